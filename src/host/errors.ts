@@ -1,0 +1,69 @@
+/** What kind of thing went wrong. The command line gives each kind an exit code of its own. */
+export type ErrorCode =
+  /** An argument, option or file of the user's is wrong. */
+  | 'input'
+  /** The host lacks a program, firmware or image. */
+  | 'prerequisite'
+  /** The workspace is not in a state for this: not prepared, not running, of a newer format. */
+  | 'state'
+  /** Another command holds a lock, or another program a port. */
+  | 'busy'
+  | 'timeout'
+  /** A guest, or the service in it, failed. */
+  | 'guest'
+  /** A fault did not take effect, or could not be undone. */
+  | 'fault'
+  /** A snapshot could not be saved, or does not fit this testbed. */
+  | 'snapshot'
+  /** A program, download or file operation on the host failed. */
+  | 'host'
+  | 'aborted';
+
+/** An expected failure: `message` gives the cause, and `hint` the next step. */
+export class TestbedError extends Error {
+  override readonly name: string = 'TestbedError';
+  readonly code: ErrorCode;
+  readonly hint: string;
+
+  constructor(code: ErrorCode, message: string, hint: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+    this.hint = hint;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `ENOENT`-style code of a system error. */
+export function errnoOf(error: unknown): string | undefined {
+  const code = error instanceof Error && 'code' in error ? error.code : undefined;
+  return typeof code === 'string' && /^E[A-Z0-9]+$/.test(code) ? code : undefined;
+}
+
+const SYSTEM_HINTS: Readonly<Record<string, string>> = {
+  ENOSPC: 'Free some disk space, then run the command again.',
+  EDQUOT: 'Free some of your disk quota, then run the command again.',
+  EACCES: 'Check who owns that path and its permissions.',
+  EPERM: 'Check who owns that path and its permissions.',
+  EROFS: 'Choose a path on a writable file system.',
+};
+
+/** Words aborts and system errors as a `TestbedError`. Anything else is a bug, and stays as it is. */
+export function explain(error: unknown): unknown {
+  if (error instanceof TestbedError || !(error instanceof Error)) return error;
+  if (error.name === 'AbortError' || error.name === 'TimeoutError') return aborted(error);
+  const errno = errnoOf(error);
+  if (errno === undefined) return error;
+  const hint = SYSTEM_HINTS[errno] ?? 'Check the path or address named above.';
+  return new TestbedError('host', error.message, hint, { cause: error });
+}
+
+export function aborted(cause?: unknown): TestbedError {
+  return new TestbedError('aborted', 'Interrupted.', 'Run the command again to finish.', { cause });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw aborted(signal.reason);
+}

@@ -1,0 +1,85 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { chmod, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { errnoOf } from './errors.js';
+import { isAlive } from './processes.js';
+
+/** Resolves to undefined where the path that `work` touches does not exist. */
+export async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return (await unlessMissing(stat(path))) !== undefined;
+}
+
+/** Makes a folder that only this user can enter, whatever the umask. */
+export async function makePrivateFolder(path: string): Promise<void> {
+  await mkdir(path, { recursive: true, mode: 0o700 });
+  await chmod(path, 0o700);
+}
+
+/**
+ * Lets `make` write a file or folder under a scratch name, then renames it to `path`, so that
+ * `path` is whole or untouched however the process ends.
+ */
+export async function makeAtomically<T>(
+  path: string,
+  make: (scratch: string) => Promise<T>,
+): Promise<T> {
+  const name = `.${basename(path)}.${process.pid}-${randomBytes(4).toString('hex')}.partial`;
+  const scratch = join(dirname(path), name);
+  try {
+    const result = await make(scratch);
+    await rename(scratch, path);
+    return result;
+  } catch (error) {
+    await rm(scratch, { recursive: true, force: true });
+    throw error;
+  }
+}
+
+/** Replaces a file in one step. It is private to the user unless `mode` says otherwise. */
+export async function writeAtomically(
+  path: string,
+  content: string | Uint8Array,
+  mode = 0o600,
+): Promise<void> {
+  await makeAtomically(path, async (scratch) => {
+    const file = await open(scratch, 'wx', mode);
+    try {
+      await file.writeFile(content);
+    } finally {
+      await file.close();
+    }
+  });
+}
+
+/** Removes what `makeAtomically` left in `folder` for processes that have since died. */
+export async function sweepPartials(folder: string): Promise<void> {
+  for (const name of (await unlessMissing(readdir(folder))) ?? []) {
+    const pid = /^\..+\.(\d+)-[0-9a-f]{8}\.partial/.exec(name)?.[1];
+    if (pid === undefined || isAlive(Number(pid))) continue;
+    // A child of the dead process may still be writing there; a later sweep gets what this leaves.
+    await rm(join(folder, name), { recursive: true, force: true }).catch(() => undefined);
+  }
+}
+
+export function sha256(content: string | Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
+/** The digest of a file of any size, in bounded memory. */
+export async function hashFile(path: string, algorithm = 'sha256'): Promise<string> {
+  const hash = createHash(algorithm);
+  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) {
+    hash.update(chunk as Buffer);
+  }
+  return hash.digest('hex');
+}

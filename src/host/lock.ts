@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { TestbedError } from './errors.js';
+import { unlessMissing } from './files.js';
+import { birthOf } from './processes.js';
+import { note, type Context } from './progress.js';
+import { sleep } from './wait.js';
+
+export interface LockRequest {
+  /** A folder that holds nothing but this lock's claims. */
+  folder: string;
+  /** What is locked, as in "the workspace /a/b". */
+  subject: string;
+  /** What the holder is doing, as in "prepare". Shown to those who wait. */
+  purpose: string;
+  waitMs: number;
+}
+
+export async function withLock<T>(
+  request: LockRequest,
+  context: Context,
+  work: () => Promise<T>,
+): Promise<T> {
+  const release = await acquireLock(request, context);
+  try {
+    return await work();
+  } finally {
+    await release();
+  }
+}
+
+/**
+ * Each contender writes a claim named after its process, then looks for other live claims. It holds
+ * the lock if there are none, and otherwise withdraws and tries again. A dead process's claim counts
+ * for nothing, so no lock is ever stale and none has to be broken.
+ */
+export async function acquireLock(
+  { folder, subject, purpose, waitMs }: LockRequest,
+  context: Context,
+): Promise<() => Promise<void>> {
+  const name = `${process.pid}-${birthOf(process.pid)}-${randomBytes(4).toString('hex')}`;
+  const withdraw = (): Promise<void> => rm(join(folder, name), { force: true });
+  const deadline = performance.now() + waitMs;
+  for (let attempt = 1; ; attempt++) {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await writeFile(join(folder, name), purpose, { mode: 0o600 });
+    const holder = await otherClaim(folder, name);
+    if (holder === undefined) return withdraw;
+    await withdraw();
+    // Two contenders can turn each other away once or twice with no holder at all.
+    if (attempt === 3) note(context, `Waiting for ${holder}, which holds ${subject}.`);
+    if (attempt >= 3 && performance.now() >= deadline) {
+      const hint = 'Wait for it to finish, or end that process, then run the command again.';
+      throw new TestbedError('busy', `${holder} holds ${subject}.`, hint);
+    }
+    await sleep(10 + Math.random() * 90, context.signal);
+  }
+}
+
+async function otherClaim(folder: string, own: string): Promise<string | undefined> {
+  for (const name of await readdir(folder)) {
+    const [, pid, birth] = /^(\d+)-(\w+)-[0-9a-f]{8}$/.exec(name) ?? [];
+    if (name === own || pid === undefined) continue;
+    if (birthOf(Number(pid)) !== birth) {
+      await rm(join(folder, name), { force: true });
+      continue;
+    }
+    const purpose = await unlessMissing(readFile(join(folder, name), 'utf8'));
+    if (purpose !== undefined) return `\`${purpose}\` (pid ${pid})`;
+  }
+  return undefined;
+}

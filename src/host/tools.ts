@@ -1,0 +1,65 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import { delimiter, resolve } from 'node:path';
+import { TestbedError, throwIfAborted } from './errors.js';
+
+/** Where a program is on PATH, or in the sbin folders that Debian leaves off a user's PATH. */
+export function findTool(name: string): string | undefined {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
+  return folders
+    .filter((folder) => folder !== '')
+    .map((folder) => resolve(folder, name))
+    .find(isProgram);
+}
+
+export interface ToolOptions {
+  cwd?: string;
+  env?: Record<string, string>;
+  signal?: AbortSignal;
+  /** Two minutes unless given. */
+  timeoutMs?: number;
+  /** The next step to offer if the program fails. */
+  hint?: string;
+}
+
+/** Runs a program of the host, with no shell, and returns its standard output. */
+export async function runTool(
+  name: string,
+  args: readonly string[],
+  { cwd, env, signal, timeoutMs = 120_000, hint }: ToolOptions = {},
+): Promise<string> {
+  const { execa } = await import('execa');
+  const result = await execa(findTool(name) ?? name, args, {
+    cwd,
+    env,
+    cancelSignal: signal,
+    timeout: timeoutMs,
+    stdin: 'ignore',
+    reject: false,
+  });
+  if (!result.failed) return result.stdout;
+  throwIfAborted(signal);
+  const doctor = 'Run `allocdb-qemu-testbed doctor` to check this host.';
+  if (result.code === 'ENOENT') {
+    throw new TestbedError('prerequisite', `${name} is not installed.`, doctor);
+  }
+  if (result.timedOut) {
+    const message = `${name} did not finish within ${timeoutMs / 1000} s.`;
+    throw new TestbedError('timeout', message, hint ?? doctor);
+  }
+  const output = lastLines(result.stderr || result.stdout || (result.shortMessage ?? ''), 15);
+  const full = /No space left/i.test(output) ? 'Free some disk space, then try again.' : undefined;
+  throw new TestbedError('host', `${name} failed:\n${output}`, full ?? hint ?? doctor);
+}
+
+export function lastLines(text: string, count: number): string {
+  return text.trimEnd().split(/\r?\n/).slice(-count).join('\n');
+}
+
+function isProgram(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,63 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { aborted, throwIfAborted } from './errors.js';
+
+export async function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  try {
+    await delay(milliseconds, undefined, { signal });
+  } catch {
+    throw aborted(signal?.reason);
+  }
+}
+
+export interface Deadline {
+  timeoutMs: number;
+  /** Words the failure: what was waited for, and what to do now. */
+  onTimeout: () => Error | Promise<Error>;
+  signal?: AbortSignal;
+}
+
+/** Calls `attempt` until it gives something other than undefined or false. */
+export async function waitFor<T>(
+  attempt: () => T | undefined | false | Promise<T | undefined | false>,
+  { timeoutMs, onTimeout, signal, intervalMs = 50 }: Deadline & { intervalMs?: number },
+): Promise<T> {
+  const deadline = performance.now() + timeoutMs;
+  for (;;) {
+    throwIfAborted(signal);
+    const result = await attempt();
+    if (result !== undefined && result !== false) return result;
+    if (performance.now() >= deadline) throw await onTimeout();
+    await sleep(intervalMs, signal);
+  }
+}
+
+/** Stops waiting for `work` at the deadline or on abort. The work itself is not cancelled. */
+export function withDeadline<T>(
+  work: Promise<T>,
+  { timeoutMs, onTimeout, signal }: Deadline,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const fail = (error: Error): void => {
+      release();
+      reject(error);
+    };
+    const onAbort = (): void => fail(aborted(signal?.reason));
+    const timer = setTimeout(() => void Promise.resolve(onTimeout()).then(fail, fail), timeoutMs);
+    const release = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', onAbort);
+    };
+    signal?.addEventListener('abort', onAbort);
+    if (signal?.aborted) onAbort();
+    work.then((result) => {
+      release();
+      resolve(result);
+    }, fail);
+  });
+}
+
+/** Like `Promise.all`, but lets every task end before it throws, so that clean-up races with none. */
+export async function allEnded<T>(tasks: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(tasks);
+  return Promise.all(tasks);
+}

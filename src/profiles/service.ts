@@ -1,0 +1,46 @@
+/** A file to install in a guest: a copy of one on the host, or text made from a template. */
+export type ServiceFile = { to: string; mode: number } & (
+  { hostPath: string } | { content: string }
+);
+
+/** The commands that a profile can give. Each is a POSIX shell script, run as the guest's user. */
+export const SERVICE_COMMANDS = [
+  'setup',
+  'start',
+  'join',
+  'health',
+  'role',
+  'status',
+  'isolate',
+  'heal',
+  'crash',
+  'restart',
+] as const;
+export type ServiceCommand = (typeof SERVICE_COMMANDS)[number];
+
+export interface ReplicaService {
+  id: number;
+  dataFolder: string;
+  /** Gets the output of the `start` command. */
+  logFile: string;
+  /** Made at every boot, and owned by the guest's user. */
+  folders: string[];
+  /** Files that `collect-logs` adds to the bundle, under their base names. */
+  collect: string[];
+  files: ServiceFile[];
+  commands: Partial<Record<ServiceCommand, string>> & { start: string; health: string };
+}
+
+/** A profile with every variable filled in, for one size of cluster. */
+export interface Service {
+  name: string;
+  packages: string[];
+  /** The memory that a lean replica gets unless the user says otherwise. */
+  memoryMiB: number | undefined;
+  /** Tells `run` which client to use: `etcd`, `dqlite`, `allocdb`, or a name of the user's. */
+  protocol: string | undefined;
+  /** Where clients reach a replica, on its cluster address. */
+  clientPort: number | undefined;
+  control: { files: ServiceFile[] };
+  replicas: ReplicaService[];
+}

@@ -1,0 +1,33 @@
+import { defineConfig } from 'vitest/config';
+
+const minutes = (count) => count * 60_000;
+
+/** Guests take every core there is, so their tests run one file at a time, after the unit tests. */
+const withGuests = (name, timeout) => ({
+  test: {
+    name,
+    include: [`test/${name}/**/*.test.ts`],
+    fileParallelism: false,
+    sequence: { groupOrder: 1 },
+    testTimeout: timeout,
+    hookTimeout: timeout,
+  },
+});
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/{vm,cloud,long}/**'],
+          testTimeout: minutes(1),
+        },
+      },
+      withGuests('vm', minutes(10)),
+      withGuests('cloud', minutes(90)),
+      withGuests('long', minutes(180)),
+    ],
+  },
+});
