@@ -1,0 +1,1 @@
+export const HEADER = { format: 'allocdb-qemu-testbed-history', version: 1 };

@@ -1,0 +1,38 @@
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { HEADER } from './json-lines.js';
+import type { HistoryEvent } from './types.js';
+
+/**
+ * Writes a new history in JSON Lines. Each event reaches the file before `append` returns, so a
+ * killed run loses no invocation whose request was sent, and its history can still be checked.
+ */
+export class HistoryWriter {
+  #file: number | undefined;
+
+  /** Refuses to replace a file. */
+  constructor(path: string) {
+    this.#file = openSync(path, 'wx');
+    this.#writeLine(HEADER);
+  }
+
+  append(event: HistoryEvent): void {
+    this.#writeLine(event);
+  }
+
+  close(): void {
+    if (this.#file !== undefined) closeSync(this.#file);
+    this.#file = undefined;
+  }
+
+  #writeLine(record: object): void {
+    if (this.#file === undefined) throw new Error('The history is closed.');
+    const line = `${JSON.stringify(record)}\n`;
+    try {
+      writeFileSync(this.#file, line);
+    } catch (error) {
+      // Part of the line may be written. Only the last line may be torn, so this stays the last.
+      this.close();
+      throw error;
+    }
+  }
+}
