@@ -1,0 +1,38 @@
+# shellcheck shell=sh
+# The host's own way into a guest: a virtio serial port, which needs no network and no handshake,
+# and so works under any network fault and at once after a snapshot is restored.
+#
+# A request is one line: an id, then shell words for `dispatch`. The answer is any number of
+# `ID out TEXT` lines and one `ID exit STATUS`. `- event TEXT` lines come unasked.
+
+verb_agent() {
+  set +e
+  retry 300 find_by name testbed.agent /sys/class/virtio-ports/* || die 'no agent port'
+  exec 3<>"/dev/$found"
+  mkfifo -m 600 "$RUN/events"
+  forward_events <>"$RUN/events" &
+  while :; do
+    # The port reads as empty, without blocking, while no supervisor is connected.
+    if read -r request words <&3; then answer & else sleep 0.1; fi
+  done
+}
+
+forward_events() {
+  while read -r event; do printf -- '- event %s\n' "$event" >&3; done
+}
+
+answer() {
+  output=$(
+    exec 2>&1 3>&- </dev/null
+    set -e
+    eval "dispatch $words"
+  )
+  status=$?
+  newline='
+'
+  while [ -n "$output" ]; do
+    printf '%s out %s\n' "$request" "${output%%"$newline"*}" >&3
+    case $output in *"$newline"*) output=${output#*"$newline"} ;; *) output= ;; esac
+  done
+  printf '%s exit %s\n' "$request" "$status" >&3
+}

@@ -1,0 +1,49 @@
+# shellcheck shell=sh disable=SC2034
+# Settings and helpers that all guest scripts share. Starting a program takes tens of milliseconds
+# on an emulated CPU, so these scripts prefer the shell's built-ins.
+
+# Written by `prepare` for this guest.
+# shellcheck source=/dev/null
+. /usr/local/lib/testbed/guest.conf
+
+RUN=/run/testbed
+STATE=/var/lib/testbed
+
+die() {
+  printf '%s\n' "$*" >&2
+  exit 1
+}
+
+dispatch() {
+  verb=${1:-}
+  function=verb_$verb
+  while [ "$function" != "${function#*-}" ]; do function=${function%%-*}_${function#*-}; done
+  command -v "$function" >/dev/null || die "testbed-guest: unknown verb: $verb"
+  shift
+  "$function" "$@"
+}
+
+# usage: retry TENTHS-OF-A-SECOND COMMAND...
+retry() {
+  tries=$1
+  shift
+  until "$@"; do
+    tries=$((tries - 1))
+    [ "$tries" -gt 0 ] || return 1
+    sleep 0.1
+  done
+}
+
+# Sets $found to the name of the first folder given whose FILE holds VALUE.
+# usage: find_by FILE VALUE FOLDER...
+find_by() {
+  file=$1 wanted=$2
+  shift 2
+  for folder; do
+    value=
+    { read -r value <"$folder/$file"; } 2>/dev/null || :
+    found=${folder##*/}
+    [ "$value" != "$wanted" ] || return 0
+  done
+  return 1
+}

@@ -1,0 +1,48 @@
+# shellcheck shell=sh
+# Bringing a guest up and down.
+
+verb_boot() {
+  step='setting up the system'
+  trap boot_failed EXIT
+  umount "$RUN/seed" 2>/dev/null || :
+  if [ "$IMAGE" = lean ]; then lean_set_up; fi
+  clock_restore_offset
+  setsid testbed-guest agent </dev/null &
+  if [ "$ID" -ne 0 ]; then
+    network_set_up
+    step='mounting the data disk'
+    disk_mount
+    step='starting the service'
+    service_start
+  fi
+  trap - EXIT
+  echo ready >"$RUN/phase"
+  echo 'testbed: booted'
+}
+
+boot_failed() {
+  echo "testbed: boot failed: $step"
+  echo failed >"$RUN/phase"
+}
+
+# The state of the guest and its service, as key=value lines. With `role`, asks that too.
+verb_probe() {
+  phase=booting
+  if [ -s "$RUN/phase" ]; then read -r phase <"$RUN/phase"; fi
+  echo "phase=$phase"
+  if [ "$ID" -ne 0 ] && [ "$phase" != booting ]; then service_describe "${1:-}"; fi
+}
+
+verb_shutdown() { go_down poweroff; }
+
+verb_reboot() {
+  go_down reboot
+  echo "replica=$ID rebooting"
+}
+
+# The pause lets the answer to this request leave first.
+go_down() {
+  echo booting >"$RUN/phase"
+  verb_service_stop
+  setsid sh -c "sleep 0.3; exec $1" </dev/null >/dev/null 2>&1 &
+}

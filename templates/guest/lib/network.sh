@@ -1,0 +1,38 @@
+# shellcheck shell=sh
+# The cluster interface of a replica, and the control guest's view of the others.
+
+# Like AllocDB's own flag of this name, it outlasts a reboot.
+FAULTS=$STATE/cluster-faults.txt
+
+network_set_up() {
+  # A service must be able to bind its cluster address while the interface is down.
+  echo 1 >/proc/sys/net/ipv4/ip_nonlocal_bind
+  if network_is_isolated; then network_isolate; fi
+}
+
+network_is_isolated() { [ -s "$FAULTS" ]; }
+
+network_isolate() {
+  echo "replica.$ID.network=isolated" >"$FAULTS"
+  sync "$FAULTS"
+  ip link set cluster0 down
+}
+
+network_heal() {
+  : >"$FAULTS"
+  sync "$FAULTS"
+  ip link set cluster0 up
+  # systemd-networkd takes the address off an interface that is down, and is slow to put it back.
+  ip addr add "$CLUSTER_ADDRESS/24" dev cluster0 2>/dev/null || :
+}
+
+# Prints those of the addresses that do not accept a connection on the SSH port.
+verb_unreachable() {
+  # shellcheck disable=SC2016 # For the inner shell.
+  timeout 30 bash -c 'for to; do : 2>/dev/null <"/dev/tcp/$to/22" || echo "$to"; done' - "$@"
+}
+
+# Drops the shared SSH connection to a replica that has lost its end of it.
+verb_forget() {
+  ssh -F "$LIB/ssh_config" -O exit "replica-$1" 2>/dev/null || :
+}

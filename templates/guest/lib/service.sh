@@ -1,0 +1,107 @@
+# shellcheck shell=sh
+# The service of a replica. Its processes are those of one cgroup, so none escapes a crash or a
+# pause by forking, and none belongs to the SSH session that started it.
+
+CGROUP=/sys/fs/cgroup/testbed-service
+
+has_command() { [ -e "$LIB/command-$1" ]; }
+
+# Becomes a command of the profile, run as the guest's user.
+# usage: exec_command NAME [WRAPPER...]
+exec_command() {
+  script=$LIB/command-$1
+  shift
+  cd "$DATA" 2>/dev/null || cd /
+  export HOME=/home/allocdb USER=allocdb
+  exec "$@" setpriv --reuid=allocdb --regid=allocdb --clear-groups sh -e "$script" </dev/null
+}
+
+run_command() (exec_command "$1" timeout -s KILL "${2:-10}")
+
+join_cgroup() { echo 0 >"$CGROUP/cgroup.procs"; }
+
+# Sets $pid to the service's first process.
+service_runs() { { read -r pid <"$CGROUP/cgroup.procs"; } 2>/dev/null; }
+service_is_gone() { ! service_runs; }
+
+service_signal() {
+  while read -r process; do kill "-$1" "$process" 2>/dev/null || :; done <"$CGROUP/cgroup.procs"
+}
+
+service_start() {
+  # shellcheck disable=SC2086 # A list of plain paths.
+  install -d -o allocdb -g allocdb $FOLDERS
+  [ -d "$CGROUP" ] || mkdir "$CGROUP"
+  [ -e "$LOG" ] || install -D -m 644 -o allocdb -g allocdb /dev/null "$LOG"
+  if has_command setup; then
+    run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
+  fi
+  (
+    join_cgroup
+    exec_command start env --default-signal setsid >>"$LOG" 2>&1 &
+  )
+}
+
+service_kill() {
+  echo 1 >"$CGROUP/cgroup.kill"
+  retry 300 service_is_gone || die "the service of replica $ID outlived SIGKILL"
+}
+
+verb_service_start() { service_runs || service_start; }
+
+verb_service_stop() {
+  service_runs || return 0
+  service_signal TERM
+  service_signal CONT
+  retry 30 service_is_gone || service_kill
+}
+
+# After a fault that may have ended or wedged the service.
+verb_service_revive() {
+  if service_runs && run_command health >/dev/null 2>&1; then return; fi
+  verb_service_stop
+  service_start
+}
+
+verb_service_pause() {
+  service_runs || die "the service of replica $ID is not running"
+  service_signal STOP
+  : >"$RUN/paused"
+}
+
+verb_service_resume() {
+  if service_runs; then service_signal CONT; fi
+  rm -f "$RUN/paused"
+}
+
+service_describe() {
+  if ! service_runs; then
+    echo service=stopped
+    return
+  fi
+  echo "process_id=$pid"
+  if [ -e "$RUN/paused" ]; then
+    echo service=paused
+    return
+  fi
+  if [ "$1" != role-only ]; then
+    if run_command health >/dev/null 2>&1; then echo service=healthy; else echo service=unhealthy; fi
+  fi
+  if [ -n "$1" ] && has_command role; then
+    role=$(run_command role 2>/dev/null) || role=
+    echo "role=${role:-unknown}"
+  fi
+}
+
+# Why a service is not healthy, for an error message.
+verb_diagnose() {
+  if service_runs; then run_command health || echo "(the health command exited with $?)"; fi
+  tail -n 15 "$LOG"
+}
+
+verb_join() {
+  if [ -e "$DISK/joined" ] || ! has_command join; then return; fi
+  run_command join 120
+  : >"$DISK/joined"
+  sync -f "$DISK"
+}

@@ -1,0 +1,78 @@
+# shellcheck shell=sh
+# A replica's side of the control script. A profile may bring its own command for each of the first
+# five verbs; the others answer in the words that AllocDB's binary uses.
+
+verb_status() {
+  if has_command status; then
+    run_command status
+    return
+  fi
+  echo "replica_id=$ID"
+  if network_is_isolated; then echo network=isolated; else echo network=healthy; fi
+  service_describe role
+}
+
+verb_isolate() { own_or_default isolate; }
+verb_heal() { own_or_default heal; }
+
+verb_crash() {
+  own_or_default crash
+  rm -f "$RUN/paused"
+}
+
+verb_restart() {
+  if has_command restart; then
+    (join_cgroup && exec_command restart setsid -w)
+  else
+    own_or_default restart
+  fi
+}
+
+own_or_default() {
+  if has_command "$1"; then
+    run_command "$1" 60
+  else
+    "default_$1"
+    echo "time=$(date -u +%FT%T.%3NZ) event=$1 replica=$ID" >>"$STATE/cluster-timeline.log"
+  fi
+}
+
+default_isolate() {
+  network_isolate
+  echo "replica=$ID network=isolated"
+}
+
+default_heal() {
+  network_heal
+  echo "replica=$ID network=healthy"
+}
+
+default_crash() {
+  service_runs || die "replica $ID is already stopped"
+  crashed=$pid
+  service_kill
+  echo "replica=$ID crashed pid=$crashed"
+}
+
+default_restart() {
+  if service_runs; then die "replica $ID is already running with pid $pid"; fi
+  service_start
+  service_runs || die "replica $ID stopped as soon as it started: see $LOG"
+  echo "replica=$ID restarted pid=$pid"
+}
+
+# This replica's logs, as a tar on standard output. Copies are packed, since a log keeps growing.
+verb_bundle() {
+  bundle=$(mktemp -d /var/tmp/bundle.XXXXXX)
+  trap 'rm -rf "$bundle"' EXIT
+  cd "$bundle" || exit
+  : >cluster-faults.txt
+  : >cluster-timeline.log
+  if [ "$IMAGE" = lean ]; then dmesg; else journalctl -b --no-pager; fi >journal.log 2>&1
+  verb_status >status.txt 2>&1 || :
+  for file in "$FAULTS" "$STATE/cluster-timeline.log" $COLLECT; do
+    cp "$file" . 2>/dev/null || :
+  done
+  cp "$LOG" "replica-$ID.log" || :
+  tar -cf - -- *
+}
