@@ -1,0 +1,76 @@
+import { TestbedError } from '../host/errors.js';
+import { parseMebibytes } from '../host/quantities.js';
+import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
+import { planFiles, renderFiles } from './files.js';
+import { mistake } from './place.js';
+import { renderReplica, replicaPaths } from './replica.js';
+import type { Service } from './service.js';
+import { readSource, rethrowAt, type Source } from './source.js';
+import { controlScope, replicaScope } from './variables.js';
+
+export interface ServiceRequest {
+  /** The name of a built-in profile, or the path of a YAML file. */
+  profile: string;
+  replicas: number;
+  /** The absolute path on the host that `{{binary}}` stands for. */
+  binary?: string;
+}
+
+/** Reads a profile and its templates, and fills them in for every guest. */
+export async function loadService({ profile, replicas, binary }: ServiceRequest): Promise<Service> {
+  const source = await readSource(profile);
+  checkReplicaCount(source, replicas);
+  checkVerbPair(source);
+  const { name, packages, protocol, clientPort } = source.profile;
+  const plans = await planFiles(source, binary);
+  const pathsOf = (id: number): ReturnType<typeof replicaPaths> =>
+    replicaPaths(source, replicaScope(id, { replicas, clientPort }));
+  const cluster = { replicas, clientPort, pathsOf };
+  return {
+    name,
+    packages: [...new Set(packages)],
+    memoryMiB: readMemory(source),
+    protocol,
+    clientPort,
+    control: { files: renderFiles(source, plans, controlScope(cluster)) },
+    replicas: replicaIds(replicas).map((id) =>
+      renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),
+    ),
+  };
+}
+
+function checkReplicaCount(source: Source, count: number): void {
+  const { name, replicas } = source.profile;
+  const allowed = replicaIds(MAX_REPLICAS).filter((size) =>
+    Array.isArray(replicas)
+      ? replicas.includes(size)
+      : size >= (replicas.min ?? 1) && size <= (replicas.max ?? MAX_REPLICAS),
+  );
+  if (allowed.includes(count)) return;
+  if (allowed.length === 0) {
+    throw mistake(source.placeOf(['replicas']), 'expected min to be at most max.', 'Swap them.');
+  }
+  const sizes = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(allowed.map(String));
+  throw new TestbedError(
+    'input',
+    `The ${name} profile supports a replica count of ${sizes}, not ${count}.`,
+    `Pass --replicas with ${allowed.length === 1 ? 'that count' : 'one of those counts'}.`,
+  );
+}
+
+function checkVerbPair(source: Source): void {
+  const { isolate, heal } = source.profile;
+  if ((isolate === undefined) === (heal === undefined)) return;
+  const [given, lacking] = heal === undefined ? ['isolate', 'heal'] : ['heal', 'isolate'];
+  const problem = `expected \`${lacking}\` as well, since the one must undo the other.`;
+  throw mistake(source.placeOf([given]), problem, `Add \`${lacking}\`, or remove \`${given}\`.`);
+}
+
+function readMemory(source: Source): number | undefined {
+  const { memory } = source.profile;
+  try {
+    return memory === undefined ? undefined : parseMebibytes(memory);
+  } catch (error) {
+    rethrowAt(source.placeOf(['memory']), error);
+  }
+}

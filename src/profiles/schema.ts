@@ -1,0 +1,128 @@
+import { z } from 'zod';
+import { MAX_REPLICAS } from '../workspace/topology.js';
+
+export const PROFILE_VERSION = 1;
+const MAX_ITEMS = 200;
+
+// The message given to each type completes the sentence "expected …".
+const text = (expected: string): z.ZodString => z.string(expected).trim().min(1, expected);
+const matching = (pattern: RegExp, expected: string): z.ZodString =>
+  z.string(expected).trim().regex(pattern, expected);
+const between = (min: number, max: number, what: string): z.ZodInt => {
+  const expected = `${what} from ${min} to ${max}`;
+  return z.int(expected).min(min, expected).max(max, expected);
+};
+const listOf = <T extends z.ZodType>(item: T, what: string): z.ZodArray<T> =>
+  z.array(item, `a list of ${what}`).max(MAX_ITEMS, `at most ${MAX_ITEMS} ${what}`);
+
+const word = matching(
+  /^[A-Za-z0-9][\w.-]{0,63}$/,
+  'a word of at most 64 letters, digits, dots, dashes and underscores',
+);
+const count = between(1, MAX_REPLICAS, 'a number of replicas');
+const guestPath = text('an absolute path in the guest');
+const command = text('a shell command');
+
+export const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.optional() });
+
+export const fileSchema = z.strictObject(
+  {
+    to: guestPath.describe('Where the file goes in the guest: an absolute path.'),
+    from: text('the path of a file on the host')
+      .optional()
+      .describe(
+        "A file on the host, copied as it is. Relative to the profile's folder; '{{binary}}' stands for --local-cluster-bin.",
+      ),
+    template: text('the path of a template')
+      .optional()
+      .describe("A Mustache template, relative to the profile's folder."),
+    content: z.string('text').optional().describe('A Mustache template, written here.'),
+    mode: z
+      .union([z.string(), z.number()], 'permissions in octal, such as 644')
+      .optional()
+      .describe('Permissions in octal. Default: 755 in a bin or sbin folder, otherwise 644.'),
+    on: z
+      .enum(['replicas', 'control', 'all'], 'replicas, control or all')
+      .default('replicas')
+      .describe('Which guests get the file.'),
+  },
+  'a mapping with `to` and one of `from`, `template` and `content`',
+);
+
+export const profileSchema = z
+  .strictObject(
+    {
+      version: z
+        .literal(PROFILE_VERSION, `the format's version, ${PROFILE_VERSION}`)
+        .describe('The version of the profile format.'),
+      name: word.describe("The service's name, used in the default paths."),
+      packages: listOf(
+        matching(/^[a-z0-9][a-z0-9+.-]*[a-z0-9+]$/, 'the name of one Debian package'),
+        'Debian packages',
+      )
+        .default([])
+        .describe('Debian packages, installed on all guests.'),
+      replicas: z
+        .union(
+          [replicaRangeSchema, listOf(count, 'counts').min(1, 'at least one count')],
+          'a range such as { min: 3, max: 7 }, or a list of counts such as [3, 5]',
+        )
+        .default({})
+        .describe(`The cluster sizes that the service supports. Default: 1 to ${MAX_REPLICAS}.`),
+      memory: z
+        .union([z.string(), z.number()], 'a size such as 512M or 2G')
+        .optional()
+        .describe(
+          'The memory of a replica on the lean image, such as 512M. --memory overrides it.',
+        ),
+      protocol: word
+        .optional()
+        .describe('Which client `run` uses: etcd, dqlite, allocdb, or a name of your own.'),
+      clientPort: between(1, 65535, 'a port')
+        .optional()
+        .describe('Where clients reach a replica, on its cluster address.'),
+      dataFolder: guestPath
+        .optional()
+        .describe('Durable state, on a disk of its own. Default: /var/lib/NAME/replica-{{id}}.'),
+      logFile: guestPath
+        .optional()
+        .describe('Gets the output of `start`. Default: /var/log/NAME/replica-{{id}}.log.'),
+      folders: listOf(guestPath, 'folders')
+        .default([])
+        .describe("Made on each replica at every boot, and owned by the guest's user."),
+      collect: listOf(guestPath, 'files')
+        .default([])
+        .describe('Further files that collect-logs takes from each replica.'),
+      files: listOf(fileSchema, 'files').default([]).describe('Files to install in the guests.'),
+      setup: command.optional().describe('Runs before every `start`, so it must be idempotent.'),
+      start: command.describe('Runs the service in the foreground, at every boot.'),
+      startFirst: command.optional().describe('Replaces `start` on replica 1.'),
+      join: command
+        .optional()
+        .describe(
+          'Runs once, on replica 1, when all replicas have started. Retried until it succeeds.',
+        ),
+      health: command.describe('Exits with 0, within 10 s, when the replica is healthy.'),
+      role: command
+        .optional()
+        .describe('Prints one word. `leader`, `primary` and `master` mean that the replica leads.'),
+      status: command.optional().describe("Prints the replica's part of `control -- status`."),
+      isolate: command
+        .optional()
+        .describe('Replaces taking the cluster interface down. Needs `heal`.'),
+      heal: command
+        .optional()
+        .describe('Replaces bringing the cluster interface up. Needs `isolate`.'),
+      crash: command.optional().describe('Replaces killing the service with SIGKILL.'),
+      restart: command.optional().describe('Replaces starting the service again after a crash.'),
+    },
+    'a mapping with at least `version`, `name`, `start` and `health`',
+  )
+  .meta({
+    title: 'allocdb-qemu-testbed profile',
+    description:
+      'A replicated service: what to install, how to start it, and how to ask its health.',
+  });
+
+export type Profile = z.output<typeof profileSchema>;
+export type ProfileFile = z.output<typeof fileSchema>;

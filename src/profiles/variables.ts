@@ -1,0 +1,64 @@
+import { address, guestName, replicaIds } from '../workspace/topology.js';
+import type { Scope, Variables } from './template.js';
+
+export interface Cluster {
+  replicas: number;
+  clientPort: number | undefined;
+  /** A replica's `dataFolder` and `logFile`; left out while those two are being worked out. */
+  pathsOf?: (id: number) => Variables;
+}
+
+export function replicaScope(id: number, cluster: Cluster): Scope {
+  const { variables, absent } = clusterScope(cluster);
+  const others = replicaIds(cluster.replicas).filter((other) => other !== id);
+  const own = { ...ownVariables(id, cluster), first: id === 1 };
+  return { variables: { ...own, ...variables, peers: listOf(others, cluster) }, absent };
+}
+
+export function controlScope(cluster: Cluster): Scope {
+  const { variables, absent } = clusterScope(cluster);
+  const reason =
+    'The control guest is no replica, so it has this only inside {{#replicas}}...{{/replicas}}.';
+  const own = [...Object.keys(ownVariables(1, cluster)), 'first'];
+  return {
+    variables,
+    absent: { ...absent, ...Object.fromEntries(own.map((name) => [name, reason])) },
+  };
+}
+
+function clusterScope(cluster: Cluster): Scope {
+  const { replicas, clientPort } = cluster;
+  const all = listOf(replicaIds(replicas), cluster);
+  return {
+    variables: {
+      ...(clientPort === undefined ? {} : { clientPort }),
+      replicaCount: replicas,
+      quorum: Math.floor(replicas / 2) + 1,
+      firstAddress: address(1, 'cluster'),
+      replicas: all,
+      peers: all,
+    },
+    absent: {
+      clientPort: 'Give the profile a `clientPort`.',
+      binary: "Install it with `from: '{{binary}}'` under `files`, and use its path in the guest.",
+    },
+  };
+}
+
+function listOf(ids: number[], cluster: Cluster): Variables[] {
+  return ids.map((id, index) => ({
+    ...ownVariables(id, cluster),
+    first: index === 0,
+    last: index === ids.length - 1,
+  }));
+}
+
+function ownVariables(id: number, { pathsOf }: Cluster): Variables {
+  return {
+    id,
+    name: guestName(id),
+    address: address(id, 'cluster'),
+    managementAddress: address(id, 'management'),
+    ...pathsOf?.(id),
+  };
+}

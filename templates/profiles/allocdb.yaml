@@ -1,0 +1,34 @@
+# yaml-language-server: $schema=profile.schema.json
+version: 1
+name: allocdb
+replicas: [3] # AllocDB refuses a layout of any other size.
+protocol: allocdb
+clientPort: 18000
+folders: [/var/lib/allocdb, /run/allocdb]
+collect: [/var/lib/allocdb/cluster-faults.txt, /var/lib/allocdb/cluster-timeline.log]
+
+files:
+  - to: /usr/local/bin/allocdb-local-cluster
+    from: '{{binary}}'
+    on: all
+  - to: /var/lib/allocdb/cluster-layout.txt
+    template: allocdb-layout.mustache
+
+start: |
+  exec allocdb-local-cluster replica-daemon \
+    --layout-file /var/lib/allocdb/cluster-layout.txt --replica-id {{id}}
+health: |
+  status=$(allocdb-local-cluster control-status --addr {{managementAddress}}:17000)
+  case $status in *state=active*) exit 0 ;; esac
+  printf '%s\n' "$status"
+  exit 1
+role: |
+  status=$(allocdb-local-cluster control-status --addr {{managementAddress}}:17000)
+  role=${status#*[[:space:]]role=}
+  echo "${role%%[[:space:]]*}"
+status: exec allocdb-local-cluster control-status --addr {{managementAddress}}:17000
+
+isolate: exec allocdb-local-cluster isolate --workspace /var/lib/allocdb --replica-id {{id}}
+heal: exec allocdb-local-cluster heal --workspace /var/lib/allocdb --replica-id {{id}}
+crash: exec allocdb-local-cluster crash --workspace /var/lib/allocdb --replica-id {{id}}
+restart: exec allocdb-local-cluster restart --workspace /var/lib/allocdb --replica-id {{id}}
