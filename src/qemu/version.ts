@@ -1,0 +1,48 @@
+import { realpath, stat } from 'node:fs/promises';
+import type { Arch } from '../host/arch.js';
+import { TestbedError } from '../host/errors.js';
+import { missingError } from '../host/prerequisites.js';
+import { findTool, runTool } from '../host/tools.js';
+import { answerFile, recall, remember } from './answers.js';
+
+const VERSION = /^(\d+)\.(\d+)\.\d+$/;
+
+export function qemuProgram(arch: Arch): string {
+  return `qemu-system-${arch}`;
+}
+
+/** Such as `7.2.19`. Starts no process once this very binary has been asked. */
+export async function qemuVersion(arch: Arch): Promise<string> {
+  const file = answerFile('version', await qemuIdentity(arch));
+  let version = (await recall(file)) ?? '';
+  if (!VERSION.test(version)) {
+    version = await askVersion(qemuProgram(arch));
+    await remember(file, version);
+  }
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  if (major > 7 || (major === 7 && minor >= 2)) return version;
+  throw new TestbedError(
+    'prerequisite',
+    `${qemuProgram(arch)} is version ${version}, and the guests' networks need 7.2 or later.`,
+    'Install a newer QEMU, or put one first on PATH. Debian 12 and Ubuntu 24.04 have one.',
+  );
+}
+
+/** Changes whenever QEMU is upgraded or another one comes first on PATH. */
+export async function qemuIdentity(arch: Arch): Promise<string> {
+  const path = findTool(qemuProgram(arch));
+  if (path === undefined) throw missingError([{ what: qemuProgram(arch), need: 'qemu' }], arch);
+  const { size, mtimeMs } = await stat(path);
+  return `${await realpath(path)} ${size} ${mtimeMs}`;
+}
+
+async function askVersion(program: string): Promise<string> {
+  const output = await runTool(program, ['--version']);
+  const [, release, patch = '.0'] = /\bversion (\d+\.\d+)(\.\d+)?/.exec(output) ?? [];
+  if (release !== undefined) return release + patch;
+  throw new TestbedError(
+    'prerequisite',
+    `\`${program} --version\` names no version: ${JSON.stringify(output.slice(0, 200))}.`,
+    `Check that ${findTool(program) ?? program} is QEMU.`,
+  );
+}
