@@ -80,7 +80,7 @@ async function probeProblem(
   const file = answerFile('accelerator', key);
   let answer = await recall(file);
   if (answer === undefined || !/^(works$|fails: )/.test(answer)) {
-    const failure = await step(context, `Trying ${accelerator}`, () =>
+    const failure = await step(context, `Checking whether ${accelerator} works`, () =>
       probeFailure(arch, accelerator, { signal: context.signal }),
     );
     answer = failure === undefined ? 'works' : `fails: ${failure}`;

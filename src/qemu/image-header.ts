@@ -1,4 +1,5 @@
-import { open } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
+import { readRange } from '../host/byte-range.js';
 
 export type ImageFormat = 'raw' | 'qcow2';
 
@@ -15,15 +16,11 @@ const QCOW2_MAGIC = Buffer.from('QFI\xfb', 'latin1');
 
 /** Tells qcow2 from raw by content, whatever the file's name, and without starting qemu-img. */
 export async function readImageHeader(path: string): Promise<ImageHeader> {
-  const file = await open(path);
-  try {
-    const { size: fileBytes } = await file.stat();
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(512), 0, 512, 0);
-    const start = buffer.subarray(0, bytesRead);
-    return buffer.subarray(0, 4).equals(QCOW2_MAGIC)
-      ? { format: 'qcow2', virtualBytes: Number(buffer.readBigUInt64BE(24)), fileBytes, start }
-      : { format: 'raw', virtualBytes: fileBytes, fileBytes, start };
-  } finally {
-    await file.close();
+  const { size: fileBytes } = await stat(path);
+  const start = await readRange(path, 0, 512);
+  if (!start.subarray(0, 4).equals(QCOW2_MAGIC)) {
+    return { format: 'raw', virtualBytes: fileBytes, fileBytes, start };
   }
+  const virtualBytes = start.length < 32 ? 0 : Number(start.readBigUInt64BE(24));
+  return { format: 'qcow2', virtualBytes, fileBytes, start };
 }

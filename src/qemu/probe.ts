@@ -77,7 +77,7 @@ function watch(
   qemu.stdout.on('data', (chunk: Buffer) => {
     if (serial === '') {
       clearTimeout(timer);
-      timer = giveUp(finishMs, 'a test guest started, but did not do a moment of work');
+      timer = giveUp(finishMs, 'a test guest started, but ran too slowly to finish');
     }
     serial += chunk.toString();
     if (serial.includes('AZ')) qemu.kill('SIGKILL');
