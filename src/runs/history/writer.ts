@@ -1,4 +1,5 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { unicodeEscape } from './escape.js';
 import { HEADER } from './json-lines.js';
 import type { HistoryEvent } from './types.js';
 
@@ -26,7 +27,8 @@ export class HistoryWriter {
 
   #writeLine(record: object): void {
     if (this.#file === undefined) throw new Error('The history is closed.');
-    const line = `${JSON.stringify(record)}\n`;
+    // All ASCII, so that a line torn at any byte is still text.
+    const line = `${JSON.stringify(record).replace(/[\u0080-\uffff]/g, unicodeEscape)}\n`;
     try {
       writeFileSync(this.#file, line);
     } catch (error) {

@@ -1,0 +1,62 @@
+import type { Json, Operation } from '../history/types.js';
+import { checkByKey, type Finding } from './by-key.js';
+import { printable } from './describe.js';
+import type { Step } from './points.js';
+import { search } from './search.js';
+import type { Checker } from './types.js';
+import { canonical } from './values.js';
+import { deadEnd } from './violations.js';
+
+/** How one key behaves when its operations come one at a time. */
+export interface SequentialModel<State extends Json> {
+  initial: State;
+  /**
+   * The state after an operation, or undefined if it could not have had its output in this state.
+   * An operation whose outcome is `unknown` has no output: give the state if it took effect.
+   * Failed operations never get here. `state` is a copy, and may be changed.
+   */
+  step: (state: State, operation: Operation) => State | undefined;
+  /** Names the operations that never change the state, which makes the search much faster. */
+  isReadOnly?: (operation: Operation) => boolean;
+}
+
+/** A checker of whether each key of a history is linearizable under a model of your own. */
+export function linearizable<State extends Json>(model: SequentialModel<State>): Checker {
+  function* checkKey(
+    operations: readonly Operation[],
+    memoryBytes: number,
+  ): Generator<void, Finding> {
+    const steps = operations
+      .filter(({ outcome }) => outcome !== 'fail')
+      .map((operation) => stepOf(model, operation));
+    const result = yield* search(canonical(model.initial), steps, memoryBytes);
+    if (result.verdict !== 'invalid') return result;
+    const state = `the state ${printable(result.furthest.state)}`;
+    return { verdict: 'invalid', explain: () => deadEnd(result.furthest, state) };
+  }
+  return (operations, budget) => checkByKey(operations, budget, checkKey);
+}
+
+/** The step for an operation that did not fail. Its states are the model's, as canonical JSON. */
+export function stepOf<State extends Json>(
+  model: Omit<SequentialModel<State>, 'initial'>,
+  operation: Operation,
+): Step<string> {
+  const certain = operation.outcome === 'ok';
+  const shown = certain ? operation : { ...operation, output: undefined };
+  return {
+    operation,
+    start: operation.invokeIndex,
+    end: endOf(operation),
+    readOnly: model.isReadOnly?.(operation) ?? false,
+    apply: (state) => {
+      const next = model.step(JSON.parse(state) as State, shown);
+      return next === undefined ? undefined : canonical(next);
+    },
+  };
+}
+
+/** The position by which an operation that did not fail has taken effect, if it ever does. */
+export function endOf({ outcome, completeIndex }: Operation): number {
+  return outcome === 'ok' ? (completeIndex ?? Infinity) : Infinity;
+}

@@ -1,0 +1,90 @@
+import type { Operation } from '../history/types.js';
+
+/** States are compared with `===`. */
+export type State = number | string;
+
+/** An operation as the search sees it. It takes effect at one instant from `start` to `end`. */
+export interface Step<S extends State> {
+  operation: Operation;
+  start: number;
+  /** Infinity makes the step optional: it takes effect at any time after `start`, or never. */
+  end: number;
+  /** True only if `apply` never gives another state than it was given. */
+  readOnly: boolean;
+  /** Optional steps that share this do exactly the same, so only the earliest unused is tried. */
+  twin?: string;
+  /** The state afterwards, or undefined if the step cannot happen in this state. */
+  apply: (state: S) => S | undefined;
+}
+
+/** A point of the search: some steps are in order, and have led to `state`. */
+export interface Point<S extends State> {
+  state: S;
+  /** The required steps that could come next, by their end. These imply all that are in order. */
+  open: Step<S>[];
+  /** How many of the required steps are open or in order. */
+  admitted: number;
+  used: Use | undefined;
+  parent: Point<S> | undefined;
+  step: Step<S> | undefined;
+  /** How many of the moves from here have been tried. */
+  tried: number;
+  sameHash: Point<S> | undefined;
+}
+
+/** The optional steps on the way to a point, latest first: each is the `count`th of its twins. */
+interface Use {
+  group: number;
+  count: number;
+  previous: Use | undefined;
+  /** Whether it is also on the way to the current point. */
+  current: boolean;
+}
+
+export function pointAfter<S extends State>(
+  parent: Point<S> | undefined,
+  step: Step<S> | undefined,
+  state: S,
+  open: Step<S>[],
+  admitted: number,
+): Point<S> {
+  return { state, open, admitted, used: parent?.used, parent, step, tried: 0, sameHash: undefined };
+}
+
+/** No step that starts after this can come next. */
+export function deadlineOf<S extends State>(open: readonly Step<S>[]): number {
+  return open[0]?.end ?? Infinity;
+}
+
+/** Opens the required steps that could now come next, and returns the new count of those admitted. */
+export function admit<S extends State>(open: Step<S>[], required: Step<S>[], from: number): number {
+  let admitted = from;
+  for (let step; (step = required[admitted]) && step.start < deadlineOf(open); admitted++) {
+    let place = open.length;
+    for (let other; place > 0 && (other = open[place - 1]) && other.end > step.end; place--) {
+      open[place] = other;
+    }
+    open[place] = step;
+  }
+  return admitted;
+}
+
+/** The state after `step`, unless it is the same without the optional step that led to `point`. */
+export function usefulResult<S extends State>(point: Point<S>, step: Step<S>): S | undefined {
+  const state = step.apply(point.state);
+  if (state === undefined || !point.parent || point.step?.end !== Infinity) return state;
+  return step.apply(point.parent.state) === state ? undefined : state;
+}
+
+export function hashOf<S extends State>({ state, open }: Point<S>): number {
+  let hash = typeof state === 'number' ? mix(0, state) : 0;
+  if (typeof state === 'string') {
+    for (let index = 0; index < state.length; index++) hash = mix(hash, state.charCodeAt(index));
+  }
+  for (const step of open) hash = mix(hash, step.start);
+  return hash >> 2; // Small enough that V8 need not box it.
+}
+
+function mix(hash: number, value: number): number {
+  return Math.imul((hash ^ (hash >>> 15)) + value + 1, 0x9e3779b1);
+}

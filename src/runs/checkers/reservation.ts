@@ -1,0 +1,125 @@
+import type { Operation } from '../history/types.js';
+import { checkByKey, type Finding } from './by-key.js';
+import { printable } from './describe.js';
+import { endOf, stepOf } from './linearizable.js';
+import type { CommandRequest, Id } from './operations.js';
+import type { Point, Step } from './points.js';
+import {
+  ABSENT,
+  answerOf,
+  isHeld,
+  stepResource,
+  validate,
+  type Resource,
+} from './reservation-model.js';
+import { search } from './search.js';
+import type { Checker, Violation } from './types.js';
+import { canonical, groupBy, minBy } from './values.js';
+import { deadEnd, violation } from './violations.js';
+
+/**
+ * Whether each resource is linearizable when all attempts with one operation id count as one
+ * command. That rules out two holders, a lost reservation, and a retry that takes effect again.
+ */
+export const checkReservation: Checker = (operations, budget) =>
+  checkByKey(operations, budget, checkKey);
+
+function* checkKey(
+  operations: readonly Operation[],
+  memoryBytes: number,
+): Generator<void, Finding> {
+  operations.forEach(validate);
+  const commands = [...groupBy(operations.filter(matters), identityOf).values()];
+  for (const attempts of commands) {
+    const found = findChangedAnswer(attempts);
+    if (found) return { verdict: 'invalid', explain: () => found };
+  }
+  const result = yield* search(canonical(ABSENT), stepsOf(commands), memoryBytes);
+  if (result.verdict !== 'invalid') return result;
+  return { verdict: 'invalid', explain: () => explain(result.furthest) };
+}
+
+/** A command that the operation table had no room for is not remembered, so it counts as failed. */
+function matters(operation: Operation): boolean {
+  if (operation.outcome === 'ok') return answerOf(operation)?.result !== 'operation_table_full';
+  return operation.outcome === 'unknown' && operation.f !== 'read';
+}
+
+function identityOf(operation: Operation): unknown {
+  return operation.f === 'read' ? operation : `${operation.f} ${canonical(operation.input)}`;
+}
+
+function findChangedAnswer(attempts: readonly Operation[]): Violation | undefined {
+  const [first, ...retries] = attempts.filter(answerOf);
+  if (!first) return undefined;
+  const essence = (attempt: Operation): string => {
+    const { result = null, lsn = null, reservation = null } = answerOf(attempt) ?? {};
+    return canonical([result, lsn, reservation]);
+  };
+  const changed = retries.find((retry) => essence(retry) !== essence(first));
+  const message =
+    'A retry with the same operation id got another answer, so it ran twice or the first was lost.';
+  return changed && violation(message, changed, [first]);
+}
+
+/** A command takes effect between the start of its first attempt and the first answer to any. */
+function stepsOf(commands: readonly Operation[][]): Step<string>[] {
+  const all = commands.flat();
+  const reserves = all.filter(({ f }) => f === 'reserve');
+  const acknowledged = new Set(reserves.map((reserve) => answerOf(reserve)?.reservation));
+  acknowledged.delete(undefined);
+  const claimants = claimantsOf(all, acknowledged);
+  const model = {
+    step: (resource: Resource, operation: Operation) =>
+      stepResource(resource, operation, acknowledged),
+    // A read that names a reservation for the first time gives the state its id.
+    isReadOnly: (operation: Operation) =>
+      operation.f === 'read'
+        ? !namesUnacknowledged(operation.output, acknowledged)
+        : (answerOf(operation)?.result ?? 'ok') !== 'ok',
+  };
+  return commands.flatMap((attempts) => {
+    const [first] = attempts;
+    const decisive = minBy(attempts, endOf);
+    if (!first || !decisive) return [];
+    const step = { ...stepOf(model, decisive), start: first.invokeIndex };
+    if (step.end !== Infinity) return step;
+    // Unanswered commands that differ only in ids which nothing else mentions are interchangeable.
+    const { holder, reservation = null } = decisive.input as CommandRequest;
+    const named = decisive.f !== 'reserve' || claimants.has(holder);
+    return { ...step, twin: canonical([decisive.f, reservation, named ? (holder ?? null) : null]) };
+  });
+}
+
+/** The holders that confirm or release a reservation whose reserve was never answered. */
+function claimantsOf(
+  operations: readonly Operation[],
+  acknowledged: ReadonlySet<unknown>,
+): Set<Id | undefined> {
+  const claims = operations.filter(
+    ({ f, input }) => f !== 'read' && namesUnacknowledged(input, acknowledged),
+  );
+  return new Set(claims.map(({ input }) => (input as CommandRequest).holder));
+}
+
+function namesUnacknowledged(value: unknown, acknowledged: ReadonlySet<unknown>): boolean {
+  const { reservation } = value as { reservation?: Id };
+  return reservation !== undefined && !acknowledged.has(reservation);
+}
+
+function explain(furthest: Point<string>): Violation {
+  const resource = JSON.parse(furthest.state) as Resource;
+  const { state, version, reservation } = resource;
+  const under = reservation === null ? '' : ` under reservation ${printable(String(reservation))}`;
+  const found = deadEnd(furthest, `the resource ${state}${under} at version ${version}`);
+  return { ...found, message: `${headline(resource, found.culprit)} ${found.message}`.trim() };
+}
+
+function headline(resource: Resource, culprit: Operation | undefined): string {
+  if (!culprit || !isHeld(resource)) return '';
+  const result = answerOf(culprit)?.result;
+  if (culprit.f === 'reserve' && result === 'ok') return 'The resource has two holders.';
+  const seenFree = culprit.f === 'read' && !isHeld(culprit.output as Resource);
+  const missing = seenFree || result?.endsWith('_not_found');
+  return missing ? 'A committed reservation was lost, or hidden by a stale answer.' : '';
+}
