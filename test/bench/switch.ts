@@ -1,0 +1,145 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { frameOf, numberOf, onWire, range, splitter } from '../network/wire.js';
+import { ourSwitch, socat, withRelay } from './switch-relays.js';
+
+const FRAME_BYTES = 1514;
+const fullFrames = (count) => onWire(range(count).map((n) => frameOf(0, 1, n, FRAME_BYTES)));
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+export async function measure(runs) {
+  return withRelay(ourSwitch, async (ours) => [
+    ...(await withRelay(socat, (baseline) => speed(runs, ours, baseline))),
+    ...(await accuracy(runs, ours)),
+  ]);
+}
+
+async function speed(runs, ours, baseline) {
+  const compare = async (name, unit, target, sample) => {
+    const figure = { name, unit, ours: [], baseline: { name: 'socat', samples: [] }, target };
+    // Turn about, so that both meet the same load. The first turn is only a warm-up.
+    for (const run of range(runs + 1)) {
+      const pair = [await sample(ours), await sample(baseline)];
+      if (run === 0) continue;
+      figure.ours.push(pair[0]);
+      figure.baseline.samples.push(pair[1]);
+    }
+    return figure;
+  };
+  const latency = async (relay) => 1000 * (await transitMs(relay, 5000));
+  return [
+    await compare('switch throughput', 'MB/s', { of: 'ratio', atLeast: 0.7 }, throughput),
+    await compare('switch latency', 'µs', { of: 'difference', atMost: 100 }, latency),
+  ];
+}
+
+async function accuracy(runs, relay) {
+  const figure = async (name, unit, target, sample) => {
+    const ours = [];
+    for (const run of range(runs)) {
+      ours.push(await sample(run));
+      await relay.setEffects([]);
+    }
+    return { name: `switch ${name}`, unit, ours, target: { of: 'value', ...target } };
+  };
+  const near = (asked) => ({ atLeast: asked * 0.95, atMost: asked * 1.05 });
+  return [
+    await figure('delay of 20 ms', 'ms', near(20), () => delayMs(relay, 20)),
+    await figure('delay of 100 ms', 'ms', near(100), () => delayMs(relay, 100)),
+    await figure('loss of 10%', '%', near(10), (seed) => lossPercent(relay, 0.1, seed)),
+    await figure('rate of 1 Mbit/s', 'Mbit/s', near(1), () => megabits(relay, 1)),
+    await figure('rate of 100 Mbit/s', 'Mbit/s', near(100), () => megabits(relay, 100)),
+    await figure('partition in force', 'ms', { atMost: 10 }, () => partitionMs(relay)),
+  ];
+}
+
+async function throughput(relay) {
+  const burst = fullFrames(128);
+  const total = 2000 * burst.length;
+  const milliseconds = await stream(relay, burst, total, 2 ** 20);
+  return total / 1000 / milliseconds;
+}
+
+async function megabits(relay, asked) {
+  await relay.setEffects([{ kind: 'bandwidth', bitsPerSecond: asked * 1e6 }]);
+  // A second of traffic, with 60 ms of it under way at a time: the queue neither empties nor fills.
+  const burst = fullFrames(asked);
+  const bursts = 80;
+  const milliseconds = await stream(relay, burst, bursts * burst.length, 5 * burst.length);
+  return (bursts * asked * FRAME_BYTES * 8) / 1000 / milliseconds;
+}
+
+/** The time until every one of `total` bytes has arrived. Like TCP, the sender keeps to a window. */
+function stream({ sender, receiver }, burst, total, window) {
+  return new Promise((resolve) => {
+    const started = performance.now();
+    let sent = 0;
+    let delivered = 0;
+    const fill = () => {
+      for (; sent < total && sent - delivered < window; sent += burst.length) sender.write(burst);
+    };
+    receiver.on('data', function count(chunk) {
+      delivered += chunk.length;
+      if (delivered < total) return fill();
+      receiver.off('data', count);
+      resolve(performance.now() - started);
+    });
+    fill();
+  });
+}
+
+/** The median time that one full-size frame takes from end to end. */
+async function transitMs({ sender, receiver }, count) {
+  const frame = fullFrames(1);
+  const times = [];
+  while (times.length < count) {
+    times.push(await stream({ sender, receiver }, frame, frame.length, frame.length));
+  }
+  return median(times);
+}
+
+async function delayMs(relay, asked) {
+  await relay.setEffects([{ kind: 'delay', delayMs: asked, jitterMs: 0 }]);
+  return transitMs(relay, 11);
+}
+
+async function lossPercent({ sender, receiver, setEffects }, share, seed) {
+  const count = 50_000;
+  let delivered = 0;
+  let isOver = false;
+  const listener = splitter((frame) => {
+    if (numberOf(frame) === count) isOver = true;
+    else delivered++;
+  });
+  receiver.on('data', listener);
+  await setEffects([{ kind: 'loss', share }], seed);
+  sender.write(onWire(range(count).map((n) => frameOf(0, 1, n))));
+  // The frame that marks the end can be lost like any other.
+  while (!isOver) {
+    sender.write(onWire([frameOf(0, 1, count)]));
+    await sleep(50);
+  }
+  await sleep(200);
+  receiver.off('data', listener);
+  return 100 * (1 - delivered / count);
+}
+
+/** From asking for a partition under load until it is confirmed and the last frame has arrived. */
+async function partitionMs({ sender, receiver, setEffects }) {
+  const burst = fullFrames(8);
+  let lastArrival = 0;
+  const sendMore = () => {
+    lastArrival = performance.now();
+    sender.write(burst);
+  };
+  receiver.on('data', sendMore);
+  sendMore();
+  await once(receiver, 'data');
+  const asked = performance.now();
+  await setEffects([{ kind: 'drop' }]);
+  const confirmed = performance.now();
+  sender.write(burst);
+  await sleep(200);
+  receiver.off('data', sendMore);
+  return Math.max(confirmed, lastArrival) - asked;
+}
