@@ -44,8 +44,8 @@ async function accuracy(runs, relay) {
   };
   const near = (asked) => ({ atLeast: asked * 0.95, atMost: asked * 1.05 });
   return [
-    await figure('delay of 20 ms', 'ms', near(20), () => delayMs(relay, 20)),
-    await figure('delay of 100 ms', 'ms', near(100), () => delayMs(relay, 100)),
+    await figure('added delay of 20 ms', 'ms', near(20), () => delayMs(relay, 20)),
+    await figure('added delay of 100 ms', 'ms', near(100), () => delayMs(relay, 100)),
     await figure('loss of 10%', '%', near(10), (seed) => lossPercent(relay, 0.1, seed)),
     await figure('rate of 1 Mbit/s', 'Mbit/s', near(1), () => megabits(relay, 1)),
     await figure('rate of 100 Mbit/s', 'Mbit/s', near(100), () => megabits(relay, 100)),
@@ -89,18 +89,21 @@ function stream({ sender, receiver }, burst, total, window) {
 }
 
 /** The median time that one full-size frame takes from end to end. */
-async function transitMs({ sender, receiver }, count) {
+async function transitMs(relay, count, idleMs = 0) {
   const frame = fullFrames(1);
   const times = [];
   while (times.length < count) {
-    times.push(await stream({ sender, receiver }, frame, frame.length, frame.length));
+    if (idleMs > 0) await sleep(idleMs);
+    times.push(await stream(relay, frame, frame.length, frame.length));
   }
   return median(times);
 }
 
+/** What the rule adds. Waking idle processes takes time of its own, with or without a rule. */
 async function delayMs(relay, asked) {
+  const without = await transitMs(relay, 11, 20);
   await relay.setEffects([{ kind: 'delay', delayMs: asked, jitterMs: 0 }]);
-  return transitMs(relay, 11);
+  return (await transitMs(relay, 11)) - without;
 }
 
 async function lossPercent({ sender, receiver, setEffects }, share, seed) {
