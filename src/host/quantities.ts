@@ -67,7 +67,10 @@ function sumOfTimes(text: string): number {
 function scaled(text: string, units: Units): number {
   const [, number, unit = ''] = new RegExp(`^(${NUMBER}) ?([a-z%]*)$`, 'i').exec(text.trim()) ?? [];
   const key = unit.toLowerCase();
-  return Number(number) * (Object.hasOwn(units, key) ? (units[key] ?? NaN) : NaN);
+  const factor = Object.hasOwn(units, key) ? (units[key] ?? NaN) : NaN;
+  const value = Number(number) * factor;
+  // In binary, 1.1 times 1000 is a hair over 1100.
+  return factor === 1 || Number.isInteger(value) ? value : Number(value.toPrecision(15));
 }
 
 function refuse(what: string, value: unknown, hint: string): TestbedError {

@@ -37,7 +37,7 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
 export function decodeText(bytes: Uint8Array, subject: string): string {
   const encoding = encodingOf(bytes);
   const lenient = new TextDecoder(encoding).decode(bytes);
-  const text = lenient.includes('\r') ? lenient.replace(/\r+\n|\r/g, '\n') : lenient;
+  const text = lenient.includes('\r') ? lenient.replace(/\r{1,3}\n|\r/g, '\n') : lenient;
   const bad = text.search(/[\0\ufffd]/);
   if (bad === -1 || (!text.includes('\0') && isValid(bytes, encoding))) return text;
   const line = text.slice(0, bad).split('\n').length;

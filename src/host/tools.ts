@@ -1,4 +1,4 @@
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { TestbedError, throwIfAborted } from './errors.js';
 
@@ -28,7 +28,7 @@ export async function runTool(
   { cwd, env, signal, timeoutMs = 120_000, hint }: ToolOptions = {},
 ): Promise<string> {
   const { execa } = await import('execa');
-  const result = await execa(findTool(name) ?? name, args, {
+  const subprocess = execa(findTool(name) ?? name, args, {
     cwd,
     env,
     cancelSignal: signal,
@@ -36,10 +36,15 @@ export async function runTool(
     stdin: 'ignore',
     reject: false,
   });
+  // A child that outlives the program keeps its pipes open, and execa would wait for those for ever.
+  const letGo = (): void =>
+    [subprocess.stdout, subprocess.stderr].forEach((pipe) => pipe.destroy());
+  subprocess.once('exit', () => setTimeout(() => setImmediate(letGo), 1000).unref());
+  const result = await subprocess;
   if (!result.failed) return result.stdout;
   throwIfAborted(signal);
   const doctor = 'Run `allocdb-qemu-testbed doctor` to check this host.';
-  if (result.code === 'ENOENT') {
+  if (result.code === 'ENOENT' && existsSync(cwd ?? '.')) {
     throw new TestbedError('prerequisite', `${name} is not installed.`, doctor);
   }
   if (result.timedOut) {

@@ -1,9 +1,12 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { aborted, throwIfAborted } from './errors.js';
 
+/** About 25 days. Node fires a timer that is any longer at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
 export async function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
   try {
-    await delay(milliseconds, undefined, { signal });
+    await delay(Math.min(milliseconds, MAX_TIMER_MS), undefined, { signal });
   } catch {
     throw aborted(signal?.reason);
   }
@@ -42,7 +45,8 @@ export function withDeadline<T>(
       reject(error);
     };
     const onAbort = (): void => fail(aborted(signal?.reason));
-    const timer = setTimeout(() => void Promise.resolve(onTimeout()).then(fail, fail), timeoutMs);
+    const expire = (): void => void Promise.resolve().then(onTimeout).then(fail, fail);
+    const timer = setTimeout(expire, Math.min(timeoutMs, MAX_TIMER_MS));
     const release = (): void => {
       clearTimeout(timer);
       signal?.removeEventListener('abort', onAbort);

@@ -1,3 +1,4 @@
+import { TestbedError } from '../host/errors.js';
 import { httpGet, withRetries, type HttpOptions, type Reply } from './http.js';
 
 export interface Digest {
@@ -14,7 +15,10 @@ const MAX_LIST_BYTES = 4 * 2 ** 20;
 export async function publishedDigest(url: URL, options: HttpOptions): Promise<Digest | undefined> {
   for (const algorithm of ['sha256', 'sha512'] as const) {
     const list = new URL(`${algorithm.toUpperCase()}SUMS`, url);
-    const text = await withRetries(() => httpGet(list, {}, options, readList), options.signal);
+    const text = await withRetries(
+      () => httpGet(list, {}, options, readList),
+      options.signal,
+    ).catch((error: unknown) => Promise.reject(aboutImage(error as Error, url)));
     const hex = digestIn(text, fileName(url), algorithm);
     if (hex !== undefined) return { algorithm, hex, source: list.href };
   }
@@ -44,6 +48,13 @@ export function fileName(url: URL): string {
   } catch {
     return name; // It has a `%` that escapes nothing.
   }
+}
+
+/** The list is asked for first, so a dead network shows here. The user knows only the image's name. */
+function aboutImage(error: Error, image: URL): Error {
+  if (!(error instanceof TestbedError) || error.code === 'aborted') return error;
+  const message = `Cannot get the checksum of ${image.href}. ${error.message}`;
+  return new TestbedError(error.code, message, error.hint, { cause: error });
 }
 
 async function readList({ status, body }: Reply): Promise<string> {

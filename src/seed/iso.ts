@@ -1,8 +1,7 @@
 import { chmod, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { hostArch } from '../host/arch.js';
-import { TestbedError } from '../host/errors.js';
-import { exists, makeAtomically, makePrivateFolder, sweepPartials } from '../host/files.js';
+import { makeAtomically, makePrivateFolder, sweepPartials } from '../host/files.js';
 import { missingError } from '../host/prerequisites.js';
 import { findTool, runTool } from '../host/tools.js';
 
@@ -31,9 +30,6 @@ export async function buildIso(
     const what = `an ISO builder (${ISO_BUILDERS.join(', ')})`;
     throw missingError([{ what, need: 'iso-builder' }], hostArch());
   }
-  if (!(await exists(folder))) {
-    throw new TestbedError('state', `The seed folder ${folder} is gone.`, 'Run `prepare` again.');
-  }
   await sweepPartials(dirname(output));
   await makeAtomically(resolve(output), async (scratch) => {
     // Seeds hold keys and builders obey the umask, so they write inside a private folder. The name
@@ -52,7 +48,10 @@ export async function buildIso(
   });
 }
 
-/** The source is always `.`, since mkisofs can take a `=` in a path for a graft point. */
+/**
+ * The source is the working folder, since mkisofs can take a `=` in a path for a graft point. It is
+ * grafted to the root in so many words, or xorriso would expand `.` and trip on that same `=`.
+ */
 function builderArguments(builder: string, iso: string): string[] {
   if (builder === 'hdiutil') {
     // Unless file systems are named it adds HFS+, which hides the label from the guest.
@@ -62,6 +61,6 @@ function builderArguments(builder: string, iso: string): string[] {
     ...(builder === 'xorriso' ? ['-no_rc', '-as', 'mkisofs'] : []),
     ...['-quiet', '-V', LABEL, '-input-charset', 'utf-8', '-J', '-joliet-long', '-r'],
     // -D leaves deep folders where they are.
-    ...['-D', '-o', iso, '.'],
+    ...['-D', '-o', iso, '-graft-points', '/=.'],
   ];
 }

@@ -1,0 +1,93 @@
+import { rmSync } from 'node:fs';
+import { release } from 'node:os';
+import { join } from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { ARCHES, hostArch } from '../../src/host/arch.js';
+import { chooseAccelerator } from '../../src/qemu/accelerator.js';
+import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
+
+vi.mock('node:os', { spy: true });
+
+const FOREIGN = ARCHES.find((arch) => arch !== hostArch());
+const WORKS = 'printf AZ';
+
+/** A host whose QEMU is `script`, and whose KVM device is a plain file. */
+function hostWith(script, platform = 'linux') {
+  const { folder, standIn } = bareHost();
+  const install = (text) => standIn(`qemu-system-${hostArch()}`, text);
+  const kvmDevice = put(join(folder, 'kvm'), '');
+  const choose = async (arch = hostArch()) => {
+    const context = recordingContext();
+    const accelerator = await chooseAccelerator(arch, context, { platform, kvmDevice });
+    return [accelerator, ...context.of('warning').map(({ message }) => message)];
+  };
+  return { choose, install, kvmDevice, calls: install(script) };
+}
+
+test.each([
+  ['linux', 'kvm'],
+  ['darwin', 'hvf'],
+])('%s gets %s once guest code has run on it, and asks only once', async (platform, name) => {
+  const { choose, calls } = hostWith(WORKS, platform);
+  expect([await choose(), await choose()]).toEqual([[name], [name]]);
+  expect(calls().map((args) => args.join(' '))).toEqual([
+    expect.stringContaining(`-accel ${name} -cpu host`),
+  ]);
+});
+
+test('a failure gives TCG and one warning, which says how to ask again', async () => {
+  const { choose, calls } = hostWith('echo "Error: HV_UNSUPPORTED" >&2; exit 1', 'darwin');
+  const first = await choose();
+  expect(first).toEqual(['tcg', expect.stringMatching(/hvf.*HV_UNSUPPORTED.*QEMU_ACCEL=tcg/)]);
+  expect(await choose()).toEqual(first);
+  expect(calls()).toHaveLength(1);
+  rmSync(/delete (.*\.txt)/.exec(first[1])[1]);
+  await choose();
+  expect(calls()).toHaveLength(2);
+});
+
+test('another kernel or another QEMU is probed again', async () => {
+  const { choose, install, calls } = hostWith('exit 1');
+  await choose();
+  vi.mocked(release).mockReturnValueOnce('99.0.0');
+  await choose();
+  expect(calls()).toHaveLength(2);
+  install(WORKS);
+  expect(await choose()).toEqual(['kvm']);
+});
+
+test('the device counts as it is now, whatever was cached', async () => {
+  const { choose, kvmDevice } = hostWith(WORKS);
+  await choose();
+  rmSync(kvmDevice);
+  expect(await choose()).toEqual(['tcg', expect.stringContaining(`there is no ${kvmDevice}`)]);
+  put(kvmDevice, '');
+  expect(await choose()).toEqual(['kvm']);
+});
+
+test.skipIf(process.getuid() === 0)('a user who may not open it is told of the group', async () => {
+  const { choose, kvmDevice } = hostWith(WORKS);
+  rmSync(kvmDevice);
+  put(kvmDevice, '', 0o400);
+  expect(await choose()).toEqual(['tcg', expect.stringContaining('Join the group')]);
+});
+
+test('a foreign architecture and QEMU_ACCEL need no probe and no warning', async () => {
+  const { choose, calls } = hostWith('exit 1');
+  expect(await choose(FOREIGN)).toEqual(['tcg']);
+  for (const name of ['tcg', ' KVM\r']) {
+    vi.stubEnv('QEMU_ACCEL', name);
+    expect(await choose()).toEqual([name.trim().toLowerCase()]);
+  }
+  expect(calls()).toEqual([]);
+});
+
+test.each([
+  ['hvf', hostArch(), 'kvm or tcg'],
+  ['tcg,x=y', hostArch(), 'kvm or tcg'],
+  ['kvm', FOREIGN, 'to tcg'],
+])('QEMU_ACCEL=%s is refused for %s on Linux', async (name, arch, hint) => {
+  const { choose } = hostWith(WORKS);
+  vi.stubEnv('QEMU_ACCEL', name);
+  await expect(choose(arch)).rejects.toThrow(refusal('input', `QEMU_ACCEL is "${name}"`, hint));
+});
