@@ -20,7 +20,7 @@ export class Outbox {
   private readonly batch = Buffer.allocUnsafeSlow(BATCH_BYTES);
   private batched = 0;
   private run?: Run;
-  private backlog: Run[] = [];
+  private backlog: Pick<Run, 'from' | 'bytes'>[] = [];
   private backlogCost = 0;
 
   constructor(socket: Writable) {
@@ -45,7 +45,7 @@ export class Outbox {
   /** Forgets the waiting frames that came from the ports that `isUnwanted` picks. */
   discard(isUnwanted: (from: number) => boolean): void {
     this.backlog = this.backlog.filter(({ from }) => !isUnwanted(from));
-    this.backlogCost = this.backlog.reduce((sum, { end }) => sum + queueCost(end), 0);
+    this.backlogCost = this.backlog.reduce((sum, { bytes }) => sum + queueCost(bytes.length), 0);
   }
 
   private endRun(): void {
@@ -55,7 +55,7 @@ export class Outbox {
     if (this.backlog.length === 0 && this.gather(run)) return;
     if (this.backlogCost >= PORT_QUEUE_BYTES) return;
     const bytes = copyOf(run.bytes, run.start, run.end);
-    this.backlog.push({ from: run.from, bytes, start: 0, end: bytes.length });
+    this.backlog.push({ from: run.from, bytes });
     this.backlogCost += queueCost(bytes.length);
   }
 
@@ -74,15 +74,20 @@ export class Outbox {
     this.socket.write(bytes, this.drain);
   }
 
+  /** Runs when a write ends. It hands over one batch only, since the socket gives nothing back. */
   private readonly drain = (): void => {
-    if (this.backlog.length === 0 || this.socket.destroyed) return;
+    if (this.backlog.length === 0 || this.socket.writableLength > 0 || this.socket.destroyed)
+      return;
+    const floor = this.backlogCost - BATCH_BYTES;
     let taken = 0;
-    for (const run of this.backlog) {
-      if (!this.gather(run)) break;
-      this.backlogCost -= queueCost(run.end);
+    this.socket.cork();
+    for (const { bytes } of this.backlog) {
+      if (this.backlogCost <= floor) break;
+      this.socket.write(bytes, this.drain);
+      this.backlogCost -= queueCost(bytes.length);
       taken++;
     }
     this.backlog.splice(0, taken);
-    this.write();
+    this.socket.uncork();
   };
 }
