@@ -76,7 +76,7 @@ export function registerSteps(accesses: readonly Access[]): Step<number>[] {
   });
 }
 
-function isCertain({ end }: Access): boolean {
+export function isCertain({ end }: Access): boolean {
   return end !== Infinity;
 }
 

@@ -1,6 +1,7 @@
 import type { Operation } from '../history/types.js';
-import { EMPTY, NONE, registerSteps, type Access } from './register-steps.js';
+import { EMPTY, isCertain, NONE, registerSteps, type Access } from './register-steps.js';
 import { search } from './search.js';
+import type { Violation } from './types.js';
 import { minBy } from './values.js';
 
 /** Bounds on the effort, since the verdict is known already and this only illustrates it. */
@@ -8,20 +9,22 @@ const MAX_NEIGHBOURS = 256;
 const MAX_PAUSES = 200;
 const MAX_OPERATIONS = 16;
 
-/** That an operation happened and, if `saw`, that it found the value that it says it found. */
+type Witness = Pick<Violation, 'operations' | 'culprit'>;
+
+/** That a write happened or, if `saw`, that an operation could only happen on seeing its value. */
 interface Claim {
   access: Access;
   saw: boolean;
 }
 
 /**
- * A few operations near `culprit` that cannot be ordered even on their own, or undefined.
+ * A few operations near `stuck` that cannot be ordered even on their own, or undefined.
  *
  * Deleting operations freely would "prove" too much, since a read without its write is always
  * wrong. So a claim to have seen a value brings along every write that it could have seen, and then
  * no order of the part implies no order of the whole.
  */
-export function findWitness(accesses: readonly Access[], culprit: Access): Operation[] | undefined {
+export function findWitness(accesses: readonly Access[], stuck: Access): Witness | undefined {
   const sources = new Map<Access, Access[]>();
   const partOf = (claims: readonly Claim[]): Access[] => {
     const part = new Map<Access, Access>();
@@ -35,31 +38,41 @@ export function findWitness(accesses: readonly Access[], culprit: Access): Opera
     return [...part.values()];
   };
   let pauses = 0;
-  const contradict = (claims: readonly Claim[]): boolean => {
+  const blamedBy = (claims: readonly Claim[]): Operation | undefined => {
     const work = search(EMPTY, registerSteps(partOf(claims)), Infinity);
     for (; pauses < MAX_PAUSES; pauses++) {
-      const progress = work.next();
-      if (progress.done) return progress.value.verdict === 'invalid';
+      const { done, value } = work.next();
+      if (done) return value.verdict === 'invalid' ? value.furthest.open[0]?.operation : undefined;
     }
-    return false;
+    return undefined;
   };
 
-  const nearby = claimsAround(culprit, accesses);
+  const nearby = claimsAround(stuck, accesses);
   let count = 4;
-  for (; !contradict(nearby.slice(0, count)); count *= 2)
+  for (; !blamedBy(nearby.slice(0, count)); count *= 2) {
     if (count >= nearby.length) return undefined;
-  const part = partOf(shrink(nearby.slice(0, count), contradict));
-  return part.length > MAX_OPERATIONS ? undefined : part.map(({ operation }) => operation);
+  }
+  const rough = shrink(nearby.slice(0, count), blamedBy);
+  // A read may have stayed only for a write that it brings along, so offer those on their own.
+  const writes = partOf(rough).filter((access) => access.puts !== NONE && isCertain(access));
+  const bare = nearby.filter(
+    ({ access, saw }) => !saw && writes.some(({ start }) => start === access.start),
+  );
+  const claims = shrink([...bare, ...rough], blamedBy);
+  const operations = partOf(claims).map(({ operation }) => operation);
+  return operations.length > MAX_OPERATIONS ? undefined : { operations, culprit: blamedBy(claims) };
 }
 
 /** The culprit's claims, then those of what came before it, latest first, then those after it. */
 function claimsAround(culprit: Access, accesses: readonly Access[]): Claim[] {
-  const others = accesses.filter((access) => access !== culprit && access.end !== Infinity);
+  const others = accesses.filter((access) => access !== culprit);
   const before = others.filter(({ start }) => start < culprit.end).slice(-MAX_NEIGHBOURS);
   const after = others.filter(({ start }) => start > culprit.end).slice(0, MAX_NEIGHBOURS);
+  // A claim about an unknown cas brings along the most writes, so those are a last resort.
+  before.reverse().sort((a, b) => Number(isCertain(b)) - Number(isCertain(a)));
   const claims: Claim[] = [];
-  for (const access of [culprit, ...before.reverse(), ...after]) {
-    if (access.puts !== NONE) claims.push({ access, saw: false });
+  for (const access of [culprit, ...before, ...after]) {
+    if (access.puts !== NONE && isCertain(access)) claims.push({ access, saw: false });
     if (access.sees !== NONE) claims.push({ access, saw: true });
   }
   return claims;
@@ -81,7 +94,7 @@ function sourcesOf(observer: Access, accesses: readonly Access[]): Access[] {
 }
 
 /** Drops ever smaller runs of items, from the back, for as long as `holds` stays true. */
-function shrink<T>(items: T[], holds: (items: readonly T[]) => boolean): T[] {
+function shrink<T>(items: T[], holds: (items: readonly T[]) => unknown): T[] {
   let kept = items;
   for (let size = 2 ** Math.ceil(Math.log2(items.length) - 1); size >= 1; size /= 2) {
     for (let end = kept.length; end > 0; end -= size) {

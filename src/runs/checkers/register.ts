@@ -25,7 +25,8 @@ function explain(accesses: readonly Access[], furthest: Point<number>): Violatio
   const stuck = accesses.find(({ operation }) => operation === furthest.open[0]?.operation);
   const witness = stuck && findWitness(accesses, stuck);
   if (!witness) return deadEnd(furthest, 'another value in the register');
-  const culprit = witness.find((operation) => operation === stuck.operation);
-  const alone = witness.length === 1 ? ' No write that could have happened gave that value.' : '';
-  return violation(unexplained(culprit) + alone, culprit, witness);
+  const { operations, culprit } = witness;
+  const alone =
+    operations.length === 1 ? ' No write that could have happened gave that value.' : '';
+  return violation(unexplained(culprit) + alone, culprit, operations);
 }

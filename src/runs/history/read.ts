@@ -8,6 +8,8 @@ import { MAX_HISTORY_BYTES } from './limits.js';
 import { HistorySource } from './source.js';
 import type { Operation } from './types.js';
 
+const UNRECOGNISED = "it begins as neither JSON Lines nor EDN, and has no lines of Jepsen's log";
+
 /**
  * Reads our JSON Lines, Jepsen's history.edn or Jepsen's log, whatever the file is called. Only a
  * run that recorded nothing gives no operations: any other file without them is refused.
@@ -23,11 +25,14 @@ export async function readHistory(path: string): Promise<Operation[]> {
   if (opening.startsWith('[{"')) {
     throw source.refuse('it is a JSON array', "Write one event a line, as `jq -c '.[]'` does.");
   }
-  if (/^[[(]?(\{|#[\w.]+\{)/.test(opening)) readJepsenEdn(source);
+  const isEdn = /^[[(]?(\{|#[\w.]+\{)|^\[]/.test(opening);
+  if (isEdn) readJepsenEdn(source);
   else readJepsenLog(source);
   if (source.events.length === 0) {
     const hint = "Give a run's history.jsonl, or Jepsen's history.edn, history.txt or jepsen.log.";
-    throw new TestbedError('input', `The history ${path} holds no operations.`, hint);
+    const cause =
+      opening === '' ? 'it is empty' : isEdn ? 'it has no events of clients' : UNRECOGNISED;
+    throw new TestbedError('input', `The history ${path} holds no operations: ${cause}.`, hint);
   }
   unwrapKeys(source);
   return source.pair();

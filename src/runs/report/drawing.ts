@@ -29,7 +29,7 @@ export function drawViolation({ key, message, operations, culprit }: Violation):
       ...rowOf(operation),
       number: index + 1,
       style: invokeIndex === culprit?.invokeIndex ? 'culprit' : outcome,
-      short: fit(`${index + 1}  ${describeCall(operation)}`, room),
+      short: fit(`${index + 1}. ${describeCall(operation)}`, room),
       x: x(invokeIndex),
       y: y(process),
       width: round(x(completeIndex) - x(invokeIndex)),

@@ -33,7 +33,7 @@ export function faultBands(faults: readonly FaultWindow[], time: TimeScale): Fau
       x,
       width: Math.max(1, round(time.x(endMs) - x)),
       y: -ROW * row - 8,
-      short: fit(`${number} ${label}`, room) || fit(number, room),
+      short: fit(`${number}. ${label}`, room) || fit(number, room),
     };
   });
   return { height: ROW * rowEnds.length, bands };
