@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { readText } from '../host/text.js';
-import { guestPath, isWithin } from './guest-paths.js';
+import { guestPath, isSystemFolder, isWithin } from './guest-paths.js';
 import { lineAt, mistake, shown, type KeyPath } from './place.js';
 import type { ProfileFile } from './schema.js';
 import type { ReplicaService, ServiceFile } from './service.js';
@@ -41,6 +41,10 @@ export function renderFiles(
     if (plan.on === (replica ? 'control' : 'replicas')) continue;
     const keys = [...plan.keys, 'to'];
     const to = guestPath(source, keys, plan.to, scope);
+    if (isSystemFolder(to)) {
+      const problem = `expected the path of a file, but ${to} is a folder.`;
+      throw mistake(source.placeOf(keys), problem, "Add the file's name.");
+    }
     if (replica && isWithin(to, replica.dataFolder)) {
       throw mistake(
         source.placeOf(keys),
@@ -51,8 +55,8 @@ export function renderFiles(
     const clash =
       taken.find((path) => isWithin(path, to)) ??
       files.find((file) => isWithin(file.to, to) || isWithin(to, file.to))?.to;
-    if (clash !== undefined || to === '/') {
-      const problem = `${to} clashes with ${clash ?? 'the root folder'} on the same guest.`;
+    if (clash !== undefined) {
+      const problem = `${to} clashes with ${clash} on the same guest.`;
       throw mistake(source.placeOf(keys), problem, 'Give each file a full path of its own.');
     }
     const mode = plan.mode ?? (/\/s?bin\/[^/]+$/.test(to) ? 0o755 : 0o644);
@@ -87,10 +91,12 @@ async function readBody(
     );
   }
   if (file.from !== undefined) {
-    const from = renderText(inlineTemplate(source, [...keys, 'from'], file.from), {
-      variables: binary === undefined ? {} : { binary },
-      absent: { binary: 'This profile needs a binary: name it with --local-cluster-bin.' },
-    });
+    if (binary === undefined && /\{\{\s*binary\s*\}\}/.test(file.from)) {
+      const place = source.placeOf([...keys, 'from']);
+      throw mistake(place, 'this profile needs a binary.', 'Name it with --local-cluster-bin.');
+    }
+    const template = inlineTemplate(source, [...keys, 'from'], file.from);
+    const from = renderText(template, { variables: { binary: binary ?? '' } });
     return { hostPath: hostPath(source, from) };
   }
   if (file.template === undefined) {

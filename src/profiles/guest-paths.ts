@@ -14,7 +14,8 @@ const SHARED = new RegExp(
 /** Trees that are the system's or the testbed's throughout. */
 const RESERVED = new RegExp(
   '^/(boot|dev|proc|sys|lib(32|64)?|(usr/(local/)?)?s?bin|etc/(ssh|sudoers\\.d)' +
-    `|home/${GUEST_USER}($|/\\.ssh)|var/lib/(allocdb-qemu|cloud|dpkg))(/|$)`,
+    `|home/${GUEST_USER}($|/\\.ssh)|var/lib/(allocdb-qemu|cloud|dpkg|testbed)` +
+    `|mnt/testbed-data|run/testbed|usr/local/lib/testbed)(/|$)`,
 );
 /** Trees that a boot empties or an image fills, so that no disk can be mounted in them. */
 const NOT_FOR_DATA = /^\/(etc|run|tmp|usr(?!\/local\/)|var\/(lock|run))(\/|$)/;
@@ -35,18 +36,23 @@ export function guestPath(source: Source, keys: KeyPath, text: string, scope: Sc
   return path;
 }
 
-/** Refuses a folder that cannot be handed to the guest's user, or hidden under the data disk. */
-export function checkOwnFolder(source: Source, keys: KeyPath, folder: string): void {
+/** Refuses a path that cannot be handed to the guest's user, or hidden under the data disk. */
+export function checkOwnPath(source: Source, keys: KeyPath, path: string): void {
   const forData = keys[0] === 'dataFolder';
-  if (!SHARED.test(folder) && !RESERVED.test(folder) && !(forData && NOT_FOR_DATA.test(folder))) {
+  if (!SHARED.test(path) && !RESERVED.test(path) && !(forData && NOT_FOR_DATA.test(path))) {
     return;
   }
   const example = `/var/${keys[0] === 'logFile' ? 'log' : 'lib'}/${source.profile.name}`;
   throw mistake(
     source.placeOf(keys),
-    `expected a folder of the service's own, but ${folder} belongs to the system.`,
-    `Use a folder such as ${example}.`,
+    `expected a place of the service's own, but ${path} belongs to the system.`,
+    `Use a path under ${example}.`,
   );
+}
+
+/** Whether `path` is one of the well-known folders that every guest has. */
+export function isSystemFolder(path: string): boolean {
+  return SHARED.test(path) || /^(\/usr(\/local)?)?\/(s?bin|lib)$/.test(path);
 }
 
 /** Whether `path` is `folder` or lies under it. */

@@ -1,6 +1,7 @@
 import { TestbedError } from '../host/errors.js';
 import { parseMebibytes } from '../host/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
+import { checkVerbPair } from './commands.js';
 import { planFiles, renderFiles } from './files.js';
 import { mistake } from './place.js';
 import { renderReplica, replicaPaths } from './replica.js';
@@ -56,14 +57,6 @@ function checkReplicaCount(source: Source, count: number): void {
     `The ${name} profile supports a replica count of ${sizes}, not ${count}.`,
     `Pass --replicas with ${allowed.length === 1 ? 'that count' : 'one of those counts'}.`,
   );
-}
-
-function checkVerbPair(source: Source): void {
-  const { isolate, heal } = source.profile;
-  if ((isolate === undefined) === (heal === undefined)) return;
-  const [given, lacking] = heal === undefined ? ['isolate', 'heal'] : ['heal', 'isolate'];
-  const problem = `expected \`${lacking}\` as well, since the one must undo the other.`;
-  throw mistake(source.placeOf([given]), problem, `Add \`${lacking}\`, or remove \`${given}\`.`);
 }
 
 function readMemory(source: Source): number | undefined {

@@ -12,8 +12,9 @@ export interface Place {
 
 /** Such as `redis.yaml:12: files[0].to: PROBLEM`, which editors and terminals turn into a link. */
 export function describeMistake({ file, line, keys }: Place, problem: string): string {
-  const key = keys.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`));
-  return `${file}:${line}: ${keys.length > 0 ? `${shortened(key.join('').replace(/^\./, ''))}: ` : ''}${problem}`;
+  const steps = keys.map((key) => (typeof key === 'number' ? `[${key}]` : `.${String(key)}`));
+  const key = shortened(steps.join('').replace(/^\./, ''));
+  return [`${file}:${line}`, key, problem].filter((part) => part !== '').join(': ');
 }
 
 export function mistake(place: Place, problem: string, hint: string): TestbedError {

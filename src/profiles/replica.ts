@@ -1,10 +1,11 @@
 import { posix } from 'node:path';
+import { renderCommands } from './commands.js';
 import { renderFiles, type FilePlan } from './files.js';
-import { checkOwnFolder, guestPath, isWithin } from './guest-paths.js';
+import { checkOwnPath, guestPath, isWithin } from './guest-paths.js';
 import { mistake } from './place.js';
-import { SERVICE_COMMANDS, type ReplicaService } from './service.js';
-import { inlineTemplate, type Source } from './source.js';
-import { renderCommand, type Scope } from './template.js';
+import type { ReplicaService } from './service.js';
+import type { Source } from './source.js';
+import type { Scope } from './template.js';
 
 type Paths = Pick<ReplicaService, 'dataFolder' | 'logFile'>;
 
@@ -15,8 +16,8 @@ export function replicaPaths(source: Source, scope: Scope): Paths {
     guestPath(source, [key], given[key] ?? usual, scope);
   const dataFolder = path('dataFolder', `/var/lib/${name}/replica-{{id}}`);
   const logFile = path('logFile', `/var/log/${name}/replica-{{id}}.log`);
-  checkOwnFolder(source, ['dataFolder'], dataFolder);
-  checkOwnFolder(source, ['logFile'], posix.dirname(logFile));
+  checkOwnPath(source, ['dataFolder'], dataFolder);
+  checkOwnPath(source, ['logFile'], logFile);
   if (isWithin(logFile, dataFolder) || isWithin(dataFolder, logFile)) {
     throw mistake(
       source.placeOf(['logFile']),
@@ -36,30 +37,12 @@ export function renderReplica(
   const paths = (key: 'folders' | 'collect'): string[] =>
     source.profile[key].map((path, index) => guestPath(source, [key, index], path, scope));
   const folders = paths('folders');
-  folders.forEach((folder, index) => checkOwnFolder(source, ['folders', index], folder));
+  folders.forEach((folder, index) => checkOwnPath(source, ['folders', index], folder));
   const collect = paths('collect');
   checkBundleNames(source, collect, replica.logFile);
   const files = renderFiles(source, plans, scope, { ...replica, folders });
   const commands = renderCommands(source, replica.id, scope);
   return { ...replica, folders, collect, files, commands };
-}
-
-function renderCommands(source: Source, id: number, scope: Scope): ReplicaService['commands'] {
-  const { profile } = source;
-  const render = (key: string, text: string): string =>
-    `${renderCommand(inlineTemplate(source, [key], text), scope)}\n`;
-  const commands = {
-    start: render('start', profile.start),
-    health: render('health', profile.health),
-  } as ReplicaService['commands'];
-  for (const key of SERVICE_COMMANDS) {
-    const text = profile[key];
-    if (text !== undefined && (key !== 'join' || id === 1)) commands[key] ??= render(key, text);
-  }
-  if (id === 1 && profile.startFirst !== undefined) {
-    commands.start = render('startFirst', profile.startFirst);
-  }
-  return commands;
 }
 
 /** A bundle has one flat folder for each replica, in which no file may replace another. */

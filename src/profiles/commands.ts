@@ -1,0 +1,53 @@
+import { spawnSync } from 'node:child_process';
+import { mistake } from './place.js';
+import { SERVICE_COMMANDS, type ReplicaService } from './service.js';
+import { inlineTemplate, type Source } from './source.js';
+import { renderCommand, type Scope } from './template.js';
+
+type Commands = ReplicaService['commands'];
+
+export function renderCommands(source: Source, id: number, scope: Scope): Commands {
+  const { profile } = source;
+  const render = (key: string, text: string): string => {
+    const script = `${renderCommand(inlineTemplate(source, [key], text), scope)}\n`;
+    // Past the first two, replicas differ only in their values, and those are quoted.
+    if (id <= 2) checkSyntax(source, key, script);
+    return script;
+  };
+  const commands: Commands = {
+    start: render('start', profile.start),
+    health: render('health', profile.health),
+  };
+  for (const key of SERVICE_COMMANDS) {
+    const text = profile[key];
+    if (text !== undefined && (key !== 'join' || id === 1)) commands[key] ??= render(key, text);
+  }
+  if (id === 1 && profile.startFirst !== undefined) {
+    commands.start = render('startFirst', profile.startFirst);
+  }
+  return commands;
+}
+
+export function checkVerbPair(source: Source): void {
+  const { isolate, heal } = source.profile;
+  if ((isolate === undefined) === (heal === undefined)) return;
+  const [given, lacking] = heal === undefined ? ['isolate', 'heal'] : ['heal', 'isolate'];
+  const problem = `expected \`${lacking}\` as well, since the one must undo the other.`;
+  throw mistake(source.placeOf([given]), problem, `Add \`${lacking}\`, or remove \`${given}\`.`);
+}
+
+/**
+ * Has the host's shell parse a script without running it, which saves the user a boot and a
+ * timeout. The script goes on standard input, as some versions of dash ignore -n beside -c.
+ */
+function checkSyntax(source: Source, key: string, script: string): void {
+  const options = { input: script, env: {}, encoding: 'utf8', timeout: 10_000 } as const;
+  const { status, stderr } = spawnSync('/bin/sh', ['-n'], options);
+  if (status === 0 || status === null) return;
+  const [, line = '1', reason = stderr] = /^\S+ (?:line )?(\d+): (.*)/.exec(stderr) ?? [];
+  throw mistake(
+    source.placeOf([key]),
+    `expected a POSIX shell script, but at its line ${line} sh says: ${reason.trim()}`,
+    'Correct the command. For the syntax of bash, install a script under `files` and call that.',
+  );
+}

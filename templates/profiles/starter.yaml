@@ -1,0 +1,59 @@
+# yaml-language-server: $schema=profile.schema.json
+#
+# A profile tells the testbed how to run a replicated service. This one works as it stands: Redis,
+# with replica 1 as the primary and no failover. Try it, then make it yours:
+#
+#   allocdb-qemu-testbed up --profile THIS-FILE
+#
+# docs/profiles.md, in the allocdb-qemu-testbed package, describes every key and variable.
+version: 1
+name: my-service
+
+# Debian packages, installed on all guests. Do not count on their users, units or configuration.
+packages: [redis-server, redis-tools]
+
+# Where clients reach a replica, on its cluster address.
+clientPort: 6379
+
+# replicas: { min: 3, max: 7 }  # or a list, such as [3, 5]
+# memory: 512M
+
+# Each file has one of `content` (a template), `template` (the same, in a file beside this one) and
+# `from` (a plain copy). Templates are Mustache, with variables such as id, address, dataFolder,
+# first and firstAddress, and the lists replicas and peers.
+files:
+  - to: /etc/my-service/redis.conf
+    content: |
+      bind {{address}}
+      port {{clientPort}}
+      protected-mode no
+      dir {{dataFolder}}
+      appendonly yes
+      appendfsync always
+      {{^first}}
+      replicaof {{firstAddress}} {{clientPort}}
+      {{/first}}
+  # Your own program, named with --local-cluster-bin:
+  # - to: /usr/local/bin/my-service
+  #   from: '{{binary}}'
+
+# Commands are `sh -e` scripts. They run on a replica, in its data folder, as a user who has sudo.
+# Variables arrive quoted for the shell, so put no quotes around them.
+
+# Runs in the foreground at every boot. `setup`, `startFirst` and `join` can help it along.
+start: exec redis-server /etc/my-service/redis.conf
+
+# Exits with 0 when this replica is healthy. It is polled, so keep it quick.
+health: |
+  case $(redis-cli -h {{address}} -p {{clientPort}} info replication) in
+    *role:master* | *master_link_status:up*) ;;
+    *) exit 1 ;;
+  esac
+
+# Prints one word. `leader`, `primary` and `master` mean that this replica leads.
+role: |
+  case $(redis-cli -h {{address}} -p {{clientPort}} role) in
+    master*) echo primary ;;
+    slave*) echo backup ;;
+    *) exit 1 ;;
+  esac

@@ -1,0 +1,23 @@
+import { readFileSync } from 'node:fs';
+import { expect, it } from 'vitest';
+import { packageFile } from '../../src/host/locations.js';
+import { fileSchema, profileSchema } from '../../src/profiles/schema.js';
+import { load, refusal } from './support.js';
+
+const page = readFileSync(packageFile('docs', 'profiles.md'), 'utf8');
+const block = (language) => page.split(`\`\`\`${language}\n`)[1].split('```')[0];
+
+it('has an example that loads', async () => {
+  const { replicas } = await load(block('yaml'), { binary: '/host/kv' });
+  expect(replicas[0].files[1].content).toContain('peer 2 172.31.1.12:7001\npeer 3');
+});
+
+it('shows the messages that its mistakes really get', async () => {
+  const wrong = block('yaml').replace('clientPort:', 'clientport:').replace('on: all', 'on: both');
+  expect(await refusal(wrong)).toContain(block('text').replaceAll('kv.yaml', 'p.yaml'));
+});
+
+it('names every key', () => {
+  const keys = Object.keys({ ...profileSchema.shape, ...fileSchema.shape });
+  expect(keys.filter((key) => !page.includes(`\`${key}\``))).toEqual([]);
+});
