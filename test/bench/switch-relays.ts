@@ -5,7 +5,6 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { withDeadline } from '../../src/host/wait.js';
-import { BATCH_BYTES } from '../../src/network/limits.js';
 import { listenOnce } from '../network/wire.js';
 
 export const ourSwitch = (paths) =>
@@ -13,9 +12,8 @@ export const ourSwitch = (paths) =>
     execArgv: ['--import', import.meta.resolve('tsx')],
   });
 
-/** With a buffer the size of ours. Its default of 8 KiB would make it an easier baseline. */
-export const socat = (paths) =>
-  spawn('socat', ['-b', String(BATCH_BYTES), ...paths.map((path) => `UNIX-CONNECT:${path}`)]);
+export const socat = (options) => (paths) =>
+  spawn('socat', [...options, ...paths.map((path) => `UNIX-CONNECT:${path}`)]);
 
 /** Starts a relay between two sockets, which stand for guests 0 and 1, for the time of `work`. */
 export async function withRelay(start, work) {

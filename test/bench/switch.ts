@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { BATCH_BYTES } from '../../src/network/limits.js';
 import { frameOf, numberOf, onWire, range, splitter } from '../network/wire.js';
 import { ourSwitch, socat, withRelay } from './switch-relays.js';
 
@@ -9,27 +10,29 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export async function measure(runs) {
   return withRelay(ourSwitch, async (ours) => [
-    ...(await withRelay(socat, (baseline) => speed(runs, ours, baseline))),
+    ...(await speed(runs, ours)),
     ...(await accuracy(runs, ours)),
   ]);
 }
 
-async function speed(runs, ours, baseline) {
-  const compare = async (name, unit, target, sample) => {
-    const figure = { name, unit, ours: [], baseline: { name: 'socat', samples: [] }, target };
-    // Turn about, so that both meet the same load. The first turn is only a warm-up.
-    for (const run of range(runs + 1)) {
-      const pair = [await sample(ours), await sample(baseline)];
-      if (run === 0) continue;
-      figure.ours.push(pair[0]);
-      figure.baseline.samples.push(pair[1]);
-    }
-    return figure;
-  };
-  const latency = async (relay) => 1000 * (await transitMs(relay, 5000));
+async function speed(runs, ours) {
+  const compare = (figure, sample, options = []) =>
+    withRelay(socat(options), async (relay) => {
+      const pairs = [];
+      // Turn about, so that both meet the same load. The first turn is only a warm-up.
+      while (pairs.length <= runs) pairs.push([await sample(ours), await sample(relay)]);
+      const column = (index) => pairs.slice(1).map((pair) => pair[index]);
+      const baseline = { name: ['socat', ...options].join(' '), samples: column(1) };
+      return { ...figure, ours: column(0), baseline };
+    });
+  const rate = { name: 'switch throughput', unit: 'MB/s', target: { of: 'ratio', atLeast: 0.7 } };
+  const latency = { name: 'switch latency', unit: 'µs', target: { of: 'difference', atMost: 100 } };
+  // By default socat moves 8 KiB at a time. With a buffer the size of ours it is a harder baseline.
+  const tuned = ['-b', String(BATCH_BYTES)];
   return [
-    await compare('switch throughput', 'MB/s', { of: 'ratio', atLeast: 0.7 }, throughput),
-    await compare('switch latency', 'µs', { of: 'difference', atMost: 100 }, latency),
+    await compare(rate, throughput),
+    await compare({ ...rate, name: 'switch throughput, equal buffers' }, throughput, tuned),
+    await compare(latency, async (relay) => 1000 * (await transitMs(relay, 5000))),
   ];
 }
 
