@@ -62,7 +62,10 @@ function syntaxMistake(error: YAMLError, place: Place, line: string): TestbedErr
     return mistake({ ...place, keys: [] }, 'expected one YAML document, but found a second.', hint);
   }
   const problem = `not valid YAML: ${error.message.slice(0, 200)}.`;
-  if (/^ *[\t\u00a0]/.test(line)) return mistake(place, problem, 'Indent with plain spaces.');
+  if (line.includes('\u00a0')) {
+    return mistake(place, problem, 'Replace the no-break space on this line with a plain one.');
+  }
+  if (/^ *\t/.test(line)) return mistake(place, problem, 'Indent with plain spaces.');
   const general =
     'Check the indentation, quotes and brackets here. A command is safest in a | block.';
   return mistake(place, problem, line.includes('{{') ? QUOTE_HINT : general);

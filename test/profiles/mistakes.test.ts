@@ -17,6 +17,7 @@ describe('YAML', () => {
     ['packages: [a1, b2', '5: packages[1]: not valid YAML'],
     ['role: echo a: b', '5: role', 'not valid YAML', '| block'],
     ['files:\n\t- to: /a', '6: ', 'Indent with plain spaces'],
+    ['role:\u00a0x\njoin: y', '5: ', 'no-break space'],
     ['role: x\nname: again', '6: name: this key is already on line 2'],
     [file('to: /a, to: /b'), '6: files[0].to: this key is already'],
     ['files:\n  - to: /a\n    from: {{binary}}', '7: files[0].from: expected text', 'quotes'],
