@@ -9,6 +9,7 @@ const layers = [
   'runs',
   'testbed',
   'supervisor',
+  'snapshots',
   'faults',
   'guests',
   'seed',

@@ -2,7 +2,9 @@ import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { chmod, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { errnoOf } from './errors.js';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { errnoOf, TestbedError } from './errors.js';
 import { isAlive } from './processes.js';
 
 /** Resolves to undefined where the path that `work` touches does not exist. */
@@ -33,8 +35,7 @@ export async function makeAtomically<T>(
   path: string,
   make: (scratch: string) => Promise<T>,
 ): Promise<T> {
-  const name = `.${basename(path)}.${process.pid}-${randomBytes(4).toString('hex')}.partial`;
-  const scratch = join(dirname(path), name);
+  const scratch = partialPath(path);
   try {
     const result = await make(scratch);
     await rename(scratch, path);
@@ -43,6 +44,12 @@ export async function makeAtomically<T>(
     await rm(scratch, { recursive: true, force: true });
     throw error;
   }
+}
+
+/** A scratch name beside `path` that tells `sweepPartials` which process it belongs to. */
+export function partialPath(path: string): string {
+  const name = `.${basename(path)}.${process.pid}-${randomBytes(4).toString('hex')}.partial`;
+  return join(dirname(path), name);
 }
 
 /** Replaces a file in one step. It is private to the user unless `mode` says otherwise. */
@@ -61,9 +68,28 @@ export async function writeAtomically(
   });
 }
 
-/** Removes what `makeAtomically` left in `folder` for processes that have since died. */
-export async function sweepPartials(folder: string): Promise<void> {
+/** Like `writeAtomically`, for content that `write` streams. */
+export async function streamAtomically(
+  path: string,
+  write: (file: Writable) => Promise<unknown>,
+): Promise<void> {
+  if (!(await exists(dirname(path)))) {
+    throw new TestbedError(
+      'input',
+      `There is no folder ${dirname(path)}.`,
+      'Make it first, or give another path.',
+    );
+  }
+  await makeAtomically(path, async (scratch) => {
+    const file = (await open(scratch, 'wx', 0o600)).createWriteStream();
+    await Promise.all([write(file).finally(() => file.end()), finished(file)]);
+  });
+}
+
+/** Removes the scratch files in `folder` of processes that have died: all, or those made for `only`. */
+export async function sweepPartials(folder: string, only?: string): Promise<void> {
   for (const name of (await unlessMissing(readdir(folder))) ?? []) {
+    if (only !== undefined && !name.startsWith(`.${only}.`)) continue;
     const pid = /^\..+\.(\d+)-[0-9a-f]{8}\.partial/.exec(name)?.[1];
     if (pid === undefined || isAlive(Number(pid))) continue;
     // A child of the dead process may still be writing there; a later sweep gets what this leaves.

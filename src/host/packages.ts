@@ -14,7 +14,9 @@ export type Need =
   | 'fakeroot'
   | 'mkfs.ext4'
   | 'cpio'
-  | 'xz';
+  | 'xz'
+  | 'lz4'
+  | 'zstd';
 
 export interface PackageManager {
   /** Installs the packages that follow it, and asks no question. */
@@ -25,7 +27,14 @@ export interface PackageManager {
   packages: Partial<Record<Need, string | Record<Arch, string>>>;
 }
 
-const USUAL_NAMES = { fakeroot: 'fakeroot', 'mkfs.ext4': 'e2fsprogs', cpio: 'cpio', xz: 'xz' };
+const USUAL_NAMES = {
+  fakeroot: 'fakeroot',
+  'mkfs.ext4': 'e2fsprogs',
+  cpio: 'cpio',
+  xz: 'xz',
+  lz4: 'lz4',
+  zstd: 'zstd',
+};
 
 const LINUX: PackageManager[] = [
   {

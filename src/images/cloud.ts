@@ -3,10 +3,10 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { DEBIAN_ARCH, type Arch } from '../host/arch.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, hashFile, makePrivateFolder, sha256, writeAtomically } from '../host/files.js';
-import { cacheFolder } from '../host/locations.js';
 import { withLock } from '../host/lock.js';
 import { step, warn, type Context } from '../host/progress.js';
 import type { ImageFormat } from '../qemu/image-header.js';
+import { imageFolder, imageLockFolder } from './cache.js';
 import { fileName, publishedDigest, type Digest } from './checksums.js';
 import { inspectDisk } from './disk-check.js';
 import { download, partialFiles } from './download.js';
@@ -38,7 +38,7 @@ export function defaultCloudImageUrl(arch: Arch): string {
  */
 export function cachedDownloadPath(url: string, digest?: string): string {
   const key = digest === undefined ? url.trim() : givenDigest(digest).hex;
-  return join(cacheFolder(), 'images', downloadName(key), 'image');
+  return join(imageFolder(downloadName(key)), 'image');
 }
 
 /** The image, downloaded first if it is not there. One that is there is never changed. */
@@ -67,9 +67,9 @@ async function fetchOnce(
   const url = parseUrl(request.url);
   const folder = dirname(path);
   // The caller may hand back a path of the cache, from an earlier `prepare`.
-  const cached = dirname(folder) === join(cacheFolder(), 'images');
+  const cached = dirname(folder) === imageFolder();
   const lock = {
-    folder: join(cacheFolder(), 'locks', cached ? basename(folder) : downloadName(path)),
+    folder: imageLockFolder(cached ? basename(folder) : downloadName(path)),
     subject: `the download of ${path}`,
     purpose: 'download',
     waitMs: LOCK_WAIT_MS,

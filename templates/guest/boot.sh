@@ -1,6 +1,9 @@
 #!/bin/sh
 # Runs from the seed at every boot, on both kinds of image: installs the payload if it is new to
 # this guest, then lets the installed scripts bring the guest up.
+#
+# `boot.sh deploy` only installs, and leaves the stamp alone: the guest still has its older seed,
+# which a reboot must not install again.
 set -eu
 umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
@@ -9,20 +12,27 @@ lib=/usr/local/lib/testbed
 trap '[ $? -eq 0 ] || echo "testbed: boot failed: installing the payload"' EXIT
 
 install_payload() {
-  rm -rf "$lib"
   mkdir -p "$lib" /var/lib/testbed
-  cp "$payload"/lib/* "$lib/"
-  chmod 644 "$lib"/*
+  rm -f "$lib"/command-*
+  install -m 644 "$payload"/lib/* "$lib/"
   while read -r file mode owner destination; do
     install -D -m "$mode" -o "$owner" -g "$owner" "$payload/files/$file" "$destination"
   done <"$payload/manifest"
-  # The stamp comes last, so that a power cut before it means a new install, never half of one.
+  grep -qs allocdb-control /etc/hosts || cat "$lib/hosts" >>/etc/hosts
   sync
-  echo "$stamp" >"$lib/stamp"
 }
+
+if [ "${1:-}" = deploy ]; then
+  install_payload
+  exit
+fi
 
 read -r stamp <"$payload/stamp"
 installed=
 if [ -s "$lib/stamp" ]; then read -r installed <"$lib/stamp"; fi
-[ "$installed" = "$stamp" ] || install_payload
+if [ "$installed" != "$stamp" ]; then
+  install_payload
+  # The stamp comes last, so that a power cut before it means a new install, never half of one.
+  echo "$stamp" >"$lib/stamp"
+fi
 exec /usr/local/bin/testbed-guest boot

@@ -3,7 +3,8 @@
 # and so works under any network fault and at once after a snapshot is restored.
 #
 # A request is one line: an id, then shell words for `dispatch`. The answer is any number of
-# `ID out TEXT` lines and one `ID exit STATUS`. `- event TEXT` lines come unasked.
+# `ID out TEXT` lines and one `ID exit STATUS`. `- event TEXT` lines come unasked, from a FIFO that
+# the control script writes to.
 
 verb_agent() {
   set +e
@@ -18,10 +19,15 @@ verb_agent() {
 }
 
 forward_events() {
-  while read -r event; do printf -- '- event %s\n' "$event" >&3; done
+  while read -r event; do printf '%s\n' "$event" >&3; done
 }
 
 answer() {
+  if [ -z "$words" ]; then
+    # A ping. Its answer queues behind the events, so the host knows that it has seen them all.
+    echo "$request exit 0" >"$RUN/events"
+    return
+  fi
   output=$(
     exec 2>&1 3>&- </dev/null
     set -e

@@ -22,7 +22,10 @@ disk_mount() {
     if [ -d "$DISK/retired" ]; then
       mv "$DISK/retired" "$DISK/live" # The power went in the middle of an import.
     else
-      install -d -m 700 -o allocdb -g allocdb "$DISK/live"
+      # With whatever the folder holds on the system disk, where AllocDB's own testbed keeps it.
+      cp -aT "$DATA" "$DISK/new"
+      chown allocdb:allocdb "$DISK/new"
+      mv "$DISK/new" "$DISK/live"
     fi
   fi
   mount --bind "$DISK/live" "$DATA"

@@ -3,7 +3,6 @@
 
 lean_set_up() {
   printf %s "$NAME" >/proc/sys/kernel/hostname
-  printf '127.0.0.1 localhost\n%s\n' "$HOSTS" >/etc/hosts
   ip link set lo up
   lean_interface mgmt0 "$MANAGEMENT_MAC" "$MANAGEMENT_ADDRESS"
   lean_interface cluster0 "$CLUSTER_MAC" "$CLUSTER_ADDRESS"

@@ -25,12 +25,13 @@ boot_failed() {
   echo failed >"$RUN/phase"
 }
 
-# The state of the guest and its service, as key=value lines. With `role`, asks that too.
+# The state of the guest and its service, as key=value lines.
+# usage: probe boot|health|role|all
 verb_probe() {
   phase=booting
   if [ -s "$RUN/phase" ]; then read -r phase <"$RUN/phase"; fi
   echo "phase=$phase"
-  if [ "$ID" -ne 0 ] && [ "$phase" != booting ]; then service_describe "${1:-}"; fi
+  if [ "$ID" -ne 0 ] && [ "$phase" != booting ]; then service_describe "$1"; fi
 }
 
 verb_shutdown() { go_down poweroff; }

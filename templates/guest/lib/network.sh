@@ -36,3 +36,11 @@ verb_unreachable() {
 verb_forget() {
   ssh -F "$LIB/ssh_config" -O exit "replica-$1" 2>/dev/null || :
 }
+
+# Opens the shared SSH connection to each replica.
+verb_warm_up() {
+  for replica in $REPLICAS; do
+    ssh -F "$LIB/ssh_config" -n "replica-$replica" : >/dev/null 2>&1 &
+  done
+  wait
+}

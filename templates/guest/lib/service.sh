@@ -29,10 +29,13 @@ service_signal() {
 }
 
 service_start() {
-  # shellcheck disable=SC2086 # A list of plain paths.
-  install -d -o allocdb -g allocdb $FOLDERS
+  if [ -e "$RUN/paused" ]; then rm "$RUN/paused"; fi
   [ -d "$CGROUP" ] || mkdir "$CGROUP"
-  [ -e "$LOG" ] || install -D -m 644 -o allocdb -g allocdb /dev/null "$LOG"
+  # A log's folder that is there already, such as /var/log, keeps its owner.
+  [ -d "${LOG%/*}/" ] || FOLDERS="$FOLDERS ${LOG%/*}"
+  # shellcheck disable=SC2086 # A list of plain paths.
+  [ -z "$FOLDERS" ] || install -d -o allocdb -g allocdb $FOLDERS
+  [ -e "$LOG" ] || install -m 644 -o allocdb -g allocdb /dev/null "$LOG"
   if has_command setup; then
     run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
   fi
@@ -47,8 +50,6 @@ service_kill() {
   retry 300 service_is_gone || die "the service of replica $ID outlived SIGKILL"
 }
 
-verb_service_start() { service_runs || service_start; }
-
 verb_service_stop() {
   service_runs || return 0
   service_signal TERM
@@ -56,11 +57,15 @@ verb_service_stop() {
   retry 30 service_is_gone || service_kill
 }
 
+verb_service_restart() {
+  verb_service_stop
+  service_start
+}
+
 # After a fault that may have ended or wedged the service.
 verb_service_revive() {
   if service_runs && run_command health >/dev/null 2>&1; then return; fi
-  verb_service_stop
-  service_start
+  verb_service_restart
 }
 
 verb_service_pause() {
@@ -84,10 +89,10 @@ service_describe() {
     echo service=paused
     return
   fi
-  if [ "$1" != role-only ]; then
+  if [ "$1" = health ] || [ "$1" = all ]; then
     if run_command health >/dev/null 2>&1; then echo service=healthy; else echo service=unhealthy; fi
   fi
-  if [ -n "$1" ] && has_command role; then
+  if [ "$1" = role ] || [ "$1" = all ] && has_command role; then
     role=$(run_command role 2>/dev/null) || role=
     echo "role=${role:-unknown}"
   fi

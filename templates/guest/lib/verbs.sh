@@ -9,7 +9,7 @@ verb_status() {
   fi
   echo "replica_id=$ID"
   if network_is_isolated; then echo network=isolated; else echo network=healthy; fi
-  service_describe role
+  service_describe all
 }
 
 verb_isolate() { own_or_default isolate; }
@@ -27,6 +27,8 @@ verb_restart() {
     own_or_default restart
   fi
 }
+
+verb_restart_if_stopped() { service_runs || verb_restart; }
 
 own_or_default() {
   if has_command "$1"; then
@@ -63,9 +65,8 @@ default_restart() {
 
 # This replica's logs, as a tar on standard output. Copies are packed, since a log keeps growing.
 verb_bundle() {
-  bundle=$(mktemp -d /var/tmp/bundle.XXXXXX)
-  trap 'rm -rf "$bundle"' EXIT
-  cd "$bundle" || exit
+  make_staging
+  cd "$staging" || exit
   : >cluster-faults.txt
   : >cluster-timeline.log
   if [ "$IMAGE" = lean ]; then dmesg; else journalctl -b --no-pager; fi >journal.log 2>&1

@@ -1,0 +1,30 @@
+import { Option, type Command } from 'commander';
+import type { ModelName } from '../../runs/checkers/models.js';
+import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { showVerdict, withCheckerOptions } from '../verdict.js';
+
+interface Options {
+  model: ModelName;
+  timeLimit?: string;
+  memoryLimit?: string;
+  json?: boolean;
+}
+
+export function addCheck(program: Command): void {
+  withCheckerOptions(
+    plainCommand(program, 'check <history>', 'give the verdict on a recorded history', [
+      'check --model register history.jsonl',
+      'check --model register history.edn',
+    ]),
+  )
+    .addOption(
+      new Option('--model <model>', 'what the history must keep to')
+        .choices(['register', 'lease', 'reservation'])
+        .makeOptionMandatory(),
+    )
+    .option(...JSON_OPTION)
+    .action(async (path: string, options: Options) => {
+      const { checkHistory } = await import('../../runs/checkers/models.js');
+      await showVerdict(options, await checkHistory({ ...options, path, signal: interrupted() }));
+    });
+}

@@ -1,0 +1,28 @@
+import { Option, type Command } from 'commander';
+import { ARCHES, type Arch } from '../../host/arch.js';
+import type { Finding } from '../../testbed/doctor.js';
+import { paint } from '../colour.js';
+import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { EXIT_CODES } from '../failure.js';
+import { show } from '../print.js';
+
+const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
+
+export function addDoctor(program: Command): void {
+  plainCommand(program, 'doctor', 'check this host, and print the fix for what it lacks', [
+    'doctor --arch aarch64',
+  ])
+    .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
+    .option(...JSON_OPTION)
+    .action(async (options: { arch?: Arch; json?: boolean }) => {
+      const { doctor } = await import('../../testbed/doctor.js');
+      const diagnosis = await doctor({ arch: options.arch, signal: interrupted() });
+      show(options, diagnosis, ({ findings }) => findings.flatMap(lines));
+      if (!diagnosis.ok) process.exitCode = EXIT_CODES.prerequisite;
+    });
+}
+
+function lines({ check, outcome, detail, fix }: Finding): string[] {
+  const head = `${paint(process.stdout, COLOURS[outcome], outcome.padEnd(8))}${check}: ${detail}`;
+  return fix === undefined ? [head] : [head, fix.replace(/^/gm, ' '.repeat(8))];
+}

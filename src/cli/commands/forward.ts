@@ -1,0 +1,39 @@
+import type { Command } from 'commander';
+import { TestbedError } from '../../host/errors.js';
+import {
+  JSON_OPTION,
+  open,
+  untilInterrupted,
+  wholeNumber,
+  workspaceCommand,
+  type CommonOptions,
+} from '../common.js';
+import { show } from '../print.js';
+
+export function addForward(program: Command): void {
+  workspaceCommand(
+    program,
+    'forward',
+    "let clients on this host reach a guest's port, until Ctrl-C",
+    ['forward 2:2379', 'forward 1:2379 12379'],
+  )
+    .argument('<guest:port>', 'a port on the cluster address of a guest')
+    .argument('[local-port]', 'on 127.0.0.1 (default: a free one)', wholeNumber)
+    .option(...JSON_OPTION)
+    .action(async (remote: string, localPort: number | undefined, options: CommonOptions) => {
+      const [, guest, port] = /^([^:]+):(\d+)$/.exec(remote) ?? [];
+      if (guest === undefined)
+        throw new TestbedError(
+          'input',
+          `"${remote}" is not GUEST:PORT.`,
+          'For example: `forward 2:2379`.',
+        );
+      const forward = await (await open(options)).guest(guest).forward(Number(port), { localPort });
+      const ended = untilInterrupted();
+      show(options, { host: forward.host, port: forward.port, remote }, (each) => [
+        `forward=${each.host}:${each.port} remote=${remote}`,
+      ]);
+      await ended;
+      await forward.close();
+    });
+}

@@ -1,0 +1,20 @@
+import type { Command } from 'commander';
+import { commandLine } from '../../host/shell.js';
+import { plainCommand, PROGRAM } from '../common.js';
+import { print } from '../print.js';
+
+export function addInit(program: Command): void {
+  plainCommand(program, 'init', 'write a commented profile to start from', [
+    'init',
+    'init mine.yaml',
+  ])
+    .argument('[file]', 'where to write it', 'profile.yaml')
+    .action(async (file: string) => {
+      await (await import('../../profiles/starter.js')).writeStarterProfile(file);
+      print(`profile=${file}`);
+      const path = /[./]/.test(file) ? file : `./${file}`;
+      process.stderr.write(
+        `It works as it is: ${commandLine([PROGRAM, 'up', '--profile', path])}\n`,
+      );
+    });
+}

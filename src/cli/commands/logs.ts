@@ -1,0 +1,15 @@
+import type { Command } from 'commander';
+import type { LogOptions } from '../../testbed/logs.js';
+import { open, workspaceCommand, type CommonOptions } from '../common.js';
+
+export function addLogs(program: Command): void {
+  workspaceCommand(program, 'logs <guest>', "print the log of a replica's service", [
+    'logs 2 --follow',
+    'logs control --console',
+  ])
+    .option('-f, --follow', 'go on printing, until Ctrl-C')
+    .option('--console', "the guest's serial console instead, which can be read while it is off")
+    .action(async (guest: string, options: CommonOptions & LogOptions) => {
+      await (await open(options)).guest(guest).logs({ ...options, stdout: process.stdout });
+    });
+}

@@ -1,0 +1,97 @@
+import type { Command } from 'commander';
+import { messageOf, throwIfAborted } from '../../host/errors.js';
+import type { GuestStatus, Status } from '../../testbed/status.js';
+import type { Testbed } from '../../testbed/testbed.js';
+import { isTerminal, paint } from '../colour.js';
+import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
+import { fields, print, show, table } from '../print.js';
+import { faultTable } from './fault.js';
+
+export function addStatus(program: Command): void {
+  workspaceCommand(program, 'status', 'show the guests, the replicas and the faults in force', [
+    'status --json',
+    'status --watch',
+  ])
+    .option('--watch', 'keep a table up to date, until Ctrl-C')
+    .option(...JSON_OPTION)
+    .action(async (options: CommonOptions & { watch?: boolean }) => {
+      const bed = await open(options);
+      if (options.watch) return watch(bed, options);
+      const [status, control] = await Promise.all([bed.status(), controlStatus(bed)]);
+      show(options, { ...status, ...control }, (all) => lines(all, control));
+    });
+}
+
+interface ControlStatus {
+  controlStatus?: string;
+  controlStatusProblem?: string;
+}
+
+async function controlStatus(bed: Testbed): Promise<ControlStatus> {
+  try {
+    return { controlStatus: (await bed.control.run(['status'], { timeout: '45s' })).stdout };
+  } catch (error) {
+    throwIfAborted(interrupted());
+    return { controlStatusProblem: messageOf(error).replace(/\s+/g, ' ') };
+  }
+}
+
+function lines(status: Status, { controlStatus, controlStatusProblem }: ControlStatus): string[] {
+  const { workspace, layout, arch, baseImage, guests, faults, profile } = status;
+  return [
+    ...fields({ workspace, layout, arch, base_image: baseImage }),
+    ...guests.map(({ name, kind, state, pidPath, console }) =>
+      fields({ guest: name, kind, state, pid_path: pidPath, console }).join(' '),
+    ),
+    controlStatus?.trimEnd() ?? `control_status=unavailable reason=${controlStatusProblem}`,
+    ...fields({ profile }),
+    ...guests.flatMap(({ name, pausedBy }) =>
+      pausedBy ? `paused=${name} reason=${pausedBy}` : [],
+    ),
+    ...faults.map(({ description }) => `fault=${description}`),
+  ];
+}
+
+/** On a terminal the table is redrawn in place. Elsewhere it is printed whenever it changes. */
+async function watch(bed: Testbed, { json }: CommonOptions): Promise<void> {
+  const { sleep } = await import('../../host/wait.js');
+  const live = isTerminal(process.stdout) && !json;
+  let shown = '';
+  try {
+    while (process.stdout.writable) {
+      const status = await bed.status();
+      const frame = json ? JSON.stringify(status) : overview(status).join('\n');
+      if (frame !== shown) print(live ? `\x1b[H\x1b[J${frame}` : json ? frame : `${frame}\n`);
+      shown = frame;
+      await sleep(1000, interrupted());
+    }
+  } catch (error) {
+    if (!interrupted().aborted) throw error;
+  }
+}
+
+function overview({ profile, workspace, guests, faults, problem }: Status): string[] {
+  const tint = (text: string | undefined, good: string): string =>
+    text === undefined ? '-' : paint(process.stdout, text === good ? 'green' : 'red', text);
+  const row = ({
+    name,
+    clusterAddress,
+    phase,
+    service,
+    role = '-',
+    leader,
+  }: GuestStatus): string[] => [
+    name,
+    clusterAddress,
+    tint(phase, 'ready'),
+    tint(service, 'healthy'),
+    leader ? paint(process.stdout, 'cyan', role) : role,
+  ];
+  return [
+    `${profile} in ${workspace}`,
+    '',
+    ...table(['GUEST', 'ADDRESS', 'STATE', 'SERVICE', 'ROLE'], guests.map(row), ''),
+    '',
+    ...(problem === undefined ? faultTable(faults) : [problem]),
+  ];
+}

@@ -1,0 +1,17 @@
+#!/usr/bin/env node
+import { buildProgram } from './program.js';
+import { reportFailure } from './failure.js';
+
+// A reader such as `head` may leave early. That is its right, and no failure of ours.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}
+
+const program = buildProgram();
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = reportFailure(error, program.opts<{ debug?: boolean }>().debug === true);
+}

@@ -1,0 +1,40 @@
+import { stripVTControlCharacters } from 'node:util';
+import { paint } from './colour.js';
+
+export function print(...lines: string[]): void {
+  if (lines.length > 0) process.stdout.write(`${lines.join('\n')}\n`);
+}
+
+/** Prints `value` as JSON if that was asked for, and otherwise the lines made of it. */
+export function show<T>(
+  options: { json?: boolean },
+  value: T,
+  lines: (value: T) => string[],
+): void {
+  print(...(options.json ? [JSON.stringify(value, undefined, 2)] : lines(value)));
+}
+
+export function fields(values: Record<string, string | number | undefined>): string[] {
+  return Object.entries(values).flatMap(([key, value]) =>
+    value === undefined ? [] : `${key}=${value}`,
+  );
+}
+
+/** Aligned columns under a heading, or the one line `empty` where there are no rows. */
+export function table(heading: string[], rows: string[][], empty: string): string[] {
+  if (rows.length === 0) return [empty];
+  const all = [heading.map((cell) => paint(process.stdout, 'bold', cell)), ...rows];
+  const width = (cell = ''): number => stripVTControlCharacters(cell).length;
+  const widths = heading.map((_, column) =>
+    all.reduce((most, row) => Math.max(most, width(row[column])), 0),
+  );
+  const pad = (cell: string, column: number): string =>
+    cell + ' '.repeat((widths[column] ?? 0) - width(cell));
+  return all.map((row) => row.map(pad).join('  ').trimEnd());
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes >= 2 ** 30
+    ? `${(bytes / 2 ** 30).toFixed(1)} GiB`
+    : `${Math.round(bytes / 2 ** 20)} MiB`;
+}

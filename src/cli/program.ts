@@ -1,0 +1,49 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { packageFile } from '../host/locations.js';
+import { addCapture } from './commands/capture.js';
+import { addCheck } from './commands/check.js';
+import { addCompletion } from './commands/completion.js';
+import { addControl } from './commands/control.js';
+import { addCp } from './commands/cp.js';
+import { addDoctor } from './commands/doctor.js';
+import { addFault } from './commands/fault.js';
+import { addForward } from './commands/forward.js';
+import { addImage } from './commands/image.js';
+import { addInit } from './commands/init.js';
+import { addLifecycle } from './commands/lifecycle.js';
+import { addLogs } from './commands/logs.js';
+import { addSnapshot } from './commands/snapshot.js';
+import { addSsh } from './commands/ssh.js';
+import { addStatus } from './commands/status.js';
+import { addTimeline } from './commands/timeline.js';
+import { PROGRAM, withExamples } from './common.js';
+
+const GROUPS: Record<string, ((program: Command) => void)[]> = {
+  'The cluster:': [addLifecycle, addStatus, addSnapshot],
+  'Faults and verdicts:': [addFault, addControl, addTimeline, addCapture, addCheck],
+  'Reaching the guests:': [addSsh, addCp, addLogs, addForward],
+  'This host:': [addInit, addDoctor, addImage, addCompletion],
+};
+
+export function buildProgram(): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
+    version: string;
+  };
+  const program = new Command(PROGRAM)
+    .description('A cluster of QEMU guests for breaking replicated services, with no root.')
+    .version(version)
+    .option('--debug', 'print the stack trace of a failure')
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride();
+  for (const [heading, commands] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const add of commands) add(program);
+  }
+  return withExamples(program, [
+    'up --profile etcd',
+    'fault partition leader followers --for 30s',
+    'run --workload register --faults partition,power-off',
+    'stop',
+  ]);
+}

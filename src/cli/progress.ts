@@ -1,0 +1,65 @@
+import type { ProgressEvent } from '../host/progress.js';
+import { isTerminal, paint } from './colour.js';
+import { formatBytes } from './print.js';
+
+const FRAMES = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
+const LOG_INTERVAL_MS = 10_000;
+
+/** Shows progress on standard error: one live line on a terminal, and plain lines in a log. */
+export function progressPrinter(): (event: ProgressEvent) => void {
+  const out = process.stderr;
+  const live = isTerminal(out);
+  const steps: { name: string; started: number; detail: string; logged: number }[] = [];
+  const said = new Set<string>();
+  let timer: NodeJS.Timeout | undefined;
+
+  const draw = (): void => {
+    const step = steps.at(-1);
+    if (!live) return;
+    if (step === undefined) return void out.write('\r\x1b[K');
+    const elapsed = performance.now() - step.started;
+    const frame = FRAMES.charAt(Math.floor(elapsed / 100) % FRAMES.length);
+    const text = `${step.name}${step.detail} ${Math.floor(elapsed / 1000)} s`.slice(
+      0,
+      (out.columns || 80) - 3,
+    );
+    out.write(`\r\x1b[K${paint(out, 'cyan', frame)} ${text}`);
+  };
+  const line = (text: string): void => {
+    out.write(`${live ? '\r\x1b[K' : ''}${text}\n`);
+    if (steps.length > 0) draw();
+  };
+
+  return (event) => {
+    if (event.type === 'step-started') {
+      steps.push({ name: event.step, started: performance.now(), detail: '', logged: 0 });
+      if (live) timer ??= setInterval(draw, 100).unref();
+      else line(`${event.step}...`);
+    } else if (event.type === 'step-ended') {
+      steps.splice(
+        steps.findLastIndex(({ name }) => name === event.step),
+        1,
+      );
+      if (steps.length === 0) timer = void clearInterval(timer);
+      const time = `${(event.milliseconds / 1000).toFixed(1)} s`;
+      const mark = event.ok ? paint(out, 'green', '✓') : paint(out, 'red', '✗');
+      line(
+        live
+          ? `${mark} ${event.step} ${paint(out, 'dim', time)}`
+          : `${event.step}: ${event.ok ? 'done' : 'failed'} after ${time}`,
+      );
+    } else if (event.type === 'transfer') {
+      const step = steps.find(({ name }) => name === event.step);
+      if (step === undefined) return;
+      step.detail = `: ${formatBytes(event.bytes)}${event.total ? ` of ${formatBytes(event.total)}` : ''}`;
+      if (live || Date.now() - step.logged < LOG_INTERVAL_MS) return;
+      step.logged = Date.now();
+      line(step.name + step.detail);
+    } else if (event.type === 'note') {
+      line(event.message);
+    } else if (!said.has(event.message)) {
+      said.add(event.message);
+      line(`${paint(out, 'yellow', 'warning:')} ${event.message}`);
+    }
+  };
+}

@@ -1,0 +1,40 @@
+import { readFile } from 'node:fs/promises';
+import { TestbedError } from './errors.js';
+import { unlessMissing, writeAtomically } from './files.js';
+
+/** A JSON file that only we write, with the version of its format inside. */
+export class JsonFile<T extends object> {
+  constructor(
+    readonly path: string,
+    private readonly version: number,
+    private readonly ifDamaged: string,
+  ) {}
+
+  /** Undefined where there is no such file. */
+  async read(): Promise<T | undefined> {
+    const text = await unlessMissing(readFile(this.path, 'utf8'));
+    if (text === undefined) return undefined;
+    const { version, ...content } = this.parse(text);
+    if (version === this.version) return content as T;
+    if (typeof version !== 'number' || version < this.version) throw this.damaged();
+    const message = `${this.path} has format version ${version}; this release reads version ${this.version}.`;
+    throw new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
+  }
+
+  write(content: T): Promise<void> {
+    const text = JSON.stringify({ version: this.version, ...content }, undefined, 2);
+    return writeAtomically(this.path, `${text}\n`);
+  }
+
+  private parse(text: string): Record<string, unknown> {
+    try {
+      return { ...(JSON.parse(text) as object) };
+    } catch {
+      throw this.damaged();
+    }
+  }
+
+  private damaged(): TestbedError {
+    return new TestbedError('state', `${this.path} is damaged.`, this.ifDamaged);
+  }
+}

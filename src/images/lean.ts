@@ -1,0 +1,80 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join, relative } from 'node:path';
+import { DEBIAN_ARCH, type Arch } from '../host/arch.js';
+import { sha256 } from '../host/files.js';
+import { packageFile } from '../host/locations.js';
+import { step, type Context } from '../host/progress.js';
+import { runTool } from '../host/tools.js';
+import { aptSources, type AptSources } from './apt-sources.js';
+import { buildOnce, imageFolder } from './cache.js';
+import { withBuildFolder } from './build-folder.js';
+
+const RECIPE = packageFile('templates', 'lean');
+const BUILD_TIMEOUT_MS = 60 * 60_000;
+
+/** Everything that decides what a lean image holds, and the name that follows from it. */
+export interface LeanRecipe {
+  name: string;
+  arch: Arch;
+  packages: string[];
+  sources: AptSources;
+  /** Where the root disk is, or will be once built. */
+  path: string;
+}
+
+export async function leanRecipe(arch: Arch, packages: readonly string[]): Promise<LeanRecipe> {
+  const [sources, templates] = await Promise.all([aptSources(), recipeFiles()]);
+  const inputs = { arch, packages: [...new Set(packages)].sort(), sources };
+  const name = `lean-${sha256(JSON.stringify([inputs, templates])).slice(0, 16)}`;
+  return { name, ...inputs, path: join(imageFolder(name), 'image') };
+}
+
+/** Builds the image unless it is cached. */
+export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Promise<void> {
+  const { name, arch, packages, sources } = recipe;
+  const about = `lean Debian ${sources.suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
+  const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
+  const hint = "Check the profile's package names, and that `apt-get update` works on this host.";
+  await buildOnce({ name, about }, context, (folder) =>
+    withBuildFolder(async (work) => {
+      const all = [...(await basePackages()), ...packages].join(',');
+      const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], sources.suite, all];
+      await step(context, 'Unpacking Debian packages for the lean image', () =>
+        runTool('sh', [...fetch, ...sources.lines], { ...options, hint }),
+      );
+      await step(context, 'Assembling the lean image', () =>
+        runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
+      );
+    }),
+  );
+}
+
+/** The kernel beside a lean image's disk. Firmware needs it packed; QEMU itself is quicker without. */
+export function leanKernel(image: string, viaFirmware: boolean): { image: string; initrd: string } {
+  return {
+    image: join(image, '..', viaFirmware ? 'vmlinuz' : 'vmlinux'),
+    initrd: join(image, '..', 'initrd'),
+  };
+}
+
+/** What a dynamically linked program finds in a lean image. */
+export async function leanRuntime(image: string): Promise<{ glibc: string; libraries: string[] }> {
+  const read = async (name: string): Promise<string> =>
+    (await readFile(join(image, '..', name), 'utf8')).trim();
+  return { glibc: await read('glibc-version'), libraries: (await read('libraries')).split('\n') };
+}
+
+async function basePackages(): Promise<string[]> {
+  const text = await readFile(join(RECIPE, 'packages.txt'), 'utf8');
+  return text.replace(/#.*/g, '').trim().split(/\s+/);
+}
+
+async function recipeFiles(): Promise<string[][]> {
+  const entries = await readdir(RECIPE, { recursive: true, withFileTypes: true });
+  const paths = entries
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name));
+  return Promise.all(
+    paths.sort().map(async (path) => [relative(RECIPE, path), await readFile(path, 'utf8')]),
+  );
+}

@@ -1,0 +1,35 @@
+import { DATA_DEVICE, DISK_NODES } from './arguments.js';
+import type { Qmp } from './qmp.js';
+
+const FAILING_NODE = 'data-failing';
+const EIO = 5;
+
+/** Limits the data disk to this many requests a second. 0 lifts the limit. */
+export async function throttleDataDisk(qmp: Qmp, iops: number): Promise<void> {
+  const others = { bps: 0, bps_rd: 0, bps_wr: 0, iops_rd: 0, iops_wr: 0 };
+  await qmp.execute('block_set_io_throttle', { id: DATA_DEVICE, iops, ...others });
+}
+
+/** Puts a blkdebug node between the guest and its data disk. The image itself never sees an error. */
+export async function failDataDisk(qmp: Qmp, writesOnly: boolean): Promise<void> {
+  const types = writesOnly ? ['write'] : ['read', 'write'];
+  await qmp.execute('blockdev-add', {
+    driver: 'blkdebug',
+    'node-name': FAILING_NODE,
+    image: DISK_NODES.data,
+    'inject-error': types.map((iotype) => ({ event: `${iotype}_aio`, iotype, errno: EIO })),
+  });
+  await routeThrough(qmp, FAILING_NODE);
+}
+
+export async function mendDataDisk(qmp: Qmp): Promise<void> {
+  const nodes = await qmp.execute<{ 'node-name': string }[]>('query-named-block-nodes');
+  if (!nodes.some((node) => node['node-name'] === FAILING_NODE)) return;
+  await routeThrough(qmp, DISK_NODES.data);
+  await qmp.execute('blockdev-del', { 'node-name': FAILING_NODE });
+}
+
+async function routeThrough(qmp: Qmp, file: string): Promise<void> {
+  const options = [{ driver: 'raw', 'node-name': DISK_NODES.dataTop, file }];
+  await qmp.execute('blockdev-reopen', { options });
+}

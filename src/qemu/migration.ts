@@ -1,0 +1,81 @@
+import { createWriteStream } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { createServer, type Socket } from 'node:net';
+import { pipeline } from 'node:stream/promises';
+import { TestbedError } from '../host/errors.js';
+import { quote } from '../host/shell.js';
+import { listen } from '../host/sockets.js';
+import { waitFor } from '../host/wait.js';
+import type { Qmp } from './qmp.js';
+
+interface MigrationInfo {
+  status?: string;
+  'error-desc'?: string;
+}
+
+const TIMEOUT_MS = 10 * 60_000;
+
+/**
+ * Writes a paused guest's memory and devices to `file`. The bytes pass through this process, as a
+ * full disk would go unnoticed at the far end of QEMU's `exec:`.
+ */
+export async function saveMemory(
+  qmp: Qmp,
+  { file, socket, signal }: { file: string; socket: string; signal: AbortSignal },
+): Promise<void> {
+  const server = createServer();
+  const written = new Promise<Socket>((resolve) => server.once('connection', resolve)).then(
+    (stream) => pipeline(stream, createWriteStream(file, { mode: 0o600 }), { signal }),
+  );
+  let writeError: Error | undefined;
+  written.catch((error: Error) => (writeError = error));
+  await rm(socket, { force: true });
+  await listen(server, socket);
+  try {
+    await qmp.execute('migrate-set-parameters', { 'max-bandwidth': 2 ** 40 });
+    await qmp.execute('migrate', { uri: `unix:${socket}` });
+    await completion(qmp, signal);
+    await written;
+  } catch (error) {
+    await cancelMigration(qmp);
+    throw writeError ?? error;
+  } finally {
+    server.close();
+  }
+}
+
+/** Loads what `saveMemory` wrote into a QEMU that was started with `-incoming defer`. */
+export async function loadMemory(qmp: Qmp, file: string): Promise<void> {
+  await qmp.execute('migrate-incoming', { uri: `exec:cat ${quote(file)}` });
+  await completion(qmp);
+}
+
+/** Returns once no migration is under way, so that the guest may run again. */
+export async function cancelMigration(qmp: Qmp): Promise<void> {
+  await qmp.execute('migrate_cancel');
+  await ending(qmp);
+}
+
+async function completion(qmp: Qmp, signal?: AbortSignal): Promise<void> {
+  const info = await ending(qmp, signal, ['completed', 'failed', 'cancelled']);
+  if (info.status === 'completed') return;
+  const message = `QEMU's migration ${info.status}: ${info['error-desc'] ?? 'it gave no reason'}.`;
+  throw new TestbedError('snapshot', message, 'See the QEMU logs in qemu/logs of the workspace.');
+}
+
+function ending(
+  qmp: Qmp,
+  signal?: AbortSignal,
+  ends = ['completed', 'failed', 'cancelled', 'none'],
+): Promise<MigrationInfo> {
+  const ended = async (): Promise<MigrationInfo | false> => {
+    const info = await qmp.execute<MigrationInfo>('query-migrate');
+    if (!ends.includes(info.status ?? 'none')) return false;
+    // QEMU reports the end a moment before it lets the guest leave this state.
+    const { status } = await qmp.execute<{ status: string }>('query-status');
+    return status !== 'finish-migrate' && info;
+  };
+  const onTimeout = (): Error =>
+    new TestbedError('timeout', "QEMU's migration did not end.", 'Run `stop`, then `start`.');
+  return waitFor(ended, { timeoutMs: TIMEOUT_MS, intervalMs: 10, onTimeout, signal });
+}

@@ -1,0 +1,59 @@
+import type { FaultRequest, Target } from '../faults/request.js';
+import type { Fault } from '../faults/types.js';
+import type { GuestCondition, ProbeDepth } from '../guests/probe.js';
+import type { ErrorCode } from '../host/errors.js';
+import type { Network } from '../workspace/topology.js';
+
+/** A supervisor that gets a request of another version makes way for a new one. */
+export const PROTOCOL_VERSION = 1;
+
+/** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
+export interface Methods {
+  /** Launches the guests that are not running, and gives their ids. */
+  boot(params: object): number[];
+  /** Gives the guests that had to be forced off. */
+  shutDown(params: { guests?: number[]; graceMs: number }): number[];
+  probe(params: { guests?: number[]; depth: ProbeDepth; timeoutMs: number }): GuestCondition[];
+  /** A verb of testbed-guest, through the agent. */
+  call(params: { guest: number; words: string[]; timeoutMs?: number }): string;
+  setClocks(params: object): void;
+  /** Opens the SSH connection to a guest, unless it is open. */
+  connect(params: { guest: number }): void;
+  /** Uses all three streams. Gives the exit status. */
+  exec(params: { guest: number; command: string }): number;
+  /** Answers once the connection stands. The streams then carry it. */
+  tunnel(params: { guest: number; host: string; port: number }): void;
+  /** Sends a pcap file as output, until the input ends. */
+  capture(params: { network: Network }): { frames: number; dropped: number };
+
+  inject(params: { request: FaultRequest }): Fault;
+  heal(params: { target?: Target; fault?: number }): Fault[];
+  /** `power-on` and `resume`, which fail where there is nothing to undo. */
+  revive(params: { verb: 'power-on' | 'resume'; target: Target; process?: boolean }): Fault[];
+  faults(params: object): Fault[];
+
+  saveSnapshot(params: { name: string }): void;
+  restoreSnapshot(params: { name: string }): void;
+  sweepSnapshots(params: object): void;
+}
+
+export type Method = keyof Methods;
+export type Params<M extends Method> = Parameters<Methods[M]>[0];
+export type Result<M extends Method> = ReturnType<Methods[M]>;
+
+export interface Request {
+  version: number;
+  /** Where the caller sees the workspace. It differs from the supervisor's after a move. */
+  root: string;
+  method: Method;
+  params: object;
+}
+
+export type Reply =
+  /** Sent at once and then every few seconds, so that a slow call differs from a hung supervisor. */
+  | { type: 'working' }
+  | { type: 'leaving' }
+  | { type: 'result'; result?: unknown }
+  | { type: 'error'; code: ErrorCode; message: string; hint: string };
+
+export const HEARTBEAT_MS = 5000;

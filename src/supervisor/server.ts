@@ -1,0 +1,78 @@
+import { createServer, type Server, type Socket } from 'node:net';
+import { explain, messageOf, TestbedError } from '../host/errors.js';
+import {
+  HEARTBEAT_MS,
+  PROTOCOL_VERSION,
+  type Method,
+  type Params,
+  type Reply,
+  type Request,
+  type Result,
+} from './protocol.js';
+import { Wire } from './wire.js';
+
+export interface Call {
+  wire: Wire<Request, Reply>;
+  /** Aborts when the caller goes away. */
+  signal: AbortSignal;
+}
+
+export type Handlers = {
+  [M in Method]: (params: Params<M>, call: Call) => Promise<Result<M>> | Result<M>;
+};
+
+export interface Served {
+  root: string;
+  handlers: Handlers;
+  /** Called for a request that only a new supervisor can serve. */
+  onOutdated: () => void;
+  /** Told when a call begins (1) and ends (-1). */
+  onLoad: (change: number) => void;
+}
+
+export function createSupervisorServer(served: Served): Server {
+  return createServer((socket) => accept(socket, served));
+}
+
+function accept(socket: Socket, served: Served): void {
+  const wire = new Wire<Request, Reply>(socket);
+  const caller = new AbortController();
+  socket.on('close', () => caller.abort());
+  wire.onMessage = (request): void => {
+    if (request.version !== PROTOCOL_VERSION || request.root !== served.root)
+      return served.onOutdated();
+    void answer(request, { wire, signal: caller.signal }, served);
+  };
+}
+
+async function answer(
+  { method, params }: Request,
+  call: Call,
+  { handlers, onLoad }: Served,
+): Promise<void> {
+  const { wire } = call;
+  const beat = (): void => wire.send({ type: 'working' });
+  const heartbeat = setInterval(beat, HEARTBEAT_MS);
+  beat();
+  onLoad(1);
+  try {
+    const handler = handlers[method] as (params: object, call: Call) => unknown;
+    wire.send({ type: 'result', result: await handler(params, call) });
+    if (method !== 'tunnel') wire.socket.end().resume();
+  } catch (error) {
+    const { code, message, hint } = asTestbedError(error);
+    wire.send({ type: 'error', code, message, hint });
+    wire.socket.end().resume();
+  } finally {
+    clearInterval(heartbeat);
+    onLoad(-1);
+  }
+}
+
+function asTestbedError(error: unknown): TestbedError {
+  const explained = explain(error);
+  if (explained instanceof TestbedError) return explained;
+  process.stderr.write(`${error instanceof Error ? error.stack : String(error)}\n`);
+  const hint = 'This is a bug. Please report it with qemu/logs/supervisor.log from the workspace.';
+  return new TestbedError('host', `The supervisor failed: ${messageOf(error)}`, hint);
+}

@@ -1,0 +1,151 @@
+import { stat } from 'node:fs/promises';
+import type { GuestCondition } from '../guests/probe.js';
+import { messageOf, TestbedError } from '../host/errors.js';
+import { unlessMissing } from '../host/files.js';
+import type { Context } from '../host/progress.js';
+import { formatDuration } from '../host/quantities.js';
+import { indent, tailOf } from '../host/tail.js';
+import { waitFor } from '../host/wait.js';
+import { callSupervisor } from '../supervisor/client.js';
+import type { Workspace } from '../workspace/paths.js';
+import { address, CONTROL, guestName, NETWORKS } from '../workspace/topology.js';
+
+export interface Wait extends Context {
+  workspace: Workspace;
+  timeoutMs: number;
+}
+
+/** A guest failed at one step of coming up. The message ends with the end of its console. */
+export class GuestError extends TestbedError {
+  override readonly name = 'GuestError';
+
+  constructor(
+    readonly guest: string,
+    readonly step: string,
+    message: string,
+    hint: string,
+  ) {
+    super('guest', message, hint);
+  }
+}
+
+const BOOT_FAILURE =
+  /testbed: boot failed: .*|Kernel panic.*|UEFI Interactive Shell|No bootable option/;
+
+export async function waitForBoot(wait: Wait, id: number): Promise<void> {
+  const { workspace } = wait;
+  const since = (await unlessMissing(stat(workspace.console(id))))?.size ?? 0;
+  await until(wait, id, 'booting', async () => {
+    // The question waits in the guest's port, so this costs the guest nothing until it can answer.
+    const { phase } = await condition(wait, id, 'boot', 3000);
+    if (phase === 'ready') return true;
+    const [sign] =
+      BOOT_FAILURE.exec(await tailOf(workspace.console(id), 100, phase === 'failed' ? 0 : since)) ??
+      [];
+    if (phase === 'off')
+      return { fatal: `its QEMU exited:\n${indent(await tailOf(workspace.qemuLog(id), 10))}` };
+    return sign !== undefined || phase === 'failed'
+      ? { fatal: sign ?? 'its boot failed' }
+      : `it is ${phase}`;
+  });
+}
+
+export async function waitForHealth(wait: Wait, id: number): Promise<void> {
+  await until(wait, id, 'waiting for the service', async () => {
+    const { phase, service } = await condition(wait, id, 'health', 20_000);
+    if (service === 'healthy') return true;
+    if (service === 'stopped') return { fatal: 'the service has exited' };
+    if (phase === 'off' || phase === 'paused') return { fatal: `the guest is ${phase}` };
+    return service ? `the service is ${service}` : `the guest is ${phase}`;
+  });
+}
+
+/** Runs the profile's `join` command, unless an earlier start has. */
+export async function waitForJoin(wait: Wait): Promise<void> {
+  await until(wait, 1, 'joining the replicas', () => attempt(call(wait, 1, ['join'])));
+}
+
+export async function waitForNetworks(wait: Wait, replicas: number[]): Promise<void> {
+  const addresses = replicas.flatMap((id) => NETWORKS.map((network) => address(id, network)));
+  await until(wait, CONTROL, 'reaching the replicas', async () => {
+    const silent = await call(wait, CONTROL, ['unreachable', ...addresses]).catch(messageOf);
+    return silent === '' || `no answer from ${silent.replaceAll('\n', ', ')}`;
+  });
+}
+
+export async function waitForSsh(wait: Wait): Promise<void> {
+  const { workspace, signal } = wait;
+  await until(wait, CONTROL, 'opening SSH', () =>
+    attempt(callSupervisor(workspace, 'connect', { guest: CONTROL }, { signal })),
+  );
+}
+
+/** True when done, or why not yet, or why it never will be. */
+type Outcome = true | string | { fatal: string };
+
+async function until(
+  wait: Wait,
+  id: number,
+  step: string,
+  check: () => Promise<Outcome>,
+): Promise<void> {
+  let reason = '';
+  const done = async (): Promise<boolean> => {
+    const outcome = await check();
+    if (typeof outcome === 'object') throw await failure(wait, id, step, outcome.fatal);
+    if (outcome !== true) reason = outcome;
+    return outcome === true;
+  };
+  const onTimeout = (): Promise<Error> =>
+    failure(wait, id, step, `after ${formatDuration(wait.timeoutMs)}, ${reason}`);
+  await waitFor(done, {
+    timeoutMs: wait.timeoutMs,
+    intervalMs: 250,
+    signal: wait.signal,
+    onTimeout,
+  });
+}
+
+async function failure(wait: Wait, id: number, step: string, reason: string): Promise<GuestError> {
+  const name = guestName(id);
+  const log =
+    id === CONTROL || step === 'booting'
+      ? ''
+      : await call(wait, id, ['diagnose'], 20_000).catch(() => '');
+  const message = [
+    `${name} failed while ${step}: ${reason}`,
+    ...(log === '' ? [] : ["Its service's log ends:", indent(log)]),
+    'Its console ends:',
+    indent(await tailOf(wait.workspace.console(id), 15)),
+  ].join('\n');
+  const hint = `Mend that and try again; on a slow host, give a longer --timeout. The whole console is in ${wait.workspace.console(id)}.`;
+  return new GuestError(name, step, message, hint);
+}
+
+async function condition(
+  { workspace, signal }: Wait,
+  id: number,
+  depth: 'boot' | 'health',
+  timeoutMs: number,
+): Promise<GuestCondition> {
+  const [found] = await callSupervisor(
+    workspace,
+    'probe',
+    { guests: [id], depth, timeoutMs },
+    { signal, forBoot: true },
+  );
+  return found ?? { id, phase: 'off', leader: false };
+}
+
+function call(
+  { workspace, signal }: Wait,
+  guest: number,
+  words: string[],
+  timeoutMs?: number,
+): Promise<string> {
+  return callSupervisor(workspace, 'call', { guest, words, timeoutMs }, { signal });
+}
+
+function attempt(work: Promise<unknown>): Promise<Outcome> {
+  return work.then(() => true, messageOf);
+}

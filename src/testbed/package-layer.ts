@@ -1,0 +1,91 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { TestbedError } from '../host/errors.js';
+import { sha256 } from '../host/files.js';
+import { packageFile } from '../host/locations.js';
+import { step, type Context } from '../host/progress.js';
+import { indent, tailOf } from '../host/tail.js';
+import { runTool } from '../host/tools.js';
+import type { BaseImage } from '../images/base-image.js';
+import { withBuildFolder } from '../images/build-folder.js';
+import { buildOnce } from '../images/cache.js';
+import { chooseAccelerator } from '../qemu/accelerator.js';
+import { qemuArguments } from '../qemu/arguments.js';
+import { createDisk } from '../qemu/disks.js';
+import { ensureVars } from '../qemu/firmware.js';
+import { qemuProgram } from '../qemu/version.js';
+import { writeSeedFolder } from '../seed/build.js';
+import { buildIso } from '../seed/iso.js';
+import { provisioningFiles } from '../seed/nocloud.js';
+import { CONTROL, macAddress } from '../workspace/topology.js';
+import { requireFirmware } from './launch.js';
+import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
+
+const TIMEOUT_MS = 90 * 60_000;
+
+/** A cached qcow2 layer over a cloud image, with the packages installed by one boot that has an uplink. */
+export async function obtainLayer(
+  base: BaseImage,
+  settings: Settings,
+  packages: string[],
+  context: Context,
+): Promise<string> {
+  const { arch, aptSource = '' } = settings;
+  const name = `layer-${sha256(JSON.stringify([base, arch, [...packages].sort(), aptSource])).slice(0, 16)}`;
+  const about = `${packages.join(' ')} on ${base.path}`;
+  const build = async (image: string, work: string): Promise<void> => {
+    const [accelerator, firmware] = [
+      await chooseAccelerator(arch, context),
+      await requireFirmware(arch),
+    ];
+    const [seed, vars, console] = [
+      join(work, 'seed.iso'),
+      join(work, 'vars.fd'),
+      join(work, 'console.log'),
+    ];
+    // QEMU's user network shows the host's loopback address to the guest as 10.0.2.2.
+    const source = aptSource.replace(/\/\/(127\.0\.0\.1|localhost)\b/, '//10.0.2.2');
+    await writeSeedFolder(join(work, 'seed'), await provisioningFiles(name, [source, ...packages]));
+    await buildIso(join(work, 'seed'), seed, context.signal);
+    await createDisk(image, {
+      bytes: Math.max(base.virtualBytes, SYSTEM_DISK_BYTES),
+      backing: base,
+    });
+    await ensureVars(firmware, vars);
+    const args = qemuArguments({
+      ...{
+        name: 'provisioning',
+        arch,
+        accelerator,
+        cpus: accelerator === 'tcg' ? 1 : 2,
+        memoryMiB: 1024,
+      },
+      ...{ firmware: { code: firmware.code, vars }, systemDisk: image, seed, console, links: [] },
+      uplink: { mac: macAddress(CONTROL, 'uplink'), open: true },
+    });
+    const tethered = [
+      packageFile('templates', 'host', 'tether.sh'),
+      String(process.pid),
+      qemuProgram(arch),
+      ...args,
+    ];
+    let ending = '';
+    await runTool('sh', tethered, { signal: context.signal, timeoutMs: TIMEOUT_MS }).catch(
+      (error: unknown) => {
+        if (!(error instanceof TestbedError) || error.code !== 'timeout') throw error;
+        ending = ` within ${TIMEOUT_MS / 60_000} minutes`;
+      },
+    );
+    if ((await readFile(console, 'utf8')).includes('testbed: provisioning ended with 0')) return;
+    const message = `The provisioning guest did not install ${packages.join(', ')}${ending}. Its console ends:\n${indent(await tailOf(console, 40))}`;
+    const hint =
+      "Check the profile's package names and this host's internet access, or name a mirror with --apt-source.";
+    throw new TestbedError('guest', message, hint);
+  };
+  const folder = await buildOnce({ name, about }, context, (scratch) =>
+    step(context, `Installing ${packages.join(', ')} into the cloud image`, () =>
+      withBuildFolder((work) => build(join(scratch, 'image'), work)),
+    ),
+  );
+  return join(folder, 'image');
+}

@@ -1,0 +1,38 @@
+import type { Arch } from '../host/arch.js';
+import { missingTools, type Missing, type Need } from '../host/prerequisites.js';
+import { findFirmware } from '../qemu/firmware.js';
+import { findIsoBuilder } from '../seed/iso.js';
+
+export interface Purpose {
+  arch: Arch;
+  usesFirmware: boolean;
+  buildsLeanImage: boolean;
+}
+
+export function needsOf({ usesFirmware, buildsLeanImage }: Purpose): Need[] {
+  return [
+    ...(['qemu', 'qemu-img', 'ssh', 'ssh-keygen', 'iso-builder'] as const),
+    ...(usesFirmware ? (['firmware'] as const) : []),
+    ...(buildsLeanImage
+      ? (['mmdebstrap', 'fakeroot', 'mkfs.ext4', 'cpio', 'xz', 'lz4', 'zstd'] as const)
+      : []),
+  ];
+}
+
+/** All that this host lacks, so that one install command mends it. */
+export async function missingPrerequisites(purpose: Purpose): Promise<Missing[]> {
+  const { arch, usesFirmware } = purpose;
+  const missing = missingTools(needsOf(purpose), arch);
+  if (findIsoBuilder() === undefined) {
+    missing.push({
+      what: 'an ISO builder (hdiutil, mkisofs, genisoimage or xorriso)',
+      need: 'iso-builder',
+    });
+  }
+  if (usesFirmware && (await findFirmware(arch)) === undefined) {
+    const fix =
+      'If the firmware is installed in an unusual place, name its folder in QEMU_SHARE_DIR.';
+    missing.push({ what: `UEFI firmware for ${arch}`, need: 'firmware', fix });
+  }
+  return missing;
+}

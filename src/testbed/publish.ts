@@ -1,0 +1,33 @@
+import { writeAtomically } from '../host/files.js';
+import { claimImage } from '../images/cache.js';
+import { defaultCloudImageUrl } from '../images/cloud.js';
+import { writeSshConfig } from '../ssh/config.js';
+import { formatLayout } from '../workspace/layout.js';
+import type { Workspace } from '../workspace/paths.js';
+import { manifestFile, type Manifest } from './manifest.js';
+import { baseImagePath, portInUse } from './summary.js';
+
+/** Writes the files through which others find the workspace, and last the manifest. */
+export async function publish(workspace: Workspace, manifest: Manifest): Promise<void> {
+  const { settings, images } = manifest;
+  const sshPort = await portInUse(workspace, manifest);
+  const layout = {
+    workspace_root: workspace.root,
+    arch: settings.arch,
+    base_image_url: settings.baseImageUrl ?? defaultCloudImageUrl(settings.arch),
+    base_image_path: baseImagePath(manifest),
+    local_cluster_binary_path: settings.localClusterBin,
+  };
+  await Promise.all([
+    writeAtomically(
+      workspace.layout,
+      formatLayout(layout, { profile: manifest.service.name, ssh_port: sshPort }),
+    ),
+    writeSshConfig(workspace, { replicas: settings.replicas, sshPort }),
+    // Two, for a layer and its base. A claim that is not needed is withdrawn.
+    ...[0, 1].map((index) =>
+      claimImage(images[index]?.path ?? '', workspace.root, workspace.imageClaim(index)),
+    ),
+  ]);
+  await manifestFile(workspace).write(manifest);
+}

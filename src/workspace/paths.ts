@@ -1,0 +1,130 @@
+import { join, resolve } from 'node:path';
+import { CONTROL, guestName, hostname } from './topology.js';
+
+export const DEFAULT_WORKSPACE = '.testbed';
+
+/** Every file of a workspace is named here, and explained in docs/workspace.md. */
+export class Workspace {
+  readonly root: string;
+
+  constructor(root: string = DEFAULT_WORKSPACE) {
+    this.root = resolve(root);
+  }
+
+  get layout(): string {
+    return join(this.root, 'qemu-testbed-layout.txt');
+  }
+  /** Where `run` puts its folders unless told otherwise. They are the user's: `destroy` keeps them. */
+  get runs(): string {
+    return join(this.root, 'runs');
+  }
+
+  /** Everything below is inside this folder, which only the user can enter. */
+  get qemu(): string {
+    return join(this.root, 'qemu');
+  }
+  get gitignore(): string {
+    return join(this.qemu, '.gitignore');
+  }
+  get id(): string {
+    return join(this.qemu, 'id');
+  }
+  get manifest(): string {
+    return join(this.qemu, 'testbed.json');
+  }
+  get lock(): string {
+    return join(this.qemu, 'lock');
+  }
+
+  folder(name: (typeof FOLDERS)[number]): string {
+    return join(this.qemu, name);
+  }
+
+  overlay(id: number): string {
+    return join(this.folder('images'), `${guestName(id)}-overlay.qcow2`);
+  }
+  dataDisk(id: number): string {
+    return join(this.folder('images'), `${guestName(id)}-data.qcow2`);
+  }
+  disks(id: number): string[] {
+    return id === CONTROL ? [this.overlay(id)] : [this.overlay(id), this.dataDisk(id)];
+  }
+  /** There while the disks have yet to see a healthy cluster. */
+  get freshMark(): string {
+    return join(this.folder('images'), 'fresh');
+  }
+  /** There while the disks are being turned back, and holds the tag that they go back to. */
+  get rewindMark(): string {
+    return join(this.folder('images'), 'rewinding');
+  }
+  imageClaim(index: number): string {
+    return join(this.folder('images'), `claim-${index}`);
+  }
+
+  seedIso(id: number): string {
+    return join(this.folder('seed'), `${guestName(id)}-seed.iso`);
+  }
+  seedFolder(id: number): string {
+    return join(this.folder('seed'), id === CONTROL ? hostname(id) : guestName(id));
+  }
+  seedDigest(id: number): string {
+    return join(this.folder('seed'), `${guestName(id)}-seed.sha256`);
+  }
+  firmwareVars(id: number): string {
+    return join(this.folder('firmware'), `${guestName(id)}-vars.fd`);
+  }
+
+  pidFile(id: number): string {
+    return join(this.folder('run'), `${guestName(id)}.pid`);
+  }
+  get launchPlan(): string {
+    return join(this.folder('run'), 'launch.json');
+  }
+  get faults(): string {
+    return join(this.folder('run'), 'faults.json');
+  }
+
+  console(id: number): string {
+    return join(this.folder('logs'), `${guestName(id)}-console.log`);
+  }
+  qemuLog(id: number): string {
+    return join(this.folder('logs'), `${guestName(id)}-qemu.log`);
+  }
+  get supervisorLog(): string {
+    return join(this.folder('logs'), 'supervisor.log');
+  }
+  get timeline(): string {
+    return join(this.folder('logs'), 'timeline.jsonl');
+  }
+
+  /** The user's key, which every guest accepts. */
+  get userKey(): string {
+    return join(this.folder('ssh'), 'id_ed25519');
+  }
+  /** The control guest's key, which the replicas accept. */
+  get controlKey(): string {
+    return join(this.folder('ssh'), 'control_ed25519');
+  }
+  hostKey(id: number): string {
+    return join(this.folder('ssh'), `${guestName(id)}-host_ed25519`);
+  }
+  get knownHosts(): string {
+    return join(this.folder('ssh'), 'known_hosts');
+  }
+  get sshConfig(): string {
+    return join(this.folder('ssh'), 'config');
+  }
+
+  snapshot(name: string): string {
+    return join(this.folder('snapshots'), name);
+  }
+}
+
+export const FOLDERS = ['images', 'seed', 'firmware', 'run', 'logs', 'ssh', 'snapshots'] as const;
+
+/** The files inside a snapshot's folder. */
+export const snapshotFiles = {
+  record: (folder: string): string => join(folder, 'snapshot.json'),
+  memory: (folder: string, id: number): string => join(folder, `${guestName(id)}.memory`),
+  vars: (folder: string, id: number): string => join(folder, `${guestName(id)}-vars.fd`),
+};
