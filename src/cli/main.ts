@@ -10,8 +10,6 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 const program = buildProgram();
-try {
-  await program.parseAsync();
-} catch (error) {
+program.parseAsync().catch((error: unknown) => {
   process.exitCode = reportFailure(error, program.opts<{ debug?: boolean }>().debug === true);
-}
+});

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { MAX_SEED } from '../host/random.js';
 
 const word = z.union([z.string(), z.number()]);

@@ -19,6 +19,8 @@ export type ErrorCode =
   | 'host'
   | 'aborted';
 
+const BRAND = Symbol.for('allocdb-qemu-testbed.error');
+
 /** An expected failure: `message` gives the cause, and `hint` the next step. */
 export class TestbedError extends Error {
   override readonly name: string = 'TestbedError';
@@ -29,6 +31,13 @@ export class TestbedError extends Error {
     super(message, options);
     this.code = code;
     this.hint = hint;
+    Object.defineProperty(this, BRAND, { value: true });
+  }
+
+  /** The command line's bundles and a user's workload each have a copy of this class. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== TestbedError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return value instanceof Error && BRAND in value;
   }
 }
 

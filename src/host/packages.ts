@@ -16,7 +16,8 @@ export type Need =
   | 'cpio'
   | 'xz'
   | 'lz4'
-  | 'zstd';
+  | 'zstd'
+ | 'depmod';
 
 export interface PackageManager {
   /** Installs the packages that follow it, and asks no question. */
@@ -33,7 +34,7 @@ const USUAL_NAMES = {
   cpio: 'cpio',
   xz: 'xz',
   lz4: 'lz4',
-  zstd: 'zstd',
+  zstd: 'zstd', depmod: 'kmod',
 };
 
 const LINUX: PackageManager[] = [

@@ -2,12 +2,6 @@ import { readFile } from 'node:fs/promises';
 import { unlessMissing } from '../host/files.js';
 import { runTool } from '../host/tools.js';
 
-export interface AptSources {
-  suite: string;
-  /** Lines as in sources.list. With none, mmdebstrap uses its own default mirror. */
-  lines: string[];
-}
-
 const SUITES = ['bookworm', 'trixie'];
 
 /** The release of Debian for the lean image: the host's own, where that is one that we know. */
@@ -15,16 +9,19 @@ export async function leanSuite(): Promise<string> {
   return (await hostSuite()) ?? 'bookworm';
 }
 
-/** Where the host gets Debian itself from. Other people's repositories are left out. */
-export async function aptSources(): Promise<AptSources> {
+/**
+ * Where the host gets Debian itself from, as sources.list lines, leaving out other people's
+ * repositories. With no lines, mmdebstrap uses its own default mirror.
+ */
+export async function aptSources(): Promise<string[]> {
   const suite = await hostSuite();
-  if (suite === undefined) return { suite: await leanSuite(), lines: [] };
+  if (suite === undefined) return [];
   const format = 'deb $(REPO_URI) $(RELEASE) $(COMPONENT)';
   const all = await runTool('apt-get', ['indextargets', '--no-release-info', '--format', format]);
   const ours = new RegExp(` (${suite}|stable|oldstable)(-updates|-security)? main$`);
   const debian = (line: string): boolean =>
     ours.test(line) && (line.includes(` ${suite}`) || /\/debian(-security)?\/ /.test(line));
-  return { suite, lines: [...new Set(all.split('\n').filter(debian))].sort() };
+  return [...new Set(all.split('\n').filter(debian))].sort();
 }
 
 async function hostSuite(): Promise<string | undefined> {

@@ -5,7 +5,7 @@ import { sha256 } from '../host/files.js';
 import { packageFile } from '../host/locations.js';
 import { step, type Context } from '../host/progress.js';
 import { runTool } from '../host/tools.js';
-import { aptSources, type AptSources } from './apt-sources.js';
+import { aptSources, leanSuite } from './apt-sources.js';
 import { buildOnce, imageFolder } from './cache.js';
 import { withBuildFolder } from './build-folder.js';
 
@@ -17,30 +17,31 @@ export interface LeanRecipe {
   name: string;
   arch: Arch;
   packages: string[];
-  sources: AptSources;
+  suite: string;
   /** Where the root disk is, or will be once built. */
   path: string;
 }
 
 export async function leanRecipe(arch: Arch, packages: readonly string[]): Promise<LeanRecipe> {
-  const [sources, templates] = await Promise.all([aptSources(), recipeFiles()]);
-  const inputs = { arch, packages: [...new Set(packages)].sort(), sources };
+  const [suite, templates] = await Promise.all([leanSuite(), recipeFiles()]);
+  const inputs = { arch, packages: [...new Set(packages)].sort(), suite };
   const name = `lean-${sha256(JSON.stringify([inputs, templates])).slice(0, 16)}`;
   return { name, ...inputs, path: join(imageFolder(name), 'image') };
 }
 
 /** Builds the image unless it is cached. */
 export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Promise<void> {
-  const { name, arch, packages, sources } = recipe;
-  const about = `lean Debian ${sources.suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
+  const { name, arch, packages, suite } = recipe;
+  const about = `lean Debian ${suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
   const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
   const hint = "Check the profile's package names, and that `apt-get update` works on this host.";
   await buildOnce({ name, about }, context, (folder) =>
     withBuildFolder(async (work) => {
-      const all = [...(await basePackages()), ...packages].join(',');
-      const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], sources.suite, all];
+      const sources = await aptSources();
+ const all = [...(await basePackages()), ...packages].join(',');
+      const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
       await step(context, 'Unpacking Debian packages for the lean image', () =>
-        runTool('sh', [...fetch, ...sources.lines], { ...options, hint }),
+        runTool('sh', [...fetch, ...sources], { ...options, hint }),
       );
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),

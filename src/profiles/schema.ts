@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { MAX_REPLICAS } from '../workspace/topology.js';
 
 export const PROFILE_VERSION = 1;

@@ -45,8 +45,8 @@ export function qemuArguments(spec: GuestSpec): string[] {
 /** Each setting spares an emulated CPU work that a test guest has no use for. */
 export function kernelCommandLine(arch: Arch): string {
   return [
-    arch === 'x86_64' ? 'console=ttyS0 no_timer_check tsc=reliable' : 'console=ttyAMA0',
-    'quiet mitigations=off cryptomgr.notests init_on_alloc=0 audit=0 lsm=capability',
+    arch === 'x86_64' ? 'console=ttyS0 no_timer_check tsc=reliable noreplace-smp' : 'console=ttyAMA0',
+    'quiet mitigations=off cryptomgr.notests init_on_alloc=0 lsm=capability',
     // Code that is always at the same address is translated once, not once a process.
     'norandmaps nokaslr',
   ].join(' ');
@@ -64,6 +64,8 @@ function bootArguments({ arch, firmware, kernel }: GuestSpec): string[] {
   if (kernel) {
     args.push('-kernel', kernel.image, '-initrd', kernel.initrd);
     args.push('-append', kernelCommandLine(arch));
+    // With the kernel as the only thing to boot, the BIOS leaves the disks alone.
+    if (!firmware) args.push('-boot', 'strict=on');
   }
   return args;
 }

@@ -53,7 +53,7 @@ function launch(workspace: Workspace): ChildProcess {
   // A small young generation keeps its memory flat under a stream of short-lived buffers.
   const args = [
     '--max-semi-space-size=4',
-    packageFile('dist', 'supervisor', 'main.js'),
+    packageFile('dist', 'bundle', 'supervisor.js'),
     workspace.root,
   ];
   // The caller's own flags, such as an inspector's port or a test runner's loader, are not for it.

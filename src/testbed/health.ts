@@ -5,7 +5,7 @@ import { unlessMissing } from '../host/files.js';
 import type { Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { indent, tailOf } from '../host/tail.js';
-import { waitFor } from '../host/wait.js';
+import { sleep, waitFor } from '../host/wait.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import { address, CONTROL, guestName, NETWORKS } from '../workspace/topology.js';
@@ -91,16 +91,20 @@ async function until(
 ): Promise<void> {
   let reason = '';
   const done = async (): Promise<boolean> => {
-    const outcome = await check();
+    const began = performance.now();
+ const outcome = await check();
     if (typeof outcome === 'object') throw await failure(wait, id, step, outcome.fatal);
-    if (outcome !== true) reason = outcome;
-    return outcome === true;
+    if (outcome === true) return true;
+    reason = outcome;
+    // A check takes the guest's CPU from what it waits for, so a slow one earns a longer pause.
+    if (step !== 'booting') await sleep(Math.min(1000, performance.now() - began), wait.signal);
+    return false;
   };
   const onTimeout = (): Promise<Error> =>
     failure(wait, id, step, `after ${formatDuration(wait.timeoutMs)}, ${reason}`);
   await waitFor(done, {
     timeoutMs: wait.timeoutMs,
-    intervalMs: 250,
+    intervalMs: 100,
     signal: wait.signal,
     onTimeout,
   });

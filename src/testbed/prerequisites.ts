@@ -14,7 +14,7 @@ export function needsOf({ usesFirmware, buildsLeanImage }: Purpose): Need[] {
     ...(['qemu', 'qemu-img', 'ssh', 'ssh-keygen', 'iso-builder'] as const),
     ...(usesFirmware ? (['firmware'] as const) : []),
     ...(buildsLeanImage
-      ? (['mmdebstrap', 'fakeroot', 'mkfs.ext4', 'cpio', 'xz', 'lz4', 'zstd'] as const)
+      ? (['mmdebstrap', 'fakeroot', 'mkfs.ext4', 'cpio', 'xz', 'lz4', 'zstd', 'depmod'] as const)
       : []),
   ];
 }

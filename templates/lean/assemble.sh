@@ -5,6 +5,7 @@
 # usage: assemble.sh WORK OUT
 set -eu
 umask 022
+export PATH="$PATH:/usr/sbin:/sbin"
 work=$1 out=$2 templates=${0%/*}
 root=$work/root boot=$work/boot initramfs=$work/initramfs
 
@@ -12,7 +13,7 @@ root=$work/root boot=$work/boot initramfs=$work/initramfs
 MODULES='virtio_pci virtio_blk virtio_net virtio_console virtio-rng crc32c_generic ext4 isofs nls_utf8'
 # Linked to busybox, unless a package brought the real one.
 APPLETS='init reboot poweroff halt ip ping ps top free kill killall pidof hostname nc wget vi less
-  netstat nslookup which clear sysctl lsmod insmod xz'
+  netstat nslookup which clear sysctl lsmod insmod rmmod xz'
 
 first() { printf '%s\n' "$1"; }
 busybox=$(find "$boot" -type f -path '*bin/busybox')
@@ -65,7 +66,9 @@ finish_root() {
   rm -rf var/run && ln -s /run var/run
   cp -R --no-preserve=mode --remove-destination "$templates/root/." .
   cp -R "$modules" usr/lib/
+  depmod -b . "$(ls "$modules")"
   cp "$busybox" usr/bin/busybox
+  [ -e usr/sbin/modprobe ] || ln -s ../bin/busybox usr/sbin/modprobe
   for applet in $APPLETS; do
     [ -e "usr/bin/$applet" ] || [ -e "usr/sbin/$applet" ] || ln -s busybox "usr/bin/$applet"
   done
@@ -73,7 +76,7 @@ finish_root() {
   ln -sf /proc/self/mounts etc/mtab
   chown -hR 0:0 .
   chown 1000:1000 home/allocdb
-  chmod 755 . usr/lib/testbed-lean/* usr/sbin/modprobe
+  chmod 755 . usr/lib/testbed-lean/*
   chmod 4755 usr/bin/sudo
   chmod 440 etc/sudoers
   chmod 600 etc/shadow

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Operation } from '../history/types.js';
 import { refuseOperation } from './describe.js';
 import type { CommandAnswer, CommandRequest, Id, ResourceView } from './operations.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { HistorySource } from './source.js';
 import type { Json } from './types.js';
 

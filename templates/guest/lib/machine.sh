@@ -7,7 +7,6 @@ verb_boot() {
   umount "$RUN/seed" 2>/dev/null || :
   if [ "$IMAGE" = lean ]; then lean_set_up; fi
   clock_restore_offset
-  setsid testbed-guest agent </dev/null &
   if [ "$ID" -ne 0 ]; then
     network_set_up
     step='mounting the data disk'
@@ -16,13 +15,20 @@ verb_boot() {
     service_start
   fi
   trap - EXIT
-  echo ready >"$RUN/phase"
+  boot_ends ready
   echo 'testbed: booted'
 }
 
 boot_failed() {
   echo "testbed: boot failed: $step"
-  echo failed >"$RUN/phase"
+  boot_ends failed
+}
+
+# The agent starts last, so that the host's questions take no time from the boot. It starts after a
+# failure too, since that may come of a disk fault that only the agent can heal.
+boot_ends() {
+  echo "$1" >"$RUN/phase"
+  setsid testbed-guest agent </dev/null &
 }
 
 # The state of the guest and its service, as key=value lines.

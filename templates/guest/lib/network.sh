@@ -26,10 +26,14 @@ network_heal() {
   ip addr add "$CLUSTER_ADDRESS/24" dev cluster0 2>/dev/null || :
 }
 
-# Prints those of the addresses that do not accept a connection on the SSH port.
+# Prints those of the addresses that do not answer. Not every image has ping, but every kernel
+# refuses a connection to a closed port, and that takes a round trip.
 verb_unreachable() {
   # shellcheck disable=SC2016 # For the inner shell.
-  timeout 30 bash -c 'for to; do : 2>/dev/null <"/dev/tcp/$to/22" || echo "$to"; done' - "$@"
+  answers=$(LC_ALL=C timeout 60 bash -c 'for to; do : <"/dev/tcp/$to/9" && echo "$to/9: Connection refused"; done' - "$@" 2>&1) || :
+  for to; do
+    case $answers in *"$to/9: Connection refused"*) ;; *) echo "$to" ;; esac
+  done
 }
 
 # Drops the shared SSH connection to a replica that has lost its end of it.

@@ -13,7 +13,9 @@ exec_command() {
   shift
   cd "$DATA" 2>/dev/null || cd /
   export HOME=/home/allocdb USER=allocdb
-  exec "$@" setpriv --reuid=allocdb --regid=allocdb --clear-groups sh -e "$script" </dev/null
+  # By number, as looking a name up would double what this costs.
+  while IFS=: read -r user _ uid gid _ && [ "$user" != allocdb ]; do :; done </etc/passwd
+  exec "$@" setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -e "$script" </dev/null
 }
 
 run_command() (exec_command "$1" timeout -s KILL "${2:-10}")

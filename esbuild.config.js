@@ -1,0 +1,52 @@
+// Bundles the command line and the supervisor into dist/bundle. The library stays as tsc wrote it.
+//
+// Starting Node's module loader and reading a hundred small files would take longer than most
+// commands do. So what every command needs is one CommonJS file, and each module that the code
+// imports on demand becomes an entry of a second, split bundle.
+import { rmSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
+import { build } from 'esbuild';
+
+const outdir = 'dist/bundle';
+const common = {
+  bundle: true,
+  platform: 'node',
+  target: 'node20.19',
+  outdir,
+  minifyWhitespace: true,
+  lineLimit: 200,
+  // ssh2 has an optional native part.
+  external: ['ssh2', 'undici'],
+};
+const entries = { supervisor: 'src/supervisor/main.ts' };
+
+const deferImports = {
+  name: 'defer-imports',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path, importer }) => {
+      const source = relative('.', resolve(dirname(importer), path)).replace(/\.js$/, '.ts');
+      if (kind !== 'dynamic-import' || source === 'src/testbed/testbed.ts') return undefined;
+      const name = source.slice('src/'.length, -'.ts'.length).replaceAll('/', '-');
+      entries[name] = source;
+      return { external: true, path: `./${name}.js` };
+    });
+  },
+};
+
+rmSync(outdir, { recursive: true, force: true });
+await build({
+  ...common,
+  entryPoints: { cli: 'src/cli/main.ts' },
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+  define: { 'import.meta.url': 'moduleUrl' },
+  banner: { js: "'use strict';const moduleUrl=require('node:url').pathToFileURL(__filename);" },
+  plugins: [deferImports],
+});
+await build({
+  ...common,
+  entryPoints: entries,
+  format: 'esm',
+  splitting: true,
+  banner: { js: "import{createRequire as require_}from'node:module';const require=require_(import.meta.url);" },
+});
