@@ -8,6 +8,8 @@ import type { HistoryEvent } from './types.js';
  * killed run loses no invocation whose request was sent, and its history can still be checked.
  */
 export class HistoryWriter {
+  /** How much has been written. */
+  bytes = 0;
   #file: number | undefined;
 
   /** Refuses to replace a file. */
@@ -31,6 +33,7 @@ export class HistoryWriter {
     const line = `${JSON.stringify(record).replace(/[\u0080-\uffff]/g, unicodeEscape)}\n`;
     try {
       writeFileSync(this.#file, line);
+      this.bytes += line.length;
     } catch (error) {
       // Part of the line may be written. Only the last line may be torn, so this stays the last.
       this.close();

@@ -1,0 +1,15 @@
+import type { ProgressEvent } from '../host/progress.js';
+import type { Faults } from '../testbed/fault-api.js';
+import type { ControlGuest, Guest } from '../testbed/guest.js';
+import type { Testbed } from '../testbed/testbed.js';
+
+/** The part of a `Testbed` that a run uses. Servers on loopback can stand behind it as well. */
+export interface Bed extends Pick<
+  Testbed,
+  'workspace' | 'info' | 'reset' | 'leaders' | 'waitUntilHealthy' | 'timeline'
+> {
+  fault: Pick<Faults, 'inject' | 'heal'>;
+  control: Pick<ControlGuest, 'collectLogs'>;
+  guest(name: string | number): Pick<Guest, 'connect' | 'logs'>;
+  emit(name: 'progress', event: ProgressEvent): unknown;
+}

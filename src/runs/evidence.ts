@@ -1,0 +1,47 @@
+import { setMaxListeners } from 'node:events';
+import { mkdir } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { messageOf } from '../host/errors.js';
+import { streamAtomically, writeAtomically } from '../host/files.js';
+import { warn, type Context } from '../host/progress.js';
+import { guestIds, guestName, replicaIds } from '../workspace/topology.js';
+import type { Bed } from './bed.js';
+import type { RunFolder } from './folder.js';
+
+const TIMELINE_VERSION = 1;
+const TIMEOUT_MS = 120_000;
+
+/** Saves the timeline since `startedAt`, and the logs. What cannot be had costs only a warning. */
+export async function saveEvidence(
+  bed: Bed,
+  folder: RunFolder,
+  { replicas, startedAt }: { replicas: number; startedAt: string },
+  context: Context,
+): Promise<void> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  setMaxListeners(0, signal);
+  const save = (path: string, write: (path: string) => Promise<unknown>): Promise<unknown> =>
+    mkdir(folder.logs, { recursive: true })
+      .then(() => write(path))
+      .catch((error: unknown) => {
+        const cause = signal.aborted ? 'The guest did not answer in time.' : messageOf(error);
+        warn(context, `Could not save ${basename(path)}. ${cause}`);
+      });
+  const saveLog = (guest: number, console: boolean): Promise<unknown> =>
+    save(folder.log(guest, console), (path) =>
+      streamAtomically(path, (stdout) =>
+        bed.guest(guestName(guest)).logs({ console, stdout, signal }),
+      ),
+    );
+  const saveTimeline = async (path: string): Promise<void> => {
+    const events = (await bed.timeline()).filter(({ time }) => time >= startedAt);
+    const lines = events.map((event) => JSON.stringify({ version: TIMELINE_VERSION, ...event }));
+    await writeAtomically(path, lines.map((line) => `${line}\n`).join(''), 0o666);
+  };
+  await Promise.all([
+    save(folder.timeline, saveTimeline),
+    save(folder.logBundle, (path) => bed.control.collectLogs(path, { signal })),
+    ...guestIds(replicas).map((guest) => saveLog(guest, true)),
+    ...replicaIds(replicas).map((guest) => saveLog(guest, false)),
+  ]);
+}

@@ -1,0 +1,80 @@
+import { setMaxListeners } from 'node:events';
+import { seededRandom } from '../host/random.js';
+import { allEnded } from '../host/wait.js';
+import { Caller, type Stage } from './caller.js';
+import { drawSeed } from './choice.js';
+import { pause } from './clock.js';
+import { fromWorkload } from './workloads/blame.js';
+
+/** Of all clients together. A long run goes slower, so that its history stays easy to hold. */
+const MAX_CALLS_PER_SECOND = 200;
+const MAX_CALLS = 300_000;
+
+/** The clients of a run. */
+export class Load {
+  readonly #callers: Caller[];
+
+  constructor(private readonly stage: Stage) {
+    const { workload, clients, makeClient, schedule } = stage.plan;
+    const seeds = seededRandom(schedule.seed);
+    this.#callers = Array.from({ length: clients }, (_, id) => {
+      const context = { id, random: seededRandom(drawSeed(seeds)) };
+      return new Caller(
+        stage,
+        id,
+        fromWorkload(workload.name, () => makeClient(context)),
+      );
+    });
+  }
+
+  /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
+  async drive(stop: AbortController): Promise<void> {
+    const { plan, clock } = this.stage;
+    const spacingMs = Math.max(1000 / MAX_CALLS_PER_SECOND, plan.schedule.durationMs / MAX_CALLS);
+    await this.#each(stop, async (caller) => {
+      // Uneven intervals keep the clients from falling into step, in which they would never overlap.
+      const due = clock() + 2 * Math.random() * spacingMs * plan.clients;
+      await caller.call((turn) => caller.client.next(turn));
+      await pause(Math.max(due - clock(), caller.backOffMs), stop.signal);
+    });
+  }
+
+  /** Reads each key, giving up when none has been read for `patienceMs`. Gives how many are left. */
+  async readAll(keys: Iterable<string>, patienceMs: number, signal?: AbortSignal): Promise<number> {
+    if (this.#callers.some(({ client }) => client.finalRead === undefined)) return 0;
+    const { clock } = this.stage;
+    const waiting = [...keys];
+    const stop = new AbortController();
+    let left = waiting.length;
+    let lastRead = clock();
+    await this.#each(stop, async (caller) => {
+      if (left === 0 || signal?.aborted || clock() - lastRead > patienceMs) return stop.abort();
+      const key = waiting.shift();
+      // A key that another client is trying may come back, and this one may have better luck.
+      if (key === undefined) return pause(20, stop.signal);
+      if ((await caller.call((turn) => caller.client.finalRead?.(key, turn))) === 'ok') {
+        [left, lastRead] = [left - 1, clock()];
+      } else {
+        waiting.push(key);
+        await pause(Math.max(50, caller.backOffMs), stop.signal);
+      }
+    });
+    return left;
+  }
+
+  close(): void {
+    for (const caller of this.#callers) caller.close();
+  }
+
+  async #each(stop: AbortController, turn: (caller: Caller) => Promise<void>): Promise<void> {
+    setMaxListeners(0, stop.signal);
+    const repeat = async (caller: Caller): Promise<void> => {
+      try {
+        while (!stop.signal.aborted) await turn(caller);
+      } finally {
+        stop.abort();
+      }
+    };
+    await allEnded(this.#callers.map(repeat));
+  }
+}

@@ -1,0 +1,135 @@
+import { TestbedError } from '../host/errors.js';
+import { warn, type Context } from '../host/progress.js';
+import { formatDuration, parseDuration, type Duration } from '../host/quantities.js';
+import { freshSeed, MAX_SEED } from '../host/random.js';
+import { didYouMean } from '../profiles/suggest.js';
+import type { TestbedInfo } from '../testbed/summary.js';
+import { budgetOf, MODELS, type CheckLimits } from './checkers/models.js';
+import type { Budget, Checker } from './checkers/types.js';
+import { generateSchedule } from './schedule/generate.js';
+import { parseKinds } from './schedule/kinds.js';
+import { readSchedule } from './schedule/read.js';
+import { parseRunDuration, type Schedule } from './schedule/types.js';
+import { fromWorkload } from './workloads/blame.js';
+import { findWorkload } from './workloads/find.js';
+import type { Workload } from './workloads/types.js';
+
+export interface RunOptions extends CheckLimits {
+  /** `register`, `lease`, `reservation`, the path of a module, or a workload itself. */
+  workload: string | Workload;
+  /** The workload's own options, such as `{ reads: 'serializable' }`. */
+  options?: Record<string, string>;
+  /** The kinds of fault to draw a schedule from, or `['none']`. Partitions unless given. */
+  faults?: string[];
+  /** A schedule file to replay instead. It also supplies the duration and the seed. */
+  schedule?: string;
+  /** Of the load. One minute unless given. */
+  duration?: Duration;
+  /** Five unless given. */
+  clients?: number;
+  seed?: number;
+  /** A folder that is new or empty. A new one under the workspace's `runs` unless given. */
+  output?: string;
+  /** After which a call's outcome is unknown. Four seconds unless given. */
+  callTimeout?: Duration;
+  /** How long the cluster may take to be healthy again. Two minutes unless given. */
+  recoveryTimeout?: Duration;
+  /** Ends the load early. The faults are still healed, and what was recorded is checked. */
+  signal?: AbortSignal;
+}
+
+/** A run whose input has all been checked. */
+export interface Plan {
+  info: TestbedInfo;
+  workload: Workload;
+  makeClient: ReturnType<Workload['start']>;
+  checker: Checker;
+  budget: Budget;
+  schedule: Schedule;
+  clients: number;
+  timeoutMs: number;
+  recoveryMs: number;
+}
+
+const MAX_CLIENTS = 100;
+
+/** Changes nothing. */
+export async function planRun(info: TestbedInfo, run: RunOptions, context: Context): Promise<Plan> {
+  const workload = await findWorkload(run.workload, run.signal);
+  expectProtocol(workload, info);
+  const options = optionsOf(workload, run.options);
+  const clients = whole('number of clients', run.clients ?? 5, 1, MAX_CLIENTS);
+  const timeoutMs = positive('call timeout', run.callTimeout ?? '4s');
+  const recoveryMs = positive('recovery timeout', run.recoveryTimeout ?? '2m');
+  // Without the signal: an interrupted run is checked too.
+  const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
+  const { protocol, replicas } = info;
+  const schedule = await scheduleOf(run, replicas, context);
+  const makeClient = fromWorkload(workload.name, () => {
+    const { durationMs } = schedule;
+    const made = workload.start({ protocol, replicas, clients, durationMs, options });
+    if (typeof made === 'function') return made;
+    throw new Error('its `start` must return the function that makes a client.');
+  });
+  const checker = typeof workload.check === 'string' ? MODELS[workload.check] : workload.check;
+  return { info, workload, makeClient, checker, budget, schedule, clients, timeoutMs, recoveryMs };
+}
+
+async function scheduleOf(run: RunOptions, replicas: number, context: Context): Promise<Schedule> {
+  const seed = run.seed === undefined ? undefined : whole('seed', run.seed, 0, MAX_SEED);
+  const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);
+  if (run.schedule !== undefined && run.faults !== undefined) {
+    const hint = 'Leave out --faults to replay the schedule, or --schedule to draw a new one.';
+    throw new TestbedError('input', 'A run takes either faults or a schedule.', hint);
+  }
+  if (run.schedule !== undefined) return readSchedule(run.schedule, { replicas, seed, durationMs });
+  const kinds = parseKinds(run.faults ?? ['partition']);
+  const frame = { replicas, seed: seed ?? freshSeed(), durationMs: durationMs ?? 60_000 };
+  const schedule = generateSchedule(kinds, frame);
+  const absent = kinds.filter((kind) => !schedule.steps.some(({ fault }) => fault.kind === kind));
+  if (absent.length > 0) {
+    const run = `A run of ${formatDuration(frame.durationMs)}`;
+    warn(context, `${run} has no room for ${absent.join(', ')}. Give a longer --duration.`);
+  }
+  return schedule;
+}
+
+function expectProtocol({ name, protocols }: Workload, info: TestbedInfo): void {
+  if (protocols === undefined) return;
+  const { profile, protocol, clientPort } = info;
+  if (protocol === undefined || !protocols.includes(protocol)) {
+    const has = protocol === undefined ? 'names no protocol' : `has the protocol ${protocol}`;
+    throw new TestbedError(
+      'input',
+      `The workload ${name} speaks ${protocols.join(' or ')}, and the profile ${profile} ${has}.`,
+      'Choose a workload for this profile, or prepare another profile. docs/runs.md lists them.',
+    );
+  }
+  if (clientPort === undefined) {
+    const message = `The profile ${profile} has no clientPort, which the workload ${name} needs.`;
+    throw new TestbedError('input', message, 'Add it to the profile, then run `prepare` again.');
+  }
+}
+
+function optionsOf(
+  { name, options: defaults = {} }: Workload,
+  given: Record<string, string> = {},
+): Record<string, string> {
+  const known = Object.keys(defaults);
+  const stray = Object.keys(given).find((key) => !known.includes(key));
+  if (stray === undefined) return { ...defaults, ...given };
+  const hint = `${didYouMean(stray, known)}It takes ${known.join(', ') || 'none'}.`;
+  throw new TestbedError('input', `The workload ${name} has no option "${stray}".`, hint);
+}
+
+function whole(what: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  const hint = `Give a whole number from ${least} to ${most}.`;
+  throw new TestbedError('input', `"${value}" is not a valid ${what}.`, hint);
+}
+
+function positive(what: string, value: Duration): number {
+  const milliseconds = parseDuration(value, what);
+  if (milliseconds > 0) return milliseconds;
+  throw new TestbedError('input', `The ${what} cannot be zero.`, 'Give one such as 5s.');
+}

@@ -1,0 +1,30 @@
+import { TestbedError } from '../host/errors.js';
+import { MAX_HISTORY_BYTES } from './history/limits.js';
+import type { HistoryEvent } from './history/types.js';
+import type { HistoryWriter } from './history/writer.js';
+import { blame } from './workloads/blame.js';
+
+/** Gives the function that writes an event to the history, and notes its key in `keys`. */
+export function recorder(
+  history: HistoryWriter,
+  keys: Set<string>,
+  workload: string,
+): (event: HistoryEvent) => void {
+  /** Every client gets the first failure, such as a full disk, and not one that follows from it. */
+  let failure: unknown;
+  return (event) => {
+    // Pacing bounds the number of events, but not the size of a workload's values.
+    if (event.type === 'invoke' && history.bytes > 0.75 * MAX_HISTORY_BYTES) {
+      const hint = 'Give a shorter --duration, or make the values of the workload smaller.';
+      throw new TestbedError('input', 'The history is nearly too large to check.', hint);
+    }
+    try {
+      history.append(event);
+    } catch (error) {
+      // A type error is for a value that is not JSON.
+      failure ??= error instanceof TypeError ? blame(workload, error) : error;
+      throw failure;
+    }
+    if (event.key !== undefined) keys.add(event.key);
+  };
+}

@@ -1,0 +1,138 @@
+import { rmdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { explain, messageOf, TestbedError, throwIfAborted } from '../host/errors.js';
+import { writeAtomically } from '../host/files.js';
+import { withLock } from '../host/lock.js';
+import { note, step, type Context } from '../host/progress.js';
+import { Workspace } from '../workspace/paths.js';
+import type { Bed } from './bed.js';
+import type { CheckResult, Verdict, Violation } from './checkers/types.js';
+import { conduct, type Account } from './conduct.js';
+import { saveEvidence } from './evidence.js';
+import { RunFolder } from './folder.js';
+import { readHistory } from './history/read.js';
+import type { Operation, Outcome } from './history/types.js';
+import { HistoryWriter } from './history/writer.js';
+import { judge } from './judge.js';
+import { planRun, type Plan, type RunOptions } from './plan.js';
+import { summarize } from './report/summary.js';
+import { writeReport } from './report/write.js';
+import { formatSchedule } from './schedule/format.js';
+import { blame } from './workloads/blame.js';
+
+export type { RunOptions };
+
+export interface RunResult {
+  verdict: Verdict;
+  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering for good. */
+  reason?: string;
+  violations: Violation[];
+  /** How many operations had each outcome. */
+  counts: Record<Outcome, number>;
+  seed: number;
+  interrupted: boolean;
+  /** The run's folder, and the path of report.html in it. */
+  folder: string;
+  report: string;
+}
+
+/** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
+export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunResult> {
+  const { signal, output } = options;
+  const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
+  const { root, runs } = new Workspace(bed.workspace);
+  try {
+    throwIfAborted(signal);
+    const plan = await planRun(await bed.info(), options, context);
+    // Not the workspace's lock, which other commands need during the run.
+    const lock = { folder: join(runs, '.lock'), subject: `the testbed ${root}`, purpose: 'run' };
+    return await withLock({ ...lock, waitMs: 0 }, { signal }, async () => {
+      const folder = await (output === undefined
+        ? RunFolder.under(runs, plan.workload.name)
+        : RunFolder.at(output));
+      try {
+        await bed.reset({ signal });
+      } catch (error) {
+        if (output === undefined) await rmdir(folder.root).catch(() => undefined);
+        throw error;
+      }
+      return runIn(folder, bed, plan, context);
+    });
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+async function runIn(
+  folder: RunFolder,
+  bed: Bed,
+  plan: Plan,
+  context: Context,
+): Promise<RunResult> {
+  const { schedule, info } = plan;
+  const history = new HistoryWriter(folder.history);
+  let account: Account;
+  try {
+    await writeAtomically(folder.schedule, formatSchedule(schedule), 0o666);
+    note(context, `Recording in ${folder.root}, with seed ${schedule.seed}.`);
+    account = await conduct(bed, plan, history, context);
+  } finally {
+    history.close();
+  }
+  try {
+    await step(context, 'Collecting the logs', () =>
+      saveEvidence(bed, folder, { ...info, ...account }, context),
+    );
+    return await step(context, 'Checking the history', () => conclude(folder, plan, account));
+  } catch (error) {
+    // What broke the run off, such as a full disk, is probably behind any later failure too.
+    throw pointingAt(folder, explain(account.error ?? error));
+  }
+}
+
+/** Reports on a run that broke off too, and then throws its error, unless there is a violation. */
+async function conclude(folder: RunFolder, plan: Plan, account: Account): Promise<RunResult> {
+  const { workload, info, clients, schedule } = plan;
+  const { seed } = schedule;
+  const { startedAt, durationMs, interrupted, faults, leaders } = account;
+  const operations = await readHistory(folder.history);
+  const { check, error = account.error } = await tryCheck(plan, operations);
+  const judged = judge(check, operations, account, schedule.steps.length > 0);
+  await writeReport(folder.root, {
+    ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
+    ...{ startedAt, durationMs, interrupted, ...judged, check, operations, faults, leaders },
+  });
+  if (error !== undefined && judged.verdict !== 'invalid') throw error as Error;
+  const { ok, fail, unknown } = summarize(operations);
+  return {
+    ...judged,
+    violations: check.violations,
+    counts: { ok, fail, unknown },
+    seed,
+    interrupted,
+    folder: folder.root,
+    report: folder.report,
+  };
+}
+
+async function tryCheck(
+  { checker, budget, workload }: Plan,
+  operations: readonly Operation[],
+): Promise<{ check: CheckResult; error?: unknown }> {
+  try {
+    const check = await checker(operations, budget);
+    if (['valid', 'invalid', 'unknown'].includes(check?.verdict)) {
+      return { check: { ...check, violations: check.violations ?? [] } };
+    }
+    throw new Error('its checker gave no verdict.');
+  } catch (cause) {
+    const error = blame(workload.name, cause);
+    return { check: { verdict: 'unknown', reason: messageOf(error), violations: [] }, error };
+  }
+}
+
+function pointingAt(folder: RunFolder, error: unknown): unknown {
+  if (!(error instanceof TestbedError)) return error;
+  const hint = `${error.hint} What was recorded is in ${folder.root}.`;
+  return new TestbedError(error.code, error.message, hint, { cause: error.cause ?? error });
+}

@@ -1,0 +1,90 @@
+import { resolve } from 'node:path';
+import { planFault } from '../../faults/plan.js';
+import type { FaultRequest } from '../../faults/request.js';
+import { messageOf } from '../../host/errors.js';
+import { formatDuration, parseDuration } from '../../host/quantities.js';
+import { freshSeed } from '../../host/random.js';
+import { readText } from '../../host/text.js';
+import { parseYaml, type YamlDocument } from '../../profiles/document.js';
+import { mistake, type KeyPath } from '../../profiles/place.js';
+import { rethrowAt } from '../../profiles/source.js';
+import { replicaIds } from '../../workspace/topology.js';
+import { checkShape, type SavedStep } from './shape.js';
+import { isLasting, parseRunDuration, type Frame, type Schedule, type Step } from './types.js';
+
+const MAX_BYTES = 2 ** 20;
+
+/** Reads a schedule file and checks every step. The seed and duration given outrank the file's. */
+export async function readSchedule(
+  path: string,
+  given: Pick<Frame, 'replicas'> & Partial<Frame>,
+): Promise<Schedule> {
+  const file = resolve(path);
+  const document = parseYaml(await readText(file, { what: 'schedule', maxBytes: MAX_BYTES }), file);
+  const saved = checkShape(document);
+  const ownMs = at(document, ['duration'], () => parseRunDuration(String(saved.duration ?? '1m')));
+  const { replicas, seed = saved.seed ?? freshSeed(), durationMs = ownMs } = given;
+  const steps = (saved.steps ?? []).map((step, index) =>
+    readStep(step, document, ['steps', index], { replicas, seed, durationMs }),
+  );
+  return { seed, durationMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
+}
+
+/** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */
+function readStep(step: SavedStep, document: YamlDocument, keys: KeyPath, frame: Frame): Step {
+  const { fault } = step;
+  const refuse = (key: KeyPath, problem: string, hint: string): Error =>
+    mistake(document.placeOf([...keys, ...key]), problem, hint);
+  const atMs = at(document, [...keys, 'at'], () =>
+    Math.round(parseDuration(step.at === 0 ? 0 : String(step.at), 'time')),
+  );
+  if (atMs >= frame.durationMs) {
+    const problem = `the load has ended by then: it lasts ${formatDuration(frame.durationMs)}.`;
+    throw refuse(['at'], problem, 'Move or remove the step, or give a longer duration.');
+  }
+  if (fault.for !== undefined) {
+    throw refuse(['fault', 'for'], 'this key belongs to the step.', 'Put it beside `at`.');
+  }
+  if (step.for !== undefined && !isLasting(fault)) {
+    throw refuse(['for'], `${fault.kind} cannot be undone.`, 'Leave out `for`.');
+  }
+  const forMs =
+    step.for === undefined
+      ? undefined
+      : at(document, [...keys, 'for'], () => parseRunDuration(String(step.for)));
+  const error = planningError(fault, frame);
+  if (error) rethrowAt(document.placeOf([...keys, 'fault', ...keyBehind(error, fault)]), error);
+  return { atMs, forMs, fault };
+}
+
+/** Nobody knows yet who will lead, so a fault passes if it makes sense under any leader. */
+function planningError(fault: FaultRequest, { replicas, seed }: Frame): unknown {
+  let first: unknown;
+  for (const leader of replicaIds(replicas)) {
+    try {
+      planFault(fault, { replicas, leaders: [leader], seed: fault.seed ?? seed });
+      return undefined;
+    } catch (error) {
+      first ??= error;
+    }
+  }
+  return first;
+}
+
+/** The key whose name or value the error quotes, if there is one. */
+function keyBehind(error: unknown, fault: FaultRequest): string[] {
+  const message = messageOf(error).toLowerCase();
+  const quoted = (word: string): boolean => message.includes(`"${word.trim().toLowerCase()}"`);
+  return Object.entries(fault)
+    .filter(([key, value]) => key !== 'kind' && [key, ...String(value).split(',')].some(quoted))
+    .map(([key]) => key)
+    .slice(0, 1);
+}
+
+function at<T>(document: YamlDocument, keys: KeyPath, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    rethrowAt(document.placeOf(keys), error);
+  }
+}

@@ -1,0 +1,20 @@
+import type { CallContext } from './types.js';
+
+const NO_ROWS = 'Error: sql: no rows in result set';
+
+/** The HTTP API of dqlite-demo. Only the body tells an error: version 1 sends them with status 200. */
+export const dqlite = {
+  async get(call: CallContext, key: string): Promise<string | null> {
+    const { status, body } = await call.http({ path: `/${key}` });
+    const text = body.trimEnd();
+    if (text === NO_ROWS) return null;
+    if (status === 200 && !text.startsWith('Error: ')) return text;
+    throw call.failure(text || `HTTP ${status}`);
+  },
+
+  /** No error is a `fail`, since the driver may have reached another leader before it gave up. */
+  async put(call: CallContext, key: string, value: string): Promise<void> {
+    const { status, body } = await call.http({ method: 'PUT', path: `/${key}`, body: value });
+    if (body.trimEnd() !== 'done') throw new Error(body.trimEnd() || `HTTP ${status}`);
+  },
+};

@@ -1,0 +1,238 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, vi } from 'vitest';
+import { TestbedError } from '../../src/host/errors.js';
+import { linearizable } from '../../src/runs/checkers/linearizable.js';
+import { readHistory } from '../../src/runs/history/read.js';
+import { runWorkload } from '../../src/runs/run.js';
+import { example } from './docs-page.js';
+import { abortWhen, loopbackBed, serve } from './loopback-bed.js';
+
+/** The store of the manual's example, with that example as a module. */
+async function store({ hangs = () => false, ...more } = {}) {
+  const [data, state] = [new Map(), { requests: 0 }];
+  const answer = (id) => (request, body) => {
+    state.requests++;
+    if (hangs(id, request)) return undefined;
+    if (request.method === 'PUT') return data.set(request.url, body) && [200, ''];
+    return data.has(request.url) ? [200, data.get(request.url)] : [404, ''];
+  };
+  const ports = await Promise.all([1, 2, 3].map((id) => serve(answer(id))));
+  const bed = loopbackBed({ ports, ...more });
+  const workload = join(bed.workspace, 'my kv.mjs');
+  writeFileSync(workload, example('js'));
+  const run = (options) =>
+    runWorkload(bed, { workload, duration: '1.5s', clients: 10, ...options });
+  const until = (requests) => ({
+    duration: '1m',
+    signal: abortWhen(() => state.requests > requests),
+  });
+  return { bed, data, state, run, until };
+}
+
+const read = ({ folder }, name) => readFileSync(join(folder, name), 'utf8');
+const historyOf = ({ folder }) => readHistory(join(folder, 'history.jsonl'));
+const calling = (next) => ({ name: 'mine', check: 'register', start: () => () => ({ next }) });
+const nothing = { f: 'read', send: async () => null };
+
+describe('a run', () => {
+  it("loads the manual's example, and leaves a whole folder", async () => {
+    const { bed, run } = await store();
+    const result = await run({ seed: 7, options: { keys: '4' } });
+    expect(result).toMatchObject({ verdict: 'valid', seed: 7, interrupted: false, violations: [] });
+    expect(readdirSync(result.folder, { recursive: true }).sort()).toEqual([
+      ...[
+        'history.jsonl',
+        'junit.xml',
+        'logs',
+        'logs/collected.tar.gz',
+        'logs/control-console.log',
+      ],
+      ...[1, 2, 3].flatMap((id) => [`logs/replica-${id}-console.log`, `logs/replica-${id}.log`]),
+      ...['report.html', 'result.json', 'schedule.yaml', 'timeline.jsonl'],
+    ]);
+    expect(result.report).toBe(join(result.folder, 'report.html'));
+    expect(read(result, 'logs/replica-2.log')).toBe('log of replica-2');
+    expect(read(result, 'timeline.jsonl').match(/(?<="action":")\w+/g)).toEqual(['fault', 'heal']);
+    expect(JSON.parse(read(result, 'result.json'))).toMatchObject({
+      faults: [{ label: 'partition 1 2,3' }],
+      leaders: [{ leaders: [1] }],
+    });
+    const operations = await historyOf(result);
+    expect(result.counts).toEqual({ ok: operations.length, fail: 0, unknown: 0 });
+    expect(new Set(operations.map(({ replica }) => replica))).toEqual(new Set([1, 2, 3]));
+    const last = operations.slice(-4).map(({ f, key }) => `${f} ${key}`);
+    expect(last.sort()).toEqual(['read k0', 'read k1', 'read k2', 'read k3']);
+    expect(bed.streams.map(({ destroyed }) => destroyed)).toEqual(Array(10).fill(true));
+    expect([bed.resets, bed.inForce.size, bed.warnings()]).toEqual([1, 0, []]);
+  });
+
+  it('replays its own schedule into another folder', async () => {
+    const { run } = await store();
+    const first = await run({ faults: ['loss'], duration: '300ms' });
+    const second = await run({
+      schedule: join(first.folder, 'schedule.yaml'),
+      duration: undefined,
+    });
+    expect(second.folder).not.toBe(first.folder);
+    expect(read(second, 'schedule.yaml')).toBe(read(first, 'schedule.yaml'));
+  });
+
+  it('finds lost writes with its final reads, although the cluster is not healthy', async () => {
+    const { bed, data, run } = await store();
+    bed.waitUntilHealthy = async () => Promise.reject(new Error(`down ${data.clear()}`));
+    expect(await run()).toMatchObject({ verdict: 'invalid' });
+  });
+
+  it('takes a time-out as unknown, and goes on as another process', async () => {
+    const { run, until } = await store({ hangs: (id) => id === 2 });
+    const result = await run({ faults: ['none'], clients: 3, callTimeout: '100ms', ...until(150) });
+    const late = (await historyOf(result)).filter(({ replica }) => replica === 2).slice(0, 2);
+    const ending = { outcome: 'unknown', error: 'no answer within 100ms' };
+    expect(late).toMatchObject([1, 4].map((process) => ({ process, ...ending })));
+  });
+
+  it('heals and checks when it is interrupted under a fault', async () => {
+    const { bed, state, run } = await store();
+    const signal = abortWhen(() => bed.inForce.size > 0 && state.requests > 30);
+    const result = await run({ duration: '20s', signal });
+    expect(result).toMatchObject({ verdict: 'valid', interrupted: true });
+    expect(bed.inForce.size).toBe(0);
+    expect(read(result, 'report.html')).toContain('partition 1 2,3');
+  });
+
+  it('uses the checker of a workload, and survives logs that cannot be had', async () => {
+    const { bed, run } = await store();
+    bed.control.collectLogs = () => Promise.reject(new Error('No route.'));
+    const check = linearizable({ initial: 0, step: () => undefined });
+    const result = await run({ workload: { ...calling(() => nothing), check }, duration: '50ms' });
+    expect(result.verdict).toBe('invalid');
+    expect(bed.warnings()).toContain('Could not save collected.tar.gz. No route.');
+  });
+
+  it('lets no second run in', async () => {
+    const { bed, run } = await store();
+    const stop = new AbortController();
+    const first = run({ duration: '1m', signal: stop.signal });
+    await vi.waitUntil(() => bed.resets === 1, { timeout: 30_000 });
+    await expect(run()).rejects.toMatchObject({ code: 'busy' });
+    stop.abort();
+    await first;
+    expect(bed.resets).toBe(1);
+  });
+});
+
+describe('the verdict is unknown', () => {
+  const fails = (message) => () => Promise.reject(new TestbedError('guest', message, ''));
+  const doubted = (reason) => ({ verdict: 'unknown', reason: expect.stringMatching(reason) });
+
+  it('if no fault took hold', async () => {
+    const { run } = await store({ apply: fails('It would not.') });
+    const result = await run();
+    expect(result).toMatchObject(doubted(/No fault took hold.*It would not/));
+    expect(JSON.parse(read(result, 'result.json')).faults[0].error).toBe('It would not.');
+  });
+
+  it('if a fault cannot be healed', async () => {
+    const { run } = await store({ apply: () => fails('It is stuck.') });
+    expect(await run()).toMatchObject(doubted('could not be healed: It is stuck.'));
+  });
+
+  it('if the cluster does not recover', async () => {
+    let down = false;
+    const { bed, run } = await store({ hangs: () => down });
+    bed.waitUntilHealthy = () => {
+      down = true;
+      return fails('replica-2 failed:\nits log')();
+    };
+    expect(await run({ callTimeout: '200ms', recoveryTimeout: '200ms' })).toMatchObject(
+      doubted('did not recover: replica-2 failed. The final reads of 3 of 3 keys did not'),
+    );
+  });
+
+  it('if nothing answers, which slows the clients down', async () => {
+    const { bed, run } = await store();
+    bed.guest = () => ({ connect: fails('Refused.'), logs: async () => {} });
+    const result = await run({ faults: ['none'], clients: 1, recoveryTimeout: '1ms' });
+    expect(result).toMatchObject(doubted(/Only 0 of \d+ operations succeeded.*"Refused."/));
+    expect(result.counts.unknown).toBe(0);
+    expect(result.counts.fail).toBeLessThan(15);
+  });
+});
+
+describe('a run that breaks off', () => {
+  const broken = () => JSON.parse('{');
+  it.each([
+    ['throws', broken, /The workload mine failed: .*JSON/],
+    ['gives a bad call', () => ({ ...nothing, key: 5 }), /a call that is not valid. key/],
+    ['gives a value that is no JSON', () => ({ ...nothing, value: 5n }), /mine failed.*BigInt/],
+    ['gives what its model does not take', () => ({ ...nothing, f: 'add' }), /cannot check/],
+  ])('heals, and keeps its history, if the workload %s', async (_, wrong, message) => {
+    const { bed, run } = await store();
+    const workload = calling(() => (bed.inForce.size > 0 ? wrong() : nothing));
+    const folder = join(bed.workspace, 'out');
+    const error = await run({ workload, output: folder }).catch((thrown) => thrown);
+    expect(error.message).toMatch(message);
+    expect(error.hint).toContain(folder);
+    expect(bed.inForce.size).toBe(0);
+    expect((await historyOf({ folder })).length).toBeGreaterThan(0);
+    expect(JSON.parse(read({ folder }, 'result.json')).verdict).toBe('unknown');
+  });
+
+  it('leaves no folder if the reset fails', async () => {
+    const { bed, run } = await store();
+    bed.reset = () => Promise.reject(new Error('No QEMU.'));
+    await expect(run()).rejects.toThrow('No QEMU.');
+    expect(readdirSync(join(bed.workspace, 'runs'))).toEqual(['.lock']);
+  });
+});
+
+describe('bad input is refused before anything changes', () => {
+  it.each([
+    [{ workload: 'regster' }, /no built-in workload.*Did you mean `register`/],
+    [{ workload: './nowhere.js' }, /no module at that path/],
+    [{ workload: 'reservation' }, /speaks allocdb, and the profile loopback has the protocol etcd/],
+    [{ workload: { name: '../x', check: 'set' } }, /name: expected.*check: expected.*start: /],
+    [{ workload: { ...calling(), start: async () => {} } }, /`start` must return the function/],
+    [{ options: { kyes: '1' } }, /no option "kyes".*Did you mean `keys`/],
+    [{ faults: ['partiton'] }, /not a kind of fault.*Did you mean `partition`/],
+    [{ faults: ['none', 'loss'] }, /or only none/],
+    [{ faults: ['constructor'] }, /not a kind of fault/],
+    [{ faults: ['file-corrupt'] }, /cannot be undone/],
+    [{ faults: ['loss'], schedule: 'a.yaml' }, /either faults or a schedule/],
+    [{ schedule: 'nowhere.yaml' }, /no such file/],
+    [{ duration: '60' }, /not a valid duration/],
+    [{ duration: '0s' }, /out of range/],
+    [{ duration: '2d' }, /out of range/],
+    [{ clients: 0 }, /from 1 to 100/],
+    [{ seed: 1.5 }, /not a valid seed/],
+    [{ callTimeout: 0 }, /cannot be zero/],
+    [{ memoryLimit: 'lots' }, /not a valid memory limit/],
+  ])('%j', async (options, message) => {
+    const { bed, run } = await store({ protocol: 'etcd' });
+    const error = await run(options).catch((thrown) => thrown);
+    expect(`${error.message} ${error.hint}`).toMatch(message);
+    expect([error.code, bed.resets]).toEqual(['input', 0]);
+    expect(existsSync(join(bed.workspace, 'runs'))).toBe(false);
+  });
+
+  it.each([
+    ['export default {', /Cannot load the workload/],
+    ['export const name = 1;', /The default export of .* is not a valid workload/],
+  ])('the module %s', async (source, message) => {
+    const { bed, run } = await store();
+    const workload = join(bed.workspace, 'bad.mjs');
+    writeFileSync(workload, source);
+    await expect(run({ workload })).rejects.toThrow(message);
+  });
+
+  it('an output that holds something', async () => {
+    const { bed, run } = await store();
+    const output = join(bed.workspace, 'out');
+    mkdirSync(output);
+    writeFileSync(join(output, 'result.json'), 'mine');
+    await expect(run({ output })).rejects.toThrow('is not empty');
+    await expect(run({ output: join(output, 'result.json') })).rejects.toThrow('is in the way');
+    expect([read({ folder: output }, 'result.json'), bed.resets]).toEqual(['mine', 0]);
+  });
+});
