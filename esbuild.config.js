@@ -48,5 +48,7 @@ await build({
   entryPoints: entries,
   format: 'esm',
   splitting: true,
-  banner: { js: "import{createRequire as require_}from'node:module';const require=require_(import.meta.url);" },
+  banner: {
+    js: "import{createRequire as require_}from'node:module';const require=require_(import.meta.url);",
+  },
 });

@@ -5,6 +5,7 @@ import tseslint from 'typescript-eslint';
 
 /** From the top down. A folder of src/ imports only from those after it. */
 const layers = [
+  'demo',
   'cli',
   'runs',
   'testbed',
@@ -25,7 +26,7 @@ const layers = [
 const layering = layers.slice(1).map((layer, index) => ({
   files: [`src/${layer}/**`],
   rules: {
-    'no-console': 'error',
+    'no-console': layer === 'cli' ? 'off' : 'error',
     'no-restricted-imports': [
       'error',
       {
@@ -41,7 +42,7 @@ const layering = layers.slice(1).map((layer, index) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', '.testbed'] },
+  { ignores: ['dist', '.testbed*'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },

@@ -7,6 +7,7 @@ const withGuests = (name, timeout) => ({
   test: {
     name,
     include: [`test/${name}/**/*.test.ts`],
+    globalSetup: 'test/support/shared-workspace.ts',
     fileParallelism: false,
     sequence: { groupOrder: 1 },
     testTimeout: timeout,

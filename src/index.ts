@@ -23,3 +23,10 @@ export type { StopSettings } from './testbed/stop.js';
 export type { TestbedInfo } from './testbed/summary.js';
 export { Testbed, type OpenOptions, type Snapshots } from './testbed/testbed.js';
 export type { Forward } from './testbed/tunnel.js';
+
+export { linearizable, type SequentialModel } from './runs/checkers/linearizable.js';
+export { checkHistory, type CheckRequest, type ModelName } from './runs/checkers/models.js';
+export type { Budget, Checker, CheckResult, Verdict, Violation } from './runs/checkers/types.js';
+export type { Json, Operation } from './runs/history/types.js';
+export { runWorkload, type RunOptions, type RunResult } from './runs/run.js';
+export type * from './runs/workloads/types.js';

@@ -13,6 +13,7 @@ import { addImage } from './commands/image.js';
 import { addInit } from './commands/init.js';
 import { addLifecycle } from './commands/lifecycle.js';
 import { addLogs } from './commands/logs.js';
+import { addRun } from './commands/run.js';
 import { addSnapshot } from './commands/snapshot.js';
 import { addSsh } from './commands/ssh.js';
 import { addStatus } from './commands/status.js';
@@ -21,7 +22,7 @@ import { PROGRAM, withExamples } from './common.js';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'The cluster:': [addLifecycle, addStatus, addSnapshot],
-  'Faults and verdicts:': [addFault, addControl, addTimeline, addCapture, addCheck],
+  'Faults and verdicts:': [addFault, addControl, addTimeline, addCapture, addRun, addCheck],
   'Reaching the guests:': [addSsh, addCp, addLogs, addForward],
   'This host:': [addInit, addDoctor, addImage, addCompletion],
 };

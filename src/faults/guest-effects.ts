@@ -41,7 +41,8 @@ export async function applyEffect(effect: GuestEffect, patient: Patient): Promis
     case 'power-off':
       return cluster.kill(machine);
     case 'pause':
-      return machine.execute('stop');
+      await machine.execute('stop');
+      return cluster.reportSilent(machine);
     case 'pause-process':
       return machine.call(['service-pause']);
     case 'disk-slow':

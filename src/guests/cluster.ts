@@ -27,7 +27,12 @@ export class Cluster {
     this.sessions = new Sessions(workspace, () => this.plan.sshPort);
     const { guests } = findProcesses(sockets);
     this.machines = ids.map((id) => new Machine(id, this, guests.get(id)));
-    for (const machine of this.machines) machine.on('amnesia', () => this.forget(machine));
+    for (const machine of this.machines) {
+      machine.on('amnesia', () => {
+        this.sessions.drop(machine.id);
+        if (machine.id !== CONTROL) this.reportSilent(machine);
+      });
+    }
   }
 
   get running(): Machine[] {
@@ -62,9 +67,8 @@ export class Cluster {
     machine.emit('amnesia');
   }
 
-  private forget(machine: Machine): void {
-    this.sessions.drop(machine.id);
-    if (machine.id === CONTROL) return;
+  /** Tells the control guest not to count on a replica. */
+  reportSilent(machine: Machine): void {
     // At worst, the control guest finds out by itself when its keep-alives go unanswered.
     this.machine(CONTROL)
       .call(['forget', machine.id])

@@ -35,7 +35,7 @@ export class TestbedError extends Error {
   }
 
   /** The command line's bundles and a user's workload each have a copy of this class. */
-  static [Symbol.hasInstance](value: unknown): boolean {
+  static override [Symbol.hasInstance](value: unknown): boolean {
     if (this !== TestbedError) return Function.prototype[Symbol.hasInstance].call(this, value);
     return value instanceof Error && BRAND in value;
   }

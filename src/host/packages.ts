@@ -17,7 +17,7 @@ export type Need =
   | 'xz'
   | 'lz4'
   | 'zstd'
- | 'depmod';
+  | 'depmod';
 
 export interface PackageManager {
   /** Installs the packages that follow it, and asks no question. */
@@ -34,7 +34,8 @@ const USUAL_NAMES = {
   cpio: 'cpio',
   xz: 'xz',
   lz4: 'lz4',
-  zstd: 'zstd', depmod: 'kmod',
+  zstd: 'zstd',
+  depmod: 'kmod',
 };
 
 const LINUX: PackageManager[] = [

@@ -38,7 +38,7 @@ export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Pro
   await buildOnce({ name, about }, context, (folder) =>
     withBuildFolder(async (work) => {
       const sources = await aptSources();
- const all = [...(await basePackages()), ...packages].join(',');
+      const all = [...(await basePackages()), ...packages].join(',');
       const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
       await step(context, 'Unpacking Debian packages for the lean image', () =>
         runTool('sh', [...fetch, ...sources], { ...options, hint }),

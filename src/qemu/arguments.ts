@@ -45,7 +45,9 @@ export function qemuArguments(spec: GuestSpec): string[] {
 /** Each setting spares an emulated CPU work that a test guest has no use for. */
 export function kernelCommandLine(arch: Arch): string {
   return [
-    arch === 'x86_64' ? 'console=ttyS0 no_timer_check tsc=reliable noreplace-smp' : 'console=ttyAMA0',
+    arch === 'x86_64'
+      ? 'console=ttyS0 no_timer_check tsc=reliable noreplace-smp'
+      : 'console=ttyAMA0',
     'quiet mitigations=off cryptomgr.notests init_on_alloc=0 lsm=capability',
     // Code that is always at the same address is translated once, not once a process.
     'norandmaps nokaslr',

@@ -24,6 +24,8 @@ export interface ExecStreams {
 }
 
 const TIMEOUT_MS = 60_000;
+/** What OpenSSH's client exits with for a command that a signal ended. */
+const KILLED = 255;
 
 /** One SSH connection to a guest. It reads no configuration of the user's. */
 export class SshConnection {
@@ -73,8 +75,8 @@ export class SshConnection {
     const channel = await this.openChannel('start a command', (done) =>
       this.client.exec(command, done),
     );
-    let status: number | undefined;
-    channel.on('exit', (code: number | null) => (status = code ?? 128));
+    // Not from `exit`, which a quick command has emitted by now. Null means a signal.
+    const closed = new Promise<number | null | undefined>((resolve) => channel.once('close', resolve));
     const abort = (): void => {
       channel.signal('TERM');
       channel.unpipe().resume().stderr.unpipe().resume();
@@ -87,13 +89,12 @@ export class SshConnection {
     if (signal.aborted) abort();
     const stderrEnded = new Promise((resolve) => channel.stderr.once('end', resolve));
     try {
-      await this.whileOpen(new Promise((resolve) => channel.once('close', resolve)));
-      await this.whileOpen(stderrEnded);
+      const [status] = await this.whileOpen(Promise.all([closed, stderrEnded]));
+      if (status === undefined) throw this.lost();
+      return status ?? KILLED;
     } finally {
       signal.removeEventListener('abort', abort);
     }
-    if (status === undefined) throw this.lost();
-    return status;
   }
 
   /** A TCP connection that the guest opens on our behalf. */

@@ -92,7 +92,7 @@ async function until(
   let reason = '';
   const done = async (): Promise<boolean> => {
     const began = performance.now();
- const outcome = await check();
+    const outcome = await check();
     if (typeof outcome === 'object') throw await failure(wait, id, step, outcome.fatal);
     if (outcome === true) return true;
     reason = outcome;

@@ -1,7 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { errnoOf, TestbedError } from '../host/errors.js';
-import { exists, makePrivateFolder, sweepPartials, writeAtomically } from '../host/files.js';
+import {
+  exists,
+  makePrivateFolder,
+  sweepPartials,
+  unlessMissing,
+  writeAtomically,
+} from '../host/files.js';
 import { refuseMissing, type Missing } from '../host/prerequisites.js';
 import { note, step, warn, type Context } from '../host/progress.js';
 import { anyFreePort } from '../host/sockets.js';
@@ -144,11 +151,12 @@ async function carryOut(
 }
 
 async function claimFolder(workspace: Workspace): Promise<void> {
-  if (
-    (await exists(workspace.qemu)) &&
-    !(await isWorkspace(workspace)) &&
-    !(await isEmpty(workspace.qemu))
-  ) {
+  // A checkout of QEMU, say, is not ours to make private. What `destroy` leaves of ours is.
+  const known: string[] = [...FOLDERS, basename(workspace.lock)];
+  const foreign = ((await unlessMissing(readdir(workspace.qemu))) ?? []).some(
+    (name) => !known.includes(name),
+  );
+  if (foreign && !(await isWorkspace(workspace))) {
     throw new TestbedError(
       'input',
       `${workspace.qemu} exists, and is not a testbed's.`,
@@ -163,10 +171,6 @@ async function claimFolder(workspace: Workspace): Promise<void> {
     },
   );
   await writeAtomically(workspace.gitignore, '*\n');
-}
-
-async function isEmpty(folder: string): Promise<boolean> {
-  return (await readdir(folder)).length === 0;
 }
 
 /** What AllocDB's own tool recorded, which only ever made cloud guests. */

@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # The host's own way into a guest: a virtio serial port, which needs no network and no handshake,
 # and so works under any network fault and at once after a snapshot is restored.
 #

@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # A replica's data disk. Its folder `live` is mounted on the data folder, so that the service sees
 # nothing of ours, and an import can swap that folder by renaming it.
 

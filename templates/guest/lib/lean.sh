@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # The host name, networks and SSH server of a lean guest. Cloud-init sees to these on a cloud image.
 
 lean_set_up() {

@@ -36,8 +36,10 @@ verb_unreachable() {
   done
 }
 
-# Drops the shared SSH connection to a replica that has lost its end of it.
+# For a replica that has gone silent. With no shared connection and no ARP entry to trust, a verb
+# learns in seconds that it is not there.
 verb_forget() {
+  ip neigh flush to "${MANAGEMENT_ADDRESS%.*}.$((10 + $1))" 2>/dev/null || :
   ssh -F "$LIB/ssh_config" -O exit "replica-$1" 2>/dev/null || :
 }
 

@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # A replica's side of the control script. A profile may bring its own command for each of the first
 # five verbs; the others answer in the words that AllocDB's binary uses.
 

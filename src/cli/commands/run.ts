@@ -1,0 +1,63 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import type { RunOptions } from '../../runs/run.js';
+import {
+  interrupted,
+  JSON_OPTION,
+  library,
+  openOptions,
+  wholeNumber,
+  workspaceCommand,
+  type CommonOptions,
+} from '../common.js';
+import { showVerdict, withCheckerOptions } from '../verdict.js';
+
+type Options = CommonOptions & Omit<RunOptions, 'options'> & { option?: Record<string, string> };
+
+export function addRun(program: Command): void {
+  const command = workspaceCommand(
+    program,
+    'run',
+    'reset the cluster, run clients under faults, and give a verdict',
+    [
+      'run --workload register --faults partition,power-off --duration 60s',
+      'run --workload register --option reads=serializable --faults partition',
+      'run --workload ./mine.js --schedule schedule.yaml',
+    ],
+  )
+    .requiredOption(
+      '--workload <name|file>',
+      'register, lease, reservation, or a module of your own',
+    )
+    .option('--faults <kinds>', 'kinds of fault, with commas between them, or none', (text) =>
+      text.split(',').map((kind) => kind.trim()),
+    )
+    .option('--duration <duration>', 'how long the clients run (default: 60s)')
+    .option('--clients <count>', 'how many run at once (default: 5)', wholeNumber)
+    .option('--seed <number>', 'the same seed gives the same schedule', wholeNumber)
+    .option('--schedule <file>', 'replay a saved or edited schedule')
+    .option('--option <key=value>', 'for the workload; may be repeated', addPair)
+    .option(
+      '--output <folder>',
+      'where the run goes (default: a new folder in runs/ of the workspace)',
+    );
+  withCheckerOptions(command)
+    .option(...JSON_OPTION)
+    .action(async (options: Options) => {
+      const { runWorkload } = await import('../../runs/run.js');
+      // Ctrl-C is for the run alone, which still needs the testbed to heal and to collect logs.
+      const bed = (await library()).open({ ...openOptions(options), signal: undefined });
+      const result = await runWorkload(bed, {
+        ...options,
+        options: options.option,
+        signal: interrupted(),
+      });
+      const { counts, seed, folder, report } = result;
+      await showVerdict(options, result, { ...counts, seed, folder, report });
+    });
+}
+
+function addPair(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (key === undefined) throw new InvalidArgumentError('Write it as key=value.');
+  return { ...earlier, [key]: value };
+}

@@ -1,0 +1,30 @@
+import { execa } from 'execa';
+import { packageFile } from '../../src/host/locations.js';
+
+export const CLI = packageFile('dist', 'bundle', 'cli.cjs');
+
+/** Runs the built command line. A failure is a result like any other. */
+export function cli(args, options = {}) {
+  return execa(process.execPath, [CLI, ...args.map(String)], {
+    reject: false,
+    stdin: 'input' in options ? undefined : 'ignore',
+    ...options,
+  });
+}
+
+/** The same for one workspace. `ok` throws unless the command succeeds, and gives its output. */
+export function cliFor(workspace) {
+  const run = (args, options?) => {
+    const end = args.includes('--') ? args.indexOf('--') : args.length;
+    return cli(args.toSpliced(end, 0, '--workspace', workspace), options);
+  };
+  const ok = async (args, options?) => {
+    const result = await run(args, options);
+    if (result.exitCode !== 0) throw new Error(`${args.join(' ')}: ${result.stderr}`);
+    return result.stdout;
+  };
+  return Object.assign(run, {
+    ok,
+    json: async (args) => JSON.parse(await ok([...args, '--json'])),
+  });
+}

@@ -1,0 +1,4 @@
+version: 1
+name: idle
+start: exec sleep infinity
+health: 'true'

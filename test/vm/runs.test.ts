@@ -1,0 +1,82 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { eventually, sharedBed } from '../support/beds.js';
+import { cli } from '../support/cli.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const { bed, tb } = sharedBed();
+
+function start(...flags) {
+  const output = join(scratchFolder(), 'run');
+  return { output, running: tb(['run', '--output', output, ...flags]) };
+}
+const resultIn = (output) => JSON.parse(readFileSync(join(output, 'result.json'), 'utf8'));
+
+test('etcd is valid under partitions and power cuts', async () => {
+  const { output, running } = start(
+    '--workload',
+    'register',
+    '--faults',
+    'partition,power-off',
+    '--duration',
+    '45s',
+    '--seed',
+    1,
+  );
+  expect(await running).toMatchObject({
+    exitCode: 0,
+    stdout: expect.stringMatching(/^verdict=valid\n/),
+  });
+  const felt = resultIn(output).faults.filter(({ error }) => error === undefined);
+  expect(new Set(felt.map(({ label }) => label.split(' ')[0]))).toEqual(
+    new Set(['partition', 'power-off']),
+  );
+  expect(readdirSync(output)).toEqual(
+    expect.arrayContaining(['history.jsonl', 'schedule.yaml', 'junit.xml', 'report.html', 'logs']),
+  );
+  expect(await cli(['check', '--model', 'register', join(output, 'history.jsonl')])).toMatchObject({
+    exitCode: 0,
+  });
+  expect(await bed.fault.list()).toEqual([]);
+});
+
+test("etcd's serializable reads are caught as invalid under a partition", async () => {
+  const { running } = start(
+    '--workload',
+    'register',
+    '--option',
+    'reads=serializable',
+    '--faults',
+    'partition',
+    '--duration',
+    '30s',
+    '--seed',
+    1,
+  );
+  expect(await running).toMatchObject({
+    exitCode: 1,
+    stdout: expect.stringMatching(/^verdict=invalid\n[^]*write[^]*read/),
+  });
+});
+
+test('status and fault work during a run of leases, and Ctrl-C heals and still gives a verdict', async () => {
+  const { output, running } = start('--workload', 'lease', '--faults', 'none', '--duration', '30m');
+  const history = join(output, 'history.jsonl');
+  const answers = () =>
+    existsSync(history) ? readFileSync(history, 'utf8').split('"ok"').length : 0;
+  await eventually(answers).toBeGreaterThan(100);
+  await tb.ok(['fault', 'delay', 2, '20ms']);
+  expect(await tb.ok(['status'])).toContain('fault=delay 2 20ms');
+  expect(await tb(['run', '--workload', 'lease'])).toMatchObject({
+    exitCode: 75,
+    stderr: expect.stringContaining('`run` (pid'),
+  });
+  running.kill('SIGINT');
+  expect(await running).toMatchObject({
+    exitCode: 0,
+    stdout: expect.stringMatching(/^verdict=valid\n/),
+  });
+  expect(resultIn(output).interrupted).toBe(true);
+  expect(await bed.fault.list()).toEqual([]);
+});
