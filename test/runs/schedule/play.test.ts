@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
 import { SchedulePlayer } from '../../../src/runs/schedule/play.js';
 import { loopbackBed } from '../loopback-bed.js';
@@ -27,6 +28,7 @@ async function play(steps, { leaderless = false, ...options } = {}) {
   const context = { onProgress: (event) => bed.emit('progress', event) };
   const player = new SchedulePlayer({ bed, clock: Date.now, watch: { leaderless }, context });
   const stop = new AbortController();
+  setMaxListeners(0, stop.signal);
   setTimeout(() => stop.abort(), 60_000);
   const playing = player.play({ seed: 1, durationMs: 60_000, steps }, stop.signal);
   await Promise.all([vi.runAllTimersAsync(), playing]);
