@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf } from '../host/errors.js';
 import { formatDuration } from '../host/quantities.js';
 import { withDeadline } from '../host/wait.js';

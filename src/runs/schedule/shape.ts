@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { faultRequestSchema } from '../../faults/request.js';
 import { MAX_SEED } from '../../host/random.js';
 import type { YamlDocument } from '../../profiles/document.js';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf, TestbedError } from '../../host/errors.js';
 import { exists } from '../../host/files.js';
 import { withDeadline } from '../../host/wait.js';
