@@ -17,6 +17,8 @@ const IDLE_LOOKS = 10;
 
 // The guests would lose their networks with this process, so a stray error is logged and survived.
 process.on('uncaughtException', (error) => process.stderr.write(`${error.stack}\n`));
+// A file that outgrows `ulimit -f` is then a failed write, as on a full disk.
+process.on('SIGXFSZ', () => undefined);
 await supervise(new Workspace(process.argv[2])).catch((error: unknown) => {
   if (error instanceof TestbedError && error.code === 'busy') process.exit(0);
   process.stderr.write(`${messageOf(error)}\n`);

@@ -50,7 +50,7 @@ test("etcd's serializable reads are caught as invalid under a partition", async 
     '--faults',
     'partition',
     '--duration',
-    '30s',
+    '50s',
     '--seed',
     1,
   );
