@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { explain, messageOf, TestbedError, type ErrorCode } from '../host/errors.js';
+import { errnoOf, explain, messageOf, TestbedError, type ErrorCode } from '../host/errors.js';
 import { paint } from './colour.js';
 
 /** Clear of 0, 1 and 2, which are verdicts. Where sysexits(3) has a code for it, it is that one. */
@@ -22,6 +22,8 @@ export function reportFailure(thrown: unknown, debug: boolean): number {
   // Commander has printed its own message, or the help that was asked for.
   if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : EXIT_CODES.input;
   const error = explain(thrown);
+  // The reader of our output has left, as `head` does.
+  if (error instanceof TestbedError && errnoOf(error.cause) === 'EPIPE') return 0;
   const expected = error instanceof TestbedError;
   const hint = expected
     ? error.hint

@@ -22,6 +22,8 @@ export interface Selection {
   guests?: number[];
 }
 
+const APPLYING_MS = 30_000;
+
 /** Puts faults in force and takes them out, keeping the ledger true at every step. */
 export class Injector {
   /** One change at a time in each guest. Link faults wait for none of them. */
@@ -114,7 +116,8 @@ export class Injector {
     for (const id of guests) this.expectFree(id, effect);
     // Stored before it is applied, so that a supervisor that dies now leaves nothing unknown.
     const record = this.ledger.number(planned);
-    this.ledger.add(record);
+    // Its timer must not run out while it is still being applied.
+    this.ledger.add({ ...record, until: record.until && record.until + APPLYING_MS });
     const applied: number[] = [];
     const apply = async (id: number): Promise<void> => {
       // A crash that failed found the service stopped, and undoing it would start the service.

@@ -45,11 +45,20 @@ export class Ledger {
   }
 
   /** Gives a fault its id, without putting it in force. */
-  number({ effect, targets, links, seed }: PlannedFault): FaultRecord {
-    return { id: this.state.nextId++, effect, targets, links, seed, since: Date.now() };
+  number({ effect, targets, links, seed, durationMs }: PlannedFault): FaultRecord {
+    const since = Date.now();
+    return {
+      id: this.state.nextId++,
+      effect,
+      targets,
+      links,
+      seed,
+      since,
+      until: durationMs && since + durationMs,
+    };
   }
 
-  /** Sets the time at which a fault is due to be healed. */
+  /** Counts a fault's time anew, from the moment that it has taken hold. */
   async endAfter(record: FaultRecord, durationMs: number): Promise<FaultRecord> {
     const until = Date.now() + durationMs;
     this.replace(this.faults.map((each) => (each.id === record.id ? { ...each, until } : each)));

@@ -39,6 +39,7 @@ interface MachineEvents {
 export class Machine extends EventEmitter<MachineEvents> {
   readonly name: string;
   private channels: Promise<Channels> | undefined;
+  private killing = false;
 
   constructor(
     readonly id: number,
@@ -51,7 +52,11 @@ export class Machine extends EventEmitter<MachineEvents> {
   }
 
   get running(): boolean {
-    if (this.pid !== undefined && !isAlive(this.pid)) this.pid = undefined;
+    if (this.pid !== undefined && !isAlive(this.pid)) {
+      this.pid = undefined;
+      // Whoever calls `kill` knows what follows from it. Nobody expects a QEMU to end by itself.
+      if (!this.killing) queueMicrotask(() => this.emit('amnesia'));
+    }
     return this.pid !== undefined;
   }
 
@@ -69,6 +74,7 @@ export class Machine extends EventEmitter<MachineEvents> {
     closeSync(log);
     child.on('error', () => undefined).unref();
     this.pid = child.pid;
+    this.killing = false;
     await this.connect();
   }
 
@@ -76,6 +82,7 @@ export class Machine extends EventEmitter<MachineEvents> {
   async kill(): Promise<void> {
     const channels = this.channels;
     this.channels = undefined;
+    this.killing = true;
     if (this.running && this.pid !== undefined)
       await killProcess(this.pid, `The QEMU of ${this.name}`);
     this.pid = undefined;

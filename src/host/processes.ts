@@ -29,7 +29,7 @@ export function birthOf(pid: number): string | undefined {
 
 export function listProcesses(): ProcessEntry[] {
   if (process.platform !== 'linux') {
-    return [...ps(['-xww', '-o', 'pid=,command=']).matchAll(/^\s*(\d+) +(.*)$/gm)].map(
+    return [...ps(['-xww', '-o', 'pid=', '-o', 'command=']).matchAll(/^\s*(\d+) +(.*)$/gm)].map(
       ([, pid, command = '']) => ({ pid: Number(pid), command }),
     );
   }

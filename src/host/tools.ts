@@ -1,6 +1,7 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { TestbedError, throwIfAborted } from './errors.js';
+import { packageFile } from './locations.js';
 
 /** Where a program is on PATH, or in the sbin folders that Debian leaves off a user's PATH. */
 export function findTool(name: string): string | undefined {
@@ -54,6 +55,16 @@ export async function runTool(
   const output = lastLines(result.stderr || result.stdout || (result.shortMessage ?? ''), 15);
   const full = /No space left/i.test(output) ? 'Free some disk space, then try again.' : undefined;
   throw new TestbedError('host', `${name} failed:\n${output}`, full ?? hint ?? doctor);
+}
+
+/** Like `runTool`, for a long job that must not outlive this process, even if that is killed. */
+export function runTethered(
+  name: string,
+  args: readonly string[],
+  options: ToolOptions,
+): Promise<string> {
+  const tether = packageFile('templates', 'host', 'tether.sh');
+  return runTool('sh', [tether, String(process.pid), findTool(name) ?? name, ...args], options);
 }
 
 export function lastLines(text: string, count: number): string {

@@ -65,7 +65,8 @@ export async function buildOnce(
  */
 export async function claimImage(image: string, workspace: string, claim: string): Promise<void> {
   await rm(claim, { force: true });
-  if (dirname(dirname(image)) !== imageFolder()) return;
+  // By its own name, since the cache may have been another when the workspace was made.
+  if (basename(image) !== 'image' || !IMAGE_NAME.test(basename(dirname(image)))) return;
   const record = join(dirname(image), 'users', sha256(claim).slice(0, 16));
   const text = JSON.stringify({ workspace, claim, image });
   await mkdir(dirname(record), { recursive: true });

@@ -4,7 +4,7 @@ import { DEBIAN_ARCH, type Arch } from '../host/arch.js';
 import { sha256 } from '../host/files.js';
 import { packageFile } from '../host/locations.js';
 import { step, type Context } from '../host/progress.js';
-import { runTool } from '../host/tools.js';
+import { runTethered, runTool } from '../host/tools.js';
 import { aptSources, leanSuite } from './apt-sources.js';
 import { buildOnce, imageFolder } from './cache.js';
 import { withBuildFolder } from './build-folder.js';
@@ -41,7 +41,7 @@ export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Pro
       const all = [...(await basePackages()), ...packages].join(',');
       const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
       await step(context, 'Unpacking Debian packages for the lean image', () =>
-        runTool('sh', [...fetch, ...sources], { ...options, hint }),
+        runTethered('sh', [...fetch, ...sources], { ...options, hint }),
       );
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),

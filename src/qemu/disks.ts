@@ -1,4 +1,5 @@
 import { chmod, copyFile } from 'node:fs/promises';
+import { readRange } from '../host/byte-range.js';
 import { messageOf } from '../host/errors.js';
 import { makeAtomically } from '../host/files.js';
 import { runTool } from '../host/tools.js';
@@ -11,6 +12,9 @@ export interface DiskShape {
 
 /** The qcow2 snapshot that every disk has of itself as it was made. */
 export const BLANK_TAG = 'blank';
+
+/** Room for some ten thousand snapshots. */
+const MAX_TABLE_BYTES = 2 ** 20;
 
 /** Makes several like disks for the price of one. */
 export async function createDisks(paths: string[], shape: DiskShape): Promise<void> {
@@ -46,18 +50,22 @@ export async function tagDisk(
   await qemuImg(['snapshot', `-${action.charAt(0)}`, tag, path]);
 }
 
+/**
+ * Reads the snapshot table of QEMU's docs/interop/qcow2. That takes no process and no lock, and
+ * QEMU writes the table through, so it serves for a disk that is in use too.
+ */
 export async function listTags(path: string): Promise<string[]> {
-  const info = JSON.parse(await qemuImg(['info', '--output=json', path])) as ImageInfo;
-  return tagsIn(info);
-}
-
-/** As both qemu-img and QMP describe an image. */
-export interface ImageInfo {
-  snapshots?: { name: string }[];
-}
-
-export function tagsIn({ snapshots = [] }: ImageInfo): string[] {
-  return snapshots.map(({ name }) => name);
+  const header = await readRange(path, 0, 72);
+  if (header.length < 72 || header.toString('latin1', 0, 3) !== 'QFI') return [];
+  const table = await readRange(path, Number(header.readBigUInt64BE(64)), MAX_TABLE_BYTES);
+  const names: string[] = [];
+  for (let at = 0; names.length < header.readUInt32BE(60) && at + 40 <= table.length;) {
+    const start = at + 40 + table.readUInt32BE(at + 36) + table.readUInt16BE(at + 12);
+    const end = start + table.readUInt16BE(at + 14);
+    names.push(table.toString('utf8', start, end));
+    at = Math.ceil(end / 8) * 8;
+  }
+  return names;
 }
 
 /** A qemu-img whose parent was killed holds its disk a moment longer, so a lock is waited out. */

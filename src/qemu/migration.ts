@@ -48,6 +48,10 @@ export async function saveMemory(
 export async function loadMemory(qmp: Qmp, file: string): Promise<void> {
   await qmp.execute('migrate-incoming', { uri: `exec:cat ${quote(file)}` });
   await completion(qmp);
+  // From 10.0 on, QEMU takes its disks only at `cont`, which a guest that stays paused does not get.
+  await qmp.execute('blockdev-set-active', { active: true }).catch((error: Error) => {
+    if (!error.message.includes('has not been found')) throw error;
+  });
 }
 
 /** Returns once no migration is under way, so that the guest may run again. */

@@ -6,7 +6,7 @@ import { missingError } from '../host/prerequisites.js';
 import { findTool, runTool } from '../host/tools.js';
 
 /** In order of preference. */
-export const ISO_BUILDERS = ['hdiutil', 'mkisofs', 'genisoimage', 'xorriso'] as const;
+const ISO_BUILDERS = ['hdiutil', 'mkisofs', 'genisoimage', 'xorriso'] as const;
 
 /** cloud-init finds a NoCloud seed by this label. */
 const LABEL = 'cidata';

@@ -18,6 +18,7 @@ export async function saveSnapshot(
   faults: readonly FaultRecord[],
   signal: AbortSignal,
 ): Promise<void> {
+  await cluster.reloadPlan();
   const { workspace, sockets, plan } = cluster;
   const owners = await diskOwners(cluster);
   const tag = TAG_PREFIX + randomBytes(6).toString('hex');
@@ -55,7 +56,7 @@ export async function releaseAfterSave(qmp: Qmp, stayPaused: boolean): Promise<v
   await cancelMigration(qmp);
   const { status } = await qmp.execute<{ status: string }>('query-status');
   if (stayPaused && status === 'paused') return;
-  // Only `cont` makes QEMU take its disks back, so a guest that is to stay paused runs for an instant.
+  // QEMU takes its disks back at `cont`, so a guest that is to stay paused runs for an instant.
   await Promise.all([qmp.execute('cont'), stayPaused && qmp.execute('stop')]);
 }
 

@@ -4,6 +4,7 @@ import type { Fit } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, partialPath, unlessMissing } from '../host/files.js';
 import { JsonFile } from '../host/json-file.js';
+import { listTags } from '../qemu/disks.js';
 import { snapshotFiles, type Workspace } from '../workspace/paths.js';
 
 /** The snapshot that `reset` goes back to. */
@@ -88,6 +89,9 @@ export async function misfit(
       return `it was saved with ${label} ${record.fit[key]}, and now there is ${now[key]}`;
   }
   for (const [id, bytes] of record.memoryBytes.entries()) {
+    for (const disk of workspace.disks(id)) {
+      if (!(await listTags(disk)).includes(record.tag)) return `${disk} has been replaced since`;
+    }
     const file = snapshotFiles.memory(workspace.snapshot(name), id);
     if (bytes !== null && (await unlessMissing(stat(file)))?.size !== bytes)
       return `${file} is missing or cut short`;

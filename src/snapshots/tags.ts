@@ -2,7 +2,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { unlessMissing, writeAtomically } from '../host/files.js';
 import { allEnded } from '../host/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
-import { listTags, tagDisk, tagsIn, type ImageInfo } from '../qemu/disks.js';
+import { listTags, tagDisk } from '../qemu/disks.js';
 import type { Qmp } from '../qemu/qmp.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestIds } from '../workspace/topology.js';
@@ -37,11 +37,8 @@ export async function sweepTags(workspace: Workspace, owners: DiskOwner[]): Prom
   if (known === undefined) return;
   const kept = new Set([...known.map((record) => record?.tag), await pendingRewind(workspace)]);
   const sweep = async ({ id, qmp }: DiskOwner): Promise<void> => {
-    const nodes =
-      await qmp?.execute<{ 'node-name': string; image: ImageInfo }[]>('query-named-block-nodes');
-    for (const { path, device, image } of disksOf(workspace, id)) {
- const node = nodes?.find((each) => each['node-name'] === image);
-      for (const name of node ? tagsIn(node.image) : await listTags(path)) {
+    for (const { path, device } of disksOf(workspace, id)) {
+      for (const name of await listTags(path)) {
         if (!name.startsWith(TAG_PREFIX) || kept.has(name)) continue;
         await (qmp?.execute('blockdev-snapshot-delete-internal-sync', { device, name }) ??
           tagDisk(path, 'delete', name));
@@ -80,7 +77,9 @@ export function pendingRewind(workspace: Workspace): Promise<string | undefined>
 }
 
 /** Snapshot commands take the node that the guest sees, which hands them down to the image's. */
-function disksOf(workspace: Workspace, id: number): { path: string; device: string; image: string }[] {
-  const { system, data, dataTop } = DISK_NODES;
-  return workspace.disks(id).map((path, index) => (index === 0 ? { path, device: system, image: system } : { path, device: dataTop, image: data }));
+function disksOf(workspace: Workspace, id: number): { path: string; device: string }[] {
+  const { system, dataTop } = DISK_NODES;
+  return workspace
+    .disks(id)
+    .map((path, index) => ({ path, device: index === 0 ? system : dataTop }));
 }

@@ -76,7 +76,9 @@ export class SshConnection {
       this.client.exec(command, done),
     );
     // Not from `exit`, which a quick command has emitted by now. Null means a signal.
-    const closed = new Promise<number | null | undefined>((resolve) => channel.once('close', resolve));
+    const closed = new Promise<number | null | undefined>((resolve) =>
+      channel.once('close', resolve),
+    );
     const abort = (): void => {
       channel.signal('TERM');
       channel.unpipe().resume().stderr.unpipe().resume();

@@ -1,4 +1,4 @@
-import { fstatSync, openSync, rmSync } from 'node:fs';
+import { fstatSync, openSync, realpathSync, rmSync } from 'node:fs';
 import { supervisorTitle } from '../guests/processes.js';
 import { messageOf, TestbedError } from '../host/errors.js';
 import { acquireLock } from '../host/lock.js';
@@ -19,7 +19,7 @@ const IDLE_LOOKS = 10;
 process.on('uncaughtException', (error) => process.stderr.write(`${error.stack}\n`));
 // A file that outgrows `ulimit -f` is then a failed write, as on a full disk.
 process.on('SIGXFSZ', () => undefined);
-await supervise(new Workspace(process.argv[2])).catch((error: unknown) => {
+await supervise(new Workspace(realpathSync(process.argv[2] ?? '.'))).catch((error: unknown) => {
   if (error instanceof TestbedError && error.code === 'busy') process.exit(0);
   process.stderr.write(`${messageOf(error)}\n`);
   process.exit(1);
@@ -38,7 +38,7 @@ async function supervise(workspace: Workspace): Promise<void> {
   const state = await adopt(workspace, sockets);
   let calls = 0;
   const server = createSupervisorServer({
-    root: workspace.root,
+    workspace,
     handlers: {
       ...lifecycleHandlers(state),
       ...faultHandlers(state),

@@ -9,6 +9,7 @@ import {
   type Request,
   type Result,
 } from './protocol.js';
+import type { Workspace } from '../workspace/paths.js';
 import { Wire } from './wire.js';
 
 export interface Call {
@@ -22,7 +23,7 @@ export type Handlers = {
 };
 
 export interface Served {
-  root: string;
+  workspace: Workspace;
   handlers: Handlers;
   /** Called for a request that only a new supervisor can serve. */
   onOutdated: () => void;
@@ -39,7 +40,7 @@ function accept(socket: Socket, served: Served): void {
   const caller = new AbortController();
   socket.on('close', () => caller.abort());
   wire.onMessage = (request): void => {
-    if (request.version !== PROTOCOL_VERSION || request.root !== served.root)
+    if (request.version !== PROTOCOL_VERSION || !served.workspace.isAt(request.root))
       return served.onOutdated();
     void answer(request, { wire, signal: caller.signal }, served);
   };

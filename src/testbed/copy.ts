@@ -1,8 +1,9 @@
-import { cp, mkdir, readdir, realpath, rename, rm, stat } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { cp, mkdir, readdir, realpath, rename, rm, stat, symlink } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { PassThrough, pipeline, type Readable } from 'node:stream';
+import { PassThrough, pipeline, Writable, type Readable } from 'node:stream';
 import * as tar from 'tar';
-import { TestbedError } from '../host/errors.js';
+import { messageOf, TestbedError } from '../host/errors.js';
 import { partialPath, unlessMissing } from '../host/files.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestVerb } from './exec.js';
@@ -19,7 +20,7 @@ export async function upload(
   if (source === undefined)
     throw new TestbedError('input', `There is no ${resolve(from)}.`, 'Check the path.');
   const name = basename(source);
-  await guestVerb(workspace, guest, ['receive', name, to], {
+  await guestVerb(workspace, guest, ['receive', name, to, basename(resolve(from))], {
     input: pack(dirname(source), name),
     signal,
   });
@@ -45,16 +46,16 @@ export async function download(
   const staging = partialPath(join(parent, 'download'));
   await mkdir(staging, { mode: 0o700 });
   try {
-    const stdout = new PassThrough();
-    // tar's own checks keep what a guest sends inside this folder.
-    const unpack = stdout.pipe(tar.x({ cwd: staging, strict: true, preserveOwner: false }));
-    const unpacked = new Promise((done, fail) => unpack.on('close', done).on('error', fail));
-    await Promise.all([
-      guestVerb(workspace, guest, ['send', from], { stdout, signal }).then(() => stdout.end()),
-      unpacked,
-    ]);
+    await receive(staging, (stdout, stop) =>
+      guestVerb(workspace, guest, ['send', from], {
+        stdout,
+        signal: signal ? AbortSignal.any([signal, stop]) : stop,
+      }),
+    );
     const [name = ''] = await readdir(staging);
-    const target = intoFolder ? join(parent, name) : resolve(to);
+    const target = intoFolder
+      ? join(parent, /(^|\/)\.*\/*$/.test(from) ? name : basename(from))
+      : resolve(to);
     await rename(join(staging, name), target).catch(() =>
       cp(join(staging, name), target, { recursive: true, verbatimSymlinks: true }),
     );
@@ -69,4 +70,42 @@ export function pack(cwd: string, name: string): Readable {
     new PassThrough(),
     () => undefined,
   );
+}
+
+/** Unpacks the tar that `send` writes. Nothing in it can lead to a write outside `folder`. */
+async function receive(
+  folder: string,
+  send: (stdout: Writable, signal: AbortSignal) => Promise<void>,
+): Promise<void> {
+  // tar refuses links that lead out of the folder, which are sound in a copy. So links come last.
+  const links: tar.ReadEntry[] = [];
+  const filter = (_: string, entry: Stats | tar.ReadEntry): boolean => {
+    if (!(entry instanceof tar.ReadEntry) || entry.type !== 'SymbolicLink') return true;
+    links.push(entry);
+    return false;
+  };
+  const failed = new AbortController();
+  const unpack = tar.x({ cwd: folder, strict: true, preserveOwner: false, sync: true, filter });
+  unpack.on('error', (error: Error) => failed.abort(error));
+  try {
+    await send(
+      new Writable({ write: (chunk: Buffer, _, done) => done(void unpack.write(chunk)) }),
+      failed.signal,
+    );
+    unpack.end();
+    failed.signal.throwIfAborted();
+  } catch (error) {
+    if (!failed.signal.aborted) throw error;
+    throw new TestbedError(
+      'host',
+      `The copy could not be unpacked: ${messageOf(failed.signal.reason)}`,
+      'Copy only files, folders and links, to a disk that has room.',
+    );
+  }
+  const top = await realpath(folder);
+  for (const { path, linkpath = '' } of links) {
+    const parent = await realpath(dirname(join(folder, path)));
+    if (parent === top || parent.startsWith(`${top}/`))
+      await symlink(linkpath, join(parent, basename(path)));
+  }
 }

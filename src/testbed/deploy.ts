@@ -1,3 +1,4 @@
+import { launchPlanFile, readLaunchPlan } from '../guests/launch-plan.js';
 import { step, type Context } from '../host/progress.js';
 import { notRunning } from '../supervisor/spawn.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -42,4 +43,9 @@ export async function deploy(
       await waitForHealth(wait, id);
     });
   }
+  const plan = await readLaunchPlan(workspace);
+  await launchPlanFile(workspace).write({
+    ...plan,
+    fit: { ...plan.fit, service: manifest.serviceDigest },
+  });
 }

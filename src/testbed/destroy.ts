@@ -15,9 +15,10 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
   const folders = FOLDERS.map((name) => workspace.folder(name));
   await changing(workspace, 'destroy', context, async () => {
     await killAll(workspace);
-    // First what says that there is a testbed, so that half of one is never started.
-    await remove([workspace.layout, workspace.manifest]);
     for (const name of await snapshotNames(workspace)) await removeSnapshot(workspace, name);
+    // The disks go before what describes them, so that a later `prepare` never adopts one unknown.
+    await remove(ids.flatMap((id) => workspace.disks(id)));
+    await remove([workspace.layout, workspace.manifest]);
     for (const folder of [workspace.qemu, ...folders]) await sweepPartials(folder);
     await sweepPartials(workspace.root, basename(workspace.layout));
     await remove([...sharedFiles(workspace), ...ids.flatMap((id) => guestFiles(workspace, id))]);
@@ -39,29 +40,17 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
 }
 
 function sharedFiles(workspace: Workspace): string[] {
-  const {
-    gitignore,
-    freshMark,
-    rewindMark,
-    launchPlan,
-    faults,
-    supervisorLog,
-    timeline,
-    knownHosts,
-    sshConfig,
-  } = workspace;
+  const marks = ['gitignore', 'freshMark', 'rewindMark'] as const;
+  const records = [
+    'launchPlan',
+    'faults',
+    'supervisorLog',
+    'timeline',
+    'knownHosts',
+    'sshConfig',
+  ] as const;
   return [
-    ...[
-      gitignore,
-      freshMark,
-      rewindMark,
-      launchPlan,
-      faults,
-      supervisorLog,
-      timeline,
-      knownHosts,
-      sshConfig,
-    ],
+    ...[...marks, ...records].map((name) => workspace[name]),
     ...[workspace.imageClaim(0), workspace.imageClaim(1)],
     ...[workspace.userKey, workspace.controlKey].flatMap(keyPair),
   ];
@@ -69,7 +58,6 @@ function sharedFiles(workspace: Workspace): string[] {
 
 function guestFiles(workspace: Workspace, id: number): string[] {
   return [
-    ...workspace.disks(id),
     ...['meta-data', 'network-config', 'user-data'].map((name) =>
       join(workspace.seedFolder(id), name),
     ),

@@ -59,11 +59,13 @@ export async function exec(
   const timer = timeoutMs && setTimeout(() => fail(tooSlow(line, guest, timeoutMs)), timeoutMs);
 
   const source = input instanceof Readable ? input : Readable.from([Buffer.from(input)]);
+  source.on('error', fail);
+  if (source.errored) fail(source.errored);
   const collected = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   const drained: Promise<void>[] = [];
   let size = 0;
   const onAccepted = (wire: ClientWire): void => {
-    source.on('error', fail).pipe(wire.writer('stdin'));
+    source.pipe(wire.writer('stdin'));
     for (const name of ['stdout', 'stderr'] as const) {
       const [reader, sink] = [wire.reader(name), options[name]];
       drained.push(finished(reader, { signal }).catch(() => undefined));

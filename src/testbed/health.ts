@@ -32,13 +32,15 @@ export class GuestError extends TestbedError {
 const BOOT_FAILURE =
   /testbed: boot failed: .*|Kernel panic.*|UEFI Interactive Shell|No bootable option/;
 
-export async function waitForBoot(wait: Wait, id: number): Promise<void> {
+/** `mayFail` is for a guest with a full disk, whose service starts once that has been healed. */
+export async function waitForBoot(wait: Wait, id: number, mayFail: boolean): Promise<void> {
   const { workspace } = wait;
   const since = (await unlessMissing(stat(workspace.console(id))))?.size ?? 0;
   await until(wait, id, 'booting', async () => {
     // The question waits in the guest's port, so this costs the guest nothing until it can answer.
     const { phase } = await condition(wait, id, 'boot', 3000);
-    if (phase === 'ready') return true;
+    if (phase === 'ready' || (phase === 'failed' && mayFail)) return true;
+    if (mayFail && phase === 'silent') return 'it is silent';
     const [sign] =
       BOOT_FAILURE.exec(await tailOf(workspace.console(id), 100, phase === 'failed' ? 0 : since)) ??
       [];

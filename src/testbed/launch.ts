@@ -21,7 +21,7 @@ import { processesOf } from './running.js';
 /** The manifest of a workspace that has all of its files, which `prepare` is run for if it has not. */
 export async function readyManifest(workspace: Workspace, context: Context): Promise<Manifest> {
   const manifest = await manifestFile(workspace).read();
-  const moved = manifest?.root !== workspace.root;
+  const moved = manifest !== undefined && !workspace.isAt(manifest.root);
   if (manifest && !moved) await checkImages(manifest);
   const files = guestIds(manifest?.settings.replicas ?? 0).flatMap((id) => [
     ...workspace.disks(id),

@@ -4,8 +4,9 @@ import { TestbedError } from '../host/errors.js';
 import { unlessMissing } from '../host/files.js';
 import { sleep } from '../host/wait.js';
 import type { Workspace } from '../workspace/paths.js';
-import { CONTROL, guestName } from '../workspace/topology.js';
+import { CONTROL, guestName, parseGuest } from '../workspace/topology.js';
 import { guestVerb } from './exec.js';
+import { readInfo } from './summary.js';
 
 export interface LogOptions {
   /** The serial console, and not the service's log. It can be read while the guest is off. */
@@ -22,6 +23,7 @@ export async function writeLog(
   options: LogOptions,
 ): Promise<void> {
   const { follow, signal } = options;
+  parseGuest(guestName(guest), (await readInfo(workspace)).replicas);
   try {
     // The control guest runs no service, so its console is its only log.
     if (options.console || guest === CONTROL) await copyConsole(workspace, guest, stdout, options);
@@ -58,7 +60,9 @@ async function copyConsole(
     const file = stats && stats.size > position ? await unlessMissing(open(path)) : undefined;
     for await (const chunk of file?.createReadStream({ start: position }) ?? []) {
       position += (chunk as Buffer).length;
-      await new Promise((resolve) => stdout.write(chunk, resolve));
+      await new Promise((resolve, reject) =>
+        stdout.write(chunk, (error) => (error ? reject(error) : resolve(undefined))),
+      );
     }
     if (follow) await sleep(200, signal);
   } while (follow);

@@ -2,10 +2,9 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { TestbedError } from '../host/errors.js';
 import { sha256 } from '../host/files.js';
-import { packageFile } from '../host/locations.js';
 import { step, type Context } from '../host/progress.js';
 import { indent, tailOf } from '../host/tail.js';
-import { runTool } from '../host/tools.js';
+import { runTethered } from '../host/tools.js';
 import type { BaseImage } from '../images/base-image.js';
 import { withBuildFolder } from '../images/build-folder.js';
 import { buildOnce } from '../images/cache.js';
@@ -63,19 +62,14 @@ export async function obtainLayer(
       ...{ firmware: { code: firmware.code, vars }, systemDisk: image, seed, console, links: [] },
       uplink: { mac: macAddress(CONTROL, 'uplink'), open: true },
     });
-    const tethered = [
-      packageFile('templates', 'host', 'tether.sh'),
-      String(process.pid),
-      qemuProgram(arch),
-      ...args,
-    ];
     let ending = '';
-    await runTool('sh', tethered, { signal: context.signal, timeoutMs: TIMEOUT_MS }).catch(
-      (error: unknown) => {
-        if (!(error instanceof TestbedError) || error.code !== 'timeout') throw error;
-        ending = ` within ${TIMEOUT_MS / 60_000} minutes`;
-      },
-    );
+    await runTethered(qemuProgram(arch), args, {
+      signal: context.signal,
+      timeoutMs: TIMEOUT_MS,
+    }).catch((error: unknown) => {
+      if (!(error instanceof TestbedError) || error.code !== 'timeout') throw error;
+      ending = ` within ${TIMEOUT_MS / 60_000} minutes`;
+    });
     if ((await readFile(console, 'utf8')).includes('testbed: provisioning ended with 0')) return;
     const message = `The provisioning guest did not install ${packages.join(', ')}${ending}. Its console ends:\n${indent(await tailOf(console, 40))}`;
     const hint =

@@ -13,6 +13,7 @@ import { refuseMissing, type Missing } from '../host/prerequisites.js';
 import { note, step, warn, type Context } from '../host/progress.js';
 import { anyFreePort } from '../host/sockets.js';
 import { allEnded } from '../host/wait.js';
+import { claimImage } from '../images/cache.js';
 import { loadService } from '../profiles/load.js';
 import type { Service } from '../profiles/service.js';
 import { buildSeeds, hostFilesOf, serviceDigest } from '../seed/build.js';
@@ -136,6 +137,12 @@ async function carryOut(
     complete: true,
   };
   if (earlier) await changeImage(workspace, earlier, manifest, context);
+  // Two, for a layer and its base. A claim that is not needed is withdrawn.
+  await allEnded(
+    [0, 1].map((index) =>
+      claimImage(images[index]?.path ?? '', workspace.root, workspace.imageClaim(index)),
+    ),
+  );
   await manifestFile(workspace).write({ ...manifest, complete: false });
   const seed = { workspace, service, image: settings.image, uplink: settings.uplink };
   await step(context, 'Making disks, keys and seeds', () =>

@@ -1,5 +1,4 @@
 import { writeAtomically } from '../host/files.js';
-import { claimImage } from '../images/cache.js';
 import { defaultCloudImageUrl } from '../images/cloud.js';
 import { writeSshConfig } from '../ssh/config.js';
 import { formatLayout } from '../workspace/layout.js';
@@ -9,7 +8,7 @@ import { baseImagePath, portInUse } from './summary.js';
 
 /** Writes the files through which others find the workspace, and last the manifest. */
 export async function publish(workspace: Workspace, manifest: Manifest): Promise<void> {
-  const { settings, images } = manifest;
+  const { settings } = manifest;
   const sshPort = await portInUse(workspace, manifest);
   const layout = {
     workspace_root: workspace.root,
@@ -24,10 +23,6 @@ export async function publish(workspace: Workspace, manifest: Manifest): Promise
       formatLayout(layout, { profile: manifest.service.name, ssh_port: sshPort }),
     ),
     writeSshConfig(workspace, { replicas: settings.replicas, sshPort }),
-    // Two, for a layer and its base. A claim that is not needed is withdrawn.
-    ...[0, 1].map((index) =>
-      claimImage(images[index]?.path ?? '', workspace.root, workspace.imageClaim(index)),
-    ),
   ]);
   await manifestFile(workspace).write(manifest);
 }

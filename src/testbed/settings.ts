@@ -105,7 +105,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
   };
 }
 
-export function usualImage(): 'lean' | 'cloud' {
+function usualImage(): 'lean' | 'cloud' {
   return findTool('mmdebstrap') === undefined ? 'cloud' : 'lean';
 }
 

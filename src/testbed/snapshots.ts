@@ -22,7 +22,7 @@ import { commitLaunch, readyManifest } from './launch.js';
 import { readManifest, type Manifest } from './manifest.js';
 import { isRunning } from './running.js';
 import { start, together, waitOf, type StartSettings } from './start.js';
-import { killAll } from './stop.js';
+import { isStopping, killAll } from './stop.js';
 
 export interface SnapshotInfo {
   name: string;
@@ -85,12 +85,14 @@ export async function restoreSnapshot(
     const reason = await misfit(workspace, name, record, fit);
     if (reason !== undefined) throw new Misfit(name, reason);
     if (record.fit.service === fit.service) return;
+    fit.service = record.fit.service;
     if (name === INITIAL) throw new Misfit(name, 'it holds an older binary or profile');
     warn(
       context,
       `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
     );
   });
+  if (await isStopping(workspace)) await killAll(workspace);
   await rm(workspace.freshMark, { force: true });
   await step(context, `Restoring the snapshot ${name}`, async () => {
     await callSupervisor(

@@ -20,7 +20,7 @@ import {
 import { commitLaunch, readyManifest } from './launch.js';
 import { readManifest, type Manifest } from './manifest.js';
 import { isRunning, processesOf } from './running.js';
-import { finishRewind, stopGuests } from './stop.js';
+import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
 
 export interface StartSettings {
   /** False skips the snapshot that makes `reset` quick. */
@@ -39,6 +39,7 @@ export async function start(
   const wait = waitOf(workspace, manifest, settings, context);
   const { signal } = context;
   const ids = guestIds(manifest.settings.replicas);
+  if (await isStopping(workspace)) await stop(workspace, {}, context);
   await finishRewind(workspace, manifest, context);
   const { guests: running } = processesOf(workspace);
   const cold = running.size === 0;
@@ -53,25 +54,17 @@ export async function start(
   await rm(workspace.freshMark, { force: true });
 
   try {
-    await step(context, `Booting ${ids.length} guests`, async () => {
-      await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
-      await together(
-        wait,
-        ids.map((id) => (each) => waitForBoot(each, id)),
-      );
-      // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
-      if (cold) await callSupervisor(workspace, 'heal', {}, { signal });
-    });
+    await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold));
     await step(context, `Waiting for ${manifest.service.name} to be healthy`, () =>
       comeUp(wait, manifest),
     );
+    if (fresh && settings.snapshot !== false) await saveInitial(workspace, context);
   } catch (error) {
     const started = ids.filter((id) => !running.has(id));
     if (started.length > 0)
       await stopGuests(workspace, { guests: cold ? undefined : started, graceMs: 10_000 }, {});
     throw error;
   }
-  if (fresh && settings.snapshot !== false) await saveInitial(workspace, context);
 }
 
 export async function waitUntilHealthy(
@@ -115,6 +108,19 @@ export async function together(
   } finally {
     rest.abort();
   }
+}
+
+async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
+  const { workspace, signal } = wait;
+  await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
+  // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
+  const leftovers = cold ? await callSupervisor(workspace, 'faults', {}, { signal }) : [];
+  const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
+  await together(
+    wait,
+    ids.map((id) => (each) => waitForBoot(each, id, full.includes(id))),
+  );
+  if (leftovers.length > 0) await callSupervisor(workspace, 'heal', {}, { signal });
 }
 
 async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void> {

@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { killProcess } from '../guests/processes.js';
-import { messageOf } from '../host/errors.js';
-import { writeAtomically } from '../host/files.js';
+import { messageOf, throwIfAborted } from '../host/errors.js';
+import { exists, writeAtomically } from '../host/files.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { parseDuration, type Duration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
@@ -45,7 +45,10 @@ export async function stopGuests(
   request: { guests?: number[]; graceMs: number },
   context: Context,
 ): Promise<void> {
+  const sockets = SocketFolder.of(workspace);
   try {
+    if (request.guests === undefined && sockets?.isPrivate())
+      await writeAtomically(sockets.stopMark, '');
     const forced = await callSupervisor(workspace, 'shutDown', request, { signal: context.signal });
     if (forced.length > 0 && request.graceMs > 0) {
       warn(
@@ -54,10 +57,17 @@ export async function stopGuests(
       );
     }
   } catch (error) {
+    throwIfAborted(context.signal);
     if (isRunning(workspace))
       warn(context, `The guests had their power cut, with no shutdown. ${messageOf(error)}`);
   }
   if (request.guests === undefined) await killAll(workspace);
+}
+
+/** Whether a `stop` was cut short, so that the guests that still run are on their way down. */
+export async function isStopping(workspace: Workspace): Promise<boolean> {
+  const sockets = SocketFolder.of(workspace);
+  return sockets !== undefined && exists(sockets.stopMark);
 }
 
 /** The supervisor goes first, so that it cannot launch a guest behind our back. */

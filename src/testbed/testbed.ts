@@ -197,6 +197,7 @@ export class Testbed
         this.info(),
         import('../ssh/config.js'),
       ]);
+      await (await import('./manifest.js')).readManifest(at);
       return { path: at.sshConfig, text: await writeSshConfig(at, info) };
     });
   }

@@ -1,14 +1,22 @@
+import { realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { CONTROL, guestName, hostname } from './topology.js';
-
-export const DEFAULT_WORKSPACE = '.testbed';
 
 /** Every file of a workspace is named here, and explained in docs/workspace.md. */
 export class Workspace {
   readonly root: string;
 
-  constructor(root: string = DEFAULT_WORKSPACE) {
+  constructor(root = '.testbed') {
     this.root = resolve(root);
+  }
+
+  /** Whether `path` leads here too, be it through a link. After a move, the old path does not. */
+  isAt(path: string): boolean {
+    try {
+      return path === this.root || realpathSync.native(path) === realpathSync.native(this.root);
+    } catch {
+      return false;
+    }
   }
 
   get layout(): string {

@@ -32,6 +32,10 @@ export class SocketFolder {
   get supervisorLock(): string {
     return join(this.path, 'lock');
   }
+  /** There from the start of a `stop` until its end. */
+  get stopMark(): string {
+    return join(this.path, 'stopping');
+  }
   guest(id: number, socket: GuestSocket): string {
     return join(this.path, `${guestName(id)}.${socket}`);
   }

@@ -6,6 +6,6 @@ owner=$1
 shift
 (
   while kill -0 "$owner" && kill -0 $$; do sleep 1; done
-  kill -0 "$owner" || kill -KILL $$
+  kill -0 "$owner" || kill $$
 ) </dev/null >/dev/null 2>&1 &
 exec "$@"

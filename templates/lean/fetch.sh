@@ -12,7 +12,7 @@ mkdir -p "$work/root/usr/bin" "$work/root/usr/sbin" "$work/root/usr/lib" "$work/
 export LEAN_WORK="$work" LEAN_ARCH="$arch" LEAN_TEMPLATES="${0%/*}"
 
 # shellcheck disable=SC2016 # The hooks expand these variables themselves.
-mmdebstrap --mode=chrootless --variant=extract --format=directory \
+exec mmdebstrap --mode=chrootless --variant=extract --format=directory \
   --skip=check/empty,check/chrootless --architectures="$arch" --include="$packages" \
   --aptopt='Acquire::Retries "3"' --aptopt='APT::Sandbox::User "root"' \
   --setup-hook='for name in bin sbin lib lib64; do ln -s "usr/$name" "$1/$name"; done' \

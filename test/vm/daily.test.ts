@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { createReadStream, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
@@ -44,6 +44,8 @@ test('exec gives output, takes input, and fails with typed errors', async () => 
     bed.guest(1).exec('sleep 600', { signal: AbortSignal.timeout(500) }),
   ).rejects.toThrow(refusal('aborted', 'Interrupted'));
   await expect(bed.guest(7).exec('true')).rejects.toThrow(refusal('input', 'no guest 7'));
+  const input = createReadStream(join(scratchFolder(), 'missing'));
+  await expect(bed.guest(1).exec('cat', { input })).rejects.toThrow(refusal('host', 'ENOENT'));
   // A command does not wait for ever on a guest that has gone.
   const stranded = bed
     .guest(1)
@@ -64,15 +66,17 @@ test('cp copies files and folders both ways, and logs shows the service and the 
   expect(await tb.ok(['ssh', 2, '--', 'tool; stat -c %U tree/sub /usr/local/bin/tool'])).toBe(
     'ran\nallocdb\nroot',
   );
+  await asRoot(bed.guest(2), 'ln -s /etc/hosts tree/out; ln -s /usr/local/bin/tool alias');
   await tb.ok(['cp', '2:tree', join(folder, 'back')]);
-  await tb.ok(['cp', '2:/usr/local/bin/tool', folder]);
+  await tb.ok(['cp', '2:alias', folder]);
+  expect(readlinkSync(join(folder, 'back', 'out'))).toBe('/etc/hosts');
   expect(readFileSync(join(folder, 'back', 'sub', 'a file')).equals(bytes)).toBe(true);
-  expect(statSync(join(folder, 'tool')).mode & 0o100).toBe(0o100);
+  expect(statSync(join(folder, 'alias')).mode & 0o100).toBe(0o100);
   expect(await tb(['cp', '2:/nope', folder])).toMatchObject({
     exitCode: 66,
     stderr: expect.stringContaining('there is no /nope'),
   });
-  expect(readdirSync(folder).sort()).toEqual(['-tool', 'back', 'tool', 'tree']);
+  expect(readdirSync(folder).sort()).toEqual(['-tool', 'alias', 'back', 'tree']);
 
   expect(await tb.ok(['logs', 2])).toContain('elected leader');
   expect(await tb.ok(['logs', 2, '--console'])).toContain('testbed: booted');

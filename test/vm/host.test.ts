@@ -1,4 +1,11 @@
-import { existsSync, lstatSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
@@ -9,6 +16,8 @@ import { listen, portOf } from '../../src/host/sockets.js';
 import { processesOf } from '../../src/testbed/running.js';
 import { SocketFolder } from '../../src/workspace/socket-folder.js';
 import { asRoot, eventually, sharedBed } from '../support/beds.js';
+import { cliFor } from '../support/cli.js';
+import { scratchFolder } from '../support/scratch.js';
 import { contents, putSoon } from '../support/etcd.js';
 
 const { bed, files, tb } = sharedBed();
@@ -66,6 +75,11 @@ test('under umask 0, every file and socket is private, and nothing listens beyon
 
 test('after the supervisor is killed, the next command brings it back with its faults and timers', async () => {
   await bed.fault.partition(3);
+  // Another name for the workspace is no reason for a new supervisor.
+  const [before, link] = [processesOf(files), join(scratchFolder(), 'link')];
+  symlinkSync(files.root, link);
+  expect(await cliFor(link).ok(['fault', 'list'])).toContain('partition 3');
+  expect(processesOf(files)).toEqual(before);
   await bed.fault.delay(1, '10ms', { for: '3s' });
   await killSupervisor();
   const status = await tb.json(['status']);
@@ -90,9 +104,11 @@ test('a QEMU that hangs holds up neither the others nor stop', async () => {
 });
 
 test('a guest that died is reported, and power-on brings it back', async () => {
+  await bed.fault.pause(2);
   await killProcess(processesOf(files).guests.get(2), 'replica-2');
   expect((await bed.status()).guests[2]).toMatchObject({ state: 'stopped', phase: 'off' });
   await bed.fault.powerOn(2);
+  expect(await bed.fault.list()).toEqual([]);
   await bed.waitUntilHealthy();
 });
 

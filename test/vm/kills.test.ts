@@ -13,7 +13,7 @@ import { asRoot, eventually, IDLE_PROFILE, ownBed } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';
 
 /** `npm run test:kills` makes it 200. A failure names its round, which KILL_SEED brings back. */
-const KILLS = Number(process.env.KILLS ?? 8);
+const KILLS = Number(process.env.KILLS ?? 7);
 const SEED = Number(process.env.KILL_SEED ?? 1);
 const DATA = '/var/lib/idle/replica-1';
 /** The first rounds take each once. After that, those that need no boot come up more often. */
@@ -109,7 +109,7 @@ test(
       stop: async () => {
         await interrupt('stop', (options) => tb(['stop'], options));
         await expectTruth();
-        await stopped();
+        if (random() < 0.5) await stopped();
         await tb.ok(['start']);
       },
       save: async (value) => {

@@ -1,18 +1,7 @@
 import { expect, test } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
-import { Testbed } from '../../src/index.js';
-import { eventually, ownBed, theLeader } from '../support/beds.js';
+import { eventually } from '../support/beds.js';
 import { contents, http, put, putSoon } from '../support/etcd.js';
-
-/** Brings a cluster up, writes, cuts the leader's power, and gives the replica that takes over. */
-async function loseLeader(settings, write) {
-  const { workspace, bed } = ownBed();
-  await Testbed.up({ workspace, sshPort: 'auto', snapshot: false, ...settings });
-  const old = await theLeader(bed);
-  await write(bed, old);
-  expect((await bed.fault.powerOff('leader')).targets).toEqual([old]);
-  return { bed, old, heir: await theLeader(bed) };
-}
+import { loseLeader } from '../support/lose-leader.js';
 
 test('etcd with five replicas survives the loss of its leader, and of one more', async () => {
   const { bed, old, heir } = await loseLeader({ profile: 'etcd', replicas: 5 }, (bed, id) =>
@@ -35,20 +24,4 @@ test('dqlite with three replicas survives the loss of its leader, which then rej
   await bed.fault.powerOn(old);
   for (const key of ['before', 'after'])
     await eventually(() => ask(bed, old, 'GET', key)).toBe('v');
-});
-
-test("the docs' Redis profile fails over", async () => {
-  const redis = async (bed, id, ...words) =>
-    (
-      await bed.control.exec(['redis-cli', '-h', bed.guest(id).clusterAddress, ...words])
-    ).stdout.trim();
-  const profile = packageFile('docs', 'examples', 'redis.yaml');
-  const { bed, old, heir } = await loseLeader({ profile }, async (bed, id) => {
-    await redis(bed, id, 'set', 'before', 'v');
-    for (const replica of [2, 3])
-      await eventually(() => redis(bed, replica, 'get', 'before')).toBe('v');
-  });
-  expect(heir).not.toBe(old);
-  expect(await redis(bed, heir, 'set', 'after', 'v')).toBe('OK');
-  expect(await redis(bed, heir, 'get', 'before')).toBe('v');
 });

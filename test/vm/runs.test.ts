@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { put } from '../support/bare-host.js';
 import { eventually, sharedBed } from '../support/beds.js';
 import { cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -42,17 +43,18 @@ test('etcd is valid under partitions and power cuts', async () => {
 });
 
 test("etcd's serializable reads are caught as invalid under a partition", async () => {
+  const steps = [{ at: '2s', fault: { kind: 'partition', groups: [3] } }];
+  const schedule = put(
+    join(scratchFolder(), 's.yaml'),
+    JSON.stringify({ version: 1, seed: 1, duration: '25s', steps }),
+  );
   const { running } = start(
     '--workload',
     'register',
     '--option',
     'reads=serializable',
-    '--faults',
-    'partition',
-    '--duration',
-    '50s',
-    '--seed',
-    1,
+    '--schedule',
+    schedule,
   );
   expect(await running).toMatchObject({
     exitCode: 1,

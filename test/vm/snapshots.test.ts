@@ -90,6 +90,8 @@ test('the faults in force are part of a snapshot', async () => {
   await expect(
     asRoot(bed.guest(1), 'dd if=/dev/zero of=/var/lib/etcd/replica-1/f count=1 conv=fsync'),
   ).rejects.toThrow(/Input\/output|Read-only/);
+  // QEMU 10 holds the disks of a restored guest inactive until it is told otherwise.
+  await bed.snapshot.delete('broken');
   await bed.fault.heal();
   await bed.waitUntilHealthy();
 });

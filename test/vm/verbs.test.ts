@@ -78,6 +78,7 @@ describe('the control script, on etcd', () => {
     await put(bed, 1, 'k', 'v');
     await asRoot(bed.guest(3), 'echo unsynced > /var/lib/etcd/replica-3/late');
     await bed.fault.isolate(1);
+    await bed.fault.diskFull(2);
     await bed.fault.pause(2);
     expect(await tb(['stop'])).toMatchObject({
       exitCode: 0,

@@ -178,4 +178,23 @@ test("a workspace of AllocDB's own tool keeps its key and overlays, and gains th
   expect(await tb.ok(['prepare'])).toContain(`base_image=${image}\n`);
   expect(theirs()).toEqual(before);
   expect([existsSync(files.dataDisk(1)), existsSync(files.seedIso(1))]).toEqual([true, true]);
+
+  // A guest as that tool launches one, held before its first instruction.
+  const args = [
+    '-S',
+    '-nodefaults',
+    '-display',
+    'none',
+    '-pidfile',
+    files.pidFile(1),
+    '-drive',
+    `if=virtio,file=${files.overlay(1)}`,
+  ];
+  const qemu = execa('qemu-system-x86_64', args, { reject: false });
+  onTestFinished(() => void qemu.kill());
+  await eventually(() => tb.ok(['status'])).toContain(
+    'guest=allocdb-replica-1 kind=replica state=running',
+  );
+  await tb.ok(['stop']);
+  expect((await qemu).signal).toBe('SIGKILL');
 });

@@ -6,6 +6,7 @@ import type { StartSettings } from '../../testbed/start.js';
 import type { StopSettings } from '../../testbed/stop.js';
 import type { TestbedInfo } from '../../testbed/summary.js';
 import {
+  interrupted,
   JSON_OPTION,
   library,
   open,
@@ -77,7 +78,7 @@ export function addLifecycle(program: Command): void {
       'how long to wait before cutting the power (default: 45s lean, 3m cloud)',
     )
     .action(async (options: CommonOptions & StopSettings) => {
-      await (await open(options)).stop(options);
+      await (await open(options)).stop({ ...options, signal: interrupted() });
       print('qemu testbed stopped');
     });
 
@@ -106,7 +107,7 @@ export function addLifecycle(program: Command): void {
     'stop the guests, and remove their disks, keys and snapshots',
     ['destroy'],
   ).action(async (options: CommonOptions) => {
-    const kept = await (await open(options)).destroy();
+    const kept = await (await open(options)).destroy({ signal: interrupted() });
     print('qemu testbed destroyed', ...kept.map((path) => `kept=${path}`));
   });
 }

@@ -28,16 +28,24 @@ export function addRun(program: Command): void {
       '--workload <name|file>',
       'register, lease, reservation, or a module of your own',
     )
-    .option('--faults <kinds>', 'kinds of fault, with commas between them, or none (default: partition)', (text) =>
-      text.split(',').map((kind) => kind.trim()),
+    .option(
+      '--faults <kinds>',
+      'kinds of fault, with commas between them, or none (default: partition)',
+      (text) => text.split(',').map((kind) => kind.trim()),
     )
     .option('--duration <duration>', 'how long the clients run (default: 60s)')
     .option('--clients <count>', 'how many run at once (default: 5)', wholeNumber)
     .option('--seed <number>', 'the same seed gives the same schedule', wholeNumber)
     .option('--schedule <file>', 'replay a saved or edited schedule')
-    .option('--call-timeout <duration>', 'after which the outcome of a call is unknown (default: 4s)')
-.option('--recovery-timeout <duration>', 'how long the cluster may take to recover (default: 2m)')
-.option('--option <key=value>', 'for the workload; may be repeated', addPair)
+    .option(
+      '--call-timeout <duration>',
+      'after which the outcome of a call is unknown (default: 4s)',
+    )
+    .option(
+      '--recovery-timeout <duration>',
+      'how long the cluster may take to recover (default: 2m)',
+    )
+    .option('--option <key=value>', 'for the workload; may be repeated', addPair)
     .option(
       '--output <folder>',
       'where the run goes (default: a new folder in runs/ of the workspace)',

@@ -31,6 +31,8 @@ answer() {
   output=$(
     exec 2>&1 3>&- </dev/null
     set -e
+    # shellcheck source=/dev/null # A deploy may have changed it.
+    . "$LIB/guest.conf"
     eval "dispatch $words"
   )
   status=$?

@@ -15,10 +15,10 @@ verb_send() {
   tar -C "${path%/*}/" --warning=no-file-changed -cf - "./${path##*/}" || [ $? -eq 1 ]
 }
 
-# usage: receive NAME DESTINATION. As with cp, an existing folder gets the copy inside it.
+# usage: receive ENTRY DESTINATION NAME. As with cp, an existing folder gets the copy inside it, as NAME.
 verb_receive() {
   destination=$2
-  if [ -d "$destination" ]; then destination=$destination/$1; fi
+  if [ -d "$destination" ]; then destination=$destination/$3; fi
   case $destination in */) die "there is no folder $2" ;; esac
   parent=$(dirname -- "$destination")
   [ -d "$parent" ] || die "there is no folder $parent"

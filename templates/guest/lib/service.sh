@@ -1,4 +1,4 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # The service of a replica. Its processes are those of one cgroup, so none escapes a crash or a
 # pause by forking, and none belongs to the SSH session that started it.
 
@@ -61,6 +61,8 @@ verb_service_stop() {
 
 verb_service_restart() {
   verb_service_stop
+  # A deployed profile may name another data folder.
+  mountpoint -q "$DATA" || { disk_find && umount -Al "$device" && disk_mount; }
   service_start
 }
 
@@ -68,6 +70,7 @@ verb_service_restart() {
 verb_service_revive() {
   if service_runs && run_command health >/dev/null 2>&1; then return; fi
   verb_service_restart
+  echo ready >"$RUN/phase"
 }
 
 verb_service_pause() {
