@@ -30,6 +30,16 @@ service_signal() {
   while read -r process; do kill "-$1" "$process" 2>/dev/null || :; done <"$CGROUP/cgroup.procs"
 }
 
+# A package's install script may have kept a folder, such as /var/lib/etcd, for a user of its own.
+open_parents() {
+  parents=
+  for path; do
+    while path=${path%/*} && [ -n "$path" ]; do parents="$parents $path"; done
+  done
+  # shellcheck disable=SC2086 # A list of plain paths.
+  [ -z "$parents" ] || chmod o+x $parents
+}
+
 service_start() {
   if [ -e "$RUN/paused" ]; then rm "$RUN/paused"; fi
   [ -d "$CGROUP" ] || mkdir "$CGROUP"
@@ -38,6 +48,8 @@ service_start() {
   # shellcheck disable=SC2086 # A list of plain paths.
   [ -z "$FOLDERS" ] || install -d -o allocdb -g allocdb $FOLDERS
   [ -e "$LOG" ] || install -m 644 -o allocdb -g allocdb /dev/null "$LOG"
+  # shellcheck disable=SC2086 # A list of plain paths.
+  if [ "$IMAGE" = cloud ]; then open_parents "$DATA" "$LOG" $FOLDERS; fi
   if has_command setup; then
     run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
   fi
