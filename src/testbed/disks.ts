@@ -98,7 +98,7 @@ export async function changeImage(
   await allEnded(overlays.map((path) => rm(path, { force: true })));
 }
 
-export async function absent(paths: string[]): Promise<string[]> {
+async function absent(paths: string[]): Promise<string[]> {
   const there = await Promise.all(paths.map(exists));
   return paths.filter((_, index) => !there[index]);
 }

@@ -17,7 +17,7 @@ import { writeSeedFolder } from '../seed/build.js';
 import { buildIso } from '../seed/iso.js';
 import { provisioningFiles } from '../seed/nocloud.js';
 import { CONTROL, macAddress } from '../workspace/topology.js';
-import { requireFirmware } from './launch.js';
+import { requireFirmware } from './prerequisites.js';
 import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
 
 const TIMEOUT_MS = 90 * 60_000;

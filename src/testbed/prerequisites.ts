@@ -1,6 +1,6 @@
 import type { Arch } from '../host/arch.js';
-import { missingTools, type Missing, type Need } from '../host/prerequisites.js';
-import { findFirmware } from '../qemu/firmware.js';
+import { missingError, missingTools, type Missing, type Need } from '../host/prerequisites.js';
+import { findFirmware, type Firmware } from '../qemu/firmware.js';
 import { findIsoBuilder } from '../seed/iso.js';
 
 export interface Purpose {
@@ -9,7 +9,7 @@ export interface Purpose {
   buildsLeanImage: boolean;
 }
 
-export function needsOf({ usesFirmware, buildsLeanImage }: Purpose): Need[] {
+function needsOf({ usesFirmware, buildsLeanImage }: Purpose): Need[] {
   return [
     ...(['qemu', 'qemu-img', 'ssh', 'ssh-keygen', 'iso-builder'] as const),
     ...(usesFirmware ? (['firmware'] as const) : []),
@@ -29,10 +29,18 @@ export async function missingPrerequisites(purpose: Purpose): Promise<Missing[]>
       need: 'iso-builder',
     });
   }
-  if (usesFirmware && (await findFirmware(arch)) === undefined) {
-    const fix =
-      'If the firmware is installed in an unusual place, name its folder in QEMU_SHARE_DIR.';
-    missing.push({ what: `UEFI firmware for ${arch}`, need: 'firmware', fix });
-  }
+  if (usesFirmware && (await findFirmware(arch)) === undefined) missing.push(missingFirmware(arch));
   return missing;
+}
+
+export async function requireFirmware(arch: Arch): Promise<Firmware> {
+  const firmware = await findFirmware(arch);
+  if (firmware !== undefined) return firmware;
+  throw missingError([missingFirmware(arch)], arch);
+}
+
+function missingFirmware(arch: Arch): Missing {
+  const fix =
+    'If the firmware is installed in an unusual place, name its folder in QEMU_SHARE_DIR.';
+  return { what: `UEFI firmware for ${arch}`, need: 'firmware', fix };
 }

@@ -17,8 +17,9 @@ import {
   waitForSsh,
   type Wait,
 } from './health.js';
-import { commitLaunch, readyManifest } from './launch.js';
+import { commitLaunch } from './launch.js';
 import { readManifest, type Manifest } from './manifest.js';
+import { readyManifest } from './ready.js';
 import { isRunning, processesOf } from './running.js';
 import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
 

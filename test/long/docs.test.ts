@@ -8,25 +8,43 @@ import { put } from '../support/bare-host.js';
 import { ownBed } from '../support/beds.js';
 import { CLI } from '../support/cli.js';
 
-const pages = ['README.md', ...readdirSync(packageFile('docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)];
+const pages = [
+  'README.md',
+  ...readdirSync(packageFile('docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
 
 /** The lines of the `sh` blocks that call the command, page by page. npm's have tests of their own. */
 function commandsOf(page) {
   const blocks = [...readFileSync(packageFile(page), 'utf8').matchAll(/^```sh\n([^]*?)^```/gm)];
-  return blocks.flatMap(([, block]) => block.split('\n')).filter((line) => /^(allocdb-qemu-testbed|ssh) /.test(line));
+  return blocks
+    .flatMap(([, block]) => block.split('\n'))
+    .filter((line) => /^(allocdb-qemu-testbed|ssh) /.test(line));
 }
 
 test('the commands in the README and the docs run as written', async () => {
   const { folder, bed, tb } = ownBed('.testbed');
-  put(join(folder, 'bin', 'allocdb-qemu-testbed'), `#!/bin/sh\nexec ${commandLine([process.execPath, CLI])} "$@"\n`, 0o755);
+  put(
+    join(folder, 'bin', 'allocdb-qemu-testbed'),
+    `#!/bin/sh\nexec ${commandLine([process.execPath, CLI])} "$@"\n`,
+    0o755,
+  );
   const env = { PATH: `${join(folder, 'bin')}:${process.env.PATH}` };
   for (const page of pages.filter((page) => commandsOf(page).length > 0)) {
     await tb.ok(['prepare', '--profile', 'etcd', '--ssh-port', 'auto']);
     await bed.reset();
     for (const line of commandsOf(page)) {
-      const { exitCode, stderr } = await execa('sh', ['-c', line], { cwd: folder, env, stdin: 'ignore', reject: false });
+      const { exitCode, stderr } = await execa('sh', ['-c', line], {
+        cwd: folder,
+        env,
+        stdin: 'ignore',
+        reject: false,
+      });
       // Stale reads are there to be caught.
-      expect(exitCode, `${page}: ${line}\n${stderr}`).toBe(line.includes('reads=serializable') ? 1 : 0);
+      expect(exitCode, `${page}: ${line}\n${stderr}`).toBe(
+        line.includes('reads=serializable') ? 1 : 0,
+      );
     }
   }
 });

@@ -1,0 +1,97 @@
+import { exists } from '../host/files.js';
+import { refuseMissing, type Missing } from '../host/prerequisites.js';
+import { warn, type Context } from '../host/progress.js';
+import { loadService } from '../profiles/load.js';
+import type { Service } from '../profiles/service.js';
+import { hostFilesOf } from '../seed/build.js';
+import { readLayout } from '../workspace/layout.js';
+import type { Workspace } from '../workspace/paths.js';
+import { checkPrograms, chooseImage, type ImageSource } from './choose-image.js';
+import { refuseReshaping } from './disks.js';
+import { earlierSettings, manifestFile, type Manifest } from './manifest.js';
+import { missingPrerequisites } from './prerequisites.js';
+import { resolveSettings, type PrepareSettings, type Settings } from './settings.js';
+
+/** What a `prepare` is to make. */
+export interface Decision {
+  settings: Settings;
+  service: Service;
+  source: ImageSource;
+  earlier: Manifest | undefined;
+}
+
+/** Checks everything that can be checked without writing. */
+export async function decide(
+  workspace: Workspace,
+  given: PrepareSettings,
+  context: Context,
+): Promise<Decision> {
+  const earlier = await manifestFile(workspace).read();
+  const settings = resolveSettings(
+    given,
+    earlier ? earlierSettings(workspace, earlier) : await settingsInLayout(workspace),
+  );
+  const { arch, profile, replicas, localClusterBin: binary } = settings;
+  const service = await loadService({ profile, replicas, binary });
+  if (earlier) refuseReshaping(earlier, settings, service);
+  const source = await chooseImage(
+    settings,
+    service,
+    earlier,
+    !earlier || given.baseImagePath !== undefined,
+  );
+  const purpose = {
+    arch,
+    usesFirmware: settings.boot === 'uefi',
+    buildsLeanImage: source.buildsLeanImage,
+  };
+  refuseMissing(
+    [
+      ...(await missingPrerequisites(purpose)),
+      ...source.missing,
+      ...(await missingFiles(service, binary)),
+    ],
+    arch,
+  );
+  await checkPrograms(service, settings);
+  if (given.localClusterBin !== undefined && !hostFilesOf(service).includes(binary)) {
+    warn(context, `The profile ${service.name} has no {{binary}}, so ${binary} is not used.`);
+  }
+  return { settings, service, source, earlier };
+}
+
+/** What AllocDB's own tool recorded, which only ever made cloud guests. */
+async function settingsInLayout(workspace: Workspace): Promise<Partial<Settings>> {
+  const layout =
+    (await exists(workspace.id)) && (await exists(workspace.sshConfig))
+      ? undefined
+      : await readLayout(workspace.layout);
+  if (layout === undefined) return {};
+  const { arch, base_image_url: baseImageUrl, base_image_path: baseImagePath } = layout;
+  return {
+    arch,
+    image: 'cloud',
+    baseImageUrl,
+    baseImagePath,
+    localClusterBin: layout.local_cluster_binary_path,
+  };
+}
+
+async function missingFiles(service: Service, binary: string): Promise<Missing[]> {
+  const missing: Missing[] = [];
+  for (const path of hostFilesOf(service)) {
+    if (await exists(path)) continue;
+    missing.push(
+      path === binary
+        ? {
+            what: `the replica binary ${path}`,
+            fix: 'Name the binary with --local-cluster-bin, or try --profile etcd, which needs none.',
+          }
+        : {
+            what: `the file ${path}`,
+            fix: `Make the files that the profile ${service.name} names, or mend their paths.`,
+          },
+    );
+  }
+  return missing;
+}
