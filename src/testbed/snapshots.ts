@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { presentFault } from '../faults/describe.js';
-import { messageOf, TestbedError } from '../host/errors.js';
+import { TestbedError } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { BLANK_TAG, listTags } from '../qemu/disks.js';
 import {
@@ -161,11 +161,10 @@ export async function reset(
       await restoreSnapshot(workspace, INITIAL, settings, context);
       return 'snapshot';
     } catch (error) {
-      const passing =
-        error instanceof TestbedError &&
-        ['aborted', 'busy', 'input', 'prerequisite'].includes(error.code);
-      if (passing) throw error;
-      reason = messageOf(error);
+      // Fresh disks would be no cure for these.
+      const elsewhere = ['aborted', 'busy', 'input', 'prerequisite'];
+      if (!(error instanceof TestbedError) || elsewhere.includes(error.code)) throw error;
+      reason = error.message;
     }
   }
   warn(context, `${reason} Resetting with fresh disks and a boot.`);
