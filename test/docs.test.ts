@@ -13,13 +13,28 @@ test.each([
 });
 
 test('every link leads to a file and a heading', () => {
-  const pages = ['README.md', ...readdirSync(packageFile('docs')).map((name) => `docs/${name}`)].filter((name) => name.endsWith('.md'));
-  const anchors = (page) => read(page).match(/(?<=^#+ ).*/gm).map((text) => text.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'));
+  const pages = [
+    'README.md',
+    ...readdirSync(packageFile('docs')).map((name) => `docs/${name}`),
+  ].filter((name) => name.endsWith('.md'));
+  const anchors = (page) =>
+    read(page)
+      .match(/(?<=^#+ ).*/gm)
+      .map((text) =>
+        text
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
   const broken = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
-      const target = file ? join(dirname(page), file) : page;
-      return existsSync(packageFile(target)) && (!anchor || anchors(target).includes(anchor)) ? [] : `${page}: ${link}`;
-    }),
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(
+      ([link, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page;
+        return existsSync(packageFile(target)) && (!anchor || anchors(target).includes(anchor))
+          ? []
+          : `${page}: ${link}`;
+      },
+    ),
   );
   expect(broken).toEqual([]);
 });
