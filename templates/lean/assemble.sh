@@ -37,13 +37,20 @@ unpack_kernel() {
 
 field() { od -An -tu"$2" -j"$1" -N"$2" "$out/vmlinuz" | tr -d ' '; }
 
+# Hides a module's type information and its signature, by changing one letter of the name of each.
+# Checking them takes longer than all the rest of loading it: the first makes the kernel parse its own
+# types too. The kernel then counts as tainted.
+lighten() {
+  LC_ALL=C sed 's/\x00\.BTF\x00/\x00.btf\x00/; s/~Module signature appended~/~module signature appended~/'
+}
+
 # Adds a module after those that it depends on. One that has no file is built into the kernel.
 add_module() (
   name=$(printf %s "$1" | tr - _)
   file=$(find "$modules" -name "$(printf %s "$name" | sed 's/_/[-_]/g').ko*" | head -n 1)
   copy=$initramfs/modules/$name.ko
   if [ -z "$file" ] || [ -e "$copy" ]; then return; fi
-  xz -dcf "$file" >"$copy"
+  xz -dcf "$file" | lighten >"$copy"
   for needed in $(tr '\0' '\n' <"$copy" | sed -n 's/^depends=//p' | tr , ' '); do
     add_module "$needed"
   done

@@ -1,63 +1,44 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { execa } from 'execa';
-import { hostArch } from '../../src/host/arch.js';
-import { leanKernel } from '../../src/images/lean.js';
 import { Testbed } from '../../src/index.js';
-import { chooseAccelerator } from '../../src/qemu/accelerator.js';
-import { kernelCommandLine } from '../../src/qemu/arguments.js';
-import { machineArguments } from '../../src/qemu/machine.js';
-import { qemuProgram } from '../../src/qemu/version.js';
 import { callSupervisor } from '../../src/supervisor/client.js';
 import { processesOf } from '../../src/testbed/running.js';
 import { Workspace } from '../../src/workspace/paths.js';
 import { guestTcp } from './guest-tcp.js';
+import { allocDbStart, coldStart, GUEST_MIB } from './start.js';
 import { bareNode, command, compare, run, timed } from './timing.js';
-
-const GUEST_MIB = 256;
 
 /** The etcd testbed on the lean image. */
 export async function measure(runs) {
   const folder = mkdtempSync(join(tmpdir(), 'testbed-bench-'));
   const settings = { workspace: join(folder, 'bed'), profile: 'etcd', sshPort: 'auto' };
   const files = new Workspace(settings.workspace);
-  const bed = await Testbed.prepare(settings);
-  const { baseImage } = await bed.info();
+  const bed = Testbed.open(settings);
   const tb = (...args) => timed(() => command(...args, '--workspace', bed.workspace));
-  const firstStart = async (...flags) => {
-    await bed.destroy();
-    await Testbed.prepare(settings);
-    return tb('start', ...flags);
-  };
   const repeat = async (work, count = runs) => {
     const samples = [];
     while (samples.length < count) samples.push(await work());
     return samples;
   };
   try {
-    const start = await compare(
-      runs,
-      { name: 'cold start, on new disks', against: 'four bare QEMUs', target: { atMost: 1.8 } },
-      () => firstStart('--no-snapshot').finally(() => bed.stop({ timeout: 0 })),
-      () => bareBoot(baseImage),
-    );
+    const allocDb = await allocDbStart(runs, settings);
+    const start = await coldStart(runs, 'etcd', settings);
+    await Testbed.prepare(settings);
     const withSnapshot = {
       name: 'the same, saving the snapshot',
       unit: 'ms',
-      ours: [await firstStart()],
+      ours: [await tb('start')],
       baseline: start.baseline,
     };
-    const memory = {
-      name: 'host memory when idle',
+    const memory = (field, target) => ({
+      name: `host memory when idle, ${field}`,
       unit: 'MiB',
-      ours: await repeat(() => bed.status().then(() => resident(files))),
+      ours: [resident(files, field)],
       baseline: { name: "the guests' memory", samples: [4 * GUEST_MIB] },
-      target: { of: 'ratio', atMost: 1.3 },
-    };
+      target,
+    });
+    const memories = [memory('Pss', { of: 'ratio', atMost: 1.3 }), memory('Rss')];
     const reset = {
       name: 'reset, until healthy',
       unit: 'ms',
@@ -110,10 +91,11 @@ export async function measure(runs) {
       target: { of: 'value', atMost: 10 },
     };
     return [
+      ...allocDb,
       start,
       withSnapshot,
       reset,
-      memory,
+      ...memories,
       isolate,
       partition,
       inForce,
@@ -125,37 +107,14 @@ export async function measure(runs) {
   }
 }
 
-/** The same kernel, options and board as a guest, with no disk or network. */
-async function bareBoot(image) {
-  const arch = hostArch();
-  const kernel = leanKernel(image, false);
-  const args = [
-    ...['-nodefaults', '-display', 'none', '-serial', 'stdio', '-m', String(GUEST_MIB)],
-    ...machineArguments(arch, await chooseAccelerator(arch, {})),
-    ...['-kernel', kernel.image, '-initrd', kernel.initrd, '-append', kernelCommandLine(arch)],
-  ];
-  const boot = async () => {
-    const qemu = spawn(qemuProgram(arch), args, {
-      stdio: ['ignore', 'pipe', 'inherit'],
-      timeout: 300_000,
-    });
-    for await (const line of createInterface(qemu.stdout)) {
-      if (!line.includes('first user process')) continue;
-      qemu.kill('SIGKILL');
-      return once(qemu, 'exit');
-    }
-    throw new Error('A bare QEMU ended before its first user process.');
-  };
-  return timed(() => Promise.all([boot(), boot(), boot(), boot()]));
-}
-
-async function resident(files) {
+/** In MiB, over the QEMUs and the supervisor. Pss counts a page that they share once, and Rss for each. */
+function resident(files, field) {
   const { guests, supervisors } = processesOf(files);
-  const { stdout } = await execa('ps', [
-    '-o',
-    'rss=',
-    '-p',
-    [...guests.values(), ...supervisors].join(','),
-  ]);
-  return stdout.split('\n').reduce((sum, kibibytes) => sum + Number(kibibytes), 0) / 1024;
+  const of = (pid) =>
+    Number(
+      new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(
+        readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'),
+      )[1],
+    );
+  return [...guests.values(), ...supervisors].reduce((sum, pid) => sum + of(pid), 0) / 1024;
 }

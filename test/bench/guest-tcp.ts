@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { launchPlanFile } from '../../src/guests/launch-plan.js';
 import { killProcess } from '../../src/guests/processes.js';
@@ -46,11 +46,10 @@ export async function guestTcp(runs, bed, folder) {
         .exec(`sudo ip addr add 172.31.9.${id}/24 dev eth2 && sudo ip link set eth2 up`);
     await bed
       .guest(2)
-      .exec(
-        `setsid nc -ll -p 7000 -e sh -c 'head -c ${MEBIBYTES}M >/dev/null; echo' </dev/null >/dev/null 2>&1 &`,
-      );
+      .exec('cat >sink.py', { input: readFileSync(new URL('sink.py', import.meta.url)) });
+    await bed.guest(2).exec('python3 sink.py');
     const rate = (address) => async () => {
-      const send = `exec 3<>/dev/tcp/${address}/7000; from=$EPOCHREALTIME; dd if=/dev/zero bs=1M count=${MEBIBYTES} >&3; read <&3; echo $from $EPOCHREALTIME`;
+      const send = `set -e; exec 3<>/dev/tcp/${address}/7000; from=$EPOCHREALTIME; echo ${MEBIBYTES} >&3; dd if=/dev/zero bs=1M count=${MEBIBYTES} >&3; read <&3; echo $from $EPOCHREALTIME`;
       const [from, to] = (await bed.guest(1).exec(send)).stdout.split(' ').map(Number);
       return MEBIBYTES / (to - from);
     };
