@@ -26,7 +26,7 @@ export async function tour(): Promise<void> {
       duration: '20s',
       signal,
     });
-    await showVerdict({}, result, { operations: result.counts.ok, report: result.report });
+    await showVerdict({}, result, { ...result.counts, report: result.report });
   } finally {
     await bed.stop();
   }

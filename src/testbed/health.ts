@@ -99,7 +99,8 @@ async function until(
     if (outcome === true) return true;
     reason = outcome;
     // A check takes the guest's CPU from what it waits for, so a slow one earns a longer pause.
-    if (step !== 'booting') await sleep(Math.min(300, performance.now() - began), wait.signal);
+    if (step !== 'booting')
+      await sleep(Math.min(300, (performance.now() - began) / 3), wait.signal);
     return false;
   };
   const onTimeout = (): Promise<Error> =>

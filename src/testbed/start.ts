@@ -119,7 +119,11 @@ async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
   const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
   await together(
     wait,
-    ids.map((id) => (each) => waitForBoot(each, id, full.includes(id))),
+    ids.map((id) => async (each) => {
+      await waitForBoot(each, id, full.includes(id));
+      // The control guest has no service to start, so its handshake fits in the replicas' boot.
+      if (id === CONTROL) await waitForSsh(each);
+    }),
   );
   if (leftovers.length > 0) await callSupervisor(workspace, 'heal', {}, { signal });
 }
@@ -131,7 +135,6 @@ async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void
     ...(service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin]),
     ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
     (each) => waitForNetworks(each, replicas),
-    waitForSsh,
   ]);
   await callSupervisor(workspace, 'setClocks', {}, { signal });
 }

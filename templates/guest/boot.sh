@@ -35,4 +35,4 @@ if [ "$installed" != "$stamp" ]; then
   # The stamp comes last, so that a power cut before it means a new install, never half of one.
   echo "$stamp" >"$lib/stamp"
 fi
-exec /usr/local/bin/testbed-guest boot
+exec sh /usr/local/bin/testbed-guest boot

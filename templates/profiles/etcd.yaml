@@ -11,11 +11,9 @@ files:
     on: control
 
 # The timeouts are 2.5 times etcd's own, so that a starved CPU causes no elections. etcd 3.4 runs on
-# aarch64 only with ETCD_UNSUPPORTED_ARCH set. The --initial flags count only on an empty disk. New
-# members that start at the same moment wait a second for each other, so they start a little apart.
+# aarch64 only with ETCD_UNSUPPORTED_ARCH set. The --initial flags count only on an empty disk.
 start: |
   export ETCD_UNSUPPORTED_ARCH=arm64
-  [ -d etcd ] || sleep $((({{id}} - 1) * 5))e-1
   exec etcd --name {{name}} --data-dir {{dataFolder}}/etcd \
     --listen-client-urls http://{{address}}:{{clientPort}},http://127.0.0.1:{{clientPort}} \
     --advertise-client-urls http://{{address}}:{{clientPort}} \

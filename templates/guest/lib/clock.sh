@@ -14,5 +14,5 @@ verb_clock_set() {
 clock_restore_offset() {
   [ -s "$STATE/clock-offset" ] || return 0
   read -r offset <"$STATE/clock-offset"
-  date -s "$offset seconds" >/dev/null
+  /bin/date -s "$offset seconds" >/dev/null
 }

@@ -1,6 +1,7 @@
 # shellcheck shell=sh disable=SC2034
 # Settings and helpers that all guest scripts share. Starting a program takes tens of milliseconds
-# on an emulated CPU, so these scripts prefer the shell's built-ins.
+# on an emulated CPU, so these scripts prefer the shell's built-ins. A lean guest boots in
+# busybox's shell, which puts its own tools first: a full path asks for the real one.
 
 # Written by `prepare` for this guest.
 # shellcheck source=/dev/null

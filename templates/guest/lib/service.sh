@@ -18,7 +18,7 @@ exec_command() {
   exec "$@" setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -e "$script" </dev/null
 }
 
-run_command() (exec_command "$1" timeout -s KILL "${2:-10}")
+run_command() (exec_command "$1" /usr/bin/timeout -s KILL "${2:-10}")
 
 join_cgroup() { echo 0 >"$CGROUP/cgroup.procs"; }
 
@@ -55,7 +55,7 @@ service_start() {
   fi
   (
     join_cgroup
-    exec_command start env --default-signal setsid >>"$LOG" 2>&1 &
+    exec_command start /usr/bin/env --default-signal setsid >>"$LOG" 2>&1 &
   )
 }
 
