@@ -7,6 +7,12 @@ import type { Json } from './types.js';
 /** Input goes to the parser in pieces of this size, so that runaway nesting is stopped early. */
 const PIECE = 4096;
 
+/** The parser's private numbers: its mode outside strings and comments, and the kinds on its stack. */
+const BETWEEN_VALUES = 0;
+const [VECTOR, LIST, MAP, SET] = [0, 1, 2, 3];
+const CLOSES: Readonly<Record<string, number[]>> = { ']': [VECTOR], ')': [LIST], '}': [MAP, SET] };
+type Open = [kind: number, content: [pairs: unknown[], loneKey: unknown[]]];
+
 /** Reads a stream of EDN values. Its errors name the source's current line. */
 export class EdnReader {
   readonly #parser = new EDNListParser({
@@ -27,8 +33,10 @@ export class EdnReader {
   feed(text: string): unknown[] {
     const values: unknown[] = [];
     for (let start = 0; start < text.length; start += PIECE) {
-      values.push(...this.#next(text.slice(start, start + PIECE)));
-      if (this.#parser.isDone()) throw this.source.refuse('a ")" closes nothing');
+      for (const part of text.slice(start, start + PIECE).split(/(?=[\])}])/)) {
+        this.#checkCloser(part.charAt(0));
+        values.push(...this.#next(part));
+      }
       this.source.checkDepth(this.#parser.stack.length);
     }
     return values;
@@ -40,12 +48,27 @@ export class EdnReader {
     if (!this.#parser.isDone() || rest.length > 0) throw cutOff(this.source);
   }
 
+  /** The parser would let any bracket close anything, and drop a key that has no value. */
+  #checkCloser(bracket: string): void {
+    const kinds = CLOSES[bracket];
+    if (!kinds || Number(this.#parser.mode) !== BETWEEN_VALUES) return;
+    this.#parser.match(); // Ends the word before the bracket.
+    this.#parser.updateStack();
+    const open = this.#parser.stack.at(-1) as Open | undefined;
+    if (!open) throw this.source.refuse(`a "${bracket}" closes nothing`);
+    if (!kinds.includes(open[0])) throw this.#invalid('its brackets do not match');
+    if (open[0] === MAP && open[1][1].length > 0) throw this.#invalid('a key has no value');
+  }
+
+  #invalid(cause: string): Error {
+    return this.source.refuse(`it is not valid EDN: ${cause}`);
+  }
+
   #next(text: string): unknown[] {
     try {
       return this.#parser.next(text);
     } catch (error) {
-      const cause = error instanceof TypeError ? 'its brackets do not match' : messageOf(error);
-      throw this.source.refuse(`it is not valid EDN: ${cause}`);
+      throw this.#invalid(messageOf(error));
     }
   }
 }

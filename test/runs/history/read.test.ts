@@ -194,7 +194,13 @@ test.each([
   ['a cut-off map', `${EDN_READ}{:process 0, :type :ok`, /line 2: it ends in the middle/],
   ['a cut-off string', `${EDN_READ}{:error "time`, /line 2: it ends in the middle/],
   ['a cut-off vector', `[${EDN_READ}`, /line 1: it ends in the middle/],
-  ['a stray bracket', `${EDN_READ}]\n`, /line 2: .*brackets do not match/],
+  ['a stray bracket', `${EDN_READ}]\n`, /line 2: .*closes nothing/],
+  ['a stray brace', `${EDN_READ}}\n`, /line 2: .*closes nothing/],
+  ...['[1 2)', '[1 2}', '(1 2]', '(1 2}', '#{1]', '#{1)', '{:a 1]', '{:a 1)', '[#tag]'].map(
+    (value) => [value, `${EDN_READ}{:value ${value}}`, /line 2: .*brackets do not match/],
+  ),
+  ['a key with no value', `${EDN_READ}{:f :write, :value}`, /line 2: .*a key has no value/],
+  ['mixed brackets in a log', 'INFO jepsen.util - 0 :invoke :cas [1 2)', /brackets do not match/],
   ['a stray parenthesis', `${EDN_READ})${EDN_READ}`, /line 2: .*closes nothing/],
   [
     'an unknown type',
@@ -203,7 +209,7 @@ test.each([
   ],
   [
     'a read without its value',
-    `${EDN_READ}{:process 0, :type :ok, :f :read, :value}`,
+    `${EDN_READ}{:process 0, :type :ok, :f :read}`,
     /line 2: .*needs a :value/,
   ],
   [
