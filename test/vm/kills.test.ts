@@ -133,7 +133,11 @@ test(
         await interrupt('import', (options) =>
           tb(['control', '--', 'import-replica', 1], { ...options, input: readFileSync(file) }),
         );
-        // The import holds this lock until it has ended, one way or the other.
+        // An archive that was sent whole may still be on its way through the control guest.
+        await eventually(() =>
+          asRoot(bed.control, "grep -ls 'impor[t]' /proc/[0-9]*/cmdline || :"),
+        ).toBe('');
+        // On the replica, the import holds this lock until it has ended, one way or the other.
         const state = await asRoot(
           bed.guest(1),
           `flock /run/testbed/import.lock sh -c 'cd ${DATA}; cat mark; cat ballast 2>/dev/null | wc -c'`,
