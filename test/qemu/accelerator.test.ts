@@ -65,7 +65,8 @@ test('the device counts as it is now, whatever was cached', async () => {
   expect(await choose()).toEqual(['kvm']);
 });
 
-test.skipIf(process.getuid() === 0)('a user who may not open it is told of the group', async () => {
+test('a user who may not open it is told of the group', async ({ skip }) => {
+  skip(process.getuid() === 0, 'root may open any device');
   const { choose, kvmDevice } = hostWith(WORKS);
   rmSync(kvmDevice);
   put(kvmDevice, '', 0o400);
