@@ -8,7 +8,13 @@ const layers = [
   'demo',
   'cli',
   'runs',
+  'workloads',
+  'clients',
+  'doctor',
   'testbed',
+  'lifecycle',
+  'access',
+  'prepare',
   'supervisor',
   'snapshots',
   'faults',
@@ -20,6 +26,8 @@ const layers = [
   'qemu',
   'ssh',
   'workspace',
+  'checkers',
+  'history',
   'host',
 ];
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { CheckResult } from '../runs/checkers/types.js';
+import type { CheckResult } from '../checkers/types.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
 
@@ -21,7 +21,7 @@ export async function showVerdict(
   result: Pick<CheckResult, 'verdict' | 'reason' | 'violations'>,
   more: Record<string, string | number> = {},
 ): Promise<void> {
-  const { describeOperation } = await import('../runs/checkers/models.js');
+  const { describeOperation } = await import('../checkers/models.js');
   const { exitCode, colour } = VERDICTS[result.verdict];
   show(options, result, ({ verdict, reason, violations }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),

@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline/promises';
 import { execa } from 'execa';
 import { TestbedError } from '../host/errors.js';
 import { commandLine } from '../host/shell.js';
-import { doctor, type Diagnosis } from '../testbed/doctor.js';
+import { doctor, type Diagnosis } from '../doctor/doctor.js';
 
 /** Installs the packages that this host lacks, saying so, and asking first if that takes sudo. */
 export async function installMissingPackages(): Promise<void> {

@@ -7,7 +7,7 @@ import { BUILT_IN_PROFILES, isBuiltIn } from './built-in.js';
 import { parseYaml, type YamlDocument } from './document.js';
 import { lineAt, mistake, shown, type KeyPath, type Place } from './place.js';
 import type { Profile } from './schema.js';
-import { didYouMean } from './suggest.js';
+import { didYouMean } from '../host/suggest.js';
 import type { Template } from './template.js';
 import { validateProfile } from './validate.js';
 

@@ -2,7 +2,7 @@ import Mustache, { type TemplateSpans } from 'mustache';
 import { messageOf } from '../host/errors.js';
 import { quote } from '../host/shell.js';
 import { mistake, shown, type Place } from './place.js';
-import { didYouMean } from './suggest.js';
+import { didYouMean } from '../host/suggest.js';
 
 const MAX_SECTION_DEPTH = 8;
 const MAX_OUTPUT = 4 * 2 ** 20;

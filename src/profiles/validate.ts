@@ -4,7 +4,7 @@ import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
 import { fileSchema, PROFILE_VERSION, profileSchema, replicaRangeSchema } from './schema.js';
 import type { Profile } from './schema.js';
-import { didYouMean } from './suggest.js';
+import { didYouMean } from '../host/suggest.js';
 
 const MAX_REPORTED = 10;
 

@@ -5,10 +5,10 @@ import { withDeadline } from '../host/wait.js';
 import type { Bed } from './bed.js';
 import type { Clock } from './clock.js';
 import { Connections, Failure } from './connections.js';
-import type { HistoryEvent, Json, Outcome } from './history/types.js';
+import type { HistoryEvent, Json, Outcome } from '../history/types.js';
 import type { Plan } from './plan.js';
-import { fromWorkload } from './workloads/blame.js';
-import type { Call, Client, Turn } from './workloads/types.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import type { Call, Client, Turn } from '../workloads/types.js';
 
 /** What the callers of a run have in common. */
 export interface Stage {

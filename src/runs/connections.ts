@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { messageOf } from '../host/errors.js';
 import type { Bed } from './bed.js';
-import { HttpClient } from './http.js';
-import type { CallContext } from './workloads/types.js';
+import { HttpClient } from '../clients/http.js';
+import type { CallContext } from '../workloads/types.js';
 
 /** The call certainly had no effect. */
 export class Failure extends Error {}

@@ -1,10 +1,9 @@
 import { setMaxListeners } from 'node:events';
-import { seededRandom } from '../host/random.js';
+import { drawSeed, seededRandom } from '../host/random.js';
 import { allEnded } from '../host/wait.js';
 import { Caller, type Stage } from './caller.js';
-import { drawSeed } from './choice.js';
 import { pause } from './clock.js';
-import { fromWorkload } from './workloads/blame.js';
+import { fromWorkload } from '../workloads/workload-error.js';
 
 /** Of all clients together. A long run goes slower, so that its history stays easy to hold. */
 const MAX_CALLS_PER_SECOND = 200;

@@ -2,17 +2,17 @@ import { TestbedError } from '../host/errors.js';
 import { warn, type Context } from '../host/progress.js';
 import { formatDuration, parseDuration, type Duration } from '../host/quantities.js';
 import { freshSeed, MAX_SEED } from '../host/random.js';
-import { didYouMean } from '../profiles/suggest.js';
-import type { TestbedInfo } from '../testbed/summary.js';
-import { budgetOf, MODELS, type CheckLimits } from './checkers/models.js';
-import type { Budget, Checker } from './checkers/types.js';
+import { didYouMean } from '../host/suggest.js';
+import type { TestbedInfo } from '../prepare/info.js';
+import { budgetOf, MODELS, type CheckLimits } from '../checkers/models.js';
+import type { Budget, Checker } from '../checkers/types.js';
 import { generateSchedule } from './schedule/generate.js';
 import { parseKinds } from './schedule/kinds.js';
 import { readSchedule } from './schedule/read.js';
 import { parseRunDuration, type Schedule } from './schedule/types.js';
-import { fromWorkload } from './workloads/blame.js';
-import { findWorkload } from './workloads/find.js';
-import type { Workload } from './workloads/types.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import { findWorkload } from '../workloads/find.js';
+import type { Workload } from '../workloads/types.js';
 
 export interface RunOptions extends CheckLimits {
   /** `register`, `lease`, `reservation`, the path of a module, or a workload itself. */

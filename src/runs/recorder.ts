@@ -1,8 +1,8 @@
 import { TestbedError } from '../host/errors.js';
-import { MAX_HISTORY_BYTES } from './history/limits.js';
-import type { HistoryEvent } from './history/types.js';
-import type { HistoryWriter } from './history/writer.js';
-import { blame } from './workloads/blame.js';
+import { MAX_HISTORY_BYTES } from '../history/limits.js';
+import type { HistoryEvent } from '../history/types.js';
+import type { HistoryWriter } from '../history/writer.js';
+import { blame } from '../workloads/workload-error.js';
 
 /** Gives the function that writes an event to the history, and notes its key in `keys`. */
 export function recorder(

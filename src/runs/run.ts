@@ -6,19 +6,19 @@ import { withLock } from '../host/lock.js';
 import { note, step, type Context } from '../host/progress.js';
 import { Workspace } from '../workspace/paths.js';
 import type { Bed } from './bed.js';
-import type { CheckResult, Verdict, Violation } from './checkers/types.js';
-import { conduct, type Account } from './conduct.js';
+import type { CheckResult, Verdict, Violation } from '../checkers/types.js';
+import { conduct, type Account } from './execute.js';
 import { saveEvidence } from './evidence.js';
 import { RunFolder } from './folder.js';
-import { readHistory } from './history/read.js';
-import type { Operation, Outcome } from './history/types.js';
-import { HistoryWriter } from './history/writer.js';
-import { judge } from './judge.js';
+import { readHistory } from '../history/read.js';
+import type { Operation, Outcome } from '../history/types.js';
+import { HistoryWriter } from '../history/writer.js';
+import { judge } from './verdict.js';
 import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
 import { formatSchedule } from './schedule/format.js';
-import { blame } from './workloads/blame.js';
+import { blame } from '../workloads/workload-error.js';
 
 export type { RunOptions };
 

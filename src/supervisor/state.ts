@@ -1,4 +1,4 @@
-import { watchGuests } from '../faults/bystander.js';
+import { watchGuests } from '../faults/guest-events.js';
 import { healWhenDue } from '../faults/expiry.js';
 import { correctClock } from '../faults/guest-effects.js';
 import { Injector } from '../faults/injector.js';

@@ -3,9 +3,9 @@ import { Writable, type Duplex } from 'node:stream';
 import type { Context } from '../host/progress.js';
 import type { Workspace } from '../workspace/paths.js';
 import { address, CONTROL, guestName } from '../workspace/topology.js';
-import { exec, type Command, type ExecOptions, type ExecResult } from './exec.js';
-import type { LogOptions } from './logs.js';
-import type { Forward } from './tunnel.js';
+import { exec, type Command, type ExecOptions, type ExecResult } from '../access/exec.js';
+import type { LogOptions } from '../access/logs.js';
+import type { Forward } from '../access/tunnel.js';
 
 /** Options of a call that can be aborted. */
 export interface Abortable {
@@ -45,13 +45,13 @@ export class Guest {
   /** Copies a file or folder from the host. A relative `to` starts at the user's home. */
   upload(from: string, to: string, options: Abortable = {}): Promise<void> {
     return this.scope.run(options, async ({ signal }) =>
-      (await import('./copy.js')).upload(this.scope.workspace, this.id, from, to, signal),
+      (await import('../access/copy.js')).upload(this.scope.workspace, this.id, from, to, signal),
     );
   }
 
   download(from: string, to: string, options: Abortable = {}): Promise<void> {
     return this.scope.run(options, async ({ signal }) =>
-      (await import('./copy.js')).download(this.scope.workspace, this.id, from, to, signal),
+      (await import('../access/copy.js')).download(this.scope.workspace, this.id, from, to, signal),
     );
   }
 
@@ -62,7 +62,7 @@ export class Guest {
       const collect = new Writable({
         write: (chunk: Buffer, _, done) => done(void chunks.push(chunk)),
       });
-      const { writeLog } = await import('./logs.js');
+      const { writeLog } = await import('../access/logs.js');
       await writeLog(this.scope.workspace, this.id, options.stdout ?? collect, {
         ...options,
         signal,
@@ -74,14 +74,14 @@ export class Guest {
   /** Opens a TCP connection to this guest's cluster address, from the control guest. */
   connect(port: number, options: Abortable = {}): Promise<Duplex> {
     return this.scope.run(options, async ({ signal }) =>
-      (await import('./tunnel.js')).connect(this.scope.workspace, this.id, port, signal),
+      (await import('../access/tunnel.js')).connect(this.scope.workspace, this.id, port, signal),
     );
   }
 
   /** Listens on 127.0.0.1, at a free port unless one is given, and connects each client to `port`. */
   forward(port: number, options: Abortable & { localPort?: number } = {}): Promise<Forward> {
     return this.scope.run(options, async (context) =>
-      (await import('./tunnel.js')).forward(
+      (await import('../access/tunnel.js')).forward(
         this.scope.workspace,
         this.id,
         port,

@@ -6,16 +6,16 @@ import type { Context, ProgressEvent } from '../host/progress.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { Workspace } from '../workspace/paths.js';
 import { MAX_REPLICAS, parseGuest } from '../workspace/topology.js';
-import type { Capture, CaptureOptions } from './capture.js';
-import type { DeploySettings } from './deploy.js';
+import type { Capture, CaptureOptions } from '../access/capture.js';
+import type { DeploySettings } from '../lifecycle/deploy.js';
 import { Faults } from './fault-api.js';
 import { ControlGuest, Guest, type Abortable, type Scope } from './guest.js';
-import type { PrepareSettings } from './settings.js';
-import type { SnapshotInfo } from './snapshots.js';
-import type { StartSettings } from './start.js';
-import type { Status } from './status.js';
-import type { StopSettings } from './stop.js';
-import type { TestbedInfo } from './summary.js';
+import type { PrepareSettings } from '../prepare/settings.js';
+import type { SnapshotInfo } from '../lifecycle/snapshots.js';
+import type { StartSettings } from '../lifecycle/start.js';
+import type { Status } from '../lifecycle/status.js';
+import type { StopSettings } from '../lifecycle/stop.js';
+import type { TestbedInfo } from '../prepare/info.js';
 
 export interface OpenOptions extends Context {
   /** `./.testbed` by default. */
@@ -56,7 +56,8 @@ export class Testbed
     this.workspace = this.scope.workspace.root;
     this.control = new ControlGuest(this.scope);
     this.fault = new Faults(this.scope);
-    const snapshots = (): Promise<typeof import('./snapshots.js')> => import('./snapshots.js');
+    const snapshots = (): Promise<typeof import('../lifecycle/snapshots.js')> =>
+      import('../lifecycle/snapshots.js');
     this.snapshot = {
       save: (name, options = {}) =>
         this.change('snapshot save', options, async (at, context) =>
@@ -86,7 +87,7 @@ export class Testbed
   static async prepare(options: OpenOptions & PrepareSettings = {}): Promise<Testbed> {
     const bed = new Testbed(options);
     await bed.use({}, async (at, context) =>
-      (await import('./prepare.js')).prepare(at, options, context),
+      (await import('../prepare/prepare.js')).prepare(at, options, context),
     );
     return bed;
   }
@@ -102,7 +103,7 @@ export class Testbed
   /** Returns once every replica is healthy and the control guest reaches it on both networks. */
   start(options: StartSettings & Abortable = {}): Promise<void> {
     return this.change('start', options, async (at, context) =>
-      (await import('./start.js')).start(at, options, context),
+      (await import('../lifecycle/start.js')).start(at, options, context),
     );
   }
 
@@ -110,8 +111,8 @@ export class Testbed
   stop(options: StopSettings & Abortable = {}): Promise<void> {
     return this.run([options.signal], async (context) => {
       const [{ changing }, { stop }] = await Promise.all([
-        import('./manifest.js'),
-        import('./stop.js'),
+        import('../prepare/manifest.js'),
+        import('../lifecycle/stop.js'),
       ]);
       await changing(this.scope.workspace, 'stop', context, () =>
         stop(this.scope.workspace, options, context),
@@ -123,21 +124,21 @@ export class Testbed
   destroy(options: Abortable = {}): Promise<string[]> {
     this.stopsOnDisposal = false;
     return this.run([options.signal], async (context) =>
-      (await import('./destroy.js')).destroy(this.scope.workspace, context),
+      (await import('../lifecycle/destroy.js')).destroy(this.scope.workspace, context),
     );
   }
 
   /** Back to the cluster as it first became healthy. Gives whether that took a boot. */
   reset(options: StartSettings & Abortable = {}): Promise<'snapshot' | 'boot'> {
     return this.change('reset', options, async (at, context) =>
-      (await import('./snapshots.js')).reset(at, options, context),
+      (await import('../lifecycle/snapshots.js')).reset(at, options, context),
     );
   }
 
   /** Puts the profile's current files on the running guests, restarting one replica at a time. */
   deploy(options: DeploySettings & Abortable = {}): Promise<void> {
     return this.change('deploy', options, async (at, context) =>
-      (await import('./deploy.js')).deploy(at, options, context),
+      (await import('../lifecycle/deploy.js')).deploy(at, options, context),
     );
   }
 
@@ -148,12 +149,12 @@ export class Testbed
   }
 
   info(): Promise<TestbedInfo> {
-    return this.use({}, async (at) => (await import('./summary.js')).readInfo(at));
+    return this.use({}, async (at) => (await import('../prepare/info.js')).readInfo(at));
   }
 
   status(options: Abortable = {}): Promise<Status> {
     return this.use(options, async (at, { signal }) =>
-      (await import('./status.js')).readStatus(at, signal),
+      (await import('../lifecycle/status.js')).readStatus(at, signal),
     );
   }
 
@@ -175,7 +176,7 @@ export class Testbed
     options: Pick<StartSettings, 'timeout'> & Abortable & { replicas?: number[] } = {},
   ): Promise<void> {
     return this.use(options, async (at, context) =>
-      (await import('./start.js')).waitUntilHealthy(at, options, context),
+      (await import('../lifecycle/start.js')).waitUntilHealthy(at, options, context),
     );
   }
 
@@ -187,7 +188,7 @@ export class Testbed
   }
 
   capture(options: CaptureOptions): Promise<Capture> {
-    return this.use({}, async (at) => (await import('./capture.js')).capture(at, options));
+    return this.use({}, async (at) => (await import('../access/capture.js')).capture(at, options));
   }
 
   /** A configuration with which OpenSSH reaches every guest by its host name, and the file that holds it. */
@@ -197,7 +198,7 @@ export class Testbed
         this.info(),
         import('../ssh/config.js'),
       ]);
-      await (await import('./manifest.js')).readManifest(at);
+      await (await import('../prepare/manifest.js')).readManifest(at);
       return { path: at.sshConfig, text: await writeSshConfig(at, info) };
     });
   }
@@ -219,7 +220,9 @@ export class Testbed
     work: (workspace: Workspace, context: Context) => Promise<T>,
   ): Promise<T> {
     return this.use(options, async (at, context) =>
-      (await import('./manifest.js')).changing(at, purpose, context, () => work(at, context)),
+      (await import('../prepare/manifest.js')).changing(at, purpose, context, () =>
+        work(at, context),
+      ),
     );
   }
 

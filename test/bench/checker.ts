@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { runTool } from '../../src/host/tools.js';
-import { budgetOf, MODELS } from '../../src/runs/checkers/models.js';
-import { pairEvents } from '../../src/runs/history/pair.js';
-import { readHistory } from '../../src/runs/history/read.js';
-import { registers, simulate } from '../runs/checkers/histories.js';
-import { recordedHistories, WHY_SKIPPED } from '../runs/checkers/recorded.js';
+import { budgetOf, MODELS } from '../../src/checkers/models.js';
+import { pairEvents } from '../../src/history/pair.js';
+import { readHistory } from '../../src/history/read.js';
+import { registers, simulate } from '../checkers/histories.js';
+import { recordedHistories, WHY_SKIPPED } from '../checkers/recorded.js';
 
 export async function measure(runs: number) {
   return [...(await againstPorcupine(runs)), await scaling(runs)];

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Testbed } from '../../src/index.js';
 import { callSupervisor } from '../../src/supervisor/client.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { Workspace } from '../../src/workspace/paths.js';
 import { guestTcp } from './guest-tcp.js';
 import { allocDbStart, coldStart, GUEST_MIB } from './start.js';

@@ -5,7 +5,7 @@ import { launchPlanFile } from '../../src/guests/launch-plan.js';
 import { killProcess } from '../../src/guests/processes.js';
 import { findTool } from '../../src/host/tools.js';
 import { waitFor } from '../../src/host/wait.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { Workspace } from '../../src/workspace/paths.js';
 import { compare } from './timing.js';
 

@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { MAX_HISTORY_BYTES } from '../../src/runs/history/limits.js';
+import { MAX_HISTORY_BYTES } from '../../src/history/limits.js';
 import { recorder } from '../../src/runs/recorder.js';
 
 const event = { process: 0, type: 'invoke', f: 'read' };

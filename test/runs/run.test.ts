@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { TestbedError } from '../../src/host/errors.js';
-import { linearizable } from '../../src/runs/checkers/linearizable.js';
-import { readHistory } from '../../src/runs/history/read.js';
+import { linearizable } from '../../src/checkers/linearizable.js';
+import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
 import { example } from './docs-page.js';
 import { abortWhen, loopbackBed, serve } from './loopback-bed.js';

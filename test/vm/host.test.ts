@@ -13,7 +13,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { killProcess } from '../../src/guests/processes.js';
 import { isAlive } from '../../src/host/processes.js';
 import { listen, portOf } from '../../src/host/sockets.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { SocketFolder } from '../../src/workspace/socket-folder.js';
 import { asRoot, eventually, sharedBed } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';

@@ -6,7 +6,7 @@ import * as tar from 'tar';
 import { expect, test } from 'vitest';
 import { listProcesses, signalProcess } from '../../src/host/processes.js';
 import { seededRandom, shuffled } from '../../src/host/random.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { SocketFolder } from '../../src/workspace/socket-folder.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, eventually, IDLE_PROFILE, ownBed } from '../support/beds.js';

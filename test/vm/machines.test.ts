@@ -6,7 +6,7 @@ import { isAlive } from '../../src/host/processes.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { findTool } from '../../src/host/tools.js';
 import { GuestError, Testbed } from '../../src/index.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, eventually, IDLE_PROFILE, ownBed } from '../support/beds.js';
 

@@ -14,7 +14,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { acquireLock } from '../../src/host/lock.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { Testbed } from '../../src/index.js';
-import { processesOf } from '../../src/testbed/running.js';
+import { processesOf } from '../../src/guests/running.js';
 import { put, refusal } from '../support/bare-host.js';
 import { eventually, IDLE_PROFILE, ownBed, STAND_IN } from '../support/beds.js';
 

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { CaptureOptions } from '../../testbed/capture.js';
+import type { CaptureOptions } from '../../access/capture.js';
 import { NETWORKS } from '../../workspace/topology.js';
 import {
   JSON_OPTION,

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { ModelName } from '../../runs/checkers/models.js';
+import type { ModelName } from '../../checkers/models.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
@@ -24,7 +24,7 @@ export function addCheck(program: Command): void {
     )
     .option(...JSON_OPTION)
     .action(async (path: string, options: Options) => {
-      const { checkHistory } = await import('../../runs/checkers/models.js');
+      const { checkHistory } = await import('../../checkers/models.js');
       await showVerdict(options, await checkHistory({ ...options, path, signal: interrupted() }));
     });
 }

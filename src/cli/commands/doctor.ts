@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { ARCHES, type Arch } from '../../host/arch.js';
-import type { Finding } from '../../testbed/doctor.js';
+import type { Finding } from '../../doctor/doctor.js';
 import { paint } from '../colour.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { EXIT_CODES } from '../failure.js';
@@ -15,7 +15,7 @@ export function addDoctor(program: Command): void {
     .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
     .option(...JSON_OPTION)
     .action(async (options: { arch?: Arch; json?: boolean }) => {
-      const { doctor } = await import('../../testbed/doctor.js');
+      const { doctor } = await import('../../doctor/doctor.js');
       const diagnosis = await doctor({ arch: options.arch, signal: interrupted() });
       show(options, diagnosis, ({ findings }) => findings.flatMap(lines));
       if (!diagnosis.ok) process.exitCode = EXIT_CODES.prerequisite;

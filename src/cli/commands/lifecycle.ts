@@ -1,10 +1,10 @@
 import { Option, type Command } from 'commander';
 import { ARCHES } from '../../host/arch.js';
-import type { DeploySettings } from '../../testbed/deploy.js';
-import type { PrepareSettings } from '../../testbed/settings.js';
-import type { StartSettings } from '../../testbed/start.js';
-import type { StopSettings } from '../../testbed/stop.js';
-import type { TestbedInfo } from '../../testbed/summary.js';
+import type { DeploySettings } from '../../lifecycle/deploy.js';
+import type { PrepareSettings } from '../../prepare/settings.js';
+import type { StartSettings } from '../../lifecycle/start.js';
+import type { StopSettings } from '../../lifecycle/stop.js';
+import type { TestbedInfo } from '../../prepare/info.js';
 import {
   interrupted,
   JSON_OPTION,

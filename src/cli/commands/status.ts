@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { messageOf, throwIfAborted } from '../../host/errors.js';
-import type { GuestStatus, Status } from '../../testbed/status.js';
+import type { GuestStatus, Status } from '../../lifecycle/status.js';
 import type { Testbed } from '../../testbed/testbed.js';
 import { isTerminal, paint } from '../colour.js';
 import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';

@@ -1,5 +1,5 @@
 import { replicaIds } from '../../workspace/topology.js';
-import type { Operation, Outcome } from '../history/types.js';
+import type { Operation, Outcome } from '../../history/types.js';
 import {
   formatNumber,
   formatTime,

@@ -1,6 +1,6 @@
-import { describeCall, printable } from '../checkers/describe.js';
-import type { Violation } from '../checkers/types.js';
-import type { Operation } from '../history/types.js';
+import { describeCall, printable } from '../../checkers/describe.js';
+import type { Violation } from '../../checkers/types.js';
+import type { Operation } from '../../history/types.js';
 import { fit, formatMoment, FRAME, round } from './scales.js';
 
 /** A checker of a user's own may list any number. */

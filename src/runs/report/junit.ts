@@ -1,4 +1,4 @@
-import { describeOperation } from '../checkers/describe.js';
+import { describeOperation } from '../../checkers/describe.js';
 import { render } from './render.js';
 import type { Summary } from './summary.js';
 import type { RunReport } from './types.js';

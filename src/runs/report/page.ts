@@ -1,4 +1,4 @@
-import { printable } from '../checkers/describe.js';
+import { printable } from '../../checkers/describe.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
 import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import Mustache from 'mustache';
 import { packageFile } from '../../host/locations.js';
-import { escapeControls } from '../checkers/describe.js';
+import { escapeControls } from '../../checkers/describe.js';
 
 export function readTemplate(name: string): Promise<string> {
   return readFile(packageFile('templates', 'report', name), 'utf8');

@@ -1,5 +1,5 @@
-import { groupBy } from '../checkers/values.js';
-import type { Operation, Outcome } from '../history/types.js';
+import { groupBy } from '../../checkers/values.js';
+import type { Operation, Outcome } from '../../history/types.js';
 
 export const OUTCOMES: readonly Outcome[] = ['ok', 'fail', 'unknown'];
 

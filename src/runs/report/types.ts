@@ -1,5 +1,5 @@
-import type { CheckResult, Verdict } from '../checkers/types.js';
-import type { Operation } from '../history/types.js';
+import type { CheckResult, Verdict } from '../../checkers/types.js';
+import type { Operation } from '../../history/types.js';
 
 /** All times are milliseconds since the run began, as in its history. */
 export interface RunReport {

@@ -1,5 +1,4 @@
-import { seededRandom, shuffled } from '../../host/random.js';
-import { between } from '../choice.js';
+import { between, seededRandom, shuffled } from '../../host/random.js';
 import { RECIPES, USUAL_SECONDS, type UndoableKind } from './kinds.js';
 import type { Frame, Schedule, Step } from './types.js';
 

@@ -1,8 +1,7 @@
 import type { FaultKind, FaultRequest, Target } from '../../faults/request.js';
 import { TestbedError } from '../../host/errors.js';
-import type { Random } from '../../host/random.js';
-import { didYouMean } from '../../profiles/suggest.js';
-import { between, drawSeed, pick } from '../choice.js';
+import { between, drawSeed, pick, type Random } from '../../host/random.js';
+import { didYouMean } from '../../host/suggest.js';
 
 export type UndoableKind = Exclude<FaultKind, `file-${string}`>;
 

@@ -3,7 +3,7 @@ import { faultRequestSchema } from '../../faults/request.js';
 import { MAX_SEED } from '../../host/random.js';
 import type { YamlDocument } from '../../profiles/document.js';
 import { mistake, shown } from '../../profiles/place.js';
-import { didYouMean } from '../../profiles/suggest.js';
+import { didYouMean } from '../../host/suggest.js';
 import { SCHEDULE_VERSION } from './types.js';
 
 const MAX_STEPS = 10_000;

@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../src/host/random.js';
-import { checkRegister } from '../../../src/runs/checkers/register.js';
+import { checkRegister } from '../../../src/checkers/register.js';
 import { writeReport } from '../../../src/runs/report/write.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { BUDGET, history } from '../checkers/histories.js';
+import { BUDGET, history } from '../../checkers/histories.js';
 
 const operations = history(
   [0, 10, 'write', 1],

@@ -1,0 +1,62 @@
+import { TestbedError } from '../host/errors.js';
+import { unicodeEscape } from '../history/escape.js';
+import type { Json, Operation } from '../history/types.js';
+
+const MAX_TEXT = 120;
+
+/** One line, safe for a terminal: `process 2: read → 3 (key a, replica 1, 10.2 to 14.0 ms)`. */
+export function describeOperation(operation: Operation): string {
+  const { process, key, replica, error } = operation;
+  const details = [
+    key !== undefined && `key ${printable(key)}`,
+    replica !== undefined && `replica ${replica}`,
+    describeSpan(operation),
+    error !== undefined && printable(error),
+  ];
+  return `process ${process}: ${describeCall(operation)} (${details.filter(Boolean).join(', ')})`;
+}
+
+/** What was asked and what came of it: `write 3`, `read → 3`, `cas [3,4] → unknown`. */
+export function describeCall({ f, input, output, outcome }: Operation): string {
+  const given = input !== undefined && input !== null;
+  const call = given ? `${printable(f)} ${show(input)}` : printable(f);
+  if (outcome !== 'ok') return `${call} → ${outcome === 'fail' ? 'failed' : 'unknown'}`;
+  const echoed = given && JSON.stringify(output) === JSON.stringify(input);
+  const silent = f !== 'read' && (echoed || output === undefined || output === null);
+  return silent ? call : `${call} → ${show(output ?? null)}`;
+}
+
+/** Shortens text from a service or a user, and spells out what a terminal would act on. */
+export function printable(text: string): string {
+  const short = text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
+  return escapeControls(short);
+}
+
+/** Spells out control characters, and those that XML cannot hold or that reorder text. */
+export function escapeControls(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\ufffe\uffff]/gu, unicodeEscape);
+}
+
+/** The error for an operation that a model does not take. `expected` says what it does take. */
+export function refuseOperation(model: string, operation: Operation, expected: string): Error {
+  const message = `The ${model} model cannot check ${describeOperation(operation)}: ${expected}.`;
+  const hint = 'Choose the model that fits this history: docs/checking.md lists their operations.';
+  return new TestbedError('input', message, hint);
+}
+
+function show(value: Json): string {
+  return printable(JSON.stringify(value));
+}
+
+function describeSpan({ invokeTime, completeTime, invokeIndex, completeIndex }: Operation): string {
+  if (invokeTime === undefined) {
+    const from = invokeIndex + 1;
+    return completeIndex === undefined
+      ? `from event ${from}`
+      : `events ${from} to ${completeIndex + 1}`;
+  }
+  const from = invokeTime.toFixed(1);
+  return completeTime === undefined
+    ? `from ${from} ms`
+    : `${from} to ${completeTime.toFixed(1)} ms`;
+}

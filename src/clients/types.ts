@@ -1,0 +1,29 @@
+import type { Duplex } from 'node:stream';
+
+export interface CallContext {
+  /** The replica that the call is for. */
+  replica: number;
+  /** Aborts at the time-out, when all of the client's connections are closed too. */
+  signal: AbortSignal;
+  /** A new TCP connection, by default to the call's replica and the profile's client port. */
+  connect: (replica?: number, port?: number) => Promise<Duplex>;
+  /** One HTTP/1.1 exchange, on a connection that the client keeps alive. It is never retried. */
+  http: (request: HttpRequest) => Promise<HttpResponse>;
+  /** The error to throw when the call certainly had no effect, and never will. */
+  failure: (reason: string) => Error;
+}
+
+export interface HttpRequest {
+  /** GET unless given. */
+  method?: string;
+  path: string;
+  headers?: Record<string, string>;
+  body?: string;
+  replica?: number;
+  port?: number;
+}
+
+export interface HttpResponse {
+  status: number;
+  body: string;
+}

@@ -1,0 +1,51 @@
+import { launchPlanFile, readLaunchPlan } from '../guests/launch-plan.js';
+import { step, type Context } from '../host/progress.js';
+import { notRunning } from '../supervisor/spawn.js';
+import type { Workspace } from '../workspace/paths.js';
+import { CONTROL, guestIds, guestName } from '../workspace/topology.js';
+import { pack } from '../access/copy.js';
+import { guestVerb } from '../access/exec.js';
+import { waitForHealth } from './health.js';
+import { prepareLocked } from '../prepare/prepare.js';
+import { isRunning } from '../guests/running.js';
+import type { PrepareSettings } from '../prepare/settings.js';
+import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
+
+export type DeploySettings = Pick<PrepareSettings, 'localClusterBin'> &
+  Pick<StartSettings, 'timeout'>;
+
+/**
+ * Reads the profile and its files again, and puts them on the running guests. It stops at a replica
+ * that does not come back healthy, so a bad build takes down one. The caller holds the lock.
+ */
+export async function deploy(
+  workspace: Workspace,
+  settings: DeploySettings,
+  context: Context,
+): Promise<void> {
+  const { signal } = context;
+  if (!isRunning(workspace)) throw notRunning(workspace);
+  await refuseUnderFaults(workspace, signal);
+  const manifest = await prepareLocked(
+    workspace,
+    { localClusterBin: settings.localClusterBin },
+    context,
+  );
+  const wait = waitOf(workspace, manifest, settings, context);
+  for (const id of guestIds(manifest.settings.replicas)) {
+    await step(context, `Deploying to ${guestName(id)}`, async () => {
+      await guestVerb(workspace, id, ['deploy'], {
+        input: pack(workspace.seedFolder(id), 'payload'),
+        signal,
+      });
+      if (id === CONTROL) return;
+      await guestVerb(workspace, id, ['service-restart'], { signal });
+      await waitForHealth(wait, id);
+    });
+  }
+  const plan = await readLaunchPlan(workspace);
+  await launchPlanFile(workspace).write({
+    ...plan,
+    fit: { ...plan.fit, service: manifest.serviceDigest },
+  });
+}

@@ -1,0 +1,124 @@
+import { relative } from 'node:path';
+import { launchPlanFile, type LaunchPlan } from '../guests/launch-plan.js';
+import { TestbedError } from '../host/errors.js';
+import { missingTools, refuseMissing } from '../host/prerequisites.js';
+import type { Context } from '../host/progress.js';
+import { anyFreePort, isPortFree } from '../host/sockets.js';
+import { leanKernel } from '../images/lean.js';
+import { chooseAccelerator } from '../qemu/accelerator.js';
+import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
+import { ensureVars, type Firmware } from '../qemu/firmware.js';
+import { qemuVersion } from '../qemu/version.js';
+import type { Workspace } from '../workspace/paths.js';
+import { SocketFolder } from '../workspace/socket-folder.js';
+import { CONTROL, guestIds, hostname, macAddress, NETWORKS } from '../workspace/topology.js';
+import { notPrepared, type Manifest } from '../prepare/manifest.js';
+import { requireFirmware } from '../prepare/prerequisites.js';
+import { processesOf } from '../guests/running.js';
+
+/** Works out how this host would launch the guests now. */
+async function planLaunch(
+  workspace: Workspace,
+  manifest: Manifest,
+  context: Context,
+): Promise<LaunchPlan> {
+  const { arch, replicas, boot, image } = manifest.settings;
+  refuseMissing(missingTools(['qemu', 'qemu-img'], arch), arch);
+  const qemu = await qemuVersion(arch);
+  const accelerator = await chooseAccelerator(arch, context);
+  const firmware = boot === 'uefi' ? await requireFirmware(arch) : undefined;
+  const ids = guestIds(replicas);
+  if (firmware)
+    await Promise.all(ids.map((id) => ensureVars(firmware, workspace.firmwareVars(id))));
+  // Emulated processors that must agree on memory are slower than one alone.
+  const cpus = manifest.settings.cpus ?? (accelerator === 'tcg' ? 1 : 2);
+  const specs = ids.map((id) => ({
+    arch,
+    accelerator,
+    cpus,
+    ...guestSpec(workspace, manifest, id, firmware),
+  }));
+  const memory = [...new Set(specs.map(({ memoryMiB }) => memoryMiB))].join(' and ');
+  const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot`;
+  return {
+    ...{ arch, replicas, sshPort: manifest.sshPort, usesFirmware: firmware !== undefined },
+    fit: {
+      qemu,
+      accelerator,
+      image: `${image} ${manifest.images[0].identity}`,
+      machine,
+      service: manifest.serviceDigest,
+    },
+    arguments: specs.map(qemuArguments),
+  };
+}
+
+/** Makes sure of the SSH port, and stores the plan for the supervisor unless `approve` throws. */
+export async function commitLaunch(
+  workspace: Workspace,
+  manifest: Manifest,
+  context: Context,
+  approve?: (plan: LaunchPlan) => Promise<void>,
+): Promise<void> {
+  const file = launchPlanFile(workspace);
+  const ours =
+    processesOf(workspace).guests.has(CONTROL) && (await file.read())?.sshPort === manifest.sshPort;
+  const taken = !ours && !(await isPortFree(manifest.sshPort));
+  if (taken && manifest.settings.sshPort !== 'auto') {
+    const message = `Port ${manifest.sshPort} on 127.0.0.1, for SSH to the control guest, is taken.`;
+    const hint =
+      'Stop what listens there, or run `allocdb-qemu-testbed prepare --ssh-port auto` (or another number).';
+    throw new TestbedError('busy', message, hint);
+  }
+  const current = taken ? { ...manifest, sshPort: await anyFreePort() } : manifest;
+  const [before, plan] = [
+    await file.read().catch(() => undefined),
+    await planLaunch(workspace, current, context),
+  ];
+  await approve?.(plan);
+  await file.write(plan);
+  if (taken || (before && before.sshPort !== plan.sshPort))
+    await (await import('../prepare/publish.js')).publish(workspace, current);
+}
+
+function guestSpec(
+  workspace: Workspace,
+  manifest: Manifest,
+  id: number,
+  firmware?: Firmware,
+): Omit<GuestSpec, 'arch' | 'accelerator' | 'cpus'> {
+  const { settings, images, sshPort } = manifest;
+  const sockets = SocketFolder.of(workspace);
+  if (sockets === undefined) throw notPrepared(workspace);
+  // QEMU runs in the workspace, so the plan still holds after a move.
+  const local = (path: string): string => relative(workspace.root, path);
+  return {
+    name: hostname(id),
+    memoryMiB: settings.memory ?? usualMemory(manifest, id),
+    firmware: firmware && { code: firmware.code, vars: local(workspace.firmwareVars(id)) },
+    kernel:
+      settings.image === 'lean' ? leanKernel(images[0].path, firmware !== undefined) : undefined,
+    systemDisk: local(workspace.overlay(id)),
+    seed: local(workspace.seedIso(id)),
+    dataDisk: id === CONTROL ? undefined : local(workspace.dataDisk(id)),
+    links: NETWORKS.map((network) => ({
+      socket: sockets.guest(id, network),
+      mac: macAddress(id, network),
+    })),
+    uplink:
+      id === CONTROL
+        ? { mac: macAddress(id, 'uplink'), open: settings.uplink, sshPort }
+        : undefined,
+    console: local(workspace.console(id)),
+    control: {
+      pidFile: local(workspace.pidFile(id)),
+      qmp: sockets.guest(id, 'qmp'),
+      agent: sockets.guest(id, 'agent'),
+    },
+  };
+}
+
+function usualMemory({ settings, service }: Manifest, id: number): number {
+  const lean = (id === CONTROL ? undefined : service.memoryMiB) ?? 256;
+  return settings.image === 'lean' ? lean : lean + 768;
+}

@@ -1,0 +1,194 @@
+import { rm } from 'node:fs/promises';
+import { presentFault } from '../faults/describe.js';
+import { TestbedError } from '../host/errors.js';
+import { step, warn, type Context } from '../host/progress.js';
+import { BLANK_TAG, listTags } from '../qemu/disks.js';
+import {
+  checkSnapshotName,
+  INITIAL,
+  isSnapshot,
+  misfit,
+  noSuchSnapshot,
+  readSnapshot,
+  removeSnapshot,
+  snapshotNames,
+} from '../snapshots/store.js';
+import { beginRewind, sweepTags } from '../snapshots/tags.js';
+import { callSupervisor } from '../supervisor/client.js';
+import type { Workspace } from '../workspace/paths.js';
+import { guestIds, replicaIds } from '../workspace/topology.js';
+import { waitForHealth, waitForSsh, type Wait } from './health.js';
+import { commitLaunch } from './launch.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
+import { readyManifest } from './ready.js';
+import { isRunning } from '../guests/running.js';
+import { start, together, waitOf, type StartSettings } from './start.js';
+import { isStopping, killAll } from './stop.js';
+
+export interface SnapshotInfo {
+  name: string;
+  /** ISO 8601. */
+  created: string;
+  /** Of the guests' saved memory. The disks are shared with the running cluster. */
+  bytes: number;
+  qemu: string;
+  accelerator: string;
+  /** Those in force when it was saved. */
+  faults: string[];
+}
+
+/** A snapshot that this host cannot restore. Nothing has been changed when this is thrown. */
+class Misfit extends TestbedError {
+  constructor(name: string, reason: string) {
+    const hint =
+      'Put back what it was saved with, or remove it with `snapshot delete`. `reset` works without it.';
+    super('snapshot', `The snapshot ${name} does not fit: ${reason}.`, hint);
+  }
+}
+
+// All but `listSnapshots` expect the caller to hold the workspace's lock.
+
+export async function saveSnapshot(
+  workspace: Workspace,
+  name: string,
+  context: Context,
+): Promise<void> {
+  checkSnapshotName(name);
+  if (name === INITIAL) {
+    throw new TestbedError(
+      'input',
+      `The name ${INITIAL} is kept for the snapshot that \`reset\` uses.`,
+      'Choose another.',
+    );
+  }
+  if (await isSnapshot(workspace, name)) {
+    throw new TestbedError(
+      'input',
+      `There is a snapshot named ${name} already.`,
+      `Choose another name, or run \`snapshot delete ${name}\` first.`,
+    );
+  }
+  await step(context, `Saving the snapshot ${name}`, () =>
+    callSupervisor(workspace, 'saveSnapshot', { name }, { signal: context.signal }),
+  );
+}
+
+export async function restoreSnapshot(
+  workspace: Workspace,
+  name: string,
+  settings: StartSettings,
+  context: Context,
+): Promise<void> {
+  const record = await readSnapshot(workspace, name);
+  const manifest = await readyManifest(workspace, context);
+  const wait = waitOf(workspace, manifest, settings, context);
+  await commitLaunch(workspace, manifest, context, async ({ fit }) => {
+    const reason = await misfit(workspace, name, record, fit);
+    if (reason !== undefined) throw new Misfit(name, reason);
+    if (record.fit.service === fit.service) return;
+    fit.service = record.fit.service;
+    if (name === INITIAL) throw new Misfit(name, 'it holds an older binary or profile');
+    warn(
+      context,
+      `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
+    );
+  });
+  if (await isStopping(workspace)) await killAll(workspace);
+  await rm(workspace.freshMark, { force: true });
+  await step(context, `Restoring the snapshot ${name}`, async () => {
+    await callSupervisor(
+      workspace,
+      'restoreSnapshot',
+      { name },
+      { signal: context.signal, forBoot: true },
+    );
+    // Under the faults that it was saved with, a cluster may have no way of being healthy.
+    const replicas =
+      record.faults.length > 0
+        ? []
+        : replicaIds(manifest.settings.replicas).filter((id) => record.memoryBytes[id] !== null);
+    await together(wait, [
+      waitForSsh,
+      ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
+    ]);
+  });
+}
+
+export async function deleteSnapshot(
+  workspace: Workspace,
+  name: string,
+  { signal }: Context,
+): Promise<void> {
+  checkSnapshotName(name);
+  if (!(await isSnapshot(workspace, name))) throw await noSuchSnapshot(workspace, name);
+  const { settings } = await readManifest(workspace);
+  await removeSnapshot(workspace, name);
+  if (isRunning(workspace)) await callSupervisor(workspace, 'sweepSnapshots', {}, { signal });
+  else
+    await sweepTags(
+      workspace,
+      guestIds(settings.replicas).map((id) => ({ id })),
+    );
+}
+
+/** Oldest first. */
+export async function listSnapshots(workspace: Workspace): Promise<SnapshotInfo[]> {
+  const describe = async (name: string): Promise<SnapshotInfo> => {
+    const { created, memoryBytes, fit, faults } = await readSnapshot(workspace, name);
+    return {
+      name,
+      created: new Date(created).toISOString(),
+      bytes: memoryBytes.reduce((sum: number, bytes) => sum + (bytes ?? 0), 0),
+      qemu: fit.qemu,
+      accelerator: fit.accelerator,
+      faults: faults.map((fault) => presentFault(fault).description),
+    };
+  };
+  const all = await Promise.all((await snapshotNames(workspace)).map(describe));
+  return all.sort((a, b) => a.created.localeCompare(b.created));
+}
+
+/** Gives which way it went back. */
+export async function reset(
+  workspace: Workspace,
+  settings: StartSettings,
+  context: Context,
+): Promise<'snapshot' | 'boot'> {
+  const manifest = await readyManifest(workspace, context);
+  let reason = 'There is no snapshot of the first healthy cluster.';
+  if (await isSnapshot(workspace, INITIAL)) {
+    try {
+      await restoreSnapshot(workspace, INITIAL, settings, context);
+      return 'snapshot';
+    } catch (error) {
+      // Fresh disks would be no cure for these.
+      const elsewhere = ['aborted', 'busy', 'input', 'prerequisite'];
+      if (!(error instanceof TestbedError) || elsewhere.includes(error.code)) throw error;
+      reason = error.message;
+    }
+  }
+  warn(context, `${reason} Resetting with fresh disks and a boot.`);
+  await killAll(workspace);
+  await expectBlanks(workspace, manifest);
+  await removeSnapshot(workspace, INITIAL);
+  await beginRewind(workspace, BLANK_TAG);
+  await start(workspace, settings, context);
+  return 'boot';
+}
+
+/** An overlay that AllocDB's own tool made has no blank to go back to, so it is made anew. */
+async function expectBlanks(workspace: Workspace, { settings }: Manifest): Promise<void> {
+  const paths = guestIds(settings.replicas).map((id) => workspace.overlay(id));
+  const tags = await Promise.all(paths.map(listTags));
+  const foreign = paths.filter((_, index) => !tags[index]?.includes(BLANK_TAG));
+  const named = (await snapshotNames(workspace)).filter((name) => name !== INITIAL);
+  if (foreign.length > 0 && named.length > 0) {
+    const message = `${foreign[0]} can only be reset by making it anew, which would lose the snapshots ${named.join(', ')}.`;
+    throw new TestbedError(
+      'state',
+      message,
+      'Remove them with `snapshot delete`, or restore one of them.',
+    );
+  }
+  await Promise.all(foreign.map((path) => rm(path)));
+}

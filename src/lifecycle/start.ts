@@ -1,0 +1,166 @@
+import { setMaxListeners } from 'node:events';
+import { rm } from 'node:fs/promises';
+import { messageOf, TestbedError } from '../host/errors.js';
+import { exists } from '../host/files.js';
+import { step, warn, type Context } from '../host/progress.js';
+import { parseDuration, type Duration } from '../host/quantities.js';
+import { INITIAL, removeSnapshot } from '../snapshots/store.js';
+import { callSupervisor } from '../supervisor/client.js';
+import { notRunning } from '../supervisor/spawn.js';
+import type { Workspace } from '../workspace/paths.js';
+import { CONTROL, guestIds, replicaIds } from '../workspace/topology.js';
+import {
+  waitForBoot,
+  waitForHealth,
+  waitForJoin,
+  waitForNetworks,
+  waitForSsh,
+  type Wait,
+} from './health.js';
+import { commitLaunch } from './launch.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
+import { readyManifest } from './ready.js';
+import { isRunning, processesOf } from '../guests/running.js';
+import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
+
+export interface StartSettings {
+  /** False skips the snapshot that makes `reset` quick. */
+  snapshot?: boolean;
+  /** How long each step of coming up may take. */
+  timeout?: Duration;
+}
+
+/** Boots the guests that are not running, and waits until the cluster is healthy. The caller holds the lock. */
+export async function start(
+  workspace: Workspace,
+  settings: StartSettings,
+  context: Context,
+): Promise<void> {
+  const manifest = await readyManifest(workspace, context);
+  const wait = waitOf(workspace, manifest, settings, context);
+  const { signal } = context;
+  const ids = guestIds(manifest.settings.replicas);
+  if (await isStopping(workspace)) await stop(workspace, {}, context);
+  await finishRewind(workspace, manifest, context);
+  const { guests: running } = processesOf(workspace);
+  const cold = running.size === 0;
+  if (cold) {
+    await commitLaunch(workspace, manifest, context);
+    await Promise.all(ids.map((id) => rm(workspace.console(id), { force: true })));
+  } else {
+    await refuseUnderFaults(workspace, signal);
+  }
+  // Taken away now: after a start that is cut short, the user may write to the disks.
+  const fresh = cold && (await exists(workspace.freshMark));
+  await rm(workspace.freshMark, { force: true });
+
+  try {
+    await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold));
+    await step(context, `Waiting for ${manifest.service.name} to be healthy`, () =>
+      comeUp(wait, manifest),
+    );
+    if (fresh && settings.snapshot !== false) await saveInitial(workspace, context);
+  } catch (error) {
+    const started = ids.filter((id) => !running.has(id));
+    if (started.length > 0)
+      await stopGuests(workspace, { guests: cold ? undefined : started, graceMs: 10_000 }, {});
+    throw error;
+  }
+}
+
+export async function waitUntilHealthy(
+  workspace: Workspace,
+  settings: StartSettings & { replicas?: number[] },
+  context: Context,
+): Promise<void> {
+  const manifest = await readManifest(workspace);
+  if (!isRunning(workspace)) throw notRunning(workspace);
+  const replicas = settings.replicas ?? replicaIds(manifest.settings.replicas);
+  await together(
+    waitOf(workspace, manifest, settings, context),
+    replicas.map((id) => (each) => waitForHealth(each, id)),
+  );
+}
+
+export function waitOf(
+  workspace: Workspace,
+  { settings }: Manifest,
+  { timeout }: StartSettings,
+  context: Context,
+): Wait {
+  const usual = settings.image === 'lean' ? '5m' : '60m';
+  return {
+    ...context,
+    workspace,
+    timeoutMs: parseDuration(timeout ?? usual, 'duration for --timeout'),
+  };
+}
+
+/** Runs waits side by side. The first to fail ends the others. */
+export async function together(
+  wait: Wait,
+  tasks: ((wait: Wait) => Promise<unknown>)[],
+): Promise<void> {
+  const rest = new AbortController();
+  const signal = wait.signal ? AbortSignal.any([wait.signal, rest.signal]) : rest.signal;
+  setMaxListeners(0, signal);
+  try {
+    await Promise.all(tasks.map((task) => task({ ...wait, signal })));
+  } finally {
+    rest.abort();
+  }
+}
+
+async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
+  const { workspace, signal } = wait;
+  await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
+  // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
+  const leftovers = cold ? await callSupervisor(workspace, 'faults', {}, { signal }) : [];
+  const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
+  await together(
+    wait,
+    ids.map((id) => async (each) => {
+      await waitForBoot(each, id, full.includes(id));
+      // The control guest has no service to start, so its handshake fits in the replicas' boot.
+      if (id === CONTROL) await waitForSsh(each);
+    }),
+  );
+  if (leftovers.length > 0) await callSupervisor(workspace, 'heal', {}, { signal });
+}
+
+async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void> {
+  const replicas = replicaIds(settings.replicas);
+  const { workspace, signal } = wait;
+  await together(wait, [
+    ...(service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin]),
+    ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
+    (each) => waitForNetworks(each, replicas),
+  ]);
+  await callSupervisor(workspace, 'setClocks', {}, { signal });
+}
+
+export async function refuseUnderFaults(workspace: Workspace, signal?: AbortSignal): Promise<void> {
+  const faults = await callSupervisor(workspace, 'faults', {}, { signal });
+  if (faults.length === 0) return;
+  const message = `The testbed is running under faults, so it cannot be shown to be healthy: ${faults.map(({ description }) => description).join('; ')}.`;
+  throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed fault heal` or `reset`.');
+}
+
+/** The cluster is up whether or not this works, so a failure is only a warning. */
+async function saveInitial(workspace: Workspace, context: Context): Promise<void> {
+  const { signal } = context;
+  try {
+    await step(context, 'Saving the snapshot for reset', async () => {
+      // The control guest's connections to the replicas are saved open, so no reset pays for them.
+      await callSupervisor(workspace, 'call', { guest: CONTROL, words: ['warm-up'] }, { signal });
+      await removeSnapshot(workspace, INITIAL);
+      await callSupervisor(workspace, 'saveSnapshot', { name: INITIAL }, { signal });
+    });
+  } catch (error) {
+    if (signal?.aborted) throw error;
+    warn(
+      context,
+      `No snapshot was saved, so \`reset\` will boot from fresh disks. ${messageOf(error)}`,
+    );
+  }
+}

@@ -1,0 +1,89 @@
+import { launchPlanFile } from '../guests/launch-plan.js';
+import type { Arch } from '../host/arch.js';
+import { commandLine } from '../host/shell.js';
+import { LOOPBACK } from '../host/sockets.js';
+import { readLayout } from '../workspace/layout.js';
+import type { Workspace } from '../workspace/paths.js';
+import { GUEST_USER } from '../workspace/topology.js';
+import { manifestFile, notPrepared, type Manifest } from './manifest.js';
+import { isRunning } from '../guests/running.js';
+
+/** What a prepared testbed is. */
+export interface TestbedInfo {
+  workspace: string;
+  layout: string;
+  arch: Arch;
+  baseImage: string;
+  /** The profile's name. */
+  profile: string;
+  /** From the profile: which client `run` uses, and the port on each replica's cluster address. */
+  protocol?: string;
+  clientPort?: number;
+  replicas: number;
+  sshPort: number;
+  /** A command line that opens a shell on the control guest. */
+  controlSsh: string;
+}
+
+export async function readInfo(workspace: Workspace): Promise<TestbedInfo> {
+  const manifest = await manifestFile(workspace).read();
+  const own = manifest ? await fromManifest(workspace, manifest) : await fromLayout(workspace);
+  const ssh = [
+    'ssh',
+    '-i',
+    workspace.userKey,
+    '-p',
+    String(own.sshPort),
+    `${GUEST_USER}@${LOOPBACK}`,
+  ];
+  return {
+    workspace: workspace.root,
+    layout: workspace.layout,
+    ...own,
+    controlSsh: commandLine(ssh),
+  };
+}
+
+/** The image that the user named, below any layer of packages. */
+export function baseImagePath({ images }: Manifest): string {
+  return (images.at(-1) ?? images[0]).path;
+}
+
+/** Running guests keep their port, whatever `prepare` has been told since. */
+export async function portInUse(workspace: Workspace, manifest: Manifest): Promise<number> {
+  const plan = await launchPlanFile(workspace)
+    .read()
+    .catch(() => undefined);
+  return plan && plan.sshPort !== manifest.sshPort && isRunning(workspace)
+    ? plan.sshPort
+    : manifest.sshPort;
+}
+
+type Own = Omit<TestbedInfo, 'workspace' | 'layout' | 'controlSsh'>;
+
+async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<Own> {
+  const { arch, replicas } = manifest.settings;
+  const { name: profile, protocol, clientPort } = manifest.service;
+  const sshPort = await portInUse(workspace, manifest);
+  return {
+    arch,
+    baseImage: baseImagePath(manifest),
+    profile,
+    protocol,
+    clientPort,
+    replicas,
+    sshPort,
+  };
+}
+
+async function fromLayout(workspace: Workspace): Promise<Own> {
+  const layout = await readLayout(workspace.layout);
+  if (layout === undefined) throw notPrepared(workspace);
+  return {
+    arch: layout.arch,
+    baseImage: layout.base_image_path,
+    profile: 'allocdb',
+    replicas: 3,
+    sshPort: 2220,
+  };
+}

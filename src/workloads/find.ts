@@ -1,0 +1,70 @@
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import * as z from 'zod';
+import { messageOf, TestbedError } from '../host/errors.js';
+import { exists } from '../host/files.js';
+import { withDeadline } from '../host/wait.js';
+import { didYouMean } from '../host/suggest.js';
+import { MODELS } from '../checkers/models.js';
+import { WORKLOAD_HINT } from './workload-error.js';
+import { lease } from './lease.js';
+import { register } from './register.js';
+import { reservation } from './reservation.js';
+import type { Workload } from './types.js';
+
+const BUILT_IN = [register, lease, reservation];
+const IMPORT_TIMEOUT_MS = 60_000;
+
+/** A built-in workload by its name, the default export of a module, or the object itself. */
+export async function findWorkload(
+  given: string | Workload,
+  signal?: AbortSignal,
+): Promise<Workload> {
+  if (typeof given !== 'string') return checked(given, 'The workload');
+  const builtIn = BUILT_IN.find(({ name }) => name === given);
+  if (builtIn) return builtIn;
+  const path = resolve(given);
+  if (/[./]/.test(given) && (await exists(path))) {
+    return checked(await importDefault(path, signal), `The default export of ${path}`);
+  }
+  const names = BUILT_IN.map(({ name }) => name);
+  throw new TestbedError(
+    'input',
+    `There is no built-in workload "${given}", and no module at that path.`,
+    `${didYouMean(given, names)}Name one of ${names.join(', ')}, or a module such as ./mine.js.`,
+  );
+}
+
+function importDefault(path: string, signal: AbortSignal | undefined): Promise<unknown> {
+  const refuse = (cause: unknown): TestbedError => {
+    const message = `Cannot load the workload ${path}: ${messageOf(cause)}`;
+    return new TestbedError('input', message, WORKLOAD_HINT, { cause });
+  };
+  const loading = import(pathToFileURL(path).href).then(
+    (module: { default?: unknown }) => module.default,
+    (error: unknown) => Promise.reject(refuse(error)),
+  );
+  const onTimeout = (): Error => refuse('it was still loading after a minute.');
+  return withDeadline(loading, { timeoutMs: IMPORT_TIMEOUT_MS, onTimeout, signal });
+}
+
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+
+const workloadSchema = z.object({
+  name: z.string().regex(/^\w[\w.-]{0,63}$/, 'expected up to 64 letters, digits, dots and dashes'),
+  check: z.custom(
+    (value) => isFunction(value) || (typeof value === 'string' && Object.hasOwn(MODELS, value)),
+    `expected a checker, or one of ${Object.keys(MODELS).join(', ')}`,
+  ),
+  protocols: z.array(z.string()).min(1).optional(),
+  options: z.record(z.string(), z.string()).optional(),
+  start: z.custom(isFunction, 'expected a function'),
+});
+
+function checked(value: unknown, subject: string): Workload {
+  const { error } = workloadSchema.safeParse(value);
+  if (!error) return value as Workload;
+  const problems = error.issues.map(({ path, message }) => [...path, message].join(': '));
+  const message = `${subject} is not a valid workload. ${problems.join('; ')}.`;
+  throw new TestbedError('input', message, WORKLOAD_HINT);
+}

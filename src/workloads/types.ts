@@ -1,0 +1,63 @@
+import type { Random } from '../host/random.js';
+import type { ModelName } from '../checkers/models.js';
+import type { Checker } from '../checkers/types.js';
+import type { CallContext } from '../clients/types.js';
+import type { Json } from '../history/types.js';
+
+export type { CallContext, HttpRequest, HttpResponse } from '../clients/types.js';
+
+/** What clients ask of a service, and what their history must keep to. */
+export interface Workload {
+  name: string;
+  /** A built-in model, or a checker such as `linearizable` makes. */
+  check: ModelName | Checker;
+  /** The protocols of the profiles that it can drive. Any, if left out. */
+  protocols?: readonly string[];
+  /** The options that it takes, each with its default. */
+  options?: Readonly<Record<string, string>>;
+  /**
+   * Called once a run, before the cluster is touched, so it may throw to refuse an option. It sets
+   * up what the clients share, and gives the function that makes each of them.
+   */
+  start(run: RunContext): (client: ClientContext) => Client;
+}
+
+export interface RunContext {
+  protocol?: string;
+  replicas: number;
+  clients: number;
+  durationMs: number;
+  /** Every option that the workload declared. */
+  options: Readonly<Record<string, string>>;
+}
+
+export interface ClientContext {
+  /** From 0. */
+  id: number;
+  /** This client's own, drawn from the run's seed. */
+  random: Random;
+}
+
+/** Makes one call at a time. The runner paces it, times it out and records it. */
+export interface Client {
+  next(turn: Turn): Call;
+  /** Reads a key once the faults are healed. Asked for each key of the history, until it is ok. */
+  finalRead?(key: string, turn: Turn): Call;
+}
+
+export interface Turn {
+  /** Milliseconds since the load began. */
+  now: number;
+  /** The replica that this client is assigned to. */
+  replica: number;
+}
+
+export interface Call {
+  f: string;
+  key?: string;
+  value?: Json;
+  /** The client's assigned replica unless given. */
+  replica?: number;
+  /** Gives the answer. Throwing `failure(…)` is `fail`; any other error, or a time-out, `unknown`. */
+  send: (context: CallContext) => Promise<Json | void>;
+}

@@ -1,0 +1,152 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { linearizable } from '../../src/checkers/linearizable.js';
+import { checkRegister } from '../../src/checkers/register.js';
+import { pairEvents } from '../../src/history/pair.js';
+import { bruteForce, BUDGET, history, registers, simulate } from './histories.js';
+
+const write = (from, to, value, outcome) => [from, to, 'write', value, outcome];
+const cas = (from, to, old, next, outcome) => [from, to, 'cas', [old, next], outcome];
+const read = (from, to, value, outcome) => [from, to, 'read', undefined, outcome, value];
+const check = (...rows) => checkRegister(history(...rows), BUDGET);
+
+function step(state, { f, input, output, outcome }) {
+  if (f === 'write') return input;
+  if (f === 'cas') return input[0] === state ? input[1] : undefined;
+  return outcome !== 'ok' || output === state ? state : undefined;
+}
+
+test.each([
+  ['a stale read', [write(0, 1, 1), write(2, 3, 2), read(4, 5, 1)]],
+  ['a lost write', [write(0, 1, 1), read(2, 3, null)]],
+  ['a value that nobody wrote', [read(0, 1, 7)]],
+  ['a read from the future', [read(0, 1, 1), write(2, 3, 1, 'unknown')]],
+  ['two winners of one cas', [write(0, 1, 1), cas(2, 5, 1, 2), cas(3, 4, 1, 3)]],
+  [
+    'a value that flips back',
+    [write(0, 9, 1), write(1, 8, 2), read(2, 3, 1), read(4, 5, 2), read(6, 7, 1)],
+  ],
+  [
+    'an unknown write that happens twice',
+    [write(0, 1, 1, 'unknown'), read(2, 3, 1), write(4, 5, 2), read(6, 7, 1)],
+  ],
+])('catches %s, and shows just those operations', async (_, rows) => {
+  const noise = [
+    write(20, 21, 50),
+    read(22, 23, 50),
+    cas(24, 25, 50, 51),
+    write(-2, -1, 52, 'unknown'),
+  ];
+  const { verdict, violations } = await check(...rows, ...noise);
+  expect(verdict).toBe('invalid');
+  expect(violations[0].operations.map(({ process }) => process).sort()).toEqual([...rows.keys()]);
+  expect(violations[0].operations).toContain(violations[0].culprit);
+});
+
+test('catches a read of a write that failed', async () => {
+  expect((await check(write(0, 1, 1, 'fail'), read(2, 3, 1))).verdict).toBe('invalid');
+});
+
+test.each([
+  ['an unknown write that lands late', [write(0, 1, 1, 'unknown'), write(2, 3, 2), read(4, 5, 1)]],
+  [
+    'an unknown write seen only by an unknown cas',
+    [write(0, 1, 1, 'unknown'), cas(2, 3, 1, 2, 'unknown'), read(4, 5, 2)],
+  ],
+  [
+    'a failed cas that would have matched',
+    [write(0, 1, 1), cas(2, 3, 1, 2, 'fail'), read(4, 5, 1)],
+  ],
+  ['a read that timed out', [write(0, 1, 1), read(2, 3, 'timed-out', 'unknown')]],
+  ['fields in another order', [write(0, 1, { a: 1, b: 2 }), read(2, 3, { b: 2, a: 1 })]],
+])('accepts %s', async (_, rows) => {
+  expect((await check(...rows)).verdict).toBe('valid');
+});
+
+test('tells a number from its text', async () => {
+  expect((await check(write(0, 1, 1), read(2, 3, '1'))).verdict).toBe('invalid');
+});
+
+test('refuses an operation of another model', async () => {
+  await expect(check([0, 1, 'enqueue', 1])).rejects.toMatchObject({
+    code: 'input',
+    message: expect.stringContaining('process 0: enqueue 1'),
+  });
+});
+
+describe('agrees with brute force', () => {
+  const generic = linearizable({ initial: null, step, isReadOnly: ({ f }) => f === 'read' });
+
+  async function agree(operations, seen) {
+    fc.pre(operations.some(({ outcome }) => outcome === 'ok'));
+    const expected = bruteForce(operations, null, step) ? 'valid' : 'invalid';
+    const { verdict, violations } = await checkRegister(operations, BUDGET);
+    expect(verdict).toBe(expected);
+    expect((await generic(operations, BUDGET)).verdict).toBe(expected);
+    for (const shown of violations) expect(bruteForce(shown.operations, null, step)).toBe(false);
+    seen[verdict]++;
+  }
+
+  const value = fc.constantFrom(null, 1, 2, 3);
+  const row = fc
+    .tuple(
+      fc.nat(20),
+      fc.nat(10),
+      fc.nat(2),
+      value,
+      value,
+      fc.constantFrom('ok', 'ok', 'unknown', 'unknown', 'fail'),
+    )
+    .map(([from, length, kind, a, b, outcome]) => {
+      const to = from + length + 0.5;
+      return [
+        write(from, to, a, outcome),
+        read(from, to, a, outcome),
+        cas(from, to, a, b, outcome),
+      ][kind];
+    });
+  const arbitrary = fc.array(row, { minLength: 3, maxLength: 9 }).map((rows) => history(...rows));
+  const nearlyRight = fc
+    .tuple(fc.nat(), fc.constantFrom(2, 3, Infinity), fc.integer({ min: 1, max: 4 }))
+    .map(([seed, values, clients]) =>
+      pairEvents(
+        simulate(registers({ values, stale: 0.5 }), {
+          seed,
+          clients,
+          operations: 11,
+          timeouts: 0.3,
+        }),
+      ),
+    );
+
+  test.each([
+    ['arbitrary histories', arbitrary],
+    ['histories of a service with stale reads', nearlyRight],
+  ])('on %s', async (_, histories) => {
+    const seen = { valid: 0, invalid: 0 };
+    const property = fc.asyncProperty(histories, (operations) => agree(operations, seen));
+    await fc.assert(property, { seed: 6, numRuns: 3000 });
+    expect(Math.min(seen.valid, seen.invalid)).toBeGreaterThan(300);
+  });
+});
+
+test.each([
+  ['unique values', Infinity, 5000],
+  ['five values', 5, 300],
+])('accepts a correct service with time-outs and %s', async (_, values, operations) => {
+  for (let seed = 0; seed < 10; seed++) {
+    const events = simulate(registers({ values }), { seed, operations, timeouts: 0.2 });
+    expect((await checkRegister(pairEvents(events), BUDGET)).verdict).toBe('valid');
+  }
+});
+
+test('finds a rare stale read among thousands of unknown writes', async () => {
+  const events = simulate(registers({ stale: 0.002 }), {
+    seed: 1,
+    operations: 20_000,
+    timeouts: 0.3,
+  });
+  const { verdict, violations } = await checkRegister(pairEvents(events), BUDGET);
+  expect(verdict).toBe('invalid');
+  expect(violations[0].operations.length).toBeLessThanOrEqual(5);
+});

@@ -1,0 +1,238 @@
+import { truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { toEDNStringFromSimpleObject } from 'edn-data';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { MAX_LINE_LENGTH } from '../../src/history/limits.js';
+import { pairEvents } from '../../src/history/pair.js';
+import { readHistory } from '../../src/history/read.js';
+import { scratchFolder } from '../support/scratch.js';
+import { registers, simulate } from '../checkers/histories.js';
+
+function reader() {
+  const path = join(scratchFolder(), 'history');
+  return (content) => {
+    writeFileSync(path, content);
+    return readHistory(path);
+  };
+}
+
+const edn = (value) => toEDNStringFromSimpleObject(value ?? null);
+const jepsenType = (type) => (type === 'unknown' ? ':info' : `:${type}`);
+const jepsenValue = ({ key, value }) => edn(key === undefined ? value : [key, value ?? null]);
+const map = (event) =>
+  `{:process ${event.process}, :type ${jepsenType(event.type)}, :f :${event.f}, :value ${jepsenValue(event)}}`;
+const columns = (event, gap = '\t') =>
+  [event.process, jepsenType(event.type), `:${event.f}`, jepsenValue(event)].join(gap);
+const lines = (line) => (events) => events.map((event) => `${line(event)}\n`).join('');
+
+const FORMATS = Object.entries({
+  'JSON Lines': lines(JSON.stringify),
+  'EDN maps': lines(map),
+  'EDN records': lines((event) => `#jepsen.history.Op${map(event)}`),
+  'an EDN vector': (events) => `; saved by hand\n[${events.map(map).join('\n ')}]\n`,
+  'an EDN list on one line': (events) => `(${events.map(map).join(' ')})`,
+  'pretty EDN': (events) =>
+    `[\n${events
+      .map(map)
+      .join('\n')
+      .replace(/, :|}$/gm, '\n$&')}\n]\n; end`,
+  'an old log': lines((event) => `INFO  jepsen.util - ${columns(event, '   ')}`),
+  'a log file': lines(
+    (event) =>
+      `2024-05-01 10:00:00,123{GMT}\tINFO\t[jepsen worker 1] jepsen.util: ${columns(event)}`,
+  ),
+  'a console log': lines(
+    (event) => `INFO [2026-03-01 00:02:11,247] jepsen worker 2 - jepsen.print ${columns(event)}`,
+  ),
+  'history.txt': lines(columns),
+});
+
+const SAVES = [
+  (text) => text,
+  (text) => `\ufeff${text}`,
+  (text) => text.replaceAll('\n', '\r\n'),
+  (text) => text.replaceAll('\n', ' \t\n\n  '),
+  (text) => text.trimEnd(),
+  (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
+  (text) => Buffer.from(text, 'utf16le').swap16(),
+];
+
+const essence = (operations) =>
+  operations.map(
+    ({ process, f, key, outcome, input = null, output = null, invokeIndex, completeIndex }) => [
+      process,
+      f,
+      key,
+      outcome,
+      input,
+      output,
+      invokeIndex,
+      completeIndex,
+    ],
+  );
+
+const value = fc.oneof(
+  fc.integer(),
+  fc.string(),
+  fc.boolean(),
+  fc.array(fc.string(), { maxLength: 3 }),
+);
+const histories = fc.tuple(fc.nat(), fc.boolean(), value).map(([seed, keyed, odd]) => [
+  ...simulate(registers({ perKey: 4 }), { seed, operations: 8 }).map((event) => ({
+    ...event,
+    key: keyed ? event.key : undefined,
+  })),
+  { process: 8, type: 'invoke', f: 'write', key: keyed ? 'é' : undefined, value: odd },
+  { process: 9, type: 'invoke', f: 'read', key: keyed ? 'é' : undefined },
+]);
+
+describe.each(FORMATS)('%s', (_, format) => {
+  test('reads back as it was written, however it was saved', async () => {
+    const read = reader();
+    const property = fc.asyncProperty(
+      histories,
+      fc.constantFrom(...SAVES),
+      async (events, save) => {
+        expect(essence(await read(save(format(events))))).toEqual(essence(pairEvents(events)));
+      },
+    );
+    await fc.assert(property, { seed: 7, numRuns: 60 });
+  });
+
+  test('when damaged, is read or refused by name, and never crashes the reader', async () => {
+    const read = reader();
+    const junk = fc.string({ unit: fc.constantFrom(...'{}[]()"\\#_:;, \n0a'), maxLength: 4 });
+    const property = fc.asyncProperty(
+      histories,
+      fc.nat(),
+      fc.nat(5),
+      junk,
+      async (events, place, cut, insert) => {
+        const text = format(events);
+        const at = place % text.length;
+        const result = await read(text.slice(0, at) + insert + text.slice(at + cut)).catch(
+          (error) => error,
+        );
+        if (Array.isArray(result)) expect(result.length).toBeLessThanOrEqual(10);
+        else
+          expect(result).toMatchObject({
+            code: 'input',
+            message: expect.stringMatching(/history(, line \d+:| holds no)/),
+          });
+      },
+    );
+    await fc.assert(property, { seed: 7, numRuns: 150 });
+  });
+});
+
+test("reads the rest of what Jepsen's EDN holds", async () => {
+  const operations = await reader()(`
+    {:type :info, :f :start, :process :nemesis, :value [:isolated {"n1" #{"n2" "n3"}}]}
+    {:type :invoke, :f :write, :value #jepsen.independent.Tuple{:key 3, :value 9007199254740993N}, :time 1500000, :process 0}
+    #_{:type :ok, :f :write, :process 0}
+    {:type :info, :f :write, :value :timed-out, :time 2500000, :process 0, :error [:timeout "a ] b"],
+     :exception {:via [{:type java.net.SocketTimeoutException, :at #object[Foo 0x1f "x"]}]}}`);
+  expect(operations).toMatchObject([
+    {
+      key: '3',
+      input: '9007199254740993',
+      outcome: 'unknown',
+      invokeTime: 1.5,
+      completeTime: 2.5,
+      error: '["timeout","a ] b"]',
+    },
+  ]);
+});
+
+test("passes over the other lines of Jepsen's log, and keeps an operation's error", async () => {
+  const operations = await reader()(
+    [
+      'INFO [2021-02-26 23:39:01,1] jepsen test runner - jepsen.core Running test',
+      'INFO [2021-02-26 23:39:01,2] jepsen nemesis - jepsen.util :nemesis\t:info\t:start\tnil',
+      'INFO [2021-02-26 23:39:01,3] jepsen worker 0 - jepsen.util 0\t:invoke\t:cas\t[6 [0 1]]',
+      'INFO [2021-02-26 23:39:01,4] jepsen worker 0 - jepsen.util 0\t:fail\t:cas\t[6 [0 1]]\tclosed ] "early',
+      '0\t:ok\t:read\t4',
+    ].join('\n'),
+  );
+  expect(operations).toMatchObject([
+    { key: '6', input: [0, 1], outcome: 'fail', error: 'closed ] "early' },
+  ]);
+});
+
+const JSON_READ = '{"process":0,"type":"invoke","f":"read"}\n';
+const EDN_READ = '{:process 0, :type :invoke, :f :read, :value [1 nil]}\n';
+const withValue = (text) => `{"process":0,"type":"invoke","f":"write","value":${text}}\n`;
+
+test.each([
+  ['an empty file', '', /holds no operations/],
+  ['prose', 'Everything looks good!\n', /holds no operations/],
+  ['an empty vector', '[]', /holds no operations/],
+  ['a binary file', Buffer.from([0x1f, 0x8b, 8, 0, 0xff]), /not UTF-8/],
+  ['a JSON array', `[\n${JSON_READ}]`, /a JSON array/],
+  [
+    'a newer version',
+    '{"format":"allocdb-qemu-testbed-history","version":2}\n',
+    /line 1: it has format version 2/,
+  ],
+  [
+    'a torn line that is not the last',
+    `${JSON_READ}\n{"proc\n${JSON_READ}`,
+    /line 3: it is not one whole/,
+  ],
+  [
+    'a misspelt field',
+    `${JSON_READ}{"process":0,"type":"ok","f":"read","vaule":1}`,
+    /line 2: .*vaule/,
+  ],
+  ['two open operations', JSON_READ + JSON_READ, /line 2: process 0 invokes a read before/],
+  ['a completion alone', `\n${JSON_READ.replace('invoke', 'ok')}`, /line 2: .*did not invoke/],
+  ['a huge number', withValue('9007199254740993'), /too large to compare/],
+  ['a long line', withValue(`"${'x'.repeat(MAX_LINE_LENGTH)}"`), /longer than the limit/],
+  ['deep JSON', withValue('['.repeat(100_000) + ']'.repeat(100_000)), /nested deeper/],
+  ['deep EDN', `{:value ${'['.repeat(1_000_000)}`, /nested deeper/],
+  ['a cut-off map', `${EDN_READ}{:process 0, :type :ok`, /line 2: it ends in the middle/],
+  ['a cut-off string', `${EDN_READ}{:error "time`, /line 2: it ends in the middle/],
+  ['a cut-off vector', `[${EDN_READ}`, /line 1: it ends in the middle/],
+  ['a stray bracket', `${EDN_READ}]\n`, /line 2: .*closes nothing/],
+  ['a stray brace', `${EDN_READ}}\n`, /line 2: .*closes nothing/],
+  ...['[1 2)', '[1 2}', '(1 2]', '(1 2}', '#{1]', '#{1)', '{:a 1]', '{:a 1)', '[#tag]'].map(
+    (value) => [value, `${EDN_READ}{:value ${value}}`, /line 2: .*brackets do not match/],
+  ),
+  ['a key with no value', `${EDN_READ}{:f :write, :value}`, /line 2: .*a key has no value/],
+  ['mixed brackets in a log', 'INFO jepsen.util - 0 :invoke :cas [1 2)', /brackets do not match/],
+  ['a stray parenthesis', `${EDN_READ})${EDN_READ}`, /line 2: .*closes nothing/],
+  [
+    'an unknown type',
+    `[${EDN_READ}${EDN_READ.replace('invoke', 'done')}]`,
+    /line 2: :type must be/,
+  ],
+  [
+    'a read without its value',
+    `${EDN_READ}{:process 0, :type :ok, :f :read}`,
+    /line 2: .*needs a :value/,
+  ],
+  [
+    'a read without its key',
+    `${EDN_READ}{:process 0, :type :ok, :f :read, :value 3}`,
+    /line 2: .*\[key value\]/,
+  ],
+  ['a cut-off log line', 'INFO jepsen.util - 0 :invoke :cas [1', /line 1: it ends in the middle/],
+  [
+    'a log line without a value',
+    'INFO jepsen.util - 0 :invoke :read',
+    /line 1: expected a process/,
+  ],
+])('refuses %s', async (_, content, message) => {
+  await expect(reader()(content)).rejects.toMatchObject({
+    code: 'input',
+    message: expect.stringMatching(message),
+  });
+});
+
+test('refuses a file past the size limit', async () => {
+  const path = join(scratchFolder(), 'history');
+  writeFileSync(path, '');
+  truncateSync(path, 2 ** 30);
+  await expect(readHistory(path)).rejects.toThrow(/larger than the limit of 500 MiB/);
+});

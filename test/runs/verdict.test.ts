@@ -1,0 +1,46 @@
+import { expect, it } from 'vitest';
+import { judge } from '../../src/runs/verdict.js';
+
+const account = { durationMs: 60_000, faults: [], faultsHeld: 1, doubts: [] };
+const valid = { verdict: 'valid', violations: [] };
+
+/** One a second. */
+const some = (count, f, outcome, from = 0) =>
+  Array.from({ length: count }, (_, index) => ({
+    f,
+    outcome,
+    invokeTime: 1000 * (from + index),
+    error: outcome === 'ok' ? undefined : 'no quorum',
+  }));
+const reads = some(50, 'read', 'ok');
+
+it.each([
+  ['valid', undefined, reads],
+  ['unknown', 'Only 9 of 9 operations succeeded.', some(9, 'read', 'ok')],
+  ['unknown', 'Only 0 of 0 operations succeeded.', some(50, 'read', 'ok', 61)],
+  [
+    'unknown',
+    'No write succeeded in 20 tries. The commonest error was "no quorum".',
+    [...reads, ...some(20, 'write', 'unknown')],
+  ],
+  [
+    'valid',
+    'No violation was found, but no write succeeded from 5 s on. The commonest error was "no quorum".',
+    [...reads, ...some(5, 'write', 'ok'), ...some(30, 'write', 'fail', 5)],
+  ],
+])('gives %s: %s', (verdict, reason, operations) => {
+  expect(judge(valid, operations, account, true)).toEqual({ verdict, reason });
+});
+
+it('asks for a fault only of a run that was to have one', () => {
+  const quiet = { ...account, faultsHeld: 0 };
+  expect(judge(valid, reads, quiet, true).verdict).toBe('unknown');
+  expect(judge(valid, reads, quiet, false).verdict).toBe('valid');
+});
+
+it("passes on the checker's doubt, and lets a violation outrank every doubt", () => {
+  const undecided = { verdict: 'unknown', reason: 'Out of time.' };
+  expect(judge(undecided, reads, account, true)).toEqual(undecided);
+  const doubted = { ...account, faultsHeld: 0, doubts: ['It broke.'] };
+  expect(judge({ verdict: 'invalid' }, [], doubted, true).verdict).toBe('invalid');
+});
