@@ -26,7 +26,9 @@ export type { Forward } from './access/tunnel.js';
 
 export { linearizable, type SequentialModel } from './checkers/linearizable.js';
 export { checkHistory, type CheckRequest, type ModelName } from './checkers/models.js';
-export type { Budget, Checker, CheckResult, Verdict, Violation } from './checkers/types.js';
+export type { Consistency, ModelOptions } from './checkers/options.js';
+export type * from './checkers/types.js';
+export { readHistory } from './history/read.js';
 export type { Json, Operation } from './history/types.js';
 export { runWorkload, type RunOptions, type RunResult } from './runs/run.js';
 export type * from './workloads/types.js';

@@ -20,10 +20,10 @@ export const NONE = -1;
 export const EMPTY = 0;
 
 /** Leaves out what tells nothing and does nothing: failures, and reads without an answer. */
-export function accessesOf(operations: readonly Operation[]): Access[] {
-  const numbers = new Map<string | number, number>([[canonical(null), EMPTY]]);
+export function accessesOf(operations: readonly Operation[], initial: Json = null): Access[] {
+  const numbers = new Map<string | number, number>([[nameOf(initial), EMPTY]]);
   const numberOf = (value: Json | undefined): number => {
-    const name = typeof value === 'number' ? value : canonical(value);
+    const name = nameOf(value);
     const number = numbers.get(name) ?? numbers.size;
     if (number === numbers.size) numbers.set(name, number);
     return number;
@@ -74,6 +74,10 @@ export function registerSteps(accesses: readonly Access[]): Step<number>[] {
     // Ending just after the observer leaves that as the operation to blame.
     return stepOf(start < end ? { ...access, start, end: end + 0.5 } : access);
   });
+}
+
+function nameOf(value: Json | undefined): string | number {
+  return typeof value === 'number' ? value : canonical(value);
 }
 
 export function isCertain({ end }: Access): boolean {

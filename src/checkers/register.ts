@@ -1,4 +1,4 @@
-import type { Operation } from '../history/types.js';
+import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type Finding } from './by-key.js';
 import type { Point } from './points.js';
 import { accessesOf, EMPTY, registerSteps, type Access } from './register-steps.js';
@@ -8,14 +8,15 @@ import type { Checker, Violation } from './types.js';
 import { deadEnd, unexplained, violation } from './violations.js';
 
 /** Whether each key is a linearizable register with read, write and compare-and-set. */
-export const checkRegister: Checker = (operations, budget) =>
-  checkByKey(operations, budget, checkKey);
+export const checkRegister: Checker = (operations, budget, { initial = null } = {}) =>
+  checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
 
 function* checkKey(
   operations: readonly Operation[],
   memoryBytes: number,
+  initial: Json,
 ): Generator<void, Finding> {
-  const accesses = accessesOf(operations);
+  const accesses = accessesOf(operations, initial);
   const result = yield* search(EMPTY, registerSteps(accesses), memoryBytes);
   if (result.verdict !== 'invalid') return result;
   return { verdict: 'invalid', explain: () => explain(accesses, result.furthest) };

@@ -1,15 +1,29 @@
 import type { Operation } from '../history/types.js';
+import type { ModelOptions } from './options.js';
 
 export type Verdict = 'valid' | 'invalid' | 'unknown';
 
 export interface Violation {
   key?: string;
+  /** The anomaly's name, such as `G2-item` or `lost-write`, where the evidence shows which it is. */
+  anomaly?: string;
   /** One or two sentences on which promise was broken. */
   message: string;
   /** The few operations that show it, in order of invocation. */
   operations: Operation[];
   /** The one among them that cannot be explained, if there is such a one. */
   culprit?: Operation;
+  /** Operations of which each must come before the next, and the last before the first. */
+  cycle?: CycleStep[];
+}
+
+/** An operation of a cycle, and the edge from it to the next. */
+export interface CycleStep {
+  operation: Operation;
+  /** The kind of edge, such as `ww`, `wr`, `rw` or `realtime`. */
+  edge: string;
+  /** Why this operation must come before the next, in one sentence. */
+  explanation: string;
 }
 
 export interface CheckResult {
@@ -18,6 +32,8 @@ export interface CheckResult {
   reason?: string;
   /** Empty unless the verdict is `invalid`. At most one for each key, and only the first few. */
   violations: Violation[];
+  /** Anomalies that were seen, and that the chosen level permits. They leave the verdict as it is. */
+  allowed?: Violation[];
   /** How many keys got each verdict, from a checker that goes key by key. */
   keys?: Record<Verdict, number>;
 }
@@ -33,4 +49,5 @@ export interface Budget {
 export type Checker = (
   operations: readonly Operation[],
   budget: Budget,
+  options?: ModelOptions,
 ) => CheckResult | Promise<CheckResult>;

@@ -1,4 +1,5 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { MODEL_OPTIONS } from '../checkers/options.js';
 import type { CheckResult } from '../checkers/types.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
@@ -9,7 +10,13 @@ const VERDICTS = {
   unknown: { exitCode: 2, colour: 'yellow' },
 } as const;
 
+/** Adds the options of the models, and the checker's limits. */
 export function withCheckerOptions(command: Command): Command {
+  for (const { flag, help, choices, parse } of Object.values(MODEL_OPTIONS)) {
+    const option = new Option(flag, help);
+    if (choices) option.choices(choices);
+    command.addOption(parse ? option.argParser(parse) : option);
+  }
   return command
     .option('--time-limit <duration>', 'after which the verdict is unknown (default: 1m)')
     .option('--memory-limit <size>', 'past which the verdict is unknown (default: 1G)');
@@ -21,7 +28,7 @@ export async function showVerdict(
   result: Pick<CheckResult, 'verdict' | 'reason' | 'violations'>,
   more: Record<string, string | number> = {},
 ): Promise<void> {
-  const { describeOperation } = await import('../checkers/models.js');
+  const { describeOperation } = await import('../checkers/describe.js');
   const { exitCode, colour } = VERDICTS[result.verdict];
   show(options, result, ({ verdict, reason, violations }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),

@@ -16,7 +16,7 @@ export const JEPSEN_TYPES = new Map<unknown, HistoryEvent['type']>([
  */
 export function unwrapKeys(source: HistorySource): void {
   const wrapped = ({ type, f, value }: HistoryEvent): boolean =>
-    type !== 'invoke' || (isPair(value) && (f !== 'cas' || isPair(value[1])));
+    type !== 'invoke' || (isPair(value) && !Array.isArray(value[0]) && (f !== 'cas' || isPair(value[1])));
   if (!source.events.every(wrapped)) return;
   source.events.forEach((event, index) => {
     if (isPair(event.value)) {

@@ -4,7 +4,8 @@ import { formatDuration, parseDuration, type Duration } from '../host/quantities
 import { freshSeed, MAX_SEED } from '../host/random.js';
 import { didYouMean } from '../host/suggest.js';
 import type { TestbedInfo } from '../prepare/info.js';
-import { budgetOf, MODELS, type CheckLimits } from '../checkers/models.js';
+import { budgetOf, loadChecker, type CheckLimits } from '../checkers/models.js';
+import type { ModelOptions } from '../checkers/options.js';
 import type { Budget, Checker } from '../checkers/types.js';
 import { generateSchedule } from './schedule/generate.js';
 import { parseKinds } from './schedule/kinds.js';
@@ -14,7 +15,7 @@ import { fromWorkload } from '../workloads/workload-error.js';
 import { findWorkload } from '../workloads/find.js';
 import type { Workload } from '../workloads/types.js';
 
-export interface RunOptions extends CheckLimits {
+export interface RunOptions extends CheckLimits, ModelOptions {
   /** `register`, `lease`, `reservation`, the path of a module, or a workload itself. */
   workload: string | Workload;
   /** The workload's own options, such as `{ reads: 'serializable' }`. */
@@ -71,7 +72,7 @@ export async function planRun(info: TestbedInfo, run: RunOptions, context: Conte
     if (typeof made === 'function') return made;
     throw new Error('its `start` must return the function that makes a client.');
   });
-  const checker = typeof workload.check === 'string' ? MODELS[workload.check] : workload.check;
+  const checker = await loadChecker(workload.check, run);
   return { info, workload, makeClient, checker, budget, schedule, clients, timeoutMs, recoveryMs };
 }
 

@@ -5,7 +5,7 @@ import { messageOf, TestbedError } from '../host/errors.js';
 import { exists } from '../host/files.js';
 import { withDeadline } from '../host/wait.js';
 import { didYouMean } from '../host/suggest.js';
-import { MODELS } from '../checkers/models.js';
+import { isModelName, MODEL_NAMES } from '../checkers/table.js';
 import { WORKLOAD_HINT } from './workload-error.js';
 import { lease } from './lease.js';
 import { register } from './register.js';
@@ -53,8 +53,8 @@ const isFunction = (value: unknown): boolean => typeof value === 'function';
 const workloadSchema = z.object({
   name: z.string().regex(/^\w[\w.-]{0,63}$/, 'expected up to 64 letters, digits, dots and dashes'),
   check: z.custom(
-    (value) => isFunction(value) || (typeof value === 'string' && Object.hasOwn(MODELS, value)),
-    `expected a checker, or one of ${Object.keys(MODELS).join(', ')}`,
+    (value) => isFunction(value) || isModelName(value),
+    `expected a checker, or one of ${MODEL_NAMES.join(', ')}`,
   ),
   protocols: z.array(z.string()).min(1).optional(),
   options: z.record(z.string(), z.string()).optional(),

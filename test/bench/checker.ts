@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { runTool } from '../../src/host/tools.js';
-import { budgetOf, MODELS } from '../../src/checkers/models.js';
+import { budgetOf } from '../../src/checkers/models.js';
+import { checkRegister } from '../../src/checkers/register.js';
 import { pairEvents } from '../../src/history/pair.js';
 import { readHistory } from '../../src/history/read.js';
 import { registers, simulate } from '../checkers/histories.js';
@@ -75,7 +76,7 @@ async function scaling(runs) {
 
 async function timeCheck(operations, expected) {
   const started = performance.now();
-  const { verdict } = await MODELS.register(operations, budgetOf());
+  const { verdict } = await checkRegister(operations, budgetOf());
   if (verdict !== expected) throw new Error(`The verdict was ${verdict}, not ${expected}.`);
   return performance.now() - started;
 }

@@ -1,14 +1,10 @@
 import { Option, type Command } from 'commander';
-import type { ModelName } from '../../checkers/models.js';
+import type { CheckRequest } from '../../checkers/models.js';
+import { MODEL_NAMES } from '../../checkers/table.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
-interface Options {
-  model: ModelName;
-  timeLimit?: string;
-  memoryLimit?: string;
-  json?: boolean;
-}
+type Options = Omit<CheckRequest, 'path'> & { json?: boolean };
 
 export function addCheck(program: Command): void {
   withCheckerOptions(
@@ -19,7 +15,7 @@ export function addCheck(program: Command): void {
   )
     .addOption(
       new Option('--model <model>', 'what the history must keep to')
-        .choices(['register', 'lease', 'reservation'])
+        .choices(MODEL_NAMES)
         .makeOptionMandatory(),
     )
     .option(...JSON_OPTION)

@@ -1,0 +1,80 @@
+import type { Json } from '../history/types.js';
+import { TestbedError } from '../host/errors.js';
+import { didYouMean } from '../host/suggest.js';
+
+export const CONSISTENCY_LEVELS = [
+  'strict-serializable',
+  'serializable',
+  'snapshot-isolation',
+  'read-committed',
+] as const;
+
+export type Consistency = (typeof CONSISTENCY_LEVELS)[number];
+
+/** What a model can be told besides the history. Each built-in model takes only some of these. */
+export interface ModelOptions {
+  /** The value of every key before the history begins. */
+  initial?: Json;
+  /** The level that transactions must meet. `strict-serializable` unless given. */
+  consistency?: Consistency;
+}
+
+export type ModelOptionName = keyof ModelOptions;
+
+export interface ModelOption {
+  /** As Commander takes it. */
+  flag: string;
+  help: string;
+  choices?: readonly string[];
+  /** From the text on the command line, where the value is not that text itself. */
+  parse?: (text: string) => unknown;
+  /** Throws if the value is not valid. */
+  validate?: (value: unknown) => void;
+}
+
+export const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
+  initial: {
+    flag: '--initial <value>',
+    help: 'the value before the history begins, as JSON',
+    parse: parseValue,
+  },
+  consistency: {
+    flag: '--consistency <level>',
+    help: 'the level that transactions must meet, by default the first',
+    choices: CONSISTENCY_LEVELS,
+  },
+};
+
+export const MODEL_OPTION_NAMES = Object.keys(MODEL_OPTIONS) as ModelOptionName[];
+
+/** The model options among `given`, validated. Its other fields are left out. */
+export function modelOptionsOf(given: ModelOptions): ModelOptions {
+  const names = MODEL_OPTION_NAMES.filter((name) => given[name] !== undefined);
+  for (const name of names) {
+    const { choices, validate } = MODEL_OPTIONS[name];
+    const value: unknown = given[name];
+    validate?.(value);
+    if (choices && !choices.includes(value as string)) {
+      const hint = `${didYouMean(String(value), choices)}Choose one of ${choices.join(', ')}.`;
+      throw new TestbedError('input', `"${String(value)}" is not a valid ${flagOf(name)}.`, hint);
+    }
+  }
+  return Object.fromEntries(names.map((name) => [name, given[name]]));
+}
+
+/** `--initial`, without its argument. */
+export function flagOf(name: ModelOptionName): string {
+  return MODEL_OPTIONS[name].flag.replace(/ .*/, '');
+}
+
+/** JSON, or a bare word as a string. */
+function parseValue(text: string): Json {
+  if (text === 'nil') return null;
+  if (/^[a-z_][\w.-]*$/i.test(text) && !/^(true|false|null)$/.test(text)) return text;
+  try {
+    return JSON.parse(text) as Json;
+  } catch (cause) {
+    const hint = `Write it as JSON, such as 0, '"a b"' or '[1,2]'.`;
+    throw new TestbedError('input', `"${text}" is not a valid --initial.`, hint, { cause });
+  }
+}

@@ -1,0 +1,38 @@
+import type { ModelOptionName } from './options.js';
+import type { Checker } from './types.js';
+
+export interface Model {
+  /** What it checks, for `check --help`. */
+  summary: string;
+  /** Any other option is refused. */
+  options: readonly ModelOptionName[];
+  /** On demand, so that help and completion load no checker. */
+  load: () => Promise<Checker>;
+}
+
+/** The built-in models. The command line, its help, the library and workloads derive from this. */
+export const MODELS = {
+  register: {
+    summary: 'linearizable reads, writes and compare-and-set',
+    options: ['initial'],
+    load: async () => (await import('./register.js')).checkRegister,
+  },
+  lease: {
+    summary: 'leases last for their TTL, and then stay gone',
+    options: [],
+    load: async () => (await import('./lease.js')).checkLease,
+  },
+  reservation: {
+    summary: "AllocDB's resources have one holder, and retries run once",
+    options: [],
+    load: async () => (await import('./reservation.js')).checkReservation,
+  },
+} as const satisfies Record<string, Model>;
+
+export type ModelName = keyof typeof MODELS;
+
+export const MODEL_NAMES = Object.keys(MODELS) as ModelName[];
+
+export function isModelName(name: unknown): name is ModelName {
+  return typeof name === 'string' && Object.hasOwn(MODELS, name);
+}
