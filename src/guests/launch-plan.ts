@@ -1,6 +1,7 @@
 import type { Arch } from '../host/arch.js';
 import { TestbedError } from '../host/errors.js';
 import { JsonFile } from '../host/json-file.js';
+import type { Hardware } from '../qemu/machine.js';
 import type { Workspace } from '../workspace/paths.js';
 
 /** What a guest's saved memory depends on. */
@@ -10,6 +11,8 @@ export interface Fit {
   image: string;
   /** Processors, memory and the way of booting, in words. */
   machine: string;
+  /** Missing for guests of the first release. */
+  hardware?: Hardware;
   /** The digest of the profile and its files. Only `reset` insists on this one. */
   service: string;
 }

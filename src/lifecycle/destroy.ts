@@ -62,7 +62,8 @@ function guestFiles(workspace: Workspace, id: number): string[] {
       join(workspace.seedFolder(id), name),
     ),
     ...[workspace.seedIso(id), workspace.seedDigest(id), workspace.firmwareVars(id)],
-    ...[workspace.console(id), workspace.qemuLog(id), ...keyPair(workspace.hostKey(id))],
+    ...[workspace.console(id), workspace.serviceLog(id), workspace.qemuLog(id)],
+    ...keyPair(workspace.hostKey(id)),
   ];
 }
 

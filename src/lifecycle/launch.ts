@@ -1,5 +1,5 @@
 import { relative } from 'node:path';
-import { launchPlanFile, type LaunchPlan } from '../guests/launch-plan.js';
+import { launchPlanFile, type Fit, type LaunchPlan } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
 import { missingTools, refuseMissing } from '../host/prerequisites.js';
 import type { Context } from '../host/progress.js';
@@ -8,6 +8,7 @@ import { leanKernel } from '../images/lean.js';
 import { chooseAccelerator } from '../qemu/accelerator.js';
 import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
 import { ensureVars, type Firmware } from '../qemu/firmware.js';
+import { currentHardware, firstHardware } from '../qemu/machine.js';
 import { qemuVersion } from '../qemu/version.js';
 import type { Workspace } from '../workspace/paths.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
@@ -16,13 +17,14 @@ import { notPrepared, type Manifest } from '../prepare/manifest.js';
 import { requireFirmware } from '../prepare/prerequisites.js';
 import { processesOf } from '../guests/running.js';
 
-/** Works out how this host would launch the guests now. */
+/** Works out how this host would launch the guests now, on the hardware of `saved` if that is given. */
 async function planLaunch(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
+  saved?: Fit,
 ): Promise<LaunchPlan> {
-  const { arch, replicas, boot, image } = manifest.settings;
+  const { arch, replicas, boot, image, cpuModel } = manifest.settings;
   refuseMissing(missingTools(['qemu', 'qemu-img'], arch), arch);
   const qemu = await qemuVersion(arch);
   const accelerator = await chooseAccelerator(arch, context);
@@ -32,14 +34,20 @@ async function planLaunch(
     await Promise.all(ids.map((id) => ensureVars(firmware, workspace.firmwareVars(id))));
   // Emulated processors that must agree on memory are slower than one alone.
   const cpus = manifest.settings.cpus ?? (accelerator === 'tcg' ? 1 : 2);
+  const hardware = saved
+    ? (saved.hardware ?? firstHardware(arch, accelerator))
+    : currentHardware(arch, accelerator, cpuModel);
   const specs = ids.map((id) => ({
     arch,
     accelerator,
+    hardware,
     cpus,
     ...guestSpec(workspace, manifest, id, firmware),
   }));
   const memory = [...new Set(specs.map(({ memoryMiB }) => memoryMiB))].join(' and ');
-  const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot`;
+  // The first release compares only these words, and so refuses a snapshot of newer hardware.
+  const version = hardware.version > 1 ? `, hardware version ${hardware.version}` : '';
+  const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot${version}`;
   return {
     ...{ arch, replicas, sshPort: manifest.sshPort, usesFirmware: firmware !== undefined },
     fit: {
@@ -47,18 +55,25 @@ async function planLaunch(
       accelerator,
       image: `${image} ${manifest.images[0].identity}`,
       machine,
+      hardware,
       service: manifest.serviceDigest,
     },
     arguments: specs.map(qemuArguments),
   };
 }
 
-/** Makes sure of the SSH port, and stores the plan for the supervisor unless `approve` throws. */
+/** A launch that is to take up saved memory. `approve` throws if the plan is no good for that. */
+interface Restoring {
+  saved: Fit;
+  approve: (plan: LaunchPlan) => Promise<void>;
+}
+
+/** Makes sure of the SSH port, and stores the plan for the supervisor. */
 export async function commitLaunch(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
-  approve?: (plan: LaunchPlan) => Promise<void>,
+  restoring?: Restoring,
 ): Promise<void> {
   const file = launchPlanFile(workspace);
   const ours =
@@ -73,9 +88,9 @@ export async function commitLaunch(
   const current = taken ? { ...manifest, sshPort: await anyFreePort() } : manifest;
   const [before, plan] = [
     await file.read().catch(() => undefined),
-    await planLaunch(workspace, current, context),
+    await planLaunch(workspace, current, context, restoring?.saved),
   ];
-  await approve?.(plan);
+  await restoring?.approve(plan);
   await file.write(plan);
   if (taken || (before && before.sshPort !== plan.sshPort))
     await (await import('../prepare/publish.js')).publish(workspace, current);
@@ -110,6 +125,7 @@ function guestSpec(
         ? { mac: macAddress(id, 'uplink'), open: settings.uplink, sshPort }
         : undefined,
     console: local(workspace.console(id)),
+    serviceLog: id === CONTROL ? undefined : local(workspace.serviceLog(id)),
     control: {
       pidFile: local(workspace.pidFile(id)),
       qmp: sockets.guest(id, 'qmp'),

@@ -1,8 +1,10 @@
 import { rm } from 'node:fs/promises';
 import { presentFault } from '../faults/describe.js';
+import type { LaunchPlan } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { BLANK_TAG, listTags } from '../qemu/disks.js';
+import { currentHardware, HARDWARE_VERSION } from '../qemu/machine.js';
 import {
   checkSnapshotName,
   INITIAL,
@@ -82,9 +84,15 @@ export async function restoreSnapshot(
   const record = await readSnapshot(workspace, name);
   const manifest = await readyManifest(workspace, context);
   const wait = waitOf(workspace, manifest, settings, context);
-  await commitLaunch(workspace, manifest, context, async ({ fit }) => {
+  const approve = async ({ arch, fit }: LaunchPlan): Promise<void> => {
+    if ((fit.hardware?.version ?? 1) > HARDWARE_VERSION)
+      throw new Misfit(name, 'it was saved by a later release, with other virtual hardware');
     const reason = await misfit(workspace, name, record, fit);
     if (reason !== undefined) throw new Misfit(name, reason);
+    const { cpuModel } = manifest.settings;
+    const wanted = currentHardware(arch, fit.accelerator, cpuModel).cpu;
+    if (name === INITIAL && cpuModel !== undefined && fit.hardware?.cpu !== wanted)
+      throw new Misfit(name, `it was saved with another CPU model than ${cpuModel}`);
     if (record.fit.service === fit.service) return;
     fit.service = record.fit.service;
     if (name === INITIAL) throw new Misfit(name, 'it holds an older binary or profile');
@@ -92,7 +100,8 @@ export async function restoreSnapshot(
       context,
       `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
     );
-  });
+  };
+  await commitLaunch(workspace, manifest, context, { saved: record.fit, approve });
   if (await isStopping(workspace)) await killAll(workspace);
   await rm(workspace.freshMark, { force: true });
   await step(context, `Restoring the snapshot ${name}`, async () => {

@@ -23,6 +23,8 @@ export interface PrepareSettings {
   localClusterBin?: string;
   sshPort?: number | 'auto';
   cpus?: number;
+  /** `x86-64-v1` to `x86-64-v3`, a value for QEMU's `-cpu`, or `default`. */
+  cpuModel?: string;
   /** For each guest: MiB, or text such as `1G`. */
   memory?: string | number;
   /** Of each replica's data disk: MiB, or text such as `4G`. */
@@ -99,10 +101,19 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
     ),
     sshPort: sshPort === 'auto' ? sshPort : inRange('--ssh-port', sshPort, 1, 65535),
     cpus: cpus === undefined ? undefined : inRange('--cpus', cpus, 1, 64),
+    cpuModel: cpuModelOf(given.cpuModel ?? earlier.cpuModel),
     memory: memory === undefined ? undefined : mebibytes('--memory', memory, 192),
     diskSize: mebibytes('--disk-size', given.diskSize ?? earlier.diskSize ?? '4G', 128),
     uplink: given.uplink ?? earlier.uplink ?? false,
   };
+}
+
+function cpuModelOf(model: string | undefined): string | undefined {
+  if (model === undefined || model === 'default') return undefined;
+  if (/^\w[\w.-]*(,[\w.+=-]+)*$/.test(model) && model !== 'help') return model;
+  const hint =
+    'Give x86-64-v1, x86-64-v2, x86-64-v3, a model that QEMU lists for `-cpu help`, or default.';
+  throw new TestbedError('input', `--cpu-model cannot be ${JSON.stringify(model)}.`, hint);
 }
 
 function usualImage(): 'lean' | 'cloud' {

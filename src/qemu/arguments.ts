@@ -2,12 +2,14 @@ import type { Arch } from '../host/arch.js';
 import { LOOPBACK } from '../host/sockets.js';
 import type { Accelerator } from './accelerator.js';
 import type { Firmware } from './firmware.js';
-import { machineArguments } from './machine.js';
+import { HARDWARE_VERSION, machineArguments, type Hardware } from './machine.js';
 
 export interface GuestSpec {
   name: string;
   arch: Arch;
   accelerator: Accelerator;
+  /** The current default, unless given. */
+  hardware?: Hardware;
   cpus: number;
   memoryMiB: number;
   firmware?: { code: Firmware['code']; vars: string };
@@ -20,6 +22,8 @@ export interface GuestSpec {
   /** QEMU's user network. Unless `open`, it carries nothing but the forwarded port. */
   uplink?: { mac: string; open: boolean; sshPort?: number };
   console: string;
+  /** The host file that the port `testbed.log` appends to, on hardware that has that port. */
+  serviceLog?: string;
   /** How the supervisor finds and controls the guest. It then waits for `cont`. */
   control?: { pidFile: string; qmp: string; agent: string };
 }
@@ -31,7 +35,7 @@ export const DATA_DEVICE = '/machine/peripheral/data-device/virtio-backend';
 export function qemuArguments(spec: GuestSpec): string[] {
   return [
     ...['-name', spec.name, '-nodefaults', '-no-user-config', '-display', 'none'],
-    ...machineArguments(spec.arch, spec.accelerator),
+    ...machineArguments(spec.arch, spec.accelerator, spec.hardware),
     ...['-smp', String(spec.cpus), '-m', String(spec.memoryMiB)],
     ...option('-chardev', 'file', { id: 'console', path: spec.console, append: 'on' }),
     ...['-serial', 'chardev:console', '-device', 'virtio-rng-pci'],
@@ -123,16 +127,24 @@ function networkArguments({ links, uplink }: GuestSpec): string[] {
   ];
 }
 
-function controlArguments({ control }: GuestSpec): string[] {
+function controlArguments({ control, hardware, serviceLog }: GuestSpec): string[] {
   if (control === undefined) return [];
   const socket = (id: string, path: string): string[] =>
     option('-chardev', 'socket', { id, path, server: 'on', wait: 'off' });
-  return [
+  const logs = serviceLog !== undefined && (hardware?.version ?? HARDWARE_VERSION) >= 2;
+  const args = [
     ...['-S', '-pidfile', control.pidFile],
     ...[...socket('qmp', control.qmp), '-mon', 'chardev=qmp,mode=control'],
     ...socket('agent', control.agent),
-    ...['-device', 'virtio-serial-pci,max_ports=2'],
+    // Port 0 is reserved for a console.
+    ...['-device', `virtio-serial-pci,max_ports=${logs ? 3 : 2}`],
     ...['-device', 'virtserialport,chardev=agent,name=testbed.agent'],
+  ];
+  if (!logs) return args;
+  return [
+    ...args,
+    ...option('-chardev', 'file', { id: 'service-log', path: serviceLog, append: 'on' }),
+    ...['-device', 'virtserialport,chardev=service-log,name=testbed.log'],
   ];
 }
 

@@ -95,6 +95,10 @@ export class Workspace {
   console(id: number): string {
     return join(this.folder('logs'), `${guestName(id)}-console.log`);
   }
+  /** What a replica's service has logged, as the guest sent it to the host. */
+  serviceLog(id: number): string {
+    return join(this.folder('logs'), `${guestName(id)}-service.log`);
+  }
   qemuLog(id: number): string {
     return join(this.folder('logs'), `${guestName(id)}-qemu.log`);
   }

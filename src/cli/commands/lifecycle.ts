@@ -146,6 +146,10 @@ function withPrepareOptions(command: Command): Command {
       (text) => (text === 'auto' ? text : wholeNumber(text)),
     )
     .option('--cpus <count>', 'for each guest (default: 2, or 1 under emulation)', wholeNumber)
+    .option(
+      '--cpu-model <model>',
+      "x86-64-v1 to -v3, or one of QEMU's (default: the host's, or x86-64-v2 under emulation)",
+    )
     .option('--memory <size>', 'for each guest (default: 256M lean, 1G cloud)')
     .option('--disk-size <size>', "of each replica's data disk (default: 4G)")
     .option('--uplink', 'let the control guest reach the host and the internet')
