@@ -11,7 +11,7 @@ import { isRunning } from '../guests/running.js';
 import type { PrepareSettings } from '../prepare/settings.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
 
-export type DeploySettings = Pick<PrepareSettings, 'localClusterBin'> &
+export type DeploySettings = Pick<PrepareSettings, 'localClusterBin' | 'set' | 'unset'> &
   Pick<StartSettings, 'timeout'>;
 
 /**
@@ -28,7 +28,7 @@ export async function deploy(
   await refuseUnderFaults(workspace, signal);
   const manifest = await prepareLocked(
     workspace,
-    { localClusterBin: settings.localClusterBin },
+    { localClusterBin: settings.localClusterBin, set: settings.set, unset: settings.unset },
     context,
   );
   const wait = waitOf(workspace, manifest, settings, context);

@@ -19,6 +19,8 @@ export interface TestbedInfo {
   /** From the profile: which client `run` uses, and the port on each replica's cluster address. */
   protocol?: string;
   clientPort?: number;
+  /** The parameters that have been given a value, if any. */
+  set?: Manifest['settings']['set'];
   replicas: number;
   sshPort: number;
   /** A command line that opens a shell on the control guest. */
@@ -62,7 +64,7 @@ export async function portInUse(workspace: Workspace, manifest: Manifest): Promi
 type Own = Omit<TestbedInfo, 'workspace' | 'layout' | 'controlSsh'>;
 
 async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<Own> {
-  const { arch, replicas } = manifest.settings;
+  const { arch, replicas, set } = manifest.settings;
   const { name: profile, protocol, clientPort } = manifest.service;
   const sshPort = await portInUse(workspace, manifest);
   return {
@@ -71,6 +73,7 @@ async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<O
     profile,
     protocol,
     clientPort,
+    set,
     replicas,
     sshPort,
   };

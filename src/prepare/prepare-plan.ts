@@ -32,7 +32,9 @@ export async function decide(
     earlier ? earlierSettings(workspace, earlier) : await settingsInLayout(workspace),
   );
   const { arch, profile, replicas, localClusterBin: binary } = settings;
-  const service = await loadService({ profile, replicas, binary });
+  // A remembered name can be unset even if the profile has since dropped it.
+  const unset = given.unset?.filter((name) => !Object.hasOwn(earlier?.settings.set ?? {}, name));
+  const service = await loadService({ profile, replicas, binary, set: settings.set, unset });
   if (earlier) refuseReshaping(earlier, settings, service);
   const source = await chooseImage(
     settings,

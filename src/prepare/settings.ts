@@ -4,12 +4,17 @@ import { TestbedError } from '../host/errors.js';
 import { parseMebibytes } from '../host/quantities.js';
 import { findTool } from '../host/tools.js';
 import { isBuiltIn } from '../profiles/built-in.js';
+import type { ParameterValue } from '../profiles/parameters.js';
 import { MAX_REPLICAS } from '../workspace/topology.js';
 
 /** The flags of `prepare`. One that is left out keeps the value that the workspace already has. */
 export interface PrepareSettings {
   /** A built-in profile's name, or the path of a YAML file. `allocdb` by default. */
   profile?: string;
+  /** Values for the profile's parameters. The workspace remembers each until it is unset. */
+  set?: Readonly<Record<string, ParameterValue>>;
+  /** Parameters that go back to the profile's defaults. */
+  unset?: readonly string[];
   replicas?: number;
   arch?: Arch;
   image?: 'lean' | 'cloud';
@@ -37,7 +42,7 @@ type Defaulted =
   'profile' | 'replicas' | 'arch' | 'image' | 'boot' | 'localClusterBin' | 'sshPort' | 'uplink';
 
 export interface Settings
-  extends Omit<PrepareSettings, Defaulted>, Required<Pick<PrepareSettings, Defaulted>> {
+  extends Omit<PrepareSettings, Defaulted | 'unset'>, Required<Pick<PrepareSettings, Defaulted>> {
   memory?: number;
   diskSize: number;
 }
@@ -83,6 +88,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
   return {
     // A bare word is a name, so that a misspelt built-in is reported as one.
     profile: isBuiltIn(profile) || !/[./]/.test(profile) ? profile : pathOf('--profile', profile),
+    set: rememberParameters(given, earlier.set),
     replicas: inRange('--replicas', given.replicas ?? earlier.replicas ?? 3, 1, MAX_REPLICAS),
     arch: oneOf('--arch', ARCHES, given.arch ?? earlier.arch ?? hostArch()),
     image,
@@ -114,6 +120,24 @@ function cpuModelOf(model: string | undefined): string | undefined {
   const hint =
     'Give x86-64-v1, x86-64-v2, x86-64-v3, a model that QEMU lists for `-cpu help`, or default.';
   throw new TestbedError('input', `--cpu-model cannot be ${JSON.stringify(model)}.`, hint);
+}
+
+/** Undefined where none is set, so that the manifest of such a workspace has no such key. */
+function rememberParameters(
+  { set = {}, unset = [] }: PrepareSettings,
+  earlier: Settings['set'],
+): Settings['set'] {
+  if (typeof set !== 'object' || Array.isArray(set) || !Array.isArray(unset)) {
+    const hint = "Write them as in { set: { name: 'value' }, unset: ['other'] }.";
+    throw new TestbedError('input', '`set` must be an object, and `unset` a list.', hint);
+  }
+  const given = Object.entries(set ?? {}).filter(([, value]) => value !== undefined);
+  const [both] = given.find(([name]) => unset.includes(name)) ?? [];
+  if (both !== undefined) {
+    throw new TestbedError('input', `${both} has both --set and --unset.`, 'Leave one out.');
+  }
+  const kept = Object.entries(earlier ?? {}).filter(([name]) => !unset.includes(name));
+  return kept.length + given.length === 0 ? undefined : Object.fromEntries([...kept, ...given]);
 }
 
 function usualImage(): 'lean' | 'cloud' {

@@ -9,7 +9,8 @@ type Commands = ReplicaService['commands'];
 export function renderCommands(source: Source, id: number, scope: Scope): Commands {
   const { profile } = source;
   const render = (key: string, text: string): string => {
-    const script = `${renderCommand(inlineTemplate(source, [key], text), scope)}\n`;
+    const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;
+    const script = `${renderCommand(inlineTemplate(source, [key], text), scope, parses)}\n`;
     // Past the first two, replicas differ only in their values, and those are quoted.
     if (id <= 2) checkSyntax(source, key, script);
     return script;
@@ -40,9 +41,13 @@ export function checkVerbPair(source: Source): void {
  * Has the host's shell parse a script without running it, which saves the user a boot and a
  * timeout. The script goes on standard input, as some versions of dash ignore -n beside -c.
  */
-function checkSyntax(source: Source, key: string, script: string): void {
+function parseScript(script: string): { status: number | null; stderr: string } {
   const options = { input: script, env: {}, encoding: 'utf8', timeout: 10_000 } as const;
-  const { status, stderr } = spawnSync('/bin/sh', ['-n'], options);
+  return spawnSync('/bin/sh', ['-n'], options);
+}
+
+function checkSyntax(source: Source, key: string, script: string): void {
+  const { status, stderr } = parseScript(script);
   if (status === 0 || status === null) return;
   const [, line = '1', reason = stderr] = /^\S+ (?:line )?(\d+): (.*)/.exec(stderr) ?? [];
   throw mistake(

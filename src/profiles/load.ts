@@ -3,6 +3,7 @@ import { parseMebibytes } from '../host/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
 import { checkVerbPair } from './commands.js';
 import { planFiles, renderFiles } from './files.js';
+import { expectParameter, resolveParameters, type ParameterValue } from './parameters.js';
 import { mistake } from './place.js';
 import { renderReplica, replicaPaths } from './replica.js';
 import type { Service } from './service.js';
@@ -15,18 +16,25 @@ export interface ServiceRequest {
   replicas: number;
   /** The absolute path on the host that `{{binary}}` stands for. */
   binary?: string;
+  /** Values for the profile's parameters. */
+  set?: Readonly<Record<string, ParameterValue>>;
+  /** Names that must be parameters of the profile, though they get no value. */
+  unset?: readonly string[];
 }
 
 /** Reads a profile and its templates, and fills them in for every guest. */
-export async function loadService({ profile, replicas, binary }: ServiceRequest): Promise<Service> {
+export async function loadService(request: ServiceRequest): Promise<Service> {
+  const { profile, replicas, binary, set, unset = [] } = request;
   const source = await readSource(profile);
   checkReplicaCount(source, replicas);
   checkVerbPair(source);
   const { name, packages, protocol, clientPort } = source.profile;
+  for (const each of unset) expectParameter(source, each);
+  const parameters = resolveParameters(source, set);
   const plans = await planFiles(source, binary);
   const pathsOf = (id: number): ReturnType<typeof replicaPaths> =>
-    replicaPaths(source, replicaScope(id, { replicas, clientPort }));
-  const cluster = { replicas, clientPort, pathsOf };
+    replicaPaths(source, replicaScope(id, { replicas, clientPort, parameters }));
+  const cluster = { replicas, clientPort, parameters, pathsOf };
   return {
     name,
     packages: [...new Set(packages)],

@@ -25,6 +25,22 @@ const command = text('a shell command');
 
 export const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.optional() });
 
+const PARAMETER_VALUE = 'text, a number, true, false or a list of words';
+const parameterValues = [z.string(), z.number(), z.boolean(), listOf(z.string('text'), 'words')];
+
+export const parameterSchema = z.strictObject({
+  default: z
+    .union(parameterValues, PARAMETER_VALUE)
+    .describe('The value unless --set gives another. It decides the type.'),
+  description: z.string('text').optional().describe('What the parameter does.'),
+  min: z.number('a number').optional().describe('The least that a number may be.'),
+  max: z.number('a number').optional().describe('The most that a number may be.'),
+  choices: listOf(z.string('text'), 'choices')
+    .min(1, 'at least one choice')
+    .optional()
+    .describe('The only values that text may have.'),
+});
+
 export const fileSchema = z.strictObject(
   {
     to: guestPath.describe('Where the file goes in the guest: an absolute path.'),
@@ -93,6 +109,17 @@ export const profileSchema = z
       collect: listOf(guestPath, 'files')
         .default([])
         .describe('Further files that collect-logs takes from each replica.'),
+      parameters: z
+        .record(
+          z.string(),
+          z.union(
+            [...parameterValues, parameterSchema],
+            `a default (${PARAMETER_VALUE}), or a mapping with \`default\``,
+          ),
+          'a mapping from names to defaults',
+        )
+        .default({})
+        .describe('Variables for templates and commands, which --set NAME=VALUE changes.'),
       files: listOf(fileSchema, 'files').default([]).describe('Files to install in the guests.'),
       setup: command.optional().describe('Runs before every `start`, so it must be idempotent.'),
       start: command.describe('Runs the service in the foreground, at every boot.'),
@@ -125,4 +152,5 @@ export const profileSchema = z
   });
 
 export type Profile = z.output<typeof profileSchema>;
+export type ParameterDeclaration = z.output<typeof parameterSchema>;
 export type ProfileFile = z.output<typeof fileSchema>;

@@ -1,13 +1,16 @@
 import Mustache, { type TemplateSpans } from 'mustache';
 import { messageOf } from '../host/errors.js';
-import { quote } from '../host/shell.js';
+import { commandLine } from '../host/shell.js';
 import { mistake, shown, type Place } from './place.js';
 import { didYouMean } from '../host/suggest.js';
 
 const MAX_SECTION_DEPTH = 8;
 const MAX_OUTPUT = 4 * 2 ** 20;
 
-type Value = string | number | boolean | Variables[];
+/** A list that is also one value: its words with spaces between. */
+export class Words extends Array<string> {}
+
+type Value = string | number | boolean | Words | Variables[];
 export interface Variables {
   [name: string]: Value;
 }
@@ -26,25 +29,61 @@ export interface Scope {
 
 /** Fills in a template, with the values as they are. */
 export function renderText(template: Template, scope: Scope): string {
+  return render(template, scope, (words) => words.join(' '));
+}
+
+/**
+ * Fills in a shell script, in which each value stays one word however its tag is written. Quoting
+ * protects a value only where the shell takes the quotes for syntax, so `parses` is asked about
+ * each tag that needs them: a script that parses with nonsense in its place has it inside quotes.
+ */
+export function renderCommand(
+  template: Template,
+  scope: Scope,
+  parses?: (script: string) => boolean,
+): string {
+  const quotedTags = new Map<number, Tag>();
+  const script = render(template, scope, (words, tag) => {
+    const line = commandLine(words);
+    if (line.includes("'")) quotedTags.set(tag[2], tag);
+    return line;
+  });
+  for (const [, name, start, end] of quotedTags.values()) {
+    const inComment = /(^|\n)\s*#.*$/.test(template.text.slice(0, start));
+    const probe = render(template, scope, (words, tag) =>
+      tag[2] === start ? ';|;' : commandLine(words),
+    );
+    if (inComment || !parses?.(probe)) continue;
+    throw mistake(
+      template.placeOf(start, end),
+      `the value of ${name} needs quoting, which does not work inside quotes or a here-document.`,
+      `Move the tag outside them. It arrives quoted, so \`value={{${name}}}\` and then "$value" is safe.`,
+    );
+  }
+  return script;
+}
+
+/** Its type, its name, and the offsets of its start and end. */
+type Tag = [string, string, number, number];
+
+function render(
+  template: Template,
+  scope: Scope,
+  write: (words: readonly string[], tag: Tag) => string,
+): string {
   // A writer of our own, as the shared one would cache every template for ever.
   const writer = new Mustache.Writer();
   checkTags(parse(writer, template), template, scope);
-  return writer.render(template.text, scope.variables, undefined, { escape: String });
-}
-
-/** Fills in a shell script, in which each value stays one word however its tag is written. */
-export function renderCommand(template: Template, scope: Scope): string {
-  return renderText(template, { ...scope, variables: quoted(scope.variables) });
-}
-
-function quoted(variables: Variables): Variables {
-  const quoteValue = (value: Value): Value => {
-    if (Array.isArray(value)) return value.map(quoted);
-    return typeof value === 'string' ? quote(value) : value;
+  writer.escapedValue = writer.unescapedValue = (token, context) => {
+    const tag = token as unknown as Tag;
+    return write(wordsOf(context.lookup(tag[1]) as Value), tag);
   };
-  return Object.fromEntries(
-    Object.entries(variables).map(([name, value]) => [name, quoteValue(value)]),
-  );
+  return writer.render(template.text, scope.variables);
+}
+
+function wordsOf(value: Value): readonly string[] {
+  if (value instanceof Words) return value;
+  return Array.isArray(value) ? [] : [String(value)];
 }
 
 const LITERAL_HINT = 'For literal braces, first change the delimiters, as with {{=<% %>=}}.';
@@ -78,7 +117,13 @@ function checkTags(all: TemplateSpans, template: Template, scope: Scope): void {
       const refuse = (problem: string, hint: string): Error =>
         mistake(template.placeOf(start, end), problem, hint);
       const value = Object.hasOwn(known, name) ? known[name] : undefined;
-      size += copies * (end - start + (typeof value === 'string' ? value.length : 0));
+      size +=
+        copies *
+        (end -
+          start +
+          (value instanceof Words || typeof value === 'string'
+            ? wordsOf(value).join(' ').length
+            : 0));
       if (size > MAX_OUTPUT || depth > MAX_SECTION_DEPTH) {
         const limits = `${MAX_SECTION_DEPTH} nested sections and ${MAX_OUTPUT / 2 ** 20} MiB of output`;
         throw refuse(`the template is past the limits of ${limits}.`, 'Nest fewer sections.');
@@ -96,9 +141,10 @@ function checkTags(all: TemplateSpans, template: Template, scope: Scope): void {
       if (Array.isArray(inner)) {
         // A lone replica has no peers to learn the names from, but they are those of `replicas`.
         const loop = type === '#' && Array.isArray(value) ? value : undefined;
-        const [item] = loop !== undefined && Array.isArray(known.replicas) ? known.replicas : [];
+        const [replica] = loop === undefined ? [] : ((known.replicas ?? []) as Variables[]);
+        const item = loop instanceof Words ? { '.': loop.join(' ').slice(0, 256) } : replica;
         check(inner, { ...known, ...item }, copies * (loop?.length ?? 1), depth + 1);
-      } else if (Array.isArray(value)) {
+      } else if (Array.isArray(value) && !(value instanceof Words)) {
         const hint = `Loop over it, as in {{#${name}}}{{address}} {{/${name}}}.`;
         throw refuse(`expected a single value, but ${name} is a list.`, hint);
       }

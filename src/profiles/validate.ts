@@ -2,7 +2,13 @@ import type { z } from 'zod';
 import { TestbedError } from '../host/errors.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
-import { fileSchema, PROFILE_VERSION, profileSchema, replicaRangeSchema } from './schema.js';
+import {
+  fileSchema,
+  parameterSchema,
+  PROFILE_VERSION,
+  profileSchema,
+  replicaRangeSchema,
+} from './schema.js';
 import type { Profile } from './schema.js';
 import { didYouMean } from '../host/suggest.js';
 
@@ -66,6 +72,7 @@ function wordIssue(issue: z.core.$ZodIssue, parent: KeyPath): Mistake[] {
 }
 
 function knownKeys([section]: KeyPath): string[] {
+  if (section === 'parameters') return Object.keys(parameterSchema.shape);
   if (section === 'files') return Object.keys(fileSchema.shape);
   return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);
 }

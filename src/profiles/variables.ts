@@ -4,6 +4,7 @@ import type { Scope, Variables } from './template.js';
 export interface Cluster {
   replicas: number;
   clientPort: number | undefined;
+  parameters: Variables;
   /** A replica's `dataFolder` and `logFile`; left out while those two are being worked out. */
   pathsOf?: (id: number) => Variables;
 }
@@ -26,6 +27,12 @@ export function controlScope(cluster: Cluster): Scope {
   };
 }
 
+/** Whether some template has a variable of this name, whatever the profile's parameters. */
+export function isBuiltInVariable(name: string): boolean {
+  const { variables } = replicaScope(1, { replicas: 1, clientPort: 1, parameters: {} });
+  return [...Object.keys(variables), 'dataFolder', 'logFile', 'last', 'binary'].includes(name);
+}
+
 function clusterScope(cluster: Cluster): Scope {
   const { replicas, clientPort } = cluster;
   const all = listOf(replicaIds(replicas), cluster);
@@ -37,6 +44,7 @@ function clusterScope(cluster: Cluster): Scope {
       firstAddress: address(1, 'cluster'),
       replicas: all,
       peers: all,
+      ...cluster.parameters,
     },
     absent: {
       clientPort: 'Give the profile a `clientPort`.',

@@ -7,6 +7,12 @@ clientPort: 18000
 folders: [/var/lib/allocdb, /run/allocdb]
 collect: [/var/lib/allocdb/cluster-faults.txt, /var/lib/allocdb/cluster-timeline.log]
 
+parameters:
+  maxBundleSize: { default: 1, min: 1, description: The most resources in one reservation. }
+  maxResources: { default: 1024, min: 1, description: The size of the resource table. }
+  maxReservations: { default: 1024, min: 1, description: The size of the reservation table. }
+  maxOperations: { default: 4096, min: 1, description: The size of the table of retry results. }
+
 files:
   - to: /usr/local/bin/allocdb-local-cluster
     from: '{{binary}}'

@@ -5,6 +5,9 @@ packages: [go-dqlite]
 protocol: dqlite
 clientPort: 8000
 
+parameters:
+  flags: { default: [], description: 'Further flags for dqlite-demo, such as --verbose.' }
+
 files:
   - to: /usr/local/bin/dqlite-role
     from: dqlite-role.sh
@@ -15,7 +18,7 @@ files:
 start: |
   for attempt in 1 2 3 4 5 6 7 8 9 10; do
     status=0
-    dqlite-demo --api {{address}}:{{clientPort}} --db {{address}}:9000 --dir {{dataFolder}} \
+    dqlite-demo --api {{address}}:{{clientPort}} --db {{address}}:9000 --dir {{dataFolder}}{{#flags}} {{.}}{{/flags}} \
       {{^first}}--join {{firstAddress}}:9000{{/first}} || status=$?
     [ "$status" -eq 1 ] || exit "$status"
     sleep "$attempt"

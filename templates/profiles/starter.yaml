@@ -18,6 +18,11 @@ clientPort: 6379
 # replicas: { min: 3, max: 7 }  # or a list, such as [3, 5]
 # memory: 512M
 
+# Variables of your own. `up --set appendfsync=no` changes one, and `--unset appendfsync` takes that back.
+parameters:
+  appendfsync: { default: always, choices: [always, everysec, 'no'] }
+  flags: [] # words, as in --set flags='--loglevel debug'
+
 # Each file has one of `content` (a template), `template` (the same, in a file beside this one) and
 # `from` (a plain copy). Templates are Mustache, with variables such as id, address, dataFolder,
 # first and firstAddress, and the lists replicas and peers.
@@ -29,7 +34,7 @@ files:
       protected-mode no
       dir {{dataFolder}}
       appendonly yes
-      appendfsync always
+      appendfsync {{appendfsync}}
       {{^first}}
       replicaof {{firstAddress}} {{clientPort}}
       {{/first}}
@@ -41,7 +46,7 @@ files:
 # Variables arrive quoted for the shell, so put no quotes around them.
 
 # Runs in the foreground at every boot. `setup`, `startFirst` and `join` can help it along.
-start: exec redis-server /etc/my-service/redis.conf
+start: exec redis-server /etc/my-service/redis.conf {{flags}}
 
 # Exits with 0 when this replica is healthy. It is polled, so keep it quick.
 health: |

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { packageFile } from '../../src/host/locations.js';
-import { fileSchema, profileSchema } from '../../src/profiles/schema.js';
+import { fileSchema, parameterSchema, profileSchema } from '../../src/profiles/schema.js';
 import { load, refusal } from './support.js';
 
 const page = readFileSync(packageFile('docs', 'profiles.md'), 'utf8');
@@ -17,7 +17,18 @@ it('shows the messages that its mistakes really get', async () => {
   expect(await refusal(wrong)).toContain(block('text').replaceAll('kv.yaml', 'p.yaml'));
 });
 
+it('has an example of parameters that loads', async () => {
+  const example = page.split('```yaml\n')[2].split('```')[0];
+  const set = { fsync: 'false', flags: '--log debug' };
+  const { replicas } = await load(`version: 1\nname: kv\nhealth: kv ping\n${example}`, { set });
+  expect(replicas[0].commands.start).toContain('--cache 64 --reads leader --no-fsync --log debug');
+});
+
 it('names every key', () => {
-  const keys = Object.keys({ ...profileSchema.shape, ...fileSchema.shape });
+  const keys = Object.keys({
+    ...profileSchema.shape,
+    ...fileSchema.shape,
+    ...parameterSchema.shape,
+  });
   expect(keys.filter((key) => !page.includes(`\`${key}\``))).toEqual([]);
 });

@@ -1,4 +1,4 @@
-import { Option, type Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import { ARCHES } from '../../host/arch.js';
 import type { DeploySettings } from '../../lifecycle/deploy.js';
 import type { PrepareSettings } from '../../prepare/settings.js';
@@ -23,11 +23,28 @@ const BINARY_OPTION = [
   "the profile's {{binary}} (default: target/release/allocdb-local-cluster)",
 ] as const;
 
+const SET_OPTION = [
+  '--set <name=value>',
+  'give a parameter of the profile a value; may be repeated',
+  (text: string, earlier: Record<string, string> = {}): Record<string, string> => {
+    const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+    if (name === undefined) throw new InvalidArgumentError('Write it as name=value.');
+    return { ...earlier, [name.trim()]: value };
+  },
+] as const;
+
+const UNSET_OPTION = [
+  '--unset <name>',
+  "go back to a parameter's default; may be repeated",
+  (name: string, earlier: string[] = []): string[] => [...earlier, name],
+] as const;
+
 export function addLifecycle(program: Command): void {
   withStartOptions(
     withPrepareOptions(
       workspaceCommand(program, 'up', 'prepare, then start', [
         'up --profile etcd',
+        'up --profile etcd --set electionTimeout=5000',
         'up --profile ./mine.yaml --replicas 5 --ssh-port auto',
       ]),
     ),
@@ -95,6 +112,8 @@ export function addLifecycle(program: Command): void {
     'deploy',
   ])
     .option(...BINARY_OPTION)
+    .option(...SET_OPTION)
+    .option(...UNSET_OPTION)
     .option(...TIMEOUT_OPTION)
     .action(async (options: CommonOptions & DeploySettings) => {
       await (await open(options)).deploy(options);
@@ -115,6 +134,8 @@ export function addLifecycle(program: Command): void {
 function withPrepareOptions(command: Command): Command {
   return command
     .option('--profile <name|file>', 'allocdb, etcd, dqlite or a YAML file (default: allocdb)')
+    .option(...SET_OPTION)
+    .option(...UNSET_OPTION)
     .option('--replicas <count>', '1 to 9 (default: 3)', wholeNumber)
     .option(...BINARY_OPTION)
     .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
