@@ -80,7 +80,7 @@ function countKeys(count: number, total: number): string {
 }
 
 /** Keeps the deadline, and lets the event loop run now and then so that an abort gets through. */
-class Clock {
+export class Clock {
   expired = false;
   readonly #deadline: number;
   readonly #signal: AbortSignal | undefined;

@@ -27,6 +27,16 @@ export const MODELS = {
     options: [],
     load: async () => (await import('./reservation.js')).checkReservation,
   },
+  'list-append': {
+    summary: 'transactions that append to lists and read them',
+    options: ['consistency'],
+    load: async () => (await import('./transactions/list-append.js')).checkListAppend,
+  },
+  'rw-register': {
+    summary: 'transactions that write registers and read them',
+    options: ['consistency'],
+    load: async () => (await import('./transactions/rw-register.js')).checkRwRegister,
+  },
 } as const satisfies Record<string, Model>;
 
 export type ModelName = keyof typeof MODELS;

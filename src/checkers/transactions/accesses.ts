@@ -1,0 +1,103 @@
+import type { Json, Operation } from '../../history/types.js';
+import { refuseOperation } from '../describe.js';
+import { identityOf, isRead, keyOf, microOperationsOf } from './micro-operations.js';
+import type { Accesses, DataType, Identity, Key, Read, Transaction, Version } from './types.js';
+import { showKey, showValue } from './words.js';
+
+/** A key, and what the latest transaction to touch it has done to it so far. */
+interface Cursor {
+  key: Key;
+  transaction: Transaction;
+  write: Version | undefined;
+  read: Read | undefined;
+}
+
+/** Sorts the reads and writes of a history by key. Only acknowledged transactions' reads count. */
+export function collectAccesses(operations: readonly Operation[], type: DataType): Accesses {
+  const accesses: Accesses = { transactions: [], keys: [], versions: [] };
+  const cursors = new Map<Identity, Cursor>();
+  for (const operation of operations) {
+    const committed = operation.outcome === 'ok';
+    const id = accesses.transactions.length;
+    const transaction: Transaction = { id, operation, committed, witness: undefined };
+    accesses.transactions.push(transaction);
+    for (const step of microOperationsOf(operation, type)) {
+      const name = keyOf(operation, step);
+      const identity = identityOf(name);
+      let cursor = cursors.get(identity);
+      if (!cursor) {
+        cursor = { key: addKey(accesses, name), transaction, write: undefined, read: undefined };
+        cursors.set(identity, cursor);
+      } else if (cursor.transaction !== transaction) {
+        cursor.transaction = transaction;
+        cursor.write = cursor.read = undefined;
+      }
+      if (!isRead(step)) addWrite(accesses, cursor, step[2] ?? null, type);
+      else if (committed) addRead(cursor, step[2] ?? null);
+    }
+  }
+  return accesses;
+}
+
+function addRead(cursor: Cursor, value: Json): void {
+  cursor.read = {
+    reader: cursor.transaction,
+    value,
+    ownBefore: cursor.write,
+    ownAfter: undefined,
+    earlier: cursor.read,
+    precedesWrite: false,
+    version: undefined,
+  };
+  cursor.key.reads.push(cursor.read);
+}
+
+function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataType): void {
+  const { key, transaction, write: previous } = cursor;
+  const version = addVersion(accesses, key, value, transaction);
+  version.previous = previous;
+  if (previous) previous.next = version;
+  else if (cursor.read) cursor.read.precedesWrite = true;
+  for (let read = cursor.read; read && !read.ownAfter; read = read.earlier) read.ownAfter = version;
+  cursor.write = version;
+
+  // A write that failed had no effect, so a retry may use its value again.
+  const identity = identityOf(value);
+  const rival = key.versions.get(identity)?.writer?.operation;
+  if (!rival || rival.outcome === 'fail') key.versions.set(identity, version);
+  else if (transaction.operation.outcome !== 'fail') {
+    const repeat = `process ${rival.process} already wrote ${showValue(value)} to ${showKey(key)}`;
+    const expected = `${repeat}, and each value may be written to a key only once`;
+    throw refuseOperation(type.model, transaction.operation, expected);
+  }
+}
+
+function addKey(accesses: Accesses, name: Json): Key {
+  // A key and its initial version refer to each other, so the key is completed in a second step.
+  const key = { name, versions: new Map(), reads: [], unordered: [] } as unknown as Key;
+  key.initial = key.settled = addVersion(accesses, key, null, undefined);
+  accesses.keys.push(key);
+  return key;
+}
+
+function addVersion(
+  { versions }: Accesses,
+  key: Key,
+  value: Json,
+  writer: Transaction | undefined,
+): Version {
+  const version: Version = {
+    id: versions.length,
+    key,
+    value,
+    writer,
+    previous: undefined,
+    next: undefined,
+    readers: [],
+    updates: [],
+    successors: [],
+    position: -1,
+  };
+  versions.push(version);
+  return version;
+}

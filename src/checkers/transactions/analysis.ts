@@ -1,0 +1,27 @@
+import type { Operation } from '../../history/types.js';
+import { collectAccesses } from './accesses.js';
+import { Anomalies } from './anomalies.js';
+import { findCycles } from './cycles.js';
+import { dependencyGraph } from './dependencies.js';
+import { explainCycle } from './explain.js';
+import type { Graph } from './graph.js';
+import type { Accesses, DataType } from './types.js';
+
+/** All that a history shows for certain, whatever the order of the writes that no read orders. */
+export interface Analysis extends Accesses {
+  type: DataType;
+  graph: Graph;
+  anomalies: Anomalies;
+}
+
+export function analyse(operations: readonly Operation[], type: DataType): Analysis {
+  const accesses = collectAccesses(operations, type);
+  const anomalies = new Anomalies();
+  for (const key of accesses.keys) type.traceReads(key, anomalies);
+  for (const key of accesses.keys) type.orderVersions(key);
+  const graph = dependencyGraph(accesses, type.model === 'list-append');
+  for (const [anomaly, cycle] of findCycles(graph, operations.length)) {
+    anomalies.add(anomaly, () => explainCycle(anomaly, cycle, accesses, type));
+  }
+  return { ...accesses, type, graph, anomalies };
+}
