@@ -32,4 +32,5 @@ export type * from './checkers/types.js';
 export { readHistory } from './history/read.js';
 export type { Json, Operation } from './history/types.js';
 export { runWorkload, type RunOptions, type RunResult } from './runs/run.js';
+export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';

@@ -1,10 +1,10 @@
-import type { CallContext } from './types.js';
+import type { ClientFactory } from './operations.js';
 
 const NO_ROWS = 'Error: sql: no rows in result set';
 
 /** The HTTP API of dqlite-demo. Only the body tells an error: version 1 sends them with status 200. */
-export const dqlite = {
-  async get(call: CallContext, key: string): Promise<string | null> {
+export const dqliteClient: ClientFactory = () => ({
+  async read(call, key) {
     const { status, body } = await call.http({ path: `/${key}` });
     const text = body.trimEnd();
     if (text === NO_ROWS) return null;
@@ -13,8 +13,8 @@ export const dqlite = {
   },
 
   /** No error is a `fail`, since the driver may have reached another leader before it gave up. */
-  async put(call: CallContext, key: string, value: string): Promise<void> {
+  async write(call, key, value) {
     const { status, body } = await call.http({ method: 'PUT', path: `/${key}`, body: value });
     if (body.trimEnd() !== 'done') throw new Error(body.trimEnd() || `HTTP ${status}`);
   },
-};
+});

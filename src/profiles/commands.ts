@@ -2,11 +2,11 @@ import { spawnSync } from 'node:child_process';
 import { mistake } from './place.js';
 import { SERVICE_COMMANDS, type ReplicaService } from './service.js';
 import { inlineTemplate, type Source } from './source.js';
-import { renderCommand, type Scope } from './template.js';
+import { renderCommand, type TemplateScope } from './template.js';
 
 type Commands = ReplicaService['commands'];
 
-export function renderCommands(source: Source, id: number, scope: Scope): Commands {
+export function renderCommands(source: Source, id: number, scope: TemplateScope): Commands {
   const { profile } = source;
   const render = (key: string, text: string): string => {
     const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;

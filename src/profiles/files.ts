@@ -6,7 +6,7 @@ import { lineAt, mistake, shown, type KeyPath } from './place.js';
 import type { ProfileFile } from './schema.js';
 import type { ReplicaService, ServiceFile } from './service.js';
 import { inlineTemplate, MAX_BYTES, rethrowAt, type Source } from './source.js';
-import { renderText, type Scope, type Template } from './template.js';
+import { renderText, type TemplateScope, type Template } from './template.js';
 
 /** An entry of `files`, with everything settled that is the same for all guests. */
 export interface FilePlan {
@@ -32,7 +32,7 @@ export async function planFiles(source: Source, binary: string | undefined): Pro
 export function renderFiles(
   source: Source,
   plans: FilePlan[],
-  scope: Scope,
+  scope: TemplateScope,
   replica?: Pick<ReplicaService, 'dataFolder' | 'logFile' | 'folders'>,
 ): ServiceFile[] {
   const files: ServiceFile[] = [];

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { GUEST_USER } from '../workspace/topology.js';
 import { mistake, shown, type KeyPath } from './place.js';
 import { inlineTemplate, type Source } from './source.js';
-import { renderText, type Scope } from './template.js';
+import { renderText, type TemplateScope } from './template.js';
 
 const MAX_LENGTH = 255;
 
@@ -21,7 +21,12 @@ const RESERVED = new RegExp(
 const NOT_FOR_DATA = /^\/(etc|run|tmp|usr(?!\/local\/)|var\/(lock|run))(\/|$)/;
 
 /** Fills in a path in the guest. Scripts and archives carry these, so only plain ones pass. */
-export function guestPath(source: Source, keys: KeyPath, text: string, scope: Scope): string {
+export function guestPath(
+  source: Source,
+  keys: KeyPath,
+  text: string,
+  scope: TemplateScope,
+): string {
   const path = renderText(inlineTemplate(source, keys, text), scope);
   const refuse = (expected: string, hint: string): Error =>
     mistake(source.placeOf(keys), `expected ${expected}, but found ${shown(path)}.`, hint);

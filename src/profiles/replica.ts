@@ -5,12 +5,12 @@ import { checkOwnPath, guestPath, isWithin } from './guest-paths.js';
 import { mistake } from './place.js';
 import type { ReplicaService } from './service.js';
 import type { Source } from './source.js';
-import type { Scope } from './template.js';
+import type { TemplateScope } from './template.js';
 
 type Paths = Pick<ReplicaService, 'dataFolder' | 'logFile'>;
 
 /** These two are variables themselves, so they are filled in before all else. */
-export function replicaPaths(source: Source, scope: Scope): Paths {
+export function replicaPaths(source: Source, scope: TemplateScope): Paths {
   const { name, ...given } = source.profile;
   const path = (key: keyof Paths, usual: string): string =>
     guestPath(source, [key], given[key] ?? usual, scope);
@@ -32,7 +32,7 @@ export function renderReplica(
   source: Source,
   plans: FilePlan[],
   replica: Paths & { id: number },
-  scope: Scope,
+  scope: TemplateScope,
 ): ReplicaService {
   const paths = (key: 'folders' | 'collect'): string[] =>
     source.profile[key].map((path, index) => guestPath(source, [key, index], path, scope));

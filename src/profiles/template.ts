@@ -21,14 +21,14 @@ export interface Template {
   placeOf(start: number, end: number): Place;
 }
 
-export interface Scope {
+export interface TemplateScope {
   variables: Variables;
   /** Why a variable that exists elsewhere does not exist here, by its name. */
   absent?: Readonly<Record<string, string>>;
 }
 
 /** Fills in a template, with the values as they are. */
-export function renderText(template: Template, scope: Scope): string {
+export function renderText(template: Template, scope: TemplateScope): string {
   return render(template, scope, (words) => words.join(' '));
 }
 
@@ -39,7 +39,7 @@ export function renderText(template: Template, scope: Scope): string {
  */
 export function renderCommand(
   template: Template,
-  scope: Scope,
+  scope: TemplateScope,
   parses?: (script: string) => boolean,
 ): string {
   const quotedTags = new Map<number, Tag>();
@@ -68,7 +68,7 @@ type Tag = [string, string, number, number];
 
 function render(
   template: Template,
-  scope: Scope,
+  scope: TemplateScope,
   write: (words: readonly string[], tag: Tag) => string,
 ): string {
   // A writer of our own, as the shared one would cache every template for ever.
@@ -110,7 +110,7 @@ function parse(writer: Mustache.Writer, template: Template): TemplateSpans {
  * Mustache takes an unknown name for empty text. This refuses it, even in a section that is not
  * rendered for this guest, and refuses nested loops that would fill the memory.
  */
-function checkTags(all: TemplateSpans, template: Template, scope: Scope): void {
+function checkTags(all: TemplateSpans, template: Template, scope: TemplateScope): void {
   let size = 0;
   const check = (spans: TemplateSpans, known: Variables, copies: number, depth: number): void => {
     for (const [type, name, start, end, inner] of spans) {

@@ -1,5 +1,5 @@
 import { address, guestName, replicaIds } from '../workspace/topology.js';
-import type { Scope, Variables } from './template.js';
+import type { TemplateScope, Variables } from './template.js';
 
 export interface Cluster {
   replicas: number;
@@ -9,14 +9,14 @@ export interface Cluster {
   pathsOf?: (id: number) => Variables;
 }
 
-export function replicaScope(id: number, cluster: Cluster): Scope {
+export function replicaScope(id: number, cluster: Cluster): TemplateScope {
   const { variables, absent } = clusterScope(cluster);
   const others = replicaIds(cluster.replicas).filter((other) => other !== id);
   const own = { ...ownVariables(id, cluster), first: id === 1 };
   return { variables: { ...own, ...variables, peers: listOf(others, cluster) }, absent };
 }
 
-export function controlScope(cluster: Cluster): Scope {
+export function controlScope(cluster: Cluster): TemplateScope {
   const { variables, absent } = clusterScope(cluster);
   const reason =
     'The control guest is no replica, so it has this only inside {{#replicas}}...{{/replicas}}.';
@@ -33,7 +33,7 @@ export function isBuiltInVariable(name: string): boolean {
   return [...Object.keys(variables), 'dataFolder', 'logFile', 'last', 'binary'].includes(name);
 }
 
-function clusterScope(cluster: Cluster): Scope {
+function clusterScope(cluster: Cluster): TemplateScope {
   const { replicas, clientPort } = cluster;
   const all = listOf(replicaIds(replicas), cluster);
   return {

@@ -11,7 +11,7 @@ import { fromWorkload } from '../workloads/workload-error.js';
 import type { Call, Client, Turn } from '../workloads/types.js';
 
 /** What the callers of a run have in common. */
-export interface Stage {
+export interface LoadContext {
   bed: Bed;
   plan: Plan;
   clock: Clock;
@@ -30,11 +30,11 @@ export class Caller {
   #setbacks = 0;
 
   constructor(
-    private readonly stage: Stage,
+    private readonly context: LoadContext,
     private readonly id: number,
     readonly client: Client,
   ) {
-    this.#connections = new Connections(stage.bed, stage.plan.info.clientPort);
+    this.#connections = new Connections(context.bed, context.plan.info.clientPort);
     this.#process = id;
   }
 
@@ -46,7 +46,7 @@ export class Caller {
 
   /** Throws only if the workload is at fault, or the history cannot be written. */
   async call(choose: (turn: Turn) => Call | undefined): Promise<Outcome> {
-    const { plan, clock, record } = this.stage;
+    const { plan, clock, record } = this.context;
     const turn = this.#turn();
     const call = fromWorkload(plan.workload.name, () => checked(choose(turn)));
     const { f, key, value, replica = turn.replica } = call;
@@ -65,8 +65,8 @@ export class Caller {
   }
 
   #turn(): Turn {
-    const { clients, info } = this.stage.plan;
-    const now = this.stage.clock();
+    const { clients, info } = this.context.plan;
+    const now = this.context.clock();
     const moved = clients < info.replicas ? clients * Math.floor(now / VISIT_MS) : 0;
     return { now, replica: ((this.id + moved) % info.replicas) + 1 };
   }
@@ -75,7 +75,7 @@ export class Caller {
     call: Call,
     replica: number,
   ): Promise<{ type: Outcome; value?: Json; error?: string }> {
-    const { timeoutMs } = this.stage.plan;
+    const { timeoutMs } = this.context.plan;
     const late = new AbortController();
     const onTimeout = (): Error => new TimedOut(`no answer within ${formatDuration(timeoutMs)}`);
     try {

@@ -3,7 +3,7 @@ import { step, warn, type Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
 import type { Bed } from './bed.js';
-import type { Stage } from './caller.js';
+import type { LoadContext } from './caller.js';
 import { pause, startClock } from './clock.js';
 import type { HistoryWriter } from '../history/writer.js';
 import { LeaderWatch } from './leaders.js';
@@ -14,16 +14,16 @@ import type { FaultWindow, LeaderSample } from './report/types.js';
 import { SchedulePlayer } from './schedule/play.js';
 
 /** What happened in a run, besides its history. */
-export interface Account {
+export interface RunOutcome {
   startedAt: string;
   /** When the load ended. */
   durationMs: number;
   interrupted: boolean;
   faults: FaultWindow[];
-  faultsHeld: number;
+  faultsApplied: number;
   leaders: LeaderSample[];
   /** Why the run cannot be `valid`, each in one sentence. */
-  doubts: string[];
+  reasons: string[];
   /** What broke the run off, if anything did. */
   error?: unknown;
 }
@@ -32,24 +32,24 @@ export interface Account {
 const PATIENCE_MS = 30_000;
 
 /** Drives the load under the faults, heals, and makes the final reads. It heals whatever fails. */
-export async function conduct(
+export async function executeRun(
   bed: Bed,
   plan: Plan,
   history: HistoryWriter,
   context: Context,
-): Promise<Account> {
+): Promise<RunOutcome> {
   const { workload, clients, schedule } = plan;
   const [startedAt, clock] = [new Date().toISOString(), startClock()];
   const keys = new Set<string>();
-  const stage: Stage = { bed, plan, clock, record: recorder(history, keys, workload.name) };
+  const shared: LoadContext = { bed, plan, clock, record: recorder(history, keys, workload.name) };
   const watch = new LeaderWatch(bed, clock);
   const player = new SchedulePlayer({ bed, clock, watch, context });
-  const doubts: string[] = [];
+  const reasons: string[] = [];
   let [durationMs, interrupted] = [0, false];
   let load: Load | undefined;
   let error: unknown;
   try {
-    const started = (load = new Load(stage));
+    const started = (load = new Load(shared));
     const stop = new AbortController();
     const ended = AbortSignal.any([stop.signal, ...(context.signal ? [context.signal] : [])]);
     const timer = pause(schedule.durationMs, ended).then(() => {
@@ -62,49 +62,49 @@ export async function conduct(
       await step(context, name, () => allEnded([started.drive(stop), timer]));
     } finally {
       await step(context, 'Healing', () => playing.then(() => bed.fault.heal())).catch(
-        (cause: unknown) => doubts.push(doubt(context, 'The faults could not be healed', cause)),
+        (cause: unknown) => reasons.push(warnOf(context, 'The faults could not be healed', cause)),
       );
     }
-    doubts.push(...(await recover(stage, load, keys, context)));
+    reasons.push(...(await recover(shared, load, keys, context)));
     interrupted = context.signal?.aborted ?? false;
   } catch (cause) {
     error = cause;
-    doubts.unshift(`The run broke off: ${messageOf(cause)}`);
+    reasons.unshift(`The run broke off: ${messageOf(cause)}`);
   }
   load?.close();
-  const { windows: faults, held: faultsHeld } = player;
+  const { windows: faults, applied: faultsApplied } = player;
   const leaders = await watch.stop();
-  return { startedAt, durationMs, interrupted, faults, faultsHeld, leaders, doubts, error };
+  return { startedAt, durationMs, interrupted, faults, faultsApplied, leaders, reasons, error };
 }
 
 /** The final reads are made even on a cluster that is not healthy: they may show a violation. */
 async function recover(
-  { bed, plan }: Stage,
+  { bed, plan }: LoadContext,
   load: Load,
   keys: ReadonlySet<string>,
   context: Context,
 ): Promise<string[]> {
   const { signal } = context;
-  const doubts: string[] = [];
-  if (signal?.aborted) return doubts;
+  const reasons: string[] = [];
+  if (signal?.aborted) return reasons;
   await step(context, 'Waiting for the cluster to recover', () =>
     bed.waitUntilHealthy({ timeout: plan.recoveryMs, signal }),
   ).catch((cause: unknown) => {
-    if (!signal?.aborted) doubts.push(doubt(context, 'The cluster did not recover', cause));
+    if (!signal?.aborted) reasons.push(warnOf(context, 'The cluster did not recover', cause));
   });
-  if (signal?.aborted) return doubts;
+  if (signal?.aborted) return reasons;
   const patienceMs = Math.min(PATIENCE_MS, plan.recoveryMs);
   const unread = await step(context, 'Making the final reads', () =>
     load.readAll(keys, patienceMs, signal),
   );
   if (unread > 0 && !signal?.aborted) {
-    doubts.push(`The final reads of ${unread} of ${keys.size} keys did not succeed.`);
+    reasons.push(`The final reads of ${unread} of ${keys.size} keys did not succeed.`);
   }
-  return doubts;
+  return reasons;
 }
 
-/** Warns with the whole message, which may quote logs, and gives its first line. */
-function doubt(context: Context, what: string, cause: unknown): string {
+/** Warns with the whole message, which may quote logs, and returns its first line. */
+function warnOf(context: Context, what: string, cause: unknown): string {
   const message = `${what}: ${messageOf(cause)}`;
   warn(context, message);
   return `${message.split('\n', 1).join('').replace(/[.:]$/, '')}.`;

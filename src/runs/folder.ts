@@ -26,7 +26,7 @@ export class RunFolder {
     const name = `${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}-${workload}`;
     for (let count = 1; ; count++) {
       const root = join(runs, count === 1 ? name : `${name}-${count}`);
-      // This gives undefined if the folder was there already.
+      // This returns undefined if the folder was there already.
       if (await mkdir(root, { recursive: true })) return new RunFolder(root);
     }
   }

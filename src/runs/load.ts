@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { drawSeed, seededRandom } from '../host/random.js';
 import { allEnded } from '../host/wait.js';
-import { Caller, type Stage } from './caller.js';
+import { Caller, type LoadContext } from './caller.js';
 import { pause } from './clock.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 
@@ -13,22 +13,22 @@ const MAX_CALLS = 300_000;
 export class Load {
   readonly #callers: Caller[];
 
-  constructor(private readonly stage: Stage) {
-    const { workload, clients, makeClient, schedule } = stage.plan;
+  constructor(private readonly context: LoadContext) {
+    const { workload, clients, makeClient, schedule } = context.plan;
     const seeds = seededRandom(schedule.seed);
     this.#callers = Array.from({ length: clients }, (_, id) => {
-      const context = { id, random: seededRandom(drawSeed(seeds)) };
+      const client = { id, random: seededRandom(drawSeed(seeds)) };
       return new Caller(
-        stage,
+        context,
         id,
-        fromWorkload(workload.name, () => makeClient(context)),
+        fromWorkload(workload.name, () => makeClient(client)),
       );
     });
   }
 
   /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
   async drive(stop: AbortController): Promise<void> {
-    const { plan, clock } = this.stage;
+    const { plan, clock } = this.context;
     const spacingMs = Math.max(1000 / MAX_CALLS_PER_SECOND, plan.schedule.durationMs / MAX_CALLS);
     await this.#each(stop, async (caller) => {
       // Uneven intervals keep the clients from falling into step, in which they would never overlap.
@@ -38,10 +38,10 @@ export class Load {
     });
   }
 
-  /** Reads each key, giving up when none has been read for `patienceMs`. Gives how many are left. */
+  /** Reads each key, giving up when none has been read for `patienceMs`. Returns how many are left. */
   async readAll(keys: Iterable<string>, patienceMs: number, signal?: AbortSignal): Promise<number> {
     if (this.#callers.some(({ client }) => client.finalRead === undefined)) return 0;
-    const { clock } = this.stage;
+    const { clock } = this.context;
     const waiting = [...keys];
     const stop = new AbortController();
     let left = waiting.length;

@@ -13,11 +13,12 @@ import { readSchedule } from './schedule/read.js';
 import { parseRunDuration, type Schedule } from './schedule/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { findWorkload } from '../workloads/find.js';
+import type { WorkloadName } from '../workloads/table.js';
 import type { Workload } from '../workloads/types.js';
 
 export interface RunOptions extends CheckLimits, ModelOptions {
-  /** `register`, `lease`, `reservation`, the path of a module, or a workload itself. */
-  workload: string | Workload;
+  /** A built-in workload's name, the path of a module, or a workload itself. */
+  workload: WorkloadName | (string & {}) | Workload;
   /** The workload's own options, such as `{ reads: 'serializable' }`. */
   options?: Record<string, string>;
   /** The kinds of fault to draw a schedule from, or `['none']`. Partitions unless given. */

@@ -2,9 +2,9 @@ import { TestbedError } from '../host/errors.js';
 import { MAX_HISTORY_BYTES } from '../history/limits.js';
 import type { HistoryEvent } from '../history/types.js';
 import type { HistoryWriter } from '../history/writer.js';
-import { blame } from '../workloads/workload-error.js';
+import { workloadError } from '../workloads/workload-error.js';
 
-/** Gives the function that writes an event to the history, and notes its key in `keys`. */
+/** Returns the function that writes an event to the history, and notes its key in `keys`. */
 export function recorder(
   history: HistoryWriter,
   keys: Set<string>,
@@ -22,7 +22,7 @@ export function recorder(
       history.append(event);
     } catch (error) {
       // A type error is for a value that is not JSON.
-      failure ??= error instanceof TypeError ? blame(workload, error) : error;
+      failure ??= error instanceof TypeError ? workloadError(workload, error) : error;
       throw failure;
     }
     if (event.key !== undefined) keys.add(event.key);

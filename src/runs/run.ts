@@ -1,5 +1,6 @@
 import { rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { ignored } from '../host/debug.js';
 import { explain, messageOf, TestbedError, throwIfAborted } from '../host/errors.js';
 import { writeAtomically } from '../host/files.js';
 import { withLock } from '../host/lock.js';
@@ -7,18 +8,18 @@ import { note, step, type Context } from '../host/progress.js';
 import { Workspace } from '../workspace/paths.js';
 import type { Bed } from './bed.js';
 import type { CheckResult, Verdict, Violation } from '../checkers/types.js';
-import { conduct, type Account } from './execute.js';
+import { executeRun, type RunOutcome } from './execute.js';
 import { saveEvidence } from './evidence.js';
 import { RunFolder } from './folder.js';
 import { readHistory } from '../history/read.js';
 import type { Operation, Outcome } from '../history/types.js';
 import { HistoryWriter } from '../history/writer.js';
-import { judge } from './verdict.js';
+import { verdictOf } from './verdict.js';
 import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
 import { formatSchedule } from './schedule/format.js';
-import { blame } from '../workloads/workload-error.js';
+import { workloadError } from '../workloads/workload-error.js';
 
 export type { RunOptions };
 
@@ -53,7 +54,8 @@ export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunRes
       try {
         await bed.reset({ signal });
       } catch (error) {
-        if (output === undefined) await rmdir(folder.root).catch(() => undefined);
+        if (output === undefined)
+          await rmdir(folder.root).catch(ignored('removing an empty run folder'));
         throw error;
       }
       return runIn(folder, bed, plan, context);
@@ -71,41 +73,41 @@ async function runIn(
 ): Promise<RunResult> {
   const { schedule, info } = plan;
   const history = new HistoryWriter(folder.history);
-  let account: Account;
+  let outcome: RunOutcome;
   try {
     await writeAtomically(folder.schedule, formatSchedule(schedule), 0o666);
     note(context, `Recording in ${folder.root}, with seed ${schedule.seed}.`);
-    account = await conduct(bed, plan, history, context);
+    outcome = await executeRun(bed, plan, history, context);
   } finally {
     history.close();
   }
   try {
     await step(context, 'Collecting the logs', () =>
-      saveEvidence(bed, folder, { ...info, ...account }, context),
+      saveEvidence(bed, folder, { ...info, ...outcome }, context),
     );
-    return await step(context, 'Checking the history', () => conclude(folder, plan, account));
+    return await step(context, 'Checking the history', () => conclude(folder, plan, outcome));
   } catch (error) {
     // What broke the run off, such as a full disk, is probably behind any later failure too.
-    throw pointingAt(folder, explain(account.error ?? error));
+    throw pointingAt(folder, explain(outcome.error ?? error));
   }
 }
 
 /** Reports on a run that broke off too, and then throws its error, unless there is a violation. */
-async function conclude(folder: RunFolder, plan: Plan, account: Account): Promise<RunResult> {
+async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Promise<RunResult> {
   const { workload, info, clients, schedule } = plan;
   const { seed } = schedule;
-  const { startedAt, durationMs, interrupted, faults, leaders } = account;
+  const { startedAt, durationMs, interrupted, faults, leaders } = outcome;
   const operations = await readHistory(folder.history);
-  const { check, error = account.error } = await tryCheck(plan, operations);
-  const judged = judge(check, operations, account, schedule.steps.length > 0);
+  const { check, error = outcome.error } = await tryCheck(plan, operations);
+  const verdict = verdictOf(check, operations, outcome, schedule.steps.length > 0);
   await writeReport(folder.root, {
     ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
-    ...{ startedAt, durationMs, interrupted, ...judged, check, operations, faults, leaders },
+    ...{ startedAt, durationMs, interrupted, ...verdict, check, operations, faults, leaders },
   });
-  if (error !== undefined && judged.verdict !== 'invalid') throw error as Error;
+  if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;
   const { ok, fail, unknown } = summarize(operations);
   return {
-    ...judged,
+    ...verdict,
     violations: check.violations,
     counts: { ok, fail, unknown },
     seed,
@@ -126,7 +128,7 @@ async function tryCheck(
     }
     throw new Error('its checker gave no verdict.');
   } catch (cause) {
-    const error = blame(workload.name, cause);
+    const error = workloadError(workload.name, cause);
     return { check: { verdict: 'unknown', reason: messageOf(error), violations: [] }, error };
   }
 }

@@ -1,7 +1,7 @@
 import { printable } from '../checkers/describe.js';
 import type { CheckResult } from '../checkers/types.js';
 import { groupBy, minBy } from '../checkers/values.js';
-import type { Account } from './execute.js';
+import type { RunOutcome } from './execute.js';
 import type { Operation } from '../history/types.js';
 
 const MIN_SUCCESSES = 10;
@@ -11,28 +11,28 @@ const MIN_TRIES = 20;
 const STALL_MS = 20_000;
 
 /** A violation stands however the run went. Finding none counts only if the run was a real test. */
-export function judge(
+export function verdictOf(
   check: CheckResult,
   operations: readonly Operation[],
-  account: Pick<Account, 'durationMs' | 'faults' | 'faultsHeld' | 'doubts'>,
+  outcome: Pick<RunOutcome, 'durationMs' | 'faults' | 'faultsApplied' | 'reasons'>,
   faultsAsked: boolean,
 ): Pick<CheckResult, 'verdict' | 'reason'> {
   if (check.verdict === 'invalid') return { verdict: 'invalid', reason: check.reason };
-  const load = operations.filter(({ invokeTime = 0 }) => invokeTime <= account.durationMs);
-  const doubts = [
-    ...account.doubts,
-    faultsAsked && account.faultsHeld === 0 && noFaultHeld(account.faults[0]?.error),
+  const load = operations.filter(({ invokeTime = 0 }) => invokeTime <= outcome.durationMs);
+  const reasons = [
+    ...outcome.reasons,
+    faultsAsked && outcome.faultsApplied === 0 && noFaultApplied(outcome.faults[0]?.error),
     tooLittleSuccess(load) ?? (check.verdict === 'unknown' && (check.reason ?? UNDECIDED)),
-  ].filter((doubt) => typeof doubt === 'string');
-  if (doubts.length > 0) return { verdict: 'unknown', reason: doubts.join(' ') };
+  ].filter((reason) => typeof reason === 'string');
+  if (reasons.length > 0) return { verdict: 'unknown', reason: reasons.join(' ') };
   return { verdict: 'valid', reason: lastingStall(load) };
 }
 
 const UNDECIDED = 'The checker could not decide.';
 
-function noFaultHeld(error: string | undefined): string {
+function noFaultApplied(error: string | undefined): string {
   const cause = error === undefined ? '' : ` The first failed: ${printable(error)}`;
-  return `No fault took hold while the clients ran.${cause}`;
+  return `No fault was applied while the clients ran.${cause}`;
 }
 
 function tooLittleSuccess(load: readonly Operation[]): string | undefined {

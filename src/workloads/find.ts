@@ -7,12 +7,9 @@ import { withDeadline } from '../host/wait.js';
 import { didYouMean } from '../host/suggest.js';
 import { isModelName, MODEL_NAMES } from '../checkers/table.js';
 import { WORKLOAD_HINT } from './workload-error.js';
-import { lease } from './lease.js';
-import { register } from './register.js';
-import { reservation } from './reservation.js';
+import { WORKLOAD_NAMES, WORKLOADS } from './table.js';
 import type { Workload } from './types.js';
 
-const BUILT_IN = [register, lease, reservation];
 const IMPORT_TIMEOUT_MS = 60_000;
 
 /** A built-in workload by its name, the default export of a module, or the object itself. */
@@ -21,17 +18,16 @@ export async function findWorkload(
   signal?: AbortSignal,
 ): Promise<Workload> {
   if (typeof given !== 'string') return checked(given, 'The workload');
-  const builtIn = BUILT_IN.find(({ name }) => name === given);
-  if (builtIn) return builtIn;
+  const builtIn = WORKLOAD_NAMES.find((name) => name === given);
+  if (builtIn) return WORKLOADS[builtIn].load();
   const path = resolve(given);
   if (/[./]/.test(given) && (await exists(path))) {
     return checked(await importDefault(path, signal), `The default export of ${path}`);
   }
-  const names = BUILT_IN.map(({ name }) => name);
   throw new TestbedError(
     'input',
     `There is no built-in workload "${given}", and no module at that path.`,
-    `${didYouMean(given, names)}Name one of ${names.join(', ')}, or a module such as ./mine.js.`,
+    `${didYouMean(given, WORKLOAD_NAMES)}Name one of ${WORKLOAD_NAMES.join(', ')}, or a module such as ./mine.js.`,
   );
 }
 

@@ -1,26 +1,22 @@
-import { TestbedError } from '../host/errors.js';
-import { parseDuration } from '../host/quantities.js';
 import { pick, type Random } from '../host/random.js';
 import type { LeaseAnswer } from '../checkers/operations.js';
-import { etcd } from '../clients/etcd.js';
-import type { Call, CallContext, Client, Workload } from './types.js';
+import { defineWorkload, ttlOption, type ClientWith } from './define.js';
+import type { Call, CallContext, Client } from './types.js';
 
-/** Each client holds one etcd lease after another, and all watch the recent ones. */
-export const lease: Workload = {
+/** Each client holds one lease after another, and all watch the recent ones. */
+export const lease = defineWorkload({
   name: 'lease',
   check: 'lease',
-  protocols: ['etcd'],
+  needs: ['grantLease', 'renewLease', 'revokeLease', 'read'],
   options: { ttl: '5s' },
-  start({ clients, options: { ttl = '' } }) {
-    const ttlMs = parseDuration(ttl, 'ttl');
-    if (ttlMs % 1000 !== 0 || ttlMs < 1000 || ttlMs > 3_600_000) {
-      const hint = 'Give whole seconds, from 1s to 1h.';
-      throw new TestbedError('input', `"${ttl}" is not a TTL that this workload takes.`, hint);
-    }
+  start(run) {
+    const [{ clients }, ttlMs] = [run, ttlOption(run)];
     const leases: Leases = { ttlMs, count: 0, recent: [], maxRecent: 4 * clients };
-    return ({ random }) => clientOf(leases, random);
+    return ({ random }, service) => clientOf(leases, service, random);
   },
-};
+});
+
+type LeaseService = ClientWith<'grantLease' | 'renewLease' | 'revokeLease' | 'read'>;
 
 interface Leases {
   ttlMs: number;
@@ -37,16 +33,23 @@ interface Held {
   revoked?: boolean;
 }
 
-function clientOf(leases: Leases, random: Random): Client {
+function clientOf(leases: Leases, service: LeaseService, random: Random): Client {
   const { ttlMs, recent } = leases;
   let held: Held | undefined;
+  const renew = (id: number): Call => ask('keep-alive', id, (call) => service.renewLease(call, id));
+  // etcd's TimeToLive is not linearizable, but a read of the attached key is.
+  const observe = (key: string): Call => ({
+    f: 'observe',
+    key,
+    send: async (call) => answer((await service.read(call, key)) !== null),
+  });
   return {
     next({ now }) {
       if (held && now >= held.letGoAt) {
         const { id, revoked } = held;
         if (!revoked && random() < 0.4) {
           held.revoked = true;
-          return ask('revoke', id, (call) => etcd.revoke(call, id));
+          return ask('revoke', id, (call) => service.revokeLease(call, id));
         }
         held = undefined;
         // A renewal must not bring a revoked lease back. Any other lease is left to expire.
@@ -54,7 +57,7 @@ function clientOf(leases: Leases, random: Random): Client {
       }
       if (held === undefined) {
         const times = { renewAt: now + ttlMs / 4, letGoAt: now + 2 * ttlMs * random() };
-        return grant(leases, (id) => (held = { id, ...times }));
+        return grant(leases, service, (id) => (held = { id, ...times }));
       }
       if (now < held.renewAt) return observe(keyOf(pick(recent, random)));
       held.renewAt = now + ttlMs / 4;
@@ -65,25 +68,14 @@ function clientOf(leases: Leases, random: Random): Client {
 }
 
 /** A lease is used only once its key is attached: without that it could be alive and look gone. */
-function grant(leases: Leases, onGranted: (id: number) => void): Call {
+function grant(leases: Leases, service: LeaseService, onGranted: (id: number) => void): Call {
   const id = ++leases.count;
   const send: Call['send'] = async (call) => {
-    await etcd.grant(call, id, leases.ttlMs / 1000);
-    // The lease exists by now, so no refusal of the second request makes the call a `fail`.
-    await etcd.put({ ...call, failure: (reason) => new Error(reason) }, keyOf(id), 'held', id);
+    await service.grantLease(call, id, leases.ttlMs / 1000, keyOf(id));
     if (leases.recent.push(id) > leases.maxRecent) leases.recent.shift();
     onGranted(id);
   };
   return { f: 'grant', key: keyOf(id), value: leases.ttlMs, send };
-}
-
-function renew(id: number): Call {
-  return ask('keep-alive', id, (call) => etcd.renew(call, id));
-}
-
-/** etcd's TimeToLive is not linearizable, but a read of the attached key is. */
-function observe(key: string): Call {
-  return { f: 'observe', key, send: async (call) => answer((await etcd.get(call, key)) !== null) };
 }
 
 function ask(f: string, id: number, isAlive: (call: CallContext) => Promise<boolean>): Call {

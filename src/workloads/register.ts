@@ -1,26 +1,20 @@
-import { TestbedError } from '../host/errors.js';
-import { dqlite } from '../clients/dqlite.js';
-import { etcd } from '../clients/etcd.js';
-import { KeyWindow } from './keys.js';
-import type { Call, CallContext, Client, ClientContext, RunContext, Workload } from './types.js';
+import { defineWorkload, wantsStaleReads, type ClientWith } from './define.js';
+import { KeyWindow } from './key-window.js';
+import type { Call, Client, ClientContext, RunContext } from './types.js';
 
 /** Reads, writes and, where the service has it, compare-and-set. No value is written twice. */
-export const register: Workload = {
+export const register = defineWorkload({
   name: 'register',
   check: 'register',
-  protocols: ['etcd', 'dqlite'],
+  needs: ['read', 'write'],
   options: { reads: 'linearizable' },
   start(run) {
     const registers = new Registers(run);
-    return (client) => clientOf(registers, client);
+    return (client, store) => clientOf(registers, store, client);
   },
-};
+});
 
-interface Store {
-  get(call: CallContext, key: string, serializable: boolean): Promise<string | null>;
-  put(call: CallContext, key: string, value: string): Promise<void>;
-  swap?(call: CallContext, key: string, expected: string, next: string): Promise<boolean>;
-}
+type Store = ClientWith<'read' | 'write'>;
 
 interface Register {
   key: string;
@@ -37,7 +31,7 @@ const OPERATIONS_PER_KEY = 200;
  */
 const READ_ONLY_MS = { alone: 6000, inTurn: [200, 900, 1600, 2300, 3000] };
 
-function clientOf(registers: Registers, { id, random }: ClientContext): Client {
+function clientOf(registers: Registers, store: Store, { id, random }: ClientContext): Client {
   const { alone, inTurn } = READ_ONLY_MS;
   let awaitingWrite = false;
   let stall = { since: -Infinity, acknowledged: 0 };
@@ -48,10 +42,10 @@ function clientOf(registers: Registers, { id, random }: ClientContext): Client {
       const rest = acknowledged > stall.acknowledged ? alone : (inTurn[id % inTurn.length] ?? 0);
       const target = window.draw(random);
       awaitingWrite = now >= stall.since + rest && random() < 0.5;
-      if (!awaitingWrite) return registers.read(target.key, serializable);
-      return registers.change(target, random() < 0.4, () => (awaitingWrite = false));
+      if (!awaitingWrite) return registers.read(store, target.key, serializable);
+      return registers.change(store, target, random() < 0.4, () => (awaitingWrite = false));
     },
-    finalRead: (key) => registers.read(key, false),
+    finalRead: (key) => registers.read(store, key, false),
   };
 }
 
@@ -61,23 +55,18 @@ class Registers {
   readonly serializable: boolean;
   /** How many writes have succeeded. */
   acknowledged = 0;
-  readonly #store: Store;
   #values = 0;
 
-  constructor({ protocol, clients, options: { reads = '' } }: RunContext) {
-    const choices = protocol === 'etcd' ? ['linearizable', 'serializable'] : ['linearizable'];
-    if (!choices.includes(reads)) {
-      const hint = `Give ${choices.map((choice) => `reads=${choice}`).join(' or ')}.`;
-      throw new TestbedError('input', `${protocol} has no "${reads}" reads.`, hint);
-    }
-    this.serializable = reads === 'serializable';
-    this.#store = protocol === 'etcd' ? etcd : dqlite;
-    this.window = new KeyWindow(clients, OPERATIONS_PER_KEY, (number) => ({ key: `r${number}` }));
+  constructor(run: RunContext) {
+    this.serializable = wantsStaleReads(run, 'staleRead');
+    const make = (number: number): Register => ({ key: `r${number}` });
+    this.window = new KeyWindow(run.clients, OPERATIONS_PER_KEY, make);
   }
 
-  read(key: string, serializable: boolean): Call {
+  read(store: Store, key: string, serializable: boolean): Call {
+    const read = (serializable && store.staleRead) || store.read;
     const send: Call['send'] = async (call) => {
-      const text = await this.#store.get(call, key, serializable);
+      const text = await read(call, key);
       // Text that we cannot have written stays text, for the checker to object to.
       return text !== null && /^[1-9]\d{0,14}$/.test(text) ? Number(text) : text;
     };
@@ -85,14 +74,14 @@ class Registers {
   }
 
   /** A write, or a compare-and-set if that is wanted and possible. */
-  change(target: Register, compare: boolean, onAnswer: () => void): Call {
+  change(store: Store, target: Register, compare: boolean, onAnswer: () => void): Call {
     const { key, latest } = target;
     const value = ++this.#values;
-    const expected = compare && this.#store.swap ? latest : undefined;
+    const expected = compare && store.cas ? latest : undefined;
     const send: Call['send'] = async (call) => {
       const swapped = await (expected === undefined
-        ? this.#store.put(call, key, String(value))
-        : this.#store.swap?.(call, key, String(expected), String(value)));
+        ? store.write(call, key, String(value))
+        : store.cas?.(call, key, String(expected), String(value)));
       onAnswer();
       if (swapped === false) throw call.failure('the comparison did not match');
       target.latest = value;

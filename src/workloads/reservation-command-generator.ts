@@ -1,7 +1,7 @@
 import type { Random } from '../host/random.js';
 import type { CommandAnswer } from '../checkers/operations.js';
 import type { Command } from '../clients/allocdb-codec.js';
-import { KeyWindow } from './keys.js';
+import { KeyWindow } from './key-window.js';
 import type { RunContext } from './types.js';
 
 /**
@@ -21,7 +21,7 @@ interface Resource {
 }
 
 /** Makes up the commands of all clients, from what their answers have told of each resource. */
-export class ReservationDesk {
+export class CommandGenerator {
   readonly answered: Command[] = [];
   readonly #resources = new Map<number, Resource>();
   readonly #window: KeyWindow<Resource>;

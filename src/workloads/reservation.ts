@@ -1,19 +1,44 @@
 import { pick, type Random } from '../host/random.js';
 import type { Command } from '../clients/allocdb-codec.js';
-import { AllocDb } from '../clients/allocdb.js';
-import { ReservationDesk } from './reservation-command-generator.js';
-import type { Call, Client, Workload } from './types.js';
+import { messageOf } from '../host/errors.js';
+import { defineWorkload, type ClientWith } from './define.js';
+import { CommandGenerator } from './reservation-command-generator.js';
+import type { Call, Client } from './types.js';
 
 /** Clients contend for a few of AllocDB's resources at a time: they reserve, confirm and release. */
-export const reservation: Workload = {
+export const reservation = defineWorkload({
   name: 'reservation',
   check: 'reservation',
-  protocols: ['allocdb'],
+  needs: ['submitCommand', 'readResource'],
   start(run) {
-    const [db, desk] = [new AllocDb(run.replicas), new ReservationDesk(run)];
-    return ({ id, random }) => clientOf(db, desk, id + 1, random);
+    const [primary, commands] = [new Primary(run.replicas), new CommandGenerator(run)];
+    return ({ id, random }, db) => clientOf({ db, primary, commands }, id + 1, random);
   },
-};
+});
+
+interface Cluster {
+  db: ClientWith<'submitCommand' | 'readResource'>;
+  primary: Primary;
+  commands: CommandGenerator;
+}
+
+/** Which replica the clients take for the primary. */
+class Primary {
+  id = 1;
+
+  constructor(private readonly replicas: number) {}
+
+  /** Passes on what `replica` answered. If that was the primary and it refused, the next is tried. */
+  async follow<T>(replica: number, answer: Promise<T>): Promise<T> {
+    try {
+      return await answer;
+    } catch (error) {
+      const refused = messageOf(error).startsWith('not primary');
+      if (refused && replica === this.id) this.id = (this.id % this.replicas) + 1;
+      throw error;
+    }
+  }
+}
 
 const SHARE_OF_READS = 0.3;
 /** Commands that were answered, and are sent again to see that the answer stays the same. */
@@ -21,7 +46,7 @@ const SHARE_OF_REPEATS = 0.1;
 /** Calls to the client's assigned replica, which must refuse them unless it is the primary. */
 const SHARE_OF_PROBES = 0.1;
 
-function clientOf(db: AllocDb, desk: ReservationDesk, holder: number, random: Random): Client {
+function clientOf({ db, primary, commands }: Cluster, holder: number, random: Random): Client {
   /**
    * Retried until it is answered. A primary that has prepared a command without reaching a quorum
    * takes no other until that one is sent again.
@@ -32,16 +57,16 @@ function clientOf(db: AllocDb, desk: ReservationDesk, holder: number, random: Ra
     f: 'read',
     key,
     replica,
-    send: (call) => db.read(call, Number(key)),
+    send: (call) => primary.follow(replica, db.readResource(call, Number(key))),
   });
 
   const submit = (command: Command, replica: number): Call => {
     const { f, resource, ...value } = command;
     const send: Call['send'] = async (call) => {
-      const answer = await db.submit(call, command);
+      const answer = await primary.follow(replica, db.submitCommand(call, command));
       if (command === unanswered) {
         unanswered = undefined;
-        desk.learn(command, answer);
+        commands.learn(command, answer);
       }
       return answer;
     };
@@ -50,15 +75,17 @@ function clientOf(db: AllocDb, desk: ReservationDesk, holder: number, random: Ra
 
   return {
     next({ now, replica: assigned }) {
-      const replica = random() < SHARE_OF_PROBES ? assigned : db.primary;
+      const replica = random() < SHARE_OF_PROBES ? assigned : primary.id;
       const roll = random();
-      if (roll < SHARE_OF_REPEATS && desk.answered.length > 0) {
-        return submit(pick(desk.answered, random), replica);
+      if (roll < SHARE_OF_REPEATS && commands.answered.length > 0) {
+        return submit(pick(commands.answered, random), replica);
       }
       const command =
-        roll < 1 - SHARE_OF_READS && (unanswered ??= desk.newCommand(holder, now, random));
-      return command ? submit(command, replica) : read(String(desk.anyResource(random)), replica);
+        roll < 1 - SHARE_OF_READS && (unanswered ??= commands.newCommand(holder, now, random));
+      return command
+        ? submit(command, replica)
+        : read(String(commands.anyResource(random)), replica);
     },
-    finalRead: (key) => read(key, db.primary),
+    finalRead: (key) => read(key, primary.id),
   };
 }

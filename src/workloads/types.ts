@@ -17,7 +17,7 @@ export interface Workload {
   options?: Readonly<Record<string, string>>;
   /**
    * Called once a run, before the cluster is touched, so it may throw to refuse an option. It sets
-   * up what the clients share, and gives the function that makes each of them.
+   * up what the clients share, and returns the function that makes each of them.
    */
   start(run: RunContext): (client: ClientContext) => Client;
 }
@@ -58,6 +58,6 @@ export interface Call {
   value?: Json;
   /** The client's assigned replica unless given. */
   replica?: number;
-  /** Gives the answer. Throwing `failure(…)` is `fail`; any other error, or a time-out, `unknown`. */
+  /** Returns the answer. Throwing `failure(…)` is `fail`; any other error, or a time-out, `unknown`. */
   send: (context: CallContext) => Promise<Json | void>;
 }

@@ -3,7 +3,7 @@ import { messageOf, TestbedError } from '../host/errors.js';
 export const WORKLOAD_HINT = 'Correct the workload. docs/runs.md describes how to write one.';
 
 /** Names the workload in an error from its code, unless the error is worded already. */
-export function blame(workload: string, cause: unknown): TestbedError {
+export function workloadError(workload: string, cause: unknown): TestbedError {
   if (cause instanceof TestbedError) return cause;
   const message = `The workload ${workload} failed: ${messageOf(cause)}`;
   return new TestbedError('input', message, WORKLOAD_HINT, { cause });
@@ -13,6 +13,6 @@ export function fromWorkload<T>(workload: string, work: () => T): T {
   try {
     return work();
   } catch (cause) {
-    throw blame(workload, cause);
+    throw workloadError(workload, cause);
   }
 }

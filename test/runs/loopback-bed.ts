@@ -13,7 +13,7 @@ import { scratchFolder } from '../support/scratch.js';
 
 /**
  * What a run needs of a testbed, in front of servers on loopback. `apply` gets each planned fault,
- * and gives the function that undoes it.
+ * and returns the function that undoes it.
  */
 export function loopbackBed({ ports, protocol, leaders = () => [1], apply = () => () => {} }) {
   const inForce = new Map();

@@ -126,10 +126,10 @@ describe('the verdict is unknown', () => {
   const fails = (message) => () => Promise.reject(new TestbedError('guest', message, ''));
   const doubted = (reason) => ({ verdict: 'unknown', reason: expect.stringMatching(reason) });
 
-  it('if no fault took hold', async () => {
+  it('if no fault was applied', async () => {
     const { run } = await store({ apply: fails('It would not.') });
     const result = await run();
-    expect(result).toMatchObject(doubted(/No fault took hold.*It would not/));
+    expect(result).toMatchObject(doubted(/No fault was applied.*It would not/));
     expect(JSON.parse(read(result, 'result.json')).faults[0].error).toBe('It would not.');
   });
 

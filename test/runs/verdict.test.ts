@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { judge } from '../../src/runs/verdict.js';
+import { verdictOf } from '../../src/runs/verdict.js';
 
-const account = { durationMs: 60_000, faults: [], faultsHeld: 1, doubts: [] };
+const outcome = { durationMs: 60_000, faults: [], faultsApplied: 1, reasons: [] };
 const valid = { verdict: 'valid', violations: [] };
 
 /** One a second. */
@@ -29,18 +29,18 @@ it.each([
     [...reads, ...some(5, 'write', 'ok'), ...some(30, 'write', 'fail', 5)],
   ],
 ])('gives %s: %s', (verdict, reason, operations) => {
-  expect(judge(valid, operations, account, true)).toEqual({ verdict, reason });
+  expect(verdictOf(valid, operations, outcome, true)).toEqual({ verdict, reason });
 });
 
 it('asks for a fault only of a run that was to have one', () => {
-  const quiet = { ...account, faultsHeld: 0 };
-  expect(judge(valid, reads, quiet, true).verdict).toBe('unknown');
-  expect(judge(valid, reads, quiet, false).verdict).toBe('valid');
+  const quiet = { ...outcome, faultsApplied: 0 };
+  expect(verdictOf(valid, reads, quiet, true).verdict).toBe('unknown');
+  expect(verdictOf(valid, reads, quiet, false).verdict).toBe('valid');
 });
 
 it("passes on the checker's doubt, and lets a violation outrank every doubt", () => {
   const undecided = { verdict: 'unknown', reason: 'Out of time.' };
-  expect(judge(undecided, reads, account, true)).toEqual(undecided);
-  const doubted = { ...account, faultsHeld: 0, doubts: ['It broke.'] };
-  expect(judge({ verdict: 'invalid' }, [], doubted, true).verdict).toBe('invalid');
+  expect(verdictOf(undecided, reads, outcome, true)).toEqual(undecided);
+  const doubted = { ...outcome, faultsApplied: 0, reasons: ['It broke.'] };
+  expect(verdictOf({ verdict: 'invalid' }, [], doubted, true).verdict).toBe('invalid');
 });

@@ -5,7 +5,7 @@ import { seededRandom } from '../../src/host/random.js';
 import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
 import { register } from '../../src/workloads/register.js';
-import { ReservationDesk } from '../../src/workloads/reservation-command-generator.js';
+import { CommandGenerator } from '../../src/workloads/reservation-command-generator.js';
 import { abortWhen } from '../runs/loopback-bed.js';
 import { fakeAllocDb, fakeDqlite, fakeEtcd } from './fake-services.js';
 
@@ -131,16 +131,19 @@ describe('reservation', () => {
 
   it.each(['ok', 'resource_busy'])("spreads AllocDB's tables over a long run: %s", (result) => {
     const [durationMs, random] = [1_800_000, seededRandom(1)];
-    const desk = new ReservationDesk({ clients: 100, durationMs });
+    const commands = new CommandGenerator({ clients: 100, durationMs });
     let last = 0;
     for (let now = 0; now < durationMs + 60_000; now += 20) {
-      const command = desk.newCommand(1, now, random);
+      const command = commands.newCommand(1, now, random);
       if (command === undefined) continue;
-      desk.learn(command, { result: command.f === 'reserve' ? result : 'ok', reservation: '1' });
+      commands.learn(command, {
+        result: command.f === 'reserve' ? result : 'ok',
+        reservation: '1',
+      });
       last = now;
     }
-    const count = (kind) => desk.answered.filter(({ f }) => f === kind).length;
-    expect(desk.answered.length).toBeLessThan(4096);
+    const count = (kind) => commands.answered.filter(({ f }) => f === kind).length;
+    expect(commands.answered.length).toBeLessThan(4096);
     expect(count('create')).toBeLessThan(1024);
     expect(result === 'ok' ? count('reserve') : 0).toBeLessThan(1024);
     expect(last).toBeGreaterThan(0.95 * durationMs);

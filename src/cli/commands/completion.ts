@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Argument, type Command } from 'commander';
 import { packageFile } from '../../host/locations.js';
 import { BUILT_IN_PROFILES } from '../../profiles/built-in.js';
+import { WORKLOAD_NAMES } from '../../workloads/table.js';
 import { plainCommand } from '../common.js';
 import { print } from '../print.js';
 
@@ -10,7 +11,7 @@ const TARGETS = ['leader', 'followers', 'minority', 'majority', 'random', 'all',
 /** Words worth offering for an argument or option of this name, where it has no fixed choices. */
 const SUGGESTIONS: Readonly<Record<string, readonly string[]>> = {
   profile: BUILT_IN_PROFILES,
-  workload: ['register', 'lease', 'reservation'],
+  workload: WORKLOAD_NAMES,
   guest: ['control', '1', '2', '3'],
   verb: [
     'status',

@@ -1,5 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { RunOptions } from '../../runs/run.js';
+import { WORKLOAD_NAMES, WORKLOADS } from '../../workloads/table.js';
 import {
   interrupted,
   JSON_OPTION,
@@ -24,10 +25,7 @@ export function addRun(program: Command): void {
       'run --workload ./mine.js --schedule schedule.yaml',
     ],
   )
-    .requiredOption(
-      '--workload <name|file>',
-      'register, lease, reservation, or a module of your own',
-    )
+    .requiredOption('--workload <name|file>', 'one of those below, or a module of your own')
     .option(
       '--faults <kinds>',
       'kinds of fault, with commas between them, or none (default: partition)',
@@ -50,7 +48,9 @@ export function addRun(program: Command): void {
       '--output <folder>',
       'where the run goes (default: a new folder in runs/ of the workspace)',
     );
+  const workloads = WORKLOAD_NAMES.map((name) => `  ${name.padEnd(13)}${WORKLOADS[name].summary}`);
   withCheckerOptions(command)
+    .addHelpText('after', `\nWorkloads:\n${workloads.join('\n')}`)
     .option(...JSON_OPTION)
     .action(async (options: Options) => {
       const { runWorkload } = await import('../../runs/run.js');

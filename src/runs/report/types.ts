@@ -26,7 +26,7 @@ export interface FaultWindow {
   label: string;
   startMs: number;
   endMs: number;
-  /** Why the fault did not take hold, or could not be undone. */
+  /** Why the fault was not applied, or could not be undone. */
   error?: string;
 }
 

@@ -1,6 +1,6 @@
 import { between, seededRandom, shuffled } from '../../host/random.js';
 import { RECIPES, USUAL_SECONDS, type UndoableKind } from './kinds.js';
-import type { Frame, Schedule, Step } from './types.js';
+import type { Frame, Schedule, ScheduleStep } from './types.js';
 
 /** The load runs undisturbed for this long at each end, or for its share of a short run. */
 const MARGIN = { ms: 3000, share: 0.15 };
@@ -16,7 +16,7 @@ export function generateSchedule(
 ): Schedule {
   const random = seededRandom(seed);
   const margin = Math.min(MARGIN.ms, Math.floor(MARGIN.share * durationMs));
-  const steps: Step[] = [];
+  const steps: ScheduleStep[] = [];
   let atMs = margin;
   for (let round = kinds; round.length > 0; round = shuffled(kinds, random)) {
     for (const kind of round) {

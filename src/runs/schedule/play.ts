@@ -8,7 +8,7 @@ import { drawSeed, seededRandom } from '../../host/random.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../clock.js';
 import type { FaultWindow } from '../report/types.js';
-import { isLasting, type Schedule, type Step } from './types.js';
+import { isLasting, type Schedule, type ScheduleStep } from './types.js';
 
 interface Setting {
   bed: Pick<Bed, 'fault'>;
@@ -32,8 +32,8 @@ const FALLBACK_MS = 60_000;
 /** Applies the steps of a schedule and heals them. A fault that fails is recorded, never thrown. */
 export class SchedulePlayer {
   readonly windows: FaultWindow[] = [];
-  /** How many faults took hold before the load ended. */
-  held = 0;
+  /** How many faults were applied before the load ended. */
+  applied = 0;
 
   constructor(private readonly setting: Setting) {}
 
@@ -62,9 +62,9 @@ export class SchedulePlayer {
     await Promise.all(running.map(({ healed }) => healed));
   }
 
-  /** Gives the fault and its window, if there is something to heal. */
+  /** Returns the fault and its window, if there is something to heal. */
   async #begin(
-    { fault: request, forMs }: Required<Step>,
+    { fault: request, forMs }: Required<ScheduleStep>,
     stop: AbortSignal,
   ): Promise<[Fault, FaultWindow] | undefined> {
     const { clock, context } = this.setting;
@@ -77,7 +77,7 @@ export class SchedulePlayer {
       );
       const window = { label: fault.description, startMs: clock(), endMs: clock() };
       this.windows.push(window);
-      if (!stop.aborted) this.held++;
+      if (!stop.aborted) this.applied++;
       note(context, `${this.#now()}: ${fault.description}`);
       return lasting ? [fault, window] : undefined;
     } catch (cause) {

@@ -10,7 +10,13 @@ import { mistake, type KeyPath } from '../../profiles/place.js';
 import { rethrowAt } from '../../profiles/source.js';
 import { replicaIds } from '../../workspace/topology.js';
 import { checkShape, type SavedStep } from './shape.js';
-import { isLasting, parseRunDuration, type Frame, type Schedule, type Step } from './types.js';
+import {
+  isLasting,
+  parseRunDuration,
+  type Frame,
+  type Schedule,
+  type ScheduleStep,
+} from './types.js';
 
 const MAX_BYTES = 2 ** 20;
 
@@ -31,7 +37,12 @@ export async function readSchedule(
 }
 
 /** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */
-function readStep(step: SavedStep, document: YamlDocument, keys: KeyPath, frame: Frame): Step {
+function readStep(
+  step: SavedStep,
+  document: YamlDocument,
+  keys: KeyPath,
+  frame: Frame,
+): ScheduleStep {
   const { fault } = step;
   const refuse = (key: KeyPath, problem: string, hint: string): Error =>
     mistake(document.placeOf([...keys, ...key]), problem, hint);

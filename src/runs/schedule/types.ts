@@ -9,12 +9,12 @@ export interface Schedule {
   seed: number;
   durationMs: number;
   /** In order of `atMs`. */
-  steps: Step[];
+  steps: ScheduleStep[];
 }
 
-export interface Step {
+export interface ScheduleStep {
   atMs: number;
-  /** From when the fault has taken hold. Until the load ends, if left out. */
+  /** From when the fault has been applied. Until the load ends, if left out. */
   forMs?: number;
   fault: FaultRequest;
 }

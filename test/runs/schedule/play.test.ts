@@ -21,7 +21,7 @@ const crash = (at, length, target = 1) => ({
   fault: { kind: 'crash', target },
 });
 
-/** Plays for a minute, and gives each window in seconds. */
+/** Plays for a minute, and returns each window in seconds. */
 async function play(steps, { leaderless = false, ...options } = {}) {
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
   const inject = vi.spyOn(bed.fault, 'inject');
