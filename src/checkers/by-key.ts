@@ -5,18 +5,19 @@ import type { Operation } from '../history/types.js';
 import type { Budget, CheckResult, Verdict, Violation } from './types.js';
 import { groupBy } from './values.js';
 
-export type Finding =
+export type KeyResult = { allowed?: Violation[] } & (
   | { verdict: 'valid' }
-  /** Memory ran out. */
-  | { verdict: 'unknown' }
+  /** `reason` begins a sentence. Without one, memory ran out. */
+  | { verdict: 'unknown'; reason?: string }
   /** Explaining can cost more than finding, so it is left until the violation is wanted. */
-  | { verdict: 'invalid'; explain: () => Violation };
+  | { verdict: 'invalid'; explain: () => Violation | Violation[] }
+);
 
-/** Judges the operations of one key. One that can take long yields every millisecond or so. */
+/** Checks the operations of one key. One that can take long yields every millisecond or so. */
 export type KeyCheck = (
   operations: readonly Operation[],
   memoryBytes: number,
-) => Finding | Generator<void, Finding>;
+) => KeyResult | Generator<void, KeyResult>;
 
 const MAX_VIOLATIONS = 10;
 const TURN_MS = 20;
@@ -34,6 +35,8 @@ export async function checkByKey(
   const memoryBytes = Math.min(budget.memoryBytes, getHeapStatistics().total_available_size / 2);
   const keys: Record<Verdict, number> = { valid: 0, invalid: 0, unknown: 0 };
   const violations: Violation[] = [];
+  const allowed: Violation[] = [];
+  const unknownReasons: string[] = [];
   let waiting = [...groupBy(operations, ({ key }) => key)];
   for (let share = 1; waiting.length > 0 && keys.invalid === 0 && !clock.expired; share *= 4) {
     const round = waiting;
@@ -42,37 +45,39 @@ export async function checkByKey(
       if (clock.needsTurn()) await clock.giveTurn();
       const pauses = round.length === 1 ? Infinity : share * (4 + own.length / 32);
       const work = clock.expired ? undefined : checkKey(own, memoryBytes);
-      const finding = work && 'next' in work ? await clock.run(work, pauses) : work;
-      if (finding) keys[finding.verdict]++;
+      const result = work && 'next' in work ? await clock.run(work, pauses) : work;
+      if (result) keys[result.verdict]++;
       else waiting.push([key, own]);
-      if (finding?.verdict === 'invalid' && violations.length < MAX_VIOLATIONS) {
-        violations.push({ key, ...finding.explain() });
+      const keyed = (found: Violation): Violation => ({ key, ...found });
+      if (result?.verdict === 'invalid' && violations.length < MAX_VIOLATIONS) {
+        violations.push(...[result.explain()].flat().map(keyed));
+      }
+      if (result?.verdict === 'unknown' && result.reason) unknownReasons.push(result.reason);
+      if (result?.allowed && allowed.length < MAX_VIOLATIONS) {
+        allowed.push(...result.allowed.map(keyed));
       }
     }
   }
   keys.unknown += waiting.length;
   const some = (count: number): string =>
     countKeys(count, keys.valid + keys.invalid + keys.unknown);
+  const found = { violations, ...(allowed.length > 0 && { allowed }), keys };
   if (keys.invalid > 0) {
-    return {
-      verdict: 'invalid',
-      reason: `A violation was found in ${some(keys.invalid)}.`,
-      violations,
-      keys,
-    };
+    const reason = `A violation was found in ${some(keys.invalid)}.`;
+    return { verdict: 'invalid', reason, ...found };
   }
-  if (keys.unknown > 0) {
+  if (keys.unknown > unknownReasons.length) {
     const limit = waiting.length > 0 ? 'time' : 'memory';
     const reason = `The ${limit} limit was reached with ${some(keys.unknown)} undecided.`;
-    return { verdict: 'unknown', reason, violations, keys };
+    return { verdict: 'unknown', reason, ...found };
   }
-  if (operations.some(({ outcome }) => outcome === 'ok'))
-    return { verdict: 'valid', violations, keys };
-  return {
-    verdict: 'unknown',
-    reason: 'No operation succeeded, so there is nothing to check.',
-    violations,
-  };
+  if (keys.unknown > 0) {
+    const count = unknownReasons.filter((each) => each === unknownReasons[0]).length;
+    return { verdict: 'unknown', reason: `${unknownReasons[0]} in ${some(count)}.`, ...found };
+  }
+  if (operations.some(({ outcome }) => outcome === 'ok')) return { verdict: 'valid', ...found };
+  const reason = 'No operation succeeded, so there is nothing to check.';
+  return { verdict: 'unknown', reason, violations };
 }
 
 function countKeys(count: number, total: number): string {

@@ -44,7 +44,8 @@ export function refuseOperation(model: string, operation: Operation, expected: s
   return new TestbedError('input', message, hint);
 }
 
-function show(value: Json): string {
+/** A value as short, printable JSON. */
+export function show(value: Json): string {
   return printable(JSON.stringify(value));
 }
 

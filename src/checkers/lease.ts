@@ -1,24 +1,37 @@
 import type { Operation } from '../history/types.js';
-import { checkByKey, type Finding } from './by-key.js';
+import { formatDuration, parseDuration } from '../host/quantities.js';
+import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { LeaseAnswer } from './operations.js';
 import type { Checker, Violation } from './types.js';
-import { minBy } from './values.js';
+import { countLeading, minBy } from './values.js';
 import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */
 const CLOCK_TOLERANCE = 0.01;
 
-/** Whether every lease lasted as long as was promised, and stayed gone once it had ended. */
-export const checkLease: Checker = (operations, budget) => checkByKey(operations, budget, checkKey);
+/** Whether every lease lasted as long as was promised, ended in time, and then stayed gone. */
+export const checkLease: Checker = (operations, budget, { grace = '1m' } = {}) => {
+  const graceMs = parseDuration(grace, '--grace');
+  const outages = operations
+    .filter(({ outcome }) => outcome !== 'ok')
+    .map(({ invokeTime = 0 }) => invokeTime)
+    .sort((a, b) => a - b);
+  return checkByKey(operations, budget, (own) => checkKey(own, graceMs, outages));
+};
 
-function checkKey(operations: readonly Operation[]): Finding {
+function checkKey(
+  operations: readonly Operation[],
+  graceMs: number,
+  outages: readonly number[],
+): KeyResult {
   operations.forEach(validate);
   const possible = operations.filter(({ outcome }) => outcome !== 'fail');
   const [grant, second] = possible.filter(({ f }) => f === 'grant');
   if (second) throw refuseOperation('lease', second, 'each key is granted once');
-  const found = findViolation(possible, grant);
+  const found =
+    findViolation(possible, grant) ?? (grant && findLateExpiry(possible, grant, graceMs, outages));
   return found ? { verdict: 'invalid', explain: () => found } : { verdict: 'valid' };
 }
 
@@ -30,16 +43,14 @@ function findViolation(
   const firstAlive = minBy(alive, endOf);
   if (!firstAlive) return undefined;
   if (!grant || endOf(firstAlive) < grant.invokeIndex) {
-    return violation(
-      'The lease was alive before it was granted.',
-      firstAlive,
-      grant ? [grant] : [],
-    );
+    const message = 'The lease was alive before it was granted.';
+    return violation(message, firstAlive, [grant], 'ungranted-lease');
   }
 
   const [revoke, again] = alive.filter(({ f }) => f === 'revoke');
   if (revoke && again) {
-    return violation('The lease came back: two revokes each ended it.', again, [grant, revoke]);
+    const message = 'The lease came back: two revokes each ended it.';
+    return violation(message, again, [grant, revoke], 'resurrected-lease');
   }
   // Until the lease is known to exist, "gone" may only mean that its grant is still on the way.
   const existsFrom = endOf(firstAlive);
@@ -49,8 +60,10 @@ function findViolation(
   const ending = minBy(revoke ? [revoke, ...gone] : gone, endOf);
   if (!ending) return undefined;
   const revenant = alive.find(({ invokeIndex }) => invokeIndex > endOf(ending));
-  if (revenant)
-    return violation('The lease came back after it had ended.', revenant, [grant, ending]);
+  if (revenant) {
+    const message = 'The lease came back after it had ended.';
+    return violation(message, revenant, [grant, firstAlive, ending], 'resurrected-lease');
+  }
 
   const mayHaveRevoked = (operation: Operation): boolean =>
     operation.f === 'revoke' &&
@@ -75,7 +88,40 @@ function findEarlyExpiry(
   if (lasted >= ttl * (1 - CLOCK_TOLERANCE)) return undefined;
   const since = `${lasted.toFixed(0)} ms after its ${renewal.f}`;
   const message = `The lease expired early: it was gone ${since}, with a TTL of ${ttl} ms.`;
-  return violation(message, ending, [grant, renewal]);
+  return violation(message, ending, [grant, renewal], 'early-expiry');
+}
+
+/**
+ * A lease that was alive more than a TTL and the grace after its last renewal came back. A service
+ * that is down expires nothing, and a new leader may start every TTL afresh. So the wait starts
+ * again at each of `outages`, the times of the calls on any key that did not succeed.
+ */
+function findLateExpiry(
+  operations: readonly Operation[],
+  grant: Operation,
+  graceMs: number,
+  outages: readonly number[],
+): Violation | undefined {
+  const ttl = Number(grant.input);
+  let renewal: Operation | undefined;
+  // A renewal of unknown outcome may arrive at the last moment, and so buy one more term.
+  let terms = 1;
+  for (const operation of operations) {
+    const { f, outcome, invokeTime = 0, completeTime = 0 } = operation;
+    if (f === 'keep-alive' && outcome === 'unknown') terms++;
+    if (answerOf(operation) !== 'alive') continue;
+    const renewed = renewal?.completeTime ?? Infinity;
+    const outage = outages[countLeading(outages, (time) => time <= completeTime) - 1] ?? -Infinity;
+    if (renewal && invokeTime - Math.max(renewed, outage) > terms * (ttl + graceMs)) {
+      const since = `${(invokeTime - renewed).toFixed(0)} ms after its last grant or renewal`;
+      const message = `The lease did not expire: it was alive ${since}, with a TTL of ${ttl} ms and a --grace of ${formatDuration(graceMs)}.`;
+      return violation(message, operation, [grant, renewal], 'late-expiry');
+    }
+    // After a grant of unknown outcome, only the first sighting tells when the lease began.
+    const renews = f === 'grant' || f === 'keep-alive';
+    if (!renewal || (renews && completeTime > renewed)) renewal = operation;
+  }
+  return undefined;
 }
 
 /** What an operation says about the lease, if anything. */

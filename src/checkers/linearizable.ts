@@ -1,7 +1,7 @@
 import type { Json, Operation } from '../history/types.js';
-import { checkByKey, type Finding } from './by-key.js';
+import { checkByKey, type KeyResult } from './by-key.js';
 import { printable } from './describe.js';
-import type { Step } from './points.js';
+import type { SearchStep } from './points.js';
 import { search } from './search.js';
 import type { Checker } from './types.js';
 import { canonical } from './values.js';
@@ -12,7 +12,7 @@ export interface SequentialModel<State extends Json> {
   initial: State;
   /**
    * The state after an operation, or undefined if it could not have had its output in this state.
-   * An operation whose outcome is `unknown` has no output: give the state if it took effect.
+   * An operation whose outcome is `unknown` has no output: return the state if it took effect.
    * Failed operations never get here. `state` is a copy, and may be changed.
    */
   step: (state: State, operation: Operation) => State | undefined;
@@ -25,23 +25,25 @@ export function linearizable<State extends Json>(model: SequentialModel<State>):
   function* checkKey(
     operations: readonly Operation[],
     memoryBytes: number,
-  ): Generator<void, Finding> {
+    initial: Json,
+  ): Generator<void, KeyResult> {
     const steps = operations
       .filter(({ outcome }) => outcome !== 'fail')
       .map((operation) => stepOf(model, operation));
-    const result = yield* search(canonical(model.initial), steps, memoryBytes);
+    const result = yield* search(canonical(initial), steps, memoryBytes);
     if (result.verdict !== 'invalid') return result;
     const state = `the state ${printable(result.furthest.state)}`;
     return { verdict: 'invalid', explain: () => deadEnd(result.furthest, state) };
   }
-  return (operations, budget) => checkByKey(operations, budget, checkKey);
+  return (operations, budget, { initial = model.initial } = {}) =>
+    checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
 }
 
 /** The step for an operation that did not fail. Its states are the model's, as canonical JSON. */
 export function stepOf<State extends Json>(
   model: Omit<SequentialModel<State>, 'initial'>,
   operation: Operation,
-): Step<string> {
+): SearchStep<string> {
   const certain = operation.outcome === 'ok';
   const shown = certain ? operation : { ...operation, output: undefined };
   return {

@@ -1,37 +1,4 @@
-/*
- * The operations that each model takes. "In" is the value of the invocation, and "out" that of an
- * `ok` completion. The values of other completions are ignored. A request that a replica refused
- * before doing anything (not the leader, halted, no connection) is `fail`.
- *
- * register: each key is a register that starts as null.
- *
- *   f      in                 out
- *   read   none               the value, or null if there is none
- *   write  the value          ignored
- *   cas    [expected, next]   ignored; a comparison that did not match is `fail`
- *
- * lease: each key is one lease, named by the client and granted once. Every event needs a time.
- *
- *   f           in                    out
- *   grant       the TTL, in ms        ignored
- *   keep-alive  none                  'alive' if it was renewed, 'gone' if it was not found
- *   revoke      none                  'alive' if this call ended it, 'gone' if it was not found
- *   observe     none                  'alive' or 'gone'. It must be a linearizable read, such as
- *                                     that of a key which `grant` attached to the lease
- *
- * reservation: each key is one resource, which starts absent. Nothing expires.
- *
- *   f        in                                   out
- *   create   { operation }                        CommandAnswer
- *   reserve  { operation, holder }                CommandAnswer, with `reservation` if it is `ok`
- *   confirm  { operation, holder, reservation }   CommandAnswer
- *   release  { operation, holder, reservation }   CommandAnswer
- *   read     none                                 ResourceView
- *
- * Every command that the service committed completes `ok`, whatever its result code. A retry is a
- * new invocation, by any process, with the same f, key and value. A `confirm` or `release` names a
- * reservation of its own key, and carries lease epoch 1 on the wire.
- */
+// The values of the lease and reservation models. docs/checking.md lists every model's operations.
 
 export type LeaseAnswer = 'alive' | 'gone';
 
@@ -53,7 +20,7 @@ export type CommandAnswer = {
    * `lease_…`). Any other code, such as a full table's, means only that nothing changed.
    */
   result: string;
-  /** The log position at which it was applied. A retry must give the same one. */
+  /** The log position at which it was applied. A retry must return the same one. */
   lsn?: Id;
   reservation?: Id;
 };

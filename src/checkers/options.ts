@@ -1,5 +1,6 @@
 import type { Json } from '../history/types.js';
 import { TestbedError } from '../host/errors.js';
+import { parseDuration, type Duration } from '../host/quantities.js';
 import { didYouMean } from '../host/suggest.js';
 
 export const CONSISTENCY_LEVELS = [
@@ -17,6 +18,13 @@ export interface ModelOptions {
   initial?: Json;
   /** The level that transactions must meet. `strict-serializable` unless given. */
   consistency?: Consistency;
+  /** How long a lease may outlive its TTL. One minute unless given. */
+  grace?: Duration;
+  /** What the balances of a bank add up to. Unless it is given, the reads need only agree. */
+  total?: number;
+  allowNegative?: boolean;
+  /** Lets the reads of a set lag, as long as the last one is right. */
+  allowStale?: boolean;
 }
 
 export type ModelOptionName = keyof ModelOptions;
@@ -43,6 +51,27 @@ export const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
     help: 'the level that transactions must meet, by default the first',
     choices: CONSISTENCY_LEVELS,
   },
+  grace: {
+    flag: '--grace <duration>',
+    help: 'how long a lease may outlive its TTL (default: 1m)',
+    validate: (value) => void parseDuration(value as Duration, '--grace'),
+  },
+  total: {
+    flag: '--total <amount>',
+    help: "what a bank's balances add up to (default: the same in every read)",
+    parse: (text) => (/^-?\d+$/.test(text) ? Number(text) : text),
+    validate: (value) => expect(Number.isSafeInteger(value), value, 'total', 'a whole number'),
+  },
+  allowNegative: {
+    flag: '--allow-negative',
+    help: "let a bank's balances be negative",
+    validate: (value) => expect(isBoolean(value), value, 'allowNegative', 'true or false'),
+  },
+  allowStale: {
+    flag: '--allow-stale',
+    help: "let a set's reads lag, as long as the last one is right",
+    validate: (value) => expect(isBoolean(value), value, 'allowStale', 'true or false'),
+  },
 };
 
 export const MODEL_OPTION_NAMES = Object.keys(MODEL_OPTIONS) as ModelOptionName[];
@@ -65,6 +94,16 @@ export function modelOptionsOf(given: ModelOptions): ModelOptions {
 /** `--initial`, without its argument. */
 export function flagOf(name: ModelOptionName): string {
   return MODEL_OPTIONS[name].flag.replace(/ .*/, '');
+}
+
+function expect(valid: boolean, value: unknown, name: ModelOptionName, what: string): void {
+  if (valid) return;
+  const message = `"${String(value)}" is not a valid ${flagOf(name)}.`;
+  throw new TestbedError('input', message, `Give ${what}.`);
+}
+
+function isBoolean(value: unknown): boolean {
+  return typeof value === 'boolean';
 }
 
 /** JSON, or a bare word as a string. */

@@ -4,12 +4,12 @@ import type { Operation } from '../history/types.js';
 export type State = number | string;
 
 /** An operation as the search sees it. It takes effect at one instant from `start` to `end`. */
-export interface Step<S extends State> {
+export interface SearchStep<S extends State> {
   operation: Operation;
   start: number;
   /** Infinity makes the step optional: it takes effect at any time after `start`, or never. */
   end: number;
-  /** True only if `apply` never gives another state than it was given. */
+  /** True only if `apply` always returns the state that it was given. */
   readOnly: boolean;
   /** Optional steps that share this do exactly the same, so only the earliest unused is tried. */
   twin?: string;
@@ -21,12 +21,12 @@ export interface Step<S extends State> {
 export interface Point<S extends State> {
   state: S;
   /** The required steps that could come next, by their end. These imply all that are in order. */
-  open: Step<S>[];
+  open: SearchStep<S>[];
   /** How many of the required steps are open or in order. */
   admitted: number;
   used: Use | undefined;
   parent: Point<S> | undefined;
-  step: Step<S> | undefined;
+  step: SearchStep<S> | undefined;
   /** How many of the moves from here have been tried. */
   tried: number;
   sameHash: Point<S> | undefined;
@@ -43,21 +43,25 @@ interface Use {
 
 export function pointAfter<S extends State>(
   parent: Point<S> | undefined,
-  step: Step<S> | undefined,
+  step: SearchStep<S> | undefined,
   state: S,
-  open: Step<S>[],
+  open: SearchStep<S>[],
   admitted: number,
 ): Point<S> {
   return { state, open, admitted, used: parent?.used, parent, step, tried: 0, sameHash: undefined };
 }
 
 /** No step that starts after this can come next. */
-export function deadlineOf<S extends State>(open: readonly Step<S>[]): number {
+export function deadlineOf<S extends State>(open: readonly SearchStep<S>[]): number {
   return open[0]?.end ?? Infinity;
 }
 
 /** Opens the required steps that could now come next, and returns the new count of those admitted. */
-export function admit<S extends State>(open: Step<S>[], required: Step<S>[], from: number): number {
+export function admit<S extends State>(
+  open: SearchStep<S>[],
+  required: SearchStep<S>[],
+  from: number,
+): number {
   let admitted = from;
   for (let step; (step = required[admitted]) && step.start < deadlineOf(open); admitted++) {
     let place = open.length;
@@ -70,7 +74,7 @@ export function admit<S extends State>(open: Step<S>[], required: Step<S>[], fro
 }
 
 /** The state after `step`, unless it is the same without the optional step that led to `point`. */
-export function usefulResult<S extends State>(point: Point<S>, step: Step<S>): S | undefined {
+export function usefulResult<S extends State>(point: Point<S>, step: SearchStep<S>): S | undefined {
   const state = step.apply(point.state);
   if (state === undefined || !point.parent || point.step?.end !== Infinity) return state;
   return step.apply(point.parent.state) === state ? undefined : state;

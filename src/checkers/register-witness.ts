@@ -73,7 +73,7 @@ function claimsAround(culprit: Access, accesses: readonly Access[]): Claim[] {
   const claims: Claim[] = [];
   for (const access of [culprit, ...before, ...after]) {
     if (access.puts !== NONE && isCertain(access)) claims.push({ access, saw: false });
-    if (access.sees !== NONE) claims.push({ access, saw: true });
+    if (access.sees !== NONE || access.avoids !== NONE) claims.push({ access, saw: true });
   }
   return claims;
 }
@@ -85,10 +85,13 @@ function sourcesOf(observer: Access, accesses: readonly Access[]): Access[] {
     if (puts !== NONE && end < observer.start)
       overwrittenBefore = Math.max(overwrittenBefore, start);
   }
-  const writes = accesses.filter((access) => access.puts === observer.sees && access !== observer);
+  const refused = observer.avoids !== NONE;
+  const explains = ({ puts }: Access): boolean =>
+    refused ? puts !== NONE && puts !== observer.avoids : puts === observer.sees;
+  const writes = accesses.filter((access) => explains(access) && access !== observer);
   const begun = writes.filter(({ start }) => start < observer.end);
   const possible = begun.filter(({ end }) => end > overwrittenBefore);
-  if (possible.length > 0) return possible;
+  if (possible.length > 0 || refused) return possible;
   const closest = minBy(begun, ({ end }) => -end) ?? writes[0];
   return closest ? [closest] : [];
 }

@@ -1,23 +1,35 @@
 import type { Json, Operation } from '../history/types.js';
-import { checkByKey, type Finding } from './by-key.js';
+import { checkByKey, type KeyResult } from './by-key.js';
+import { show } from './describe.js';
 import type { Point } from './points.js';
-import { accessesOf, EMPTY, registerSteps, type Access } from './register-steps.js';
+import { findAnomaly } from './register-anomalies.js';
+import { accessesOf, EMPTY, isRefusedCas, registerSteps, type Access } from './register-steps.js';
+import { checkVersioned, isVersioned } from './register-versioned.js';
 import { findWitness } from './register-witness.js';
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
 import { deadEnd, unexplained, violation } from './violations.js';
 
 /** Whether each key is a linearizable register with read, write and compare-and-set. */
-export const checkRegister: Checker = (operations, budget, { initial = null } = {}) =>
-  checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
+export const checkRegister: Checker = (operations, budget, { initial } = {}) =>
+  isVersioned(operations)
+    ? checkVersioned(operations, budget, { initial })
+    : checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
 
 function* checkKey(
   operations: readonly Operation[],
   memoryBytes: number,
-  initial: Json,
-): Generator<void, Finding> {
+  initial: Json | undefined,
+): Generator<void, KeyResult> {
   const accesses = accessesOf(operations, initial);
-  const result = yield* search(EMPTY, registerSteps(accesses), memoryBytes);
+  const findPlain = (): Violation | undefined => findAnomaly(operations, accesses, initial);
+  const work = search(EMPTY, registerSteps(accesses), memoryBytes);
+  let progress = work.next();
+  // Most keys are decided by now. On the others, a plain anomaly may save an endless search.
+  const plain = progress.done && progress.value.verdict === 'valid' ? undefined : findPlain();
+  if (plain) return { verdict: 'invalid', explain: () => plain };
+  for (; !progress.done; progress = work.next()) yield;
+  const result = progress.value;
   if (result.verdict !== 'invalid') return result;
   return { verdict: 'invalid', explain: () => explain(accesses, result.furthest) };
 }
@@ -27,7 +39,9 @@ function explain(accesses: readonly Access[], furthest: Point<number>): Violatio
   const witness = stuck && findWitness(accesses, stuck);
   if (!witness) return deadEnd(furthest, 'another value in the register');
   const { operations, culprit } = witness;
-  const alone =
-    operations.length === 1 ? ' No write that could have happened gave that value.' : '';
-  return violation(unexplained(culprit) + alone, culprit, operations);
+  if (!culprit || !isRefusedCas(culprit))
+    return violation(unexplained(culprit), culprit, operations);
+  const [expected = null] = culprit.input as Json[];
+  const message = `A compare-and-set was refused, although the other operations leave ${show(expected)} in the register, as it expected.`;
+  return violation(message, culprit, operations, 'refused-cas');
 }

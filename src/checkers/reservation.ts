@@ -1,9 +1,9 @@
 import type { Operation } from '../history/types.js';
-import { checkByKey, type Finding } from './by-key.js';
+import { checkByKey, type KeyResult } from './by-key.js';
 import { printable } from './describe.js';
 import { endOf, stepOf } from './linearizable.js';
 import type { CommandRequest, Id } from './operations.js';
-import type { Point, Step } from './points.js';
+import type { Point, SearchStep } from './points.js';
 import {
   ABSENT,
   answerOf,
@@ -27,7 +27,7 @@ export const checkReservation: Checker = (operations, budget) =>
 function* checkKey(
   operations: readonly Operation[],
   memoryBytes: number,
-): Generator<void, Finding> {
+): Generator<void, KeyResult> {
   operations.forEach(validate);
   const commands = [...groupBy(operations.filter(matters), identityOf).values()];
   for (const attempts of commands) {
@@ -36,7 +36,7 @@ function* checkKey(
   }
   const result = yield* search(canonical(ABSENT), stepsOf(commands), memoryBytes);
   if (result.verdict !== 'invalid') return result;
-  return { verdict: 'invalid', explain: () => explain(result.furthest) };
+  return { verdict: 'invalid', explain: () => explain(result.furthest, commands) };
 }
 
 /** A command that the operation table had no room for is not remembered, so it counts as failed. */
@@ -59,11 +59,11 @@ function findChangedAnswer(attempts: readonly Operation[]): Violation | undefine
   const changed = retries.find((retry) => essence(retry) !== essence(first));
   const message =
     'A retry with the same operation id got another answer, so it ran twice or the first was lost.';
-  return changed && violation(message, changed, [first]);
+  return changed && violation(message, changed, [first], 'changed-retry');
 }
 
 /** A command takes effect between the start of its first attempt and the first answer to any. */
-function stepsOf(commands: readonly Operation[][]): Step<string>[] {
+function stepsOf(commands: readonly Operation[][]): SearchStep<string>[] {
   const all = commands.flat();
   const reserves = all.filter(({ f }) => f === 'reserve');
   const acknowledged = new Set(reserves.map((reserve) => answerOf(reserve)?.reservation));
@@ -107,19 +107,41 @@ function namesUnacknowledged(value: unknown, acknowledged: ReadonlySet<unknown>)
   return reservation !== undefined && !acknowledged.has(reservation);
 }
 
-function explain(furthest: Point<string>): Violation {
+function explain(furthest: Point<string>, commands: readonly Operation[][]): Violation {
   const resource = JSON.parse(furthest.state) as Resource;
   const { state, version, reservation } = resource;
   const under = reservation === null ? '' : ` under reservation ${printable(String(reservation))}`;
   const found = deadEnd(furthest, `the resource ${state}${under} at version ${version}`);
-  return { ...found, message: `${headline(resource, found.culprit)} ${found.message}`.trim() };
+  const [stuck] = furthest.open;
+  return (stuck && reservation !== null && findPlain(stuck, reservation, commands)) || found;
 }
 
-function headline(resource: Resource, culprit: Operation | undefined): string {
-  if (!culprit || !isHeld(resource)) return '';
-  const result = answerOf(culprit)?.result;
-  if (culprit.f === 'reserve' && result === 'ok') return 'The resource has two holders.';
-  const seenFree = culprit.f === 'read' && !isHeld(culprit.output as Resource);
-  const missing = seenFree || result?.endsWith('_not_found');
-  return missing ? 'A committed reservation was lost, or hidden by a stale answer.' : '';
+/** The anomalies that two operations prove: `stuck`, and the reserve of a reservation still held. */
+function findPlain(
+  { operation: culprit, start }: SearchStep<string>,
+  held: Id,
+  commands: readonly Operation[][],
+): Violation | undefined {
+  const all = commands.flat();
+  const reserve = all.find((each) => each.f === 'reserve' && answerOf(each)?.reservation === held);
+  const names = ({ input }: Operation, id: Id | undefined): boolean =>
+    (input as CommandRequest).reservation === id;
+  const end = Math.max(endOf(culprit), reserve ? endOf(reserve) : 0);
+  const mayBeReleased = (id: Id | undefined): boolean =>
+    all.some((each) => each.f === 'release' && each.invokeIndex < end && names(each, id));
+  if (!reserve || mayBeReleased(held)) return undefined;
+  const answer = answerOf(culprit);
+  const id = printable(String(held));
+  if (culprit.f === 'reserve' && answer?.result === 'ok' && !mayBeReleased(answer.reservation)) {
+    const message = `The resource has two holders: a second reserve succeeded, and reservation ${id} had not been released.`;
+    return violation(message, culprit, [reserve], 'two-holders');
+  }
+  const missing =
+    culprit.f === 'read'
+      ? !isHeld(culprit.output as Resource)
+      : answer?.result === 'resource_not_found' ||
+        (answer?.result.endsWith('_not_found') && names(culprit, held));
+  if (!missing || endOf(reserve) > start) return undefined;
+  const message = `A committed reservation was lost, or hidden by a stale answer: ${id} was not found, and had not been released.`;
+  return violation(message, culprit, [reserve], 'lost-reservation');
 }

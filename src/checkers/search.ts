@@ -7,7 +7,7 @@ import {
   usefulResult,
   type Point,
   type State,
-  type Step,
+  type SearchStep,
 } from './points.js';
 
 export type SearchResult<S extends State> =
@@ -33,7 +33,7 @@ const MAX_POINTS = 2 ** 24 - 1;
  */
 export function* search<S extends State>(
   initial: S,
-  steps: readonly Step<S>[],
+  steps: readonly SearchStep<S>[],
   memoryBytes: number,
 ): Generator<void, SearchResult<S>> {
   const walk = new Walk(initial, steps);
@@ -53,17 +53,17 @@ class Walk<S extends State> {
   readonly memo = new Map<number, Point<S>>();
   work = 0;
   bytes = 0;
-  readonly #required: Step<S>[];
-  readonly #groups: Step<S>[][];
+  readonly #required: SearchStep<S>[];
+  readonly #groups: SearchStep<S>[][];
   /** How many steps of each group are on the way to the current point. */
   readonly #counts: number[];
 
-  constructor(initial: S, steps: readonly Step<S>[]) {
+  constructor(initial: S, steps: readonly SearchStep<S>[]) {
     const sorted = steps.toSorted((a, b) => a.start - b.start);
     this.#required = sorted.filter((step) => step.end !== Infinity);
     this.#groups = groupTwins(sorted.filter((step) => step.end === Infinity));
     this.#counts = this.#groups.map(() => 0);
-    const open: Step<S>[] = [];
+    const open: SearchStep<S>[] = [];
     const admitted = admit(open, this.#required, 0);
     this.point = this.furthest = pointAfter(undefined, undefined, initial, open, admitted);
   }
@@ -85,7 +85,7 @@ class Walk<S extends State> {
     if (next !== undefined) this.#takeRequired(point, step, next);
   }
 
-  #takeRequired(point: Point<S>, step: Step<S>, state: S): void {
+  #takeRequired(point: Point<S>, step: SearchStep<S>, state: S): void {
     const open = point.open.filter((other) => other !== step);
     const admitted = admit(open, this.#required, point.admitted);
     this.#visit(pointAfter(point, step, state, open, admitted));
@@ -141,11 +141,11 @@ class Walk<S extends State> {
   }
 }
 
-function groupTwins<S extends State>(steps: readonly Step<S>[]): Step<S>[][] {
+function groupTwins<S extends State>(steps: readonly SearchStep<S>[]): SearchStep<S>[][] {
   return [...groupBy(steps, (step) => step.twin ?? step).values()];
 }
 
-function fitsAsRead<S extends State>(step: Step<S>, state: S): boolean {
+function fitsAsRead<S extends State>(step: SearchStep<S>, state: S): boolean {
   return step.readOnly && step.apply(state) !== undefined;
 }
 

@@ -17,9 +17,29 @@ export const MODELS = {
     options: ['initial'],
     load: async () => (await import('./register.js')).checkRegister,
   },
+  set: {
+    summary: 'no element is lost, stale, resurrected or made up',
+    options: ['allowStale'],
+    load: async () => (await import('./set.js')).checkSet,
+  },
+  counter: {
+    summary: 'each read lies within what the adds allow',
+    options: ['initial'],
+    load: async () => (await import('./counter.js')).checkCounter,
+  },
+  bank: {
+    summary: 'transfers keep the total, and overdraw no account',
+    options: ['total', 'allowNegative'],
+    load: async () => (await import('./bank.js')).checkBank,
+  },
+  mutex: {
+    summary: 'a lock has one holder at a time',
+    options: [],
+    load: async () => (await import('./mutex.js')).checkMutex,
+  },
   lease: {
     summary: 'leases last for their TTL, and then stay gone',
-    options: [],
+    options: ['grace'],
     load: async () => (await import('./lease.js')).checkLease,
   },
   reservation: {

@@ -30,7 +30,7 @@ export interface CheckResult {
   verdict: Verdict;
   /** Why the verdict is not `valid`, in one sentence. */
   reason?: string;
-  /** Empty unless the verdict is `invalid`. At most one for each key, and only the first few. */
+  /** Empty unless the verdict is `invalid`. Only the first few. */
   violations: Violation[];
   /** Anomalies that were seen, and that the chosen level permits. They leave the verdict as it is. */
   allowed?: Violation[];

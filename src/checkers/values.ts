@@ -9,6 +9,22 @@ export function canonical(value: Json | undefined): string {
   return `{${fields.join()}}`;
 }
 
+/** A key for a Map that is the same exactly for equal values. */
+export function nameOf(value: Json | undefined): string | number {
+  return typeof value === 'number' ? value : canonical(value);
+}
+
+/** How many items pass a test that, along the list, passes at first and then never again. */
+export function countLeading<T>(items: readonly T[], passes: (item: T) => boolean): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(items[middle] as T)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** `Map.groupBy`, which Node 20 lacks. */
 export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();

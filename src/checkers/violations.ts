@@ -9,10 +9,12 @@ const MAX_CONCURRENT = 4;
 export function violation(
   message: string,
   culprit: Operation | undefined,
-  others: readonly Operation[],
+  others: readonly (Operation | undefined)[],
+  anomaly?: string,
 ): Violation {
-  const operations = [...new Set(culprit ? [culprit, ...others] : others)];
-  return { message, culprit, operations: operations.sort((a, b) => a.invokeIndex - b.invokeIndex) };
+  const operations = [...new Set([culprit, ...others])].filter((each) => each !== undefined);
+  operations.sort((a, b) => a.invokeIndex - b.invokeIndex);
+  return { ...(anomaly && { anomaly }), message, culprit, operations };
 }
 
 /**

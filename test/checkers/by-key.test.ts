@@ -2,10 +2,11 @@ import { expect, test } from 'vitest';
 import { checkRegister } from '../../src/checkers/register.js';
 import { BUDGET, history } from './histories.js';
 
-/** Forty writes at once and then an impossible read: the search has 2^40 sets to rule out. */
+/** Forty writes at once, and then two winners of one cas: the search has 2^40 sets to rule out. */
 const hard = (key) => [
-  ...Array.from({ length: 40 }, (_, value) => [0, 1, 'write', value, 'ok', undefined, key]),
-  [2, 3, 'read', undefined, 'ok', -1, key],
+  ...Array.from({ length: 40 }, (_, index) => [0, 1, 'write', index % 20, 'ok', undefined, key]),
+  [2, 3, 'cas', [0, -1], 'ok', undefined, key],
+  [2, 3, 'cas', [0, -2], 'ok', undefined, key],
 ];
 const easy = (key, seen) => [
   [4, 5, 'write', 1, 'ok', undefined, key],

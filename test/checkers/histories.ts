@@ -94,3 +94,40 @@ export function bruteForce(operations, state, step) {
     return after !== undefined && bruteForce(rest, after, step);
   });
 }
+
+/** Up to `most` operations at random times, from `draw(random)`, which returns `[f, input, output]`. */
+export function randomHistory(random, most, draw) {
+  const rows = Array.from({ length: 2 + Math.floor(random() * (most - 1)) }, () => {
+    const from = Math.floor(random() * 20);
+    const [f, input, output] = draw(random);
+    const outcome = pick(['ok', 'ok', 'ok', 'ok', 'unknown', 'unknown', 'fail'], random);
+    return [from, from + Math.floor(random() * 8) + 0.5, f, input, outcome, output];
+  });
+  return history(...rows);
+}
+
+/**
+ * Compares a checker with an oracle on seeded histories. The checker may say `unknown` only of a
+ * history that the oracle accepts. Returns how often each verdict and each anomaly came up.
+ */
+export async function compare({ runs, generate, check, accepts, inspect }) {
+  const seen = {};
+  for (let seed = 0; seed < runs; seed++) {
+    const operations = generate(seededRandom(seed), seed);
+    const { verdict, violations } = await check(operations, BUDGET);
+    if ((verdict !== 'invalid') !== accepts(operations)) {
+      throw new Error(`Seed ${seed} is not ${verdict}: ${JSON.stringify(operations)}`);
+    }
+    for (const each of violations) inspect?.(each, operations);
+    for (const name of [verdict, ...violations.flatMap(({ anomaly }) => anomaly ?? [])]) {
+      seen[name] = (seen[name] ?? 0) + 1;
+    }
+  }
+  return seen;
+}
+
+/** The names that came up fewer than `least` times, so that a comparison proved little of them. */
+export const rare = (seen, least, ...names) =>
+  ['valid', 'invalid', ...names].filter((name) => !(seen[name] >= least));
+
+export const processesOf = ({ operations }) => operations.map(({ process }) => process);

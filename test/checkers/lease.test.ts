@@ -1,7 +1,16 @@
 import { expect, test } from 'vitest';
 import { checkLease } from '../../src/checkers/lease.js';
 import { pairEvents } from '../../src/history/pair.js';
-import { BUDGET, history, pick, simulate } from './histories.js';
+import {
+  bruteForce,
+  BUDGET,
+  compare,
+  history,
+  pick,
+  randomHistory,
+  rare,
+  simulate,
+} from './histories.js';
 
 const grant = (from, to, outcome) => [from, to, 'grant', 1000, outcome];
 const asks = (f) => (from, to, answer) =>
@@ -132,4 +141,63 @@ test.each([
     const events = simulate(leases(share), { seed, operations: 2000, timeouts: 0.2 });
     expect((await checkLease(pairEvents(events), BUDGET)).verdict).toBe(verdict);
   }
+});
+
+const HOUR = 3_600_000;
+const elsewhere = (at) => [at, at + 1, 'observe', undefined, 'unknown', undefined, 'other'];
+
+test.each([
+  ['an hour after its grant', 'invalid', [grant(0, 10), observe(HOUR, HOUR + 1, 'alive')]],
+  ['to a renewal after an hour', 'invalid', [grant(0, 10), renew(HOUR, HOUR + 1, 'alive')]],
+  ['within the grace', 'valid', [grant(0, 10), observe(61_000, 61_001, 'alive')]],
+  ['past the grace', 'invalid', [grant(0, 10), observe(61_011, 61_012, 'alive')]],
+  ['within a longer grace', 'valid', [grant(0, 10), observe(HOUR, HOUR + 1, 'alive')], '1h'],
+  [
+    'after an outage',
+    'valid',
+    [grant(0, 10), elsewhere(HOUR - 9), observe(HOUR, HOUR + 1, 'alive')],
+  ],
+  ['after an unknown grant', 'valid', [grant(0, 10, 'unknown'), observe(HOUR, HOUR + 1, 'alive')]],
+  [
+    'after an unknown renewal',
+    'valid',
+    [grant(0, 10), renew(20, 30, 'unknown'), observe(99_000, 99_001, 'alive')],
+  ],
+])('a lease that is alive %s is %s', async (_, verdict, rows, grace) => {
+  const result = await checkLease(history(...rows), BUDGET, { grace });
+  expect(result.verdict).toBe(verdict);
+  if (verdict === 'invalid') expect(result.violations[0].anomaly).toBe('late-expiry');
+});
+
+test('agrees with brute force', async () => {
+  const ttl = 9;
+  const draw = (random) => [
+    pick(['observe', 'observe', 'keep-alive', 'revoke'], random),
+    undefined,
+    pick(['alive', 'gone'], random),
+  ];
+  const generate = (random) => {
+    const [first, ...rest] = randomHistory(random, 6, draw);
+    const granting = { ...(random() < 0.8 ? first : rest[0]), f: 'grant', input: ttl };
+    return [first, ...rest].map((each) => (each.process === granting.process ? granting : each));
+  };
+  // Expiry is one more operation, which may happen at any time. Nothing can complete before it.
+  const expiry = { f: 'expire', outcome: 'unknown', invokeIndex: -1 };
+  const step = (lease, { f, outcome, output, invokeTime, completeTime }) => {
+    const { alive, until, expired } = lease;
+    if (outcome === 'ok' && expired && completeTime < until) return undefined;
+    if (f === 'expire') return alive ? { until, expired: true } : undefined;
+    if (f === 'grant') return { alive: true, until: invokeTime + ttl * 0.99 };
+    if (outcome === 'ok' && (output === 'alive') !== Boolean(alive)) return undefined;
+    if (!alive || f === 'observe') return lease;
+    if (f === 'revoke') return {};
+    return outcome === 'ok' ? { alive, until: Math.max(until, invokeTime + ttl * 0.99) } : lease;
+  };
+  const seen = await compare({
+    runs: 3000,
+    generate,
+    check: checkLease,
+    accepts: (operations) => bruteForce([...operations, expiry], {}, step),
+  });
+  expect(rare(seen, 30, 'early-expiry', 'resurrected-lease', 'ungranted-lease')).toEqual([]);
 });

@@ -3,15 +3,29 @@ import { describe, expect, test } from 'vitest';
 import { linearizable } from '../../src/checkers/linearizable.js';
 import { checkRegister } from '../../src/checkers/register.js';
 import { pairEvents } from '../../src/history/pair.js';
-import { bruteForce, BUDGET, history, registers, simulate } from './histories.js';
+import {
+  bruteForce,
+  BUDGET,
+  compare,
+  history,
+  pick,
+  processesOf,
+  randomHistory,
+  rare,
+  registers,
+  simulate,
+} from './histories.js';
 
 const write = (from, to, value, outcome) => [from, to, 'write', value, outcome];
 const cas = (from, to, old, next, outcome) => [from, to, 'cas', [old, next], outcome];
 const read = (from, to, value, outcome) => [from, to, 'read', undefined, outcome, value];
+const refused = (from, to, old) => [from, to, 'cas', [old, 99], 'ok', false];
 const check = (...rows) => checkRegister(history(...rows), BUDGET);
 
 function step(state, { f, input, output, outcome }) {
   if (f === 'write') return input;
+  if (f === 'cas' && output === false && outcome === 'ok')
+    return input[0] === state ? undefined : state;
   if (f === 'cas') return input[0] === state ? input[1] : undefined;
   return outcome !== 'ok' || output === state ? state : undefined;
 }
@@ -149,4 +163,89 @@ test('finds a rare stale read among thousands of unknown writes', async () => {
   const { verdict, violations } = await checkRegister(pairEvents(events), BUDGET);
   expect(verdict).toBe('invalid');
   expect(violations[0].operations.length).toBeLessThanOrEqual(5);
+});
+
+test.each([
+  ['lost-write', /acknowledged write was lost.*last read/, [write(0, 1, 1), read(2, 3, null)]],
+  ['lost-write', /compare-and-set succeeded/, [write(0, 1, 1), write(2, 3, 2), cas(4, 5, 1, 3)]],
+  ['stale-read', /acknowledged\.$/, [write(0, 1, 1), read(2, 3, null)], [read(4, 5, 1)]],
+  ['stale-read', /may have been lost/, [write(0, 1, 1), read(2, 3, null)], [write(4, 5, 2)]],
+  ['stale-read', /newer/, [write(0, 9, 1), read(1, 2, 1), read(3, 4, null)]],
+  ['conflicting-reads', /disagree/, [write(0, 2, 1), write(1, 3, 2), read(4, 5, 1), read(6, 7, 2)]],
+  ['lost-update', /both replaced 1/, [write(0, 1, 1), cas(2, 5, 1, 2), cas(3, 4, 1, 3)]],
+  ['unwritten-value', /nobody wrote was seen: 7\.$/, [read(2, 3, 7)], [write(0, 1, 1)]],
+  ['unwritten-value', /--initial '"a b"'/, [read(0, 1, 'a b')]],
+  ['future-read', /before anybody wrote/, [read(0, 1, 1), write(2, 3, 1)]],
+  ['aborted-read', /failed write took effect/, [write(0, 1, 1, 'fail'), read(2, 3, 1)]],
+  ['refused-cas', /leave 1 in/, [write(0, 1, 1), refused(2, 3, 1)], [write(4, 5, 2, 'unknown')]],
+])('names a %s: %s', async (anomaly, message, rows, others = []) => {
+  const { violations } = await check(...rows, ...others);
+  expect(violations).toMatchObject([{ anomaly, message: expect.stringMatching(message) }]);
+  expect(processesOf(violations[0])).toEqual([...rows.keys()]);
+});
+
+test.each([
+  [[1, 2, 3], 'lost-write'],
+  [[1, 2, 2], 'stale-read'],
+])('old reads from the replicas %j show a %s', async (replicas, anomaly) => {
+  const rows = [write(0, 1, 1), ...[2, 4, 6].map((at) => read(at, at + 1, null)), write(8, 9, 2)];
+  const operations = history(...rows).map((each, at) => ({
+    ...each,
+    replica: replicas[at - 1] ?? 3,
+  }));
+  expect((await checkRegister(operations, BUDGET)).violations).toMatchObject([{ anomaly }]);
+});
+
+test('refuses a write whose answer is another value, if that is what reads see', async () => {
+  const rows = [[0, 1, 'write', 1, 'ok', 5]];
+  await expect(check(...rows, read(2, 3, 5))).rejects.toThrow(/completes with another value/);
+  expect((await check(...rows, read(2, 3, 1))).verdict).toBe('valid');
+});
+
+test.each([
+  [[2, 7], 'valid'],
+  [[1, 7], 'invalid'],
+  [[2, 3], 'invalid'],
+  [[null, null], 'invalid'],
+])('with versions, a read of %j is %s', async (output, verdict) => {
+  const result = await check(
+    [0, 1, 'read', [null, null], 'ok', [null, null]],
+    [2, 3, 'write', [null, 3], 'ok', [1, 3]],
+    [4, 5, 'cas', [null, [3, 7]], 'ok', [2, [3, 7]]],
+    [6, 7, 'read', [null, null], 'ok', output],
+  );
+  expect(result.verdict).toBe(verdict);
+});
+
+test('with refused compare-and-sets and an initial value, agrees with brute force', async () => {
+  const draw = (random) => {
+    const [a, b] = [0, 0].map(() => pick([0, 1, 2, 3, 4], random));
+    return pick(
+      [
+        ['write', a],
+        ['read', undefined, a % 2],
+        ['cas', [a % 3, b]],
+        ...Array(2).fill(['cas', [a % 2, b], false]),
+      ],
+      random,
+    );
+  };
+  const seen = await compare({
+    runs: 4000,
+    generate: (random) => randomHistory(random, 8, draw),
+    check: (operations) => checkRegister(operations, BUDGET, { initial: 0 }),
+    accepts: (operations) => bruteForce(operations, 0, step),
+    inspect: ({ operations }) => expect(bruteForce(operations, 0, step)).toBe(false),
+  });
+  expect(rare(seen, 20, 'refused-cas', 'lost-write', 'stale-read')).toEqual([]);
+});
+
+test('accepts a correct service with time-outs that reports its refusals', async () => {
+  for (let seed = 0; seed < 5; seed++) {
+    const events = simulate(registers({ perKey: 200 }), { seed, operations: 3000, timeouts: 0.2 });
+    const reported = events.map((event) =>
+      event.type === 'fail' && !event.error ? { ...event, type: 'ok', value: false } : event,
+    );
+    expect((await checkRegister(pairEvents(reported), BUDGET)).verdict).toBe('valid');
+  }
 });

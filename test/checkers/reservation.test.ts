@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { checkReservation } from '../../src/checkers/reservation.js';
 import { pairEvents } from '../../src/history/pair.js';
-import { BUDGET, history, pick, simulate } from './histories.js';
+import { BUDGET, compare, history, pick, rare, simulate } from './histories.js';
 
 const command = (f, input, answer) =>
   typeof answer === 'string' ? [f, input, answer] : [f, input, 'ok', answer];
@@ -245,4 +245,78 @@ test('finds a violation at the very end of a long history with time-outs', async
     );
     expect((await checkReservation(pairEvents(events), BUDGET)).verdict).toBe('invalid');
   }
+});
+
+/**
+ * Tries every order of the commands, and every id for a reserve that was never answered. The
+ * attempts of a command count as one, from the first to the first answer.
+ */
+function fits(operations) {
+  const commands = new Map();
+  for (const each of operations.filter(({ outcome }) => outcome !== 'fail')) {
+    const id = each.f === 'read' ? each : each.input.operation;
+    const known = commands.get(id) ?? { ...each, end: Infinity, answer: undefined };
+    commands.set(id, known);
+    if (each.outcome !== 'ok') continue;
+    if (known.answer && JSON.stringify(known.answer) !== JSON.stringify(each.output)) return false;
+    Object.assign(known, { answer: each.output, end: Math.min(known.end, each.completeIndex) });
+  }
+  const all = [...commands.values()];
+  const taken = all.filter(({ f }) => f === 'reserve').map(({ answer }) => answer?.reservation);
+  const named = all.flatMap(({ input, answer }) => [input?.reservation, answer?.reservation]);
+  const free = [-1, ...new Set(named.filter((id) => id !== undefined && !taken.includes(id)))];
+  const outcomes = (resource, { f, input, answer }) => {
+    const { state, version, holder, reservation } = resource;
+    if (f === 'read') {
+      const same = answer?.state === state && answer.version === version;
+      return same && answer.reservation === reservation ? [resource] : [];
+    }
+    const next = (fields) => ({ ...fields, version: (version ?? -1) + 1 });
+    const mine = reservation === input.reservation && holder === input.holder;
+    const [result, after = [resource]] = {
+      create: () =>
+        state === 'absent' ? ['ok', [next({ state: 'available' })]] : ['already_exists'],
+      reserve() {
+        if (state !== 'available')
+          return [state === 'absent' ? 'resource_not_found' : 'resource_busy'];
+        const ids = answer ? [answer.reservation] : free;
+        return [
+          'ok',
+          ids.map((id) => next({ state: 'reserved', holder: input.holder, reservation: id })),
+        ];
+      },
+      confirm: () =>
+        mine && state === 'reserved' ? ['ok', [next({ ...resource, state: 'confirmed' })]] : ['no'],
+      release: () => (mine ? ['ok', [next({ state: 'available' })]] : ['no']),
+    }[f]();
+    const given = answer?.result.replace(/stale_epoch|holder_mismatch|invalid_state/, 'no');
+    return (given ?? result) === result ? after : [];
+  };
+  const order = (resource, left) =>
+    left.every(({ end }) => end === Infinity) ||
+    left.some(
+      (next) =>
+        left.every(({ end }) => end > next.invokeIndex) &&
+        outcomes(resource, next).some((after) =>
+          order(
+            after,
+            left.filter((each) => each !== next),
+          ),
+        ),
+    );
+  return order({ state: 'absent' }, all);
+}
+
+test('agrees with brute force', async () => {
+  const seen = await compare({
+    runs: 600,
+    generate(random, seed) {
+      const service = reservations(pick(['forgets reservations', 'runs retries again'], random));
+      const events = simulate(service, { seed, operations: 45, clients: 4, timeouts: 0.15 });
+      return pairEvents(events).filter(({ key }) => key === 'r0');
+    },
+    check: checkReservation,
+    accepts: fits,
+  });
+  expect(rare(seen, 5, 'two-holders', 'lost-reservation', 'changed-retry')).toEqual([]);
 });

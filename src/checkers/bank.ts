@@ -1,0 +1,101 @@
+import type { Json, Operation } from '../history/types.js';
+import { checkByKey, type KeyResult } from './by-key.js';
+import { printable, refuseOperation } from './describe.js';
+import type { ModelOptions } from './options.js';
+import type { Checker, Violation } from './types.js';
+import { groupBy, minBy } from './values.js';
+import { violation } from './violations.js';
+
+/** A successful read of every account. */
+interface Statement {
+  read: Operation;
+  total: number;
+  overdrawn: string | undefined;
+  blank: string | undefined;
+}
+
+/** Whether every read of the accounts shows the same total, and no negative balance. */
+export const checkBank: Checker = (operations, budget, options = {}) =>
+  checkByKey(operations, budget, (own) => checkKey(own, options));
+
+function checkKey(
+  operations: readonly Operation[],
+  { total, allowNegative = false }: ModelOptions,
+): KeyResult {
+  operations.forEach(validate);
+  const statements = operations
+    .filter(({ f, outcome }) => f === 'read' && outcome === 'ok')
+    .map(statementOf);
+  const complete = statements.filter(({ blank }) => blank === undefined);
+  const negative = firstOf(
+    statements.filter(({ overdrawn }) => overdrawn !== undefined),
+    'negative-balance',
+    ({ overdrawn = '' }) => `Account ${printable(overdrawn)} has a negative balance.`,
+  );
+  const violations = [
+    ...findWrongTotal(complete, total),
+    ...firstOf(
+      statements.filter(({ blank }) => blank !== undefined),
+      'missing-balance',
+      ({ blank = '' }) => `Account ${printable(blank)} has no balance.`,
+    ),
+    ...(allowNegative ? [] : negative),
+  ];
+  const allowed = allowNegative ? negative : [];
+  if (violations.length > 0) return { verdict: 'invalid', explain: () => violations, allowed };
+  if (statements.length >= (total === undefined ? 2 : 1)) return { verdict: 'valid', allowed };
+  const reason =
+    statements.length === 0
+      ? 'No read succeeded'
+      : 'No --total was given, and only one read succeeded';
+  return { verdict: 'unknown', reason, allowed };
+}
+
+/** Without a given total, the commonest is taken for the right one. */
+function findWrongTotal(statements: readonly Statement[], given: number | undefined): Violation[] {
+  const groups = [...groupBy(statements, ({ total }) => total).values()];
+  const usual = given === undefined ? minBy(groups, ({ length }) => -length)?.[0] : undefined;
+  const expected = given ?? usual?.total;
+  return firstOf(
+    statements.filter(({ total }) => total !== expected),
+    'wrong-total',
+    ({ total }) =>
+      `The balances add up to ${total}, not ${expected}: money appeared or vanished, or a read saw part of a transfer.`,
+    usual?.read,
+  );
+}
+
+function firstOf(
+  statements: readonly Statement[],
+  anomaly: string,
+  describe: (statement: Statement) => string,
+  other?: Operation,
+): Violation[] {
+  const [first] = statements;
+  if (!first) return [];
+  const more = statements.length === 1 ? '' : ` ${statements.length} reads show this anomaly.`;
+  return [violation(describe(first) + more, first.read, [other], anomaly)];
+}
+
+function statementOf(read: Operation): Statement {
+  const statement: Statement = { read, total: 0, overdrawn: undefined, blank: undefined };
+  for (const [account, balance] of Object.entries((read.output ?? {}) as Record<string, Json>)) {
+    if (balance === null) {
+      statement.blank ??= account;
+      continue;
+    }
+    statement.total += balance as number;
+    if (!Number.isSafeInteger(balance) || !Number.isSafeInteger(statement.total)) {
+      throw refuseOperation('bank', read, 'balances and their sum must be whole numbers');
+    }
+    if ((balance as number) < 0) statement.overdrawn ??= account;
+  }
+  return statement;
+}
+
+function validate(operation: Operation): void {
+  const { f, output = null, outcome } = operation;
+  if (f === 'transfer' || (f === 'read' && (outcome !== 'ok' || typeof output === 'object')))
+    return;
+  throw refuseOperation('bank', operation, 'it takes transfer, and read of {ACCOUNT: BALANCE}');
+}
