@@ -39,7 +39,6 @@ export async function payloadFiles(request: SeedRequest, id: number): Promise<Se
   const lib: Record<string, string> = {
     ...(await guestLibrary()),
     'guest.conf': guestSettings(request, id, replica),
-    hosts: ids.map((each) => `${address(each, 'management')} ${hostname(each)}\n`).join(''),
     known_hosts: await knownHosts(workspace, ids),
   };
   for (const [name, script] of Object.entries(replica?.commands ?? {})) {

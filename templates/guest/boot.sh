@@ -18,7 +18,6 @@ install_payload() {
   while read -r file mode owner destination; do
     install -D -m "$mode" -o "$owner" -g "$owner" "$payload/files/$file" "$destination"
   done <"$payload/manifest"
-  grep -qs allocdb-control /etc/hosts || cat "$lib/hosts" >>/etc/hosts
   sync
 }
 

@@ -80,6 +80,8 @@ test('cp copies files and folders both ways, and logs shows the service and the 
 
   expect(await tb.ok(['logs', 2])).toContain('elected leader');
   expect(await tb.ok(['logs', 2, '--console'])).toContain('testbed: booted');
+  const tails = () => asRoot(bed.guest(2), 'pidof tail || true');
+  const forwarder = await tails();
   const [log, console] = [
     background(['logs', 2, '--follow']),
     background(['logs', 2, '--follow', '--console']),
@@ -92,7 +94,7 @@ test('cp copies files and folders both ways, and logs shows the service and the 
   await eventually(log.output).toContain('a new line');
   await eventually(console.output).toContain('to the console');
   expect([await log.interrupt(), await console.interrupt()]).toEqual([0, 0]);
-  await eventually(() => asRoot(bed.guest(2), 'pidof tail || true')).toBe('');
+  await eventually(tails).toBe(forwarder);
 });
 
 test('etcdctl on the host works through forward', async ({ skip }) => {

@@ -1,8 +1,19 @@
 # shellcheck shell=sh
 # A replica's data folder as a gzipped tar with the one top folder replica-N.
+#
+# An import must never replace what was written after its caller went. So the control script holds a
+# dialogue with `import-open`, whose input ending at any point leaves the old folder in place:
+#
+#   replica: send ID    control: sends the archive to `import-stage ID`, which checks and unpacks it
+#   control: stop       replica: stops the service, and takes the data folder away from all writers
+#   replica: stopped    control: sure?
+#   replica: stopped    control: checks that its caller is still there
+#   control: commit     replica: swaps the folders
+
+SPOOL=/var/tmp/testbed-import.tar
 
 verb_export() {
-  mountpoint -q "$DATA" || die "the data disk of replica $ID is not mounted"
+  data_is_mounted || die "the data disk of replica $ID is not mounted"
   status=0
   tar -C "$DISK" -I 'gzip -1' --warning=no-file-changed --warning=no-file-removed \
     --transform "flags=rh;s,^live,replica-$ID," -cf - live || status=$?
@@ -10,24 +21,86 @@ verb_export() {
   [ "$status" -le 1 ]
 }
 
-verb_import() {
-  mountpoint -q "$DATA" || die "the data disk of replica $ID is not mounted"
-  exec 4>"$RUN/import.lock"
-  flock -w 600 4 || die "another import into replica $ID is under way"
-  # Once the whole archive is here, the import ends properly even if the caller has gone.
+verb_import_open() {
   trap '' HUP PIPE
-  spool=/var/tmp/testbed-import.tar
-  trap 'rm -rf "$spool" "$spool.failed" "$DISK/incoming"' EXIT
-  rm -rf "$spool.failed" "$DISK/incoming" "$DISK/retired"
+  exec 8>"$RUN/import.lock"
+  flock -w 600 8 || die "another import into replica $ID is under way"
+  data_is_mounted || die "the data disk of replica $ID is not mounted"
+  staged='' was_running='' was_paused='' unmounted=''
+  trap import_close EXIT
+  trap 'exit 1' INT TERM
+  echo $$ >"$RUN/import.id"
+  echo "send $$"
+  import_await_stop
+  staged=yes
+  import_stop_writers
+  # Bounded, since the service is down meanwhile.
+  # shellcheck disable=SC2016 # For the inner shell.
+  timeout 60 sh -c 'echo stopped && read -r _ && echo stopped && read -r word && [ "$word" = commit ]' ||
+    die "The import was not confirmed. Replica $ID keeps its state."
+  ! data_is_mounted || die "The data disk was mounted again meanwhile. Replica $ID keeps its state."
+  mv "$DISK/live" "$DISK/retired"
+  mv "$DISK/incoming/replica-$ID" "$DISK/live"
+  sync -f "$DISK"
+}
+
+# An archive may take any time. A line now and then finds out a control guest that has rebooted.
+import_await_stop() {
+  # shellcheck disable=SC2016 # For the inner shell.
+  until timeout 60 sh -c 'read -r word && [ "$word" = stop ]'; do
+    [ $? -eq 124 ] || exit 1
+    echo waiting
+  done
+}
+
+import_stop_writers() {
+  # Once it is uncovered, the folder on the system disk must refuse writes, even root's.
+  if [ ! -e "$RUN/sealed$DATA" ]; then
+    # shellcheck disable=SC2016 # For the inner shell.
+    unshare -m sh -c 'umount -l "$1" && chattr +i "$1" && mkdir -p "$2$1"' - "$DATA" "$RUN/sealed"
+  fi
+  service_lock
+  if [ -e "$RUN/paused" ]; then was_paused=yes; fi
+  if service_runs; then was_running=yes; fi
+  verb_service_stop
+  unmounted=yes
+  umount -l "$DATA"
+}
+
+# However the import ended: mounts the folder that won, and leaves the service as it was found.
+import_close() {
+  trap '' INT TERM
+  : >"$RUN/import.id"
+  if [ -n "$unmounted" ] && ! data_is_mounted; then
+    [ -d "$DISK/live" ] || mv "$DISK/retired" "$DISK/live"
+    mount --bind "$DISK/live" "$DATA"
+  fi
+  # An `import-stage` that has lost its input may still be at work.
+  [ -n "$staged" ] || flock -w 600 "$RUN/stage.lock" true || :
+  import_remove_leftovers || :
+  if [ -n "$was_running" ] && ! service_runs; then
+    service_start
+    if [ -n "$was_paused" ]; then service_pause; fi
+  fi
+}
+
+import_remove_leftovers() { rm -rf "$SPOOL" "$SPOOL.failed" "$DISK/incoming" "$DISK/retired"; }
+
+# usage: import-stage ID
+verb_import_stage() {
+  exec 8>"$RUN/stage.lock"
+  flock -w 600 8 || die "another import into replica $ID is under way"
+  { read -r open <"$RUN/import.id" && [ "$open" = "$1" ]; } || die 'the import has been cancelled'
+  import_remove_leftovers
   room=$(($(stat -f -c '%a * %S' "$DISK")))
   archive_receive
   archive_check
   mkdir "$DISK/incoming"
-  tar -C "$DISK/incoming" --no-same-owner -m -xf "$spool" || refuse 'it could not be unpacked'
+  tar -C "$DISK/incoming" --no-same-owner -m -xf "$SPOOL" || refuse 'it could not be unpacked'
   archive_check_links
   chown -hR allocdb:allocdb "$DISK/incoming"
   chmod u+rwx "$DISK/incoming/replica-$ID"
-  archive_swap_in 4>&-
+  sync -f "$DISK"
 }
 
 refuse() {
@@ -36,15 +109,15 @@ Replica $ID keeps its state. Give a gzipped tar whose one top folder is replica-
 }
 
 archive_receive() {
-  { gzip -dc 2>/dev/null || : >"$spool.failed"; } | head -c "$room" >"$spool" ||
+  { gzip -dc 2>/dev/null || : >"$SPOOL.failed"; } | head -c "$room" >"$SPOOL" ||
     refuse 'the system disk has no room to check it'
-  [ "$(stat -c %s "$spool")" -lt "$room" ] || refuse "it is larger than the $room free bytes of the data disk"
-  [ ! -e "$spool.failed" ] || refuse 'it is cut off, damaged, or not in gzip format'
+  [ "$(stat -c %s "$SPOOL")" -lt "$room" ] || refuse "it is larger than the $room free bytes of the data disk"
+  [ ! -e "$SPOOL.failed" ] || refuse 'it is cut off, damaged, or not in gzip format'
 }
 
 archive_check() {
-  tar -tf "$spool" >/dev/null 2>&1 || refuse 'it is cut off, damaged, or not a tar'
-  problem=$(LC_ALL=C tar -tvRPf "$spool" --numeric-owner --quoting-style=c |
+  tar -tf "$SPOOL" >/dev/null 2>&1 || refuse 'it is cut off, damaged, or not a tar'
+  problem=$(LC_ALL=C tar -tvRPf "$SPOOL" --numeric-owner --quoting-style=c |
     awk -v top="replica-$ID" -v room="$room" -f "$LIB/check-archive.awk")
   [ -z "$problem" ] || refuse "$problem"
 }
@@ -56,18 +129,4 @@ archive_check_links() {
   if find "$top" -type l -exec realpath -mz {} + | grep -qzvE "^$top(/|\$)"; then
     refuse "a link in it leads out of replica-$ID"
   fi
-}
-
-archive_swap_in() {
-  ran=
-  if service_runs; then ran=yes; fi
-  verb_service_stop
-  sync -f "$DISK"
-  umount -l "$DATA"
-  mv "$DISK/live" "$DISK/retired"
-  mv "$DISK/incoming/replica-$ID" "$DISK/live"
-  mount --bind "$DISK/live" "$DATA"
-  sync -f "$DISK"
-  rm -rf "$DISK/retired"
-  if [ -n "$ran" ]; then service_start; fi
 }

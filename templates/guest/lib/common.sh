@@ -24,6 +24,22 @@ dispatch() {
   "$function" "$@"
 }
 
+# The limits that systemd sets for a service. The kernel's own allow 4,096 open files at most.
+# shellcheck disable=SC3045 # Both dash and busybox have these options.
+raise_limits() {
+  ulimit -H -n 524288
+  ulimit -S -n 1024
+  ulimit -l 8192
+  ulimit -H -c unlimited
+}
+
+# Prints the time in UTC, to the millisecond. Not every `date` takes %3N.
+# usage: timestamp FORMAT-UP-TO-SECONDS
+timestamp() {
+  now=$(date -u "+$1.%N")
+  echo "${now%??????}Z"
+}
+
 # usage: retry TENTHS-OF-A-SECOND COMMAND...
 retry() {
   tries=$1

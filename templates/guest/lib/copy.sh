@@ -35,12 +35,3 @@ verb_deploy() {
   tar -C "$staging" --no-same-owner -mxf -
   sh "$staging/payload/boot.sh" deploy
 }
-
-verb_log() { cat "$LOG"; }
-
-# Ends with its standard input, since SSH sends a command no signal when its caller goes.
-verb_follow_log() {
-  tail -n +1 -F "$LOG" &
-  cat >/dev/null
-  kill $!
-}

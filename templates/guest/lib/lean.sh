@@ -12,6 +12,7 @@ lean_set_up() {
     echo 'nameserver 10.0.2.3' >/etc/resolv.conf
   fi
   dropbearconvert openssh dropbear /etc/ssh/ssh_host_ed25519_key "$RUN/host-key" 2>/dev/null
+  raise_limits
   dropbear -s -w -r "$RUN/host-key" -W 1048576
 }
 

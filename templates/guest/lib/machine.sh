@@ -6,9 +6,11 @@ verb_boot() {
   trap boot_failed EXIT
   umount "$RUN/seed" 2>/dev/null || :
   if [ "$IMAGE" = lean ]; then lean_set_up; fi
+  network_name_guests
   clock_restore_offset
   if [ "$ID" -ne 0 ]; then
     network_set_up
+    log_begin_boot
     step='mounting the data disk'
     disk_mount
     step='starting the service'
@@ -17,6 +19,12 @@ verb_boot() {
   trap - EXIT
   boot_ends ready
   echo 'testbed: booted'
+}
+
+# What a boot would have done, for a running guest that has just been given these scripts.
+verb_scripts_updated() {
+  network_name_guests
+  if [ "$ID" -ne 0 ]; then log_forward; fi
 }
 
 boot_failed() {

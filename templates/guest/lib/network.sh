@@ -10,6 +10,28 @@ network_set_up() {
   if network_is_isolated; then network_isolate; fi
 }
 
+# A service that names its peers must meet the network faults, so on a replica the names lead to the
+# cluster network. On the control guest they lead to the management network, which no fault touches.
+network_name_guests() {
+  if [ "$ID" -eq 0 ]; then subnet=${MANAGEMENT_ADDRESS%.*}; else subnet=${CLUSTER_ADDRESS%.*}; fi
+  end='
+'
+  before='' after=''
+  while IFS= read -r entry || [ -n "$entry" ]; do
+    before=$before$entry$end
+    case $entry in
+      *' allocdb-control' | *' allocdb-replica-'[0-9]) ;;
+      *) after=$after$entry$end ;;
+    esac
+  done </etc/hosts
+  after="$after$subnet.10 allocdb-control$end"
+  for peer in $REPLICAS; do after="$after$subnet.$((10 + peer)) allocdb-replica-$peer$end"; done
+  [ "$after" != "$before" ] || return 0
+  # By a rename, so that a power cut leaves one file or the other.
+  printf %s "$after" >/etc/hosts.new
+  mv /etc/hosts.new /etc/hosts
+}
+
 network_is_isolated() { [ -s "$FAULTS" ]; }
 
 network_isolate() {
@@ -36,7 +58,7 @@ verb_unreachable() {
   done
 }
 
-# For a replica that has gone silent. With no shared connection and no ARP entry to trust, a verb
+# For a replica that is unresponsive. With no shared connection and no ARP entry to trust, a verb
 # learns in seconds that it is not there.
 verb_forget() {
   ip neigh flush to "${MANAGEMENT_ADDRESS%.*}.$((10 + $1))" 2>/dev/null || :

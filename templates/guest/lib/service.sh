@@ -11,14 +11,44 @@ has_command() { [ -e "$LIB/command-$1" ]; }
 exec_command() {
   script=$LIB/command-$1
   shift
+  raise_limits
   cd "$DATA" 2>/dev/null || cd /
   export HOME=/home/allocdb USER=allocdb
   # By number, as looking a name up would double what this costs.
   while IFS=: read -r user _ uid gid _ && [ "$user" != allocdb ]; do :; done </etc/passwd
-  exec "$@" setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -e "$script" </dev/null
+  exec "$@" setpriv --reuid="$uid" --regid="$gid" --clear-groups sh -e "$script" </dev/null 8>&- 9>&-
 }
 
 run_command() (exec_command "$1" /usr/bin/timeout -s KILL "${2:-10}")
+
+# Keeps other verbs from starting or stopping the service, until this one ends. It is not for the
+# boot, whose agent would inherit it.
+service_lock() {
+  [ -z "${service_locked:-}" ] || return 0
+  exec 9>"$RUN/service.lock"
+  flock -w 100 9 || die "another command is still starting or stopping the service of replica $ID"
+  service_locked=yes
+}
+
+# shellcheck disable=SC3013 # Both dash and busybox have -ef.
+data_is_mounted() { [ "$DATA" -ef "$DISK/live" ]; }
+
+# What must hold on every path that starts the service.
+service_prepare() {
+  # An import or a repair may have been cut short, or a deployed profile may name another folder.
+  if ! data_is_mounted; then
+    disk_find
+    umount -Al "$device" 2>/dev/null || :
+    disk_mount
+  fi
+  [ -d "$CGROUP" ] || mkdir "$CGROUP"
+  log_forward
+  # As systemd does. The kernel sizes this by the memory, to about 20,000 files for 256 MiB.
+  echo 9223372036854775807 >/proc/sys/fs/file-max
+  # A signal that the starter ignores would stay ignored in the service, and no shell can undo that.
+  default_signals='/usr/bin/env --default-signal'
+  $default_signals /bin/true 2>/dev/null || default_signals="python3 -I -S $LIB/default-signals.py"
+}
 
 join_cgroup() { echo 0 >"$CGROUP/cgroup.procs"; }
 
@@ -42,20 +72,20 @@ open_parents() {
 
 service_start() {
   if [ -e "$RUN/paused" ]; then rm "$RUN/paused"; fi
-  [ -d "$CGROUP" ] || mkdir "$CGROUP"
-  # A log's folder that is there already, such as /var/log, keeps its owner.
-  [ -d "${LOG%/*}/" ] || FOLDERS="$FOLDERS ${LOG%/*}"
+  service_prepare
   # shellcheck disable=SC2086 # A list of plain paths.
   [ -z "$FOLDERS" ] || install -d -o allocdb -g allocdb $FOLDERS
-  [ -e "$LOG" ] || install -m 644 -o allocdb -g allocdb /dev/null "$LOG"
   # shellcheck disable=SC2086 # A list of plain paths.
   if [ "$IMAGE" = cloud ]; then open_parents "$DATA" "$LOG" $FOLDERS; fi
   if has_command setup; then
     run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
   fi
   (
+    # Now, since a pause may stop the service before it has closed the locks.
+    exec 8>&- 9>&-
     join_cgroup
-    exec_command start /usr/bin/env --default-signal setsid >>"$LOG" 2>&1 &
+    # shellcheck disable=SC2086 # A command and its options.
+    exec_command start $default_signals setsid >>"$LOG" 2>&1 &
   )
 }
 
@@ -72,26 +102,32 @@ verb_service_stop() {
 }
 
 verb_service_restart() {
+  service_lock
   verb_service_stop
-  # A deployed profile may name another data folder.
-  mountpoint -q "$DATA" || { disk_find && umount -Al "$device" && disk_mount; }
   service_start
 }
 
 # After a fault that may have ended or wedged the service.
 verb_service_revive() {
+  service_lock
   if service_runs && run_command health >/dev/null 2>&1; then return; fi
   verb_service_restart
   echo ready >"$RUN/phase"
 }
 
 verb_service_pause() {
+  service_lock
   service_runs || die "the service of replica $ID is not running"
+  service_pause
+}
+
+service_pause() {
   service_signal STOP
   : >"$RUN/paused"
 }
 
 verb_service_resume() {
+  service_lock
   if service_runs; then service_signal CONT; fi
   rm -f "$RUN/paused"
 }

@@ -16,26 +16,34 @@ verb_isolate() { own_or_default isolate; }
 verb_heal() { own_or_default heal; }
 
 verb_crash() {
+  service_lock
   own_or_default crash
   rm -f "$RUN/paused"
 }
 
 verb_restart() {
+  service_lock
   if has_command restart; then
-    (join_cgroup && exec_command restart setsid -w)
+    service_prepare
+    # In the cgroup it counts as the service, which a crash must be free to end.
+    # shellcheck disable=SC2086 # A command and its options.
+    (join_cgroup && flock -u 9 && exec_command restart $default_signals setsid -w)
   else
     own_or_default restart
   fi
 }
 
-verb_restart_if_stopped() { service_runs || verb_restart; }
+verb_restart_if_stopped() {
+  service_lock
+  service_runs || verb_restart
+}
 
 own_or_default() {
   if has_command "$1"; then
     run_command "$1" 60
   else
     "default_$1"
-    echo "time=$(date -u +%FT%T.%3NZ) event=$1 replica=$ID" >>"$STATE/cluster-timeline.log"
+    echo "time=$(timestamp %FT%T) event=$1 replica=$ID" >>"$STATE/cluster-timeline.log"
   fi
 }
 

@@ -1,0 +1,47 @@
+# shellcheck shell=sh
+# The control guest's side of the verbs that run on a replica.
+
+# usage: on_replica REPLICA 'VERB [ARGUMENT]' [SSH-OPTION...]
+on_replica() {
+  host=replica-$1 remote=$2
+  shift 2
+  ssh -F "$LIB/ssh_config" "$@" "$host" sudo /usr/local/bin/testbed-guest "$remote"
+}
+
+# Puts what was done on the host's timeline and in its list of faults, through the agent.
+# usage: announce VERB REPLICA
+announce() {
+  # Not every `date` takes %3N.
+  now=$(date +%s%N)
+  echo "- event $1 $2 ${now%??????}" 1<>"$RUN/events"
+}
+
+# A verb that has been sent takes effect whatever becomes of its caller, so it must be announced
+# too. The control script detaches this, and the output waits in files until the end, since nobody
+# may be left to read it. The exit status goes to descriptor 3.
+# usage: relay VERB REPLICA
+verb_relay() {
+  # A verb and its opposite are announced in the order in which they ran.
+  case $1 in isolate | heal) subject=network ;; *) subject=service ;; esac
+  exec 8>"$RUN/relay-$2-$subject.lock"
+  flock -w 10 8 || :
+  kept=$RUN/relay-$$ status=0
+  on_replica "$2" "$1" -n >"$kept.out" 2>"$kept.err" 3>&- 8>&- || status=$?
+  if [ "$status" -eq 0 ]; then
+    announce "$1" "$2"
+    if [ "$1" = reboot ]; then verb_forget "$2"; fi
+  fi
+  exec 8>&-
+  [ ! -s "$kept.out" ] || cat "$kept.out" || :
+  [ ! -s "$kept.err" ] || cat "$kept.err" >&2 || :
+  rm -f "$kept.out" "$kept.err"
+  echo "$status" >&3
+}
+
+# The same for the dialogue of an import, which archive.sh describes.
+verb_relay_import() {
+  status=0
+  on_replica "$1" import-open || status=$?
+  if [ "$status" -eq 0 ]; then announce import-replica "$1"; fi
+  echo "exit $status"
+}
