@@ -6,6 +6,7 @@ export { TestbedError, type ErrorCode } from './host/errors.js';
 export type { ProgressEvent } from './host/progress.js';
 export type { Duration } from './host/quantities.js';
 export { listImages, pruneImages, type CachedImage } from './images/cache.js';
+export type { LinkTraffic } from './network/traffic.js';
 export type { ParameterValue } from './profiles/parameters.js';
 export { writeStarterProfile } from './profiles/starter.js';
 export type { Capture, CaptureOptions } from './access/capture.js';

@@ -1,15 +1,18 @@
-import { open, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { PassThrough, type Writable } from 'node:stream';
+import { processesOf } from '../guests/running.js';
 import { TestbedError } from '../host/errors.js';
-import { unlessMissing } from '../host/files.js';
-import { sleep } from '../host/wait.js';
+import { exists, unlessMissing } from '../host/files.js';
+import { readInfo } from '../prepare/info.js';
+import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
+import { serviceLogParts } from '../workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../workspace/topology.js';
 import { guestVerb } from './exec.js';
-import { readInfo } from '../prepare/info.js';
+import { readLogFile } from './log-file.js';
 
 export interface LogOptions {
-  /** The serial console, and not the service's log. It can be read while the guest is off. */
+  /** The serial console, and not the service's log. */
   console?: boolean;
   /** Goes on until `signal` aborts. */
   follow?: boolean;
@@ -24,46 +27,56 @@ export async function writeLog(
 ): Promise<void> {
   const { follow, signal } = options;
   parseGuest(guestName(guest), (await readInfo(workspace)).replicas);
+  // The control guest runs no service, so its console is its only log.
+  const isConsole = options.console || guest === CONTROL;
+  const [older, path] = isConsole
+    ? [undefined, workspace.console(guest)]
+    : serviceLogParts(workspace, guest);
   try {
-    // The control guest runs no service, so its console is its only log.
-    if (options.console || guest === CONTROL) await copyConsole(workspace, guest, stdout, options);
-    else
-      await guestVerb(workspace, guest, [follow ? 'follow-log' : 'log'], {
-        stdout,
-        signal,
-        input: follow ? new PassThrough() : '',
-      });
+    if (!isConsole && (await isOnlyInGuest(workspace, guest, signal))) {
+      const input = follow ? new PassThrough() : '';
+      await guestVerb(workspace, guest, [follow ? 'follow-log' : 'log'], { stdout, signal, input });
+      return;
+    }
+    if (!follow && !(await exists(path)) && !(older !== undefined && (await exists(older))))
+      throw await noLog(workspace, guest);
+    for await (const chunk of readLogFile({ path, older, follow, signal })) {
+      await new Promise((resolve, reject) =>
+        stdout.write(isConsole ? chunk : withoutNuls(chunk), (error) =>
+          error ? reject(error) : resolve(undefined),
+        ),
+      );
+    }
   } catch (error) {
     if (!(follow && signal?.aborted)) throw error;
   }
 }
 
-async function copyConsole(
+/** A guest from a snapshot of the first release runs, and has sent the host nothing. */
+async function isOnlyInGuest(
   workspace: Workspace,
   guest: number,
-  stdout: Writable,
-  { follow, signal }: LogOptions,
-): Promise<void> {
-  const path = workspace.console(guest);
-  let [position, inode] = [0, 0];
-  do {
-    const stats = await unlessMissing(stat(path));
-    if (stats === undefined && !follow) {
-      throw new TestbedError(
-        'state',
-        `${guestName(guest)} has not been started yet.`,
-        'Run `allocdb-qemu-testbed start`.',
-      );
-    }
-    // Each `start` begins a new file.
-    if (stats && (stats.ino !== inode || stats.size < position)) [position, inode] = [0, stats.ino];
-    const file = stats && stats.size > position ? await unlessMissing(open(path)) : undefined;
-    for await (const chunk of file?.createReadStream({ start: position }) ?? []) {
-      position += (chunk as Buffer).length;
-      await new Promise((resolve, reject) =>
-        stdout.write(chunk, (error) => (error ? reject(error) : resolve(undefined))),
-      );
-    }
-    if (follow) await sleep(200, signal);
-  } while (follow);
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
+  const parts = serviceLogParts(workspace, guest);
+  const [older, current] = await Promise.all(parts.map((path) => unlessMissing(stat(path))));
+  if (older?.size || current?.size || !processesOf(workspace).guests.has(guest)) return false;
+  if (current === undefined) return true;
+  // It has the port, so it may only be early in its boot.
+  const params = { guests: [guest], depth: 'boot' as const, timeoutMs: 2000 };
+  const [condition] = await callSupervisor(workspace, 'probe', params, { signal });
+  return condition?.phase === 'ready';
+}
+
+async function noLog(workspace: Workspace, guest: number): Promise<TestbedError> {
+  const name = guestName(guest);
+  const message = (await exists(workspace.console(guest)))
+    ? `The host has no copy of the log of ${name}, and the guest is off.`
+    : `${name} has not been started yet.`;
+  return new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
+}
+
+/** They come of a power cut, or of a service that writes its log file at a stale offset. */
+function withoutNuls(chunk: Buffer): Uint8Array {
+  return chunk.includes(0) ? chunk.filter((byte) => byte !== 0) : chunk;
 }

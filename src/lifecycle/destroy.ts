@@ -4,6 +4,7 @@ import { sweepPartials, unlessMissing } from '../host/files.js';
 import type { Context } from '../host/progress.js';
 import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
 import { FOLDERS, type Workspace } from '../workspace/paths.js';
+import { serviceLogParts } from '../workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../workspace/topology.js';
 import { changing, isWorkspace } from '../prepare/manifest.js';
 import { killAll } from './stop.js';
@@ -62,7 +63,7 @@ function guestFiles(workspace: Workspace, id: number): string[] {
       join(workspace.seedFolder(id), name),
     ),
     ...[workspace.seedIso(id), workspace.seedDigest(id), workspace.firmwareVars(id)],
-    ...[workspace.console(id), workspace.serviceLog(id), workspace.qemuLog(id)],
+    ...[workspace.console(id), ...serviceLogParts(workspace, id), workspace.qemuLog(id)],
     ...keyPair(workspace.hostKey(id)),
   ];
 }

@@ -9,6 +9,7 @@ import { BLANK_TAG } from '../qemu/disks.js';
 import { endRewind, pendingRewind, rewindAll } from '../snapshots/tags.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
+import { removeServiceLog } from '../workspace/service-log.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
 import { guestIds, guestName, MAX_REPLICAS } from '../workspace/topology.js';
 import { manifestFile, type Manifest } from '../prepare/manifest.js';
@@ -105,6 +106,7 @@ export async function finishRewind(
     await Promise.all(
       guestIds(settings.replicas).map((id) => rm(workspace.firmwareVars(id), { force: true })),
     );
+    await Promise.all(guestIds(settings.replicas).map((id) => removeServiceLog(workspace, id)));
     await writeAtomically(workspace.freshMark, '');
   }
   await endRewind(workspace);

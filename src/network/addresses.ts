@@ -14,7 +14,7 @@ export class AddressTable {
   }
 
   /**
-   * Learns the source of the frame at `offset`, which came in on port `from`, and gives the port of
+   * Learns the source of the frame at `offset`, which came in on port `from`, and returns the port of
    * its destination. Undefined means every port.
    */
   route(from: number, bytes: Buffer, offset: number): number | undefined {
@@ -35,7 +35,7 @@ export class AddressTable {
 
   private learn(address: number, port: number): void {
     if (this.fixed.has(address)) return;
-    // A map keeps the order of insertion, so its first key is the one silent for longest.
+    // A map keeps the order of insertion, so its first key is the one unused for longest.
     this.learned.delete(address);
     this.learned.set(address, port);
     if (this.learned.size <= MAX_LEARNED_ADDRESSES) return;

@@ -4,6 +4,7 @@ import { PREFIX_BYTES } from './frames.js';
 import { Link } from './link.js';
 import { Port } from './port.js';
 import { checkRule, type LinkRule } from './rules.js';
+import { TrafficCounter } from './traffic.js';
 
 /** An Ethernet switch between QEMU stream sockets, with rules on each direction of each link. */
 export class Switch {
@@ -12,6 +13,7 @@ export class Switch {
   /** By source, then by destination. */
   private readonly links = new Map<number, Map<number, Link>>();
   private readonly taps = new Set<{ listener: (frame: Buffer) => void }>();
+  private counter: TrafficCounter | undefined;
   private isClosed = false;
 
   constructor(ports: readonly { id: number; mac: string }[]) {
@@ -63,11 +65,16 @@ export class Switch {
     for (const { outbox } of this.ports.values()) outbox?.discard(() => true);
   }
 
-  /** Gives `listener` a copy of every frame as it enters, before any rule. Returns the remover. */
+  /** Hands `listener` a copy of every frame as it enters, before any rule. Returns the remover. */
   tap(listener: (frame: Buffer) => void): () => void {
     const tap = { listener };
     this.taps.add(tap);
     return () => void this.taps.delete(tap);
+  }
+
+  /** Starts counting what these ports send to one another. */
+  countAmong(ports: readonly number[]): TrafficCounter {
+    return (this.counter = new TrafficCounter(ports));
   }
 
   close(): void {
@@ -84,6 +91,7 @@ export class Switch {
       for (const { listener } of this.taps) listener(Buffer.from(frame));
     }
     const to = this.addresses.route(from, bytes, start + PREFIX_BYTES);
+    if (to !== undefined) this.counter?.count(from, to, bytes, start + PREFIX_BYTES);
     const links = this.links.get(from);
     if (to !== undefined) links?.get(to)?.send(bytes, start, end);
     else for (const link of links?.values() ?? []) link.send(bytes, start, end);

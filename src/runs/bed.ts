@@ -6,7 +6,7 @@ import type { Testbed } from '../testbed/testbed.js';
 /** The part of a `Testbed` that a run uses. Servers on loopback can stand behind it as well. */
 export interface Bed extends Pick<
   Testbed,
-  'workspace' | 'info' | 'reset' | 'leaders' | 'waitUntilHealthy' | 'timeline'
+  'workspace' | 'info' | 'reset' | 'leaders' | 'waitUntilHealthy' | 'timeline' | 'managementTraffic'
 > {
   fault: Pick<Faults, 'inject' | 'heal'>;
   control: Pick<ControlGuest, 'collectLogs'>;

@@ -3,6 +3,7 @@ import { step, warn, type Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
 import type { Bed } from './bed.js';
+import { bypassReasons } from './bypass.js';
 import type { LoadContext } from './caller.js';
 import { pause, startClock } from './clock.js';
 import type { HistoryWriter } from '../history/writer.js';
@@ -66,6 +67,7 @@ export async function executeRun(
       );
     }
     reasons.push(...(await recover(shared, load, keys, context)));
+    reasons.push(...(await bypassReasons(bed, schedule, startedAt)));
     interrupted = context.signal?.aborted ?? false;
   } catch (cause) {
     error = cause;

@@ -5,6 +5,7 @@ import type { Cluster } from '../guests/cluster.js';
 import { allEnded } from '../host/wait.js';
 import { loadMemory } from '../qemu/migration.js';
 import { snapshotFiles } from '../workspace/paths.js';
+import { restoreServiceLog } from '../workspace/service-log.js';
 import { CONTROL } from '../workspace/topology.js';
 import { readSnapshot } from './store.js';
 import { beginRewind, endRewind, rewindGuest } from './tags.js';
@@ -34,6 +35,7 @@ export async function restoreSnapshot(
 
   const restoreGuest = async (id: number): Promise<void> => {
     await rewindGuest(workspace, id, tag);
+    await restoreServiceLog(workspace, id, folder);
     if (cluster.plan.usesFirmware)
       await copyFile(snapshotFiles.vars(folder, id), workspace.firmwareVars(id));
     if (memoryBytes[id] === null) return;

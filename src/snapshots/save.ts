@@ -8,6 +8,7 @@ import { allEnded } from '../host/wait.js';
 import { cancelMigration, saveMemory } from '../qemu/migration.js';
 import type { Qmp } from '../qemu/qmp.js';
 import { snapshotFiles } from '../workspace/paths.js';
+import { saveServiceLog } from '../workspace/service-log.js';
 import { recordFile } from './store.js';
 import { createTag, sweepTags, TAG_PREFIX, type DiskOwner } from './tags.js';
 
@@ -28,6 +29,7 @@ export async function saveSnapshot(
   const saveGuest = async (folder: string, { id, qmp }: DiskOwner): Promise<number | null> => {
     if (plan.usesFirmware)
       await copyFile(workspace.firmwareVars(id), snapshotFiles.vars(folder, id));
+    await saveServiceLog(workspace, id, folder);
     if (qmp === undefined) return null;
     const file = snapshotFiles.memory(folder, id);
     await saveMemory(qmp, { file, socket: sockets.guest(id, 'migration'), signal });

@@ -7,9 +7,11 @@ import { Workspace } from '../workspace/paths.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
 import { faultHandlers } from './fault-handlers.js';
 import { lifecycleHandlers } from './lifecycle-handlers.js';
+import { watchLogs } from './log-watch.js';
 import { createSupervisorServer } from './server.js';
 import { adopt, type State } from './state.js';
 import { streamHandlers } from './stream-handlers.js';
+import { trafficHandlers } from './traffic-handlers.js';
 
 const WATCH_MS = 1000;
 /** With no guest and no call for this many looks, there is nothing left to supervise. */
@@ -42,6 +44,7 @@ async function supervise(workspace: Workspace): Promise<void> {
     handlers: {
       ...lifecycleHandlers(state),
       ...faultHandlers(state),
+      ...trafficHandlers(state.cluster),
       ...streamHandlers(state.cluster),
     },
     onOutdated: () => process.exit(0),
@@ -49,6 +52,7 @@ async function supervise(workspace: Workspace): Promise<void> {
   });
   rmSync(sockets.supervisor, { force: true });
   await listen(server, sockets.supervisor);
+  watchLogs(state);
   watch(state, () => calls > 0);
 }
 

@@ -2,6 +2,7 @@ import type { FaultRequest, Target } from '../faults/request.js';
 import type { Fault } from '../faults/types.js';
 import type { GuestCondition, ProbeDepth } from '../guests/probe.js';
 import type { ErrorCode } from '../host/errors.js';
+import type { LinkTraffic } from '../network/traffic.js';
 import type { Network } from '../workspace/topology.js';
 
 /** A supervisor that gets a request of another version makes way for a new one. */
@@ -25,6 +26,8 @@ export interface Methods {
   tunnel(params: { guest: number; host: string; port: number }): void;
   /** Sends a pcap file as output, until the input ends. */
   capture(params: { network: Network }): { frames: number; dropped: number };
+  /** What replicas have sent one another on the management network, since this supervisor began. */
+  managementTraffic(params: object): LinkTraffic[];
 
   inject(params: { request: FaultRequest }): Fault;
   heal(params: { target?: Target; fault?: number }): Fault[];

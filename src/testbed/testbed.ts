@@ -3,6 +3,7 @@ import type { TimelineEvent } from '../faults/timeline.js';
 import type { GuestCondition } from '../guests/probe.js';
 import { explain, throwIfAborted } from '../host/errors.js';
 import type { Context, ProgressEvent } from '../host/progress.js';
+import type { LinkTraffic } from '../network/traffic.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { Workspace } from '../workspace/paths.js';
 import { MAX_REPLICAS, parseGuest } from '../workspace/topology.js';
@@ -184,6 +185,13 @@ export class Testbed
   timeline(): Promise<TimelineEvent[]> {
     return this.use({}, async (at) =>
       this.info().then(async () => (await import('../faults/timeline.js')).readTimeline(at)),
+    );
+  }
+
+  /** What the replicas have sent one another on the management network, where no fault reaches. */
+  managementTraffic(options: Abortable = {}): Promise<LinkTraffic[]> {
+    return this.use(options, (at, { signal }) =>
+      callSupervisor(at, 'managementTraffic', {}, { signal }),
     );
   }
 

@@ -31,6 +31,23 @@ describe('forwarding', () => {
     expect(await guests[2].before(LAST)).toEqual([]);
   });
 
+  test('counts the IP packets that chosen ports address to one another', async () => {
+    const { hub, guests, untilEntered } = await switchWithGuests(3);
+    const counter = hub.countAmong([1, 2]);
+    const [ipv4, ipv6, arp] = ['0800', '86dd', '0806'];
+    const typed = (from, to, type) => frameOf(from, to).fill(type, 12, 14, 'hex');
+    guests[0].send(typed(0, 1, ipv4));
+    guests[1].send(
+      typed(1, 0, ipv4),
+      typed(1, BROADCAST, ipv4),
+      typed(1, 2, ipv4),
+      typed(1, 2, ipv6),
+    );
+    guests[2].send(typed(2, 1, arp));
+    await untilEntered(6);
+    expect(counter.read()).toEqual([{ from: 1, to: 2, packets: 2, lastAt: expect.any(String) }]);
+  });
+
   test('applies rules to a flood for each destination', async () => {
     const { hub, guests } = await switchWithGuests(3);
     hub.setRules([rule(0, 1, { kind: 'corrupt', share: 1 })]);

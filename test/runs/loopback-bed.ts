@@ -32,6 +32,7 @@ export function loopbackBed({ ports, protocol, leaders = () => [1], apply = () =
     reset: async () => void bed.resets++,
     leaders: async () => leaders(),
     waitUntilHealthy: async () => {},
+    managementTraffic: async () => [],
     timeline: async () => timeline,
     control: { collectLogs: (path) => writeFile(path, 'bundle') },
     guest: (name) => ({

@@ -133,6 +133,15 @@ describe('the verdict is unknown', () => {
     expect(JSON.parse(read(result, 'result.json')).faults[0].error).toBe('It would not.');
   });
 
+  it('if the replicas had a way round its network faults', async () => {
+    const { bed, run } = await store();
+    const link = { from: 1, to: 2, packets: 1 };
+    const earlier = { ...link, from: 3, lastAt: new Date(0).toISOString() };
+    bed.managementTraffic = async () => [earlier, { ...link, lastAt: new Date().toISOString() }];
+    expect(await run()).toMatchObject(doubted(/over the management network \(1 to 2\)/));
+    expect((await run({ faults: ['none'] })).verdict).toBe('valid');
+  });
+
   it('if a fault cannot be healed', async () => {
     const { run } = await store({ apply: () => fails('It is stuck.') });
     expect(await run()).toMatchObject(doubted('could not be healed: It is stuck.'));

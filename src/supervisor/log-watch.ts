@@ -1,0 +1,21 @@
+import { needsRotation, rotateServiceLog } from '../guests/log-rotation.js';
+import { ignored } from '../host/debug.js';
+import type { State } from './state.js';
+
+const INTERVAL_MS = 2000;
+
+/** Keeps the host's copies of the services' logs from growing without bound. */
+export function watchLogs({ cluster, turn }: State): void {
+  const { workspace } = cluster;
+  const look = async (): Promise<void> => {
+    for (const machine of cluster.running) {
+      if (!(await needsRotation(workspace, machine.id))) continue;
+      // Not while a snapshot copies the files.
+      await turn.share(() => rotateServiceLog(workspace, machine)).catch(ignored('rotating a log'));
+    }
+  };
+  const later = (): void => {
+    setTimeout(() => void look().catch(ignored('measuring the logs')).then(later), INTERVAL_MS);
+  };
+  later();
+}
