@@ -6,7 +6,7 @@ import type { LinkTraffic } from '../network/traffic.js';
 import type { Network } from '../workspace/topology.js';
 
 /** A supervisor that gets a request of another version makes way for a new one. */
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
 export interface Methods {

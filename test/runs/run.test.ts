@@ -134,11 +134,12 @@ describe('the verdict is unknown', () => {
   });
 
   it('if the replicas had a way round its network faults', async () => {
-    const { bed, run } = await store();
+    const { bed, data, run } = await store();
     const link = { from: 1, to: 2, packets: 1 };
     const earlier = { ...link, from: 3, lastAt: new Date(0).toISOString() };
     bed.managementTraffic = async () => [earlier, { ...link, lastAt: new Date().toISOString() }];
     expect(await run()).toMatchObject(doubted(/over the management network \(1 to 2\)/));
+    data.clear();
     expect((await run({ faults: ['none'] })).verdict).toBe('valid');
   });
 
