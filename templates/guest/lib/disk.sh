@@ -94,6 +94,6 @@ verb_file_flip() {
 # usage: file-cut PATH BYTES
 verb_file_cut() {
   data_file "$1"
-  truncate -s "-$2" "$path"
+  truncate --size="-$2" "$path"
   sync "$path"
 }
