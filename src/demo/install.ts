@@ -17,7 +17,12 @@ export async function installMissingPackages(): Promise<void> {
     );
     if (install[0] === 'sudo' && !(await agrees())) throw refusal(diagnosis);
     // One source that cannot be reached fails the update, and need not matter to the install.
-    if (update) await run(update);
+    if (update) {
+      await run(update);
+      // Only now may apt know that its QEMU is too old.
+      diagnosis = await doctor();
+      if (!diagnosis.ok && diagnosis.install === undefined) throw refusal(diagnosis);
+    }
     await run(install);
     diagnosis = await doctor();
   }

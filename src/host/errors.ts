@@ -1,3 +1,5 @@
+import { cacheHint } from './locations.js';
+
 /** What kind of thing went wrong. The command line gives each kind an exit code of its own. */
 export type ErrorCode =
   /** An argument, option or file of the user's is wrong. */
@@ -65,7 +67,7 @@ export function explain(error: unknown): unknown {
   if (error.name === 'AbortError' || error.name === 'TimeoutError') return aborted(error);
   const errno = errnoOf(error);
   if (errno === undefined) return error;
-  const hint = SYSTEM_HINTS[errno] ?? 'Check the path or address named above.';
+  const hint = cacheHint(error) ?? SYSTEM_HINTS[errno] ?? 'Check the path or address named above.';
   return new TestbedError('host', error.message, hint, { cause: error });
 }
 

@@ -4,6 +4,7 @@ import { chmod, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { ignored } from './debug.js';
 import { errnoOf, TestbedError } from './errors.js';
 import { isAlive } from './processes.js';
 
@@ -15,6 +16,11 @@ export async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined>
     if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR') return undefined;
     throw error;
   }
+}
+
+/** Whether a write failed because the disk, or the user's share of it, is full. */
+export function isOutOfSpace(error: unknown): boolean {
+  return errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT';
 }
 
 export async function exists(path: string): Promise<boolean> {
@@ -68,6 +74,25 @@ export async function writeAtomically(
   });
 }
 
+/**
+ * For a full disk: replaces a small text file within the blocks that it has already, and returns
+ * whether the text fitted. It takes one write, in which spaces cover what is left of the old text.
+ */
+export async function overwriteInPlace(path: string, text: string): Promise<boolean> {
+  const file = await unlessMissing(open(path, 'r+'));
+  if (file === undefined) return false;
+  try {
+    const { size, blocks } = await file.stat();
+    const length = Buffer.byteLength(text);
+    if (length > Math.max(size, blocks * 512)) return false;
+    await file.write(text + ' '.repeat(Math.max(0, size - length)), 0);
+    await file.truncate(length);
+    return true;
+  } finally {
+    await file.close();
+  }
+}
+
 /** Like `writeAtomically`, for content that `write` streams. */
 export async function streamAtomically(
   path: string,
@@ -93,7 +118,9 @@ export async function sweepPartials(folder: string, only?: string): Promise<void
     const pid = /^\..+\.(\d+)-[0-9a-f]{8}\.partial/.exec(name)?.[1];
     if (pid === undefined || isAlive(Number(pid))) continue;
     // A child of the dead process may still be writing there; a later sweep gets what this leaves.
-    await rm(join(folder, name), { recursive: true, force: true }).catch(() => undefined);
+    await rm(join(folder, name), { recursive: true, force: true }).catch(
+      ignored(`sweeping ${name}`),
+    );
   }
 }
 

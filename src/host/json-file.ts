@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { TestbedError } from './errors.js';
-import { unlessMissing, writeAtomically } from './files.js';
+import { isOutOfSpace, overwriteInPlace, unlessMissing, writeAtomically } from './files.js';
 
 /** A JSON file that only we write, with the version of its format inside. */
 export class JsonFile<T extends object> {
@@ -21,9 +21,14 @@ export class JsonFile<T extends object> {
     throw new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
   }
 
-  write(content: T): Promise<void> {
+  /** On a full disk this still works, as long as the file does not grow by a block. */
+  async write(content: T): Promise<void> {
     const text = JSON.stringify({ version: this.version, ...content }, undefined, 2);
-    return writeAtomically(this.path, `${text}\n`);
+    try {
+      await writeAtomically(this.path, `${text}\n`);
+    } catch (error) {
+      if (!isOutOfSpace(error) || !(await overwriteInPlace(this.path, `${text}\n`))) throw error;
+    }
   }
 
   private parse(text: string): Record<string, unknown> {

@@ -1,6 +1,8 @@
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+
+const NO_HOME = 'ENOHOME';
 
 /** A file that ships with this package, such as `packageFile('templates', 'guest')`. */
 export function packageFile(...parts: string[]): string {
@@ -9,8 +11,40 @@ export function packageFile(...parts: string[]): string {
 
 /** The per-user cache of images and probe results. */
 export function cacheFolder(): string {
+  const folder = findCacheFolder();
+  if (folder !== undefined) return folder;
+  throw Object.assign(new Error('This user has no home folder to keep the cache in.'), {
+    code: NO_HOME,
+  });
+}
+
+/** Undefined for a user without one, as in a container that runs under a bare uid. */
+export function homeFolder(): string | undefined {
+  try {
+    return isAbsolute(homedir()) ? homedir() : undefined;
+  } catch {
+    return undefined; // Neither HOME nor the user database names one.
+  }
+}
+
+/** The next step for a system error that came of making or using the cache's folder. */
+export function cacheHint({ code = '', path, syscall }: NodeJS.ErrnoException): string | undefined {
+  const folder = findCacheFolder();
+  const within = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);
+  const fix = 'Set ALLOCDB_TESTBED_CACHE to a folder that you can write to';
+  if (code === NO_HOME) return `${fix}.`;
+  if (folder === undefined || path === undefined) return undefined;
+  // Making the folder fails at the first of its parents that cannot be made.
+  const making = within(folder, path) && (syscall === 'mkdir' || path === folder);
+  const unusable = within(path, folder) && ['EACCES', 'EPERM', 'EROFS', 'ENOTDIR'].includes(code);
+  return making || unusable ? `${fix}. The cache is ${folder} now.` : undefined;
+}
+
+function findCacheFolder(): string | undefined {
   const { ALLOCDB_TESTBED_CACHE, XDG_CACHE_HOME } = process.env;
   if (ALLOCDB_TESTBED_CACHE) return resolve(ALLOCDB_TESTBED_CACHE);
   const usual = process.platform === 'darwin' ? 'Library/Caches' : '.cache';
-  return resolve(XDG_CACHE_HOME || join(homedir(), usual), 'allocdb-qemu-testbed');
+  const home = homeFolder();
+  const caches = XDG_CACHE_HOME || (home && join(home, usual));
+  return caches && resolve(caches, 'allocdb-qemu-testbed');
 }

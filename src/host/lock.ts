@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { ignored } from './debug.js';
 import { TestbedError } from './errors.js';
-import { unlessMissing } from './files.js';
+import { exists, isOutOfSpace, unlessMissing } from './files.js';
 import { birthOf } from './processes.js';
 import { note, type Context } from './progress.js';
 import { sleep } from './wait.js';
@@ -15,6 +16,8 @@ export interface LockRequest {
   /** What the holder is doing, as in "prepare". Shown to those who wait. */
   purpose: string;
   waitMs: number;
+  /** For work that frees space: where the disk has no room for a claim, it goes on without one. */
+  evenIfFull?: boolean;
 }
 
 export async function withLock<T>(
@@ -36,15 +39,22 @@ export async function withLock<T>(
  * for nothing, so no lock is ever stale and none has to be broken.
  */
 export async function acquireLock(
-  { folder, subject, purpose, waitMs }: LockRequest,
+  { folder, subject, purpose, waitMs, evenIfFull }: LockRequest,
   context: Context,
 ): Promise<() => Promise<void>> {
   const name = `${process.pid}-${birthOf(process.pid)}-${randomBytes(4).toString('hex')}`;
   const withdraw = (): Promise<void> => rm(join(folder, name), { force: true });
   const deadline = performance.now() + waitMs;
   for (let attempt = 1; ; attempt++) {
-    await mkdir(folder, { recursive: true, mode: 0o700 });
-    await writeFile(join(folder, name), purpose, { mode: 0o600 });
+    try {
+      await mkdir(folder, { recursive: true, mode: 0o700 });
+      await writeFile(join(folder, name), purpose, { mode: 0o600 });
+    } catch (error) {
+      if (!isOutOfSpace(error)) throw error;
+      // A full disk often has room for an empty file, and the name alone is a claim.
+      if (!evenIfFull && !(await exists(join(folder, name)))) throw error;
+      ignored(`claiming ${subject}`)(error);
+    }
     const holder = await otherClaim(folder, name);
     if (holder === undefined) return withdraw;
     await withdraw();
@@ -59,7 +69,7 @@ export async function acquireLock(
 }
 
 async function otherClaim(folder: string, own: string): Promise<string | undefined> {
-  for (const name of await readdir(folder)) {
+  for (const name of (await unlessMissing(readdir(folder))) ?? []) {
     const [, pid, birth] = /^(\d+)-(\w+)-[0-9a-f]{8}$/.exec(name) ?? [];
     if (name === own || pid === undefined) continue;
     if (birthOf(Number(pid)) !== birth) {
@@ -67,7 +77,8 @@ async function otherClaim(folder: string, own: string): Promise<string | undefin
       continue;
     }
     const purpose = await unlessMissing(readFile(join(folder, name), 'utf8'));
-    if (purpose !== undefined) return `\`${purpose}\` (pid ${pid})`;
+    if (purpose !== undefined)
+      return `${purpose ? `\`${purpose}\`` : 'another command'} (pid ${pid})`;
   }
   return undefined;
 }

@@ -113,7 +113,8 @@ function withImageLock(
   work: () => Promise<void>,
 ): Promise<void> {
   const folder = imageLockFolder(name);
-  return withLock({ folder, subject: `the cached image ${name}`, purpose, waitMs }, context, work);
+  const request = { folder, subject: `the cached image ${name}`, purpose, waitMs };
+  return withLock({ ...request, evenIfFull: purpose === 'image prune' }, context, work);
 }
 
 async function describe(name: string): Promise<CachedImage> {

@@ -1,7 +1,8 @@
 import { rm } from 'node:fs/promises';
 import { killProcess } from '../guests/processes.js';
+import { ignored } from '../host/debug.js';
 import { messageOf, throwIfAborted } from '../host/errors.js';
-import { exists, writeAtomically } from '../host/files.js';
+import { exists, isOutOfSpace, writeAtomically } from '../host/files.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { parseDuration, type Duration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
@@ -27,9 +28,7 @@ export async function stop(
   context: Context,
 ): Promise<void> {
   // A damaged manifest must not keep anyone from stopping the guests.
-  const manifest = await manifestFile(workspace)
-    .read()
-    .catch(() => undefined);
+  const manifest = await manifestFile(workspace).read().catch(ignored('reading the manifest'));
   const usual = manifest?.settings.image === 'cloud' ? '3m' : '45s';
   const graceMs = parseDuration(timeout ?? usual, 'duration for --timeout');
   if (isRunning(workspace))
@@ -37,7 +36,12 @@ export async function stop(
       stopGuests(workspace, { graceMs }, context),
     );
   else await killAll(workspace);
-  if (manifest?.complete) await finishRewind(workspace, manifest, context);
+  if (!manifest?.complete) return;
+  // The guests have stopped, and the next start tries this again.
+  await finishRewind(workspace, manifest, context).catch((error: unknown) => {
+    if (!isOutOfSpace(error) && !/No space left|quota/i.test(messageOf(error))) throw error;
+    warn(context, `An interrupted restore could not be completed. ${messageOf(error)}`);
+  });
 }
 
 /** All the guests and the supervisor, unless `guests` names some. */
@@ -49,7 +53,7 @@ export async function stopGuests(
   const sockets = SocketFolder.of(workspace);
   try {
     if (request.guests === undefined && sockets?.isPrivate())
-      await writeAtomically(sockets.stopMark, '');
+      await writeAtomically(sockets.stopMark, '').catch(ignored('marking the stop'));
     const forced = await callSupervisor(workspace, 'shutDown', request, { signal: context.signal });
     if (forced.length > 0 && request.graceMs > 0) {
       warn(

@@ -18,6 +18,8 @@ export interface Manifest {
   sshPort: number;
   service: Service;
   serviceDigest: string;
+  /** Of the guest scripts in the seeds. The first release did not record it. */
+  scriptsDigest?: string;
   /** What the system disks are layered on, then what that is layered on. */
   images: [BaseImage, ...BaseImage[]];
   /** False until the disks and seeds agree with the rest. */
@@ -25,6 +27,7 @@ export interface Manifest {
 }
 
 const LOCK_WAIT_MS = 10 * 60_000;
+const NEED_NO_SPACE = ['stop', 'destroy', 'snapshot delete'];
 
 export function manifestFile(workspace: Workspace): JsonFile<Manifest> {
   const hint =
@@ -62,6 +65,7 @@ export async function changing<T>(
       subject: `the workspace ${workspace.root}`,
       purpose,
       waitMs: LOCK_WAIT_MS,
+      evenIfFull: NEED_NO_SPACE.includes(purpose),
     },
     context,
     work,

@@ -8,7 +8,7 @@ import { runTethered } from '../host/tools.js';
 import type { BaseImage } from '../images/base-image.js';
 import { withBuildFolder } from '../images/build-folder.js';
 import { buildOnce } from '../images/cache.js';
-import { chooseAccelerator } from '../qemu/accelerator.js';
+import { chooseMachine } from '../qemu/accelerator.js';
 import { qemuArguments } from '../qemu/arguments.js';
 import { createDisk } from '../qemu/disks.js';
 import { ensureVars } from '../qemu/firmware.js';
@@ -33,8 +33,8 @@ export async function obtainLayer(
   const name = `layer-${sha256(JSON.stringify([base, arch, [...packages].sort(), aptSource])).slice(0, 16)}`;
   const about = `${packages.join(' ')} on ${base.path}`;
   const build = async (image: string, work: string): Promise<void> => {
-    const [accelerator, firmware] = [
-      await chooseAccelerator(arch, context),
+    const [{ accelerator, hardware }, firmware] = [
+      await chooseMachine(arch, context),
       await requireFirmware(arch),
     ];
     const [seed, vars, console] = [
@@ -56,6 +56,7 @@ export async function obtainLayer(
         name: 'provisioning',
         arch,
         accelerator,
+        hardware,
         cpus: accelerator === 'tcg' ? 1 : 2,
         memoryMiB: 1024,
       },

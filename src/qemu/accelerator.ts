@@ -2,11 +2,12 @@ import { open } from 'node:fs/promises';
 import { release } from 'node:os';
 import { hostArch, type Arch } from '../host/arch.js';
 import { errnoOf, messageOf, TestbedError } from '../host/errors.js';
+import { isUnderRosetta, ROSETTA_FIX } from '../host/platform.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { answerFile, recall, remember } from './answers.js';
-import { machineArguments } from './machine.js';
+import { currentHardware, machineArguments, type Hardware } from './machine.js';
 import { probeFailure } from './probe.js';
-import { qemuIdentity } from './version.js';
+import { qemuIdentity, qemuVersion } from './version.js';
 
 /** `kvm`, `hvf`, `nvmm` or `tcg`, which is software emulation. */
 export type Accelerator = string;
@@ -14,6 +15,8 @@ export type Accelerator = string;
 interface Host {
   platform?: NodeJS.Platform;
   kvmDevice?: string;
+  /** QEMU's version, on which the hardware that is probed depends. */
+  qemu?: string;
 }
 
 const NATIVE: Partial<Record<NodeJS.Platform, Accelerator>> = {
@@ -22,19 +25,31 @@ const NATIVE: Partial<Record<NodeJS.Platform, Accelerator>> = {
   netbsd: 'nvmm',
 };
 
+/** What a guest that boots now runs on. `qemu` is QEMU's version. */
+export async function chooseMachine(
+  arch: Arch,
+  context: Context,
+  cpuModel?: string,
+): Promise<{ qemu: string; accelerator: Accelerator; hardware: Hardware }> {
+  const qemu = await qemuVersion(arch);
+  const accelerator = await chooseAccelerator(arch, context, { qemu });
+  return { qemu, accelerator, hardware: currentHardware(arch, accelerator, { qemu, cpuModel }) };
+}
+
 /** What QEMU_ACCEL names; or else the host's own, if guest code really runs on it; or else TCG. */
 export async function chooseAccelerator(
   arch: Arch,
   context: Context,
-  { platform = process.platform, kvmDevice = '/dev/kvm' }: Host = {},
+  { platform = process.platform, kvmDevice = '/dev/kvm', qemu }: Host = {},
 ): Promise<Accelerator> {
   const native = arch === hostArch() ? NATIVE[platform] : undefined;
   const named = process.env.QEMU_ACCEL?.trim();
   if (named) return validate(named, arch, native);
   if (native === undefined) return 'tcg';
   const problem =
+    (isUnderRosetta(platform) ? `Node.js runs under Rosetta. ${ROSETTA_FIX}` : undefined) ??
     (native === 'kvm' ? await deviceProblem(kvmDevice) : undefined) ??
-    (await probeProblem(arch, native, context));
+    (await probeProblem(arch, native, currentHardware(arch, native, { qemu }), context));
   if (problem === undefined) return native;
   warn(
     context,
@@ -54,7 +69,7 @@ function validate(named: string, arch: Arch, native: Accelerator | undefined): A
   );
 }
 
-/** Never cached: it costs no process, and a mended device should count at once. */
+/** Never cached: it costs no process, and a fixed device should count at once. */
 async function deviceProblem(device: string): Promise<string | undefined> {
   try {
     await (await open(device, 'r+')).close();
@@ -65,7 +80,12 @@ async function deviceProblem(device: string): Promise<string | undefined> {
       return `there is no ${device}. ${fix}.`;
     }
     if (errnoOf(error) === 'EACCES') {
-      return `you may not open ${device}. Join the group that owns it (kvm), and log in again.`;
+      // A CI job cannot log in again.
+      const fix =
+        process.env.GITHUB_ACTIONS || process.env.CI
+          ? `Run \`sudo chown "$(id -un)" ${device}\` in an earlier step of the job`
+          : 'Join the group that owns it (kvm), and log in again';
+      return `you may not open ${device}. ${fix}.`;
     }
     return `${messageOf(error)}.`;
   }
@@ -74,14 +94,15 @@ async function deviceProblem(device: string): Promise<string | undefined> {
 async function probeProblem(
   arch: Arch,
   accelerator: Accelerator,
+  hardware: Hardware,
   context: Context,
 ): Promise<string | undefined> {
-  const key = [await qemuIdentity(arch), release(), machineArguments(arch, accelerator)];
+  const key = [await qemuIdentity(arch), release(), machineArguments(arch, accelerator, hardware)];
   const file = answerFile('accelerator', key);
   let answer = await recall(file);
   if (answer === undefined || !/^(works$|fails: )/.test(answer)) {
     const failure = await step(context, `Checking whether ${accelerator} works`, () =>
-      probeFailure(arch, accelerator, { signal: context.signal }),
+      probeFailure(arch, accelerator, { signal: context.signal, hardware }),
     );
     answer = failure === undefined ? 'works' : `fails: ${failure}`;
     await remember(file, answer);

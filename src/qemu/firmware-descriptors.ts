@@ -2,6 +2,8 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as z from 'zod';
 import type { Arch } from '../host/arch.js';
+import { ignored } from '../host/debug.js';
+import { unlessMissing } from '../host/files.js';
 import { readText } from '../host/text.js';
 
 /** The paths of a firmware's code and of the template for its variables. */
@@ -40,7 +42,8 @@ const BOARD: Readonly<Record<Arch, RegExp>> = { x86_64: /^pc-(q35|\*)/, aarch64:
 export async function describedPairs(arch: Arch, folders: string[]): Promise<FirmwarePair[]> {
   const files = new Map<string, string>();
   for (const folder of folders) {
-    for (const name of await readdir(folder).catch(() => [])) {
+    const names = await unlessMissing(readdir(folder)).catch(ignored(`listing ${folder}`));
+    for (const name of names ?? []) {
       if (name.endsWith('.json')) files.set(name, join(folder, name));
     }
   }
@@ -53,7 +56,7 @@ async function readPair(arch: Arch, path: string): Promise<FirmwarePair | undefi
   // Other packages put descriptors here too, and a broken one is no reason to stop looking.
   const found = await readText(path, { what: 'firmware descriptor', maxBytes: 2 ** 20 })
     .then((text) => descriptor.parse(JSON.parse(text)))
-    .catch(() => undefined);
+    .catch(ignored(`reading ${path}`));
   if (found === undefined) return undefined;
   const { mapping, targets, features } = found;
   const fits = targets.some(

@@ -1,7 +1,9 @@
 import { readdir, realpath } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { Arch } from '../host/arch.js';
+import { ignored } from '../host/debug.js';
+import { unlessMissing } from '../host/files.js';
+import { homeFolder } from '../host/locations.js';
 import { findTool } from '../host/tools.js';
 import { describedPairs, type FirmwarePair } from './firmware-descriptors.js';
 import { qemuProgram } from './version.js';
@@ -60,7 +62,9 @@ export async function* candidatePairs(arch: Arch, root: string): AsyncGenerator<
     yield* await describedPairs(arch, [resolve(QEMU_SHARE_DIR, 'firmware')]);
   }
   const shares = await shareFolders(arch, root);
-  const settings = [join(root, 'etc'), XDG_CONFIG_HOME || join(homedir(), '.config')];
+  const home = homeFolder();
+  const own = XDG_CONFIG_HOME || (home && join(home, '.config'));
+  const settings = [join(root, 'etc'), ...(own ? [own] : [])];
   const described = [...shares.toReversed(), ...settings];
   yield* await describedPairs(
     arch,
@@ -94,6 +98,6 @@ async function shareFolders(arch: Arch, root: string): Promise<string[]> {
   return [...new Set(prefixes)].map((prefix) => join(prefix, 'share'));
 }
 
-function namesIn(folder: string): Promise<string[]> {
-  return readdir(folder).catch(() => []);
+async function namesIn(folder: string): Promise<string[]> {
+  return (await unlessMissing(readdir(folder)).catch(ignored(`listing ${folder}`))) ?? [];
 }

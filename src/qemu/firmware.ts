@@ -2,6 +2,7 @@ import { createReadStream } from 'node:fs';
 import { chmod, mkdir, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Arch } from '../host/arch.js';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, makeAtomically, sha256, sweepPartials, unlessMissing } from '../host/files.js';
 import { cacheFolder } from '../host/locations.js';
@@ -55,7 +56,7 @@ export async function ensureVars({ code, vars }: Firmware, path: string): Promis
 }
 
 async function inspect(path: string): Promise<{ file: FlashFile; bytes: number } | undefined> {
-  const header = await readImageHeader(path).catch(() => undefined);
+  const header = await unlessMissing(readImageHeader(path)).catch(ignored(`reading ${path}`));
   return header && { file: { path, format: header.format }, bytes: header.virtualBytes };
 }
 

@@ -1,4 +1,5 @@
 import type { Arch } from '../host/arch.js';
+import { isAtLeast, OLDEST_QEMU } from './version.js';
 
 /**
  * A guest's virtual hardware. Saved memory loads only into the hardware that it came from, so a
@@ -13,6 +14,8 @@ export interface Hardware {
   board: string;
   /** The value of QEMU's `-cpu`. */
   cpu: string;
+  /** Those options of `-accel` that decide which devices there are. */
+  acceleratorOptions?: string;
 }
 
 export const HARDWARE_VERSION = 2;
@@ -26,11 +29,22 @@ const CPU_LEVELS = new Map([
   ['x86-64-v3', `${X86_64_V2},+avx,+avx2,+bmi1,+bmi2,+f16c,+fma,+abm,+movbe,+xsave`],
 ]);
 
-/** The hardware of a guest that boots now. */
-export function currentHardware(arch: Arch, accelerator: string, cpuModel?: string): Hardware {
-  const { board, cpu } = firstHardware(arch, accelerator);
-  const model = cpuModel ?? (arch === 'x86_64' && accelerator === 'tcg' ? 'x86-64-v2' : cpu);
-  return { version: HARDWARE_VERSION, board, cpu: CPU_LEVELS.get(model) ?? model };
+/** The hardware of a guest that boots now. `qemu` is QEMU's version. */
+export function currentHardware(
+  arch: Arch,
+  accelerator: string,
+  { qemu = OLDEST_QEMU, cpuModel }: { qemu?: string; cpuModel?: string } = {},
+): Hardware {
+  const model = cpuModel ?? defaultCpu(arch, accelerator);
+  // From 11.1, hvf uses the interrupt controller of macOS, under which QMP's `stop` and `quit` can
+  // hang. Earlier versions always emulate it, and refuse this option.
+  const emulatesGic = accelerator === 'hvf' && arch === 'aarch64' && isAtLeast(qemu, '11.1');
+  return {
+    version: HARDWARE_VERSION,
+    board: baseBoard(arch, accelerator),
+    cpu: CPU_LEVELS.get(model) ?? model,
+    ...(emulatesGic && { acceleratorOptions: 'kernel-irqchip=off' }),
+  };
 }
 
 /** The hardware of a snapshot that records none. It must never change. */
@@ -45,14 +59,21 @@ export function firstHardware(arch: Arch, accelerator: string): Hardware {
 export function machineArguments(
   arch: Arch,
   accelerator: string,
-  { board, cpu } = currentHardware(arch, accelerator),
+  { board, cpu, acceleratorOptions } = currentHardware(arch, accelerator),
 ): string[] {
+  // Left alone, TCG's translation cache grows to 1 GiB for each guest. At 64 MiB, a boot fills it twice.
+  const options = accelerator === 'tcg' ? 'tb-size=128' : acceleratorOptions;
   return [
     ...['-machine', board],
-    // Left alone, TCG's translation cache grows to 1 GiB for each guest. At 64 MiB, a boot fills it twice.
-    ...['-accel', accelerator === 'tcg' ? 'tcg,tb-size=128' : accelerator],
+    ...['-accel', options === undefined ? accelerator : `${accelerator},${options}`],
     ...['-cpu', cpu],
   ];
+}
+
+function defaultCpu(arch: Arch, accelerator: string): string {
+  if (accelerator === 'tcg') return arch === 'x86_64' ? 'x86-64-v2' : 'cortex-a72';
+  // On an Intel Mac, guests crash when they use 1 GiB pages or AVX-512.
+  return accelerator === 'hvf' && arch === 'x86_64' ? 'host,-pdpe1gb,-avx512vl' : 'host';
 }
 
 function baseBoard(arch: Arch, accelerator: string): string {

@@ -6,11 +6,12 @@ import type { Arch } from '../host/arch.js';
 import { throwIfAborted } from '../host/errors.js';
 import { packageFile } from '../host/locations.js';
 import { findTool, lastLines } from '../host/tools.js';
-import { machineArguments } from './machine.js';
+import { machineArguments, type Hardware } from './machine.js';
 import { qemuProgram } from './version.js';
 
 export interface ProbeOptions {
   signal?: AbortSignal;
+  hardware?: Hardware;
   /** For the guest's first byte. Long, as a new QEMU may first be read from disk and vetted. */
   startMs?: number;
   /** From that byte to its last: a hundred times what a real processor needs. */
@@ -30,7 +31,7 @@ export async function probeFailure(
   try {
     await writeFile(join(folder, 'probe.rom'), await probeRom(arch));
     const args = [
-      ...machineArguments(arch, accelerator),
+      ...machineArguments(arch, accelerator, options.hardware),
       ...['-nodefaults', '-no-user-config', '-no-reboot', '-display', 'none', '-m', '32'],
       ...['-bios', 'probe.rom', '-serial', 'stdio'],
     ];

@@ -7,6 +7,21 @@ import { answerFile, recall, remember } from './answers.js';
 
 const VERSION = /^(\d+)\.(\d+)\.\d+$/;
 
+/** The first with `-netdev stream`. */
+export const OLDEST_QEMU = '7.2';
+
+export const NEWER_QEMU_FIX =
+  'Install a newer QEMU, or put one first on PATH. Debian 12 and Ubuntu 24.04 have one.';
+
+/** Compares the major and minor numbers of two versions. */
+export function isAtLeast(version: string, least: string): boolean {
+  const rank = (text: string): number => {
+    const [major = 0, minor = 0] = text.split('.').map((part) => parseInt(part));
+    return major * 1000 + minor;
+  };
+  return rank(version) >= rank(least);
+}
+
 export function qemuProgram(arch: Arch): string {
   return `qemu-system-${arch}`;
 }
@@ -19,12 +34,11 @@ export async function qemuVersion(arch: Arch): Promise<string> {
     version = await askVersion(qemuProgram(arch));
     await remember(file, version);
   }
-  const [major = 0, minor = 0] = version.split('.').map(Number);
-  if (major > 7 || (major === 7 && minor >= 2)) return version;
+  if (isAtLeast(version, OLDEST_QEMU)) return version;
   throw new TestbedError(
     'prerequisite',
-    `${qemuProgram(arch)} is version ${version}, and the guests' networks need 7.2 or later.`,
-    'Install a newer QEMU, or put one first on PATH. Debian 12 and Ubuntu 24.04 have one.',
+    `${qemuProgram(arch)} is version ${version}, and the guests' networks need ${OLDEST_QEMU} or later.`,
+    NEWER_QEMU_FIX,
   );
 }
 

@@ -2,7 +2,7 @@ import { readdir, rename, rm, stat } from 'node:fs/promises';
 import type { FaultRecord } from '../faults/types.js';
 import type { Fit } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
-import { exists, partialPath, unlessMissing } from '../host/files.js';
+import { exists, isOutOfSpace, partialPath, unlessMissing } from '../host/files.js';
 import { JsonFile } from '../host/json-file.js';
 import { listTags } from '../qemu/disks.js';
 import { snapshotFiles, type Workspace } from '../workspace/paths.js';
@@ -67,7 +67,11 @@ export async function noSuchSnapshot(workspace: Workspace, name: string): Promis
 /** Gone from the list in one step. Its tags stay in the disks until they are swept. */
 export async function removeSnapshot(workspace: Workspace, name: string): Promise<void> {
   const doomed = partialPath(workspace.snapshot(name));
-  await unlessMissing(rename(workspace.snapshot(name), doomed));
+  await unlessMissing(rename(workspace.snapshot(name), doomed)).catch(async (error: unknown) => {
+    // Even a new name can need room.
+    if (!isOutOfSpace(error)) throw error;
+    await rm(workspace.snapshot(name), { recursive: true });
+  });
   await rm(doomed, { recursive: true, force: true });
 }
 

@@ -1,4 +1,5 @@
 import { rmSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { release } from 'node:os';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
@@ -7,6 +8,7 @@ import { chooseAccelerator } from '../../src/qemu/accelerator.js';
 import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
 
 vi.mock('node:os', { spy: true });
+vi.mock('node:fs/promises', { spy: true });
 
 const FOREIGN = ARCHES.find((arch) => arch !== hostArch());
 const WORKS = 'printf AZ';
@@ -21,7 +23,7 @@ function hostWith(script, platform = 'linux') {
     const accelerator = await chooseAccelerator(arch, context, { platform, kvmDevice });
     return [accelerator, ...context.of('warning').map(({ message }) => message)];
   };
-  return { choose, install, kvmDevice, calls: install(script) };
+  return { choose, install, standIn, kvmDevice, calls: install(script) };
 }
 
 test.each([
@@ -68,9 +70,26 @@ test('the device counts as it is now, whatever was cached', async () => {
 test('a user who may not open it is told of the group', async ({ skip }) => {
   skip(process.getuid() === 0, 'root may open any device');
   const { choose, kvmDevice } = hostWith(WORKS);
+  for (const name of ['CI', 'GITHUB_ACTIONS']) vi.stubEnv(name, undefined);
   rmSync(kvmDevice);
   put(kvmDevice, '', 0o400);
   expect(await choose()).toEqual(['tcg', expect.stringContaining('Join the group')]);
+});
+
+test('a CI job, which cannot log in again, is told what works there', async () => {
+  const { choose, kvmDevice } = hostWith(WORKS);
+  vi.stubEnv('GITHUB_ACTIONS', 'true');
+  vi.mocked(open).mockRejectedValueOnce(Object.assign(new Error('denied'), { code: 'EACCES' }));
+  const [, warning] = await choose();
+  expect(warning).toContain(`sudo chown "$(id -un)" ${kvmDevice}`);
+  expect(warning).not.toContain('log in');
+});
+
+test('under Rosetta, the warning blames Rosetta', async ({ skip }) => {
+  skip(process.arch !== 'x64', 'only an x64 Node.js can be translated');
+  const { choose, standIn } = hostWith('exit 1', 'darwin');
+  standIn('sysctl', 'echo 1');
+  expect(await choose()).toEqual(['tcg', expect.stringMatching(/Rosetta.*arm64 build/)]);
 });
 
 test('a foreign architecture and QEMU_ACCEL need no probe and no warning', async () => {

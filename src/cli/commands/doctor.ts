@@ -5,18 +5,25 @@ import { paint } from '../colour.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { EXIT_CODES } from '../failure.js';
 import { show } from '../print.js';
+import { progressPrinter } from '../progress.js';
 
 const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
 
 export function addDoctor(program: Command): void {
   plainCommand(program, 'doctor', 'check this host, and print the fix for what it lacks', [
     'doctor --arch aarch64',
+    'doctor --boot',
   ])
     .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
+    .option('--boot', 'also boot the smallest testbed, and print what a bug report needs')
     .option(...JSON_OPTION)
-    .action(async (options: { arch?: Arch; json?: boolean }) => {
+    .action(async (options: { arch?: Arch; boot?: boolean; json?: boolean }) => {
       const { doctor } = await import('../../doctor/doctor.js');
-      const diagnosis = await doctor({ arch: options.arch, signal: interrupted() });
+      const diagnosis = await doctor({
+        ...options,
+        signal: interrupted(),
+        onProgress: progressPrinter(),
+      });
       show(options, diagnosis, ({ findings }) => findings.flatMap(lines));
       if (!diagnosis.ok) process.exitCode = EXIT_CODES.prerequisite;
     });
@@ -24,5 +31,7 @@ export function addDoctor(program: Command): void {
 
 function lines({ check, outcome, detail, fix }: Finding): string[] {
   const head = `${paint(process.stdout, COLOURS[outcome], outcome.padEnd(8))}${check}: ${detail}`;
-  return fix === undefined ? [head] : [head, fix.replace(/^/gm, ' '.repeat(8))];
+  return [head, ...(fix === undefined ? [] : [fix])]
+    .flatMap((text) => text.split('\n'))
+    .map((line, index) => (index === 0 ? line : ' '.repeat(8) + line));
 }
