@@ -13,6 +13,8 @@ export interface Fit {
   machine: string;
   /** Missing for guests of the first release. */
   hardware?: Hardware;
+  /** The digest of the guest scripts that they run. Missing for guests of the first release. */
+  scripts?: string;
   /** The digest of the profile and its files. Only `reset` insists on this one. */
   service: string;
 }

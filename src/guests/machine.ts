@@ -10,6 +10,7 @@ import { indent, tailOf } from '../host/tail.js';
 import { findTool } from '../host/tools.js';
 import { waitFor } from '../host/wait.js';
 import type { Switch } from '../network/switch.js';
+import { markConsole } from '../qemu/console.js';
 import { Qmp } from '../qemu/qmp.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { GuestSocket, SocketFolder } from '../workspace/socket-folder.js';
@@ -64,6 +65,7 @@ export class Machine extends EventEmitter<MachineEvents> {
   async launch(program: string, args: string[]): Promise<void> {
     const { workspace } = this.around;
     await this.kill();
+    markConsole(workspace.console(this.id));
     const log = openSync(workspace.qemuLog(this.id), 'w', 0o600);
     // Detached, so that it outlives the supervisor. QEMU's own -daemonize crashes on macOS.
     const child = spawn(findTool(program) ?? program, args, {
@@ -166,6 +168,7 @@ export class Machine extends EventEmitter<MachineEvents> {
       socket.on('close', () => qmp.close());
       qmp.on('event', (name) => {
         if (name !== 'RESET') return;
+        markConsole(this.around.workspace.console(this.id));
         agent.forget('is rebooting');
         this.emit('amnesia');
       });

@@ -16,6 +16,8 @@ export interface ToolOptions {
   cwd?: string;
   env?: Record<string, string>;
   signal?: AbortSignal;
+  /** What ends the program on abort or time-out. SIGTERM unless given. */
+  killSignal?: NodeJS.Signals;
   /** Two minutes unless given. */
   timeoutMs?: number;
   /** The next step to offer if the program fails. */
@@ -26,13 +28,14 @@ export interface ToolOptions {
 export async function runTool(
   name: string,
   args: readonly string[],
-  { cwd, env, signal, timeoutMs = 120_000, hint }: ToolOptions = {},
+  { cwd, env, signal, killSignal = 'SIGTERM', timeoutMs = 120_000, hint }: ToolOptions = {},
 ): Promise<string> {
   const { execa } = await import('execa');
   const subprocess = execa(findTool(name) ?? name, args, {
     cwd,
     env,
     cancelSignal: signal,
+    killSignal,
     timeout: timeoutMs,
     stdin: 'ignore',
     reject: false,

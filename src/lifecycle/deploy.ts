@@ -5,10 +5,11 @@ import type { Workspace } from '../workspace/paths.js';
 import { CONTROL, guestIds, guestName } from '../workspace/topology.js';
 import { pack } from '../access/copy.js';
 import { guestVerb } from '../access/exec.js';
-import { waitForHealth } from './health.js';
+import { together, waitForHealth } from './health.js';
 import { prepareLocked } from '../prepare/prepare.js';
 import { isRunning } from '../guests/running.js';
 import type { PrepareSettings } from '../prepare/settings.js';
+import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
 
 export type DeploySettings = Pick<PrepareSettings, 'localClusterBin' | 'set' | 'unset'> &
@@ -31,6 +32,7 @@ export async function deploy(
     { localClusterBin: settings.localClusterBin, set: settings.set, unset: settings.unset },
     context,
   );
+  await updateGuests(workspace, manifest, context);
   const wait = waitOf(workspace, manifest, settings, context);
   for (const id of guestIds(manifest.settings.replicas)) {
     await step(context, `Deploying to ${guestName(id)}`, async () => {
@@ -40,7 +42,7 @@ export async function deploy(
       });
       if (id === CONTROL) return;
       await guestVerb(workspace, id, ['service-restart'], { signal });
-      await waitForHealth(wait, id);
+      await together(wait, [id], [(each) => waitForHealth(each, id)]);
     });
   }
   const plan = await readLaunchPlan(workspace);

@@ -1,5 +1,6 @@
 import { readdir, rm, rmdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
+import { ignored } from '../host/debug.js';
 import { sweepPartials, unlessMissing } from '../host/files.js';
 import type { Context } from '../host/progress.js';
 import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
@@ -9,7 +10,7 @@ import { guestIds, MAX_REPLICAS } from '../workspace/topology.js';
 import { changing, isWorkspace } from '../prepare/manifest.js';
 import { killAll } from './stop.js';
 
-/** Removes each file that we made by its name, and then the folders that this leaves empty. Gives what stays. */
+/** Removes each file that we made by its name, and then the folders that this leaves empty. Returns what stays. */
 export async function destroy(workspace: Workspace, context: Context): Promise<string[]> {
   if (!(await isWorkspace(workspace))) return [];
   const ids = guestIds(MAX_REPLICAS);
@@ -41,7 +42,7 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
 }
 
 function sharedFiles(workspace: Workspace): string[] {
-  const marks = ['gitignore', 'freshMark', 'rewindMark'] as const;
+  const marks = ['gitignore', 'freshMark', 'rewindMark', 'noSnapshotMark'] as const;
   const records = [
     'launchPlan',
     'faults',
@@ -78,5 +79,5 @@ async function remove(paths: string[]): Promise<void> {
 
 /** The working directory stays too: a shell that is left in a removed folder is a nuisance. */
 async function removeIfEmpty(folder: string): Promise<void> {
-  if (folder !== process.cwd()) await rmdir(folder).catch(() => undefined);
+  if (folder !== process.cwd()) await rmdir(folder).catch(ignored(`removing ${folder}`));
 }

@@ -1,51 +1,54 @@
-import { stat } from 'node:fs/promises';
+import { setMaxListeners } from 'node:events';
 import type { GuestCondition } from '../guests/probe.js';
-import { messageOf, TestbedError } from '../host/errors.js';
-import { unlessMissing } from '../host/files.js';
+import { messageOf } from '../host/errors.js';
 import type { Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
-import { indent, tailOf } from '../host/tail.js';
 import { sleep, waitFor } from '../host/wait.js';
+import { consoleTail } from '../qemu/console.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
-import { address, CONTROL, guestName, NETWORKS } from '../workspace/topology.js';
+import { address, CONTROL, NETWORKS } from '../workspace/topology.js';
+import { describeFailure, FailedWait } from './failure.js';
 
 export interface Wait extends Context {
   workspace: Workspace;
   timeoutMs: number;
 }
 
-/** A guest failed at one step of coming up. The message ends with the end of its console. */
-export class GuestError extends TestbedError {
-  override readonly name = 'GuestError';
-
-  constructor(
-    readonly guest: string,
-    readonly step: string,
-    message: string,
-    hint: string,
-  ) {
-    super('guest', message, hint);
-  }
-}
-
 const BOOT_FAILURE =
   /testbed: boot failed: .*|Kernel panic.*|UEFI Interactive Shell|No bootable option/;
+
+/**
+ * Runs the waits of this file, side by side. The first to fail ends the others, and the error
+ * describes each of `guests` that is failing then.
+ */
+export async function together(
+  wait: Wait,
+  guests: number[],
+  tasks: ((wait: Wait) => Promise<unknown>)[],
+): Promise<void> {
+  const rest = new AbortController();
+  const signal = wait.signal ? AbortSignal.any([wait.signal, rest.signal]) : rest.signal;
+  setMaxListeners(0, signal);
+  try {
+    await Promise.all(tasks.map((task) => task({ ...wait, signal })));
+  } catch (error) {
+    rest.abort();
+    if (!(error instanceof FailedWait)) throw error;
+    throw await describeFailure(wait.workspace, error, guests, wait.signal);
+  }
+}
 
 /** `mayFail` is for a guest with a full disk, whose service starts once that has been healed. */
 export async function waitForBoot(wait: Wait, id: number, mayFail: boolean): Promise<void> {
   const { workspace } = wait;
-  const since = (await unlessMissing(stat(workspace.console(id))))?.size ?? 0;
   await until(wait, id, 'booting', async () => {
     // The question waits in the guest's port, so this costs the guest nothing until it can answer.
     const { phase } = await condition(wait, id, 'boot', 3000);
     if (phase === 'ready' || (phase === 'failed' && mayFail)) return true;
     if (mayFail && phase === 'silent') return 'it is silent';
-    const [sign] =
-      BOOT_FAILURE.exec(await tailOf(workspace.console(id), 100, phase === 'failed' ? 0 : since)) ??
-      [];
-    if (phase === 'off')
-      return { fatal: `its QEMU exited:\n${indent(await tailOf(workspace.qemuLog(id), 10))}` };
+    const [sign] = BOOT_FAILURE.exec(await consoleTail(workspace.console(id), 100)) ?? [];
+    if (phase === 'off') return { fatal: 'its QEMU exited' };
     return sign !== undefined || phase === 'failed'
       ? { fatal: sign ?? 'its boot failed' }
       : `it is ${phase}`;
@@ -95,7 +98,7 @@ async function until(
   const done = async (): Promise<boolean> => {
     const began = performance.now();
     const outcome = await check();
-    if (typeof outcome === 'object') throw await failure(wait, id, step, outcome.fatal);
+    if (typeof outcome === 'object') throw new FailedWait(id, step, outcome.fatal, false);
     if (outcome === true) return true;
     reason = outcome;
     // A check takes the guest's CPU from what it waits for, so a slow one earns a longer pause.
@@ -103,30 +106,14 @@ async function until(
       await sleep(Math.min(300, (performance.now() - began) / 3), wait.signal);
     return false;
   };
-  const onTimeout = (): Promise<Error> =>
-    failure(wait, id, step, `after ${formatDuration(wait.timeoutMs)}, ${reason}`);
+  const onTimeout = (): Error =>
+    new FailedWait(id, step, `after ${formatDuration(wait.timeoutMs)}, ${reason}`, true);
   await waitFor(done, {
     timeoutMs: wait.timeoutMs,
     intervalMs: 100,
     signal: wait.signal,
     onTimeout,
   });
-}
-
-async function failure(wait: Wait, id: number, step: string, reason: string): Promise<GuestError> {
-  const name = guestName(id);
-  const log =
-    id === CONTROL || step === 'booting'
-      ? ''
-      : await call(wait, id, ['diagnose'], 20_000).catch(() => '');
-  const message = [
-    `${name} failed while ${step}: ${reason}`,
-    ...(log === '' ? [] : ["Its service's log ends:", indent(log)]),
-    'Its console ends:',
-    indent(await tailOf(wait.workspace.console(id), 15)),
-  ].join('\n');
-  const hint = `Mend that and try again; on a slow host, give a longer --timeout. The whole console is in ${wait.workspace.console(id)}.`;
-  return new GuestError(name, step, message, hint);
 }
 
 async function condition(

@@ -1,15 +1,15 @@
 import { relative } from 'node:path';
 import { launchPlanFile, type Fit, type LaunchPlan } from '../guests/launch-plan.js';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { missingTools, refuseMissing } from '../host/prerequisites.js';
 import type { Context } from '../host/progress.js';
 import { anyFreePort, isPortFree } from '../host/sockets.js';
 import { leanKernel } from '../images/lean.js';
-import { chooseAccelerator } from '../qemu/accelerator.js';
+import { chooseMachine } from '../qemu/accelerator.js';
 import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
 import { ensureVars, type Firmware } from '../qemu/firmware.js';
-import { currentHardware, firstHardware } from '../qemu/machine.js';
-import { qemuVersion } from '../qemu/version.js';
+import { firstHardware } from '../qemu/machine.js';
 import type { Workspace } from '../workspace/paths.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
 import { CONTROL, guestIds, hostname, macAddress, NETWORKS } from '../workspace/topology.js';
@@ -17,26 +17,29 @@ import { notPrepared, type Manifest } from '../prepare/manifest.js';
 import { requireFirmware } from '../prepare/prerequisites.js';
 import { processesOf } from '../guests/running.js';
 
+export interface Launch {
+  plan: LaunchPlan;
+  /** What the plan's arguments were made from, by guest id. */
+  specs: GuestSpec[];
+}
+
 /** Works out how this host would launch the guests now, on the hardware of `saved` if that is given. */
-async function planLaunch(
+export async function planLaunch(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
   saved?: Fit,
-): Promise<LaunchPlan> {
+): Promise<Launch> {
   const { arch, replicas, boot, image, cpuModel } = manifest.settings;
   refuseMissing(missingTools(['qemu', 'qemu-img'], arch), arch);
-  const qemu = await qemuVersion(arch);
-  const accelerator = await chooseAccelerator(arch, context);
+  const { qemu, accelerator, ...current } = await chooseMachine(arch, context, cpuModel);
+  const hardware = saved ? (saved.hardware ?? firstHardware(arch, accelerator)) : current.hardware;
   const firmware = boot === 'uefi' ? await requireFirmware(arch) : undefined;
   const ids = guestIds(replicas);
   if (firmware)
     await Promise.all(ids.map((id) => ensureVars(firmware, workspace.firmwareVars(id))));
   // Emulated processors that must agree on memory are slower than one alone.
   const cpus = manifest.settings.cpus ?? (accelerator === 'tcg' ? 1 : 2);
-  const hardware = saved
-    ? (saved.hardware ?? firstHardware(arch, accelerator))
-    : currentHardware(arch, accelerator, cpuModel);
   const specs = ids.map((id) => ({
     arch,
     accelerator,
@@ -48,7 +51,7 @@ async function planLaunch(
   // The first release compares only these words, and so refuses a snapshot of newer hardware.
   const version = hardware.version > 1 ? `, hardware version ${hardware.version}` : '';
   const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot${version}`;
-  return {
+  const plan = {
     ...{ arch, replicas, sshPort: manifest.sshPort, usesFirmware: firmware !== undefined },
     fit: {
       qemu,
@@ -57,15 +60,17 @@ async function planLaunch(
       machine,
       hardware,
       service: manifest.serviceDigest,
+      scripts: saved ? saved.scripts : manifest.scriptsDigest,
     },
     arguments: specs.map(qemuArguments),
   };
+  return { plan, specs };
 }
 
 /** A launch that is to take up saved memory. `approve` throws if the plan is no good for that. */
 interface Restoring {
   saved: Fit;
-  approve: (plan: LaunchPlan) => Promise<void>;
+  approve: (launch: Launch) => Promise<void>;
 }
 
 /** Makes sure of the SSH port, and stores the plan for the supervisor. */
@@ -86,11 +91,9 @@ export async function commitLaunch(
     throw new TestbedError('busy', message, hint);
   }
   const current = taken ? { ...manifest, sshPort: await anyFreePort() } : manifest;
-  const [before, plan] = [
-    await file.read().catch(() => undefined),
-    await planLaunch(workspace, current, context, restoring?.saved),
-  ];
-  await restoring?.approve(plan);
+  const before = await file.read().catch(ignored('reading the last launch plan'));
+  const { plan, specs } = await planLaunch(workspace, current, context, restoring?.saved);
+  await restoring?.approve({ plan, specs });
   await file.write(plan);
   if (taken || (before && before.sshPort !== plan.sshPort))
     await (await import('../prepare/publish.js')).publish(workspace, current);

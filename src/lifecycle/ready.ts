@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { TestbedError } from '../host/errors.js';
 import { exists } from '../host/files.js';
 import type { Context } from '../host/progress.js';
@@ -5,6 +6,8 @@ import { identityOf } from '../images/base-image.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestIds } from '../workspace/topology.js';
 import { manifestFile, notPrepared, type Manifest } from '../prepare/manifest.js';
+import { scriptsDigest } from '../seed/scripts.js';
+import { updateSeeds } from './scripts.js';
 
 /** The manifest of a workspace that has all of its files, which `prepare` is run for if it has not. */
 export async function readyManifest(workspace: Workspace, context: Context): Promise<Manifest> {
@@ -14,9 +17,13 @@ export async function readyManifest(workspace: Workspace, context: Context): Pro
   const files = guestIds(manifest?.settings.replicas ?? 0).flatMap((id) => [
     ...workspace.disks(id),
     workspace.seedIso(id),
+    // Only an update of the scripts needs the folder that the seed was made from.
+    ...(manifest?.scriptsDigest === scriptsDigest()
+      ? []
+      : [join(workspace.seedFolder(id), 'payload', 'manifest')]),
   ]);
   if (manifest?.complete && !moved && (await Promise.all(files.map(exists))).every(Boolean))
-    return manifest;
+    return updateSeeds(workspace, manifest, context);
   if (manifest === undefined && !(await exists(workspace.layout))) throw notPrepared(workspace);
   // An image that lies inside a moved workspace has moved with it, and `prepare` follows it.
   if (

@@ -1,6 +1,5 @@
 import { rm } from 'node:fs/promises';
 import { presentFault } from '../faults/describe.js';
-import type { LaunchPlan } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { BLANK_TAG, listTags } from '../qemu/disks.js';
@@ -19,13 +18,16 @@ import { beginRewind, sweepTags } from '../snapshots/tags.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestIds, replicaIds } from '../workspace/topology.js';
-import { waitForHealth, waitForSsh, type Wait } from './health.js';
-import { commitLaunch } from './launch.js';
+import { together, waitForHealth, waitForSsh, type Wait } from './health.js';
+import { commitLaunch, type Launch } from './launch.js';
 import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { readyManifest } from './ready.js';
 import { isRunning } from '../guests/running.js';
-import { start, together, waitOf, type StartSettings } from './start.js';
+import { start, waitOf, type StartSettings } from './start.js';
 import { isStopping, killAll } from './stop.js';
+import { saveInitial } from './initial-snapshot.js';
+import { updateGuests } from './scripts.js';
+import { trialLoad } from './trial-load.js';
 
 export interface SnapshotInfo {
   name: string;
@@ -81,18 +83,35 @@ export async function restoreSnapshot(
   settings: StartSettings,
   context: Context,
 ): Promise<void> {
+  await restore(workspace, name, settings, context, { tryFirst: true });
+}
+
+/** `tryFirst` makes sure that the snapshot loads before the guests and their disks are given up. */
+async function restore(
+  workspace: Workspace,
+  name: string,
+  settings: StartSettings,
+  context: Context,
+  { tryFirst }: { tryFirst: boolean },
+): Promise<void> {
   const record = await readSnapshot(workspace, name);
   const manifest = await readyManifest(workspace, context);
   const wait = waitOf(workspace, manifest, settings, context);
-  const approve = async ({ arch, fit }: LaunchPlan): Promise<void> => {
+  const approve = async ({ plan: { arch, fit }, specs }: Launch): Promise<void> => {
     if ((fit.hardware?.version ?? 1) > HARDWARE_VERSION)
       throw new Misfit(name, 'it was saved by a later release, with other virtual hardware');
     const reason = await misfit(workspace, name, record, fit);
     if (reason !== undefined) throw new Misfit(name, reason);
     const { cpuModel } = manifest.settings;
-    const wanted = currentHardware(arch, fit.accelerator, cpuModel).cpu;
+    const wanted = currentHardware(arch, fit.accelerator, { cpuModel }).cpu;
     if (name === INITIAL && cpuModel !== undefined && fit.hardware?.cpu !== wanted)
       throw new Misfit(name, `it was saved with another CPU model than ${cpuModel}`);
+    const failure = tryFirst ? await trialLoad(workspace, name, specs, context) : undefined;
+    if (failure !== undefined) {
+      const message = `The snapshot ${name} cannot be restored, so nothing was changed: ${failure}`;
+      const hint = 'If no snapshot loads, try another version of QEMU. `reset` works without one.';
+      throw new TestbedError('snapshot', message, hint);
+    }
     if (record.fit.service === fit.service) return;
     fit.service = record.fit.service;
     if (name === INITIAL) throw new Misfit(name, 'it holds an older binary or profile');
@@ -104,23 +123,32 @@ export async function restoreSnapshot(
   await commitLaunch(workspace, manifest, context, { saved: record.fit, approve });
   if (await isStopping(workspace)) await killAll(workspace);
   await rm(workspace.freshMark, { force: true });
-  await step(context, `Restoring the snapshot ${name}`, async () => {
+  const updated = await step(context, `Restoring the snapshot ${name}`, async () => {
     await callSupervisor(
       workspace,
       'restoreSnapshot',
       { name },
       { signal: context.signal, forBoot: true },
     );
+    let updated = false;
+    if (record.fit.scripts !== manifest.scriptsDigest) {
+      await together(wait, [], [waitForSsh]);
+      updated = await updateGuests(workspace, manifest, context);
+    }
     // Under the faults that it was saved with, a cluster may have no way of being healthy.
     const replicas =
       record.faults.length > 0
         ? []
         : replicaIds(manifest.settings.replicas).filter((id) => record.memoryBytes[id] !== null);
-    await together(wait, [
+    await together(wait, replicas, [
       waitForSsh,
       ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
     ]);
+    return updated;
   });
+  // Or every reset would pay for the update.
+  if (updated && name === INITIAL && settings.snapshot !== false)
+    await saveInitial(workspace, manifest, context);
 }
 
 export async function deleteSnapshot(
@@ -157,7 +185,7 @@ export async function listSnapshots(workspace: Workspace): Promise<SnapshotInfo[
   return all.sort((a, b) => a.created.localeCompare(b.created));
 }
 
-/** Gives which way it went back. */
+/** Returns which way it went back. */
 export async function reset(
   workspace: Workspace,
   settings: StartSettings,
@@ -165,15 +193,18 @@ export async function reset(
 ): Promise<'snapshot' | 'boot'> {
   const manifest = await readyManifest(workspace, context);
   let reason = 'There is no snapshot of the first healthy cluster.';
+  let verifySnapshot = false;
   if (await isSnapshot(workspace, INITIAL)) {
     try {
-      await restoreSnapshot(workspace, INITIAL, settings, context);
+      // Whatever the guests hold is to go anyway.
+      await restore(workspace, INITIAL, settings, context, { tryFirst: false });
       return 'snapshot';
     } catch (error) {
       // Fresh disks would be no cure for these.
       const elsewhere = ['aborted', 'busy', 'input', 'prerequisite'];
       if (!(error instanceof TestbedError) || elsewhere.includes(error.code)) throw error;
       reason = error.message;
+      verifySnapshot = !(error instanceof Misfit);
     }
   }
   warn(context, `${reason} Resetting with fresh disks and a boot.`);
@@ -181,7 +212,7 @@ export async function reset(
   await expectBlanks(workspace, manifest);
   await removeSnapshot(workspace, INITIAL);
   await beginRewind(workspace, BLANK_TAG);
-  await start(workspace, settings, context);
+  await start(workspace, settings, context, { verifySnapshot });
   return 'boot';
 }
 

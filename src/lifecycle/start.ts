@@ -1,15 +1,15 @@
-import { setMaxListeners } from 'node:events';
 import { rm } from 'node:fs/promises';
-import { messageOf, TestbedError } from '../host/errors.js';
+import { explain, TestbedError } from '../host/errors.js';
 import { exists } from '../host/files.js';
-import { step, warn, type Context } from '../host/progress.js';
+import { step, type Context } from '../host/progress.js';
 import { parseDuration, type Duration } from '../host/quantities.js';
-import { INITIAL, removeSnapshot } from '../snapshots/store.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { notRunning } from '../supervisor/spawn.js';
 import type { Workspace } from '../workspace/paths.js';
 import { CONTROL, guestIds, replicaIds } from '../workspace/topology.js';
+import { withGuestsHint } from './failure.js';
 import {
+  together,
   waitForBoot,
   waitForHealth,
   waitForJoin,
@@ -17,10 +17,12 @@ import {
   waitForSsh,
   type Wait,
 } from './health.js';
+import { saveInitial } from './initial-snapshot.js';
 import { commitLaunch } from './launch.js';
 import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { readyManifest } from './ready.js';
 import { isRunning, processesOf } from '../guests/running.js';
+import { updateGuests } from './scripts.js';
 import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
 
 export interface StartSettings {
@@ -28,6 +30,8 @@ export interface StartSettings {
   snapshot?: boolean;
   /** How long each step of coming up may take. */
   timeout?: Duration;
+  /** Leaves the guests running if they fail to come up, so that they can be looked at. */
+  keepOnFailure?: boolean;
 }
 
 /** Boots the guests that are not running, and waits until the cluster is healthy. The caller holds the lock. */
@@ -35,6 +39,7 @@ export async function start(
   workspace: Workspace,
   settings: StartSettings,
   context: Context,
+  { verifySnapshot = false } = {},
 ): Promise<void> {
   const manifest = await readyManifest(workspace, context);
   const wait = waitOf(workspace, manifest, settings, context);
@@ -48,6 +53,7 @@ export async function start(
     await commitLaunch(workspace, manifest, context);
     await Promise.all(ids.map((id) => rm(workspace.console(id), { force: true })));
   } else {
+    await updateGuests(workspace, manifest, context);
     await refuseUnderFaults(workspace, signal);
   }
   // Taken away now: after a start that is cut short, the user may write to the disks.
@@ -56,15 +62,18 @@ export async function start(
 
   try {
     await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold));
+    if (!cold) await updateGuests(workspace, manifest, context);
     await step(context, `Waiting for ${manifest.service.name} to be healthy`, () =>
       comeUp(wait, manifest),
     );
-    if (fresh && settings.snapshot !== false) await saveInitial(workspace, context);
+    if (fresh && settings.snapshot !== false)
+      await saveInitial(workspace, manifest, context, verifySnapshot);
   } catch (error) {
     const started = ids.filter((id) => !running.has(id));
-    if (started.length > 0)
+    const keep = settings.keepOnFailure === true && isRunning(workspace);
+    if (started.length > 0 && !keep)
       await stopGuests(workspace, { guests: cold ? undefined : started, graceMs: 10_000 }, {});
-    throw error;
+    throw keep || cold ? withGuestsHint(explain(error), workspace, keep) : error;
   }
 }
 
@@ -78,6 +87,7 @@ export async function waitUntilHealthy(
   const replicas = settings.replicas ?? replicaIds(manifest.settings.replicas);
   await together(
     waitOf(workspace, manifest, settings, context),
+    replicas,
     replicas.map((id) => (each) => waitForHealth(each, id)),
   );
 }
@@ -96,21 +106,6 @@ export function waitOf(
   };
 }
 
-/** Runs waits side by side. The first to fail ends the others. */
-export async function together(
-  wait: Wait,
-  tasks: ((wait: Wait) => Promise<unknown>)[],
-): Promise<void> {
-  const rest = new AbortController();
-  const signal = wait.signal ? AbortSignal.any([wait.signal, rest.signal]) : rest.signal;
-  setMaxListeners(0, signal);
-  try {
-    await Promise.all(tasks.map((task) => task({ ...wait, signal })));
-  } finally {
-    rest.abort();
-  }
-}
-
 async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
   const { workspace, signal } = wait;
   await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
@@ -119,6 +114,7 @@ async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
   const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
   await together(
     wait,
+    ids,
     ids.map((id) => async (each) => {
       await waitForBoot(each, id, full.includes(id));
       // The control guest has no service to start, so its handshake fits in the replicas' boot.
@@ -131,7 +127,7 @@ async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
 async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void> {
   const replicas = replicaIds(settings.replicas);
   const { workspace, signal } = wait;
-  await together(wait, [
+  await together(wait, replicas, [
     ...(service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin]),
     ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
     (each) => waitForNetworks(each, replicas),
@@ -144,23 +140,4 @@ export async function refuseUnderFaults(workspace: Workspace, signal?: AbortSign
   if (faults.length === 0) return;
   const message = `The testbed is running under faults, so it cannot be shown to be healthy: ${faults.map(({ description }) => description).join('; ')}.`;
   throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed fault heal` or `reset`.');
-}
-
-/** The cluster is up whether or not this works, so a failure is only a warning. */
-async function saveInitial(workspace: Workspace, context: Context): Promise<void> {
-  const { signal } = context;
-  try {
-    await step(context, 'Saving the snapshot for reset', async () => {
-      // The control guest's connections to the replicas are saved open, so no reset pays for them.
-      await callSupervisor(workspace, 'call', { guest: CONTROL, words: ['warm-up'] }, { signal });
-      await removeSnapshot(workspace, INITIAL);
-      await callSupervisor(workspace, 'saveSnapshot', { name: INITIAL }, { signal });
-    });
-  } catch (error) {
-    if (signal?.aborted) throw error;
-    warn(
-      context,
-      `No snapshot was saved, so \`reset\` will boot from fresh disks. ${messageOf(error)}`,
-    );
-  }
 }

@@ -1,4 +1,5 @@
 import { rm } from 'node:fs/promises';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, writeAtomically } from '../host/files.js';
 import { warn, type Context } from '../host/progress.js';
@@ -27,7 +28,7 @@ export async function ensureDisks(
   }
   const vars = async (): Promise<void> => {
     // A guest that boots directly has no use for them, so it does not matter then if there are none.
-    const firmware = await findFirmware(settings.arch).catch(() => undefined);
+    const firmware = await findFirmware(settings.arch).catch(ignored('finding firmware'));
     const paths = await absent(ids.map((id) => workspace.firmwareVars(id)));
     if (firmware) await allEnded(paths.map((path) => ensureVars(firmware, path)));
   };

@@ -1,5 +1,6 @@
 import { launchPlanFile } from '../guests/launch-plan.js';
 import type { Arch } from '../host/arch.js';
+import { ignored } from '../host/debug.js';
 import { commandLine } from '../host/shell.js';
 import { LOOPBACK } from '../host/sockets.js';
 import { readLayout } from '../workspace/layout.js';
@@ -53,9 +54,7 @@ export function baseImagePath({ images }: Manifest): string {
 
 /** Running guests keep their port, whatever `prepare` has been told since. */
 export async function portInUse(workspace: Workspace, manifest: Manifest): Promise<number> {
-  const plan = await launchPlanFile(workspace)
-    .read()
-    .catch(() => undefined);
+  const plan = await launchPlanFile(workspace).read().catch(ignored('reading the launch plan'));
   return plan && plan.sshPort !== manifest.sshPort && isRunning(workspace)
     ? plan.sshPort
     : manifest.sshPort;

@@ -91,7 +91,7 @@ async function missingFiles(service: Service, binary: string): Promise<Missing[]
           }
         : {
             what: `the file ${path}`,
-            fix: `Make the files that the profile ${service.name} names, or mend their paths.`,
+            fix: `Make the files that the profile ${service.name} names, or fix their paths.`,
           },
     );
   }

@@ -14,6 +14,7 @@ import { anyFreePort } from '../host/sockets.js';
 import { allEnded } from '../host/wait.js';
 import { claimImage } from '../images/cache.js';
 import { buildSeeds, serviceDigest } from '../seed/build.js';
+import { scriptsDigest } from '../seed/scripts.js';
 import { ensureKeyPair } from '../ssh/keys.js';
 import { FOLDERS, type Workspace } from '../workspace/paths.js';
 import { guestIds, hostname } from '../workspace/topology.js';
@@ -82,6 +83,7 @@ async function carryOut(
     sshPort: await choosePort(settings, earlier),
     service,
     serviceDigest: await serviceDigest(service),
+    scriptsDigest: scriptsDigest(),
     images,
     complete: true,
   };

@@ -19,7 +19,7 @@ function needsOf({ usesFirmware, buildsLeanImage }: Purpose): Need[] {
   ];
 }
 
-/** All that this host lacks, so that one install command mends it. */
+/** All that this host lacks, so that one install command fixes it. */
 export async function missingPrerequisites(purpose: Purpose): Promise<Missing[]> {
   const { arch, usesFirmware } = purpose;
   const missing = missingTools(needsOf(purpose), arch);

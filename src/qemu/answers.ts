@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { makePrivateFolder, sha256, writeAtomically } from '../host/files.js';
+import { ignored } from '../host/debug.js';
+import { makePrivateFolder, sha256, unlessMissing, writeAtomically } from '../host/files.js';
 import { cacheFolder } from '../host/locations.js';
 
 /** Part of every key, so releases that store answers differently never read each other's. */
@@ -14,12 +15,15 @@ export function answerFile(question: string, key: unknown): string {
 
 /** Undefined where there is no answer to be read, for whatever reason: it can be found again. */
 export async function recall(file: string): Promise<string | undefined> {
-  return (await readFile(file, 'utf8').catch(() => '')).trim() || undefined;
+  return (
+    (await unlessMissing(readFile(file, 'utf8')).catch(ignored(`reading ${file}`)))?.trim() ||
+    undefined
+  );
 }
 
 /** A cache that is full or read-only costs time, but fails nothing. */
 export async function remember(file: string, answer: string): Promise<void> {
   await makePrivateFolder(dirname(file))
     .then(() => writeAtomically(file, `${answer}\n`))
-    .catch(() => undefined);
+    .catch(ignored(`writing ${file}`));
 }

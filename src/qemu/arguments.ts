@@ -17,6 +17,8 @@ export interface GuestSpec {
   systemDisk: string;
   seed: string;
   dataDisk?: string;
+  /** Gives the guest the same disk devices with no file behind them. */
+  blankDisks?: boolean;
   /** Interfaces on our own switches. QEMU listens, so that a switch can come and go. */
   links: { socket: string; mac: string }[];
   /** QEMU's user network. Unless `open`, it carries nothing but the forwarded port. */
@@ -77,10 +79,14 @@ function bootArguments({ arch, firmware, kernel }: GuestSpec): string[] {
 }
 
 /** In this order a lean guest sees them as vda, vdb and vdc. */
-function diskArguments({ systemDisk, seed, dataDisk, kernel }: GuestSpec): string[] {
+function diskArguments({ systemDisk, seed, dataDisk, blankDisks, kernel }: GuestSpec): string[] {
   const image = (node: string, filename: string, options: object): string[] => [
     '-blockdev',
-    JSON.stringify({ 'node-name': node, file: { driver: 'file', filename }, ...options }),
+    JSON.stringify({
+      'node-name': node,
+      ...options,
+      ...(blankDisks ? { driver: 'null-co' } : { file: { driver: 'file', filename } }),
+    }),
   ];
   // By default QEMU pauses a guest when the host's disk is full. Ours sees the error.
   const device = (drive: string, serial: string, more = {}): string[] =>
@@ -134,7 +140,7 @@ function controlArguments({ control, hardware, serviceLog }: GuestSpec): string[
   const logs = serviceLog !== undefined && (hardware?.version ?? HARDWARE_VERSION) >= 2;
   const args = [
     ...['-S', '-pidfile', control.pidFile],
-    ...[...socket('qmp', control.qmp), '-mon', 'chardev=qmp,mode=control'],
+    ...[...socket('qmp', control.qmp), '-qmp', 'chardev:qmp'],
     ...socket('agent', control.agent),
     // Port 0 is reserved for a console.
     ...['-device', `virtio-serial-pci,max_ports=${logs ? 3 : 2}`],

@@ -2,11 +2,13 @@ import { createWriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { quote } from '../host/shell.js';
 import { listen } from '../host/sockets.js';
 import { waitFor } from '../host/wait.js';
 import type { Qmp } from './qmp.js';
+import { isAtLeast } from './version.js';
 
 interface MigrationInfo {
   status?: string;
@@ -15,14 +17,37 @@ interface MigrationInfo {
 
 const TIMEOUT_MS = 10 * 60_000;
 
+interface Destination {
+  file: string;
+  socket: string;
+  signal: AbortSignal;
+}
+
 /**
- * Writes a paused guest's memory and devices to `file`. The bytes pass through this process, as a
- * full disk would go unnoticed at the far end of QEMU's `exec:`.
+ * Writes a paused guest's memory and devices to `file`. Outside Linux a Unix socket buffers only a
+ * few KiB, so there QEMU writes the file itself if it can. On Linux the socket is as quick, and a
+ * limit on file sizes then fails a write of ours, where it would kill QEMU.
  */
 export async function saveMemory(
   qmp: Qmp,
-  { file, socket, signal }: { file: string; socket: string; signal: AbortSignal },
+  destination: Destination,
+  platform = process.platform,
 ): Promise<void> {
+  const { file, signal } = destination;
+  await qmp.execute('migrate-set-parameters', { 'max-bandwidth': 2 ** 40 });
+  if (platform === 'linux' || !(await takesFile(qmp, file)))
+    return saveThroughSocket(qmp, destination);
+  try {
+    await qmp.execute('migrate', { uri: `file:${file}` });
+    await completion(qmp, signal);
+  } catch (error) {
+    await cancelMigration(qmp).catch(ignored('cancelling a failed save'));
+    throw error;
+  }
+}
+
+/** The bytes pass through this process, as a full disk would go unnoticed at the far end of `exec:`. */
+async function saveThroughSocket(qmp: Qmp, { file, socket, signal }: Destination): Promise<void> {
   const server = createServer();
   const written = new Promise<Socket>((resolve) => server.once('connection', resolve)).then(
     (stream) => pipeline(stream, createWriteStream(file, { mode: 0o600 }), { signal }),
@@ -32,12 +57,11 @@ export async function saveMemory(
   await rm(socket, { force: true });
   await listen(server, socket);
   try {
-    await qmp.execute('migrate-set-parameters', { 'max-bandwidth': 2 ** 40 });
     await qmp.execute('migrate', { uri: `unix:${socket}` });
     await completion(qmp, signal);
     await written;
   } catch (error) {
-    await cancelMigration(qmp);
+    await cancelMigration(qmp).catch(ignored('cancelling a failed save'));
     throw writeError ?? error;
   } finally {
     server.close();
@@ -46,7 +70,8 @@ export async function saveMemory(
 
 /** Loads what `saveMemory` wrote into a QEMU that was started with `-incoming defer`. */
 export async function loadMemory(qmp: Qmp, file: string): Promise<void> {
-  await qmp.execute('migrate-incoming', { uri: `exec:cat ${quote(file)}` });
+  const uri = (await takesFile(qmp, file)) ? `file:${file}` : `exec:cat ${quote(file)}`;
+  await qmp.execute('migrate-incoming', { uri });
   await completion(qmp);
   // From 10.0 on, QEMU takes its disks only at `cont`, which a guest that stays paused does not get.
   await qmp.execute('blockdev-set-active', { active: true }).catch((error: Error) => {
@@ -58,6 +83,12 @@ export async function loadMemory(qmp: Qmp, file: string): Promise<void> {
 export async function cancelMigration(qmp: Qmp): Promise<void> {
   await qmp.execute('migrate_cancel');
   await ending(qmp);
+}
+
+/** QEMU has `file:` from 8.2, and no way to escape the one option that may follow the path. */
+async function takesFile(qmp: Qmp, file: string): Promise<boolean> {
+  const { qemu } = await qmp.execute<{ qemu: { major: number; minor: number } }>('query-version');
+  return isAtLeast(`${qemu.major}.${qemu.minor}`, '8.2') && !file.includes(',offset=');
 }
 
 async function completion(qmp: Qmp, signal?: AbortSignal): Promise<void> {

@@ -65,6 +65,10 @@ export class Workspace {
   get rewindMark(): string {
     return join(this.folder('images'), 'rewinding');
   }
+  /** Says why QEMU is not asked to save the snapshot for `reset`. */
+  get noSnapshotMark(): string {
+    return join(this.folder('run'), 'no-snapshot.txt');
+  }
   imageClaim(index: number): string {
     return join(this.folder('images'), `claim-${index}`);
   }
@@ -137,6 +141,8 @@ export const FOLDERS = ['images', 'seed', 'firmware', 'run', 'logs', 'ssh', 'sna
 /** The files inside a snapshot's folder. */
 export const snapshotFiles = {
   record: (folder: string): string => join(folder, 'snapshot.json'),
+  /** Identifies the QEMU that has been seen to load the snapshot. */
+  loaded: (folder: string): string => join(folder, 'loaded'),
   memory: (folder: string, id: number): string => join(folder, `${guestName(id)}.memory`),
   vars: (folder: string, id: number): string => join(folder, `${guestName(id)}-vars.fd`),
 };

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { qemuArguments } from '../../src/qemu/arguments.js';
+import { currentHardware, firstHardware } from '../../src/qemu/machine.js';
 
 const spec = {
   name: 'g',
@@ -23,6 +24,41 @@ test("on a Mac, a guest gets hvf, the host's processor and Homebrew's firmware, 
     'if=pflash,format=raw,file.filename=v.fd',
   ]);
   expect(args).not.toContain('-daemonize');
+});
+
+test.each([
+  ['aarch64', 'hvf', '11.0.2', 'hvf', 'host'],
+  ['aarch64', 'hvf', '11.1.0', 'hvf,kernel-irqchip=off', 'host'],
+  ['aarch64', 'hvf', '12.0.0', 'hvf,kernel-irqchip=off', 'host'],
+  ['aarch64', 'kvm', '11.1.0', 'kvm', 'host'],
+  ['x86_64', 'hvf', '11.1.0', 'hvf', 'host,-pdpe1gb,-avx512vl'],
+  ['x86_64', 'kvm', '11.1.0', 'kvm', 'host'],
+])('%s with %s on QEMU %s gets -accel %s -cpu %s', (arch, accelerator, qemu, accel, cpu) => {
+  const hardware = currentHardware(arch, accelerator, { qemu });
+  const args = qemuArguments({ ...spec, arch, accelerator, hardware });
+  expect([valuesOf(args, '-accel'), valuesOf(args, '-cpu')]).toEqual([[accel], [cpu]]);
+});
+
+test('a CPU model is a level, or else goes to QEMU as it is', () => {
+  const cpu = (cpuModel) => currentHardware('x86_64', 'tcg', { cpuModel }).cpu;
+  expect([cpu(undefined), cpu('x86-64-v1'), cpu('max,-svm')]).toEqual([
+    cpu('x86-64-v2'),
+    'qemu64',
+    'max,-svm',
+  ]);
+});
+
+test("the first release's hardware has no log port, and no hardware needs the deprecated -mon", () => {
+  const replica = { ...spec, serviceLog: 'l', control: { pidFile: 'p', qmp: 'q', agent: 'a' } };
+  const [first, now] = [firstHardware('aarch64', 'hvf'), undefined].map((hardware) =>
+    qemuArguments({ ...replica, hardware }).join(' '),
+  );
+  expect(first).toMatch(/max_ports=2 .*testbed.agent$/);
+  expect(now).toContain('name=testbed.log');
+  for (const line of [first, now]) {
+    expect(line).toContain(' -chardev socket,id=qmp,path=q,');
+    expect(line).not.toContain(' -mon ');
+  }
 });
 
 test("a path's commas and colons mean nothing to QEMU", () => {

@@ -2,6 +2,7 @@ import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { killProcess } from '../../src/guests/processes.js';
 import { isAlive } from '../../src/host/processes.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { findTool } from '../../src/host/tools.js';
@@ -11,6 +12,12 @@ import { put } from '../support/bare-host.js';
 import { asRoot, eventually, IDLE_PROFILE, ownBed } from '../support/beds.js';
 
 const small = { profile: IDLE_PROFILE, replicas: 1, sshPort: 'auto' };
+const BROKEN = `version: 1
+name: broken
+start: echo no such flag; echo "bad config of {{id}}" >/tmp/own.log; exit 1
+health: echo nobody listens; exit 7
+collect: [/tmp/own.log, /tmp/absent.log]
+`;
 
 test('a lean guest boots through UEFI, and its snapshot is refused under another QEMU', async () => {
   const { workspace, bed, files, tb } = ownBed();
@@ -100,10 +107,7 @@ test('two workspaces run side by side unseen, and one can be moved or deleted as
 
 test('a start that fails names the guest and the step, shows the logs, and leaves nothing running', async () => {
   const { folder, workspace, files } = ownBed();
-  const profile = put(
-    join(folder, 'p.yaml'),
-    'version: 1\nname: broken\nstart: echo no such flag; exit 1\nhealth: "false"\n',
-  );
+  const profile = put(join(folder, 'p.yaml'), BROKEN);
   const error = await Testbed.up({ workspace, ...small, profile }).catch((error) => error);
   expect(error).toBeInstanceOf(GuestError);
   expect(error).toMatchObject({ guest: 'replica-1', step: 'waiting for the service' });
@@ -111,4 +115,29 @@ test('a start that fails names the guest and the step, shows the logs, and leave
     /the service has exited[^]*no such flag[^]*console ends[^]*testbed: booted/,
   );
   expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
+  expect(error.hint).toContain('--keep-on-failure');
+});
+
+test('with --keep-on-failure the guests stay up, and the error describes every failing replica', async () => {
+  const { folder, files, tb } = ownBed();
+  const profile = put(join(folder, 'p.yaml'), BROKEN);
+  const flags = ['--profile', profile, '--replicas', 2, '--ssh-port', 'auto', '--keep-on-failure'];
+  const { exitCode, stderr } = await tb(['up', ...flags]);
+  expect(exitCode).toBe(66);
+  for (const id of [1, 2])
+    expect(stderr).toContain(`Its file /tmp/own.log ends:\n  | bad config of ${id}\n`);
+  expect(stderr).toContain('Its health command exits with 7, and prints:\n  | nobody listens\nIts');
+  expect(stderr).toContain('Its file /tmp/absent.log does not exist.');
+  expect(stderr).toMatch(/still running.* ssh replica-\d --workspace .* stop --workspace /);
+  // No binary that is built for x86-64-v2 would get far without these.
+  const cpu = await tb.ok(['ssh', 2, '--', 'uname -m; grep -m 1 ^flags /proc/cpuinfo || :']);
+  if (cpu.startsWith('x86_64'))
+    expect(cpu.split(/\s/)).toEqual(expect.arrayContaining(['cx16', 'popcnt', 'ssse3', 'sse4_2']));
+
+  await tb.ok(['ssh', 2, '--', 'echo of an earlier boot | sudo tee /dev/console']);
+  await eventually(() => readFileSync(files.console(2), 'utf8')).toContain('of an earlier boot');
+  await killProcess(processesOf(files).guests.get(2), 'replica-2');
+  const again = await tb(['start', '--keep-on-failure']);
+  expect(again.stderr.match(/testbed: booted/g)).toHaveLength(2);
+  expect(again.stderr).not.toContain('of an earlier boot');
 });

@@ -168,6 +168,11 @@ test('a snapshot that does not fit is refused by name, and the cluster is left a
     refusal('snapshot', /old does not fit.*QEMU 6\.2\.0/),
   );
   writeFileSync(record, text);
+  const memory = join(files.snapshot('old'), 'replica-2.memory');
+  writeFileSync(memory, 'junk', { flag: 'r+' });
+  await expect(bed.snapshot.restore('old')).rejects.toThrow(
+    refusal('snapshot', /nothing was changed: the memory of replica-2 does not load/),
+  );
   truncateSync(join(files.snapshot('old'), 'replica-2.memory'), 1000);
   await expect(bed.snapshot.restore('old')).rejects.toThrow(
     refusal('snapshot', 'replica-2.memory is missing or cut short'),

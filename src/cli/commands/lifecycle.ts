@@ -180,6 +180,7 @@ function withPrepareOptions(command: Command): Command {
 function withStartOptions(command: Command): Command {
   return command
     .option('--no-snapshot', 'skip the snapshot that makes reset quick')
+    .option('--keep-on-failure', 'leave the guests running if they fail to come up')
     .option(...TIMEOUT_OPTION);
 }
 

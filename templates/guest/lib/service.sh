@@ -151,12 +151,6 @@ service_describe() {
   fi
 }
 
-# Why a service is not healthy, for an error message.
-verb_diagnose() {
-  if service_runs; then run_command health || echo "(the health command exited with $?)"; fi
-  tail -n 15 "$LOG"
-}
-
 verb_join() {
   if [ -e "$DISK/joined" ] || ! has_command join; then return; fi
   run_command join 120

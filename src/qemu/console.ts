@@ -1,0 +1,21 @@
+import { appendFileSync } from 'node:fs';
+import { ignored } from '../host/debug.js';
+import { tailOf } from '../host/tail.js';
+import { lastLines } from '../host/tools.js';
+
+const MARK = '--- testbed: the guest starts here ---';
+
+/** QEMU appends to a guest's console file, so each launch and each reboot is marked in it. */
+export function markConsole(path: string): void {
+  try {
+    appendFileSync(path, `\n${MARK}\n`, { mode: 0o600 });
+  } catch (error) {
+    ignored(`marking ${path}`)(error);
+  }
+}
+
+/** The last lines of a console, without any from before the guest last started. */
+export async function consoleTail(path: string, lines: number): Promise<string> {
+  const sinceStart = (await tailOf(path, lines + 1)).split(MARK).at(-1) ?? '';
+  return lastLines(sinceStart.replace(/^\n/, ''), lines);
+}
