@@ -3,7 +3,7 @@ import { collectAccesses } from './accesses.js';
 import { Anomalies } from './anomalies.js';
 import { findCycles } from './cycles.js';
 import { dependencyGraph } from './dependencies.js';
-import { explainCycle } from './explain.js';
+import { edgesOf, explainCycle } from './explain.js';
 import type { Graph } from './graph.js';
 import type { Accesses, DataType } from './types.js';
 
@@ -21,7 +21,7 @@ export function analyse(operations: readonly Operation[], type: DataType): Analy
   for (const key of accesses.keys) type.orderVersions(key);
   const graph = dependencyGraph(accesses, type.model === 'list-append');
   for (const [anomaly, cycle] of findCycles(graph, operations.length)) {
-    anomalies.add(anomaly, () => explainCycle(anomaly, cycle, accesses, type));
+    anomalies.add(anomaly, () => explainCycle(anomaly, edgesOf(cycle, accesses), type));
   }
   return { ...accesses, type, graph, anomalies };
 }

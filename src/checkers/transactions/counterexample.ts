@@ -10,11 +10,13 @@ import { chainGraph } from './chains.js';
 import { findCycles } from './cycles.js';
 import { dependencyGraph } from './dependencies.js';
 import { excerptOf, withEvidence } from './excerpt.js';
-import { explainCycle } from './explain.js';
+import { edgesOf, explainCycle } from './explain.js';
 import { at } from './graph.js';
+import { identityOf, isSame } from './micro-operations.js';
 import { searchOrder, type OrderResult } from './order-search.js';
+import type { Edge } from './summary.js';
 import { TopologicalOrder } from './topological-order.js';
-import type { Rules, Transaction } from './types.js';
+import type { Rules, Transaction, Version } from './types.js';
 
 /** How many transactions may be checked, over all the attempts to do without some. */
 const SHRINKING_WORK = 20_000;
@@ -36,19 +38,36 @@ export function counterexample(
 ): Counterexample {
   const few = shrink(whole, withEvidence(whole, involved), level);
   const originals = few.map(({ operation }) => operation);
-  const excerpt = excerptOf(whole, few);
-  const found = cycleOf(analyse(excerpt, whole.type), level);
+  const found = cycleOf(analyse(excerptOf(whole, few), whole.type), level);
   if (!found) {
-    const message = `No order of the writes of these ${few.length} transactions is ${level}.`;
+    const message = `No order of the writes makes ${few.length} of the transactions keep to ${level}.`;
     const anomaly = 'no-version-order';
     return { anomaly, violation: violation(message, undefined, originals.slice(0, MAX_SHOWN)) };
   }
-  const cycle = found.violation.cycle?.map((step) => ({
-    ...step,
-    operation: originals[excerpt.indexOf(step.operation)] ?? step.operation,
-  }));
-  const message = `${found.violation.message} No order of the writes below avoids a cycle; this is the cycle for the likeliest.`;
-  return { ...found, violation: { ...violation(message, undefined, originals), cycle } };
+  const { anomaly } = found;
+  const edges = found.edges.map((edge) => inWhole(edge, whole, few));
+  const { message, cycle } = explainCycle(anomaly, edges, whole.type);
+  const caveat =
+    'The cycle takes the writes in one order, and no other order explains these transactions either.';
+  return {
+    anomaly,
+    violation: { ...violation(`${message} ${caveat}`, undefined, originals), cycle },
+  };
+}
+
+/** An edge of the excerpt, in terms of the whole history, which knows all that was read. */
+function inWhole(edge: Edge, { keys }: Analysis, few: Transaction[]): Edge {
+  const original = (version: Version | undefined): Version | undefined => {
+    const key = version && keys.find(({ name }) => isSame(name, version.key.name));
+    return version?.writer ? key?.versions.get(identityOf(version.value)) : key?.initial;
+  };
+  return {
+    source: few[edge.source.id] as Transaction,
+    target: few[edge.target.id] as Transaction,
+    kind: edge.kind,
+    version: original(edge.version),
+    later: original(edge.later),
+  };
 }
 
 /** Drops ever smaller runs of transactions, as long as the rest still break the level. */
@@ -83,12 +102,15 @@ function searchBriefly(part: Analysis, rules: Rules): OrderResult | undefined {
 }
 
 /** Takes the version order that does least harm, so that the cycle's name claims no more than is so. */
-function cycleOf(part: Analysis, level: SearchedLevel): Counterexample | undefined {
+function cycleOf(
+  part: Analysis,
+  level: SearchedLevel,
+): { anomaly: Anomaly; edges: Edge[] } | undefined {
   const { realTime } = RULES[level];
   const needsRealTime = realTime && attempt(part, 'serializable')?.verdict !== 'invalid';
   const positionOf = mildestOrder(part, { snapshots: true, realTime: needsRealTime });
   for (const { settled, unordered } of part.keys) {
-    const place = ({ writer }: typeof settled): number => (writer ? positionOf(writer) : -1);
+    const place = ({ writer }: Version): number => (writer ? positionOf(writer) : -1);
     const order = [settled, ...unordered.toSorted((a, b) => place(a) - place(b))];
     order.forEach((version, index) => (version.successors = order.slice(index + 1, index + 2)));
   }
@@ -99,10 +121,7 @@ function cycleOf(part: Analysis, level: SearchedLevel): Counterexample | undefin
   if (!name || !cycle) return undefined;
   // Real time may have forced the version order, and yet not be an edge of the cycle.
   const anomaly = needsRealTime && !name.endsWith('-realtime') ? `${name}-realtime` : name;
-  return {
-    anomaly: anomaly as Anomaly,
-    violation: explainCycle(anomaly as Anomaly, cycle, part, part.type),
-  };
+  return { anomaly: anomaly as Anomaly, edges: edgesOf(cycle, part) };
 }
 
 /** An order that keeps to `rules`, or failing that, one that keeps to the certain dependencies. */

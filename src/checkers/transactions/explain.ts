@@ -6,17 +6,9 @@ import type { Anomaly } from './anomalies.js';
 import type { Dependency } from './cycles.js';
 import { REAL_TIME, RW, WR, WW } from './dependencies.js';
 import { isSame } from './micro-operations.js';
+import { summarise, type Edge } from './summary.js';
 import type { Accesses, DataType, Transaction, Version } from './types.js';
 import { listOf, showKey, showList, showValue } from './words.js';
-
-interface Edge {
-  source: Transaction;
-  target: Transaction;
-  kind: number;
-  /** What the source wrote or read, and what the target wrote after it. */
-  version?: Version;
-  later?: Version;
-}
 
 const EDGE_NAMES: Record<number, string> = {
   [WW]: 'ww',
@@ -25,37 +17,10 @@ const EDGE_NAMES: Record<number, string> = {
   [REAL_TIME]: 'realtime',
 };
 
-const SUMMARIES: Partial<Record<Anomaly, string>> = {
-  G0: 'Write cycle: the writes of these transactions were interleaved, so none of them came first.',
-  G1c: 'Circular information flow: each of these transactions saw or overwrote a write of the one before it.',
-  'G-single':
-    'Read skew: a transaction missed a write, and yet depends on the transaction that made it.',
-  'G-nonadjacent':
-    'Long fork: transactions saw independent writes take effect in contradictory orders.',
-  'G2-item':
-    'Write skew: transactions changed what others had read, so that no serial order explains them all.',
-  'G0-realtime':
-    'Writes were reordered: one took effect before another that had already been acknowledged.',
-  'G1c-realtime':
-    'Read from the future: a transaction saw a write that comes after transactions which had not yet begun.',
-  'G-single-realtime':
-    'Stale read: a transaction missed a write that had taken effect before it began.',
-  'G-nonadjacent-realtime':
-    'Stale reads: transactions missed writes, in a way that contradicts the order in which they ran.',
-  'G2-item-realtime':
-    'Write skew across time: transactions missed writes, in a way that contradicts the order in which they ran.',
-};
-
-export function explainCycle(
-  anomaly: Anomaly,
-  dependencies: Dependency[],
-  { transactions, versions }: Accesses,
-  { model }: DataType,
-): Violation {
-  const isList = model === 'list-append';
-  const edges = skipOverwrites(
-    dependencies.map(({ transaction, kind, version: id }, index): Edge => {
-      const following = dependencies[(index + 1) % dependencies.length] as Dependency;
+export function edgesOf(cycle: Dependency[], { transactions, versions }: Accesses): Edge[] {
+  return skipOverwrites(
+    cycle.map(({ transaction, kind, version: id }, index): Edge => {
+      const following = cycle[(index + 1) % cycle.length] as Dependency;
       const source = transactions[transaction] as Transaction;
       const target = transactions[following.transaction] as Transaction;
       const version = versions[id];
@@ -63,6 +28,10 @@ export function explainCycle(
       return { source, target, kind, version, later: kind === WR ? undefined : later };
     }),
   );
+}
+
+export function explainCycle(anomaly: Anomaly, edges: Edge[], { model }: DataType): Violation {
+  const isList = model === 'list-append';
   const cycle = edges.map((edge, index): CycleStep => {
     const [a, b] = [`T${index + 1}`, `T${((index + 1) % edges.length) + 1}`];
     return {
@@ -81,7 +50,7 @@ export function explainCycle(
     if (witness) shown.add(witness);
   }
   const operations = [...shown].map(({ operation }) => operation);
-  const message = lostWrite(anomaly, edges, isList) ?? SUMMARIES[anomaly] ?? anomaly;
+  const message = summarise(anomaly, edges, isList);
   return { ...violation(message, undefined, operations), cycle };
 }
 
@@ -112,7 +81,8 @@ function explainEdge(edge: Edge, a: string, b: string, isList: boolean): string 
   const verb = isList ? 'appended' : 'wrote';
   const wrote = `${a} ${verb} ${showValue(version.value)} to ${key}`;
   const readBy = (reader: Transaction): string => {
-    const read = version.key.reads.find((r) => r.reader === reader && r.version === version);
+    const reads = version.key.reads.filter((each) => each.reader === reader);
+    const read = reads.find((each) => each.version === version) ?? reads[0];
     return (isList ? showList : showValue)(read?.value ?? null);
   };
   if (!later) return `${wrote}, and ${b} read ${isList ? readBy(target) : 'it'}.`;
@@ -136,25 +106,13 @@ function witnessOf(
 ): Transaction | undefined {
   // A transaction that reads or completes was acknowledged, and one that is read has its reader.
   if (kind !== WW || !version || !later) return undefined;
-  if (version.position < 0) return source.witness;
-  const last = later.position < 0 ? version : later;
-  const reads = version.key.reads.filter(({ value }) => listOf(value).length > last.position);
-  const agreeing = reads.filter(({ value }) => isSame(listOf(value)[last.position], last.value));
+  let last: Version | undefined = later.position < 0 ? version : later;
+  while (last && last.position < 0) last = last.previous;
+  if (!last) return source.witness;
+  const { position, value: element } = last;
+  const agreeing = version.key.reads.filter(({ value }) =>
+    isSame(listOf(value)[position], element),
+  );
   return minBy(agreeing, ({ reader, value }) => (isShown(reader) ? 0 : listOf(value).length))
     ?.reader;
-}
-
-/** A stale read is a lost write if it never came right: no read ever saw the write that it missed. */
-function lostWrite(anomaly: Anomaly, edges: Edge[], isList: boolean): string | undefined {
-  if (!anomaly.endsWith('-realtime')) return undefined;
-  for (const { source, target, version, later } of edges) {
-    const { outcome, completeIndex = Infinity } = target.operation;
-    if (!later || outcome !== 'ok' || completeIndex > source.operation.invokeIndex) continue;
-    if (later.position >= 0 || later.readers.length > 0) continue;
-    // A register's write also goes unseen if another replaces it, so the old value must have stayed.
-    if (!isList && later.key.reads.at(-1)?.version !== version) continue;
-    const write = `${showValue(later.value)} in ${showKey(later.key)}`;
-    return `An acknowledged write was lost: no other transaction ever saw ${write}, not even one that began after it was acknowledged.`;
-  }
-  return undefined;
 }

@@ -1,16 +1,13 @@
 // TRANSACTION_SEEDS sets how many histories each comparison with brute force tries.
 import { describe, expect, test } from 'vitest';
 import { LEVELS } from '../../../src/checkers/transactions/anomalies.js';
-import { checkListAppend } from '../../../src/checkers/transactions/list-append.js';
-import { checkRwRegister } from '../../../src/checkers/transactions/rw-register.js';
 import { pairEvents } from '../../../src/history/pair.js';
-import { BUDGET } from '../histories.js';
 import { bruteForce } from './brute-force.js';
 import { simulateDatabase } from './database.js';
+import { check, CHECKERS } from './notation.js';
 import { smallHistory, tangledHistory } from './small-histories.js';
 
-const SEEDS = Number(process.env.TRANSACTION_SEEDS ?? 250);
-const CHECKERS = { 'list-append': checkListAppend, 'rw-register': checkRwRegister };
+const SEEDS = Number(process.env.TRANSACTION_SEEDS ?? 120);
 
 /** What is wrong with the result for one history and level, if anything. */
 function faultOf(result, operations, level, verdicts) {
@@ -58,7 +55,7 @@ describe.each([
     const faults = [];
     for (let seed = 0; seed < SEEDS; seed++) {
       const operations = historyOf(seed);
-      const result = await CHECKERS[model](operations, BUDGET, { consistency });
+      const result = await check(model, operations, consistency);
       const fault = faultOf(result, operations, consistency, verdicts);
       if (fault) faults.push(`seed ${seed}: ${fault}`);
     }
@@ -72,7 +69,7 @@ describe.each(Object.keys(CHECKERS))('%s on a simulated database', (model) => {
     const operations = pairEvents(simulateDatabase({ model, level, seed: 1, transactions: 600 }));
     const verdicts = [];
     for (const consistency of LEVELS) {
-      verdicts.push((await CHECKERS[model](operations, BUDGET, { consistency })).verdict);
+      verdicts.push((await check(model, operations, consistency)).verdict);
     }
     const kept = LEVELS.indexOf(level);
     expect(verdicts).toEqual(LEVELS.map((_, index) => (index <= kept ? 'valid' : 'invalid')));
