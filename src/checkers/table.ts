@@ -54,7 +54,7 @@ export const MODELS = {
   },
   'rw-register': {
     summary: 'transactions that write registers and read them',
-    options: ['consistency'],
+    options: ['consistency', 'initial'],
     load: async () => (await import('./transactions/rw-register.js')).checkRwRegister,
   },
 } as const satisfies Record<string, Model>;

@@ -1,6 +1,6 @@
 import type { Json, Operation } from '../../history/types.js';
 import { refuseOperation } from '../describe.js';
-import { identityOf, isRead, keyOf, microOperationsOf } from './micro-operations.js';
+import { identityOf, isRead, isSame, keyOf, microOperationsOf } from './micro-operations.js';
 import type { Accesses, DataType, Identity, Key, Read, Transaction, Version } from './types.js';
 import { showKey, showValue } from './words.js';
 
@@ -26,7 +26,12 @@ export function collectAccesses(operations: readonly Operation[], type: DataType
       const identity = identityOf(name);
       let cursor = cursors.get(identity);
       if (!cursor) {
-        cursor = { key: addKey(accesses, name), transaction, write: undefined, read: undefined };
+        cursor = {
+          key: addKey(accesses, name, type.initial),
+          transaction,
+          write: undefined,
+          read: undefined,
+        };
         cursors.set(identity, cursor);
       } else if (cursor.transaction !== transaction) {
         cursor.transaction = transaction;
@@ -54,6 +59,10 @@ function addRead(cursor: Cursor, value: Json): void {
 
 function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataType): void {
   const { key, transaction, write: previous } = cursor;
+  if (isSame(value, type.initial)) {
+    const expected = `${showValue(value)} cannot be written, as it stands for an unwritten key`;
+    throw refuseOperation(type.model, transaction.operation, expected);
+  }
   const version = addVersion(accesses, key, value, transaction);
   version.previous = previous;
   if (previous) previous.next = version;
@@ -72,10 +81,10 @@ function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataTyp
   }
 }
 
-function addKey(accesses: Accesses, name: Json): Key {
+function addKey(accesses: Accesses, name: Json, initial: Json): Key {
   // A key and its initial version refer to each other, so the key is completed in a second step.
   const key = { name, versions: new Map(), reads: [], unordered: [] } as unknown as Key;
-  key.initial = key.settled = addVersion(accesses, key, null, undefined);
+  key.initial = key.settled = addVersion(accesses, key, initial, undefined);
   accesses.keys.push(key);
   return key;
 }

@@ -12,11 +12,15 @@ import type { DataType, Rules } from './types.js';
 const SPARE_PAUSES = 20;
 const VERSIONS_PER_PAUSE = 400;
 
-export function transactionChecker(type: DataType): Checker {
-  return async (operations, budget, { consistency: level = 'strict-serializable' } = {}) => {
+export function transactionChecker(kind: Omit<DataType, 'initial'>): Checker {
+  return async (
+    operations,
+    budget,
+    { consistency: level = 'strict-serializable', initial = null } = {},
+  ) => {
     const clock = new Clock(budget);
     const memoryBytes = Math.min(budget.memoryBytes, getHeapStatistics().total_available_size / 2);
-    const analysis = analyse(operations, type);
+    const analysis = analyse(operations, { ...kind, initial });
     await clock.giveTurn();
     const undecided = analysis.anomalies.violate(level)
       ? undefined

@@ -19,7 +19,7 @@ import { TopologicalOrder } from './topological-order.js';
 import type { Rules, Transaction, Version } from './types.js';
 
 /** How many transactions may be checked, over all the attempts to do without some. */
-const SHRINKING_WORK = 20_000;
+const shrinkingWork = (transactions: number): number => 5_000 + 8 * transactions;
 const PAUSES_PER_ATTEMPT = 10;
 const MEMORY_PER_ATTEMPT = 2 ** 26;
 const MAX_SHOWN = 40;
@@ -37,21 +37,22 @@ export function counterexample(
   level: SearchedLevel,
 ): Counterexample {
   const few = shrink(whole, withEvidence(whole, involved), level);
-  const originals = few.map(({ operation }) => operation);
+  const originals = few.slice(0, MAX_SHOWN).map(({ operation }) => operation);
   const found = cycleOf(analyse(excerptOf(whole, few), whole.type), level);
   if (!found) {
     const message = `No order of the writes makes ${few.length} of the transactions keep to ${level}.`;
     const anomaly = 'no-version-order';
-    return { anomaly, violation: violation(message, undefined, originals.slice(0, MAX_SHOWN)) };
+    return { anomaly, violation: violation(message, undefined, originals) };
   }
   const { anomaly } = found;
   const edges = found.edges.map((edge) => inWhole(edge, whole, few));
-  const { message, cycle } = explainCycle(anomaly, edges, whole.type);
+  const { message, cycle, operations } = explainCycle(anomaly, edges, whole.type);
+  const shown = few.length > MAX_SHOWN ? operations : originals;
   const caveat =
     'The cycle takes the writes in one order, and no other order explains these transactions either.';
   return {
     anomaly,
-    violation: { ...violation(`${message} ${caveat}`, undefined, originals), cycle },
+    violation: { ...violation(`${message} ${caveat}`, undefined, shown), cycle },
   };
 }
 
@@ -75,7 +76,7 @@ function shrink(whole: Analysis, start: Transaction[], level: SearchedLevel): Tr
   let kept = start;
   let work = 0;
   for (let run = Math.ceil(kept.length / 2); run >= 1; run = run === 1 ? 0 : Math.ceil(run / 2)) {
-    for (let from = 0; from < kept.length && work < SHRINKING_WORK;) {
+    for (let from = 0; from < kept.length && work < shrinkingWork(start.length);) {
       const rest = kept.toSpliced(from, run);
       work += rest.length;
       const part = analyse(excerptOf(whole, rest), whole.type);

@@ -2,7 +2,7 @@
 import type { Json, Operation } from '../../history/types.js';
 import { minBy } from '../values.js';
 import type { Analysis } from './analysis.js';
-import { identityOf, isRead, keyOf, microOperationsOf } from './micro-operations.js';
+import { identityOf, isRead, isSame, keyOf, microOperationsOf } from './micro-operations.js';
 import type { Identity, MicroOperation, Transaction } from './types.js';
 import { listOf } from './words.js';
 
@@ -37,7 +37,7 @@ export function excerptOf({ type }: Analysis, transactions: Transaction[]): Oper
       const [f, key, value = null] = step;
       const known = written.get(identityOf(keyOf(operation, step)));
       const isKnown = (part: Json): boolean => known?.has(identityOf(part)) ?? false;
-      if (!isRead(step) || value === null) return [step];
+      if (!isRead(step) || isSame(value, type.initial)) return [step];
       if (type.model === 'list-append') return [[f, key, listOf(value).filter(isKnown)]];
       return isKnown(value) ? [step] : [];
     });

@@ -76,8 +76,9 @@ function problemOf(value: Json | undefined, model: DataType['model']): string | 
       if (model === 'list-append' && argument !== null && !Array.isArray(argument)) {
         return 'a read must return a list, or null';
       }
-    } else if (!writes.includes(step[0])) return `each item of its value must be ${usage}`;
-    else if (argument === null) return 'null cannot be written, as it stands for an unwritten key';
+    } else if (!writes.includes(step[0]) || step.length < 3) {
+      return `each item of its value must be ${usage}`;
+    }
   }
   return undefined;
 }

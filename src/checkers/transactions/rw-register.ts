@@ -20,7 +20,9 @@ function traceReads(key: Key, anomalies: Anomalies): void {
       if (!isSame(value, ownBefore.value)) reportMissedWrite(read, ownBefore, anomalies);
       continue;
     }
-    const version = value === null ? key.initial : traceValue(key, value, read, anomalies);
+    const version = isSame(value, key.initial.value)
+      ? key.initial
+      : traceValue(key, value, read, anomalies);
     if (version?.writer === reader) reportFutureRead(version, read, anomalies);
     else if (version) {
       recordRead(read, version, showValue, anomalies);

@@ -76,6 +76,8 @@ export interface Accesses {
 /** What differs between lists and registers. */
 export interface DataType {
   model: 'list-append' | 'rw-register';
+  /** What a key holds until it is written. */
+  initial: Json;
   /** Fills in what the reads of a key show about its versions, and reports reads that cannot be. */
   traceReads: (key: Key, anomalies: Anomalies) => void;
   /** Fills in the version order, once it is known which transactions committed. */
