@@ -1,31 +1,43 @@
+import { ignored } from '../host/debug.js';
+import type { Selection } from './heal.js';
 import type { Ledger } from './ledger.js';
 
-const RETRY_MS = 1000;
+const RETRY_MS = { least: 1000, most: 30_000 };
 
-/** Calls `heal` for each fault whose time has come, and again while the fault is still there. */
-export function healWhenDue(ledger: Ledger, heal: (faultId: number) => Promise<unknown>): void {
+/** Heals each fault whose time has come, and finishes each heal that failed. Both are tried until they work. */
+export function healWhenDue(
+  ledger: Ledger,
+  heal: (selection: Selection) => Promise<unknown>,
+): void {
   const timers = new Map<string, NodeJS.Timeout>();
-  const arm = (key: string, faultId: number, delayMs: number): void => {
+  const arm = (key: string, selection: Selection, delayMs: number): void => {
     const fire = async (): Promise<void> => {
+      const began = Date.now();
       // It fails while the guest is off or paused, and is worth trying until that ends.
-      await heal(faultId).catch(() => undefined);
-      if (timers.has(key)) arm(key, faultId, RETRY_MS);
+      await heal(selection).catch(ignored(`healing fault ${key}`));
+      // An attempt holds its guest, so a slow one leaves a longer gap for other commands.
+      const gapMs = Math.min(RETRY_MS.most, RETRY_MS.least + Date.now() - began);
+      if (timers.get(key) === timer) arm(key, selection, gapMs);
     };
-    timers.set(
-      key,
-      setTimeout(() => void fire(), delayMs),
-    );
+    const timer = setTimeout(() => void fire(), delayMs);
+    timers.set(key, timer);
   };
   ledger.onChange = (): void => {
-    const due = new Set<string>();
-    for (const { id, until } of ledger.faults) {
-      if (until === undefined) continue;
-      const key = `${id}@${until}`;
-      due.add(key);
-      if (!timers.has(key)) arm(key, id, Math.max(0, until - Date.now()));
+    const wanted = new Set<string>();
+    const want = (key: string, selection: Selection, delayMs: number): void => {
+      wanted.add(key);
+      if (!timers.has(key)) arm(key, selection, delayMs);
+    };
+    for (const { id, until, healing } of ledger.faults) {
+      // A restore may bring the same fault back with more time, while this waits for its turn.
+      const due: Selection = (record) => record.id === id && record.until === until;
+      if (until !== undefined) want(`${id} at ${until}`, due, Math.max(0, until - Date.now()));
+      const unfinished: Selection = (record, guest) =>
+        record.id === id && record.healing?.includes(guest) === true;
+      if (healing?.length) want(String(id), unfinished, RETRY_MS.least);
     }
     for (const [key, timer] of timers) {
-      if (due.has(key)) continue;
+      if (wanted.has(key)) continue;
       clearTimeout(timer);
       timers.delete(key);
     }

@@ -1,58 +1,44 @@
-import type { Cluster } from '../guests/cluster.js';
-import { ENDS_WITH_MEMORY } from './guest-effects.js';
+import type { Guests } from '../guests/interface.js';
 import type { Ledger } from './ledger.js';
+import { effectOfVerb, guestBehaviourOf } from './table.js';
 import { recordEvent, type TimelineEvent } from './timeline.js';
-import type { FaultRecord } from './types.js';
 
 /** An event that is this old waited in the guest while no supervisor ran. */
 const LATE_MS = 3000;
 
 /** Keeps the ledger and the timeline true to what others do: the control script, and reboots. */
-export function watchGuests(cluster: Cluster, ledger: Ledger): void {
-  const save = (): void => void ledger.save().catch(() => undefined);
-  const ended = (
-    record: FaultRecord,
-    id: number,
-    source: TimelineEvent['source'],
-    at?: number,
-  ): void => {
-    ledger.release(record.id, [id]);
-    ledger.announce('heal', source, { ...record, targets: [id] }, at);
-    save();
-  };
-
+export function watchGuests(guests: Guests, ledger: Ledger): void {
   const onVerb = ([verb = '', replica, guestTime]: string[]): void => {
     const id = Number(replica);
     const at = Date.now() - Number(guestTime) > LATE_MS ? Number(guestTime) : Date.now();
     const note = (action: TimelineEvent['action']): void =>
       recordEvent(
-        cluster.workspace,
+        guests.workspace,
         { action, source: 'control', description: `${verb} ${id}` },
         at,
       );
-    if (verb === 'isolate' || verb === 'crash') {
-      if (ledger.find(id, verb)) return note('fault');
-      const record = ledger.number({ effect: { kind: verb }, targets: [id], links: [], seed: 0 });
-      ledger.add({ ...record, since: at });
-      ledger.announce('fault', 'control', record, at);
-      const pause = verb === 'crash' ? ledger.find(id, 'pause-process') : undefined;
-      if (pause) ended(pause, id, 'control', at);
-      save();
-    } else if (verb === 'heal' || verb === 'restart') {
-      const record = ledger.find(id, verb === 'heal' ? 'isolate' : 'crash');
-      if (record) ended(record, id, 'control', at);
-      else note('heal');
-    } else {
+    const { effect, applies } = effectOfVerb(verb) ?? {};
+    if (effect === undefined) {
       note(verb === 'reboot' ? 'reboot' : 'import');
+      return ledger.endServicePause(id, 'control', at);
     }
+    const listed = ledger.find(id, effect.kind);
+    if (!applies) return listed ? ledger.end(listed, id, 'control', at) : note('heal');
+    if (listed) return note('fault');
+    const record = ledger.add({ effect, targets: [id], links: [], seed: 0 }, { since: at });
+    ledger.announce('fault', 'control', record, at);
+    if (ledger.expectedState(id).serviceStopped) ledger.endServicePause(id, 'control', at);
+    void ledger.saveEventually();
   };
 
-  for (const machine of cluster.machines) {
+  for (const machine of guests.machines) {
     machine.on('event', onVerb);
-    machine.on('amnesia', () => {
-      for (const record of ledger.on(machine.id)) {
-        if (ENDS_WITH_MEMORY.includes(record.effect.kind)) ended(record, machine.id, 'guest');
-      }
-    });
+    machine.on('memoryLost', () => endWithMemory(ledger, machine.id));
+  }
+}
+
+export function endWithMemory(ledger: Ledger, id: number): void {
+  for (const record of ledger.on(id)) {
+    if (guestBehaviourOf(record.effect).keptIn === 'guest-memory') ledger.end(record, id, 'guest');
   }
 }

@@ -1,7 +1,7 @@
 import { TestbedError } from '../host/errors.js';
 import { seededRandom, shuffled } from '../host/random.js';
 import { CONTROL, replicaIds } from '../workspace/topology.js';
-import type { Target } from './request.js';
+import type { Target } from './fields.js';
 
 /** What the words of a target depend on. */
 export interface Scene {

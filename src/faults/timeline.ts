@@ -1,5 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { unlessMissing } from '../host/files.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -26,8 +27,9 @@ export function recordEvent(
   const line = JSON.stringify({ version: VERSION, time: new Date(at).toISOString(), ...event });
   try {
     appendFileSync(workspace.timeline, `${line}\n`, { mode: 0o600 });
-  } catch {
+  } catch (error) {
     // With the host's disk full, healing and stopping matter more than the record of them.
+    ignored('writing the timeline')(error);
   }
 }
 

@@ -1,24 +1,7 @@
-import type { LinkEffect, LinkRule } from '../network/rules.js';
-import type { FaultKind } from './request.js';
+import type { LinkRule } from '../network/rules.js';
+import type { Effect, FaultKind } from './table.js';
 
-export type Shape = 'halves' | 'bridge' | 'ring';
-
-export type NetworkEffect =
-  | { kind: 'partition'; groups: number[][]; shape?: Shape; oneWay: boolean }
-  | (Exclude<LinkEffect, { kind: 'drop' }> & { to?: number[] });
-
-export type GuestEffect =
-  | { kind: 'power-off' | 'pause' | 'pause-process' | 'disk-full' | 'crash' | 'isolate' }
-  | { kind: 'disk-slow'; iops: number }
-  | { kind: 'disk-error'; writes: boolean }
-  | { kind: 'clock'; offsetMs: number };
-
-/** Done once, and never undone. */
-export type FileEffect =
-  | { kind: 'file-corrupt'; path: string; offset?: number }
-  | { kind: 'file-truncate'; path: string; bytes: number };
-
-export type Effect = NetworkEffect | GuestEffect | FileEffect;
+export type { Shape } from './kinds/partition.js';
 
 /** A request with its targets and values worked out. */
 export interface PlannedFault {
@@ -36,6 +19,10 @@ export interface FaultRecord extends Omit<PlannedFault, 'durationMs'> {
   /** Milliseconds since the epoch. */
   since: number;
   until?: number;
+  /** Set until it has been applied to all of its targets. */
+  applying?: true;
+  /** The targets on which undoing it has begun. That is tried again until it succeeds. */
+  healing?: number[];
 }
 
 /** A fault, as users see it. */
@@ -51,4 +38,6 @@ export interface Fault {
   /** ISO 8601. */
   since: string;
   until?: string;
+  /** Set while the fault may be in force only in part. */
+  state?: 'applying' | 'healing';
 }

@@ -1,4 +1,4 @@
-import type { Machine } from './machine.js';
+import type { VirtualMachine } from './interface.js';
 
 const GOOD_ENOUGH_MS = 700;
 const ATTEMPTS = 5;
@@ -7,10 +7,14 @@ const ATTEMPTS = 5;
  * Sets a guest's wall clock to the host's plus an offset. The clock ends up late by no more than
  * the round trip, so a slow one is made again.
  */
-export async function setClock(machine: Machine, offsetMs: number): Promise<void> {
+export async function setClock(machine: VirtualMachine, offsetMs: number): Promise<void> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const sent = Date.now();
-    await machine.call(['clock-set', ((sent + offsetMs) / 1000).toFixed(3), offsetMs / 1000]);
+    await machine.callInOrder([
+      'clock-set',
+      ((sent + offsetMs) / 1000).toFixed(3),
+      offsetMs / 1000,
+    ]);
     if (Date.now() - sent <= GOOD_ENOUGH_MS) return;
   }
 }

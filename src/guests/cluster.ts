@@ -1,16 +1,20 @@
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
+import { allEnded } from '../host/wait.js';
+import type { LinkRule } from '../network/rules.js';
 import { Switch } from '../network/switch.js';
 import { qemuProgram } from '../qemu/version.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { SocketFolder } from '../workspace/socket-folder.js';
 import { CONTROL, guestIds, macAddress, type Network } from '../workspace/topology.js';
+import type { Guests } from './interface.js';
 import { readLaunchPlan, type LaunchPlan } from './launch-plan.js';
 import { Machine } from './machine.js';
 import { findProcesses } from './processes.js';
 import { Sessions } from './sessions.js';
 
 /** The guests of a workspace and what joins them, as the supervisor holds them. */
-export class Cluster {
+export class Cluster implements Guests {
   readonly machines: Machine[];
   readonly switches: Record<Network, Switch>;
   readonly sessions: Sessions;
@@ -28,9 +32,9 @@ export class Cluster {
     const { guests } = findProcesses(sockets);
     this.machines = ids.map((id) => new Machine(id, this, guests.get(id)));
     for (const machine of this.machines) {
-      machine.on('amnesia', () => {
+      machine.on('memoryLost', () => {
         this.sessions.drop(machine.id);
-        if (machine.id !== CONTROL) this.reportSilent(machine);
+        if (machine.id !== CONTROL) this.reportUnresponsive(machine.id);
       });
     }
   }
@@ -53,25 +57,39 @@ export class Cluster {
     this.plan = await readLaunchPlan(this.workspace);
   }
 
-  launch(machine: Machine, extra: string[] = []): Promise<void> {
-    this.sessions.drop(machine.id);
-    return machine.launch(qemuProgram(this.plan.arch), [
-      ...(this.plan.arguments[machine.id] ?? []),
-      ...extra,
+  launch(id: number, { incoming = false } = {}): Promise<void> {
+    this.sessions.drop(id);
+    return this.machine(id).launch(qemuProgram(this.plan.arch), [
+      ...(this.plan.arguments[id] ?? []),
+      ...(incoming ? ['-incoming', 'defer'] : []),
     ]);
   }
 
-  /** Cuts the power. */
-  async kill(machine: Machine): Promise<void> {
-    await machine.kill();
-    machine.emit('amnesia');
+  async cutPower(id: number): Promise<void> {
+    await this.machine(id).kill();
+    this.machine(id).emit('memoryLost');
   }
 
-  /** Tells the control guest not to count on a replica. */
-  reportSilent(machine: Machine): void {
+  async killAll(): Promise<void> {
+    this.sessions.drop(CONTROL);
+    await allEnded(this.machines.map((machine) => machine.kill()));
+    this.switches.cluster.discardHeld();
+  }
+
+  reportUnresponsive(id: number): void {
     // At worst, the control guest finds out by itself when its keep-alives go unanswered.
     this.machine(CONTROL)
-      .call(['forget', machine.id])
-      .catch(() => undefined);
+      .call(['forget', id])
+      .catch(ignored('telling the control guest of a lost replica'));
+  }
+
+  setNetwork(rules: readonly LinkRule[], cutOff: readonly number[]): void {
+    const drops = cutOff.flatMap((to) =>
+      this.machines
+        .filter(({ id }) => id !== to)
+        .map(({ id: from }): LinkRule => ({ from, to, seed: 0, effect: { kind: 'drop' } })),
+    );
+    this.switches.cluster.setRules([...rules, ...drops]);
+    this.switches.management.setRules(drops);
   }
 }

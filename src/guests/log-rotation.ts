@@ -20,8 +20,5 @@ export async function rotateServiceLog(workspace: Workspace, machine: Machine): 
   if (!machine.running || !(await needsRotation(workspace, machine.id))) return;
   const [older, current] = serviceLogParts(workspace, machine.id);
   await unlessMissing(rename(current, older));
-  await machine.execute('chardev-change', {
-    id: 'service-log',
-    backend: { type: 'file', data: { out: current, append: true } },
-  });
+  await machine.writeServiceLogTo(current);
 }

@@ -1,210 +1,132 @@
-import { spawn } from 'node:child_process';
-import { EventEmitter } from 'node:events';
-import { closeSync, openSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import type { Socket } from 'node:net';
 import { TestbedError } from '../host/errors.js';
-import { isAlive } from '../host/processes.js';
-import { tryConnect } from '../host/sockets.js';
-import { indent, tailOf } from '../host/tail.js';
-import { findTool } from '../host/tools.js';
-import { waitFor } from '../host/wait.js';
-import type { Switch } from '../network/switch.js';
-import { markConsole } from '../qemu/console.js';
-import { Qmp } from '../qemu/qmp.js';
-import type { Workspace } from '../workspace/paths.js';
-import type { GuestSocket, SocketFolder } from '../workspace/socket-folder.js';
-import { guestName, NETWORKS, type Network } from '../workspace/topology.js';
-import { Agent } from './agent.js';
-import { killProcess } from './processes.js';
+import { allEnded } from '../host/wait.js';
+import { DISK_NODES } from '../qemu/arguments.js';
+import { failDataDisk, repairDataDisk, throttleDataDisk } from '../qemu/disk-faults.js';
+import { tagDisk } from '../qemu/disks.js';
+import { cancelMigration, loadMemory, saveMemory } from '../qemu/migration.js';
+import { CpuLimit } from './cpu-limit.js';
+import { GuestRefusal, type VirtualMachine, type Words } from './interface.js';
+import { probe, type GuestCondition, type ProbeDepth } from './probe.js';
+import { QemuProcess } from './qemu-process.js';
 
-export interface Surroundings {
-  workspace: Workspace;
-  sockets: SocketFolder;
-  switches: Record<Network, Switch>;
-}
+const CALL_TIMEOUT_MS = 120_000;
 
-interface Channels {
-  qmp: Qmp;
-  agent: Agent;
-}
+/** A real guest. interface.ts says what each method does. */
+export class Machine extends QemuProcess implements VirtualMachine {
+  private readonly cpuLimit = new CpuLimit(() => (this.running ? this.pid : undefined));
 
-interface MachineEvents {
-  /** The guest's memory is gone: it rebooted, or its QEMU ended. */
-  amnesia: [];
-  /** The control script reports a verb. */
-  event: [words: string[]];
-}
-
-/** One guest: its QEMU process, if any, and the connections to it. */
-export class Machine extends EventEmitter<MachineEvents> {
-  readonly name: string;
-  private channels: Promise<Channels> | undefined;
-  private killing = false;
-
-  constructor(
-    readonly id: number,
-    private readonly around: Surroundings,
-    /** Of a QEMU that an earlier supervisor launched. */
-    private pid?: number,
-  ) {
-    super();
-    this.name = guestName(id);
+  override async launch(program: string, args: string[]): Promise<void> {
+    this.cpuLimit.suspend(true);
+    this.cpuLimit.set(1);
+    await super.launch(program, args);
   }
 
-  get running(): boolean {
-    if (this.pid !== undefined && !isAlive(this.pid)) {
-      this.pid = undefined;
-      // Whoever calls `kill` knows what follows from it. Nobody expects a QEMU to end by itself.
-      if (!this.killing) queueMicrotask(() => this.emit('amnesia'));
-    }
-    return this.pid !== undefined;
-  }
-
-  /** Starts QEMU, with the guest held before its first instruction. */
-  async launch(program: string, args: string[]): Promise<void> {
-    const { workspace } = this.around;
-    await this.kill();
-    markConsole(workspace.console(this.id));
-    const log = openSync(workspace.qemuLog(this.id), 'w', 0o600);
-    // Detached, so that it outlives the supervisor. QEMU's own -daemonize crashes on macOS.
-    const child = spawn(findTool(program) ?? program, args, {
-      cwd: workspace.root,
-      detached: true,
-      stdio: ['ignore', log, log],
-    });
-    closeSync(log);
-    child.on('error', () => undefined).unref();
-    this.pid = child.pid;
-    this.killing = false;
-    await this.connect();
-  }
-
-  /** As abrupt as a power cut. */
-  async kill(): Promise<void> {
-    const channels = this.channels;
-    this.channels = undefined;
-    this.killing = true;
-    if (this.running && this.pid !== undefined)
-      await killProcess(this.pid, `The QEMU of ${this.name}`);
-    this.pid = undefined;
-    (await channels?.catch(() => undefined))?.qmp.close();
-    await rm(this.around.workspace.pidFile(this.id), { force: true });
-  }
-
-  async qmp(): Promise<Qmp> {
-    return (await this.connect()).qmp;
-  }
-
-  async agent(): Promise<Agent> {
-    return (await this.connect()).agent;
-  }
-
-  async execute<T = unknown>(command: string, args?: object): Promise<T> {
-    return (await this.qmp()).execute<T>(command, args);
-  }
-
-  /** `running`, or QEMU's word for why it is not, such as `paused`. */
   async runState(): Promise<string> {
     return (await this.execute<{ status: string }>('query-status')).status;
   }
 
-  /** Fails at once for a guest that could not answer. */
   async expectAwake(): Promise<void> {
     if ((await this.runState()) === 'running') return;
     const hint = `Run \`allocdb-qemu-testbed fault resume ${this.id}\` first.`;
     throw new TestbedError('state', `${this.name} is paused.`, hint);
   }
 
-  /** Runs a verb of testbed-guest as root, and gives its output. */
-  async call(words: readonly (string | number)[], timeoutMs = 120_000): Promise<string> {
+  async pause(): Promise<void> {
+    await this.execute('stop');
+    this.cpuLimit.suspend(true);
+  }
+
+  async resume(): Promise<void> {
+    await this.execute('cont');
+    this.cpuLimit.suspend(false);
+  }
+
+  /** Unlike `kill`, this lets QEMU flush its disks. */
+  async quit(): Promise<void> {
+    await this.execute('quit');
+  }
+
+  async writeServiceLogTo(file: string): Promise<void> {
+    const backend = { type: 'file', data: { out: file, append: true } };
+    await this.execute('chardev-change', { id: 'service-log', backend });
+  }
+
+  limitCpu(share: number): void {
+    this.cpuLimit.set(share);
+  }
+
+  probe(depth: ProbeDepth, timeoutMs: number): Promise<GuestCondition> {
+    const request = async (words: string[]): Promise<string> =>
+      (await (await this.agent()).request(words, timeoutMs)).output;
+    return probe(this, request, depth, timeoutMs);
+  }
+
+  call(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+    return this.request(words, timeoutMs, false);
+  }
+
+  callInOrder(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+    return this.request(words, timeoutMs, true);
+  }
+
+  async throttleDisk(iops: number): Promise<void> {
+    await throttleDataDisk(await this.qmp(), iops);
+  }
+
+  async failDisk(writesOnly: boolean): Promise<void> {
+    await failDataDisk(await this.qmp(), writesOnly);
+  }
+
+  async repairDisk(): Promise<void> {
+    await repairDataDisk(await this.qmp());
+  }
+
+  async createDiskSnapshot(tag: string): Promise<void> {
+    for (const disk of this.around.workspace.disks(this.id)) {
+      await (this.running
+        ? this.execute('blockdev-snapshot-internal-sync', { device: this.node(disk), name: tag })
+        : tagDisk(disk, 'create', tag));
+    }
+  }
+
+  async deleteDiskSnapshot(disk: string, tag: string): Promise<void> {
+    const args = { device: this.node(disk), name: tag };
+    await (this.running
+      ? this.execute('blockdev-snapshot-delete-internal-sync', args)
+      : tagDisk(disk, 'delete', tag));
+  }
+
+  async revertDisks(tag: string): Promise<void> {
+    await allEnded(this.around.workspace.disks(this.id).map((disk) => tagDisk(disk, 'apply', tag)));
+  }
+
+  async saveMemory(file: string, signal: AbortSignal): Promise<void> {
+    const socket = this.around.sockets.guest(this.id, 'migration');
+    await saveMemory(await this.qmp(), { file, socket, signal });
+  }
+
+  async loadMemory(file: string): Promise<void> {
+    await loadMemory(await this.qmp(), file);
+  }
+
+  async releaseAfterSave(stayPaused: boolean): Promise<void> {
+    await cancelMigration(await this.qmp());
+    if (!stayPaused) return this.resume();
+    if ((await this.runState()) === 'paused') return;
+    // QEMU takes its disks back at `cont`, so a guest that is to stay paused runs for an instant.
+    await Promise.all([this.execute('cont'), this.pause()]);
+  }
+
+  /** Snapshot commands take the node that the guest sees, which hands them down to the image's. */
+  private node(disk: string): string {
+    return disk === this.around.workspace.overlay(this.id) ? DISK_NODES.system : DISK_NODES.dataTop;
+  }
+
+  private async request(words: Words, timeoutMs: number, ordered: boolean): Promise<string> {
     await this.expectAwake();
-    const { status, output } = await (await this.agent()).request(words.map(String), timeoutMs);
+    const agent = await this.agent();
+    const { status, output } = await agent.request(words.map(String), timeoutMs, ordered);
     if (status === 0) return output;
-    const hint = 'See `allocdb-qemu-testbed status` for the state of the guests.';
-    throw new TestbedError(
-      'guest',
-      `${this.name}: ${output || `${words[0]} exited with ${status}`}`,
-      hint,
-    );
-  }
-
-  /** Plugs the guest into any switch that has lost it. */
-  async plugIn(): Promise<boolean> {
-    const { switches, sockets } = this.around;
-    const loose = NETWORKS.filter((network) => !switches[network].isConnected(this.id));
-    const tries = loose.map((network) =>
-      switches[network].connect(this.id, sockets.guest(this.id, network)),
-    );
-    return (await Promise.allSettled(tries)).every(({ status }) => status === 'fulfilled');
-  }
-
-  private connect(): Promise<Channels> {
-    if (!this.running) {
-      const how = this.id === 0 ? 'start' : `fault power-on ${this.id}`;
-      const hint = `Run \`allocdb-qemu-testbed ${how}\` first.`;
-      return Promise.reject(new TestbedError('state', `${this.name} is not running.`, hint));
-    }
-    if (this.channels !== undefined) return this.channels;
-    const drop = (): void => {
-      if (this.channels === channels) this.channels = undefined;
-    };
-    const channels = this.openChannels(drop);
-    channels.catch(drop);
-    return (this.channels = channels);
-  }
-
-  private async openChannels(onClose: () => void): Promise<Channels> {
-    const qmp = await Qmp.open(await this.socket('qmp'), this.name).catch(
-      async (error: unknown) => {
-        // QEMU opens its sockets before its disks, so it may yet fail over one of those.
-        await waitFor(() => !this.running, { timeoutMs: 1000, onTimeout: () => error as Error });
-        throw await this.exitError();
-      },
-    );
-    try {
-      const socket = await this.socket('agent');
-      const agent = new Agent(socket, this.name, (words) => this.emit('event', words));
-      socket.on('close', () => qmp.close());
-      qmp.on('event', (name) => {
-        if (name !== 'RESET') return;
-        markConsole(this.around.workspace.console(this.id));
-        agent.forget('is rebooting');
-        this.emit('amnesia');
-      });
-      qmp.on('close', () => {
-        onClose();
-        agent.close();
-      });
-      await this.until(() => this.plugIn(), 'network');
-      return { qmp, agent };
-    } catch (error) {
-      qmp.close();
-      throw error;
-    }
-  }
-
-  private socket(kind: GuestSocket): Promise<Socket> {
-    return this.until(() => tryConnect(this.around.sockets.guest(this.id, kind)), kind);
-  }
-
-  private until<T>(attempt: () => Promise<T | undefined | false>, socket: string): Promise<T> {
-    const onTimeout = (): Error =>
-      new TestbedError(
-        'timeout',
-        `The QEMU of ${this.name} does not listen on its ${socket} socket.`,
-        'Run `allocdb-qemu-testbed stop`, then `start`.',
-      );
-    const checked = async (): Promise<T | undefined | false> => {
-      if (!this.running) throw await this.exitError();
-      return attempt();
-    };
-    return waitFor(checked, { timeoutMs: 30_000, intervalMs: 5, onTimeout });
-  }
-
-  async exitError(): Promise<TestbedError> {
-    const log = indent(await tailOf(this.around.workspace.qemuLog(this.id), 10));
-    const hint = 'Mend what QEMU names. `allocdb-qemu-testbed doctor` checks this host.';
-    return new TestbedError('guest', `The QEMU of ${this.name} exited:\n${log}`, hint);
+    throw new GuestRefusal(`${this.name}: ${output || `${words[0]} exited with ${status}`}`);
   }
 }

@@ -1,5 +1,6 @@
+import { ignored } from '../host/debug.js';
 import { withDeadline } from '../host/wait.js';
-import type { Machine } from './machine.js';
+import type { VirtualMachine } from './interface.js';
 
 /** What a guest and its service are doing now. */
 export interface GuestCondition {
@@ -20,7 +21,8 @@ export type ProbeDepth = 'boot' | 'health' | 'role' | 'all';
 const LEADER_WORDS = ['leader', 'primary', 'master'];
 
 export async function probe(
-  machine: Machine,
+  machine: Pick<VirtualMachine, 'id' | 'name' | 'running' | 'runState'>,
+  request: (words: string[]) => Promise<string>,
   depth: ProbeDepth,
   timeoutMs: number,
 ): Promise<GuestCondition> {
@@ -29,7 +31,7 @@ export async function probe(
     const state = await machine.runState();
     if (state !== 'running')
       return { ...base, phase: 'paused', ...(state !== 'paused' && { pausedBy: state }) };
-    const { output } = await (await machine.agent()).request(['probe', depth], timeoutMs);
+    const output = await request(['probe', depth]);
     const field = (key: string): string | undefined =>
       new RegExp(`^${key}=(.*)$`, 'm').exec(output)?.[1];
     const role = field('role')?.trim();
@@ -43,7 +45,8 @@ export async function probe(
   };
   try {
     return await withDeadline(ask(), { timeoutMs, onTimeout: () => new Error('no answer') });
-  } catch {
+  } catch (error) {
+    if (machine.running) ignored(`probing ${machine.name}`)(error);
     return { ...base, phase: machine.running ? 'silent' : 'off' };
   }
 }

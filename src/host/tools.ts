@@ -1,7 +1,9 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
+import { traced } from './debug.js';
 import { TestbedError, throwIfAborted } from './errors.js';
 import { packageFile } from './locations.js';
+import { commandLine } from './shell.js';
 
 /** Where a program is on PATH, or in the sbin folders that Debian leaves off a user's PATH. */
 export function findTool(name: string): string | undefined {
@@ -25,10 +27,18 @@ export interface ToolOptions {
 }
 
 /** Runs a program of the host, with no shell, and returns its standard output. */
-export async function runTool(
+export function runTool(
   name: string,
   args: readonly string[],
-  { cwd, env, signal, killSignal = 'SIGTERM', timeoutMs = 120_000, hint }: ToolOptions = {},
+  options: ToolOptions = {},
+): Promise<string> {
+  return traced('tool', commandLine([name, ...args]), () => execute(name, args, options));
+}
+
+async function execute(
+  name: string,
+  args: readonly string[],
+  { cwd, env, signal, killSignal = 'SIGTERM', timeoutMs = 120_000, hint }: ToolOptions,
 ): Promise<string> {
   const { execa } = await import('execa');
   const subprocess = execa(findTool(name) ?? name, args, {

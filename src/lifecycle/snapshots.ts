@@ -211,7 +211,7 @@ export async function reset(
   await killAll(workspace);
   await expectBlanks(workspace, manifest);
   await removeSnapshot(workspace, INITIAL);
-  await beginRewind(workspace, BLANK_TAG);
+  beginRewind(workspace, BLANK_TAG);
   await start(workspace, settings, context, { verifySnapshot });
   return 'boot';
 }

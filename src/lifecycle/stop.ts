@@ -106,7 +106,6 @@ export async function finishRewind(
     );
   await rewindAll(workspace, settings.replicas, tag);
   if (tag === BLANK_TAG) {
-    await rm(workspace.faults, { force: true });
     await Promise.all(
       guestIds(settings.replicas).map((id) => rm(workspace.firmwareVars(id), { force: true })),
     );

@@ -13,20 +13,25 @@ export async function throttleDataDisk(qmp: Qmp, iops: number): Promise<void> {
 /** Puts a blkdebug node between the guest and its data disk. The image itself never sees an error. */
 export async function failDataDisk(qmp: Qmp, writesOnly: boolean): Promise<void> {
   const types = writesOnly ? ['write'] : ['read', 'write'];
-  await qmp.execute('blockdev-add', {
-    driver: 'blkdebug',
-    'node-name': FAILING_NODE,
-    image: DISK_NODES.data,
-    'inject-error': types.map((iotype) => ({ event: `${iotype}_aio`, iotype, errno: EIO })),
-  });
+  if (!(await hasFailingNode(qmp)))
+    await qmp.execute('blockdev-add', {
+      driver: 'blkdebug',
+      'node-name': FAILING_NODE,
+      image: DISK_NODES.data,
+      'inject-error': types.map((iotype) => ({ event: `${iotype}_aio`, iotype, errno: EIO })),
+    });
   await routeThrough(qmp, FAILING_NODE);
 }
 
-export async function mendDataDisk(qmp: Qmp): Promise<void> {
-  const nodes = await qmp.execute<{ 'node-name': string }[]>('query-named-block-nodes');
-  if (!nodes.some((node) => node['node-name'] === FAILING_NODE)) return;
+export async function repairDataDisk(qmp: Qmp): Promise<void> {
+  if (!(await hasFailingNode(qmp))) return;
   await routeThrough(qmp, DISK_NODES.data);
   await qmp.execute('blockdev-del', { 'node-name': FAILING_NODE });
+}
+
+async function hasFailingNode(qmp: Qmp): Promise<boolean> {
+  const nodes = await qmp.execute<{ 'node-name': string }[]>('query-named-block-nodes');
+  return nodes.some((node) => node['node-name'] === FAILING_NODE);
 }
 
 async function routeThrough(qmp: Qmp, file: string): Promise<void> {

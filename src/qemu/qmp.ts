@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
+import { debug, traced } from '../host/debug.js';
 import { messageOf, TestbedError } from '../host/errors.js';
 import { LineSplitter } from '../host/lines.js';
 import { withDeadline } from '../host/wait.js';
@@ -53,7 +54,16 @@ export class Qmp extends EventEmitter<{ event: [name: string]; close: [] }> {
     return qmp;
   }
 
-  async execute<T = unknown>(command: string, args: object = {}): Promise<T> {
+  execute<T = unknown>(command: string, args: object = {}): Promise<T> {
+    const call = `${this.name} ${command} ${JSON.stringify(args)}`;
+    return traced('qmp', call, () => this.exchange<T>(command, args));
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  private async exchange<T>(command: string, args: object): Promise<T> {
     const id = this.nextId++;
     const subject = `The QEMU of ${this.name}`;
     const reply = new Promise<Message>((resolve) => {
@@ -81,12 +91,9 @@ export class Qmp extends EventEmitter<{ event: [name: string]; close: [] }> {
     }
   }
 
-  close(): void {
-    this.socket.destroy();
-  }
-
   private receive(line: string): void {
     const message = JSON.parse(line) as Message;
+    if (message.event !== undefined) debug('qmp', `${this.name} reports ${message.event}`);
     if (message.event !== undefined) this.emit('event', message.event);
     else if (message.id !== undefined) this.pending.get(message.id)?.(message);
   }

@@ -1,47 +1,32 @@
+import { renameSync, writeFileSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
-import { unlessMissing, writeAtomically } from '../host/files.js';
+import { storeFaults } from '../faults/ledger-file.js';
+import type { VirtualMachine } from '../guests/interface.js';
+import { ignored } from '../host/debug.js';
+import { partialPath, unlessMissing } from '../host/files.js';
 import { allEnded } from '../host/wait.js';
-import { DISK_NODES } from '../qemu/arguments.js';
 import { listTags, tagDisk } from '../qemu/disks.js';
-import type { Qmp } from '../qemu/qmp.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestIds } from '../workspace/topology.js';
-import { recordFile, snapshotNames } from './store.js';
+import { recordFile, snapshotNames, type SnapshotRecord } from './store.js';
 
 export const TAG_PREFIX = 'snapshot-';
 
-/** A guest's disks are reached through its QEMU while it runs, and by qemu-img otherwise. */
-export interface DiskOwner {
-  id: number;
-  qmp?: Qmp;
-}
-
-export async function createTag(
-  workspace: Workspace,
-  { id, qmp }: DiskOwner,
-  name: string,
-): Promise<void> {
-  for (const { path, device } of disksOf(workspace, id)) {
-    await (qmp?.execute('blockdev-snapshot-internal-sync', { device, name }) ??
-      tagDisk(path, 'create', name));
-  }
-}
+/** With only an id, the guest must be off. */
+export type DiskOwner = Pick<VirtualMachine, 'id'> &
+  Partial<Pick<VirtualMachine, 'deleteDiskSnapshot'>>;
 
 /** Frees what belongs to no snapshot: left by one that was deleted, or by a save that failed. */
-export async function sweepTags(workspace: Workspace, owners: DiskOwner[]): Promise<void> {
-  const records = (await snapshotNames(workspace)).map((name) =>
-    recordFile(workspace.snapshot(name)).read(),
-  );
+export async function sweepTags(workspace: Workspace, owners: readonly DiskOwner[]): Promise<void> {
   // A record that cannot be read may own any tag.
-  const known = await Promise.all(records).catch(() => undefined);
+  const known = await readRecords(workspace);
   if (known === undefined) return;
   const kept = new Set([...known.map((record) => record?.tag), await pendingRewind(workspace)]);
-  const sweep = async ({ id, qmp }: DiskOwner): Promise<void> => {
-    for (const { path, device } of disksOf(workspace, id)) {
-      for (const name of await listTags(path)) {
-        if (!name.startsWith(TAG_PREFIX) || kept.has(name)) continue;
-        await (qmp?.execute('blockdev-snapshot-delete-internal-sync', { device, name }) ??
-          tagDisk(path, 'delete', name));
+  const sweep = async (owner: DiskOwner): Promise<void> => {
+    for (const disk of workspace.disks(owner.id)) {
+      for (const tag of await listTags(disk)) {
+        if (!tag.startsWith(TAG_PREFIX) || kept.has(tag)) continue;
+        await (owner.deleteDiskSnapshot?.(disk, tag) ?? tagDisk(disk, 'delete', tag));
       }
     }
   };
@@ -49,15 +34,14 @@ export async function sweepTags(workspace: Workspace, owners: DiskOwner[]): Prom
 }
 
 /**
- * Disks are turned back one by one. From this call until `endRewind`, they may be of mixed ages,
- * and whoever finds the mark finishes the job before any guest boots.
+ * Disks are reverted one by one. From this call until `endRewind`, they may be of mixed ages,
+ * and whoever finds the mark finishes the job before any guest boots. It does not wait, so that
+ * a caller can check, mark and kill with no frame passing in between.
  */
-export function beginRewind(workspace: Workspace, tag: string): Promise<void> {
-  return writeAtomically(workspace.rewindMark, tag);
-}
-
-export async function rewindGuest(workspace: Workspace, id: number, tag: string): Promise<void> {
-  await allEnded(workspace.disks(id).map((path) => tagDisk(path, 'apply', tag)));
+export function beginRewind(workspace: Workspace, tag: string): void {
+  const scratch = partialPath(workspace.rewindMark);
+  writeFileSync(scratch, tag, { mode: 0o600 });
+  renameSync(scratch, workspace.rewindMark);
 }
 
 export async function rewindAll(
@@ -65,7 +49,11 @@ export async function rewindAll(
   replicas: number,
   tag: string,
 ): Promise<void> {
-  await allEnded(guestIds(replicas).map((id) => rewindGuest(workspace, id, tag)));
+  const disks = guestIds(replicas).flatMap((id) => workspace.disks(id));
+  await allEnded(disks.map((disk) => tagDisk(disk, 'apply', tag)));
+  // The faults that are kept on the disks go back with them.
+  const records = await readRecords(workspace);
+  await storeFaults(workspace, records?.find((record) => record?.tag === tag)?.faults ?? []);
 }
 
 export function endRewind(workspace: Workspace): Promise<void> {
@@ -76,10 +64,10 @@ export function pendingRewind(workspace: Workspace): Promise<string | undefined>
   return unlessMissing(readFile(workspace.rewindMark, 'utf8'));
 }
 
-/** Snapshot commands take the node that the guest sees, which hands them down to the image's. */
-function disksOf(workspace: Workspace, id: number): { path: string; device: string }[] {
-  const { system, dataTop } = DISK_NODES;
-  return workspace
-    .disks(id)
-    .map((path, index) => ({ path, device: index === 0 ? system : dataTop }));
+async function readRecords(
+  workspace: Workspace,
+): Promise<(SnapshotRecord | undefined)[] | undefined> {
+  const names = await snapshotNames(workspace);
+  const records = names.map((name) => recordFile(workspace.snapshot(name)).read());
+  return Promise.all(records).catch(ignored('reading the snapshots'));
 }

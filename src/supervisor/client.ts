@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { isDebugging, traced } from '../host/debug.js';
 import { aborted, TestbedError, throwIfAborted } from '../host/errors.js';
 import { tryConnect } from '../host/sockets.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -33,10 +34,18 @@ export async function callSupervisor<M extends Method>(
   params: Params<M>,
   options: CallOptions = {},
 ): Promise<Result<M>> {
-  const request = { version: PROTOCOL_VERSION, root: workspace.root, method, params };
+  const request = {
+    version: PROTOCOL_VERSION,
+    root: workspace.root,
+    method,
+    params,
+    debug: isDebugging(),
+  };
   for (let attempt = 1; ; attempt++) {
     throwIfAborted(options.signal);
-    const reply = await exchange(await reach(workspace, options), request, options);
+    const reply = await traced('supervisor', method, async () =>
+      exchange(await reach(workspace, options), request, options),
+    );
     if (reply.type === 'result') return reply.result as Result<M>;
     if (reply.type === 'error') throw new TestbedError(reply.code, reply.message, reply.hint);
     if (reply.type === 'working' || attempt === 5) {
@@ -54,7 +63,7 @@ async function reach(workspace: Workspace, options: CallOptions): Promise<Socket
   return spawnSupervisor(workspace, sockets, options);
 }
 
-/** Gives the last reply. `leaving` means that the call was not taken, and can be made again. */
+/** Returns the last reply. `leaving` means that the call was not taken, and can be made again. */
 function exchange(
   socket: Socket,
   request: Request,
@@ -82,6 +91,7 @@ function exchange(
     signal?.addEventListener('abort', abort);
     socket.on('close', release);
     wire.onMessage = (reply): void => {
+      if (reply.type === 'debug') return void process.stderr.write(`${reply.line}\n`);
       if (reply.type === 'working' && last.type === 'leaving') onAccepted?.(wire);
       last = reply;
       if (reply.type === 'result' || reply.type === 'error') release();

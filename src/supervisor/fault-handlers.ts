@@ -1,64 +1,76 @@
-import { presentFault } from '../faults/describe.js';
-import type { Target } from '../faults/request.js';
+import type { Target } from '../faults/fields.js';
+import { heal, listFaults } from '../faults/heal.js';
+import { inject } from '../faults/inject.js';
+import type { Effect } from '../faults/table.js';
 import { formatTarget, resolveTarget } from '../faults/targets.js';
-import type { Effect, Fault } from '../faults/types.js';
-import { TestbedError } from '../host/errors.js';
+import type { Fault } from '../faults/types.js';
+import { TestbedError, throwIfAborted } from '../host/errors.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
 
 export function faultHandlers(
   state: State,
 ): Pick<Handlers, 'inject' | 'heal' | 'revive' | 'faults'> {
-  const { cluster, ledger, injector, turn } = state;
+  const { guests, ledger, access, turn } = state;
   const resolve = async (target: Target, control: boolean): Promise<number[]> =>
-    resolveTarget(target, await injector.scene([target]), { control });
+    resolveTarget(target, await access.scene([target]), { control });
 
   /** A guest that went off by itself becomes a fault, so that one path turns every guest on. */
-  const admitOutages = (guests: number[]): void => {
-    const targets = guests.filter(
-      (id) => !cluster.machine(id).running && !ledger.find(id, 'power-off'),
+  const admitOutages = (ids: number[]): void => {
+    const targets = ids.filter(
+      (id) => !guests.machine(id).running && !ledger.find(id, 'power-off'),
     );
     if (targets.length === 0) return;
-    const record = ledger.number({ effect: { kind: 'power-off' }, targets, links: [], seed: 0 });
-    ledger.add(record);
+    const record = ledger.add({ effect: { kind: 'power-off' }, targets, links: [], seed: 0 });
     ledger.announce('fault', 'guest', record);
   };
 
   const undo = async (
     kinds: Effect['kind'][],
-    guests: number[],
+    ids: number[],
     condition: string,
+    signal: AbortSignal,
   ): Promise<Fault[]> => {
-    const healed = await injector.heal(
-      { which: ({ effect }) => kinds.includes(effect.kind), guests },
+    const healed = await heal(
+      access,
+      ({ effect }, guest) => kinds.includes(effect.kind) && ids.includes(guest),
       'command',
+      signal,
     );
     if (healed.length > 0) return healed;
-    const message = `Nothing to do: no replica of ${formatTarget(guests)} is ${condition}.`;
+    const message = `Nothing to do: no replica of ${formatTarget(ids)} is ${condition}.`;
     throw new TestbedError('fault', message, 'See `allocdb-qemu-testbed fault list`.');
   };
 
   return {
-    inject: ({ request }) => turn.share(() => injector.inject(request)),
+    inject: ({ request }, { signal }) => turn.share(() => inject(access, request, signal)),
 
-    heal: ({ target, fault }) =>
+    heal: ({ target, fault }, { signal }) =>
       turn.share(async () => {
-        const guests = target === undefined ? undefined : await resolve(target, true);
-        return injector.heal(
-          { which: ({ id }) => fault === undefined || id === fault, guests },
+        const ids = target === undefined ? undefined : await resolve(target, true);
+        return heal(
+          access,
+          ({ id }, guest) => (fault ?? id) === id && (ids?.includes(guest) ?? true),
           'command',
+          signal,
         );
       }),
 
-    revive: ({ verb, target, process }) =>
+    revive: ({ verb, target, process }, { signal }) =>
       turn.share(async () => {
-        const guests = await resolve(target, false);
+        const ids = await resolve(target, false);
+        throwIfAborted(signal);
         if (verb === 'resume')
-          return undo(process ? ['pause-process'] : ['pause', 'pause-process'], guests, 'paused');
-        admitOutages(guests);
-        return undo(['power-off'], guests, 'off');
+          return undo(
+            process ? ['pause-process'] : ['pause', 'pause-process'],
+            ids,
+            'paused',
+            signal,
+          );
+        admitOutages(ids);
+        return undo(['power-off'], ids, 'off', signal);
       }),
 
-    faults: () => ledger.faults.map(presentFault),
+    faults: () => listFaults(access),
   };
 }

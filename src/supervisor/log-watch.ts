@@ -1,11 +1,12 @@
+import type { Cluster } from '../guests/cluster.js';
 import { needsRotation, rotateServiceLog } from '../guests/log-rotation.js';
 import { ignored } from '../host/debug.js';
-import type { State } from './state.js';
+import type { Queue } from '../host/queue.js';
 
 const INTERVAL_MS = 2000;
 
 /** Keeps the host's copies of the services' logs from growing without bound. */
-export function watchLogs({ cluster, turn }: State): void {
+export function watchLogs(cluster: Cluster, turn: Queue): void {
   const { workspace } = cluster;
   const look = async (): Promise<void> => {
     for (const machine of cluster.running) {

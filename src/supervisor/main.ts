@@ -1,15 +1,19 @@
 import { fstatSync, openSync, realpathSync, rmSync } from 'node:fs';
+import { Cluster } from '../guests/cluster.js';
+import { readLaunchPlan } from '../guests/launch-plan.js';
 import { supervisorTitle } from '../guests/processes.js';
 import { messageOf, TestbedError } from '../host/errors.js';
 import { acquireLock } from '../host/lock.js';
 import { listen } from '../host/sockets.js';
 import { Workspace } from '../workspace/paths.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
+import { CONTROL } from '../workspace/topology.js';
 import { faultHandlers } from './fault-handlers.js';
 import { lifecycleHandlers } from './lifecycle-handlers.js';
 import { watchLogs } from './log-watch.js';
 import { createSupervisorServer } from './server.js';
-import { adopt, type State } from './state.js';
+import { snapshotHandlers } from './snapshot-handlers.js';
+import { adopt } from './state.js';
 import { streamHandlers } from './stream-handlers.js';
 import { trafficHandlers } from './traffic-handlers.js';
 
@@ -37,27 +41,29 @@ async function supervise(workspace: Workspace): Promise<void> {
     { folder: sockets.supervisorLock, subject: 'the guests', purpose: 'supervisor', waitMs: 0 },
     {},
   );
-  const state = await adopt(workspace, sockets);
+  const cluster = new Cluster(workspace, sockets, await readLaunchPlan(workspace));
+  const state = await adopt(cluster);
   let calls = 0;
   const server = createSupervisorServer({
     workspace,
     handlers: {
-      ...lifecycleHandlers(state),
+      ...lifecycleHandlers(state, cluster),
+      ...snapshotHandlers(state, () => cluster.sessions.to(CONTROL)),
       ...faultHandlers(state),
-      ...trafficHandlers(state.cluster),
-      ...streamHandlers(state.cluster),
+      ...trafficHandlers(cluster),
+      ...streamHandlers(cluster),
     },
     onOutdated: () => process.exit(0),
     onLoad: (change) => (calls += change),
   });
   rmSync(sockets.supervisor, { force: true });
   await listen(server, sockets.supervisor);
-  watchLogs(state);
-  watch(state, () => calls > 0);
+  watchLogs(cluster, state.turn);
+  watch(cluster, () => calls > 0);
 }
 
 /** Leaves when the guests have gone, and takes them along when the workspace is deleted. */
-function watch({ cluster }: State, busy: () => boolean): void {
+function watch(cluster: Cluster, busy: () => boolean): void {
   const anchor = openSync(cluster.workspace.id, 'r');
   let idleLooks = 0;
   const look = async (): Promise<void> => {

@@ -6,13 +6,13 @@ import type { LinkTraffic } from '../network/traffic.js';
 import type { Network } from '../workspace/topology.js';
 
 /** A supervisor that gets a request of another version makes way for a new one. */
-export const PROTOCOL_VERSION = 2;
+export const PROTOCOL_VERSION = 3;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
 export interface Methods {
-  /** Launches the guests that are not running, and gives their ids. */
+  /** Launches the guests that are not running, and returns their ids. */
   boot(params: object): number[];
-  /** Gives the guests that had to be forced off. */
+  /** Returns the guests that had to be forced off. */
   shutDown(params: { guests?: number[]; graceMs: number }): number[];
   probe(params: { guests?: number[]; depth: ProbeDepth; timeoutMs: number }): GuestCondition[];
   /** A verb of testbed-guest, through the agent. */
@@ -20,7 +20,7 @@ export interface Methods {
   setClocks(params: object): void;
   /** Opens the SSH connection to a guest, unless it is open. */
   connect(params: { guest: number }): void;
-  /** Uses all three streams. Gives the exit status. */
+  /** Uses all three streams. Returns the exit status. */
   exec(params: { guest: number; command: string }): number;
   /** Answers once the connection stands. The streams then carry it. */
   tunnel(params: { guest: number; host: string; port: number }): void;
@@ -50,12 +50,15 @@ export interface Request {
   root: string;
   method: Method;
   params: object;
+  /** Asks for the supervisor's debug lines while the call lasts. */
+  debug?: boolean;
 }
 
 export type Reply =
   /** Sent at once and then every few seconds, so that a slow call differs from a hung supervisor. */
   | { type: 'working' }
   | { type: 'leaving' }
+  | { type: 'debug'; line: string }
   | { type: 'result'; result?: unknown }
   | { type: 'error'; code: ErrorCode; message: string; hint: string };
 

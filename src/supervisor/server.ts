@@ -1,4 +1,5 @@
 import { createServer, type Server, type Socket } from 'node:net';
+import { onDebugLine } from '../host/debug.js';
 import { explain, messageOf, TestbedError } from '../host/errors.js';
 import {
   HEARTBEAT_MS,
@@ -47,7 +48,7 @@ function accept(socket: Socket, served: Served): void {
 }
 
 async function answer(
-  { method, params }: Request,
+  { method, params, debug }: Request,
   call: Call,
   { handlers, onLoad }: Served,
 ): Promise<void> {
@@ -55,6 +56,9 @@ async function answer(
   const beat = (): void => wire.send({ type: 'working' });
   const heartbeat = setInterval(beat, HEARTBEAT_MS);
   beat();
+  const stopForwarding = debug
+    ? onDebugLine((line) => wire.send({ type: 'debug', line }))
+    : undefined;
   onLoad(1);
   try {
     const handler = handlers[method] as (params: object, call: Call) => unknown;
@@ -66,6 +70,7 @@ async function answer(
     wire.socket.end().resume();
   } finally {
     clearInterval(heartbeat);
+    stopForwarding?.();
     onLoad(-1);
   }
 }

@@ -2,6 +2,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { findProcesses } from '../guests/processes.js';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { packageFile } from '../host/locations.js';
 import { tryConnect } from '../host/sockets.js';
@@ -65,6 +66,6 @@ function launch(workspace: Workspace): ChildProcess {
     stdio: ['ignore', log, log],
   });
   closeSync(log);
-  child.on('error', () => undefined).unref();
+  child.on('error', ignored('starting the supervisor')).unref();
   return child;
 }

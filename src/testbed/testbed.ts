@@ -9,7 +9,7 @@ import { Workspace } from '../workspace/paths.js';
 import { MAX_REPLICAS, parseGuest } from '../workspace/topology.js';
 import type { Capture, CaptureOptions } from '../access/capture.js';
 import type { DeploySettings } from '../lifecycle/deploy.js';
-import { Faults } from './fault-api.js';
+import { faultsOf, type Faults } from './fault-api.js';
 import { ControlGuest, Guest, type Abortable, type Scope } from './guest.js';
 import type { PrepareSettings } from '../prepare/settings.js';
 import type { SnapshotInfo } from '../lifecycle/snapshots.js';
@@ -56,7 +56,7 @@ export class Testbed
     };
     this.workspace = this.scope.workspace.root;
     this.control = new ControlGuest(this.scope);
-    this.fault = new Faults(this.scope);
+    this.fault = faultsOf(this.scope);
     const snapshots = (): Promise<typeof import('../lifecycle/snapshots.js')> =>
       import('../lifecycle/snapshots.js');
     this.snapshot = {

@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
-import type { FaultRequest } from '../../faults/request.js';
+import type { CommandOption } from '../../faults/definition.js';
+import { FAULT_KINDS, kindNamed, type FaultKind, type FaultRequest } from '../../faults/table.js';
 import type { Fault } from '../../faults/types.js';
 import type { Faults } from '../../testbed/fault-api.js';
 import {
@@ -11,14 +12,6 @@ import {
   type CommonOptions,
 } from '../common.js';
 import { show, table } from '../print.js';
-
-const TO = ['--to <target>', 'only frames from the target to these guests'] as const;
-const SHARES = {
-  loss: 'drop',
-  duplicate: 'repeat',
-  reorder: 'hold back',
-  corrupt: 'flip a bit in',
-};
 
 export function addFault(program: Command): void {
   const fault = plainCommand(
@@ -35,92 +28,31 @@ export function addFault(program: Command): void {
     'after',
     '\nA target is an id, a list (1,2), leader, followers, minority, majority, random or all.',
   );
-  addNetworkKinds(fault);
-  addGuestKinds(fault);
+  for (const kind of FAULT_KINDS) addKind(fault, kind);
   addUndoing(fault);
 }
 
 export function faultTable(faults: Fault[]): string[] {
-  const row = ({ id, description, since, until = '-' }: Fault): string[] => [
+  const row = ({ id, description, since, until = '-', state }: Fault): string[] => [
     String(id),
-    description,
+    state === undefined ? description : `${description} (${state})`,
     since,
     until,
   ];
   return table(['ID', 'FAULT', 'SINCE', 'UNTIL'], faults.map(row), 'no faults in force');
 }
 
-function addNetworkKinds(fault: Command): void {
-  kind(fault, 'partition [groups...]', 'make frames between groups vanish', [
-    '1 2,3',
-    'leader --one-way',
-    '--shape bridge',
-  ])
-    .option('--one-way', 'drop only the frames from the first group')
-    .addOption(
-      new Option('--shape <shape>', 'instead of groups').choices(['halves', 'bridge', 'ring']),
-    );
-  kind(fault, 'delay <target> <delay>', 'delay frames', ['2 100ms --jitter 20ms'])
-    .option('--jitter <duration>', 'vary the delay by up to this much')
-    .option(...TO);
-  for (const [name, verb] of Object.entries(SHARES)) {
-    kind(fault, `${name} <target> <share>`, `${verb} a share of the frames`, [
-      '2 10%',
-      '1 5% --to 3',
-    ]).option(...TO);
-  }
-  kind(fault, 'bandwidth <target> <rate>', 'limit the rate of each link', ['2 1mbit']).option(
-    ...TO,
-  );
-}
-
-function addGuestKinds(fault: Command): void {
-  kind(fault, 'power-off <target>', 'kill the guest, losing what it has not synced', [
-    'leader --for 20s',
-  ]);
-  kind(fault, 'pause <target>', 'freeze the guest', ['2', 'leader --process']).option(
-    '--process',
-    'stop only the service',
-  );
-  kind(fault, 'crash <target>', "the control script's crash, undone by its restart", [
-    'leader --for 10s',
-  ]);
-  kind(fault, 'isolate <target>', "the control script's isolate, undone by its heal", [
-    '2 --for 10s',
-  ]);
-  kind(fault, 'disk-slow <target>', 'slow the data disk down', ['2 --iops 10']).requiredOption(
-    '--iops <count>',
-    'requests a second',
-    wholeNumber,
-  );
-  kind(fault, 'disk-error <target>', 'make the data disk fail with EIO', ['2 --writes']).option(
-    '--writes',
-    'let reads succeed',
-  );
-  kind(fault, 'disk-full <target>', 'fill the data disk', ['2']);
-  kind(fault, 'file-corrupt <target> <path>', 'flip one bit of a file in the data folder', [
-    '2 state.wal --offset 100',
-  ]).option('--offset <byte>', 'where (default: by the seed)', wholeNumber);
-  kind(fault, 'file-truncate <target> <path>', 'cut the tail off a file in the data folder', [
-    '2 state.wal --bytes 7',
-  ]).requiredOption('--bytes <count>', 'how many to cut off', wholeNumber);
-  // A negative offset looks like an option.
-  kind(fault, 'clock <target> <offset>', 'make the wall clock jump', [
-    '2 +5m',
-    'all -30s',
-  ]).allowUnknownOption();
-}
-
 /** A kind's arguments and options are named as the fields of its request are. */
-function kind(fault: Command, usage: string, description: string, examples: string[]): Command {
-  const [name] = usage.split(' ');
+function addKind(fault: Command, name: FaultKind): void {
+  const form = kindNamed(name).command;
   const command = workspaceCommand(
     fault,
-    usage,
-    description,
-    examples.map((args) => `fault ${name} ${args}`),
-  );
-  return command
+    `${name} ${form.arguments}`,
+    form.summary,
+    form.examples.map((args) => `fault ${name} ${args}`),
+  ).allowUnknownOption(form.negativeArguments === true);
+  for (const option of form.options ?? []) command.addOption(optionOf(option));
+  command
     .option('--for <duration>', 'heal it after this long, even if this command has gone')
     .option('--seed <number>', 'fix the random choices', wholeNumber)
     .option(...JSON_OPTION)
@@ -138,6 +70,12 @@ function kind(fault: Command, usage: string, description: string, examples: stri
         ...(until ? [`until=${until}`] : []),
       ]);
     });
+}
+
+function optionOf({ flags, help, choices, required, ...type }: CommandOption): Option {
+  const option = new Option(flags, help).makeOptionMandatory(required === true);
+  if (choices) option.choices(choices);
+  return type.wholeNumber ? option.argParser(wholeNumber) : option;
 }
 
 function addUndoing(fault: Command): void {

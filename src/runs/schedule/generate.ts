@@ -1,5 +1,6 @@
+import type { FaultKind } from '../../faults/table.js';
 import { between, seededRandom, shuffled } from '../../host/random.js';
-import { RECIPES, USUAL_SECONDS, type UndoableKind } from './kinds.js';
+import { RECIPES, USUAL_SECONDS, type Recipe } from './kinds.js';
 import type { Frame, Schedule, ScheduleStep } from './types.js';
 
 /** The load runs undisturbed for this long at each end, or for its share of a short run. */
@@ -11,7 +12,7 @@ const QUIET_SECONDS = [6, 9] as const;
  * depends on nothing but its arguments.
  */
 export function generateSchedule(
-  kinds: readonly UndoableKind[],
+  kinds: readonly FaultKind[],
   { seed, durationMs, replicas }: Frame,
 ): Schedule {
   const random = seededRandom(seed);
@@ -20,7 +21,7 @@ export function generateSchedule(
   let atMs = margin;
   for (let round = kinds; round.length > 0; round = shuffled(kinds, random)) {
     for (const kind of round) {
-      const { draw, seconds = USUAL_SECONDS, healing = 0 } = RECIPES[kind];
+      const { draw, seconds = USUAL_SECONDS, healing = 0 } = RECIPES[kind] as Recipe;
       const room = durationMs - margin - atMs;
       // Only the first fault is cut shorter than its kind needs, so that every run has one.
       if (steps.length > 0 && room < 1000 * seconds[0]) return { seed, durationMs, steps };

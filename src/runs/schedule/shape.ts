@@ -1,5 +1,6 @@
 import * as z from 'zod';
-import { faultRequestSchema } from '../../faults/request.js';
+import { faultRequestSchema, requestFields } from '../../faults/request.js';
+import { FAULT_KINDS, type FaultKind } from '../../faults/table.js';
 import { MAX_SEED } from '../../host/random.js';
 import type { YamlDocument } from '../../profiles/document.js';
 import { mistake, shown } from '../../profiles/place.js';
@@ -43,8 +44,7 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
   const place = document.placeOf(path);
   if (found === undefined) throw mistake(place, 'this key is missing.', HINT);
   if (path.at(-1) === 'kind') {
-    const kinds = faultRequestSchema.options.flatMap(({ shape }) => kindsOf(shape.kind));
-    const hint = `${didYouMean(shown(found).replaceAll('"', ''), kinds)}The kinds are ${kinds.join(', ')}.`;
+    const hint = `${didYouMean(shown(found).replaceAll('"', ''), FAULT_KINDS)}The kinds are ${FAULT_KINDS.join(', ')}.`;
     throw mistake(place, `${shown(found)} is not a kind of fault.`, hint);
   }
   const expected = /expected .*?(?=, received|$)/.exec(message)?.[0];
@@ -54,13 +54,8 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
 function knownKeys(depth: number, mapping: unknown): string[] {
   if (depth === 0) return Object.keys(scheduleSchema.shape);
   if (depth === 2) return Object.keys(stepSchema.shape);
-  const { kind } = mapping as { kind: string };
-  const schema = faultRequestSchema.options.find(({ shape }) => kindsOf(shape.kind).includes(kind));
-  return Object.keys(schema?.shape ?? {}).filter((key) => key !== 'for');
-}
-
-function kindsOf(schema: { value: string } | { options: string[] }): string[] {
-  return 'options' in schema ? schema.options : [schema.value];
+  const { kind } = mapping as { kind: FaultKind };
+  return Object.keys(requestFields(kind)).filter((key) => key !== 'for');
 }
 
 function valueAt(data: unknown, path: readonly PropertyKey[]): unknown {

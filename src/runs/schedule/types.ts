@@ -1,4 +1,4 @@
-import type { FaultRequest } from '../../faults/request.js';
+import { kindNamed, type FaultRequest } from '../../faults/table.js';
 import { TestbedError } from '../../host/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../host/quantities.js';
 
@@ -36,5 +36,5 @@ export function parseRunDuration(value: Duration): number {
 
 /** Damage to a file is done at once, and is never undone. */
 export function isLasting({ kind }: FaultRequest): boolean {
-  return !kind.startsWith('file-');
+  return kindNamed(kind).drawing !== 'never';
 }

@@ -1,0 +1,56 @@
+import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
+import { drawVictim } from '../drawing.js';
+import { reviveService } from '../expected-state.js';
+import type { Target } from '../fields.js';
+import { resolveTarget } from '../targets.js';
+import { faultWords } from '../values.js';
+
+const REPAIR_TIMEOUT_MS = 600_000;
+
+export const diskError = defineKind({
+  name: 'disk-error',
+  fields: ({ z, target }) => ({ target, writes: z.boolean().optional() }),
+  command: {
+    arguments: '<target>',
+    summary: 'make the data disk fail with EIO',
+    examples: ['2 --writes'],
+    options: [{ flags: '--writes', help: 'let reads succeed' }],
+  },
+  library: (inject) => ({
+    diskError: (target: Target, options?: FaultOptions & { writes?: boolean }) =>
+      inject({ kind: 'disk-error', target }, options),
+  }),
+  drawing: {
+    draw: (draw) => ({ kind: 'disk-error', target: drawVictim(draw), writes: draw.random() < 0.5 }),
+    healing: 8,
+  },
+  plan: (
+    { kind, target, writes = false },
+    scene,
+  ): KindPlan<{ kind: 'disk-error'; writes: boolean }> => ({
+    effect: { kind, writes },
+    targets: resolveTarget(target, scene),
+  }),
+  describe: ({ writes }, targets) =>
+    faultWords('disk-error', targets, ...(writes ? ['--writes'] : [])),
+  effects: {
+    'disk-error': {
+      actsOn: 'guest',
+      keptIn: 'host',
+      healingOrder: 50,
+      needsGuest: 'both',
+      implies: () => ({ diskFailing: true }),
+      apply: async ({ writes }, { machine }) => {
+        await machine.failDisk(writes);
+        // Reads that the guest's cache can serve would never meet the error.
+        if (!writes) await machine.callInOrder(['drop-caches']);
+      },
+      undo: async (_, target) => {
+        await target.machine.repairDisk();
+        await target.machine.callInOrder(['disk-recover'], REPAIR_TIMEOUT_MS);
+        await reviveService(target);
+      },
+      reattach: ({ writes }, machine) => machine.failDisk(writes),
+    },
+  },
+});

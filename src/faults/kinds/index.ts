@@ -1,0 +1,19 @@
+// Every kind of fault, one line each. A schedule first takes them in the order of DRAWN_FIRST in
+// ../table.ts, and then by name.
+export { bandwidth } from './bandwidth.js';
+export { clock } from './clock.js';
+export { corrupt } from './corrupt.js';
+export { crash } from './crash.js';
+export { delay } from './delay.js';
+export { diskError } from './disk-error.js';
+export { diskFull } from './disk-full.js';
+export { diskSlow } from './disk-slow.js';
+export { duplicate } from './duplicate.js';
+export { fileCorrupt } from './file-corrupt.js';
+export { fileTruncate } from './file-truncate.js';
+export { isolate } from './isolate.js';
+export { loss } from './loss.js';
+export { partition } from './partition.js';
+export { pause } from './pause.js';
+export { powerOff } from './power-off.js';
+export { reorder } from './reorder.js';
