@@ -125,11 +125,11 @@ export interface GuestBehaviour<Effect> {
   implies: (effect: Effect) => Partial<ExpectedState>;
   /** May refuse the fault, or fill in values, before anything is stored or changed. */
   prepare?: (effect: Effect, machines: VirtualMachine[], seed: number) => Promise<Effect>;
-  apply: (effect: Effect, target: FaultTarget) => Promise<unknown>;
+  apply: (effect: Effect, target: FaultTarget) => unknown;
   /** Must be harmless where the effect was applied only in part, or not at all. */
-  undo: (effect: Effect, target: FaultTarget) => Promise<unknown>;
+  undo: (effect: Effect, target: FaultTarget) => unknown;
   /** Puts it on a new QEMU process, or takes it over from an earlier supervisor. */
-  reattach?: (effect: Effect, machine: VirtualMachine) => Promise<unknown>;
+  reattach?: (effect: Effect, machine: VirtualMachine) => unknown;
   /** False once something other than a heal has ended it. `fault list` asks. */
   stillHolds?: (machine: VirtualMachine) => Promise<boolean>;
   /** The verbs of the control script that apply and undo it. */

@@ -79,7 +79,7 @@ async function applyToGuests(
     throwIfAborted(signal);
     begun = true;
     if (irreversible) signal?.addEventListener('abort', onAbort);
-    await allEnded(targets.map((id) => apply(effect, access.target(id))));
+    await allEnded(targets.map(async (id) => await apply(effect, access.target(id))));
   } catch (error) {
     if (!begun) ledger.release(record.id, targets);
     const undone = await rollBack(access, record);

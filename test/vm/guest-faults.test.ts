@@ -1,10 +1,14 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { killProcess } from '../../src/guests/processes.js';
+import { processesOf } from '../../src/guests/running.js';
+import { packageFile } from '../../src/host/locations.js';
 import { asRoot, eventually, sharedBed } from '../support/beds.js';
 import { refusal } from '../support/bare-host.js';
 import { expectSkew, skew } from '../support/clock.js';
 import { contents, put, putSoon, writeLoad } from '../support/etcd.js';
 
-const { bed, tb } = sharedBed();
+const { bed, files, tb } = sharedBed();
 const two = bed.guest(2);
 const DATA = '/var/lib/etcd/replica-2';
 const inData = (line) => asRoot(two, `cd ${DATA}; ${line}`);
@@ -87,6 +91,21 @@ describe('pause', () => {
   });
 });
 
+test('cpu-slow leaves a guest its share, through a restart of the supervisor, until it is healed', async () => {
+  /** The share of two seconds in which a busy loop in the guest got anywhere. */
+  const running = async () => {
+    const script = readFileSync(packageFile('test', 'vm', 'running-share.py'));
+    return Number((await two.exec(['python3', '-'], { input: script })).stdout);
+  };
+  expect(await tb.ok(['fault', 'cpu-slow', 2, '20%'])).toContain('fault=cpu-slow 2 20%');
+  await killProcess(processesOf(files).supervisors[0], 'The supervisor');
+  expect(await bed.fault.list()).toMatchObject([{ kind: 'cpu-slow', targets: [2] }]);
+  const share = await running();
+  expect([share > 0.03, share < 0.3], `it ran for ${share} of the time`).toEqual([true, true]);
+  await bed.fault.heal();
+  await eventually(running).toBeGreaterThan(0.5);
+});
+
 describe('the data disk', () => {
   const write = (file) => asRoot(two, `dd if=/dev/zero of=${file} bs=4096 count=1 conv=fsync`);
   const read = () => inData('dd if=old of=/dev/null bs=4096 iflag=direct');
@@ -120,6 +139,16 @@ describe('the data disk', () => {
     await read();
     await write(`${DATA}/new`);
     await eventually(() => contents(bed, 2)).toEqual({ before: 'v', during: 'v' });
+  });
+
+  test('a paused service is paused again after a disk-error, and runs once it is resumed', async () => {
+    await bed.fault.pause(2, { process: true });
+    await bed.fault.diskError(2, { for: '200ms' });
+    await eventually(() => bed.fault.list()).toMatchObject([{ description: 'pause 2 --process' }]);
+    expect(await condition(2)).toMatchObject({ service: 'paused' });
+    await bed.fault.resume(2);
+    expect(await bed.fault.list()).toEqual([]);
+    await bed.waitUntilHealthy();
   });
 
   test('disk-full gives ENOSPC there alone', async () => {

@@ -3,6 +3,7 @@
 export { bandwidth } from './bandwidth.js';
 export { clock } from './clock.js';
 export { corrupt } from './corrupt.js';
+export { cpuSlow } from './cpu-slow.js';
 export { crash } from './crash.js';
 export { delay } from './delay.js';
 export { diskError } from './disk-error.js';
