@@ -32,6 +32,7 @@ export type { Consistency, ModelOptions } from './checkers/options.js';
 export type * from './checkers/types.js';
 export { readHistory } from './history/read.js';
 export type { Json, Operation } from './history/types.js';
-export { runWorkload, type RunOptions, type RunResult } from './runs/run.js';
+export { runWorkload } from './runs/run.js';
+export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './runs/run.js';
 export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';

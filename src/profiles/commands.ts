@@ -8,13 +8,7 @@ type Commands = ReplicaService['commands'];
 
 export function renderCommands(source: Source, id: number, scope: TemplateScope): Commands {
   const { profile } = source;
-  const render = (key: string, text: string): string => {
-    const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;
-    const script = `${renderCommand(inlineTemplate(source, [key], text), scope, parses)}\n`;
-    // Past the first two, replicas differ only in their values, and those are quoted.
-    if (id <= 2) checkSyntax(source, key, script);
-    return script;
-  };
+  const render = (key: string, text: string): string => renderScript(source, key, text, id, scope);
   const commands: Commands = {
     start: render('start', profile.start),
     health: render('health', profile.health),
@@ -27,6 +21,21 @@ export function renderCommands(source: Source, id: number, scope: TemplateScope)
     commands.start = render('startFirst', profile.startFirst);
   }
   return commands;
+}
+
+/** The command `text` of a key, for one replica. */
+export function renderScript(
+  source: Source,
+  key: string,
+  text: string,
+  id: number,
+  scope: TemplateScope,
+): string {
+  // Past the first two, replicas differ only in their values, and those are quoted.
+  const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;
+  const script = `${renderCommand(inlineTemplate(source, [key], text), scope, parses)}\n`;
+  if (id <= 2) checkSyntax(source, key, script);
+  return script;
 }
 
 export function checkVerbPair(source: Source): void {

@@ -2,6 +2,7 @@ import { TestbedError } from '../host/errors.js';
 import { parseMebibytes } from '../host/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
 import { checkVerbPair } from './commands.js';
+import { readDiagnostics } from './diagnostics.js';
 import { planFiles, renderFiles } from './files.js';
 import { expectParameter, resolveParameters, type ParameterValue } from './parameters.js';
 import { mistake } from './place.js';
@@ -41,6 +42,7 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
     memoryMiB: readMemory(source),
     protocol,
     clientPort,
+    diagnostics: readDiagnostics(source, cluster),
     control: { files: renderFiles(source, plans, controlScope(cluster)) },
     replicas: replicaIds(replicas).map((id) =>
       renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),

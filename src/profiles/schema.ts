@@ -133,6 +133,22 @@ export const profileSchema = z
       role: command
         .optional()
         .describe('Prints one word. `leader`, `primary` and `master` mean that the replica leads.'),
+      position: command
+        .optional()
+        .describe(
+          'Prints how far the replica has applied its log, so that `run` finds one left behind.',
+        ),
+      logPatterns: z
+        .record(
+          z.string(),
+          z.union(
+            [text('a regular expression'), z.literal(false, 'a regular expression, or false')],
+            'a regular expression, or false',
+          ),
+          'a mapping from names to regular expressions',
+        )
+        .default({})
+        .describe("Lines of the service's log that `run` reports as findings."),
       status: command.optional().describe("Prints the replica's part of `control -- status`."),
       isolate: command
         .optional()

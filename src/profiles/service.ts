@@ -31,6 +31,14 @@ export interface ReplicaService {
   commands: Partial<Record<ServiceCommand, string>> & { start: string; health: string };
 }
 
+/** What `run` looks at for its findings. */
+export interface Diagnostics {
+  /** Regular expressions by name. False turns a usual one off. */
+  logPatterns: Record<string, string | false>;
+  /** The `position` command of each replica, or none. */
+  positionCommands: string[];
+}
+
 /** A profile with every variable filled in, for one size of cluster. */
 export interface Service {
   name: string;
@@ -41,6 +49,8 @@ export interface Service {
   protocol: string | undefined;
   /** Where clients reach a replica, on its cluster address. */
   clientPort: number | undefined;
+  /** Absent if the profile has neither. No guest holds these, so a snapshot outlives their change. */
+  diagnostics?: Diagnostics;
   control: { files: ServiceFile[] };
   replicas: ReplicaService[];
 }

@@ -6,10 +6,16 @@ import type { Testbed } from '../testbed/testbed.js';
 /** The part of a `Testbed` that a run uses. Servers on loopback can stand behind it as well. */
 export interface Bed extends Pick<
   Testbed,
-  'workspace' | 'info' | 'reset' | 'leaders' | 'waitUntilHealthy' | 'timeline' | 'managementTraffic'
+  | 'workspace'
+  | 'info'
+  | 'reset'
+  | 'conditions'
+  | 'waitUntilHealthy'
+  | 'timeline'
+  | 'managementTraffic'
 > {
-  fault: Pick<Faults, 'inject' | 'heal'>;
+  fault: Pick<Faults, 'inject' | 'heal' | 'list'>;
   control: Pick<ControlGuest, 'collectLogs'>;
-  guest(name: string | number): Pick<Guest, 'connect' | 'logs'>;
+  guest(name: string | number): Pick<Guest, 'connect' | 'logs' | 'exec'>;
   emit(name: 'progress', event: ProgressEvent): unknown;
 }

@@ -15,6 +15,8 @@ export interface LoadContext {
   bed: Bed;
   plan: Plan;
   clock: Clock;
+  /** Those that the final reads are to cover. */
+  keys: Set<string>;
   record: (event: HistoryEvent) => void;
 }
 
@@ -50,6 +52,7 @@ export class Caller {
     const turn = this.#turn();
     const call = fromWorkload(plan.workload.name, () => checked(choose(turn)));
     const { f, key, value, replica = turn.replica } = call;
+    for (const each of call.keys ?? []) this.context.keys.add(each);
     const process = this.#process;
     record({ process, type: 'invoke', f, key, value, time: clock(), replica });
     const { type, ...ending } = await this.#send(call, replica);
@@ -98,6 +101,7 @@ class TimedOut extends Error {}
 const callSchema = z.object({
   f: z.string(),
   key: z.string().optional(),
+  keys: z.array(z.string()).optional(),
   replica: z.int().min(1).optional(),
   send: z.custom((value) => typeof value === 'function', 'expected a function'),
 });

@@ -10,5 +10,6 @@ export function startClock(): Clock {
 
 /** Like `sleep`, but `signal` only cuts it short. */
 export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  // It rejects only because of the signal.
   await sleep(Math.max(0, milliseconds), signal).catch(() => undefined);
 }

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { ignored } from '../host/debug.js';
 import { messageOf } from '../host/errors.js';
 import type { Bed } from './bed.js';
 import { HttpClient } from '../clients/http.js';
@@ -52,7 +53,9 @@ export class Connections {
     const stream = await this.bed.guest(replica).connect(port, { signal });
     this.#streams.add(stream);
     // An error on an idle connection only closes it, and must not end the process.
-    stream.on('error', () => undefined).once('close', () => this.#streams.delete(stream));
+    stream
+      .on('error', ignored('keeping a connection'))
+      .once('close', () => this.#streams.delete(stream));
     if (signal.aborted) stream.destroy();
     signal.throwIfAborted();
     return stream;

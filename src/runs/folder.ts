@@ -1,6 +1,7 @@
 import { mkdir, readdir } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { errnoOf, TestbedError } from '../host/errors.js';
+import { unlessMissing } from '../host/files.js';
 import { guestName } from '../workspace/topology.js';
 
 /** The files of one run. The report's writer adds result.json and junit.xml. */
@@ -29,6 +30,18 @@ export class RunFolder {
       // This returns undefined if the folder was there already.
       if (await mkdir(root, { recursive: true })) return new RunFolder(root);
     }
+  }
+
+  /** The history, the schedule, the timeline and the logs that were saved, relative to the folder. */
+  async evidenceFiles(): Promise<string[]> {
+    const logs = ((await unlessMissing(readdir(this.logs))) ?? []).sort();
+    const present = await readdir(this.root);
+    return [
+      ...logs.map((name) => `${basename(this.logs)}/${name}`),
+      ...[this.history, this.schedule, this.timeline]
+        .map((path) => basename(path))
+        .filter((name) => present.includes(name)),
+    ];
   }
 
   get history(): string {

@@ -26,6 +26,10 @@ export class Load {
     });
   }
 
+  get hasFinalReads(): boolean {
+    return this.#callers.every(({ client }) => client.finalRead !== undefined);
+  }
+
   /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
   async drive(stop: AbortController): Promise<void> {
     const { plan, clock } = this.context;
@@ -40,7 +44,6 @@ export class Load {
 
   /** Reads each key, giving up when none has been read for `patienceMs`. Returns how many are left. */
   async readAll(keys: Iterable<string>, patienceMs: number, signal?: AbortSignal): Promise<number> {
-    if (this.#callers.some(({ client }) => client.finalRead === undefined)) return 0;
     const { clock } = this.context;
     const waiting = [...keys];
     const stop = new AbortController();

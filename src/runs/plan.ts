@@ -4,6 +4,10 @@ import { formatDuration, parseDuration, type Duration } from '../host/quantities
 import { freshSeed, MAX_SEED } from '../host/random.js';
 import { didYouMean } from '../host/suggest.js';
 import type { TestbedInfo } from '../prepare/info.js';
+import { manifestFile } from '../prepare/manifest.js';
+import { Workspace } from '../workspace/paths.js';
+import type { Bed } from './bed.js';
+import { logPatternsOf, type LogPatterns } from './findings/logs.js';
 import { budgetOf, loadChecker, type CheckLimits } from '../checkers/models.js';
 import type { ModelOptions } from '../checkers/options.js';
 import type { Budget, Checker } from '../checkers/types.js';
@@ -36,7 +40,9 @@ export interface RunOptions extends CheckLimits, ModelOptions {
   callTimeout?: Duration;
   /** How long the cluster may take to be healthy again. Two minutes unless given. */
   recoveryTimeout?: Duration;
-  /** Ends the load early. The faults are still healed, and what was recorded is checked. */
+  /** Ends the load as the end of its duration does. The run goes on to its verdict. */
+  endLoad?: AbortSignal;
+  /** Interrupts the run. It still heals and checks what was recorded, and cannot be `valid`. */
   signal?: AbortSignal;
 }
 
@@ -48,6 +54,12 @@ export interface Plan {
   checker: Checker;
   budget: Budget;
   schedule: Schedule;
+  /** The kinds of fault that were asked for, and for which the schedule has no room. */
+  kindsLeftOut: string[];
+  endLoad: AbortSignal | undefined;
+  logPatterns: LogPatterns;
+  /** One for each replica, or none. */
+  positionCommands: string[];
   clients: number;
   timeoutMs: number;
   recoveryMs: number;
@@ -56,7 +68,8 @@ export interface Plan {
 const MAX_CLIENTS = 100;
 
 /** Changes nothing. */
-export async function planRun(info: TestbedInfo, run: RunOptions, context: Context): Promise<Plan> {
+export async function planRun(bed: Bed, run: RunOptions, context: Context): Promise<Plan> {
+  const info = await bed.info();
   const workload = await findWorkload(run.workload, run.signal);
   expectProtocol(workload, info);
   const options = optionsOf(workload, run.options);
@@ -66,7 +79,7 @@ export async function planRun(info: TestbedInfo, run: RunOptions, context: Conte
   // Without the signal: an interrupted run is checked too.
   const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
   const { protocol, replicas } = info;
-  const schedule = await scheduleOf(run, replicas, context);
+  const { schedule, kindsLeftOut } = await scheduleOf(run, replicas, context);
   const makeClient = fromWorkload(workload.name, () => {
     const { durationMs } = schedule;
     const made = workload.start({ protocol, replicas, clients, durationMs, options });
@@ -74,17 +87,31 @@ export async function planRun(info: TestbedInfo, run: RunOptions, context: Conte
     throw new Error('its `start` must return the function that makes a client.');
   });
   const checker = await loadChecker(workload.check, run);
-  return { info, workload, makeClient, checker, budget, schedule, clients, timeoutMs, recoveryMs };
+  const manifest = await manifestFile(new Workspace(bed.workspace)).read();
+  const { logPatterns, positionCommands = [] } = manifest?.service.diagnostics ?? {};
+  return {
+    ...{ info, workload, makeClient, checker, budget, schedule, kindsLeftOut },
+    ...{ clients, timeoutMs, recoveryMs, positionCommands },
+    endLoad: run.endLoad,
+    logPatterns: logPatternsOf(logPatterns),
+  };
 }
 
-async function scheduleOf(run: RunOptions, replicas: number, context: Context): Promise<Schedule> {
+async function scheduleOf(
+  run: RunOptions,
+  replicas: number,
+  context: Context,
+): Promise<Pick<Plan, 'schedule' | 'kindsLeftOut'>> {
   const seed = run.seed === undefined ? undefined : whole('seed', run.seed, 0, MAX_SEED);
   const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);
   if (run.schedule !== undefined && run.faults !== undefined) {
     const hint = 'Leave out --faults to replay the schedule, or --schedule to draw a new one.';
     throw new TestbedError('input', 'A run takes either faults or a schedule.', hint);
   }
-  if (run.schedule !== undefined) return readSchedule(run.schedule, { replicas, seed, durationMs });
+  if (run.schedule !== undefined) {
+    const schedule = await readSchedule(run.schedule, { replicas, seed, durationMs });
+    return { schedule, kindsLeftOut: [] };
+  }
   const kinds = parseKinds(run.faults ?? ['partition']);
   const frame = { replicas, seed: seed ?? freshSeed(), durationMs: durationMs ?? 60_000 };
   const schedule = generateSchedule(kinds, frame);
@@ -93,7 +120,7 @@ async function scheduleOf(run: RunOptions, replicas: number, context: Context): 
     const run = `A run of ${formatDuration(frame.durationMs)}`;
     warn(context, `${run} has no room for ${absent.join(', ')}. Give a longer --duration.`);
   }
-  return schedule;
+  return { schedule, kindsLeftOut: absent };
 }
 
 function expectProtocol({ name, protocols }: Workload, info: TestbedInfo): void {

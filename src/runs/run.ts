@@ -19,15 +19,27 @@ import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
 import { formatSchedule } from './schedule/format.js';
-import { workloadError } from '../workloads/workload-error.js';
+import { usualEffect } from '../workloads/effect.js';
+import type { Workload } from '../workloads/types.js';
+import { fromWorkload, workloadError } from '../workloads/workload-error.js';
+import { coverageOf, type Coverage, type EffectOf } from './coverage.js';
+import { withFaults } from './explain.js';
+import { collectFindings } from './findings/collect.js';
+import type { RunFinding } from './findings/types.js';
+import type { RunViolation } from './report/types.js';
 
-export type { RunOptions };
+export type { Coverage, RunFinding, RunOptions, RunViolation };
 
 export interface RunResult {
   verdict: Verdict;
   /** Why the verdict is not `valid`. With `valid`, that the service stopped answering for good. */
   reason?: string;
-  violations: Violation[];
+  violations: RunViolation[];
+  /** Anomalies that were seen, and that the chosen consistency level permits. */
+  allowed?: Violation[];
+  /** Bugs of the service that are no violation of safety. They leave the verdict as it is. */
+  findings: RunFinding[];
+  coverage: Coverage;
   /** How many operations had each outcome. */
   counts: Record<Outcome, number>;
   seed: number;
@@ -44,7 +56,7 @@ export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunRes
   const { root, runs } = new Workspace(bed.workspace);
   try {
     throwIfAborted(signal);
-    const plan = await planRun(await bed.info(), options, context);
+    const plan = await planRun(bed, options, context);
     // Not the workspace's lock, which other commands need during the run.
     const lock = { folder: join(runs, '.lock'), subject: `the testbed ${root}`, purpose: 'run' };
     return await withLock({ ...lock, waitMs: 0 }, { signal }, async () => {
@@ -98,23 +110,39 @@ async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Pro
   const { seed } = schedule;
   const { startedAt, durationMs, interrupted, faults, leaders } = outcome;
   const operations = await readHistory(folder.history);
-  const { check, error = outcome.error } = await tryCheck(plan, operations);
-  const verdict = verdictOf(check, operations, outcome, schedule.steps.length > 0);
+  const { check: checked, error = outcome.error } = await tryCheck(plan, operations);
+  const violations = checked.violations.map((violation) => withFaults(violation, faults));
+  const check = { ...checked, violations };
+  const effectOf = effectsIn(workload);
+  const verdict = verdictOf(check, operations, outcome, effectOf);
+  const coverage = coverageOf(operations, outcome, effectOf);
+  const findings = await collectFindings(folder, plan, outcome, operations);
   await writeReport(folder.root, {
     ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
     ...{ startedAt, durationMs, interrupted, ...verdict, check, operations, faults, leaders },
+    ...{ set: info.set, coverage, findings, files: await folder.evidenceFiles() },
   });
   if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;
   const { ok, fail, unknown } = summarize(operations);
   return {
     ...verdict,
-    violations: check.violations,
+    violations,
+    allowed: check.allowed,
+    findings,
+    coverage,
     counts: { ok, fail, unknown },
     seed,
     interrupted,
     folder: folder.root,
     report: folder.report,
   };
+}
+
+function effectsIn({ name, effectOf = usualEffect }: Workload): EffectOf {
+  return (operation) =>
+    operation.outcome === 'ok'
+      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
+      : { changed: false, read: false };
 }
 
 async function tryCheck(

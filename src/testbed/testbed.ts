@@ -160,16 +160,15 @@ export class Testbed
   }
 
   /** The replicas that say they lead: usually one, but none in an election and two in a split. */
-  leaders(options: Abortable = {}): Promise<number[]> {
-    return this.use(options, async (at, { signal }) => {
-      const guests: GuestCondition[] = await callSupervisor(
-        at,
-        'probe',
-        { depth: 'role', timeoutMs: 12_000 },
-        { signal },
-      );
-      return guests.filter(({ leader }) => leader).map(({ id }) => id);
-    });
+  async leaders(options: Abortable = {}): Promise<number[]> {
+    return (await this.conditions(options)).filter(({ leader }) => leader).map(({ id }) => id);
+  }
+
+  /** Each guest's phase and role, and whether its service is stopped. Cheaper than `status`. */
+  conditions(options: Abortable = {}): Promise<GuestCondition[]> {
+    return this.use(options, (at, { signal }) =>
+      callSupervisor(at, 'probe', { depth: 'role', timeoutMs: 12_000 }, { signal }),
+    );
   }
 
   /** Waits until the service is healthy on every replica, or on those given. */

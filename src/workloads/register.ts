@@ -83,9 +83,11 @@ class Registers {
         ? store.write(call, key, String(value))
         : store.cas?.(call, key, String(expected), String(value)));
       onAnswer();
-      if (swapped === false) throw call.failure('the comparison did not match');
+      // The model requires of a refusal that the register held another value.
+      if (swapped === false) return false;
       target.latest = value;
       this.acknowledged++;
+      return undefined;
     };
     return expected === undefined
       ? { f: 'write', key, value, send }

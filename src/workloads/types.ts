@@ -2,7 +2,7 @@ import type { Random } from '../host/random.js';
 import type { ModelName } from '../checkers/models.js';
 import type { Checker } from '../checkers/types.js';
 import type { CallContext } from '../clients/types.js';
-import type { Json } from '../history/types.js';
+import type { Json, Operation } from '../history/types.js';
 
 export type { CallContext, HttpRequest, HttpResponse } from '../clients/types.js';
 
@@ -15,11 +15,19 @@ export interface Workload {
   protocols?: readonly string[];
   /** The options that it takes, each with its default. */
   options?: Readonly<Record<string, string>>;
+  /** What an `ok` operation did. Unless given, that is told from its `f` and its answer. */
+  effectOf?: (operation: Operation) => OperationEffect;
   /**
    * Called once a run, before the cluster is touched, so it may throw to refuse an option. It sets
    * up what the clients share, and returns the function that makes each of them.
    */
   start(run: RunContext): (client: ClientContext) => Client;
+}
+
+/** A run is `valid` only if state was changed and read back. A refusal is neither. */
+export interface OperationEffect {
+  changed: boolean;
+  read: boolean;
 }
 
 export interface RunContext {
@@ -55,6 +63,8 @@ export interface Turn {
 export interface Call {
   f: string;
   key?: string;
+  /** Of a call that has several, such as a transaction: those that need a final read. */
+  keys?: readonly string[];
   value?: Json;
   /** The client's assigned replica unless given. */
   replica?: number;

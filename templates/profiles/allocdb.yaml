@@ -32,9 +32,17 @@ role: |
   status=$(allocdb-local-cluster control-status --addr {{managementAddress}}:17000)
   role=${status#*[[:space:]]role=}
   echo "${role%%[[:space:]]*}"
+position: |
+  status=$(allocdb-local-cluster control-status --addr {{managementAddress}}:17000)
+  lsn=${status#*[[:space:]]commit_lsn=}
+  lsn=${lsn%%[[:space:]]*}
+  if [ "$lsn" = none ]; then echo 0; else echo "$lsn"; fi
 status: exec allocdb-local-cluster control-status --addr {{managementAddress}}:17000
 
 isolate: exec allocdb-local-cluster isolate --workspace /var/lib/allocdb --replica-id {{id}}
 heal: exec allocdb-local-cluster heal --workspace /var/lib/allocdb --replica-id {{id}}
 crash: exec allocdb-local-cluster crash --workspace /var/lib/allocdb --replica-id {{id}}
 restart: exec allocdb-local-cluster restart --workspace /var/lib/allocdb --replica-id {{id}}
+
+logPatterns:
+  faulted: 'startup=ready status=faulted'

@@ -48,3 +48,11 @@ role: |
     *\"leader\":\"[1-9]*) echo follower ;;
     *) echo candidate ;;
   esac
+
+position: |
+  reply=$(http-request POST http://127.0.0.1:{{clientPort}}/v3/maintenance/status '{}')
+  index=${reply#*\"raftAppliedIndex\":\"}
+  echo "${index%%\"*}"
+
+logPatterns:
+  fatal: '"level":"fatal"'

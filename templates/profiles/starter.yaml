@@ -62,3 +62,7 @@ role: |
     slave*) echo backup ;;
     *) exit 1 ;;
   esac
+
+# Lines of the log that `run` reports as findings, beside the usual panics and failed assertions.
+logPatterns:
+  bug-report: 'REDIS BUG REPORT START'

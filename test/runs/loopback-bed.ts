@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { execa } from 'execa';
 import { onTestFinished } from 'vitest';
 import { describeFault } from '../../src/faults/describe.js';
 import { parseFaultRequest, planFault, targetsOf } from '../../src/faults/plan.js';
@@ -15,7 +16,13 @@ import { scratchFolder } from '../support/scratch.js';
  * What a run needs of a testbed, in front of servers on loopback. `apply` gets each planned fault,
  * and returns the function that undoes it.
  */
-export function loopbackBed({ ports, protocol, leaders = () => [1], apply = () => () => {} }) {
+export function loopbackBed({
+  ports,
+  otherPorts = {},
+  protocol,
+  leaders = () => [1],
+  apply = () => () => {},
+}) {
   const inForce = new Map();
   const timeline = [{ time: new Date(0).toISOString(), action: 'start', description: 'start' }];
   const log = (action, { id, description }) =>
@@ -30,19 +37,31 @@ export function loopbackBed({ ports, protocol, leaders = () => [1], apply = () =
     warnings: () => bed.events.filter(({ type }) => type === 'warning').map((each) => each.message),
     info: async () => ({ profile: 'loopback', protocol, clientPort: 1, replicas: ports.length }),
     reset: async () => void bed.resets++,
-    leaders: async () => leaders(),
+    /** Replicas whose service has no process, and each one's log. */
+    stopped: new Set(),
+    logs: {},
+    async conditions() {
+      const leading = await leaders();
+      return ports.map((_, index) => ({
+        id: index + 1,
+        phase: 'ready',
+        service: bed.stopped.has(index + 1) ? 'stopped' : undefined,
+        leader: leading.includes(index + 1),
+      }));
+    },
     waitUntilHealthy: async () => {},
     managementTraffic: async () => [],
     timeline: async () => timeline,
     control: { collectLogs: (path) => writeFile(path, 'bundle') },
     guest: (name) => ({
-      async connect() {
-        const stream = await tunnel(ports[name - 1]);
+      exec: (command) => execa(command[0], command.slice(1)),
+      async connect(port) {
+        const stream = await tunnel((otherPorts[port] ?? ports)[name - 1]);
         bed.streams.push(stream);
         return stream;
       },
       logs: async ({ console, stdout }) =>
-        stdout.write(`${console ? 'console' : 'log'} of ${name}`),
+        stdout.write(console ? `console of ${name}` : (bed.logs[name] ?? `log of ${name}`)),
     }),
     fault: {
       async inject(value) {
@@ -51,11 +70,18 @@ export function loopbackBed({ ports, protocol, leaders = () => [1], apply = () =
         const scene = { replicas: ports.length, leaders: known, seed: request.seed };
         const planned = planFault(request, scene);
         const description = describeFault(planned.effect, planned.targets);
-        const fault = { id: timeline.length, description, undo: await apply(planned) };
+        const fault = {
+          id: timeline.length,
+          kind: request.kind,
+          targets: planned.targets,
+          description,
+        };
+        fault.undo = await apply(planned);
         inForce.set(fault.id, fault);
         log('fault', fault);
         return fault;
       },
+      list: async () => [...inForce.values()],
       async heal(only) {
         for (const fault of only ? [only] : [...inForce.values()]) {
           await fault.undo();

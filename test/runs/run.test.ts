@@ -1,36 +1,13 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { TestbedError } from '../../src/host/errors.js';
 import { linearizable } from '../../src/checkers/linearizable.js';
 import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
-import { example } from './docs-page.js';
-import { abortWhen, loopbackBed, serve } from './loopback-bed.js';
+import { abortWhen } from './loopback-bed.js';
+import { read, store } from './store.js';
 
-/** The store of the manual's example, with that example as a module. */
-async function store({ hangs = () => false, ...more } = {}) {
-  const [data, state] = [new Map(), { requests: 0 }];
-  const answer = (id) => (request, body) => {
-    state.requests++;
-    if (hangs(id, request)) return undefined;
-    if (request.method === 'PUT') return data.set(request.url, body) && [200, ''];
-    return data.has(request.url) ? [200, data.get(request.url)] : [404, ''];
-  };
-  const ports = await Promise.all([1, 2, 3].map((id) => serve(answer(id))));
-  const bed = loopbackBed({ ports, ...more });
-  const workload = join(bed.workspace, 'my kv.mjs');
-  writeFileSync(workload, example('js'));
-  const run = (options) =>
-    runWorkload(bed, { workload, duration: '1.5s', clients: 10, ...options });
-  const until = (requests) => ({
-    duration: '1m',
-    signal: abortWhen(() => state.requests > requests),
-  });
-  return { bed, data, state, run, until };
-}
-
-const read = ({ folder }, name) => readFileSync(join(folder, name), 'utf8');
 const historyOf = ({ folder }) => readHistory(join(folder, 'history.jsonl'));
 const calling = (next) => ({ name: 'mine', check: 'register', start: () => () => ({ next }) });
 const nothing = { f: 'read', send: async () => null };
@@ -84,6 +61,38 @@ describe('a run', () => {
     expect(await run()).toMatchObject({ verdict: 'invalid' });
   });
 
+  it('names the fault that came between a write and the read that missed it', async () => {
+    const { data, run } = await store({ apply: () => (data.clear(), () => {}) });
+    const result = await run({ faults: ['power-off'], options: { keys: '30' } });
+    const [{ message, faults }] = result.violations;
+    expect(faults).toEqual(['power-off 1']);
+    expect(message).toMatch(/A fault came during or between these operations: power-off 1 \(/);
+    for (const name of ['report.html', 'junit.xml', 'result.json']) {
+      expect(read(result, name)).toContain('these operations: power-off 1');
+    }
+  });
+
+  it('says what it covered, and that the leader never changed', async () => {
+    const { run } = await store();
+    const result = await run();
+    expect(result.coverage).toMatchObject({
+      faultsApplied: { partition: 1 },
+      leaderChanges: 0,
+      finalReads: 3,
+      notes: [expect.stringMatching(/^partition 1 2,3 .* and no other replica took over.$/)],
+    });
+    expect(result.coverage.succeeded.write.during).toBeGreaterThan(0);
+    expect(read(result, 'report.html')).toContain('no other replica took over');
+    expect(read(result, 'report.html')).toContain('href="logs/replica-2.log"');
+    expect(read(result, 'junit.xml')).toContain('name="faults_applied" value="partition:1"');
+  });
+
+  it('says that a workload makes no final reads', async () => {
+    const { run } = await store();
+    const { coverage } = await run({ workload: calling(() => nothing), duration: '50ms' });
+    expect(coverage.notes[0]).toContain('The workload has no finalRead');
+  });
+
   it('takes a time-out as unknown, and goes on as another process', async () => {
     const { run, until } = await store({ hangs: (id) => id === 2 });
     const result = await run({ faults: ['none'], clients: 3, callTimeout: '100ms', ...until(150) });
@@ -96,7 +105,9 @@ describe('a run', () => {
     const { bed, state, run } = await store();
     const signal = abortWhen(() => bed.inForce.size > 0 && state.requests > 30);
     const result = await run({ duration: '20s', signal });
-    expect(result).toMatchObject({ verdict: 'valid', interrupted: true });
+    expect(result).toMatchObject({ verdict: 'unknown', interrupted: true });
+    expect(result.reason).toContain('The run was interrupted');
+    expect(read(result, 'junit.xml')).toContain('errors="1"');
     expect(bed.inForce.size).toBe(0);
     expect(read(result, 'report.html')).toContain('partition 1 2,3');
   });
@@ -202,7 +213,7 @@ describe('bad input is refused before anything changes', () => {
     [{ workload: 'regster' }, /no built-in workload.*Did you mean `register`/],
     [{ workload: './nowhere.js' }, /no module at that path/],
     [{ workload: 'reservation' }, /speaks allocdb, and the profile loopback has the protocol etcd/],
-    [{ workload: { name: '../x', check: 'set' } }, /name: expected.*check: expected.*start: /],
+    [{ workload: { name: '../x', check: 'heap' } }, /name: expected.*check: expected.*start: /],
     [{ workload: { ...calling(), start: async () => {} } }, /`start` must return the function/],
     [{ options: { kyes: '1' } }, /no option "kyes".*Did you mean `keys`/],
     [{ faults: ['partiton'] }, /not a kind of fault.*Did you mean `partition`/],

@@ -29,6 +29,11 @@ test('etcd is valid under partitions and power cuts', async () => {
     exitCode: 0,
     stdout: expect.stringMatching(/^verdict=valid\n/),
   });
+  expect(await running).toMatchObject({
+    stdout: expect.stringMatching(/^faults_applied=partition:1,power-off:1\n[^]*^findings=none$/m),
+    stderr: expect.not.stringContaining('position command failed'),
+  });
+  expect(resultIn(output).coverage.leaderChanges).toBeGreaterThan(0);
   const felt = resultIn(output).faults.filter(({ error }) => error === undefined);
   expect(new Set(felt.map(({ label }) => label.split(' ')[0]))).toEqual(
     new Set(['partition', 'power-off']),
@@ -62,7 +67,7 @@ test("etcd's serializable reads are caught as invalid under a partition", async 
   });
 });
 
-test('status and fault work during a run of leases, and Ctrl-C heals and still gives a verdict', async () => {
+test('status and fault work during a run of leases, and Ctrl-C heals and makes the verdict unknown', async () => {
   const { output, running } = start('--workload', 'lease', '--faults', 'none', '--duration', '30m');
   const history = join(output, 'history.jsonl');
   const answers = () =>
@@ -76,9 +81,9 @@ test('status and fault work during a run of leases, and Ctrl-C heals and still g
   });
   running.kill('SIGINT');
   expect(await running).toMatchObject({
-    exitCode: 0,
-    stdout: expect.stringMatching(/^verdict=valid\n/),
+    exitCode: 2,
+    stdout: expect.stringMatching(/^verdict=unknown\nreason=The run was interrupted/),
   });
-  expect(resultIn(output).interrupted).toBe(true);
+  expect(resultIn(output)).toMatchObject({ interrupted: true, check: { verdict: 'valid' } });
   expect(await bed.fault.list()).toEqual([]);
 });

@@ -12,7 +12,7 @@ import { fakeAllocDb, fakeDqlite, fakeEtcd } from './fake-services.js';
 /** Runs until `done`, which by default is after some hundreds of requests. */
 async function run(bed, options, done = () => bed.state.answered > 400) {
   const faults = options.schedule ? undefined : ['none'];
-  const result = await runWorkload(bed, { faults, seed: 1, signal: abortWhen(done), ...options });
+  const result = await runWorkload(bed, { faults, seed: 1, endLoad: abortWhen(done), ...options });
   const operations = await readHistory(join(result.folder, 'history.jsonl'));
   const seen = new Set(operations.map(({ f, outcome }) => `${f} ${outcome}`));
   return { ...result, operations, seen: [...seen] };
@@ -37,6 +37,16 @@ describe('register', () => {
     expect(new Set(operations.map(({ key }) => key)).size).toBeGreaterThan(3);
     const values = operations.flatMap(({ f, input }) => (f === 'cas' ? input[1] : (input ?? [])));
     expect(new Set(values).size).toBe(values.length);
+  });
+
+  it('catches a compare-and-set that should have matched, and was refused', async () => {
+    let count = 0;
+    const bed = await fakeEtcd({ refusesCas: () => ++count % 5 === 0 });
+    const { verdict, violations } = await run(bed, { workload: 'register' });
+    expect(verdict).toBe('invalid');
+    expect(violations[0].operations).toContainEqual(
+      expect.objectContaining({ f: 'cas', output: false }),
+    );
   });
 
   it('is valid with a replica cut off', async () => {

@@ -12,7 +12,7 @@ import { loopbackBed, serve } from '../runs/loopback-bed.js';
 const threeOf = (start) => Promise.all([1, 2, 3].map(start));
 
 /** A replica that is cut off keeps its old data, and answers only serializable reads. */
-export async function fakeEtcd({ ttlShare = 1 } = {}) {
+export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) {
   const [data, leases] = [new Map(), new Map()];
   const state = { cutOff: undefined, frozen: undefined, answered: 0, staleAnswers: 0 };
   const ok = (reply) => [200, JSON.stringify({ header: {}, ...reply })];
@@ -28,7 +28,11 @@ export async function fakeEtcd({ ttlShare = 1 } = {}) {
       return data.set(key, value) && ok();
     },
     'kv/txn': ({ compare: [{ key, value }], success: [{ requestPut }] }) =>
-      ok(data.get(key) === value && data.set(key, requestPut.value) && { succeeded: true }),
+      ok(
+        !refusesCas() &&
+          data.get(key) === value &&
+          data.set(key, requestPut.value) && { succeeded: true },
+      ),
     'lease/grant': ({ ID, TTL }) => renew(leases.set(ID, { TTL }).get(ID)) && ok(),
     'lease/revoke': ({ ID }) => (leases.has(ID) ? end(ID) && ok() : noLease),
     'lease/keepalive'({ ID }) {

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import type { RunOptions } from '../../runs/run.js';
+import type { RunOptions, RunResult } from '../../runs/run.js';
 import { WORKLOAD_NAMES, WORKLOADS } from '../../workloads/table.js';
 import {
   interrupted,
@@ -10,6 +10,7 @@ import {
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { print } from '../print.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
 type Options = CommonOptions & Omit<RunOptions, 'options'> & { option?: Record<string, string> };
@@ -61,9 +62,23 @@ export function addRun(program: Command): void {
         options: options.option,
         signal: interrupted(),
       });
-      const { counts, seed, folder, report } = result;
-      await showVerdict(options, result, { ...counts, seed, folder, report });
+      await showRun(options, result);
     });
+}
+
+/** The verdict and its violations, what the run covered, and each finding with its evidence. */
+export async function showRun(options: { json?: boolean }, result: RunResult): Promise<void> {
+  const { describeCoverage } = await import('../../runs/coverage.js');
+  const { counts, seed, folder, report, coverage, findings } = result;
+  await showVerdict(options, result, {
+    ...{ ...counts, seed, folder, report },
+    ...describeCoverage(coverage),
+    findings: [...new Set(findings.map(({ name }) => name))].join(',') || 'none',
+  });
+  if (options.json) return;
+  for (const { name, message, evidence } of findings) {
+    print('', `${name}: ${message}`, ...evidence.map((line) => `  ${line}`));
+  }
 }
 
 function addPair(text: string, earlier: Record<string, string> = {}): Record<string, string> {

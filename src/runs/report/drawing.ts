@@ -1,6 +1,7 @@
 import { describeCall, printable } from '../../checkers/describe.js';
 import type { Violation } from '../../checkers/types.js';
 import type { Operation } from '../../history/types.js';
+import { drawCycle } from './cycle.js';
 import { fit, formatMoment, FRAME, round } from './scales.js';
 
 /** A checker of a user's own may list any number. */
@@ -11,7 +12,8 @@ const LANE = 46;
  * A violation as lanes of processes, with a bar from each invocation to its completion. Events are
  * spaced evenly: what matters is their order, and to scale most bars would be too thin to see.
  */
-export function drawViolation({ key, message, operations, culprit }: Violation): object {
+export function drawViolation(violation: Violation): object {
+  const { key, anomaly = '', message, operations, culprit, cycle = [] } = violation;
   const shown = operations.slice(0, MAX_OPERATIONS).sort((a, b) => a.invokeIndex - b.invokeIndex);
   const events = shown
     .flatMap(({ invokeIndex, completeIndex }) => [invokeIndex, completeIndex ?? Infinity])
@@ -38,7 +40,9 @@ export function drawViolation({ key, message, operations, culprit }: Violation):
   });
   return {
     heading: key === undefined ? 'Violation' : `Violation in key ${printable(key)}`,
+    anomaly,
     message,
+    cycle: cycle.length > 0 && drawCycle(cycle.slice(0, MAX_OPERATIONS)),
     height: processes.length * LANE + 4,
     lanes: processes.map((process) => ({ process, y: y(process) })),
     bars,

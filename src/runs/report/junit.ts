@@ -1,9 +1,14 @@
 import { describeOperation } from '../../checkers/describe.js';
+import { guestName } from '../../workspace/topology.js';
+import { describeCoverage } from '../coverage.js';
 import { render } from './render.js';
 import type { Summary } from './summary.js';
 import type { RunReport } from './types.js';
 
-/** One test case. `unknown` is an error and not a skip, so that CI does not take it for a pass. */
+/**
+ * One test case for the verdict, and a failed one for each finding. `unknown` is an error and not a
+ * skip, so that CI does not take it for a pass.
+ */
 export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
   const details = run.check.violations.flatMap(({ key, message, operations }) => [
     key === undefined ? message : `Key ${key}: ${message}`,
@@ -13,7 +18,18 @@ export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
     ...run,
     summary,
     seconds: (run.durationMs / 1000).toFixed(3),
-    failures: Number(run.verdict === 'invalid'),
+    tests: 1 + run.findings.length,
+    invalid: run.verdict === 'invalid',
+    failures: Number(run.verdict === 'invalid') + run.findings.length,
+    findings: run.findings.map(({ name, message, pattern, replica, evidence }) => ({
+      ...{ name, message },
+      title: [name, pattern, replica && guestName(replica)].filter(Boolean).join(' '),
+      evidence: evidence.join('\n'),
+    })),
+    covered: Object.entries(describeCoverage(run.coverage)).map(([name, value]) => ({
+      name,
+      value,
+    })),
     errors: Number(run.verdict === 'unknown'),
     reason: run.reason ?? run.verdict,
     details: details.join('\n'),

@@ -1,5 +1,6 @@
 import { printable } from '../../checkers/describe.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
+import { describeCoverage } from '../coverage.js';
 import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
 import { readTemplate, render } from './render.js';
@@ -26,8 +27,20 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     all: formatTally(summary),
     functions: summary.byFunction
       .slice(0, MAX_FUNCTIONS)
-      .map((tally) => ({ f: printable(tally.f), ...formatTally(tally) })),
+      .map((tally) => ({
+        f: printable(tally.f),
+        ...formatTally(tally),
+        ...phasesOf(run, tally.f),
+      })),
     violations: run.check.violations.slice(0, MAX_DRAWINGS).map(drawViolation),
+    allowed: (run.check.allowed ?? []).map(({ anomaly = '', message }) => ({ anomaly, message })),
+    findings: run.findings.map(({ name, message, evidence, log = '' }) => ({
+      ...{ name, message, log },
+      evidence: evidence.join('\n'),
+    })),
+    covered: describeCoverage(run.coverage),
+    faultsApplied: Object.values(run.coverage.faultsApplied).reduce((sum, count) => sum + count, 0),
+    parameters: Object.entries(run.set ?? {}).map(([name, value]) => `${name}=${String(value)}`),
     frame: FRAME,
     ticks: time.ticks,
     bands: faults.bands,
@@ -37,7 +50,12 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
       return { ...chart, viewBox, plotHeight: chart.height, labelled: index === 0 };
     }),
   };
-  return render('report.html', view, ['chart.html', 'violation.html']);
+  return render('report.html', view, ['chart.html', 'cycle.html', 'violation.html']);
+}
+
+function phasesOf({ coverage }: RunReport, f: string): Record<string, string> {
+  const { during = 0, after = 0 } = coverage.succeeded[f] ?? {};
+  return { during: formatNumber(during), after: formatNumber(after) };
 }
 
 /** Recovery and the final reads come after the planned duration. */

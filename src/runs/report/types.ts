@@ -1,10 +1,15 @@
-import type { CheckResult, Verdict } from '../../checkers/types.js';
+import type { CheckResult, Verdict, Violation } from '../../checkers/types.js';
 import type { Operation } from '../../history/types.js';
+import type { ParameterValue } from '../../profiles/parameters.js';
+import type { Coverage } from '../coverage.js';
+import type { RunFinding } from '../findings/types.js';
 
 /** All times are milliseconds since the run began, as in its history. */
 export interface RunReport {
   workload: string;
   profile: string;
+  /** The profile's parameters that were given a value. */
+  set?: Readonly<Record<string, ParameterValue>>;
   replicas: number;
   clients: number;
   seed: number;
@@ -16,14 +21,32 @@ export interface RunReport {
   verdict: Verdict;
   reason?: string;
   check: CheckResult;
+  coverage: Coverage;
+  findings: readonly RunFinding[];
+  /** The logs and other evidence, relative to the run's folder. */
+  files: readonly string[];
   operations: readonly Operation[];
   faults: readonly FaultWindow[];
   /** In order of time. Each holds until the next. */
   leaders: readonly LeaderSample[];
 }
 
+export interface RunViolation extends Violation {
+  /** Those that came during or between its operations. */
+  faults: string[];
+}
+
 export interface FaultWindow {
   label: string;
+  kind: string;
+  /** Guest ids. None if the fault failed. */
+  targets: number[];
+  /** Whether it was in force before the load ended. */
+  applied: boolean;
+  /** The leader that it took away from the others, if it did. */
+  leader?: number;
+  /** When it was asked for. It was in force by `startMs`. */
+  triedMs: number;
   startMs: number;
   endMs: number;
   /** Why the fault was not applied, or could not be undone. */

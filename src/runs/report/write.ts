@@ -6,6 +6,7 @@ import { renderPage } from './page.js';
 import { summarize } from './summary.js';
 import type { RunReport } from './types.js';
 
+/** Adding a field keeps the version. Changing or removing one does not. */
 const RESULT_VERSION = 1;
 
 /** Writes result.json, junit.xml and report.html. They hold no secret, so the umask decides. */

@@ -13,7 +13,7 @@ import { isLasting, type Schedule, type ScheduleStep } from './types.js';
 interface Setting {
   bed: Pick<Bed, 'fault'>;
   clock: Clock;
-  watch: { leaderless: boolean };
+  watch: { leaderless: boolean; leader?: number };
   context: Context;
 }
 
@@ -32,8 +32,6 @@ const FALLBACK_MS = 60_000;
 /** Applies the steps of a schedule and heals them. A fault that fails is recorded, never thrown. */
 export class SchedulePlayer {
   readonly windows: FaultWindow[] = [];
-  /** How many faults were applied before the load ended. */
-  applied = 0;
 
   constructor(private readonly setting: Setting) {}
 
@@ -67,23 +65,30 @@ export class SchedulePlayer {
     { fault: request, forMs }: Required<ScheduleStep>,
     stop: AbortSignal,
   ): Promise<[Fault, FaultWindow] | undefined> {
-    const { clock, context } = this.setting;
-    const triedMs = clock();
+    const { clock, context, watch } = this.setting;
+    const [triedMs, leaderBefore] = [clock(), watch.leader];
+    const { kind } = request;
     try {
       const lasting = isLasting(request);
       const fault = await this.#inject(
         lasting ? { ...request, for: forMs + FALLBACK_MS } : request,
         stop,
       );
-      const window = { label: fault.description, startMs: clock(), endMs: clock() };
+      const window: FaultWindow = {
+        ...{ label: fault.description, kind, targets: fault.targets, applied: !stop.aborted },
+        ...{ triedMs, startMs: clock(), endMs: clock() },
+        leader: leaderHit(request, fault, leaderBefore ?? watch.leader),
+      };
       this.windows.push(window);
-      if (!stop.aborted) this.applied++;
       note(context, `${this.#now()}: ${fault.description}`);
       return lasting ? [fault, window] : undefined;
     } catch (cause) {
       const label = [request.kind, ...targetsOf(request)].join(' ').trim();
       const error = messageOf(cause);
-      this.windows.push({ label, startMs: triedMs, endMs: clock(), error });
+      this.windows.push({
+        ...{ label, kind, targets: [], applied: false },
+        ...{ triedMs, startMs: triedMs, endMs: clock(), error },
+      });
       warn(context, `${this.#now()}: ${label} failed. ${error}`);
       return undefined;
     }
@@ -121,6 +126,16 @@ export class SchedulePlayer {
   #now(): string {
     return `At ${(this.setting.clock() / 1000).toFixed(1)} s`;
   }
+}
+
+/** The leader, if the fault takes it, and it alone, away from the other replicas. */
+function leaderHit(request: FaultRequest, { targets }: Fault, leader?: number): number | undefined {
+  const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
+  const hit =
+    request.kind === 'partition'
+      ? request.groups?.some(alone) && !request.groups.includes('control')
+      : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
+  return hit ? leader : undefined;
 }
 
 /** In a service without a leader, any replica is as good a target as another. */

@@ -28,6 +28,9 @@ async function report(changes = {}) {
     interrupted: false,
     verdict: 'valid',
     check: { verdict: 'valid', violations: [] },
+    coverage: { faultsApplied: { partition: 1 }, succeeded: {}, finalReads: 1, notes: [] },
+    findings: [],
+    files: [],
     operations,
     faults: [{ label: 'partition replica-1', startMs: 250, endMs: 500 }],
     leaders: [
@@ -86,6 +89,21 @@ test('the page draws a violation, and junit.xml lists it', async () => {
   expect(xml).toContain('process 2: read → 1');
 });
 
+test('the page draws a cycle as a closed ring, and links to each log', async () => {
+  const cycle = ['rw', 'wr', 'realtime'].map((edge, index) => ({
+    operation: operations[index],
+    edge,
+    explanation: `Because ${index}.`,
+  }));
+  const violations = [{ anomaly: 'G-single', message: 'Read skew.', operations, cycle }];
+  const files = ['logs/replica-1.log', 'history.jsonl'];
+  const { html } = await report({ verdict: 'invalid', check: { violations }, files });
+  expect(html.match(/T\d → T\d/g)).toEqual(['T1 → T2', 'T2 → T3', 'T3 → T1']);
+  expect(html.match(/(?<=class="edge"[^>]*>)\w+/g)).toEqual(['rw', 'wr', 'realtime']);
+  expect(html.match(/<circle/g)).toHaveLength(3);
+  expect(html.match(/(?<=href=")[^"]*/g)).toEqual(files);
+});
+
 test('text from a service or a user stays text', async () => {
   const withText = (text) => {
     const operation = {
@@ -106,8 +124,18 @@ test('text from a service or a user stays text', async () => {
       faults: [{ label: text, error: text, startMs: 0, endMs: 900 }],
       check: {
         verdict: 'invalid',
-        violations: [{ key: text, message: text, operations: [operation] }],
+        violations: [
+          {
+            ...{ key: text, anomaly: text, message: text, operations: [operation] },
+            cycle: Array(2).fill({ operation, edge: text, explanation: text }),
+          },
+        ],
+        allowed: [{ anomaly: text, message: text }],
       },
+      set: { [text]: text },
+      coverage: { faultsApplied: { [text]: 1 }, succeeded: {}, finalReads: 1, notes: [text] },
+      findings: [{ name: text, pattern: text, message: text, evidence: [text], log: text }],
+      files: [text],
     });
   };
   const plain = await withText('plain');

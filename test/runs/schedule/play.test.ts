@@ -21,6 +21,8 @@ const crash = (at, length, target = 1) => ({
   fault: { kind: 'crash', target },
 });
 
+const applied = ({ windows }) => windows.filter((each) => each.applied).length;
+
 /** Plays for a minute, and returns each window in seconds. */
 async function play(steps, { leaderless = false, ...options } = {}) {
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
@@ -51,11 +53,11 @@ it('lets no steps pile up behind a slow heal', async () => {
   expect(bed.warnings()).toEqual(['Slow faults left no time for the last 1 of 4 steps.']);
 });
 
-it('heals a fault that takes hold only after the end, and does not count it', async () => {
+it('heals a fault that is applied only after the end, and does not count it', async () => {
   const { bed, player } = await play([crash(58, 1)], {
     apply: () => after(5).then(() => () => {}),
   });
-  expect([player.windows.length, player.held, bed.inForce.size]).toEqual([1, 0, 0]);
+  expect([player.windows.length, applied(player), bed.inForce.size]).toEqual([1, 0, 0]);
 });
 
 it('waits for an election, but not for ever', async () => {
@@ -68,7 +70,7 @@ it('waits for an election, but not for ever', async () => {
     { label: 'crash leader', error: 'No replica says that it leads.' },
     { label: 'crash 2' },
   ]);
-  expect(player.held).toBe(1);
+  expect(applied(player)).toBe(1);
 });
 
 it('takes any replica for the leader of a service that has none', async () => {

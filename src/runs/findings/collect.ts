@@ -1,0 +1,67 @@
+import { relative } from 'node:path';
+import { escapeControls } from '../../checkers/describe.js';
+import type { Operation } from '../../history/types.js';
+import { exists } from '../../host/files.js';
+import { replicaIds } from '../../workspace/topology.js';
+import type { RunOutcome } from '../execute.js';
+import type { RunFolder } from '../folder.js';
+import type { Plan } from '../plan.js';
+import { lastingStall } from '../verdict.js';
+import { findExits } from './exits.js';
+import { findLogPatterns, scanLogFile, type LogScan } from './logs.js';
+import type { RunFinding } from './types.js';
+
+const MAX_EVIDENCE_LINE = 400;
+const SETTLING_MS = 3000;
+
+/** Everything that was found beside the verdict, once the logs have been saved. */
+export async function collectFindings(
+  folder: RunFolder,
+  { info, logPatterns }: Plan,
+  outcome: RunOutcome,
+  operations: readonly Operation[],
+): Promise<RunFinding[]> {
+  const scans = new Map<number | undefined, LogScan>();
+  const logged: RunFinding[] = [];
+  for (const id of replicaIds(info.replicas)) {
+    const path = folder.log(id, false);
+    if (!(await exists(path))) continue;
+    const scan = await scanLogFile(path, logPatterns, outcome.logsBefore.get(id));
+    scans.set(id, scan);
+    logged.push(...findLogPatterns(id, scan));
+  }
+  const exits = findExits(outcome.services, outcome.faults, info.replicas).map((finding) => ({
+    ...finding,
+    evidence: scans.get(finding.replica)?.tail ?? [],
+  }));
+  const recovered = !outcome.findings.some(({ name }) => name === 'never-recovered');
+  const stall = recovered ? findStall(operations, outcome) : [];
+  return [...exits, ...logged, ...outcome.findings, ...stall].map((finding) => ({
+    ...finding,
+    message: escapeControls(finding.message),
+    evidence: finding.evidence.map((line) => escapeControls(line.slice(0, MAX_EVIDENCE_LINE))),
+    log: scans.has(finding.replica)
+      ? relative(folder.root, folder.log(finding.replica ?? 0, false))
+      : undefined,
+  }));
+}
+
+/** A fault excuses the failures during it and just after, so only the others count. */
+function findStall(
+  operations: readonly Operation[],
+  { faults, durationMs }: RunOutcome,
+): RunFinding[] {
+  const [first] = faults;
+  const isQuiet = (timeMs: number): boolean =>
+    !faults.some(({ triedMs, endMs }) => triedMs <= timeMs && timeMs <= endMs + SETTLING_MS);
+  const counted = operations.filter(
+    ({ outcome, invokeTime = 0 }) =>
+      invokeTime <= durationMs && (outcome === 'ok' || isQuiet(invokeTime)),
+  );
+  // What never worked at all is no failure to recover.
+  const worked = new Set(counted.filter(({ outcome }) => outcome === 'ok').map(({ f }) => f));
+  const stall = first && lastingStall(counted.filter(({ f }) => worked.has(f)));
+  if (stall === undefined) return [];
+  const message = `Even with no fault in force, ${stall}`;
+  return [{ name: 'never-recovered', message, evidence: [] }];
+}

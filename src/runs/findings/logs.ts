@@ -1,0 +1,94 @@
+import { createReadStream } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { PassThrough, type Readable } from 'node:stream';
+import { ignored } from '../../host/debug.js';
+import { guestName, replicaIds } from '../../workspace/topology.js';
+import type { Bed } from '../bed.js';
+import type { RunFinding } from './types.js';
+
+/** How Go, Rust, C, Java and zap report a failure that ends a process or a thread. */
+const USUAL_PATTERNS: Readonly<Record<string, string>> = {
+  panic: '^panic: |^fatal error: |^thread .* panicked at |"level":"panic"',
+  assertion: 'Assertion .* failed',
+  crash:
+    'Segmentation fault|^SIG(SEGV|ABRT|BUS|ILL): |==ERROR: \\w+Sanitizer|^Exception in thread ',
+};
+
+const MAX_LINE = 2000;
+const LINES = { afterMatch: 5, tail: 8 };
+const TIMEOUT_MS = 30_000;
+
+/** What a service's log holds. */
+export interface LogScan {
+  matches: Map<string, { count: number; line: number; evidence: string[] }>;
+  tail: string[];
+}
+
+export type LogPatterns = ReadonlyMap<string, RegExp>;
+
+/** The usual patterns, with the profile's own added. One of the same name replaces or removes it. */
+export function logPatternsOf(own: Readonly<Record<string, string | false>> = {}): LogPatterns {
+  const all = Object.entries({ ...USUAL_PATTERNS, ...own });
+  return new Map(all.flatMap(([name, text]) => (text === false ? [] : [[name, new RegExp(text)]])));
+}
+
+/** By replica, what its log holds before the run, which is none of the run's doing. */
+export async function scanLogsNow(
+  bed: Pick<Bed, 'guest'>,
+  replicas: number,
+  patterns: LogPatterns,
+): Promise<Map<number, LogScan>> {
+  const scan = async (id: number): Promise<[number, LogScan]> => {
+    const stdout = new PassThrough();
+    const scanning = scanLog(stdout, patterns);
+    await bed
+      .guest(guestName(id))
+      .logs({ stdout, signal: AbortSignal.timeout(TIMEOUT_MS) })
+      .catch(ignored("reading a service's log before the run"));
+    stdout.end();
+    return [id, await scanning];
+  };
+  return new Map(await Promise.all(replicaIds(replicas).map(scan)));
+}
+
+/** Leaves out as many matches of each pattern as `earlier` had. */
+export function scanLogFile(
+  path: string,
+  patterns: LogPatterns,
+  earlier: LogScan | undefined,
+): Promise<LogScan> {
+  return scanLog(createReadStream(path), patterns, earlier);
+}
+
+export function findLogPatterns(replica: number, { matches }: LogScan): RunFinding[] {
+  return [...matches].map(([pattern, { count, line, evidence }]) => {
+    const where = count === 1 ? `at line ${line}` : `${count} times, first at line ${line}`;
+    const message = `The log of ${guestName(replica)} matches the pattern ${pattern} ${where}.`;
+    return { name: 'log-pattern', pattern, message, replica, evidence };
+  });
+}
+
+async function scanLog(
+  input: Readable,
+  patterns: LogPatterns,
+  earlier?: LogScan,
+): Promise<LogScan> {
+  const scan: LogScan = { matches: new Map(), tail: [] };
+  const skipped = new Map<string, number>();
+  let number = 0;
+  for await (const whole of createInterface({ input, crlfDelay: Infinity })) {
+    const line = whole.slice(0, MAX_LINE);
+    number++;
+    if (line.trim() !== '' && scan.tail.push(line) > LINES.tail) scan.tail.shift();
+    for (const [name, pattern] of patterns) {
+      const match = scan.matches.get(name);
+      if (match && match.evidence.length <= LINES.afterMatch) match.evidence.push(line);
+      if (!pattern.test(line)) continue;
+      const old = skipped.get(name) ?? 0;
+      if (old < (earlier?.matches.get(name)?.count ?? 0)) skipped.set(name, old + 1);
+      else if (match) match.count++;
+      else scan.matches.set(name, { count: 1, line: number, evidence: [line] });
+    }
+  }
+  return scan;
+}
