@@ -1,9 +1,7 @@
+import { kindNamed, type FaultKind } from '../faults/table.js';
 import { messageOf } from '../host/errors.js';
-import { EFFECT_ORDER } from '../network/effects.js';
 import type { Bed } from './bed.js';
 import type { Schedule } from './schedule/types.js';
-
-const NETWORK_FAULTS: readonly string[] = ['partition', 'isolate', ...EFFECT_ORDER];
 
 /** Why the network faults of a run prove nothing, if the replicas had a way round them. */
 export async function bypassReasons(
@@ -11,7 +9,7 @@ export async function bypassReasons(
   { steps }: Pick<Schedule, 'steps'>,
   startedAt: string,
 ): Promise<string[]> {
-  if (!steps.some(({ fault }) => NETWORK_FAULTS.includes(fault.kind))) return [];
+  if (!steps.some(({ fault }) => isNetworkFault(fault.kind))) return [];
   try {
     const links = (await bed.managementTraffic()).filter(({ lastAt }) => lastAt >= startedAt);
     if (links.length === 0) return [];
@@ -22,4 +20,9 @@ export async function bypassReasons(
   } catch (error) {
     return [`Whether traffic went round the network faults is not known: ${messageOf(error)}`];
   }
+}
+
+function isNetworkFault(kind: FaultKind): boolean {
+  const effects = Object.values(kindNamed(kind).effects);
+  return kind === 'isolate' || effects.some((effect) => effect?.actsOn === 'links');
 }
