@@ -8,6 +8,7 @@ import type { Target } from './fields.js';
 import type { Ledger } from './ledger.js';
 import { guestBehaviourOf } from './table.js';
 import { needsLeader, type Scene } from './targets.js';
+import type { FaultRecord } from './types.js';
 
 /** The guests as faults see them: with what the ledger says of each, and one change at a time. */
 export class GuestAccess {
@@ -46,13 +47,18 @@ export class GuestAccess {
     return { replicas: this.guests.plan.replicas, leaders, seed };
   }
 
-  target(id: number): FaultTarget {
+  target(id: number, undoing?: FaultRecord): FaultTarget {
     const { guests, ledger } = this;
     const launch: FaultTarget['launch'] = async (options) => {
       await guests.launch(id, options);
       await this.reattach(id);
     };
-    return { guests, machine: guests.machine(id), expected: ledger.expectedState(id), launch };
+    return {
+      guests,
+      machine: guests.machine(id),
+      expected: ledger.expectedState(id, undoing),
+      launch,
+    };
   }
 
   /** Puts the faults that are kept on the host on a QEMU that this supervisor has just got. */

@@ -39,7 +39,7 @@ export async function heal(
     await ledger.saveEventually();
     // Whatever ended it meanwhile has said so.
     if (!ledger.get(record.id)?.targets.includes(id)) return;
-    await undo(record.effect, access.target(id));
+    await undo(record.effect, access.target(id, record));
     done(record, [id]);
     await ledger.saveEventually();
   };

@@ -110,7 +110,7 @@ async function rollBack(access: GuestAccess, record: FaultRecord): Promise<boole
   const { id: faultId, effect } = record;
   ledger.markHealing(faultId, record.targets);
   const undo = async (id: number): Promise<void> => {
-    await guestBehaviourOf(effect).undo(effect, access.target(id));
+    await guestBehaviourOf(effect).undo(effect, access.target(id, record));
     ledger.release(faultId, [id]);
   };
   const targets = ledger.get(faultId)?.targets ?? [];

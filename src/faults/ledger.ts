@@ -45,15 +45,21 @@ export class Ledger {
     return this.on(id).find(({ effect }) => effect.kind === kind);
   }
 
-  expectedState(id: number): ExpectedState {
-    const all = this.inForceOn(id).map(({ effect }) => guestBehaviourOf(effect).implies(effect));
+  /** A fault that is being healed asks nothing of the guest, but its disk is not usable until it has gone. */
+  expectedState(id: number, undoing?: FaultRecord): ExpectedState {
+    const implied = ({ effect }: FaultRecord): Partial<ExpectedState> =>
+      guestBehaviourOf(effect).implies(effect);
+    const all = this.inForceOn(id).map(implied);
+    const listed = this.on(id)
+      .filter((record) => record.id !== undoing?.id)
+      .map(implied);
     return {
       off: all.some((each) => each.off),
       paused: all.some((each) => each.paused),
       serviceStopped: all.some((each) => each.serviceStopped),
       servicePaused: all.some((each) => each.servicePaused),
-      diskFailing: all.some((each) => each.diskFailing),
-      diskFull: all.some((each) => each.diskFull),
+      diskFailing: listed.some((each) => each.diskFailing),
+      diskFull: listed.some((each) => each.diskFull),
       clockOffsetMs: all.reduce((sum, each) => sum + (each.clockOffsetMs ?? 0), 0),
     };
   }

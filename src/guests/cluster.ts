@@ -1,5 +1,6 @@
 import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
+import { exists } from '../host/files.js';
 import { allEnded } from '../host/wait.js';
 import type { LinkRule } from '../network/rules.js';
 import { Switch } from '../network/switch.js';
@@ -57,7 +58,11 @@ export class Cluster implements Guests {
     this.plan = await readLaunchPlan(this.workspace);
   }
 
-  launch(id: number, { incoming = false } = {}): Promise<void> {
+  async launch(id: number, { incoming = false } = {}): Promise<void> {
+    if (!incoming && (await exists(this.workspace.rewindMark))) {
+      const message = 'A restore was cut short, so the disks may be of mixed ages.';
+      throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed start` or `reset`.');
+    }
     this.sessions.drop(id);
     return this.machine(id).launch(qemuProgram(this.plan.arch), [
       ...(this.plan.arguments[id] ?? []),

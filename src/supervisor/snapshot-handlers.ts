@@ -1,4 +1,4 @@
-import { correctClock } from '../faults/expected-state.js';
+import { releaseGuest } from '../faults/release.js';
 import { recordEvent } from '../faults/timeline.js';
 import type { VirtualMachine } from '../guests/interface.js';
 import { ignored } from '../host/debug.js';
@@ -20,12 +20,11 @@ export function snapshotHandlers(
   const sweep = (): Promise<void> => sweepTags(guests.workspace, guests.machines);
   const isPaused = ({ id }: VirtualMachine): boolean => ledger.expectedState(id).paused;
   const awake = (): VirtualMachine[] => guests.running.filter((machine) => !isPaused(machine));
-  const correctClocks = (): Promise<unknown> =>
-    allEnded(awake().map(({ id }) => correctClock(access.target(id))));
-  const releaseAll = async (): Promise<void> => {
-    await allEnded(guests.running.map((machine) => machine.releaseAfterSave(isPaused(machine))));
-    await correctClocks();
-  };
+  const release = (machine: VirtualMachine): Promise<void> =>
+    isPaused(machine)
+      ? machine.releaseAfterSave(true)
+      : releaseGuest(access, machine.id, () => machine.releaseAfterSave(false));
+  const releaseAll = (): Promise<unknown> => allEnded(guests.running.map(release));
 
   return {
     saveSnapshot: ({ name }, { signal }) =>
@@ -53,8 +52,7 @@ export function snapshotHandlers(
           // The handshake is the slowest part of coming back, so it starts first.
           if (machine.id === CONTROL) openSsh().catch(ignored('opening SSH after a restore'));
         };
-        await allEnded(awake().map(resume));
-        await correctClocks();
+        await allEnded(awake().map((each) => releaseGuest(access, each.id, () => resume(each))));
       }),
 
     sweepSnapshots: () => turn.run(sweep),

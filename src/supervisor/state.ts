@@ -1,9 +1,9 @@
-import { correctClock } from '../faults/expected-state.js';
 import { healWhenDue } from '../faults/expiry.js';
 import { GuestAccess } from '../faults/guest-access.js';
 import { endWithMemory, watchGuests } from '../faults/guest-events.js';
 import { heal } from '../faults/heal.js';
 import { Ledger } from '../faults/ledger.js';
+import { releaseGuest } from '../faults/release.js';
 import type { Guests, VirtualMachine } from '../guests/interface.js';
 import { ignored } from '../host/debug.js';
 import { Queue } from '../host/queue.js';
@@ -47,11 +47,11 @@ export async function adopt(guests: Guests): Promise<State> {
 
 /** The last supervisor may have died in the middle of a launch, a save or a restore. */
 async function recover(access: GuestAccess, machine: VirtualMachine): Promise<void> {
-  const target = access.target(machine.id);
-  const { paused } = target.expected;
+  const { paused } = access.ledger.expectedState(machine.id);
   const runState = await machine.runState();
-  if (runState !== 'running') await machine.releaseAfterSave(paused);
-  else if (paused) await machine.pause();
   await access.reattach(machine.id);
-  if (!paused && runState !== 'running' && runState !== 'prelaunch') await correctClock(target);
+  if (runState === 'running') return paused ? machine.pause() : undefined;
+  const release = (): Promise<void> => machine.releaseAfterSave(paused);
+  // A guest that has yet to boot sets its own clock.
+  return paused || runState === 'prelaunch' ? release() : releaseGuest(access, machine.id, release);
 }

@@ -126,6 +126,7 @@ test.each([
   [{ kind: 'loss', target: 'followers', share: 0.07 }, 'loss 1,3 7%'],
   [{ kind: 'bandwidth', target: 1, rate: '1500kbit' }, 'bandwidth 1 1.5mbit'],
   [{ kind: 'pause', target: 1, process: true }, 'pause 1 --process'],
+  [{ kind: 'cpu-slow', target: 'leader', share: 0.2 }, 'cpu-slow 2 20%'],
   [{ kind: 'clock', target: 1, offset: '-90s' }, 'clock 1 -90s'],
   [{ kind: 'file-truncate', target: 1, path: 'a b', bytes: 2 }, "file-truncate 1 'a b' --bytes 2"],
 ])('%j is described as %s', (request, description) => {
@@ -146,6 +147,8 @@ test.each([
   [{ kind: 'file-corrupt', target: 1, path: 'a', for: '1s' }, 'cannot be undone'],
   [{ kind: 'disk-slow', target: 1, iops: 0 }, 'iops'],
   [{ kind: 'pause', target: 1, proces: true }, 'proces'],
+  [{ kind: 'cpu-slow', target: 1, share: '100%' }, 'out of range'],
+  [{ kind: 'cpu-slow', target: 1, share: '0.5%' }, 'out of range'],
   [{ kind: 'flood' }, 'kind'],
 ])('%j is refused', (request, message) =>
   expect(() => plan(request)).toThrow(refusal('input', message)),

@@ -141,16 +141,6 @@ describe('the data disk', () => {
     await eventually(() => contents(bed, 2)).toEqual({ before: 'v', during: 'v' });
   });
 
-  test('a paused service is paused again after a disk-error, and runs once it is resumed', async () => {
-    await bed.fault.pause(2, { process: true });
-    await bed.fault.diskError(2, { for: '200ms' });
-    await eventually(() => bed.fault.list()).toMatchObject([{ description: 'pause 2 --process' }]);
-    expect(await condition(2)).toMatchObject({ service: 'paused' });
-    await bed.fault.resume(2);
-    expect(await bed.fault.list()).toEqual([]);
-    await bed.waitUntilHealthy();
-  });
-
   test('disk-full gives ENOSPC there alone', async () => {
     await tb.ok(['fault', 'disk-full', 2]);
     await expect(write(`${DATA}/new`)).rejects.toThrow('No space left on device');

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { parseFaultRequest, planFault } from '../../../src/faults/plan.js';
@@ -15,6 +16,17 @@ it('depends on the seed, and not on the order or repetition of the kinds', () =>
   const steps = draw(['loss', 'pause'], 1, 300_000);
   expect(draw(['pause, Loss', 'pause'], 1, 300_000)).toEqual(steps);
   expect(draw(['loss', 'pause'], 2, 300_000)).not.toEqual(steps);
+});
+
+it('draws every kind of the first release as that did', () => {
+  const kinds = [
+    'partition,power-off,crash,pause,isolate,delay,loss,duplicate,reorder,corrupt,bandwidth',
+    'disk-slow,disk-error,disk-full,clock',
+  ];
+  const all = [1, 2, 3, 5].map((replicas) => draw(kinds, replicas, 7_200_000, replicas));
+  expect(createHash('sha256').update(JSON.stringify(all)).digest('hex')).toMatch(
+    /^b2bef7a09282cdd6/,
+  );
 });
 
 it('gives a saved seed the schedule that it always has', () => {
