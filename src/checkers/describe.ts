@@ -1,8 +1,8 @@
 import { TestbedError } from '../host/errors.js';
-import { unicodeEscape } from '../history/escape.js';
+import { printable } from '../history/escape.js';
 import type { Json, Operation } from '../history/types.js';
 
-const MAX_TEXT = 120;
+export { escapeControls, printable } from '../history/escape.js';
 
 /** One line, safe for a terminal: `process 2: read → 3 (key a, replica 1, 10.2 to 14.0 ms)`. */
 export function describeOperation(operation: Operation): string {
@@ -24,17 +24,6 @@ export function describeCall({ f, input, output, outcome }: Operation): string {
   const echoed = given && JSON.stringify(output) === JSON.stringify(input);
   const silent = f !== 'read' && (echoed || output === undefined || output === null);
   return silent ? call : `${call} → ${show(output ?? null)}`;
-}
-
-/** Shortens text from a service or a user, and spells out what a terminal would act on. */
-export function printable(text: string): string {
-  const short = text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
-  return escapeControls(short);
-}
-
-/** Spells out control characters, and those that XML cannot hold or that reorder text. */
-export function escapeControls(text: string): string {
-  return text.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\ufffe\uffff]/gu, unicodeEscape);
 }
 
 /** The error for an operation that a model does not take. `expected` says what it does take. */

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { readHistory } from '../history/read.js';
 import { TestbedError } from '../host/errors.js';
 import { parseDuration, parseMebibytes, type Duration } from '../host/quantities.js';
@@ -9,6 +11,12 @@ import type { Budget, Checker, CheckResult } from './types.js';
 export { describeOperation } from './describe.js';
 export type { ModelName };
 
+const JEPSEN_NAMES = new Map([
+  ['cas-register', 'register'],
+  ['set-full', 'set'],
+  ['append', 'list-append'],
+]);
+
 export interface CheckLimits {
   /** For the search, not for reading the file. One minute unless given. */
   timeLimit?: Duration;
@@ -19,7 +27,8 @@ export interface CheckLimits {
 
 export interface CheckRequest extends CheckLimits, ModelOptions {
   path: string;
-  model: ModelName | Checker;
+  /** A built-in model, the path of a module, or a checker itself. */
+  model: ModelName | (string & {}) | Checker;
 }
 
 /** Reads a history file in any of the formats, and checks it against a model. */
@@ -32,18 +41,30 @@ export async function checkHistory(request: CheckRequest): Promise<CheckResult> 
 /** The checker for a model, bound to the model options among `given`, which it validates. */
 export async function loadChecker(
   model: string | Checker,
-  given: ModelOptions = {},
+  given: ModelOptions & { signal?: AbortSignal } = {},
 ): Promise<Checker> {
   const options = modelOptionsOf(given);
-  const checker = typeof model === 'function' ? model : await loadBuiltIn(model, options);
+  const found = typeof model === 'function' ? model : await findModel(model, given.signal);
+  const checker = typeof found === 'function' ? found : await loadBuiltIn(found, options);
   return (operations, budget) => checker(operations, budget, options);
 }
 
-function loadBuiltIn(name: string, options: ModelOptions): Promise<Checker> {
-  if (!isModelName(name)) {
-    const hint = `${didYouMean(String(name), MODEL_NAMES)}Choose one of ${MODEL_NAMES.join(', ')}.`;
-    throw new TestbedError('input', `There is no model "${name}".`, hint);
+async function findModel(name: string, signal?: AbortSignal): Promise<ModelName | Checker> {
+  if (isModelName(name)) return name;
+  const isPath = /[./]/.test(name);
+  if (isPath && existsSync(name)) {
+    const { importModel } = await import('./user-model.js');
+    return importModel(resolve(name), signal);
   }
+  const suggestion = didYouMean(JEPSEN_NAMES.get(name) ?? String(name), MODEL_NAMES);
+  throw new TestbedError(
+    'input',
+    `There is no model "${name}"${isPath ? ', and no module at that path' : ''}.`,
+    `${suggestion}Name one of ${MODEL_NAMES.join(', ')}, or a module such as ./mine.mjs.`,
+  );
+}
+
+function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
   const model: Model = MODELS[name];
   const stray = MODEL_OPTION_NAMES.find((each) => each in options && !model.options.includes(each));
   if (stray === undefined) return model.load();

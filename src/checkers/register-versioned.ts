@@ -1,4 +1,5 @@
 import type { Json, Operation } from '../history/types.js';
+import { isPair } from '../history/values.js';
 import { refuseOperation } from './describe.js';
 import { linearizable } from './linearizable.js';
 import type { Checker } from './types.js';
@@ -47,8 +48,4 @@ function validate(operation: Operation): void {
   if (known && (outcome !== 'ok' || isPair(output))) return;
   const expected = 'with versions, it takes read, write and cas, each of [VERSION, VALUE]';
   throw refuseOperation('register', operation, expected);
-}
-
-function isPair(value: Json | undefined): value is Pair {
-  return Array.isArray(value) && value.length === 2;
 }

@@ -1,13 +1,7 @@
 import type { Json } from '../history/types.js';
+import { canonical } from '../history/values.js';
 
-/** Text that is the same exactly for equal values, whatever the order of their fields. */
-export function canonical(value: Json | undefined): string {
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value ?? null);
-  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
-  const names = Object.keys(value).filter((name) => value[name] !== undefined);
-  const fields = names.sort().map((name) => `${JSON.stringify(name)}:${canonical(value[name])}`);
-  return `{${fields.join()}}`;
-}
+export { canonical };
 
 /** A key for a Map that is the same exactly for equal values. */
 export function nameOf(value: Json | undefined): string | number {

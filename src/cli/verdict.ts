@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander';
 import { MODEL_OPTIONS } from '../checkers/options.js';
 import type { CheckResult } from '../checkers/types.js';
+import { escapeControls } from '../history/escape.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
 
@@ -25,19 +26,22 @@ export function withCheckerOptions(command: Command): Command {
 /** Prints the verdict, then `more`, then the operations of each violation, and sets the exit code. */
 export async function showVerdict(
   options: { json?: boolean },
-  result: Pick<CheckResult, 'verdict' | 'reason' | 'violations'>,
+  result: Pick<CheckResult, 'verdict' | 'reason' | 'violations' | 'allowed'>,
   more: Record<string, string | number> = {},
 ): Promise<void> {
-  const { describeOperation } = await import('../checkers/describe.js');
+  const { anomalyNames, formatViolation } = await import('../checkers/format.js');
   const { exitCode, colour } = VERDICTS[result.verdict];
-  show(options, result, ({ verdict, reason, violations }) => [
+  show(options, result, ({ verdict, reason, violations, allowed = [] }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),
-    ...fields({ reason, ...more }),
-    ...violations.flatMap(({ message, operations }) => [
-      '',
-      message,
-      ...operations.map((each) => `  ${describeOperation(each)}`),
-    ]),
+    ...fields({
+      reason: reason && escapeControls(String(reason)),
+      anomalies: anomalyNames(violations),
+      allowed: anomalyNames(allowed),
+      ...more,
+    }),
+    ...violations.flatMap((each) => ['', ...formatViolation(each)]),
+    ...(allowed.length > 0 ? ['', 'These were seen too, and are allowed:'] : []),
+    ...allowed.flatMap((each) => ['', ...formatViolation(each)]),
   ]);
   process.exitCode = exitCode;
 }

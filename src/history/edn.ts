@@ -1,109 +1,233 @@
-// The package's index has only a parser of whole strings, which hides where and whether input ends.
-import { EDNListParser } from 'edn-data/dist/parse.js';
-import { messageOf } from '../host/errors.js';
+import { atomOf, characterOf, symbolicNumberOf, unescaped } from './edn-atoms.js';
 import type { HistorySource } from './source.js';
 import type { Json } from './types.js';
+import { canonical, isMap, toText } from './values.js';
 
-/** Input goes to the parser in pieces of this size, so that runaway nesting is stopped early. */
-const PIECE = 4096;
+/** Keeps the parser's recursion far from the end of the stack. Values have a lower limit. */
+const MAX_DEPTH = 500;
+const WORD_CACHE = 1024;
 
-/** The parser's private numbers: its mode outside strings and comments, and the kinds on its stack. */
-const BETWEEN_VALUES = 0;
-const [VECTOR, LIST, MAP, SET] = [0, 1, 2, 3];
-const CLOSES: Readonly<Record<string, number[]>> = { ']': [VECTOR], ')': [LIST], '}': [MAP, SET] };
-type Open = [kind: number, content: [pairs: unknown[], loneKey: unknown[]]];
+const [NEWLINE, QUOTE, HASH, OPEN_LIST, CLOSE_LIST, ZERO, COLON, SEMICOLON] = [
+  10, 34, 35, 40, 41, 48, 58, 59,
+];
+const [OPEN_VECTOR, BACKSLASH, CLOSE_VECTOR, CARET, UNDERSCORE, OPEN_MAP, CLOSE_MAP] = [
+  91, 92, 93, 94, 95, 123, 125,
+];
+/** What `peek` returns at the end of the text. */
+export const END = -1;
 
-/** Reads a stream of EDN values. Its errors name the source's current line. */
-export class EdnReader {
-  readonly #parser = new EDNListParser({
-    mapAs: 'map',
-    setAs: 'array',
-    listAs: 'array',
-    keywordAs: 'string',
-    symbolAs: 'string',
-    charAs: 'string',
-    tagHandlers: { inst: (text) => text },
-  });
+const [WORD, SPACE, DELIMITER] = [0, 1, 2];
+const KINDS = new Uint8Array(2 ** 16);
+for (const each of ' \t\n\r\f\v,\u00a0\ufeff') KINDS[each.charCodeAt(0)] = SPACE;
+for (const each of '()[]{}";') KINDS[each.charCodeAt(0)] = DELIMITER;
+
+/**
+ * Reads EDN, and the other forms that Clojure prints, straight into JSON values. Keywords, symbols
+ * and characters become strings, lists become arrays, sets become sorted arrays, and tags are
+ * dropped. It is our own because a history is mostly keywords and small integers, which a general
+ * parser reads several times slower, and because a nemesis may print anything.
+ */
+export class EdnParser {
+  at = 0;
+  /** Where the text to be read ends. */
+  end: number;
+  /** A key that some map has had twice, since this was last cleared. */
+  repeatedKey: string | undefined;
+  readonly #text: string;
+  readonly #words = new Array<string>(WORD_CACHE).fill('');
 
   constructor(readonly source: HistorySource) {
-    this.#parser.next('('); // The parser hands out the elements of one outer list.
+    this.#text = source.text;
+    this.end = source.text.length;
   }
 
-  /** The values that `text` completes, for `toJson` and `fieldsOf`. */
-  feed(text: string): unknown[] {
-    const values: unknown[] = [];
-    for (let start = 0; start < text.length; start += PIECE) {
-      for (const part of text.slice(start, start + PIECE).split(/(?=[\])}])/)) {
-        this.#checkCloser(part.charAt(0));
-        values.push(...this.#next(part));
+  /** Moves past spaces, comments and discarded forms, and returns the code of what comes next. */
+  peek(depth = 0): number {
+    const text = this.#text;
+    for (let at = this.at; at < this.end; at++) {
+      const code = text.charCodeAt(at);
+      if (KINDS[code] === SPACE) continue;
+      if (code === SEMICOLON) {
+        while (at < this.end && text.charCodeAt(at) !== NEWLINE) at++;
+      } else if (code === HASH && text.charCodeAt(at + 1) === UNDERSCORE) {
+        this.at = at + 2;
+        this.read(depth + 1);
+        at = this.at - 1;
+      } else {
+        this.at = at;
+        return code;
       }
-      this.source.checkDepth(this.#parser.stack.length);
     }
-    return values;
+    this.at = this.end;
+    return END;
   }
 
-  /** Refuses input that stopped in the middle of a value. */
-  end(): void {
-    const rest = this.#next('\n)');
-    if (!this.#parser.isDone() || rest.length > 0) throw cutOff(this.source);
+  read(depth = 0): Json {
+    if (depth > MAX_DEPTH) throw this.source.tooDeep();
+    return this.#form(this.peek(depth), depth);
   }
 
-  /** The parser would let any bracket close anything, and drop a key that has no value. */
-  #checkCloser(bracket: string): void {
-    const kinds = CLOSES[bracket];
-    if (!kinds || Number(this.#parser.mode) !== BETWEEN_VALUES) return;
-    this.#parser.match(); // Ends the word before the bracket.
-    this.#parser.updateStack();
-    const open = this.#parser.stack.at(-1) as Open | undefined;
-    if (!open) throw this.source.refuse(`a "${bracket}" closes nothing`);
-    if (!kinds.includes(open[0])) throw this.#invalid('its brackets do not match');
-    if (open[0] === MAP && open[1][1].length > 0) throw this.#invalid('a key has no value');
+  #form(code: number, depth: number): Json {
+    if (code === COLON) return this.#word(this.at + 1);
+    if (code >= ZERO && code <= ZERO + 9) return this.#number();
+    switch (code) {
+      case OPEN_VECTOR:
+        return this.#list(CLOSE_VECTOR, depth + 1);
+      case OPEN_LIST:
+        return this.#list(CLOSE_LIST, depth + 1);
+      case OPEN_MAP:
+        return this.#map(depth + 1);
+      case QUOTE:
+        return this.#string();
+      case HASH:
+        return this.#dispatch(depth + 1);
+      case BACKSLASH:
+        this.at += 2;
+        return characterOf(this.#text.charAt(this.at - 1) + this.#word(this.at));
+      case CARET:
+        this.at++;
+        this.read(depth + 1); // Metadata, which is no part of the value after it.
+        return this.read(depth + 1);
+      case END:
+        throw this.source.cutOff();
+      case CLOSE_VECTOR:
+      case CLOSE_LIST:
+      case CLOSE_MAP:
+        throw this.#invalid(
+          depth === 0
+            ? `a "${this.#text.charAt(this.at)}" closes nothing`
+            : 'its brackets do not match',
+        );
+      default:
+        return atomOf(this.#word(this.at));
+    }
+  }
+
+  /** The same few keywords come again and again, so each is cut from the text only once. */
+  #word(start: number): string {
+    const text = this.#text;
+    let at = start;
+    let hash = 0;
+    for (let code; at < this.end && KINDS[(code = text.charCodeAt(at))] === WORD; at++) {
+      hash = (hash * 31 + code) & (WORD_CACHE - 1);
+    }
+    this.at = at;
+    const known = this.#words[hash] ?? '';
+    let same = known.length === at - start;
+    for (let index = 0; same && index < known.length; index++) {
+      same = known.charCodeAt(index) === text.charCodeAt(start + index);
+    }
+    return same ? known : (this.#words[hash] = interned(text.slice(start, at)));
+  }
+
+  #number(): Json {
+    const text = this.#text;
+    let at = this.at;
+    let value = 0;
+    for (
+      let digit;
+      at < this.end && (digit = text.charCodeAt(at) - ZERO) >= 0 && digit <= 9;
+      at++
+    ) {
+      value = value * 10 + digit;
+    }
+    if (at - this.at > 15 || (at < this.end && KINDS[text.charCodeAt(at)] === WORD)) {
+      return atomOf(this.#word(this.at));
+    }
+    this.at = at;
+    return value;
+  }
+
+  #string(): string {
+    const text = this.#text;
+    const start = this.at + 1;
+    let plain = true;
+    for (let at = start; at < this.end; at++) {
+      const code = text.charCodeAt(at);
+      if (code === BACKSLASH) {
+        plain = false;
+        at++;
+      } else if (code === QUOTE) {
+        this.at = at + 1;
+        return plain ? text.slice(start, at) : unescaped(text.slice(start, at));
+      }
+    }
+    throw this.source.cutOff();
+  }
+
+  #list(closer: number, depth: number): Json[] {
+    if (depth > MAX_DEPTH) throw this.source.tooDeep();
+    const items: Json[] = [];
+    this.at++;
+    for (let code; (code = this.peek(depth)) !== closer;) items.push(this.#form(code, depth));
+    this.at++;
+    // A copy has no room to grow, and so takes a fraction of the memory.
+    return items.slice();
+  }
+
+  #map(depth: number): Record<string, Json> {
+    if (depth > MAX_DEPTH) throw this.source.tooDeep();
+    const map: Record<string, Json> = {};
+    this.at++;
+    for (let code; (code = this.peek(depth)) !== CLOSE_MAP;) {
+      const name = toText(this.#form(code, depth));
+      const next = this.peek(depth);
+      if (next === CLOSE_MAP) throw this.#invalid('a key has no value');
+      const value = this.#form(next, depth);
+      if (Object.hasOwn(map, name)) this.repeatedKey ??= name;
+      if (name !== '__proto__') map[name] = value;
+      else Object.defineProperty(map, name, { value, enumerable: true, configurable: true });
+    }
+    this.at++;
+    return map;
+  }
+
+  /** What begins with `#`: a set, a regular expression, `##NaN`, a var, an object or a tag. */
+  #dispatch(depth: number): Json {
+    const next = this.#text.charAt(++this.at);
+    if (next === '{') return sorted(this.#list(CLOSE_MAP, depth));
+    if (next === '"') return this.#string();
+    if (next === '#') return symbolicNumberOf(this.#word(this.at + 1));
+    if (next === "'") return this.#word(this.at + 1);
+    if (next === '<') return this.#unreadable();
+    const tag = this.#word(this.at);
+    const value = this.read(depth);
+    if (!isMap(value)) return value;
+    if (tag === 'jepsen.independent.Tuple') return [value.key ?? null, value.value ?? null];
+    if (!tag.startsWith(':')) return value;
+    const qualified = (name: string): string =>
+      name.includes('/') ? name : `${tag.slice(1)}/${name}`;
+    return Object.fromEntries(Object.entries(value).map(([name, part]) => [qualified(name), part]));
+  }
+
+  /** `#<Class text>`, as old versions of Clojure print an object. */
+  #unreadable(): string {
+    const start = this.at;
+    for (let open = 0; this.at < this.end;) {
+      const character = this.#text.charAt(this.at++);
+      if (character === '<') open++;
+      else if (character === '>' && --open === 0) return this.#text.slice(start, this.at);
+    }
+    throw this.source.cutOff();
   }
 
   #invalid(cause: string): Error {
-    return this.source.refuse(`it is not valid EDN: ${cause}`);
-  }
-
-  #next(text: string): unknown[] {
-    try {
-      return this.#parser.next(text);
-    } catch (error) {
-      throw this.#invalid(messageOf(error));
-    }
+    return this.source.refuse(`it is not valid EDN: ${cause}`, undefined, this.at);
   }
 }
 
-export function cutOff(source: HistorySource): Error {
-  const hint = 'Check that the file was copied whole, and that its brackets and quotes match.';
-  return source.refuse('it ends in the middle of a value', hint);
+/** The engine's own copy of a string, which it compares and looks up by address. */
+function interned(word: string): string {
+  return Object.keys({ [word]: 0 })[0] ?? word;
 }
 
-/** The fields of a map, or of a record such as `#jepsen.history.Op{…}`. */
-export function fieldsOf(value: unknown): Map<unknown, unknown> | undefined {
-  const content = isTagged(value) ? value.val : value;
-  return content instanceof Map ? content : undefined;
-}
-
-/** Keywords and symbols become strings, lists and sets become arrays, and tags are dropped. */
-export function toJson(value: unknown, source: HistorySource, depth = 0): Json {
-  source.checkDepth(depth);
-  const inner = (part: unknown): Json => toJson(part, source, depth + 1);
-  if (Array.isArray(value)) return value.map(inner);
-  if (value instanceof Map) {
-    return Object.fromEntries([...value].map(([key, part]) => [toText(inner(key)), inner(part)]));
-  }
-  if (isTagged(value)) {
-    const tuple = value.tag === 'jepsen.independent.Tuple' ? fieldsOf(value) : undefined;
-    return inner(tuple ? [tuple.get('key'), tuple.get('value')] : value.val);
-  }
-  if (typeof value !== 'bigint') return (value ?? null) as Json;
-  return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
-}
-
-export function toText(value: Json): string {
-  return typeof value === 'string' ? value : JSON.stringify(value);
-}
-
-function isTagged(value: unknown): value is { tag: string; val: unknown } {
-  return typeof value === 'object' && value !== null && 'tag' in value;
+/** A set has no order, so equal sets must become equal arrays. */
+function sorted(items: Json[]): Json[] {
+  const numbers = items.filter((item) => typeof item === 'number').sort((a, b) => a - b);
+  if (numbers.length === items.length) return numbers;
+  const others = items
+    .filter((item) => typeof item !== 'number')
+    .map((item) => ({ item, text: canonical(item) }))
+    .sort((a, b) => (a.text < b.text ? -1 : Number(a.text > b.text)));
+  return [...numbers, ...others.map(({ item }) => item)];
 }

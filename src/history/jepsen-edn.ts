@@ -1,54 +1,39 @@
-import { cutOff, EdnReader, fieldsOf, toJson, toText } from './edn.js';
-import { JEPSEN_TYPES } from './jepsen.js';
+import { EdnParser, END } from './edn.js';
+import { printable } from './escape.js';
+import { EntryReader } from './events.js';
+import { convertTimes, unwrapKeys } from './jepsen.js';
 import type { HistorySource } from './source.js';
+import { isMap } from './values.js';
 
-const CLOSERS: Readonly<Record<string, string>> = { '[': ']', '(': ')' };
+const CLOSERS: Partial<Record<string, string>> = { '[': ']', '(': ')' };
 
 /** Reads Jepsen's history.edn: maps or records one after another, or all in one vector or list. */
 export function readJepsenEdn(source: HistorySource): void {
-  const reader = new EdnReader(source);
-  const feed = (text: string): void => reader.feed(text).forEach((op) => addEvent(source, op));
-  let closer: string | undefined;
-  let first = true;
-  // The outer brackets are kept from the parser, which then hands out each event at its own line.
-  let heldBack = '';
-  for (const whole of source.lines(Infinity)) {
-    if (whole.startsWith(';')) continue;
-    if (first) closer = CLOSERS[whole.charAt(0)];
-    const line = first && closer ? whole.slice(1) : whole;
-    first = false;
-    feed(heldBack);
-    const mayClose = closer !== undefined && line.endsWith(closer);
-    heldBack = mayClose ? `${closer}\n` : '';
-    feed(mayClose ? line.slice(0, -1) : `${line}\n`);
+  const parser = new EdnParser(source);
+  const reader = new EntryReader(source, ':');
+  parser.peek();
+  const closer = CLOSERS[source.text.charAt(parser.at)]?.charCodeAt(0) ?? END;
+  if (closer !== END) parser.at++;
+  for (let code; (code = parser.peek()) !== closer;) {
+    if (code === END) throw source.cutOff();
+    source.offset = parser.at;
+    parser.repeatedKey = undefined;
+    const entry = parser.read();
+    if (!isMap(entry)) throw source.refuse('expected a map with :process, :type and :f');
+    // Such as 1 and "1", which are one key here. One of the two values would be dropped.
+    if (
+      parser.repeatedKey !== undefined &&
+      typeof entry.process === 'number' &&
+      entry.type !== 'info'
+    ) {
+      throw source.refuse(`a map has the key ${printable(parser.repeatedKey)} twice`);
+    }
+    reader.add(entry);
   }
-  if (closer !== undefined && heldBack === '') throw cutOff(source);
-  feed('\n');
-  reader.end();
-}
-
-function addEvent(source: HistorySource, op: unknown): void {
-  const fields = fieldsOf(op);
-  if (!fields) throw source.refuse('expected a map with :process, :type and :f');
-  const process = fields.get('process');
-  if (process === 'nemesis') return;
-  const [type, f, time] = [
-    JEPSEN_TYPES.get(fields.get('type')),
-    fields.get('f'),
-    fields.get('time'),
-  ];
-  if (typeof process !== 'number') throw source.refuse(':process must be a number or :nemesis');
-  if (!type) throw source.refuse(':type must be :invoke, :ok, :fail or :info');
-  if (typeof f !== 'string') throw source.refuse(':f must be a keyword');
-  if (type === 'ok' && f === 'read' && !fields.has('value')) {
-    throw source.refuse('a read that is :ok needs a :value');
+  parser.at++;
+  if (parser.peek() !== END) {
+    throw source.refuse('there is more after the closing bracket', undefined, parser.at);
   }
-  source.add({
-    process,
-    type,
-    f,
-    value: toJson(fields.get('value'), source),
-    time: typeof time === 'number' ? time / 1e6 : undefined,
-    error: fields.has('error') ? toText(toJson(fields.get('error'), source)) : undefined,
-  });
+  convertTimes(source);
+  unwrapKeys(source, true);
 }

@@ -1,33 +1,59 @@
-import { toText } from './edn.js';
 import type { HistorySource } from './source.js';
-import type { HistoryEvent, Json } from './types.js';
+import type { Json, Operation } from './types.js';
+import { isPair, toText } from './values.js';
 
-/** Jepsen's types of event, by their names here. */
-export const JEPSEN_TYPES = new Map<unknown, HistoryEvent['type']>([
-  ['invoke', 'invoke'],
-  ['ok', 'ok'],
-  ['fail', 'fail'],
-  ['info', 'unknown'],
-]);
+/** Jepsen counts nanoseconds. */
+export function convertTimes({ operations }: HistorySource): void {
+  for (const operation of operations) {
+    if (operation.invokeTime !== undefined) operation.invokeTime /= 1e6;
+    if (operation.completeTime !== undefined) operation.completeTime /= 1e6;
+  }
+}
 
 /**
  * A test of independent keys wraps every value as `[key value]`, and nothing in the file says so.
- * The invocations tell: there even a read has a pair, and a cas has a pair within a pair.
+ * The invocations tell: there even a read has a pair, and a cas has a pair within a pair. In a file
+ * that may not be Jepsen's, only such a read counts.
  */
-export function unwrapKeys(source: HistorySource): void {
-  const wrapped = ({ type, f, value }: HistoryEvent): boolean =>
-    type !== 'invoke' || (isPair(value) && !Array.isArray(value[0]) && (f !== 'cas' || isPair(value[1])));
-  if (!source.events.every(wrapped)) return;
-  source.events.forEach((event, index) => {
-    if (isPair(event.value)) {
-      event.key = toText(event.value[0]);
-      event.value = event.value[1];
-    } else if (event.type === 'ok') {
-      throw source.refuseEvent(index, 'its value is not [key value], as that of its invocation is');
+export function unwrapKeys(source: HistorySource, isJepsen: boolean): void {
+  const { operations } = source;
+  const hasOwnKey = ({ key, input }: Operation): boolean =>
+    key !== undefined && !(isPair(input) && toText(input[0]) === key);
+  if (operations.some(hasOwnKey)) return;
+  const keyedRead = operations.find(isKeyedRead);
+  if (!isJepsen && !keyedRead) return;
+  const bare = operations.find((operation) => !isWrapped(operation));
+  if (bare && keyedRead) {
+    const problem = `its value is not [key value], as that of line ${source.lineOfEvent(keyedRead.invokeIndex)} is`;
+    throw source.refuseEvent(bare.invokeIndex, problem);
+  }
+  // With nil for a key, the pair is something else: [version value], in the etcd test.
+  if (bare || operations.every(({ input }) => (input as Json[])[0] === null)) return;
+  for (const operation of operations) {
+    const { outcome, output, completeIndex = 0 } = operation;
+    const [key, input] = operation.input as [Json, Json];
+    operation.key = toText(key);
+    operation.input = input;
+    if (isPair(output) && (output[0] === key || toText(output[0]) === operation.key)) {
+      operation.output = output[1];
+    } else if (outcome === 'ok' && (operation.f === 'read' || (output ?? null) !== null)) {
+      throw source.refuseEvent(
+        completeIndex,
+        'its value is not [key value] with the key of its invocation',
+      );
     }
-  });
+  }
 }
 
-function isPair(value: Json | undefined): value is [Json, Json] {
-  return Array.isArray(value) && value.length === 2;
+function isKeyedRead(operation: Operation): boolean {
+  return operation.f === 'read' && isWrapped(operation) && (operation.input as Json[])[1] === null;
+}
+
+function isWrapped({ f, input }: Operation): boolean {
+  return isPair(input) && !input.every(isMicroOperation) && (f !== 'cas' || isPair(input[1]));
+}
+
+/** Such as `[:append 1 2]`. A transaction of two of them is no `[key value]`. */
+function isMicroOperation(value: Json): boolean {
+  return Array.isArray(value) && value.length === 3 && typeof value[0] === 'string';
 }

@@ -1,21 +1,25 @@
 import { TestbedError } from '../host/errors.js';
+import { printable } from './escape.js';
 import type { HistoryEvent, Operation } from './types.js';
 
-/**
- * Pairs each invocation with its process's next completion. The operations come in order of
- * invocation. `refuse` words the error for the event at an index.
- */
-export function pairEvents(
-  events: readonly HistoryEvent[],
-  refuse: (index: number, problem: string) => Error = refuseEvent,
-): Operation[] {
-  const operations: Operation[] = [];
-  const open = new Map<number, Operation | undefined>();
-  events.forEach(({ process, type, f, key, value, time, replica, error }, index) => {
-    const pending = open.get(process);
+/** Pairs each invocation with its process's next completion, as the events arrive. */
+export class Pairing {
+  /** In order of invocation. */
+  readonly operations: Operation[] = [];
+  /** How many events have been added. */
+  count = 0;
+  readonly #open = new Map<number, Operation | undefined>();
+
+  /** `refuse` makes the error for the event being added. */
+  constructor(readonly refuse: (problem: string) => Error) {}
+
+  /** Returns the operation that the event belongs to. */
+  add({ process, type, f, key, value, time, replica, error }: HistoryEvent): Operation {
+    const pending = this.#open.get(process);
     if (type === 'invoke') {
       if (pending) {
-        throw refuse(index, `process ${process} invokes a ${f} before its ${pending.f} completed`);
+        const [next, last] = [f, pending.f].map(printable);
+        throw this.refuse(`process ${process} invokes a ${next} before its ${last} completed`);
       }
       // Every field is set here, so that all operations have one shape and stay fast to read.
       const operation: Operation = {
@@ -25,32 +29,38 @@ export function pairEvents(
         outcome: 'unknown',
         input: value,
         output: undefined,
-        invokeIndex: index,
+        invokeIndex: this.count++,
         completeIndex: undefined,
         invokeTime: time,
         completeTime: undefined,
         replica,
         error: undefined,
       };
-      operations.push(operation);
-      open.set(process, operation);
-      return;
+      this.operations.push(operation);
+      this.#open.set(process, operation);
+      return operation;
     }
     if (pending?.f !== f) {
-      throw refuse(index, `process ${process} completes a ${f} that it did not invoke`);
+      throw this.refuse(`process ${process} completes a ${printable(f)} that it did not invoke`);
     }
     pending.outcome = type;
     pending.output = value;
-    pending.completeIndex = index;
+    pending.completeIndex = this.count++;
     pending.completeTime = time;
     pending.replica = replica ?? pending.replica;
     pending.error = error;
-    open.set(process, undefined);
-  });
-  return operations;
+    this.#open.set(process, undefined);
+    return pending;
+  }
 }
 
-function refuseEvent(index: number, problem: string): TestbedError {
+/** The operations of a list of events, in order of invocation. */
+export function pairEvents(events: readonly HistoryEvent[]): Operation[] {
   const hint = 'Record one invocation, then one completion, for each operation of a process.';
-  return new TestbedError('input', `Event ${index + 1} of the history: ${problem}.`, hint);
+  const pairing: Pairing = new Pairing(
+    (problem) =>
+      new TestbedError('input', `Event ${pairing.count + 1} of the history: ${problem}.`, hint),
+  );
+  for (const event of events) pairing.add(event);
+  return pairing.operations;
 }

@@ -1,73 +1,104 @@
 import { TestbedError } from '../host/errors.js';
-import { MAX_EVENTS, MAX_LINE_LENGTH, MAX_NESTING } from './limits.js';
-import { pairEvents } from './pair.js';
+import { MAX_EVENTS, MAX_NESTING } from './limits.js';
+import { reconcileTimes } from './order.js';
+import { Pairing } from './pair.js';
 import type { HistoryEvent, Json, Operation } from './types.js';
 
-const MEND = 'Mend that line: docs/checking.md describes the formats.';
+const FIX = 'Fix that line: docs/checking.md describes the formats.';
 
-/** A history file being read. It gathers the events, and knows the line that each came from. */
+/** A history file being read. It pairs the events as they come, and knows where each one began. */
 export class HistorySource {
-  readonly events: HistoryEvent[] = [];
-  readonly #eventLines: number[] = [];
-  #line = 0;
+  /** Where in the text the current event begins. Errors name its line. */
+  offset = 0;
+  readonly #pairing = new Pairing((problem) => this.refuse(problem));
+  readonly #offsets: number[] = [];
+  #lastTime = -Infinity;
+  #timesGoBack = false;
 
   constructor(
     readonly path: string,
     readonly text: string,
   ) {}
 
-  /** The lines that are not blank, trimmed. Errors name the one that was handed out last. */
-  *lines(maxLength = MAX_LINE_LENGTH): Generator<string> {
-    const { text } = this;
-    for (let start = 0, number = 1; start < text.length; number++) {
-      const newline = text.indexOf('\n', start);
-      const end = newline === -1 ? text.length : newline;
-      const line = text.slice(start, end).trim();
-      start = end + 1;
-      if (line === '') continue;
-      this.#line = number;
-      if (line.length > maxLength) {
-        throw this.refuse(`it is longer than the limit of ${maxLength} characters`);
-      }
-      yield line;
-    }
+  get operations(): readonly Operation[] {
+    return this.#pairing.operations;
+  }
+
+  get eventCount(): number {
+    return this.#pairing.count;
   }
 
   add(event: HistoryEvent): void {
-    if (this.events.length === MAX_EVENTS) {
+    const { type, key, value, time } = event;
+    if (this.#offsets.length === MAX_EVENTS) {
       const hint = 'Split the history by key, and check each part.';
       throw this.refuse(`it has more than the limit of ${MAX_EVENTS} events`, hint);
     }
-    this.#checkValue(event.value, 0);
-    this.events.push(event);
-    this.#eventLines.push(this.#line);
-  }
-
-  pair(): Operation[] {
-    return pairEvents(this.events, (index, problem) => this.refuseEvent(index, problem));
-  }
-
-  refuse(problem: string, hint = MEND, line = this.#line): TestbedError {
-    return new TestbedError('input', `The history ${this.path}, line ${line}: ${problem}.`, hint);
-  }
-
-  refuseEvent(index: number, problem: string): TestbedError {
-    return this.refuse(problem, MEND, this.#eventLines[index]);
-  }
-
-  checkDepth(depth: number): void {
-    if (depth > MAX_NESTING) {
-      throw this.refuse(`a value is nested deeper than the limit of ${MAX_NESTING}`);
+    // The value of any other completion is ignored, and often an exception.
+    if (type === 'invoke' || type === 'ok') this.#checkValue(value, 0);
+    else if (!isShallow(value, MAX_NESTING)) throw this.tooDeep();
+    const operation = this.#pairing.add(event);
+    if (key !== undefined && operation.key === undefined) {
+      throw this.refuse('it has a key, and its invocation has none');
     }
+    this.#offsets.push(this.offset);
+    if (time === undefined) return;
+    if (time < this.#lastTime) this.#timesGoBack = true;
+    this.#lastTime = time;
+  }
+
+  /** The operations, in order of invocation. Events cannot be named after this. */
+  finish(): Operation[] {
+    const { operations } = this.#pairing;
+    if (this.#timesGoBack) reconcileTimes(this, operations);
+    return operations;
+  }
+
+  refuse(problem: string, hint = FIX, offset = this.offset): TestbedError {
+    const message = `The history ${this.path}, line ${this.#lineAt(offset)}: ${problem}.`;
+    return new TestbedError('input', message, hint);
+  }
+
+  refuseEvent(index: number, problem: string, hint = FIX): TestbedError {
+    return this.refuse(problem, hint, this.#offsets[index]);
+  }
+
+  cutOff(): TestbedError {
+    const hint = 'Check that the file was copied whole, and that its brackets and quotes match.';
+    return this.refuse('it ends in the middle of a value', hint);
+  }
+
+  tooDeep(): TestbedError {
+    return this.refuse(`a value is nested deeper than the limit of ${MAX_NESTING}`);
+  }
+
+  lineOfEvent(index: number): number {
+    return this.#lineAt(this.#offsets[index] ?? 0);
+  }
+
+  #lineAt(offset: number): number {
+    let line = 1;
+    for (let at = -1; (at = this.text.indexOf('\n', at + 1)) !== -1 && at < offset;) line++;
+    return line;
   }
 
   #checkValue(value: Json | undefined, depth: number): void {
-    this.checkDepth(depth);
-    // Two such numbers can round to one, and a wrong read would then look right.
-    if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      throw this.refuse('a number is too large to compare exactly', 'Write it as a string.');
+    if (typeof value === 'number') {
+      // Two such numbers can round to one, and a wrong read would then look right.
+      if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return;
+      const problem = Number.isNaN(value)
+        ? 'a value is NaN'
+        : 'a number is too large to compare exactly';
+      throw this.refuse(problem, 'Write it as a string.');
     }
     if (typeof value !== 'object' || value === null) return;
-    for (const part of Object.values(value)) this.#checkValue(part, depth + 1);
+    if (depth >= MAX_NESTING) throw this.tooDeep();
+    const parts = Array.isArray(value) ? value : Object.values(value);
+    for (let index = 0; index < parts.length; index++) this.#checkValue(parts[index], depth + 1);
   }
+}
+
+export function isShallow(value: Json | undefined, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return levels > 0 && Object.values(value).every((part) => isShallow(part, levels - 1));
 }

@@ -10,7 +10,7 @@ export type Outcome = 'ok' | 'fail' | 'unknown';
 /**
  * One line of a history. Events are in real-time order: record an invocation before the request is
  * sent, and its completion after the answer has come. The `f`, `key` and `value` that each model
- * takes are in ../checkers/operations.ts.
+ * takes are in docs/checking.md.
  */
 export interface HistoryEvent {
   /** The client. It has one operation open at a time, and may go on after any outcome. */
@@ -40,7 +40,7 @@ export interface Operation {
   input?: Json;
   /** The completion's value. */
   output?: Json;
-  /** The invocation's position among the history's events, from 0. These give real-time order. */
+  /** The invocation's position among the history's events, from 0. These define real-time order. */
   invokeIndex: number;
   /** The completion's position, if there was a completion. */
   completeIndex?: number;

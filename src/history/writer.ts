@@ -1,6 +1,6 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { unicodeEscape } from './escape.js';
-import { HEADER } from './json-lines.js';
+import { HEADER } from './json.js';
 import type { HistoryEvent } from './types.js';
 
 /**

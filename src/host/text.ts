@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { errnoOf, messageOf, TestbedError } from './errors.js';
 
 export interface TextLimits {
@@ -9,20 +10,15 @@ export interface TextLimits {
 
 /** Reads a file that a person may have saved, in any editor: see `decodeText`. */
 export async function readText(path: string, { what, maxBytes }: TextLimits): Promise<string> {
-  const chunks: Buffer[] = [];
-  let size = 0;
+  let bytes: Buffer | undefined;
   try {
-    for await (const chunk of createReadStream(path, { highWaterMark: 1 << 18 })) {
-      size += (chunk as Buffer).length;
-      if (size > maxBytes) break;
-      chunks.push(chunk as Buffer);
-    }
+    bytes = await readUpTo(path, maxBytes);
   } catch (error) {
     const reason = REASONS[errnoOf(error) ?? ''] ?? messageOf(error);
     const message = `Cannot read the ${what} ${path}: ${reason}.`;
     throw new TestbedError('input', message, 'Check the path.', { cause: error });
   }
-  if (size > maxBytes) {
+  if (bytes === undefined) {
     const message = `The ${what} ${path} is larger than the limit of ${maxBytes / 2 ** 20} MiB.`;
     throw new TestbedError(
       'input',
@@ -30,7 +26,23 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
       'Check that it is the right file, or make it smaller.',
     );
   }
-  return decodeText(Buffer.concat(chunks), `The ${what} ${path}`);
+  return decodeText(bytes, `The ${what} ${path}`);
+}
+
+/** Undefined past the limit. A file is measured first; a pipe can only be counted as it is read. */
+async function readUpTo(path: string, maxBytes: number): Promise<Buffer | undefined> {
+  const { size: expected } = await stat(path);
+  if (expected > maxBytes) return undefined;
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of createReadStream(path, {
+    highWaterMark: Math.max(expected, 1 << 16),
+  })) {
+    size += (chunk as Buffer).length;
+    if (size > maxBytes) return undefined;
+    chunks.push(chunk as Buffer);
+  }
+  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
 }
 
 /** UTF-8 or UTF-16, with or without a byte-order mark, to text whose lines end in `\n`. */

@@ -1,16 +1,13 @@
 import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import * as z from 'zod';
-import { messageOf, TestbedError } from '../host/errors.js';
+import { TestbedError } from '../host/errors.js';
 import { exists } from '../host/files.js';
-import { withDeadline } from '../host/wait.js';
+import { importUserModule } from '../host/user-module.js';
 import { didYouMean } from '../host/suggest.js';
 import { isModelName, MODEL_NAMES } from '../checkers/table.js';
 import { WORKLOAD_HINT } from './workload-error.js';
 import { WORKLOAD_NAMES, WORKLOADS } from './table.js';
 import type { Workload } from './types.js';
-
-const IMPORT_TIMEOUT_MS = 60_000;
 
 /** A built-in workload by its name, the default export of a module, or the object itself. */
 export async function findWorkload(
@@ -22,26 +19,14 @@ export async function findWorkload(
   if (builtIn) return WORKLOADS[builtIn].load();
   const path = resolve(given);
   if (/[./]/.test(given) && (await exists(path))) {
-    return checked(await importDefault(path, signal), `The default export of ${path}`);
+    const module = await importUserModule(path, { what: 'workload', hint: WORKLOAD_HINT, signal });
+    return checked(module, `The default export of ${path}`);
   }
   throw new TestbedError(
     'input',
     `There is no built-in workload "${given}", and no module at that path.`,
     `${didYouMean(given, WORKLOAD_NAMES)}Name one of ${WORKLOAD_NAMES.join(', ')}, or a module such as ./mine.js.`,
   );
-}
-
-function importDefault(path: string, signal: AbortSignal | undefined): Promise<unknown> {
-  const refuse = (cause: unknown): TestbedError => {
-    const message = `Cannot load the workload ${path}: ${messageOf(cause)}`;
-    return new TestbedError('input', message, WORKLOAD_HINT, { cause });
-  };
-  const loading = import(pathToFileURL(path).href).then(
-    (module: { default?: unknown }) => module.default,
-    (error: unknown) => Promise.reject(refuse(error)),
-  );
-  const onTimeout = (): Error => refuse('it was still loading after a minute.');
-  return withDeadline(loading, { timeoutMs: IMPORT_TIMEOUT_MS, onTimeout, signal });
 }
 
 const isFunction = (value: unknown): boolean => typeof value === 'function';

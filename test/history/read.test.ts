@@ -22,12 +22,28 @@ const jepsenType = (type) => (type === 'unknown' ? ':info' : `:${type}`);
 const jepsenValue = ({ key, value }) => edn(key === undefined ? value : [key, value ?? null]);
 const map = (event) =>
   `{:process ${event.process}, :type ${jepsenType(event.type)}, :f :${event.f}, :value ${jepsenValue(event)}}`;
+const jepsenJson = ({ process, type, f, key, value = null }, index) =>
+  JSON.stringify({
+    index,
+    process,
+    type: jepsenType(type).slice(1),
+    f,
+    value: key === undefined ? value : [key, value],
+    node: 'n1',
+  });
 const columns = (event, gap = '\t') =>
   [event.process, jepsenType(event.type), `:${event.f}`, jepsenValue(event)].join(gap);
 const lines = (line) => (events) => events.map((event) => `${line(event)}\n`).join('');
 
 const FORMATS = Object.entries({
   'JSON Lines': lines(JSON.stringify),
+  'a JSON array': (events) => JSON.stringify(events),
+  'a pretty JSON array': (events) => JSON.stringify(events, undefined, 2),
+  "Jepsen's JSON": (events) => `[${events.map(jepsenJson).join(',\n')}]`,
+  "Jepsen's JSON in lines": (events) => `${events.map(jepsenJson).join('\n')}\n`,
+  'EDN with :key': lines((event) =>
+    map({ ...event, key: undefined }).replace('{', `{:key ${edn(event.key)} `),
+  ),
   'EDN maps': lines(map),
   'EDN records': lines((event) => `#jepsen.history.Op${map(event)}`),
   'an EDN vector': (events) => `; saved by hand\n[${events.map(map).join('\n ')}]\n`,
@@ -169,7 +185,39 @@ test.each([
   ['prose', 'Everything looks good!\n', /holds no operations/],
   ['an empty vector', '[]', /holds no operations/],
   ['a binary file', Buffer.from([0x1f, 0x8b, 8, 0, 0xff]), /not UTF-8/],
-  ['a JSON array', `[\n${JSON_READ}]`, /a JSON array/],
+  ['a cut-off JSON array', `[\n${JSON_READ}`, /line 2: it ends in the middle/],
+  ['a JSON array cut off in an event', `[\n${JSON_READ},\n{"proc`, /line 4: it is not one whole/],
+  ['a second array', `[${JSON_READ}]\n[${JSON_READ}]`, /line 3: there is more/],
+  ['a second vector', `[${EDN_READ}]\n[${EDN_READ}]`, /line 3: there is more/],
+  ['only a nemesis', '{"process":"nemesis","type":"info","f":"kill"}', /no events of clients/],
+  ['a field that is not ours', JSON_READ.replace('}', ',"node":1}'), /line 1: .*field "node"/],
+  ['a misspelt key', '{:process 0, :type :invoke, :f :read, :kye 1}', /field "kye"/],
+  [
+    'a key only in a completion',
+    `${JSON_READ}{"process":0,"type":"ok","f":"read","key":"a"}`,
+    /line 2: it has a key/,
+  ],
+  [
+    'another key in a completion',
+    `${EDN_READ}{:process 0, :type :ok, :f :read, :value [2 3]}`,
+    /line 2: .*key of its invocation/,
+  ],
+  [
+    'a key in only some values',
+    `${EDN_READ}{:process 1, :type :invoke, :f :write, :value 3}`,
+    /line 2: .*as that of line 1/,
+  ],
+  [
+    'keys that become one',
+    '{:process 0, :type :invoke, :f :write, :value {1 2, "1" 3}}',
+    /key 1 twice/,
+  ],
+  ['NaN from a client', '{:process 0, :type :invoke, :f :write, :value ##NaN}', /is NaN/],
+  [
+    'indexes that go back',
+    [5, 2].map((n) => `{:process ${n} :type :invoke :f :read :index ${n}}`).join('\n'),
+    /line 2: its index 2/,
+  ],
   [
     'a newer version',
     '{"format":"allocdb-qemu-testbed-history","version":2}\n',
@@ -235,4 +283,79 @@ test('refuses a file past the size limit', async () => {
   writeFileSync(path, '');
   truncateSync(path, 2 ** 30);
   await expect(readHistory(path)).rejects.toThrow(/larger than the limit of 500 MiB/);
+});
+
+test.each([
+  '##NaN',
+  '[##Inf ##-Inf 1/3 1.5M 1e400 99999999999999999999 0x1f]',
+  '[\\a \\] \\" \\newline \\u00e9 \\\\]',
+  '#"[(\\"]"',
+  "[#'clojure.core/inc 'quoted @future ^:private sym ^{:a 1} []]",
+  '#:ns{:a #inst "2024-01-01", :b #uuid "0-0", :_/c #_ #_ 1 2 3}',
+  '#object[java.lang.Thread 0x5e [1 "Thread[a,5]"]]',
+  '#<Atom@1f: #<Foo {>>',
+  '{[1 2] #{{}}, nil (), :__proto__ {:process 1}, 1 1, "1" 1}',
+  '"two\nlines ; }"',
+  '['.repeat(100) + ']'.repeat(100),
+])('passes over a nemesis entry that holds %s', async (form) => {
+  const nemesis = `{:type :info, :value ${form}, :process :nemesis, :f :start}\n`;
+  expect(await reader()(nemesis + EDN_READ + nemesis)).toMatchObject([{ f: 'read', key: '1' }]);
+});
+
+test.each([
+  ['#{10 9 "b" :a [1]}', [9, 10, 'a', 'b', [1]]],
+  ['{#{2 1} #{#{4 3}}}', { '[1,2]': [[3, 4]] }],
+  ['(-1 +2 3N 4.5 -6e1 7.0M 1/2 -)', [-1, 2, 3, 4.5, -60, 7, '1/2', '-']],
+  ['[9007199254740993 9007199254740991 true]', ['9007199254740993', 9007199254740991, true]],
+  ['"a\\"\\\\\\n\\u00e9"', 'a"\\\né'],
+  ['#:a{:b :c/d}', { 'a/b': 'c/d' }],
+])('reads the EDN value %s', async (text, input) => {
+  const [operation] = await reader()(`{:process 0 :type :invoke :f :write :value ${text}}`);
+  expect(operation.input).toEqual(input);
+});
+
+test.each([
+  `{:index 0 :time 2000000 :process 0 :type :invoke :f :txn :value [[:append 1 2] [:r 3 nil]]}
+   {:index 1 :time 3000000 :process 0 :type :ok :f :txn :value [[:append 1 2] [:r 3 [4 5]]]}`,
+  `[{"index":0,"time":2000000,"process":0,"type":"invoke","f":"txn","value":[["append",1,2],["r",3,null]]},
+    {"index":1,"time":3000000,"process":0,"type":"ok","f":"txn","value":[["append",1,2],["r",3,[4,5]]]}]`,
+])('takes no transaction of two steps for [key value] (%#)', async (content) => {
+  expect(await reader()(content)).toMatchObject([
+    {
+      key: undefined,
+      invokeTime: 2,
+      input: [
+        ['append', 1, 2],
+        ['r', 3, null],
+      ],
+      output: [
+        ['append', 1, 2],
+        ['r', 3, [4, 5]],
+      ],
+    },
+  ]);
+});
+
+test('reads a key that is given both in :key and in the value', async () => {
+  expect(await reader()(EDN_READ.replace('{', '{:key 1 '))).toMatchObject([
+    { key: '1', input: null },
+  ]);
+});
+
+test('an invocation counts from the earlier of its line and its time', async () => {
+  const events = [
+    { process: 0, type: 'invoke', time: 10 },
+    { process: 0, type: 'ok', time: 30 },
+    { process: 0, type: 'invoke', time: 29 },
+    { process: 1, type: 'invoke', time: 20 },
+    { process: 1, type: 'ok', time: 40 },
+  ];
+  const operations = await reader()(
+    lines((event) => JSON.stringify({ ...event, f: 'read' }))(events),
+  );
+  expect(operations.map((each) => [each.process, each.invokeIndex, each.completeIndex])).toEqual([
+    [0, 0, 2],
+    [1, 1, 4],
+    [0, 3, undefined],
+  ]);
 });

@@ -1,26 +1,38 @@
 import { Option, type Command } from 'commander';
 import type { CheckRequest } from '../../checkers/models.js';
-import { MODEL_NAMES } from '../../checkers/table.js';
-import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { flagOf } from '../../checkers/options.js';
+import { MODEL_NAMES, MODELS, type Model } from '../../checkers/table.js';
+import { interrupted, JSON_OPTION, plainCommand, withExamples } from '../common.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
 type Options = Omit<CheckRequest, 'path'> & { json?: boolean };
 
 export function addCheck(program: Command): void {
-  withCheckerOptions(
-    plainCommand(program, 'check <history>', 'give the verdict on a recorded history', [
-      'check --model register history.jsonl',
-      'check --model register history.edn',
-    ]),
-  )
-    .addOption(
-      new Option('--model <model>', 'what the history must keep to')
-        .choices(MODEL_NAMES)
-        .makeOptionMandatory(),
-    )
+  const model = new Option(
+    '--model <name|file>',
+    'a model from the list below, or a module of your own',
+  );
+  const command = plainCommand(program, 'check <history>', 'give the verdict on a recorded history')
+    .addOption(model.makeOptionMandatory())
+    .addHelpText('after', listModels);
+  withExamples(withCheckerOptions(command), [
+    'check --model register history.jsonl',
+    'check --model register --initial 0 history.edn',
+    'check --model ./mine.mjs history.json',
+  ])
     .option(...JSON_OPTION)
     .action(async (path: string, options: Options) => {
       const { checkHistory } = await import('../../checkers/models.js');
       await showVerdict(options, await checkHistory({ ...options, path, signal: interrupted() }));
     });
+}
+
+function listModels(): string {
+  const width = Math.max(...MODEL_NAMES.map(({ length }) => length));
+  const lines = MODEL_NAMES.map((name) => {
+    const { summary, options }: Model = MODELS[name];
+    const flags = options.length === 0 ? '' : ` (${options.map(flagOf).join(', ')})`;
+    return `  ${name.padEnd(width)}  ${summary}${flags}`;
+  });
+  return `\nModels:\n${lines.join('\n')}`;
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Argument, type Command } from 'commander';
+import { MODEL_NAMES } from '../../checkers/table.js';
 import { packageFile } from '../../host/locations.js';
 import { BUILT_IN_PROFILES } from '../../profiles/built-in.js';
 import { WORKLOAD_NAMES } from '../../workloads/table.js';
@@ -11,6 +12,7 @@ const TARGETS = ['leader', 'followers', 'minority', 'majority', 'random', 'all',
 /** Words worth offering for an argument or option of this name, where it has no fixed choices. */
 const SUGGESTIONS: Readonly<Record<string, readonly string[]>> = {
   profile: BUILT_IN_PROFILES,
+  model: MODEL_NAMES,
   workload: WORKLOAD_NAMES,
   guest: ['control', '1', '2', '3'],
   verb: [

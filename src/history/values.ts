@@ -1,0 +1,27 @@
+import type { Json } from './types.js';
+
+/** Text that is the same exactly for equal values, whatever the order of their fields. */
+export function canonical(value: Json | undefined): string {
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value ?? null);
+  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  const names = Object.keys(value).filter((name) => value[name] !== undefined);
+  const fields = names.sort().map((name) => `${JSON.stringify(name)}:${canonical(value[name])}`);
+  return `{${fields.join()}}`;
+}
+
+/** A string as it is, and anything else as JSON. */
+export function toText(value: Json): string {
+  return typeof value === 'string'
+    ? value
+    : typeof value === 'number'
+      ? `${value}`
+      : canonical(value);
+}
+
+export function isPair(value: Json | undefined): value is [Json, Json] {
+  return Array.isArray(value) && value.length === 2;
+}
+
+export function isMap(value: unknown): value is Record<string, Json> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
