@@ -1,6 +1,7 @@
 import { mkdir, rm, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { DEBIAN_ARCH, type Arch } from '../host/arch.js';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, hashFile, makePrivateFolder, sha256, writeAtomically } from '../host/files.js';
 import { withLock } from '../host/lock.js';
@@ -93,7 +94,7 @@ async function inCacheFolder(path: string, url: URL, fetch: () => Promise<void>)
   } catch (error) {
     if (!(await exists(partialFiles(path).part))) {
       await rm(about, { force: true });
-      await rmdir(dirname(path)).catch(() => undefined);
+      await rmdir(dirname(path)).catch(ignored('removing the folder of a failed download'));
     }
     throw error;
   }

@@ -2,83 +2,88 @@ import { stat } from 'node:fs/promises';
 import { readRange } from '../host/byte-range.js';
 import { TestbedError } from '../host/errors.js';
 import { readImageHeader, type ImageHeader } from '../qemu/image-header.js';
+import { firstCluster, isCutOff } from './qcow2.js';
 
-/** What gets mistaken for a disk image: how it begins, what it is, and how to unpack it. */
-const PACKED: [magic: string, kind: string, tool: string][] = [
-  ['\xfd7zXZ\0', 'xz', 'xz -d'],
-  ['\x1f\x8b\x08', 'gzip', 'gunzip'],
-  ['\x28\xb5\x2f\xfd', 'zstd', 'unzstd'],
-  ['BZh', 'bzip2', 'bunzip2'],
-  ['PK\x03\x04', 'zip', 'unzip'],
-];
-
-const FOREIGN: [magic: string, kind: string][] = [
-  ['KDMV', 'VMDK'],
-  ['vhdxfile', 'VHDX'],
-  ['conectix', 'VHD'],
-  ['<<< ', 'VDI'],
-];
-
-/** QEMU's own limit on the table that locates a qcow2 image's other tables. */
-const MAX_L1_BYTES = 32 * 2 ** 20;
+type Refusal = [problem: string, hint: string];
 
 const FETCH_AGAIN = 'Get the image again, from an address that serves a qcow2 or raw disk.';
+const WHOLE_DISK =
+  "Name a cloud image: a whole qcow2 or raw disk that boots through UEFI, such as Debian's " +
+  "genericcloud .qcow2 or Ubuntu's cloudimg .img.";
+
+const compressed = (kind: string, tool: string): Refusal => [
+  `is compressed with ${kind}`,
+  `Unpack it with \`${tool}\`, and name the result with --base-image-path.`,
+];
+const archive = (kind: string, tool: string): Refusal => [
+  `is a ${kind} archive, not a disk`,
+  `If it holds a disk, unpack it with \`${tool}\` and name that. ${WHOLE_DISK}`,
+];
+const foreign = (kind: string): Refusal => [
+  `is in ${kind} format`,
+  'Convert it with `qemu-img convert -O qcow2`.',
+];
+const fileSystem = (kind: string): Refusal => [
+  `is a bare ${kind} file system, with no partition table`,
+  WHOLE_DISK,
+];
+
+/** What gets mistaken for a disk image, by the bytes that it has at an offset. */
+const MISTAKES: [offset: number, magic: string, refusal: Refusal][] = [
+  [257, 'ustar', archive('tar', 'tar -xf')],
+  [0, '7z\xbc\xaf\x27\x1c', archive('7z', '7z x')],
+  [0, '\xfd7zXZ\0', compressed('xz', 'xz -d')],
+  [0, '\x1f\x8b\x08', compressed('gzip', 'gunzip')],
+  [0, '\x28\xb5\x2f\xfd', compressed('zstd', 'unzstd')],
+  [0, '\x04\x22\x4d\x18', compressed('lz4', 'unlz4')],
+  [0, 'BZh', compressed('bzip2', 'bunzip2')],
+  [0, 'PK\x03\x04', compressed('zip', 'unzip')],
+  [0, 'KDMV', foreign('VMDK')],
+  [0, '# Disk DescriptorFile', foreign('VMDK')],
+  [0, 'vhdxfile', foreign('VHDX')],
+  [0, 'conectix', foreign('VHD')],
+  [0, '<<< ', foreign('VDI')],
+  [0, 'QED\0', foreign('QED')],
+  // These two can have a boot sector's signature.
+  [0x8001, 'CD001', ['is an ISO image, such as an installer, not an installed disk', WHOLE_DISK]],
+  [0x202, 'HdrS', ['is a Linux kernel, not a disk', WHOLE_DISK]],
+  [0, 'hsqs', fileSystem('SquashFS')],
+  [0, 'XFSB', fileSystem('XFS')],
+];
+
+/** Enough for every offset above. */
+const START_BYTES = 2 ** 16;
 
 /** The header of a file that can be a guest's disk. `name` is what a refusal calls the file. */
 export async function inspectDisk(path: string, name = path): Promise<ImageHeader> {
-  const refuse = (what: string, hint: string): TestbedError =>
-    new TestbedError('input', `The base image ${name} ${what}.`, hint);
+  const refuse = ([problem, hint]: Refusal): TestbedError =>
+    new TestbedError('input', `The base image ${name} ${problem}.`, hint);
   if (!(await stat(path)).isFile())
-    throw refuse('is not a file', 'Name a qcow2 or raw disk image.');
+    throw refuse(['is not a file', 'Name a qcow2 or raw disk image.']);
   const header = await readImageHeader(path);
-  const start = header.start.toString('latin1');
-  if (start === '') throw refuse('is empty', FETCH_AGAIN);
-  const [, packing, tool] = PACKED.find(([magic]) => start.startsWith(magic)) ?? [];
-  if (packing !== undefined) {
-    const hint = `Unpack it with \`${tool}\`, and name the result with --base-image-path.`;
-    throw refuse(`is compressed with ${packing}`, hint);
+  if (header.fileBytes === 0) throw refuse(['is empty', FETCH_AGAIN]);
+  const isQcow2 = header.format === 'qcow2';
+  if (isQcow2 && (await isCutOff(path, header))) {
+    throw refuse(['is a qcow2 file that is cut off or damaged', FETCH_AGAIN]);
   }
-  const [, format] = FOREIGN.find(([magic]) => start.startsWith(magic)) ?? [];
-  if (format !== undefined) {
-    throw refuse(`is in ${format} format`, 'Convert it with `qemu-img convert -O qcow2`.');
-  }
-  if (/^(\xef\xbb\xbf)?\s*<(!doctype|!--|html|head|body|\?xml)/i.test(start)) {
-    throw refuse('is a web page (HTML or XML), not a disk', FETCH_AGAIN);
-  }
-  if (header.format === 'qcow2' && (await isCutOff(path, header))) {
-    throw refuse('is a qcow2 file that is cut off or damaged', FETCH_AGAIN);
-  }
+  const start = await (isQcow2 ? firstCluster(path, header) : readRange(path, 0, START_BYTES));
+  const refusal = start && examine(start.toString('latin1'));
+  if (refusal) throw refuse(refusal);
   return header;
 }
 
-/**
- * Whether a qcow2 file's tables point past its end. QEMU reads zeros there and says nothing, so the
- * guest would fail in some obscure way. Of the second-level tables only the last is read, as that is
- * where a converted image keeps the clusters at its end.
- */
-async function isCutOff(path: string, { start, fileBytes }: ImageHeader): Promise<boolean> {
-  if (start.length < 72) return true;
-  const clusterBits = start.readUInt32BE(20);
-  const l1Bytes = start.readUInt32BE(36) * 8;
-  const l1Offset = Number(start.readBigUInt64BE(40));
-  if (clusterBits < 9 || clusterBits > 21 || l1Bytes > MAX_L1_BYTES) return true;
-  if (l1Offset + l1Bytes > fileBytes) return true;
-  const lastTable = highestOffset(await readRange(path, l1Offset, l1Bytes), clusterBits);
-  if (lastTable === 0) return false;
-  if (lastTable + 2 ** clusterBits > fileBytes) return true;
-  // An external data file or subclusters, among the incompatible features, change what entries mean.
-  if (start.readUInt32BE(4) > 2 && ((start[79] ?? 0) & 0b10100) !== 0) return false;
-  const table = await readRange(path, lastTable, 2 ** clusterBits);
-  return highestOffset(table, clusterBits) >= fileBytes;
-}
-
-function highestOffset(table: Buffer, clusterBits: number): number {
-  let highest = 0;
-  for (let at = 0; at < table.length; at += 8) {
-    const entry = table.readBigUInt64BE(at);
-    const compressed = (entry >> 62n) & 1n;
-    const mask = compressed ? (1n << BigInt(70 - clusterBits)) - 1n : 0x00ff_ffff_ffff_fe00n;
-    highest = Math.max(highest, Number(entry & mask));
+function examine(start: string): Refusal | undefined {
+  const known = MISTAKES.find(([offset, magic]) => start.startsWith(magic, offset));
+  if (known) return known[2];
+  // Both MBR and GPT end the first sector so.
+  if (start.startsWith('\x55\xaa', 510)) return undefined;
+  if (start.startsWith('\x53\xef', 1080)) return fileSystem('ext4');
+  if (/^(\xef\xbb\xbf)?\s*<(!doctype|!--|html|head|body|\?xml)/i.test(start)) {
+    return ['is a web page (HTML or XML), not a disk', FETCH_AGAIN];
   }
-  return highest;
+  if (start.startsWith('version https://git-lfs')) {
+    return ['is a Git LFS pointer, not a disk', 'Fetch the image with `git lfs pull`.'];
+  }
+  if (/^[\t\n\r -~\x80-\xf4]+$/.test(start)) return ['is a text file, not a disk', WHOLE_DISK];
+  return ['has no partition table, so it cannot boot', WHOLE_DISK];
 }

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { sha256 } from '../../src/host/files.js';
 import { cachedDownloadPath, obtainCloudImage } from '../../src/images/cloud.js';
 import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
-import { tinyQcow2 } from '../support/qcow2.js';
+import { tinyDisk, tinyQcow2 } from '../support/qcow2.js';
 import { imageServer, sendHalf } from './image-server.js';
 
 const IMAGE = tinyQcow2(2 ** 31);
@@ -71,8 +71,8 @@ test('a newer image at the same address leaves the cached one as it is', async (
 
 test('a file that exists is used with no request, whatever its name', async () => {
   const { folder, requests, obtain } = await setUp();
-  const path = put(join(folder, 'disk.qcow2'), Buffer.alloc(4096));
-  const image = await obtain({ path, sha256: sha256(Buffer.alloc(4096)) });
+  const path = put(join(folder, 'disk.qcow2'), tinyDisk(4096));
+  const image = await obtain({ path, sha256: sha256(tinyDisk(4096)) });
   expect(image).toEqual({ path, format: 'raw', virtualBytes: 4096 });
   expect(requests).toEqual([]);
 });

@@ -12,5 +12,13 @@ export function tinyQcow2(virtualBytes) {
   for (const level of [1, 2]) {
     image.writeBigUInt64BE((1n << 63n) | BigInt((level + 1) * CLUSTER), level * CLUSTER);
   }
+  tinyDisk(CLUSTER).copy(image, 3 * CLUSTER);
   return image;
+}
+
+/** A raw disk with an empty partition table. */
+export function tinyDisk(bytes = 2 ** 20) {
+  const disk = Buffer.alloc(bytes);
+  disk.writeUInt16BE(0x55aa, 510);
+  return disk;
 }

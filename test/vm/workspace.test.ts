@@ -17,13 +17,14 @@ import { Testbed } from '../../src/index.js';
 import { processesOf } from '../../src/guests/running.js';
 import { put, refusal } from '../support/bare-host.js';
 import { eventually, IDLE_PROFILE, ownBed, STAND_IN } from '../support/beds.js';
+import { tinyDisk } from '../support/qcow2.js';
 
 // These need QEMU's tools, and boot no guest.
 
 /** A workspace on a cloud image of the user's, which lies inside it and is raw despite its name. */
 async function onOwnImage(settings = {}) {
   const own = ownBed();
-  const image = put(join(own.workspace, 'base.qcow2'), Buffer.alloc(2 ** 20, 1));
+  const image = put(join(own.workspace, 'base.qcow2'), tinyDisk());
   await Testbed.prepare({
     workspace: own.workspace,
     profile: IDLE_PROFILE,
@@ -129,7 +130,7 @@ test('two first prepares at once make one whole workspace', async () => {
     '--profile',
     IDLE_PROFILE,
     '--base-image-path',
-    put(join(folder, 'i'), Buffer.alloc(2 ** 20, 1)),
+    put(join(folder, 'i'), tinyDisk()),
   ];
   await Promise.all([tb.ok(flags), tb.ok(flags)]);
   const { stdout } = await execa('ssh-keygen', ['-y', '-f', files.userKey]);
@@ -154,7 +155,7 @@ test('prepare refuses to turn the data of one cluster into another, and a binary
 
 test("a workspace of AllocDB's own tool keeps its key and overlays, and gains the rest", async () => {
   const { folder, workspace, files, tb } = ownBed();
-  const image = put(join(folder, 'base.img'), Buffer.alloc(2 ** 20, 1));
+  const image = put(join(folder, 'base.img'), tinyDisk());
   const keys = {
     version: 1,
     workspace_root: workspace,
