@@ -17,17 +17,20 @@ const withGuests = (name, timeout) => ({
 
 export default defineConfig({
   test: {
+    // What runs in the tests' own processes. The command line and the supervisor run from their bundles.
+    coverage: { provider: 'v8', include: ['src/**/*.ts'], reporter: ['text-summary'] },
     projects: [
       {
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/{vm,cloud,long}/**'],
+          exclude: ['test/{vm,cloud,hosts,long}/**'],
           testTimeout: minutes(1),
         },
       },
       withGuests('vm', minutes(10)),
       withGuests('cloud', minutes(90)),
+      withGuests('hosts', minutes(30)),
       withGuests('long', minutes(180)),
     ],
   },
