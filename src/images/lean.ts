@@ -5,6 +5,7 @@ import { sha256 } from '../host/files.js';
 import { packageFile } from '../host/locations.js';
 import { step, type Context } from '../host/progress.js';
 import { runTethered, runTool } from '../host/tools.js';
+import { collectAptKeys, fetchHint } from './apt-keys.js';
 import { aptSources, leanSuite } from './apt-sources.js';
 import { buildOnce, imageFolder } from './cache.js';
 import { withBuildFolder } from './build-folder.js';
@@ -34,14 +35,14 @@ export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Pro
   const { name, arch, packages, suite } = recipe;
   const about = `lean Debian ${suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
   const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
-  const hint = "Check the profile's package names, and that `apt-get update` works on this host.";
   await buildOnce({ name, about }, context, (folder) =>
     withBuildFolder(async (work) => {
-      const sources = await aptSources();
+      const [sources, hint, keys] = [await aptSources(), await fetchHint(), join(work, 'keys')];
+      await collectAptKeys(keys);
       const all = [...(await basePackages()), ...packages].join(',');
       const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
       await step(context, 'Unpacking Debian packages for the lean image', () =>
-        runTethered('sh', [...fetch, ...sources], { ...options, hint }),
+        runTethered('sh', [...fetch, `--keyring=${keys}`, ...sources], { ...options, hint }),
       );
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
