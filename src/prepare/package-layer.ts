@@ -17,6 +17,7 @@ import { writeSeedFolder } from '../seed/build.js';
 import { buildIso } from '../seed/iso.js';
 import { provisioningFiles } from '../seed/nocloud.js';
 import { CONTROL, macAddress } from '../workspace/topology.js';
+import { guestProxyVariables, seenFromGuest } from './guest-proxy.js';
 import { requireFirmware } from './prerequisites.js';
 import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
 
@@ -42,9 +43,9 @@ export async function obtainLayer(
       join(work, 'vars.fd'),
       join(work, 'console.log'),
     ];
-    // QEMU's user network shows the host's loopback address to the guest as 10.0.2.2.
-    const source = aptSource.replace(/\/\/(127\.0\.0\.1|localhost)\b/, '//10.0.2.2');
-    await writeSeedFolder(join(work, 'seed'), await provisioningFiles(name, [source, ...packages]));
+    const request = [seenFromGuest(aptSource), ...packages];
+    const files = await provisioningFiles(name, request, guestProxyVariables());
+    await writeSeedFolder(join(work, 'seed'), files);
     await buildIso(join(work, 'seed'), seed, context.signal);
     await createDisk(image, {
       bytes: Math.max(base.virtualBytes, SYSTEM_DISK_BYTES),
@@ -74,7 +75,7 @@ export async function obtainLayer(
     if ((await readFile(console, 'utf8')).includes('testbed: provisioning ended with 0')) return;
     const message = `The provisioning guest did not install ${packages.join(', ')}${ending}. Its console ends:\n${indent(await tailOf(console, 40))}`;
     const hint =
-      "Check the profile's package names and this host's internet access, or name a mirror with --apt-source.";
+      "Check the profile's package names and this host's internet access. Set http_proxy if it needs a proxy, or name a mirror with --apt-source.";
     throw new TestbedError('guest', message, hint);
   };
   const folder = await buildOnce({ name, about }, context, (scratch) =>

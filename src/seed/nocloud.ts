@@ -8,6 +8,7 @@ import { authorizedKeys, type SeedFiles, type SeedRequest } from './payload.js';
 /** Where each file of cloud-init/ goes in a guest. */
 const GUEST_FILES = {
   'testbed-cloud-boot': '/usr/local/sbin/testbed-cloud-boot',
+  'testbed-cloud-start': '/usr/local/sbin/testbed-cloud-start',
   'testbed.service': '/etc/systemd/system/testbed.service',
   // sshd takes the first value that it reads, and the images' own files sort later.
   'sshd.conf': '/etc/ssh/sshd_config.d/00-testbed.conf',
@@ -18,8 +19,14 @@ export async function noCloudFiles(request: SeedRequest, id: number): Promise<Se
   const { workspace, uplink } = request;
   const fixed = await fixedPart<{ users: object[] }>('user-data.yaml');
   const keys = await authorizedKeys(workspace, id);
+  const own = address(id, 'management');
   const ethernets = {
-    mgmt0: ethernet('mgmt0', macAddress(id, 'management'), address(id, 'management')),
+    mgmt0: {
+      ...ethernet('mgmt0', macAddress(id, 'management'), own),
+      // Newer netplan holds the boot for two minutes unless some interface has a name server, and
+      // older systemd does so if all are optional. The guest's own address refuses queries at once.
+      ...(!(id === CONTROL && uplink) && { nameservers: { addresses: [own] } }),
+    },
     // Boot does not wait for this one, which may be down on purpose.
     cluster0: {
       ...ethernet('cluster0', macAddress(id, 'cluster'), address(id, 'cluster')),
@@ -41,9 +48,14 @@ export async function noCloudFiles(request: SeedRequest, id: number): Promise<Se
 }
 
 /** The documents for the one boot that installs a profile's packages into a cloud image. */
-export async function provisioningFiles(instance: string, args: string[]): Promise<SeedFiles> {
+export async function provisioningFiles(
+  instance: string,
+  args: string[],
+  proxyVariables: Record<string, string> = {},
+): Promise<SeedFiles> {
   const script = '/run/testbed-provision';
-  return documents(
+  const proxy = Object.entries(proxyVariables).map(([name, value]) => `${name}=${value}\n`);
+  const files = documents(
     instance,
     'provisioning',
     { uplink0: uplinkEthernet(true) },
@@ -53,6 +65,7 @@ export async function provisioningFiles(instance: string, args: string[]): Promi
       bootcmd: [['sh', script, 'queue', ...args]],
     },
   );
+  return { ...files, proxy: { content: proxy.join('') } };
 }
 
 function documents(instance: string, name: string, ethernets: object, userData: object): SeedFiles {
