@@ -30,6 +30,9 @@ jobs:
       NEW_FIRMWARE_DIR: /usr/share/OVMF
     steps:
       - uses: actions/checkout@v5
+        with:
+          # The upgrade test builds the first release from the history.
+          fetch-depth: 0
       - uses: actions/setup-node@v5
         with:
           node-version: 22

@@ -34,7 +34,7 @@ export function imageLockFolder(name: string): string {
   return join(cacheFolder(), 'locks', name);
 }
 
-/** Gives the folder of that name, which `build` fills unless an earlier call has. */
+/** Returns the folder of that name, which `build` fills unless an earlier call has. */
 export async function buildOnce(
   { name, about }: { name: string; about: string },
   context: Context,
@@ -87,7 +87,7 @@ export async function listImages(): Promise<CachedImage[]> {
   );
 }
 
-/** Removes the cached images that no workspace uses, and gives those. */
+/** Removes the cached images that no workspace uses, and returns those. */
 export async function pruneImages(context: Context = {}): Promise<CachedImage[]> {
   const removed: CachedImage[] = [];
   await sweepPartials(imageFolder());

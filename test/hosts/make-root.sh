@@ -9,7 +9,7 @@ mirror=$(sh "${0%/*}/mirror.sh")
 
 packages='qemu-system-x86 qemu-system-arm qemu-utils ovmf qemu-efi-aarch64 openssh-client genisoimage
   mmdebstrap debian-archive-keyring fakeroot e2fsprogs cpio xz-utils lz4 zstd kmod ca-certificates
-  xorriso tshark etcd-client iproute2 procps python3 libatomic1 mount mtools fdisk qemu-user'
+  git xorriso tshark etcd-client iproute2 procps python3 libatomic1 mount mtools fdisk qemu-user'
 
 set -- "deb $mirror $suite main"
 [ "$qemu_suite" = "$suite" ] || set -- "$@" "deb $mirror $qemu_suite main"

@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa, execaSync } from 'execa';
 import { expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { findTool } from '../../src/host/tools.js';
 import { loadService } from '../../src/profiles/load.js';
 import { writeSeedFolder } from '../../src/seed/build.js';
@@ -90,4 +91,14 @@ test('PyYAML, which cloud-init uses, reads every string as a string', async ({ s
     ssh_pwauth: false,
     users: [{ name: 'allocdb', lock_passwd: true }],
   });
+});
+
+test('every guest has one name server on an interface that its boot waits for', async () => {
+  const { all } = await seeds();
+  const servers = Object.values(all).map((files) =>
+    Object.values(parse(files['network-config'].content).ethernets)
+      .filter(({ optional }) => !optional)
+      .flatMap(({ nameservers }) => nameservers?.addresses ?? []),
+  );
+  expect(servers).toEqual([['10.0.2.3'], ['172.31.0.12'], ['10.0.2.3']]);
 });
