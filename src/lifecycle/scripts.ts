@@ -1,7 +1,8 @@
 import { rm } from 'node:fs/promises';
 import { launchPlanFile, readLaunchPlan } from '../guests/launch-plan.js';
+import { messageOf, throwIfAborted } from '../host/errors.js';
 import { partialPath } from '../host/files.js';
-import { step, type Context } from '../host/progress.js';
+import { step, warn, type Context } from '../host/progress.js';
 import { allEnded } from '../host/wait.js';
 import { changing, manifestFile, readManifest, type Manifest } from '../prepare/manifest.js';
 import type { SeedRequest } from '../seed/payload.js';
@@ -61,12 +62,19 @@ export async function updateGuests(
   return true;
 }
 
-/** For a guest that was paused when the others were updated. Takes the lock only if there is one. */
+/**
+ * For a guest that was paused when the others were updated. Its fault has been healed whether or
+ * not this works, so a failure is only a warning.
+ */
 export async function updateResumedGuests(workspace: Workspace, context: Context): Promise<void> {
-  if ((await readLaunchPlan(workspace)).fit.scripts === scriptsDigest()) return;
-  await changing(workspace, 'updating the guest scripts', context, async () =>
-    updateGuests(workspace, await readManifest(workspace), context),
-  );
+  try {
+    await changing(workspace, 'updating the guest scripts', context, async () =>
+      updateGuests(workspace, await readManifest(workspace), context),
+    );
+  } catch (error) {
+    throwIfAborted(context.signal);
+    warn(context, `The guests still have another release's scripts. ${messageOf(error)}`);
+  }
 }
 
 async function install(

@@ -80,11 +80,15 @@ export async function killAll(workspace: Workspace): Promise<void> {
   await allEnded(
     processesOf(workspace).supervisors.map((pid) => killProcess(pid, 'The supervisor')),
   );
-  await allEnded(
-    [...processesOf(workspace).guests].map(([id, pid]) =>
-      killProcess(pid, `The QEMU of ${guestName(id)}`),
-    ),
-  );
+  // A wrapper around QEMU has the same arguments, so a guest can be more than one process.
+  for (
+    let { guests } = processesOf(workspace);
+    guests.size > 0;
+    { guests } = processesOf(workspace)
+  )
+    await allEnded(
+      [...guests].map(([id, pid]) => killProcess(pid, `The QEMU of ${guestName(id)}`)),
+    );
   await Promise.all(guestIds(MAX_REPLICAS).map((id) => rm(workspace.pidFile(id), { force: true })));
   const sockets = SocketFolder.of(workspace);
   if (sockets?.isPrivate()) await rm(sockets.path, { recursive: true, force: true });

@@ -2,6 +2,8 @@ import type { Inject } from '../faults/definition.js';
 import type { Target } from '../faults/fields.js';
 import { FAULT_KINDS, kindNamed, type FaultRequest, type KindMethods } from '../faults/table.js';
 import type { Fault } from '../faults/types.js';
+import { readLaunchPlan } from '../guests/launch-plan.js';
+import { scriptsDigest } from '../seed/scripts.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Method, Params, Result } from '../supervisor/protocol.js';
 import type { Abortable, Scope } from './guest.js';
@@ -28,6 +30,18 @@ export function faultsOf(scope: Scope): Faults {
     options: Abortable = {},
   ): Promise<Result<M>> =>
     scope.run(options, ({ signal }) => callSupervisor(scope.workspace, method, params, { signal }));
+  const undo = async <M extends 'heal' | 'revive'>(
+    method: M,
+    params: Params<M>,
+    options: Abortable = {},
+  ): Promise<Result<M>> => {
+    const undone = await call(method, params, options);
+    await scope.run(options, async (context) => {
+      if ((await readLaunchPlan(scope.workspace)).fit.scripts === scriptsDigest()) return;
+      await (await import('../lifecycle/scripts.js')).updateResumedGuests(scope.workspace, context);
+    });
+    return undone;
+  };
   const inject: Inject<object> = (request, { signal, ...options } = {}) =>
     faults.inject({ ...request, ...options } as FaultRequest, { signal });
   const kinds = FAULT_KINDS.map((kind) => kindNamed(kind).library(inject));
@@ -36,11 +50,11 @@ export function faultsOf(scope: Scope): Faults {
     inject: (request, options) => call('inject', { request }, options),
     powerOn: (target, options) => call('revive', { verb: 'power-on', target }, options),
     resume: (target, options) =>
-      call('revive', { verb: 'resume', target, process: options?.process }, options),
+      undo('revive', { verb: 'resume', target, process: options?.process }, options),
     list: (options) => call('faults', {}, options),
     heal: (what, options) => {
       const isFault = typeof what === 'object' && 'id' in what;
-      return call('heal', isFault ? { fault: what.id } : { target: what }, options);
+      return undo('heal', isFault ? { fault: what.id } : { target: what }, options);
     },
   };
   return faults;

@@ -34,7 +34,9 @@ test('a workspace and a snapshot of the first release start, restore and reset',
     `echo saved >${DATA}; cat /sys/fs/cgroup/testbed-service/cgroup.procs`,
   );
   await old('fault clock', '1', '+1h');
+  await old('fault pause', '1');
   await old('snapshot save', 'skewed');
+  await old('fault resume', '1');
   await old('ssh', '1', `echo later >${DATA}; sync`);
   await old('stop', '--timeout', '0s');
   // Only `prepare` and `deploy` may need these.
@@ -56,6 +58,7 @@ test('a workspace and a snapshot of the first release start, restore and reset',
   expect(await asRoot(replica, ports)).toContain('testbed.log');
 
   await bed.snapshot.restore('skewed');
+  expect(await bed.fault.resume(1)).toMatchObject([{ kind: 'pause' }]);
   await expectCurrentScripts();
   expect(
     await asRoot(
