@@ -56,7 +56,7 @@ test.for(['bytes', 'inodes'])(
     succeeds(await tb('up', '--profile', IDLE_PROFILE, '--replicas', 1, '--ssh-port', 'auto'));
     succeeds(await tb('snapshot', 'save', 'big'));
     succeeds(await tb('fault', 'partition', 'control', 1));
-    succeeds(await tb('fault', 'disk-slow', 1));
+    succeeds(await tb('fault', 'disk-slow', 1, '--iops', 50));
     succeeds(await tb('fault', 'pause', 1));
     const pids = JSON.parse((await tb('status', '--json')).stdout).guests.map(({ pid }) => pid);
     const image = join(disk, 'cache', 'images', 'download-0a');
