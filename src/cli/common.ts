@@ -1,4 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
+import { DEBUG_VARIABLE } from '../host/debug.js';
 import type { OpenOptions, Testbed } from '../testbed/testbed.js';
 import { progressPrinter } from './progress.js';
 
@@ -49,6 +50,10 @@ export function wholeNumber(text: string): number {
   throw new InvalidArgumentError('Give a whole number.');
 }
 
+export function enableDebugging(): void {
+  process.env[DEBUG_VARIABLE] = '1';
+}
+
 let interruption: AbortSignal | undefined;
 
 /** Aborts at the first Ctrl-C, so that the command can clean up. A second one ends it at once. */
@@ -68,7 +73,10 @@ export function interrupted(): AbortSignal {
 }
 
 export function untilInterrupted(): Promise<void> {
-  const signal = interrupted();
+  return untilAborted(interrupted());
+}
+
+export function untilAborted(signal: AbortSignal): Promise<void> {
   return new Promise((resolve) =>
     signal.aborted ? resolve() : signal.addEventListener('abort', () => resolve()),
   );

@@ -1,6 +1,9 @@
+import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
-import { errnoOf, explain, messageOf, TestbedError, type ErrorCode } from '../host/errors.js';
+import { isDebugging } from '../host/debug.js';
+import { explain, messageOf, TestbedError, type ErrorCode } from '../host/errors.js';
 import { paint } from './colour.js';
+import { printError } from './print.js';
 
 /** Clear of 0, 1 and 2, which are verdicts. Where sysexits(3) has a code for it, it is that one. */
 export const EXIT_CODES: Readonly<Record<ErrorCode | 'bug', number>> = {
@@ -17,22 +20,19 @@ export const EXIT_CODES: Readonly<Record<ErrorCode | 'bug', number>> = {
   aborted: 130,
 };
 
-/** Prints the cause and the next step, and gives the exit code. */
-export function reportFailure(thrown: unknown, debug: boolean): number {
-  // Commander has printed its own message, or the help that was asked for.
-  if (thrown instanceof CommanderError) return thrown.exitCode === 0 ? 0 : EXIT_CODES.input;
+/** Prints the cause and the next step, and returns the exit code, which is never a verdict's. */
+export function reportFailure(thrown: unknown): number {
+  // Commander has printed its own message.
+  if (thrown instanceof CommanderError) return EXIT_CODES.input;
   const error = explain(thrown);
-  // The reader of our output has left, as `head` does.
-  if (error instanceof TestbedError && errnoOf(error.cause) === 'EPIPE') return 0;
   const expected = error instanceof TestbedError;
   const hint = expected
     ? error.hint
     : 'This is a bug. Run the command with --debug, and report what it prints.';
   const label = (word: string, colour: 'red' | 'cyan'): string =>
     paint(process.stderr, colour, `${word}:`);
-  process.stderr.write(
-    `${label('error', 'red')} ${messageOf(error)}\n${label('next', 'cyan')} ${hint}\n`,
-  );
-  if (debug) console.error(error);
-  return EXIT_CODES[expected ? error.code : 'bug'];
+  printError(`${label('error', 'red')} ${messageOf(error)}`, `${label('next', 'cyan')} ${hint}`);
+  if (isDebugging()) printError(inspect(error));
+  // A module of the user's can make a TestbedError with any code.
+  return (expected ? EXIT_CODES[error.code] : undefined) ?? EXIT_CODES.bug;
 }

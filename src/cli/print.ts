@@ -1,8 +1,15 @@
 import { stripVTControlCharacters } from 'node:util';
-import { paint } from './colour.js';
+import { printableLine } from '../host/printable.js';
+import { displayable, paint } from './colour.js';
 
+/** Results. All that we say goes through here or `printError`, so no input can steer a terminal. */
 export function print(...lines: string[]): void {
-  if (lines.length > 0) process.stdout.write(`${lines.join('\n')}\n`);
+  if (lines.length > 0) process.stdout.write(`${displayable(lines.join('\n'))}\n`);
+}
+
+/** Progress, warnings and errors. */
+export function printError(...lines: string[]): void {
+  process.stderr.write(`${displayable(lines.join('\n'))}\n`);
 }
 
 /** Prints `value` as JSON if that was asked for, and otherwise the lines made of it. */
@@ -16,14 +23,16 @@ export function show<T>(
 
 export function fields(values: Record<string, string | number | undefined>): string[] {
   return Object.entries(values).flatMap(([key, value]) =>
-    value === undefined ? [] : `${key}=${value}`,
+    value === undefined ? [] : printableLine(`${key}=${value}`),
   );
 }
 
 /** Aligned columns under a heading, or the one line `empty` where there are no rows. */
 export function table(heading: string[], rows: string[][], empty: string): string[] {
   if (rows.length === 0) return [empty];
-  const all = [heading.map((cell) => paint(process.stdout, 'bold', cell)), ...rows];
+  const all = [heading.map((cell) => paint(process.stdout, 'bold', cell)), ...rows].map((row) =>
+    row.map((cell) => displayable(cell).replaceAll('\n', '\\n').replaceAll('\t', '\\t')),
+  );
   const width = (cell = ''): number => stripVTControlCharacters(cell).length;
   const widths = heading.map((_, column) =>
     all.reduce((most, row) => Math.max(most, width(row[column])), 0),

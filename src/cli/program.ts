@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packageFile } from '../host/locations.js';
+import { printable } from '../host/printable.js';
 import { addCapture } from './commands/capture.js';
 import { addCheck } from './commands/check.js';
 import { addCompletion } from './commands/completion.js';
@@ -18,7 +19,7 @@ import { addSnapshot } from './commands/snapshot.js';
 import { addSsh } from './commands/ssh.js';
 import { addStatus } from './commands/status.js';
 import { addTimeline } from './commands/timeline.js';
-import { PROGRAM, withExamples } from './common.js';
+import { enableDebugging, PROGRAM, withExamples } from './common.js';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'The cluster:': [addLifecycle, addStatus, addSnapshot],
@@ -34,7 +35,9 @@ export function buildProgram(): Command {
   const program = new Command(PROGRAM)
     .description('A cluster of QEMU guests for breaking replicated services, with no root.')
     .version(version)
-    .option('--debug', 'print the stack trace of a failure')
+    .option('--debug', 'log every QMP, agent, SSH and tool call, and the stack of a failure')
+    .on('option:debug', enableDebugging)
+    .configureOutput({ writeErr: (text) => process.stderr.write(printable(text)) })
     .showHelpAfterError('Add --help to see the usage.')
     .exitOverride();
   for (const [heading, commands] of Object.entries(GROUPS)) {

@@ -1,6 +1,8 @@
 import type { ProgressEvent } from '../host/progress.js';
+import { isDebugging } from '../host/debug.js';
+import { printableLine } from '../host/printable.js';
 import { isTerminal, paint } from './colour.js';
-import { formatBytes } from './print.js';
+import { formatBytes, printError } from './print.js';
 
 const FRAMES = '⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏';
 const LOG_INTERVAL_MS = 10_000;
@@ -8,7 +10,8 @@ const LOG_INTERVAL_MS = 10_000;
 /** Shows progress on standard error: one live line on a terminal, and plain lines in a log. */
 export function progressPrinter(): (event: ProgressEvent) => void {
   const out = process.stderr;
-  const live = isTerminal(out);
+  // Debug lines would run into a live one.
+  const live = isTerminal(out) && !isDebugging();
   const steps: { name: string; started: number; detail: string; logged: number }[] = [];
   const said = new Set<string>();
   let timer: NodeJS.Timeout | undefined;
@@ -19,14 +22,15 @@ export function progressPrinter(): (event: ProgressEvent) => void {
     if (step === undefined) return void out.write('\r\x1b[K');
     const elapsed = performance.now() - step.started;
     const frame = FRAMES.charAt(Math.floor(elapsed / 100) % FRAMES.length);
-    const text = `${step.name}${step.detail} ${Math.floor(elapsed / 1000)} s`.slice(
+    const text = printableLine(`${step.name}${step.detail} ${Math.floor(elapsed / 1000)} s`).slice(
       0,
       (out.columns || 80) - 3,
     );
     out.write(`\r\x1b[K${paint(out, 'cyan', frame)} ${text}`);
   };
   const line = (text: string): void => {
-    out.write(`${live ? '\r\x1b[K' : ''}${text}\n`);
+    if (live) out.write('\r\x1b[K');
+    printError(text);
     if (steps.length > 0) draw();
   };
 

@@ -8,7 +8,7 @@ import {
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
-import { fields, show } from '../print.js';
+import { fields, printError, show } from '../print.js';
 
 export function addCapture(program: Command): void {
   workspaceCommand(program, 'capture', "record a network's frames as a pcap file, until Ctrl-C", [
@@ -25,7 +25,7 @@ export function addCapture(program: Command): void {
       ]);
       const durationMs = options.for === undefined ? undefined : parseDuration(options.for);
       const capture = await (await open(options)).capture(options);
-      process.stderr.write(`Capturing the ${options.network} network. Ctrl-C ends it.\n`);
+      printError(`Capturing the ${options.network} network. Ctrl-C ends it.`);
       const timer = new AbortController();
       const ends = [
         capture.done,

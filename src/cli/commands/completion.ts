@@ -5,6 +5,7 @@ import { packageFile } from '../../host/locations.js';
 import { BUILT_IN_PROFILES } from '../../profiles/built-in.js';
 import { WORKLOAD_NAMES } from '../../workloads/table.js';
 import { plainCommand } from '../common.js';
+import { optionsAfterCommand } from '../option-order.js';
 import { print } from '../print.js';
 
 const TARGETS = ['leader', 'followers', 'minority', 'majority', 'random', 'all', '1', '2', '3'];
@@ -53,9 +54,10 @@ export function addCompletion(program: Command): void {
   });
 }
 
-function candidates(program: Command, before: string[], typed: string): readonly string[] {
+function candidates(program: Command, words: string[], typed: string): readonly string[] {
   let command = program;
   let position = 0;
+  const before = optionsAfterCommand(program, words);
   for (const [index, word] of before.entries()) {
     const option = command.options.find(({ long, required }) => required && long === word);
     if (option && index === before.length - 1)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { TestbedError } from '../../host/errors.js';
-import { open, workspaceCommand, type CommonOptions } from '../common.js';
+import { enableDebugging, open, workspaceCommand, type CommonOptions } from '../common.js';
 import { print } from '../print.js';
 
 const VERBS = `
@@ -28,8 +28,10 @@ export function addControl(program: Command): void {
       'bring the bundle of collect-logs, or the archive of export-replica, to this file',
     )
     .addHelpText('after', VERBS)
-    .action(async (verb: string, given: string[], options: CommonOptions & { output?: string }) => {
-      // People put it after the verb too, and there `--` has hidden it from the parser.
+    .action(async (verb: string, words: string[], options: CommonOptions & { output?: string }) => {
+      // People put these after the verb too, and there `--` has hidden them from the parser.
+      if (words.includes('--debug')) enableDebugging();
+      const given = words.filter((word) => word !== '--debug');
       const at = given.indexOf('--output');
       const [args, output] =
         at === -1 || at === given.length - 1

@@ -3,11 +3,13 @@ import { TestbedError } from '../../host/errors.js';
 import {
   JSON_OPTION,
   open,
+  untilAborted,
   untilInterrupted,
   wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { stdoutClosed } from '../output-errors.js';
 import { show } from '../print.js';
 
 export function addForward(program: Command): void {
@@ -33,7 +35,8 @@ export function addForward(program: Command): void {
       show(options, { host: forward.host, port: forward.port, remote }, (each) => [
         `forward=${each.host}:${each.port} remote=${remote}`,
       ]);
-      await ended;
+      // Nobody can use a port that they were never told.
+      await Promise.race([ended, untilAborted(stdoutClosed)]);
       await forward.close();
     });
 }

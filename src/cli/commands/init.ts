@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { commandLine } from '../../host/shell.js';
 import { plainCommand, PROGRAM } from '../common.js';
-import { print } from '../print.js';
+import { fields, print, printError } from '../print.js';
 
 export function addInit(program: Command): void {
   plainCommand(program, 'init', 'write a commented profile to start from', [
@@ -11,10 +11,8 @@ export function addInit(program: Command): void {
     .argument('[file]', 'where to write it', 'profile.yaml')
     .action(async (file: string) => {
       await (await import('../../profiles/starter.js')).writeStarterProfile(file);
-      print(`profile=${file}`);
+      print(...fields({ profile: file }));
       const path = /[./]/.test(file) ? file : `./${file}`;
-      process.stderr.write(
-        `It works as it is: ${commandLine([PROGRAM, 'up', '--profile', path])}\n`,
-      );
+      printError(`It works as it is: ${commandLine([PROGRAM, 'up', '--profile', path])}`);
     });
 }

@@ -1,26 +1,38 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { TestbedError } from '../../host/errors.js';
-import type { Testbed } from '../../testbed/testbed.js';
+import { traced } from '../../host/debug.js';
+import { TestbedError, throwIfAborted } from '../../host/errors.js';
+import { commandLine } from '../../host/shell.js';
 import { hostname } from '../../workspace/topology.js';
-import { JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
+import {
+  interrupted,
+  JSON_OPTION,
+  open,
+  untilInterrupted,
+  workspaceCommand,
+  type CommonOptions,
+} from '../common.js';
 import { show } from '../print.js';
+
+type Options = CommonOptions & { tty?: boolean };
+
+const TTY_OPTION = ['-t, --tty', 'give the command a terminal, as top and vi need'] as const;
 
 export function addSsh(program: Command): void {
   workspaceCommand(
     program,
     'ssh <guest> [command...]',
     'open a shell in a guest, or run a command there',
-    ['ssh 2', 'ssh control -- etcdctl get k', "ssh 1 -- 'ps | grep etcd'"],
-  ).action(async (guest: string, command: string[], options: CommonOptions) =>
-    enter(await open(options), guest, command),
-  );
+    ['ssh 2', 'ssh control -- etcdctl get k', "ssh 1 -- 'ps | grep etcd'", 'ssh -t 1 -- top'],
+  )
+    .option(...TTY_OPTION)
+    .action(enter);
 
   workspaceCommand(program, 'ssh-control [command...]', 'the same, for the control guest', [
     'ssh-control -- uname -a',
-  ]).action(async (command: string[], options: CommonOptions) =>
-    enter(await open(options), 'control', command),
-  );
+  ])
+    .option(...TTY_OPTION)
+    .action((command: string[], options: Options) => enter('control', command, options));
 
   workspaceCommand(
     program,
@@ -29,38 +41,50 @@ export function addSsh(program: Command): void {
     ['ssh-config > ssh.conf && ssh -F ssh.conf allocdb-replica-2'],
   )
     .option(...JSON_OPTION)
-    .action(async (options: CommonOptions) =>
-      show(options, await (await open(options)).sshConfig(), ({ text }) => [text.trimEnd()]),
-    );
+    .action(async (options: CommonOptions) => {
+      const config = await (await open(options)).sshConfig();
+      if (options.json) return show(options, config, () => []);
+      // A file, whose paths must stay as they are.
+      process.stdout.write(config.text);
+    });
 }
 
 /** Several words stay those words. A single one is a line for the guest's shell, as with ssh. */
-async function enter(bed: Testbed, name: string, words: string[]): Promise<void> {
+async function enter(name: string, words: string[], options: Options): Promise<void> {
+  const bed = await open(options);
   const guest = bed.guest(name);
-  if (words.length > 0) {
-    const { stdin: input, stdout, stderr } = process;
-    const command = words.length === 1 ? words.join('') : words;
-    try {
-      process.exitCode = (
-        await guest.exec(command, { input, stdout, stderr, reject: false })
-      ).exitCode;
-    } finally {
-      input.destroy();
-    }
+  const line = words.length > 1 ? commandLine(words) : words[0];
+  if (line === undefined || options.tty) {
+    // This raises our own error for a guest that is not there, and starts the networks if need be.
+    await guest.exec('true');
+    const { path } = await bed.sshConfig();
+    const host = hostname(guest.id);
+    const args = [
+      ...(options.tty ? ['-tt'] : []),
+      ...(line === undefined ? [host] : ['-e', 'none', '--', host, line]),
+    ];
+    process.exitCode = await openSsh(['-F', path, ...args]);
     return;
   }
-  // This gives our own error for a guest that is not there, and starts the networks if need be.
-  await guest.exec('true');
-  const [{ spawn }, { path }] = await Promise.all([import('node:child_process'), bed.sshConfig()]);
-  const [code] = (await once(
-    spawn('ssh', ['-F', path, hostname(guest.id)], { stdio: 'inherit' }),
-    'exit',
-  ).catch(() => {
-    throw new TestbedError(
-      'prerequisite',
-      'ssh is not installed.',
-      'Run `allocdb-qemu-testbed doctor`.',
-    );
-  })) as [number | null];
-  process.exitCode = code ?? 255;
+  const { stdin: input, stdout, stderr } = process;
+  try {
+    process.exitCode = (await guest.exec(line, { input, stdout, stderr, reject: false })).exitCode;
+  } finally {
+    input.destroy();
+  }
+}
+
+/** OpenSSH sees to a terminal's raw mode and size. When it ends, the guest hangs the terminal up. */
+async function openSsh(args: string[]): Promise<number> {
+  const { spawn } = await import('node:child_process');
+  return traced('ssh', commandLine(['ssh', ...args]), async () => {
+    const child = spawn('ssh', args, { stdio: 'inherit' });
+    void untilInterrupted().then(() => child.kill());
+    const [code] = (await once(child, 'exit').catch((cause: unknown) => {
+      const hint = 'Run `allocdb-qemu-testbed doctor`.';
+      throw new TestbedError('prerequisite', 'ssh is not installed.', hint, { cause });
+    })) as [number | null];
+    throwIfAborted(interrupted());
+    return code ?? 255;
+  });
 }

@@ -4,6 +4,7 @@ import type { GuestStatus, Status } from '../../lifecycle/status.js';
 import type { Testbed } from '../../testbed/testbed.js';
 import { isTerminal, paint } from '../colour.js';
 import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
+import { stdoutClosed } from '../output-errors.js';
 import { fields, print, show, table } from '../print.js';
 import { faultTable } from './fault.js';
 
@@ -58,10 +59,13 @@ async function watch(bed: Testbed, { json }: CommonOptions): Promise<void> {
   const live = isTerminal(process.stdout) && !json;
   let shown = '';
   try {
-    while (process.stdout.writable) {
+    while (!stdoutClosed.aborted) {
       const status = await bed.status();
       const frame = json ? JSON.stringify(status) : overview(status).join('\n');
-      if (frame !== shown) print(live ? `\x1b[H\x1b[J${frame}` : json ? frame : `${frame}\n`);
+      if (frame !== shown) {
+        if (live) process.stdout.write('\x1b[H\x1b[J');
+        print(live || json ? frame : `${frame}\n`);
+      }
       shown = frame;
       await sleep(1000, interrupted());
     }
