@@ -25,6 +25,7 @@ export type { StopSettings } from './lifecycle/stop.js';
 export type { TestbedInfo } from './prepare/info.js';
 export { Testbed, type OpenOptions, type Snapshots } from './testbed/testbed.js';
 export type { Forward } from './access/tunnel.js';
+export type { WaitOptions } from './access/waits.js';
 
 export { linearizable, type SequentialModel } from './checkers/linearizable.js';
 export { checkHistory, type CheckRequest, type ModelName } from './checkers/models.js';

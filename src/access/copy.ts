@@ -1,14 +1,19 @@
 import type { Stats } from 'node:fs';
-import { cp, mkdir, readdir, realpath, rename, rm, stat, symlink } from 'node:fs/promises';
+import { readdir, realpath, stat, symlink } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { PassThrough, pipeline, Writable, type Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import * as tar from 'tar';
+import { ignored } from '../host/debug.js';
 import { messageOf, TestbedError } from '../host/errors.js';
-import { partialPath, unlessMissing } from '../host/files.js';
+import { unlessMissing } from '../host/files.js';
+import { commandLine } from '../host/shell.js';
+import { asRoot } from '../ssh/scripts.js';
 import type { Workspace } from '../workspace/paths.js';
-import { guestVerb } from './exec.js';
+import { place, withStaging } from './destination.js';
+import { runScript, type InternalExecOptions } from './exec.js';
+import { pack } from './pack.js';
 
-/** Copies a file or folder of the host into a guest, as `cp -R` would. */
+/** Copies a file or folder of the host into a guest, as `cp -R` would, once all of it has arrived. */
 export async function upload(
   workspace: Workspace,
   guest: number,
@@ -19,14 +24,31 @@ export async function upload(
   const source = await unlessMissing(realpath(from));
   if (source === undefined)
     throw new TestbedError('input', `There is no ${resolve(from)}.`, 'Check the path.');
+  const stats = await stat(source);
+  if (!stats.isFile() && !stats.isDirectory()) {
+    const hint = "Pipe a stream in with `ssh GUEST -- 'cat > FILE'`.";
+    throw new TestbedError('input', `${resolve(from)} is not a file or a folder.`, hint);
+  }
   const name = basename(source);
-  await guestVerb(workspace, guest, ['receive', name, to, basename(resolve(from))], {
-    input: pack(dirname(source), name),
-    signal,
+  const args = ['copy', name, to, basename(resolve(from)), stats.isFile() ? 'file' : 'folder'];
+  await stageAndCommit(workspace, guest, pack(dirname(source), name), args, { signal });
+}
+
+/** Installs the payload that is in `folder` on a running guest. */
+export function deployPayload(
+  workspace: Workspace,
+  guest: number,
+  folder: string,
+  options: Pick<InternalExecOptions, 'signal' | 'timeout'> = {},
+): Promise<void> {
+  const archive = pack(folder, 'payload');
+  return stageAndCommit(workspace, guest, archive, ['deploy'], {
+    ...options,
+    uninterruptible: true,
   });
 }
 
-/** Copies a file or folder of a guest to the host. Nothing is written there until all has arrived. */
+/** Copies a file or folder of a guest to the host, as `cp -R` would, once all of it has arrived. */
 export async function download(
   workspace: Workspace,
   guest: number,
@@ -43,11 +65,10 @@ export async function download(
       'Make it first, or give another path.',
     );
   }
-  const staging = partialPath(join(parent, 'download'));
-  await mkdir(staging, { mode: 0o700 });
-  try {
+  await withStaging(intoFolder ? join(parent, 'download') : resolve(to), async (staging) => {
     await receive(staging, (stdout, stop) =>
-      guestVerb(workspace, guest, ['send', from], {
+      runScript(workspace, guest, asRoot('send', [from]), {
+        label: commandLine(['send', from]),
         stdout,
         signal: signal ? AbortSignal.any([signal, stop]) : stop,
       }),
@@ -56,20 +77,43 @@ export async function download(
     const target = intoFolder
       ? join(parent, /(^|\/)\.*\/*$/.test(from) ? name : basename(from))
       : resolve(to);
-    await rename(join(staging, name), target).catch(() =>
-      cp(join(staging, name), target, { recursive: true, verbatimSymlinks: true }),
-    );
-  } finally {
-    await rm(staging, { recursive: true, force: true });
-  }
+    await place(join(staging, name), target);
+  });
 }
 
-export function pack(cwd: string, name: string): Readable {
-  return pipeline(
-    tar.c({ cwd, portable: true, strict: true }, [`./${name}`]),
-    new PassThrough(),
-    () => undefined,
-  );
+/** Sends an archive to receive.sh, and tells it to commit when it says that it has all of it. */
+async function stageAndCommit(
+  workspace: Workspace,
+  guest: number,
+  archive: AsyncIterable<Buffer>,
+  args: string[],
+  options: InternalExecOptions,
+): Promise<void> {
+  let [output, onStaged] = ['', (): void => undefined];
+  const staged = new Promise<void>((resolve) => (onStaged = resolve));
+  const stdout = new Writable({
+    write: (chunk: Buffer, _, done): void => {
+      if ((output += chunk.toString()).includes('staged\n')) onStaged();
+      done();
+    },
+  });
+  async function* conversation(): AsyncGenerator<Buffer> {
+    yield* archive;
+    await staged;
+    yield Buffer.from('commit\n');
+  }
+  const input = Readable.from(conversation(), { objectMode: false });
+  const label = commandLine(['receive', ...args]);
+  try {
+    await runScript(workspace, guest, asRoot('receive', args), {
+      ...options,
+      label,
+      input,
+      stdout,
+    });
+  } finally {
+    input.on('error', ignored('closing an archive')).destroy();
+  }
 }
 
 /** Unpacks the tar that `send` writes. Nothing in it can lead to a write outside `folder`. */

@@ -1,8 +1,10 @@
 import { Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import { ignored } from '../host/debug.js';
 import { explain, TestbedError } from '../host/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../host/quantities.js';
 import { commandLine } from '../host/shell.js';
+import type { RemoteCommand } from '../ssh/commands.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestName } from '../workspace/topology.js';
@@ -21,6 +23,9 @@ export interface ExecOptions {
   signal?: AbortSignal;
 }
 
+/** The options of our own commands. */
+export type InternalExecOptions = ExecOptions & Omit<RemoteCommand, 'command'>;
+
 export interface ExecResult {
   exitCode: number;
   stdout: string;
@@ -38,20 +43,23 @@ export class CommandError extends TestbedError {
   ) {
     const output = (result.stderr || result.stdout).trim().slice(-2000);
     const message = `\`${command}\` exited with ${result.exitCode} on ${guest}${output ? `: ${output}` : '.'}`;
-    super('guest', message, 'Mend what it names, and try again.');
+    super('guest', message, 'Fix what it names, and try again.');
   }
 }
 
 const MAX_COLLECTED_BYTES = 256 * 2 ** 20;
+/** Linux's limit on one argument, which the line is to the guest's shell. */
+const MAX_LINE_BYTES = 128 * 1024;
 
 export async function exec(
   workspace: Workspace,
   guest: number,
   command: Command,
-  options: ExecOptions = {},
+  options: InternalExecOptions = {},
 ): Promise<ExecResult> {
-  const { input = '', timeout, reject = true } = options;
+  const { input = '', timeout, reject = true, label, uninterruptible } = options;
   const line = typeof command === 'string' ? command : commandLine(command);
+  checkLine(line);
   const stop = new AbortController();
   const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal;
   const fail = (error: Error): void => stop.abort(error);
@@ -68,7 +76,7 @@ export async function exec(
     source.pipe(wire.writer('stdin'));
     for (const name of ['stdout', 'stderr'] as const) {
       const [reader, sink] = [wire.reader(name), options[name]];
-      drained.push(finished(reader, { signal }).catch(() => undefined));
+      drained.push(finished(reader, { signal }).catch(ignored(`reading a command's ${name}`)));
       if (sink) reader.pipe(sink.on('error', fail), { end: false });
       else {
         reader.on('data', (chunk: Buffer) => {
@@ -83,7 +91,7 @@ export async function exec(
     const exitCode = await callSupervisor(
       workspace,
       'exec',
-      { guest, command: line },
+      { guest, command: line, label, uninterruptible },
       { signal, onAccepted },
     );
     await Promise.all(drained);
@@ -103,24 +111,37 @@ export async function exec(
 }
 
 /** Runs a verb of testbed-guest over SSH, for what is too big for the agent. */
-export async function guestVerb(
+export function guestVerb(
   workspace: Workspace,
   guest: number,
   words: string[],
-  options: ExecOptions,
+  options: InternalExecOptions,
 ): Promise<void> {
-  const { exitCode, stderr } = await exec(
-    workspace,
-    guest,
-    ['sudo', '/usr/local/bin/testbed-guest', ...words],
-    { ...options, reject: false },
-  );
+  const command = ['sudo', '/usr/local/bin/testbed-guest', ...words];
+  return runScript(workspace, guest, command, { label: commandLine(words), ...options });
+}
+
+/** Runs a script of ours, which words its own failures on standard error. */
+export async function runScript(
+  workspace: Workspace,
+  guest: number,
+  command: string[],
+  options: InternalExecOptions & { label: string },
+): Promise<void> {
+  const { exitCode, stderr } = await exec(workspace, guest, command, { ...options, reject: false });
   if (exitCode === 0) return;
   throw new TestbedError(
     'guest',
-    `${guestName(guest)}: ${stderr.trim() || `${words[0]} exited with ${exitCode}`}`,
-    'Mend what it names, and try again.',
+    `${guestName(guest)}: ${stderr.trim() || `${options.label} exited with ${exitCode}`}`,
+    'Fix what it names, and try again.',
   );
+}
+
+function checkLine(line: string): void {
+  const hint = 'Send the data as input, or copy it to a file in the guest.';
+  if (line.includes('\0')) throw new TestbedError('input', 'A command cannot hold a NUL.', hint);
+  if (Buffer.byteLength(line) >= MAX_LINE_BYTES)
+    throw new TestbedError('input', `A command must be under ${MAX_LINE_BYTES / 1024} KiB.`, hint);
 }
 
 function tooSlow(line: string, guest: number, timeoutMs: number): TestbedError {

@@ -1,5 +1,6 @@
 import { createServer, type Socket } from 'node:net';
 import { Duplex, pipeline } from 'node:stream';
+import { ignored } from '../host/debug.js';
 import { errnoOf, messageOf, TestbedError } from '../host/errors.js';
 import { warn, type Context } from '../host/progress.js';
 import { listen, LOOPBACK, portOf } from '../host/sockets.js';
@@ -43,12 +44,10 @@ export async function forward(
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
     const gone = new AbortController();
     clients.add(client);
-    client
-      .on('error', () => undefined)
-      .on('close', () => {
-        clients.delete(client);
-        gone.abort();
-      });
+    client.on('error', ignored('serving a client of a forward')).on('close', () => {
+      clients.delete(client);
+      gone.abort();
+    });
     connect(workspace, guest, port, gone.signal).then(
       (remote) => pipeline(client, remote, client, () => remote.destroy()),
       (error: unknown) => {

@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { ignored } from '../host/debug.js';
 import type { SshConnection } from '../ssh/connection.js';
 import { publicKey } from '../ssh/keys.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -18,7 +19,7 @@ export class Sessions {
     if (known !== undefined) return known;
     const session = this.connect(id);
     const forget = (): void => {
-      if (this.open.get(id) === session) this.open.delete(id);
+      if (this.open.get(id) === session) this.drop(id);
     };
     session.then((connection) => connection.closed).then(forget, forget);
     this.open.set(id, session);
@@ -30,11 +31,12 @@ export class Sessions {
     for (const [each, session] of this.open) {
       if (id !== CONTROL && each !== id) continue;
       this.open.delete(each);
-      session.then((connection) => connection.close()).catch(() => undefined);
+      session.then((connection) => connection.close()).catch(ignored('closing an SSH connection'));
     }
   }
 
-  private async connect(id: number): Promise<SshConnection> {
+  /** A new connection that nobody shares. The caller closes it. */
+  async connect(id: number): Promise<SshConnection> {
     const { SshConnection } = await import('../ssh/connection.js');
     const privateKey = await readFile(this.workspace.userKey);
     const hostKey = await publicKey(this.workspace.hostKey(id));

@@ -3,7 +3,7 @@ import { step, type Context } from '../host/progress.js';
 import { notRunning } from '../supervisor/spawn.js';
 import type { Workspace } from '../workspace/paths.js';
 import { CONTROL, guestIds, guestName } from '../workspace/topology.js';
-import { pack } from '../access/copy.js';
+import { deployPayload } from '../access/copy.js';
 import { guestVerb } from '../access/exec.js';
 import { together, waitForHealth } from './health.js';
 import { prepareLocked } from '../prepare/prepare.js';
@@ -36,12 +36,9 @@ export async function deploy(
   const wait = waitOf(workspace, manifest, settings, context);
   for (const id of guestIds(manifest.settings.replicas)) {
     await step(context, `Deploying to ${guestName(id)}`, async () => {
-      await guestVerb(workspace, id, ['deploy'], {
-        input: pack(workspace.seedFolder(id), 'payload'),
-        signal,
-      });
+      await deployPayload(workspace, id, workspace.seedFolder(id), { signal });
       if (id === CONTROL) return;
-      await guestVerb(workspace, id, ['service-restart'], { signal });
+      await guestVerb(workspace, id, ['service-restart'], { signal, uninterruptible: true });
       await together(wait, [id], [(each) => waitForHealth(each, id)]);
     });
   }

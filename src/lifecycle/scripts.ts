@@ -84,17 +84,15 @@ async function install(
   signal?: AbortSignal,
 ): Promise<void> {
   const { workspace } = request;
-  const [{ pack }, { guestVerb }, { writeSeedFolder }, { updatePayload }] = await Promise.all([
+  const [{ deployPayload }, { writeSeedFolder }, { updatePayload }] = await Promise.all([
     import('../access/copy.js'),
-    import('../access/exec.js'),
     import('../seed/build.js'),
     import('../seed/update.js'),
   ]);
   const folder = partialPath(workspace.seedFolder(guest));
   try {
     await writeSeedFolder(folder, await updatePayload(request, guest, sameService));
-    const input = pack(folder, 'payload');
-    await guestVerb(workspace, guest, ['deploy'], { input, signal, timeout: UPDATE_TIMEOUT });
+    await deployPayload(workspace, guest, folder, { signal, timeout: UPDATE_TIMEOUT });
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

@@ -1,9 +1,11 @@
-import type { Duplex, Readable, Writable } from 'node:stream';
+import type { Duplex } from 'node:stream';
 import ssh2, { type ClientChannel } from 'ssh2';
-import { TestbedError } from '../host/errors.js';
+import { ignored, traced } from '../host/debug.js';
+import { messageOf, TestbedError } from '../host/errors.js';
 import { LOOPBACK } from '../host/sockets.js';
 import { withDeadline } from '../host/wait.js';
 import { GUEST_USER } from '../workspace/topology.js';
+import { Commands, type ExecStreams, type RemoteCommand } from './commands.js';
 
 export interface SshTarget {
   /** The guest's name, for errors. */
@@ -16,20 +18,14 @@ export interface SshTarget {
   timeoutMs?: number;
 }
 
-export interface ExecStreams {
-  stdin: Readable;
-  stdout: Writable;
-  stderr: Writable;
-  signal: AbortSignal;
-}
-
 const TIMEOUT_MS = 60_000;
-/** What OpenSSH's client exits with for a command that a signal ended. */
-const KILLED = 255;
+const AWAIT_GO = 'read -r _ || { sleep 5; exit 255; }';
+const START_ATTEMPTS = 50;
 
 /** One SSH connection to a guest. It reads no configuration of the user's. */
 export class SshConnection {
   readonly closed: Promise<void>;
+  private readonly commands: Commands;
   private failure: string | undefined;
 
   private constructor(
@@ -39,13 +35,24 @@ export class SshConnection {
     // ssh2 can emit several errors for one connection, so the listener never leaves.
     client.on('error', (error) => (this.failure ??= error.message));
     this.closed = new Promise((resolve) => {
-      client.once('close', resolve);
+      // Through a tunnel, a server that has died shows only as the end of its output.
+      client.once('end', resolve).once('close', resolve);
       client.once('error', () => resolve());
     });
     void this.closed.then(() => this.close());
+    this.commands = new Commands({
+      name,
+      start: (line) => this.start(line),
+      whileOpen: (work) => this.whileOpen(work),
+      lost: () => this.lost(),
+    });
   }
 
-  static async open(target: SshTarget): Promise<SshConnection> {
+  static open(target: SshTarget): Promise<SshConnection> {
+    return traced('ssh', `connect to ${target.name}`, () => SshConnection.connect(target));
+  }
+
+  private static async connect(target: SshTarget): Promise<SshConnection> {
     const { name, via, privateKey, hostKey, timeoutMs = TIMEOUT_MS } = target;
     const client = new ssh2.Client();
     const connection = new SshConnection(client, name);
@@ -70,46 +77,44 @@ export class SshConnection {
     return connection;
   }
 
-  /** Runs a shell command line, and gives its exit status once all of its output is written. */
-  async exec(command: string, { stdin, stdout, stderr, signal }: ExecStreams): Promise<number> {
-    const channel = await this.openChannel('start a command', (done) =>
-      this.client.exec(command, done),
-    );
-    // Not from `exit`, which a quick command has emitted by now. Null means a signal.
-    const closed = new Promise<number | null | undefined>((resolve) =>
-      channel.once('close', resolve),
-    );
-    const abort = (): void => {
-      channel.signal('TERM');
-      channel.unpipe().resume().stderr.unpipe().resume();
-      channel.close();
-    };
-    signal.addEventListener('abort', abort);
-    stdin.pipe(channel);
-    channel.pipe(stdout, { end: false });
-    channel.stderr.pipe(stderr, { end: false });
-    if (signal.aborted) abort();
-    const stderrEnded = new Promise((resolve) => channel.stderr.once('end', resolve));
-    try {
-      const [status] = await this.whileOpen(Promise.all([closed, stderrEnded]));
-      if (status === undefined) throw this.lost();
-      return status ?? KILLED;
-    } finally {
-      signal.removeEventListener('abort', abort);
-    }
+  /** Runs a shell command line, and returns its exit status once all of its output is written. */
+  exec(command: RemoteCommand, streams: ExecStreams): Promise<number> {
+    return this.commands.run(command, streams);
   }
 
   /** A TCP connection that the guest opens on our behalf. */
   forward(host: string, port: number): Promise<ClientChannel> {
-    return this.openChannel(`connect to ${host}:${port}`, (done) =>
-      this.client.forwardOut(LOOPBACK, 0, host, port, done),
+    return traced('ssh', `forward from ${this.name} to ${host}:${port}`, () =>
+      this.openChannel(`connect to ${host}:${port}`, (done) =>
+        this.client.forwardOut(LOOPBACK, 0, host, port, done),
+      ),
     );
   }
 
   close(): void {
     this.client.destroy();
-    // A tunnel does not report its end while the other side is silent.
+    // A tunnel does not report its end while the other side is unresponsive.
     this.client.emit('error', new Error('the connection was closed'));
+  }
+
+  /**
+   * When one command exits, Dropbear 2022.83 closes every channel whose command is yet to
+   * start. It then reports a failure, starts that command all the same, and crashes if it prints or
+   * exits too soon. So a command waits in silence for a line from us, and a failed start is repeated.
+   */
+  private async start(line: string): Promise<ClientChannel> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const channel = await this.openChannel('start a command', (done) =>
+          this.client.exec(`${AWAIT_GO}\n${line}`, done),
+        );
+        channel.write('\n');
+        return channel;
+      } catch (error) {
+        if (attempt === START_ATTEMPTS || !messageOf(error).includes('Unable to exec')) throw error;
+        ignored('starting a command')(error);
+      }
+    }
   }
 
   private openChannel(
@@ -124,11 +129,13 @@ export class SshConnection {
       try {
         request((error, channel) => {
           if (error) return refuse(error.message.replace(/^\(SSH\) /, '').replace(/: $/, ''));
-          channel.on('error', () => undefined);
+          channel.on('error', ignored(`a channel to ${this.name}`));
+          stayQuietOnceClosed(channel);
           if (late) channel.resume().close();
           resolve(channel);
         });
-      } catch {
+      } catch (error) {
+        ignored(`opening a channel to ${this.name}`)(error);
         reject(this.lost());
       }
     });
@@ -154,4 +161,17 @@ export class SshConnection {
     const hint = `See \`allocdb-qemu-testbed status\` and \`allocdb-qemu-testbed logs ${this.name} --console\`.`;
     return new TestbedError('guest', message, hint);
   }
+}
+
+/**
+ * ssh2 goes on widening the window of a channel that it has closed while data still arrives. The
+ * server may have forgotten the channel by then, and drops the whole connection for such a message.
+ * With a window that never runs low, ssh2 sends none.
+ */
+function stayQuietOnceClosed(channel: ClientChannel): void {
+  const close = channel.close.bind(channel);
+  channel.close = (): void => {
+    (channel.incoming as { window: number }).window = Infinity;
+    close();
+  };
 }

@@ -21,7 +21,12 @@ export interface Methods {
   /** Opens the SSH connection to a guest, unless it is open. */
   connect(params: { guest: number }): void;
   /** Uses all three streams. Returns the exit status. */
-  exec(params: { guest: number; command: string }): number;
+  exec(params: {
+    guest: number;
+    command: string;
+    label?: string;
+    uninterruptible?: boolean;
+  }): number;
   /** Answers once the connection stands. The streams then carry it. */
   tunnel(params: { guest: number; host: string; port: number }): void;
   /** Sends a pcap file as output, until the input ends. */

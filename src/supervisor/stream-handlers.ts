@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { finished } from 'node:stream/promises';
 import type { Cluster } from '../guests/cluster.js';
+import { ignored } from '../host/debug.js';
 import { pcapHeader, pcapRecord } from '../network/pcap.js';
+import type { ExecStreams, RemoteCommand } from '../ssh/commands.js';
 import type { SshConnection } from '../ssh/connection.js';
 import { CONTROL } from '../workspace/topology.js';
 import type { Handlers } from './server.js';
@@ -17,16 +19,26 @@ export function streamHandlers(
     return cluster.sessions.to(guest);
   };
 
+  /** An import commits only while its TCP connection stands, so that must end with the caller. */
+  const execAlone = async (command: RemoteCommand, streams: ExecStreams): Promise<number> => {
+    const connection = await cluster.sessions.connect(CONTROL);
+    const close = (): void => connection.close();
+    streams.signal.addEventListener('abort', close);
+    return connection.exec(command, streams).finally(close);
+  };
+
   return {
     connect: async ({ guest }) => void (await session(guest)),
 
-    exec: async ({ guest, command }, { wire, signal }) => {
+    exec: async ({ guest, ...command }, { wire, signal }) => {
       const streams = {
         stdin: wire.reader('stdin'),
         stdout: wire.writer('stdout'),
         stderr: wire.writer('stderr'),
       };
-      const status = await (await session(guest)).exec(command, { ...streams, signal });
+      const status = await (guest === CONTROL && command.command.includes('import-replica')
+        ? execAlone(command, { ...streams, signal })
+        : (await session(guest)).exec(command, { ...streams, signal }));
       streams.stdin.destroy();
       await Promise.all([finished(streams.stdout.end()), finished(streams.stderr.end())]);
       // So that what the control script did is in the ledger by the time that the caller looks.
@@ -34,7 +46,7 @@ export function streamHandlers(
         await cluster
           .machine(CONTROL)
           .call([], 5000)
-          .catch(() => undefined);
+          .catch(ignored("collecting the control script's events"));
       return status;
     },
 
@@ -51,7 +63,7 @@ export function streamHandlers(
         input.destroy();
         void finished(output.end())
           .finally(() => wire.socket.end())
-          .catch(() => undefined);
+          .catch(ignored('closing a tunnel'));
       });
     },
 

@@ -6,6 +6,7 @@ import { address, CONTROL, guestName } from '../workspace/topology.js';
 import { exec, type Command, type ExecOptions, type ExecResult } from '../access/exec.js';
 import type { LogOptions } from '../access/logs.js';
 import type { Forward } from '../access/tunnel.js';
+import type { WaitOptions } from '../access/waits.js';
 
 /** Options of a call that can be aborted. */
 export interface Abortable {
@@ -90,7 +91,52 @@ export class Guest {
       ),
     );
   }
+
+  /** Runs a command again and again until it exits with 0, and returns that run's result. */
+  waitUntilSucceeds(command: Command, options: WaitOptions = {}): Promise<ExecResult> {
+    return this.wait(options, (waits, at, wait) =>
+      waits.waitForCommand(at, this.id, command, 'succeed', wait),
+    );
+  }
+
+  /** The same, until it exits with another status. A guest that cannot be reached does not count. */
+  waitUntilFails(command: Command, options: WaitOptions = {}): Promise<ExecResult> {
+    return this.wait(options, (waits, at, wait) =>
+      waits.waitForCommand(at, this.id, command, 'fail', wait),
+    );
+  }
+
+  /** Waits until `connect` reaches this TCP port. */
+  waitForPort(port: number, options: WaitOptions = {}): Promise<void> {
+    return this.wait(options, (waits, at, wait) => waits.waitForPort(at, this.id, port, wait));
+  }
+
+  /** Returns the first line of the service's log that matches, old or new. A string is plain text. */
+  waitForLog(
+    pattern: string | RegExp,
+    options: WaitOptions & Pick<LogOptions, 'console'> = {},
+  ): Promise<string> {
+    return this.wait(options, (waits, at, wait) =>
+      waits.waitForLog(at, this.id, pattern, { ...options, ...wait }),
+    );
+  }
+
+  private wait<T>(
+    options: WaitOptions,
+    work: (
+      waits: typeof import('../access/waits.js'),
+      at: Workspace,
+      wait: WaitOptions,
+    ) => Promise<T>,
+  ): Promise<T> {
+    return this.scope.run(options, async ({ signal }) =>
+      work(await import('../access/waits.js'), this.scope.workspace, { ...options, signal }),
+    );
+  }
 }
+
+/** Cut short, one of these could leave a fault in force that it has not announced. */
+const FAULT_VERBS = ['isolate', 'heal', 'crash', 'restart', 'reboot'];
 
 /** The guest that clients and the control script run on. */
 export class ControlGuest extends Guest {
@@ -100,9 +146,10 @@ export class ControlGuest extends Guest {
 
   /** Runs a verb of the control script, such as `['isolate', 2]`. */
   run(words: readonly (string | number)[], options: ExecOptions = {}): Promise<ExecResult> {
-    return this.exec(
-      ['sudo', '/usr/local/bin/allocdb-qemu-control', ...words.map(String)],
-      options,
+    const command = ['sudo', '/usr/local/bin/allocdb-qemu-control', ...words.map(String)];
+    const uninterruptible = FAULT_VERBS.includes(String(words[0]));
+    return this.scope.run(options, ({ signal }) =>
+      exec(this.scope.workspace, this.id, command, { ...options, signal, uninterruptible }),
     );
   }
 
@@ -147,7 +194,7 @@ export class ControlGuest extends Guest {
     write: (file: Writable) => Promise<unknown>,
   ): Promise<void> {
     return this.scope.run({ signal }, async () =>
-      (await import('../host/files.js')).streamAtomically(path, write),
+      (await import('../access/destination.js')).writeOutput(path, write),
     );
   }
 }

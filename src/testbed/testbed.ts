@@ -8,6 +8,7 @@ import { callSupervisor } from '../supervisor/client.js';
 import { Workspace } from '../workspace/paths.js';
 import { MAX_REPLICAS, parseGuest } from '../workspace/topology.js';
 import type { Capture, CaptureOptions } from '../access/capture.js';
+import type { WaitOptions } from '../access/waits.js';
 import type { DeploySettings } from '../lifecycle/deploy.js';
 import { faultsOf, type Faults } from './fault-api.js';
 import { ControlGuest, Guest, type Abortable, type Scope } from './guest.js';
@@ -169,6 +170,20 @@ export class Testbed
     return this.use(options, (at, { signal }) =>
       callSupervisor(at, 'probe', { depth: 'role', timeoutMs: 12_000 }, { signal }),
     );
+  }
+
+  /**
+   * Waits until exactly one replica says that it leads. The claim of `otherThan` does not count, as
+   * a leader that is cut off may go on making it.
+   */
+  waitForLeader(options: WaitOptions & { otherThan?: Guest | number } = {}): Promise<Guest> {
+    return this.use(options, async (at, { signal }) => {
+      const { otherThan } = options;
+      const old = typeof otherThan === 'object' ? otherThan.id : otherThan;
+      const excluded = old === undefined ? old : parseGuest(old, (await this.info()).replicas);
+      const { waitForLeader } = await import('../access/waits.js');
+      return this.guest(await waitForLeader(at, excluded, { ...options, signal }));
+    });
   }
 
   /** Waits until the service is healthy on every replica, or on those given. */

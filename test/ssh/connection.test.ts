@@ -1,8 +1,11 @@
+import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { PassThrough, Readable } from 'node:stream';
 import ssh2 from 'ssh2';
 import { expect, onTestFinished, test } from 'vitest';
+import { onDebugLine } from '../../src/host/debug.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { SshConnection } from '../../src/ssh/connection.js';
 import { ensureKeyPair, publicKey } from '../../src/ssh/keys.js';
@@ -64,4 +67,61 @@ test('a key pair is kept, and a lost public half is made again', async () => {
   rmSync(`${path}.pub`);
   await ensureKeyPair(path, 'test');
   expect([readFileSync(path), await publicKey(path)]).toEqual([privateKey, hostKey]);
+});
+
+/** A server that lets anyone in, and lists the messages that it receives. */
+async function openServer(onClient) {
+  const keys = await keyPair();
+  const received = [];
+  const debug = (line) => received.push(...(/Inbound: (\w+)/.exec(line)?.slice(1) ?? []));
+  const server = new ssh2.Server({ hostKeys: [keys.privateKey], debug }, (client) =>
+    onClient(client.on('error', () => undefined).on('authentication', (each) => each.accept())),
+  );
+  const connection = await dial((socket) => server.injectSocket(socket), keys);
+  onTestFinished(() => connection.close());
+  return { connection, received, keys };
+}
+
+test('nothing is sent about a channel after its close, since Dropbear hangs up at that', async () => {
+  const { connection, received } = await openServer((client) =>
+    client.on('tcpip', (accept) => accept().write(Buffer.alloc(4 * 2 ** 20))),
+  );
+  const channel = await connection.forward('guest', 1);
+  await expect
+    .poll(() => channel.readableLength, { timeout: 30_000 })
+    .toBeGreaterThanOrEqual(2 ** 21);
+  channel.resume().close();
+  await once(channel, 'close');
+  await connection.forward('guest', 1);
+  expect(received.slice(received.indexOf('CHANNEL_CLOSE'))).toEqual([
+    'CHANNEL_CLOSE',
+    'CHANNEL_OPEN',
+  ]);
+});
+
+test('the debug log has each call, and neither keys nor input', async () => {
+  const lines = [];
+  onTestFinished(onDebugLine((line) => lines.push(line)));
+  const echo = (accept) => {
+    const channel = accept();
+    channel.resume().on('end', () => (channel.exit(0), channel.end()));
+  };
+  const { connection, keys } = await openServer((client) =>
+    client.on('tcpip', (accept) => accept()).on('session', (accept) => accept().on('exec', echo)),
+  );
+  await connection.forward('guest', 1);
+  const streams = {
+    stdin: Readable.from(['a secret']),
+    stdout: new PassThrough(),
+    stderr: new PassThrough(),
+    signal: new AbortController().signal,
+  };
+  expect(await connection.exec({ command: 'cat' }, streams)).toBe(0);
+  expect(lines.flatMap((line) => /ssh: done in [\d.]+ ms: (.*)/.exec(line)?.[1] ?? [])).toEqual([
+    'connect to control',
+    'forward from control to guest:1',
+    'exec on control: cat',
+  ]);
+  for (const secret of ['a secret', keys.privateKey.toString().split('\n')[2]])
+    expect(lines.join('\n')).not.toContain(secret);
 });
