@@ -46,8 +46,9 @@ function explain(operations: readonly Operation[], furthest: Point<number>): Vio
   const between = opposite.length === 0 ? `no ${other}` : `at most ${count(opposite, other)}`;
   const message = `${headline}: ${count(same, culprit.f)} succeeded, with ${between} to go with ${same.length === 1 ? 'it' : 'them'}.`;
   const all = [...same, ...opposite];
-  const shown = all.length > MAX_OPERATIONS ? stuck.operations : all;
-  return violation(message, culprit, shown, acquiring ? 'two-holders' : 'release-of-free-lock');
+  const cut = all.length > MAX_OPERATIONS;
+  const shown = cut ? stuck.operations : all;
+  return violation(cut ? `${message} Only the last are shown.` : message, culprit, shown, acquiring ? 'two-holders' : 'release-of-free-lock');
 }
 
 /**

@@ -3,7 +3,7 @@ import { printable } from './escape.js';
 import { MAX_NESTING } from './limits.js';
 import { isShallow, type HistorySource } from './source.js';
 import type { HistoryEvent, Json } from './types.js';
-import { toText } from './values.js';
+import { isTransaction, toText } from './values.js';
 
 /** One entry of a file, as JSON or EDN has it. */
 export type Entry = Partial<Record<string, Json>>;
@@ -31,7 +31,7 @@ export class EntryReader {
 
   add(entry: Entry): void {
     const { source, prefix } = this;
-    const { process, f, key, value, time, replica, error, index } = entry;
+    const { process, key, value, time, replica, error, index } = entry;
     if (index !== undefined || entry.type === 'info') this.hasJepsenMarks = true;
     if (typeof process === 'string' && (process === 'nemesis' || entry.type === 'info')) {
       this.hasJepsenMarks = true;
@@ -47,6 +47,8 @@ export class EntryReader {
         'type',
         `${prefix}invoke, ${prefix}ok, ${prefix}fail, ${prefix}info or ${prefix}unknown`,
       );
+    // Elle's histories may leave out the f of a transaction.
+    const f = entry.f ?? (type !== 'invoke' || isTransaction(value) ? 'txn' : undefined);
     if (typeof f !== 'string') throw this.#refuse('f', prefix ? 'a keyword' : 'a string');
     if (value === undefined && type === 'ok' && f === 'read' && prefix) {
       throw source.refuse('a read that is :ok needs a :value');

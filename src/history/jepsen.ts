@@ -1,6 +1,6 @@
 import type { HistorySource } from './source.js';
 import type { Json, Operation } from './types.js';
-import { isPair, toText } from './values.js';
+import { isPair, isTransaction, toText } from './values.js';
 
 /** Jepsen counts nanoseconds. */
 export function convertTimes({ operations }: HistorySource): void {
@@ -50,10 +50,5 @@ function isKeyedRead(operation: Operation): boolean {
 }
 
 function isWrapped({ f, input }: Operation): boolean {
-  return isPair(input) && !input.every(isMicroOperation) && (f !== 'cas' || isPair(input[1]));
-}
-
-/** Such as `[:append 1 2]`. A transaction of two of them is no `[key value]`. */
-function isMicroOperation(value: Json): boolean {
-  return Array.isArray(value) && value.length === 3 && typeof value[0] === 'string';
+  return isPair(input) && !isTransaction(input) && (f !== 'cas' || isPair(input[1]));
 }

@@ -25,3 +25,11 @@ export function isPair(value: Json | undefined): value is [Json, Json] {
 export function isMap(value: unknown): value is Record<string, Json> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** A list of steps such as `[:append 1 2]`. */
+export function isTransaction(value: Json | undefined): boolean {
+  return (
+    Array.isArray(value) &&
+    value.every((step) => Array.isArray(step) && step.length === 3 && typeof step[0] === 'string')
+  );
+}

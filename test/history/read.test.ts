@@ -359,3 +359,11 @@ test('an invocation counts from the earlier of its line and its time', async () 
     [0, 3, undefined],
   ]);
 });
+
+test('a transaction needs no :f, and anything else does', async () => {
+  const entry = (type, value) => `{:process 0 :type ${type} :value ${value}}\n`;
+  expect(await reader()(entry(':invoke', '[[:r 1 nil]]') + entry(':info', 'nil'))).toMatchObject([
+    { f: 'txn', completeIndex: 1 },
+  ]);
+  await expect(reader()(entry(':invoke', '3'))).rejects.toThrow(/:f must be a keyword/);
+});
