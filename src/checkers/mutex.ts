@@ -48,7 +48,12 @@ function explain(operations: readonly Operation[], furthest: Point<number>): Vio
   const all = [...same, ...opposite];
   const cut = all.length > MAX_OPERATIONS;
   const shown = cut ? stuck.operations : all;
-  return violation(cut ? `${message} Only the last are shown.` : message, culprit, shown, acquiring ? 'two-holders' : 'release-of-free-lock');
+  return violation(
+    cut ? `${message} Only the last are shown.` : message,
+    culprit,
+    shown,
+    acquiring ? 'two-holders' : 'release-of-free-lock',
+  );
 }
 
 /**

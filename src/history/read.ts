@@ -9,6 +9,9 @@ import type { Operation } from './types.js';
 
 const JSON_START = /^\s*(\[\s*)?\{\s*"/;
 const EDN_START = /^([[(]?(\{|#[\w.]+\{|#_)|\[])/;
+/** A log that was saved from a terminal has these, even right after a value. */
+// eslint-disable-next-line no-control-regex
+const COLOURS = /\x1b\[[\d;]*[mK]/g;
 const UNRECOGNISED = "it begins as neither JSON nor EDN, and has no lines of Jepsen's log";
 
 /**
@@ -17,7 +20,7 @@ const UNRECOGNISED = "it begins as neither JSON nor EDN, and has no lines of Jep
  */
 export async function readHistory(path: string): Promise<Operation[]> {
   const text = await readText(path, { what: 'history', maxBytes: MAX_HISTORY_BYTES });
-  const source = new HistorySource(path, text);
+  let source = new HistorySource(path, text);
   const opening = openingOf(text);
   let cause = 'it has no events of clients';
   if (JSON_START.test(text)) {
@@ -26,6 +29,7 @@ export async function readHistory(path: string): Promise<Operation[]> {
   } else if (EDN_START.test(opening)) {
     readJepsenEdn(source);
   } else {
+    source = new HistorySource(path, text.replace(COLOURS, ''));
     readJepsenLog(source);
     cause = opening === '' ? 'it is empty' : UNRECOGNISED;
   }

@@ -50,3 +50,18 @@ test('describes an operation in one line that is safe for a terminal', () => {
     'process 1: cas [1,2] → unknown (events 3 to 4, no\\u000a\\u001b[2J)',
   );
 });
+
+test('describes a transaction step by step', () => {
+  const steps = (list) => [
+    ['append', 'x', 2],
+    ['r', 3, list],
+  ];
+  const operations = history(
+    [1, 2, 'txn', steps(null), 'ok', steps([4, 5])],
+    [3, 4, 'txn', steps(null), 'fail'],
+  );
+  expect(operations.map(describeOperation)).toEqual([
+    'process 0: txn [append x 2, r 3 → [4,5]] (1.0 to 2.0 ms)',
+    'process 1: txn [append x 2, r 3] → failed (3.0 to 4.0 ms)',
+  ]);
+});

@@ -61,6 +61,7 @@ const FORMATS = Object.entries({
   'a console log': lines(
     (event) => `INFO [2026-03-01 00:02:11,247] jepsen worker 2 - jepsen.print ${columns(event)}`,
   ),
+  'a coloured log': lines((event) => `\x1b[34mINFO\x1b[m jepsen.util - ${columns(event)}\x1b[0m`),
   'history.txt': lines(columns),
 });
 
