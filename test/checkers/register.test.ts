@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { linearizable } from '../../src/checkers/linearizable.js';
+import { findAnomaly } from '../../src/checkers/register-anomalies.js';
+import { accessesOf } from '../../src/checkers/register-steps.js';
 import { checkRegister } from '../../src/checkers/register.js';
 import { pairEvents } from '../../src/history/pair.js';
 import {
@@ -98,6 +100,9 @@ describe('agrees with brute force', () => {
     expect(verdict).toBe(expected);
     expect((await generic(operations, BUDGET)).verdict).toBe(expected);
     for (const shown of violations) expect(bruteForce(shown.operations, null, step)).toBe(false);
+    // On so short a history, the checker looks for a plain anomaly only once the search has failed.
+    if (verdict === 'valid')
+      expect(findAnomaly(operations, accessesOf(operations))).toBeUndefined();
     seen[verdict]++;
   }
 
