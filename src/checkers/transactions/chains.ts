@@ -39,7 +39,8 @@ export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): 
   const commitOf = ({ id }: Transaction): number => offset + id;
 
   const chainFrom = (head: Version): Chain => {
-    const tail = versionsFrom(head).at(-1) ?? head;
+    let tail = head;
+    while (tail.updates[0]) tail = tail.updates[0];
     const written = tail.writer && commitOf(tail.writer);
     let end = written;
     if (end === undefined || tail.readers.length > 0) {

@@ -66,7 +66,7 @@ function traceOrder(key: Key, longest: Read, anomalies: Anomalies): (Version | u
       });
     }
     version.position = position;
-    key.settled.successors.push(version);
+    key.settled.successors = [version];
     key.settled = version;
     return version;
   });
@@ -125,7 +125,7 @@ function reportFork(
 function orderVersions(key: Key): void {
   // The rest of the last writer's appends follow at once, or its writes would be interleaved.
   for (let rest = key.settled.next; rest?.position === -1; rest = rest.next) {
-    key.settled.successors.push(rest);
+    key.settled.successors = [rest];
     key.settled = rest;
   }
   for (const version of key.versions.values()) {

@@ -49,7 +49,9 @@ export function recordRead(
   const { reader, earlier } = read;
   const { key, writer, next } = version;
   read.version = version;
-  if (!read.ownBefore && version.readers.at(-1) !== reader) version.readers.push(reader);
+  if (!read.ownBefore && version.readers.at(-1) !== reader) {
+    version.readers = withItem(version.readers, reader);
+  }
   if (writer && next) {
     anomalies.addAt('G1b', key, [reader, writer], () => {
       const saw = `${showProcess(reader)} read ${showKey(key)} as ${show(read.value)}`;
@@ -75,11 +77,18 @@ export function recordUpdate(
   const { reader, version } = read;
   if (!version) return;
   const rival = version.updates[0]?.writer;
-  version.updates.push(update);
+  version.updates = withItem(version.updates, update);
   if (!rival) return;
   anomalies.addAt('lost-update', version.key, [reader, rival], () => {
     const both = `transactions of ${showProcess(rival)} and ${showProcess(reader)}`;
     const state = `${showKey(version.key)} as ${show(read.value)}`;
     return `Lost update: ${both} both read ${state}, both wrote to it, and both committed.`;
   });
+}
+
+/** Most of these lists hold one item, and a push onto an empty array reserves room for 17. */
+function withItem<T>(items: T[], item: T): T[] {
+  if (items.length === 0) return [item];
+  items.push(item);
+  return items;
 }

@@ -114,3 +114,13 @@ test('a cycle through 20,000 transactions needs no deep stack', async () => {
   const { violations } = await check('rw-register', transactions(ring.join('|')));
   expect(violations.map(({ anomaly, cycle }) => [anomaly, cycle.length])).toEqual([['G1c', count]]);
 });
+
+test('a write lost within a long run of updates is shown with only its neighbours', async () => {
+  const updates = Array.from({ length: 2000 }, (_, value) => `x:${value || null} x=${value + 1}`);
+  const { violations } = await check(
+    'rw-register',
+    transactions(updates.toSpliced(700, 0, 'x=-1').join(';')),
+  );
+  expect(violations.map(({ anomaly }) => anomaly)).toEqual(['G-single-realtime']);
+  expect(violations[0].operations.map(({ process }) => process)).toEqual([699, 700, 701]);
+});
