@@ -5,13 +5,11 @@ test('etcd keeps a write when its leader is cut off', { timeout: 600_000 }, asyn
   await using bed = await Testbed.up({ workspace: '.testbed', profile: 'etcd', sshPort: 'auto' });
   await bed.control.exec(['etcdctl', 'put', 'k', 'v']);
 
-  const [old] = await bed.leaders();
+  const old = await bed.waitForLeader();
   await bed.fault.partition(['leader'], ['followers']);
-  const others = async () => (await bed.leaders()).filter((id) => id !== old);
-  await expect.poll(others, { timeout: 120_000, interval: 500 }).toHaveLength(1);
+  const heir = await bed.waitForLeader({ otherThan: old });
 
-  const [heir] = await others();
-  const { stdout } = await bed.guest(heir).exec(['etcdctl', 'get', 'k']);
+  const { stdout } = await heir.waitUntilSucceeds(['etcdctl', 'get', 'k']);
   expect(stdout).toBe('k\nv\n');
 
   await bed.reset();

@@ -3,7 +3,6 @@ import { interrupted, openOptions } from '../cli/common.js';
 import { print } from '../cli/print.js';
 import { showVerdict } from '../cli/verdict.js';
 import { TestbedError } from '../host/errors.js';
-import { waitFor } from '../host/wait.js';
 import { runWorkload, Testbed, type ExecResult, type Guest } from '../index.js';
 
 const WORKSPACE = '.testbed-demo';
@@ -33,32 +32,22 @@ export async function tour(): Promise<void> {
 }
 
 async function isolateTheLeader(bed: Testbed, signal: AbortSignal): Promise<void> {
-  const etcdctl = (guest: Guest, ...words: string[]): Promise<ExecResult> =>
-    guest.exec(['etcdctl', ...words], { signal, reject: false });
-  const until = <T>(what: string, attempt: () => Promise<T | undefined | false>): Promise<T> => {
-    const onTimeout = (): Error =>
-      new TestbedError(
-        'timeout',
-        `The demo gave up waiting for ${what}.`,
-        `See \`npx . logs 1 --workspace ${WORKSPACE} --console\`.`,
-      );
-    return waitFor(attempt, { timeoutMs: 120_000, intervalMs: 500, signal, onTimeout });
-  };
-  const write = (guest: Guest, value: string): Promise<true> =>
-    until('a write', async () => (await etcdctl(guest, 'put', 'colour', value)).exitCode === 0);
+  const write = (guest: Guest, value: string): Promise<ExecResult> =>
+    guest.waitUntilSucceeds(['etcdctl', 'put', 'colour', value], { signal });
 
-  const old = bed.guest(await until('a leader', async () => (await bed.leaders())[0]));
+  const old = await bed.waitForLeader({ signal });
   await write(bed.control, 'blue');
   print(`  ${old.name} leads. Wrote colour=blue.`);
 
   heading(`control -- isolate ${old.id}`);
   print(`  ${(await bed.control.run(['isolate', old.id])).stdout.trim()}`);
-  const heir = bed.guest(
-    await until('a new leader', async () => (await bed.leaders()).find((id) => id !== old.id)),
-  );
+  const heir = await bed.waitForLeader({ otherThan: old, signal });
   await write(heir, 'green');
   print(`  ${heir.name} is the new leader, and accepted colour=green.`);
-  const refused = await etcdctl(old, '--command-timeout=3s', 'put', 'colour', 'red');
+  const refused = await old.exec('etcdctl --command-timeout=3s put colour red', {
+    signal,
+    reject: false,
+  });
   if (refused.exitCode === 0)
     throw new TestbedError(
       'guest',
@@ -69,15 +58,9 @@ async function isolateTheLeader(bed: Testbed, signal: AbortSignal): Promise<void
 
   heading(`control -- heal ${old.id}`);
   print(`  ${(await bed.control.run(['heal', old.id])).stdout.trim()}`);
-  const ownCopy = async (): Promise<string | false> => {
-    const value = (
-      await etcdctl(old, 'get', 'colour', '--consistency=s', '--print-value-only')
-    ).stdout.trim();
-    return value !== 'blue' && value !== '' && value;
-  };
-  print(
-    `  ${old.name} has caught up: its own copy says colour=${await until('it to catch up', ownCopy)}.`,
-  );
+  const ownCopy = 'etcdctl get colour --consistency=s --print-value-only | grep -vx blue';
+  const { stdout } = await old.waitUntilSucceeds(ownCopy, { signal });
+  print(`  ${old.name} has caught up: its own copy says colour=${stdout.trim()}.`);
 }
 
 function heading(text: string): void {

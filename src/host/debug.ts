@@ -1,4 +1,5 @@
 import { messageOf } from './errors.js';
+import { printable } from './printable.js';
 
 /** `--debug` sets it too. It is not kept in a variable, since each bundle has its own copy of those. */
 export const DEBUG_VARIABLE = 'ALLOCDB_TESTBED_DEBUG';
@@ -29,7 +30,7 @@ export function debug(area: DebugArea, message: string): void {
     .replace(KEYS, '[key]')
     .slice(0, MAX_LENGTH)
     .replace(/\p{Cc}/gu, (each) => `\\x${each.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${text}`;
+  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${printable(text)}`;
   if (printing) process.stderr.write(`${line}\n`);
   for (const listener of listeners) listener(line);
 }

@@ -153,7 +153,7 @@ export class ControlGuest extends Guest {
     );
   }
 
-  /** Runs `collect-logs`, and brings the bundle to the host as a gzipped tar. Gives its folder in the guest. */
+  /** Runs `collect-logs`, and brings the bundle to the host as a gzipped tar. Returns its folder in the guest. */
   async collectLogs(
     output: string,
     options: Abortable & { folder?: string } = {},

@@ -9,6 +9,7 @@ import { cacheFolder, packageFile } from '../../src/host/locations.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { aptSources, leanSuite } from '../../src/images/apt-sources.js';
 import { listImages, Testbed } from '../../src/index.js';
+import { accessCases } from '../support/access-cases.js';
 import { asRoot, eventually, theLeader } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';
 import { expectSkew } from '../support/clock.js';
@@ -95,6 +96,8 @@ test('the verbs and faults work, and a reset undoes them', async () => {
   expect(await contents(bed, 1)).toEqual({});
   await expectSkew(bed.guest(1), 0);
 });
+
+accessCases(bed);
 
 test('a replica reboots with its data, and stop is clean', async () => {
   await putSoon(bed, 1, 'k', 'v');

@@ -51,7 +51,5 @@ export async function asRoot(guest, line) {
 }
 
 export async function theLeader(bed) {
-  let leaders;
-  await eventually(async () => (leaders = await bed.leaders())).toHaveLength(1);
-  return leaders[0];
+  return (await bed.waitForLeader()).id;
 }

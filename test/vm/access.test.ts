@@ -42,6 +42,15 @@ test('bytes pass through ssh as they are', async () => {
   expect(await cliFor(workspace).ok(['ssh', 1, '--', 'cat'], { input })).toBe(input);
 });
 
+test('--debug shows the SSH calls of the supervisor, and no input', async () => {
+  const { stdout, stderr } = await cliFor(workspace)(['ssh', 1, '--debug', '--', 'cat'], {
+    input: 'a secret',
+  });
+  expect(stdout).toBe('a secret');
+  expect(stderr).toMatch(/ssh: done in [\d.]+ ms: exec on replica-1: cat$/m);
+  expect(stderr).not.toContain('secret');
+});
+
 test('the waits return what they waited for, across a power cut too', async () => {
   const appeared = replica.waitUntilSucceeds('cat ~/flag');
   const logged = replica.waitForLog(/^ready on \d+$/g);
@@ -83,7 +92,7 @@ test('a wait that runs out says what it waited for and what it last saw', async 
     refusal('timeout', /after 5s waiting for `sleep 600`.*Last seen: nothing$/),
     refusal('timeout', /`true` to fail on replica-1. Last seen: exit status 0$/),
     refusal('timeout', /port 7001 of replica-1 to open. Last seen: .*refused/),
-    refusal('timeout', /"never" in the log of replica-1. Last seen: \S/),
+    refusal('timeout', /"never" in the log of replica-1. Last seen: (?!nothing)/),
     refusal('timeout', /a leader other than replica-1. Last seen: replica-1: .*`role`/),
     refusal('aborted', 'Interrupted'),
     refusal('input', 'not a port'),

@@ -8,7 +8,7 @@ export function addLogs(program: Command): void {
     'logs control --console',
   ])
     .option('-f, --follow', 'go on printing, until Ctrl-C')
-    .option('--console', "the guest's serial console instead, which can be read while it is off")
+    .option('--console', "the guest's serial console instead")
     .action(async (guest: string, options: CommonOptions & LogOptions) => {
       await (await open(options)).guest(guest).logs({ ...options, stdout: process.stdout });
     });
