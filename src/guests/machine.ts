@@ -1,9 +1,9 @@
 import { TestbedError } from '../host/errors.js';
 import { allEnded } from '../host/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
-import { failDataDisk, repairDataDisk, throttleDataDisk } from '../qemu/disk-faults.js';
+import { failDataDisk, repairDataDisk, throttleDataDisk } from './qmp/disk-faults.js';
 import { tagDisk } from '../qemu/disks.js';
-import { cancelMigration, loadMemory, saveMemory } from '../qemu/migration.js';
+import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
 import { CpuLimit } from './cpu-limit.js';
 import { GuestRefusal, type VirtualMachine, type Words } from './interface.js';
 import { probe, type GuestCondition, type ProbeDepth } from './probe.js';

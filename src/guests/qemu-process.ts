@@ -13,7 +13,7 @@ import { findTool } from '../host/tools.js';
 import { waitFor } from '../host/wait.js';
 import type { Switch } from '../network/switch.js';
 import { markConsole } from '../qemu/console.js';
-import { Qmp } from '../qemu/qmp.js';
+import { Qmp } from './qmp/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { GuestSocket, SocketFolder } from '../workspace/socket-folder.js';
 import { guestName, NETWORKS, type Network } from '../workspace/topology.js';

@@ -39,7 +39,7 @@ export async function trialLoad(
   const sockets = SocketFolder.of(workspace);
   if (sockets === undefined) throw notPrepared(workspace);
   sockets.create();
-  const { loadFailure } = await import('../qemu/trial.js');
+  const { loadFailure } = await import('../guests/trial.js');
   let failure: string | undefined;
   const tryEach = async (): Promise<void> => {
     for (let next = saved.shift(); next && failure === undefined; next = saved.shift()) {

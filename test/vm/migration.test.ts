@@ -6,9 +6,9 @@ import { hostArch } from '../../src/host/arch.js';
 import { tryConnect } from '../../src/host/sockets.js';
 import { waitFor } from '../../src/host/wait.js';
 import { qemuArguments } from '../../src/qemu/arguments.js';
-import { saveMemory } from '../../src/qemu/migration.js';
-import { Qmp } from '../../src/qemu/qmp.js';
-import { loadFailure } from '../../src/qemu/trial.js';
+import { saveMemory } from '../../src/guests/qmp/migration.js';
+import { Qmp } from '../../src/guests/qmp/client.js';
+import { loadFailure } from '../../src/guests/trial.js';
 import { isAtLeast, qemuProgram, qemuVersion } from '../../src/qemu/version.js';
 import { scratchFolder } from '../support/scratch.js';
 

@@ -1,5 +1,5 @@
-import { DATA_DEVICE, DISK_NODES } from './arguments.js';
-import type { Qmp } from './qmp.js';
+import { DATA_DEVICE, DISK_NODES } from '../../qemu/arguments.js';
+import type { Qmp } from './client.js';
 
 const FAILING_NODE = 'data-failing';
 const EIO = 5;

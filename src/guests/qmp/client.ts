@@ -1,9 +1,9 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
-import { debug, traced } from '../host/debug.js';
-import { messageOf, TestbedError } from '../host/errors.js';
-import { LineSplitter } from '../host/lines.js';
-import { withDeadline } from '../host/wait.js';
+import { debug, traced } from '../../host/debug.js';
+import { messageOf, TestbedError } from '../../host/errors.js';
+import { LineSplitter } from '../../host/lines.js';
+import { withDeadline } from '../../host/wait.js';
 
 interface Message {
   id?: number;

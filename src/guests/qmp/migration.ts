@@ -2,13 +2,13 @@ import { createWriteStream } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
-import { ignored } from '../host/debug.js';
-import { TestbedError } from '../host/errors.js';
-import { quote } from '../host/shell.js';
-import { listen } from '../host/sockets.js';
-import { waitFor } from '../host/wait.js';
-import type { Qmp } from './qmp.js';
-import { isAtLeast } from './version.js';
+import { ignored } from '../../host/debug.js';
+import { TestbedError } from '../../host/errors.js';
+import { quote } from '../../host/shell.js';
+import { listen } from '../../host/sockets.js';
+import { waitFor } from '../../host/wait.js';
+import type { Qmp } from './client.js';
+import { isAtLeast } from '../../qemu/version.js';
 
 interface MigrationInfo {
   status?: string;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Qmp } from '../../src/qemu/qmp.js';
+import { Qmp } from '../../src/guests/qmp/client.js';
 import { refusal } from '../support/bare-host.js';
 import { chunkSizes, scriptedSocket } from '../support/chunks.js';
 

@@ -4,10 +4,10 @@ import { messageOf, throwIfAborted } from '../host/errors.js';
 import { tryConnect } from '../host/sockets.js';
 import { runTethered } from '../host/tools.js';
 import { sleep, waitFor } from '../host/wait.js';
-import { qemuArguments, type GuestSpec } from './arguments.js';
-import { loadMemory } from './migration.js';
-import { Qmp } from './qmp.js';
-import { qemuProgram } from './version.js';
+import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
+import { loadMemory } from './qmp/migration.js';
+import { Qmp } from './qmp/client.js';
+import { qemuProgram } from '../qemu/version.js';
 
 export interface Trial {
   /** The saved memory, and the firmware vars that were saved with it. */
