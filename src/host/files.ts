@@ -29,8 +29,21 @@ export async function exists(path: string): Promise<boolean> {
 
 /** Makes a folder that only this user can enter, whatever the umask. */
 export async function makePrivateFolder(path: string): Promise<void> {
-  await mkdir(path, { recursive: true, mode: 0o700 });
+  await makeFolders(path);
   await chmod(path, 0o700);
+}
+
+/** Makes a private folder and its parents. Node's recursive mkdir reports a full disk as ENOENT. */
+export async function makeFolders(path: string): Promise<void> {
+  const make = (): Promise<void> =>
+    mkdir(path, { mode: 0o700 }).catch(async (error: unknown) => {
+      if (errnoOf(error) !== 'EEXIST' || !(await stat(path)).isDirectory()) throw error;
+    });
+  await make().catch(async (error: unknown) => {
+    if (errnoOf(error) !== 'ENOENT' || dirname(path) === path) throw error;
+    await makeFolders(dirname(path));
+    await make();
+  });
 }
 
 /**

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ignored } from './debug.js';
 import { TestbedError } from './errors.js';
-import { exists, isOutOfSpace, unlessMissing } from './files.js';
+import { exists, isOutOfSpace, makeFolders, unlessMissing } from './files.js';
 import { birthOf } from './processes.js';
 import { note, type Context } from './progress.js';
 import { sleep } from './wait.js';
@@ -47,7 +47,7 @@ export async function acquireLock(
   const deadline = performance.now() + waitMs;
   for (let attempt = 1; ; attempt++) {
     try {
-      await mkdir(folder, { recursive: true, mode: 0o700 });
+      await makeFolders(folder);
       await writeFile(join(folder, name), purpose, { mode: 0o600 });
     } catch (error) {
       if (!isOutOfSpace(error)) throw error;

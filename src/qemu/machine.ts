@@ -26,7 +26,8 @@ const X86_64_V2 = 'qemu64,+cx16,+lahf-lm,+popcnt,+pni,+ssse3,+sse4.1,+sse4.2';
 const CPU_LEVELS = new Map([
   ['x86-64-v1', 'qemu64'],
   ['x86-64-v2', X86_64_V2],
-  ['x86-64-v3', `${X86_64_V2},+avx,+avx2,+bmi1,+bmi2,+f16c,+fma,+abm,+movbe,+xsave`],
+  // Without xsaveopt, TCG does not let a kernel turn xsave on, and the boot hangs.
+  ['x86-64-v3', `${X86_64_V2},+avx,+avx2,+bmi1,+bmi2,+f16c,+fma,+abm,+movbe,+xsave,+xsaveopt`],
 ]);
 
 /** The hardware of a guest that boots now. `qemu` is QEMU's version. */

@@ -65,6 +65,7 @@ test('two workspaces run side by side unseen, and one can be moved or deleted as
       snapshot: false,
       uplink: true,
       cpus: 2,
+      cpuModel: process.arch === 'x64' ? 'x86-64-v3' : undefined,
       memory: '320M',
       diskSize: '256M',
     }),
@@ -87,6 +88,8 @@ test('two workspaces run side by side unseen, and one can be moved or deleted as
     .split('\n')
     .map(Number);
   expect([cpus, memory > 256 * 1024, sectors * 512]).toEqual([2, true, 256 * 2 ** 20]);
+  if (process.arch === 'x64')
+    expect(await asRoot(a.bed.guest(1), 'cat /proc/cpuinfo')).toContain(' avx2 ');
 
   const { guests, supervisors } = processesOf(a.files);
   rmSync(a.workspace, { recursive: true });
