@@ -175,8 +175,8 @@ function outdated(
     const message = `An acknowledged write was lost: ${facts}, and ${proof.reason}.`;
     return named('lost-write', message, observer, [...origin, newer, ...proof.accesses]);
   }
-  const doubt = seenAgain ? '' : ` Nothing saw ${written} afterwards, so it may have been lost.`;
-  return named('stale-read', `A stale read: ${facts}.${doubt}`, observer, [...origin, newer]);
+  const caveat = seenAgain ? '' : ` Nothing saw ${written} afterwards, so it may have been lost.`;
+  return named('stale-read', `A stale read: ${facts}.${caveat}`, observer, [...origin, newer]);
 }
 
 /** One old read may come from a replica that lags. These show that the service itself went back. */

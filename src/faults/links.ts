@@ -21,7 +21,7 @@ export interface LinkOptions extends FaultOptions {
   to?: Target;
 }
 
-export type Link = [from: number, to: number];
+export type GuestPair = [from: number, to: number];
 export type Directed<Effect> = Effect & { to?: number[] };
 
 export const TO_OPTION: CommandOption = {
@@ -34,9 +34,9 @@ export const ON_LINKS: LinkBehaviour<Directed<object>> = {
   keepsLink: ({ to }, sender, receiver) => sender || (to === undefined && receiver),
 };
 
-export function linksBetween(senders: number[], receivers: number[]): Link[] {
+export function linksBetween(senders: number[], receivers: number[]): GuestPair[] {
   return senders.flatMap((from) =>
-    receivers.filter((to) => to !== from).map((to): Link => [from, to]),
+    receivers.filter((to) => to !== from).map((to): GuestPair => [from, to]),
   );
 }
 

@@ -5,7 +5,7 @@ import type { Hardware } from '../qemu/machine.js';
 import type { Workspace } from '../workspace/paths.js';
 
 /** What a guest's saved memory depends on. */
-export interface Fit {
+export interface Compatibility {
   qemu: string;
   accelerator: string;
   image: string;
@@ -24,7 +24,7 @@ export interface LaunchPlan {
   arch: Arch;
   replicas: number;
   sshPort: number;
-  fit: Fit;
+  fit: Compatibility;
   usesFirmware: boolean;
   /** QEMU's arguments, by guest id. Paths in the workspace are relative to it. */
   arguments: string[][];

@@ -1,4 +1,4 @@
-/** Gives the next number in [0, 1). */
+/** Returns the next number in [0, 1). */
 export type Random = () => number;
 
 /** SplitMix32. Saved seeds depend on this exact sequence, so it never changes. */

@@ -19,7 +19,7 @@ export interface Deadline {
   signal?: AbortSignal;
 }
 
-/** Calls `attempt` until it gives something other than undefined or false. */
+/** Calls `attempt` until it returns something other than undefined or false. */
 export async function waitFor<T>(
   attempt: () => T | undefined | false | Promise<T | undefined | false>,
   { timeoutMs, onTimeout, signal, intervalMs = 50 }: Deadline & { intervalMs?: number },

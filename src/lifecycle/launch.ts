@@ -1,5 +1,5 @@
 import { relative } from 'node:path';
-import { launchPlanFile, type Fit, type LaunchPlan } from '../guests/launch-plan.js';
+import { launchPlanFile, type Compatibility, type LaunchPlan } from '../guests/launch-plan.js';
 import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { missingTools, refuseMissing } from '../host/prerequisites.js';
@@ -28,7 +28,7 @@ export async function planLaunch(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
-  saved?: Fit,
+  saved?: Compatibility,
 ): Promise<Launch> {
   const { arch, replicas, boot, image, cpuModel } = manifest.settings;
   refuseMissing(missingTools(['qemu', 'qemu-img'], arch), arch);
@@ -69,7 +69,7 @@ export async function planLaunch(
 
 /** A launch that is to take up saved memory. `approve` throws if the plan is no good for that. */
 interface Restoring {
-  saved: Fit;
+  saved: Compatibility;
   approve: (launch: Launch) => Promise<void>;
 }
 

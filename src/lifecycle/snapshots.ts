@@ -8,7 +8,7 @@ import {
   checkSnapshotName,
   INITIAL,
   isSnapshot,
-  misfit,
+  incompatibility,
   noSuchSnapshot,
   readSnapshot,
   removeSnapshot,
@@ -42,7 +42,7 @@ export interface SnapshotInfo {
 }
 
 /** A snapshot that this host cannot restore. Nothing has been changed when this is thrown. */
-class Misfit extends TestbedError {
+class IncompatibleSnapshot extends TestbedError {
   constructor(name: string, reason: string) {
     const hint =
       'Put back what it was saved with, or remove it with `snapshot delete`. `reset` works without it.';
@@ -99,13 +99,16 @@ async function restore(
   const wait = waitOf(workspace, manifest, settings, context);
   const approve = async ({ plan: { arch, fit }, specs }: Launch): Promise<void> => {
     if ((fit.hardware?.version ?? 1) > HARDWARE_VERSION)
-      throw new Misfit(name, 'it was saved by a later release, with other virtual hardware');
-    const reason = await misfit(workspace, name, record, fit);
-    if (reason !== undefined) throw new Misfit(name, reason);
+      throw new IncompatibleSnapshot(
+        name,
+        'it was saved by a later release, with other virtual hardware',
+      );
+    const reason = await incompatibility(workspace, name, record, fit);
+    if (reason !== undefined) throw new IncompatibleSnapshot(name, reason);
     const { cpuModel } = manifest.settings;
     const wanted = currentHardware(arch, fit.accelerator, { cpuModel }).cpu;
     if (name === INITIAL && cpuModel !== undefined && fit.hardware?.cpu !== wanted)
-      throw new Misfit(name, `it was saved with another CPU model than ${cpuModel}`);
+      throw new IncompatibleSnapshot(name, `it was saved with another CPU model than ${cpuModel}`);
     const failure = tryFirst ? await trialLoad(workspace, name, specs, context) : undefined;
     if (failure !== undefined) {
       const message = `The snapshot ${name} cannot be restored, so nothing was changed: ${failure}`;
@@ -114,7 +117,8 @@ async function restore(
     }
     if (record.fit.service === fit.service) return;
     fit.service = record.fit.service;
-    if (name === INITIAL) throw new Misfit(name, 'it holds an older binary or profile');
+    if (name === INITIAL)
+      throw new IncompatibleSnapshot(name, 'it holds an older binary or profile');
     warn(
       context,
       `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
@@ -204,7 +208,7 @@ export async function reset(
       const elsewhere = ['aborted', 'busy', 'input', 'prerequisite'];
       if (!(error instanceof TestbedError) || elsewhere.includes(error.code)) throw error;
       reason = error.message;
-      verifySnapshot = !(error instanceof Misfit);
+      verifySnapshot = !(error instanceof IncompatibleSnapshot);
     }
   }
   warn(context, `${reason} Resetting with fresh disks and a boot.`);

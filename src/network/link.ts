@@ -66,7 +66,7 @@ export class Link {
     this.enter = this.chain(this.stages);
   }
 
-  /** Joins each stage to the next, and gives the way in to the first. */
+  /** Joins each stage to the next, and returns the way in to the first. */
   private chain([first, ...rest]: readonly Stage[]): (frame: Transit) => void {
     if (first === undefined) return ({ bytes }) => this.end.add(bytes, 0, bytes.length);
     first.pass = this.chain(rest);

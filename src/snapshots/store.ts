@@ -1,6 +1,6 @@
 import { readdir, rename, rm, stat } from 'node:fs/promises';
 import type { FaultRecord } from '../faults/types.js';
-import type { Fit } from '../guests/launch-plan.js';
+import type { Compatibility } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, isOutOfSpace, partialPath, unlessMissing } from '../host/files.js';
 import { JsonFile } from '../host/json-file.js';
@@ -15,7 +15,7 @@ export interface SnapshotRecord {
   created: number;
   /** The name of the qcow2 snapshot inside each disk. */
   tag: string;
-  fit: Fit;
+  fit: Compatibility;
   /** The size of each guest's memory file, by id. Null for a guest that was off. */
   memoryBytes: (number | null)[];
   faults: FaultRecord[];
@@ -76,11 +76,11 @@ export async function removeSnapshot(workspace: Workspace, name: string): Promis
 }
 
 /** Why the guests could not take up this snapshot's memory, if there is a reason. */
-export async function misfit(
+export async function incompatibility(
   workspace: Workspace,
   name: string,
   record: SnapshotRecord,
-  now: Fit,
+  now: Compatibility,
 ): Promise<string | undefined> {
   const labels = {
     qemu: 'QEMU',
@@ -88,7 +88,7 @@ export async function misfit(
     image: 'the image',
     machine: 'guests of',
   };
-  for (const [key, label] of Object.entries(labels) as [keyof Fit, string][]) {
+  for (const [key, label] of Object.entries(labels) as [keyof Compatibility, string][]) {
     if (record.fit[key] !== now[key])
       return `it was saved with ${label} ${record.fit[key]}, and now there is ${now[key]}`;
   }

@@ -13,14 +13,14 @@ import {
 import type { Workspace } from '../workspace/paths.js';
 import { Wire } from './wire.js';
 
-export interface Call {
+export interface Connection {
   wire: Wire<Request, Reply>;
   /** Aborts when the caller goes away. */
   signal: AbortSignal;
 }
 
 export type Handlers = {
-  [M in Method]: (params: Params<M>, call: Call) => Promise<Result<M>> | Result<M>;
+  [M in Method]: (params: Params<M>, connection: Connection) => Promise<Result<M>> | Result<M>;
 };
 
 export interface Served {
@@ -38,21 +38,21 @@ export function createSupervisorServer(served: Served): Server {
 
 function accept(socket: Socket, served: Served): void {
   const wire = new Wire<Request, Reply>(socket);
-  const caller = new AbortController();
-  socket.on('close', () => caller.abort());
+  const gone = new AbortController();
+  socket.on('close', () => gone.abort());
   wire.onMessage = (request): void => {
     if (request.version !== PROTOCOL_VERSION || !served.workspace.isAt(request.root))
       return served.onOutdated();
-    void answer(request, { wire, signal: caller.signal }, served);
+    void answer(request, { wire, signal: gone.signal }, served);
   };
 }
 
 async function answer(
   { method, params, debug }: Request,
-  call: Call,
+  connection: Connection,
   { handlers, onLoad }: Served,
 ): Promise<void> {
-  const { wire } = call;
+  const { wire } = connection;
   const beat = (): void => wire.send({ type: 'working' });
   const heartbeat = setInterval(beat, HEARTBEAT_MS);
   beat();
@@ -61,8 +61,8 @@ async function answer(
     : undefined;
   onLoad(1);
   try {
-    const handler = handlers[method] as (params: object, call: Call) => unknown;
-    wire.send({ type: 'result', result: await handler(params, call) });
+    const handler = handlers[method] as (params: object, connection: Connection) => unknown;
+    wire.send({ type: 'result', result: await handler(params, connection) });
     if (method !== 'tunnel') wire.socket.end().resume();
   } catch (error) {
     const { code, message, hint } = asTestbedError(error);

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { Readable, Writable } from 'node:stream';
+import { ignored } from '../host/debug.js';
 
 const CHANNELS = ['message', 'stdin', 'stdout', 'stderr'] as const;
 type Channel = (typeof CHANNELS)[number];
@@ -19,7 +20,10 @@ export class Wire<Incoming, Outgoing> {
 
   constructor(readonly socket: Socket) {
     socket.on('data', (chunk: Buffer) => this.receive(chunk));
-    socket.on('error', () => socket.destroy());
+    socket.on(
+      'error',
+      (error) => ignored('a connection to the supervisor')(error) ?? socket.destroy(),
+    );
   }
 
   send(message: Outgoing): void {
@@ -84,7 +88,8 @@ export class Wire<Incoming, Outgoing> {
       let message: Incoming;
       try {
         message = JSON.parse(payload.toString()) as Incoming;
-      } catch {
+      } catch (error) {
+        ignored('reading a message')(error);
         return void this.socket.destroy();
       }
       return this.onMessage(message);

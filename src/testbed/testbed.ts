@@ -122,7 +122,7 @@ export class Testbed
     });
   }
 
-  /** Stops the guests and removes all that we made. Gives what stays in the workspace. */
+  /** Stops the guests and removes all that we made. Returns what stays in the workspace. */
   destroy(options: Abortable = {}): Promise<string[]> {
     this.stopsOnDisposal = false;
     return this.run([options.signal], async (context) =>
@@ -130,7 +130,7 @@ export class Testbed
     );
   }
 
-  /** Back to the cluster as it first became healthy. Gives whether that took a boot. */
+  /** Back to the cluster as it first became healthy. Returns whether that took a boot. */
   reset(options: StartSettings & Abortable = {}): Promise<'snapshot' | 'boot'> {
     return this.change('reset', options, async (at, context) =>
       (await import('../lifecycle/snapshots.js')).reset(at, options, context),

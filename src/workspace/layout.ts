@@ -13,7 +13,7 @@ export interface Layout {
 }
 
 const VERSION = '1';
-const HINT = 'Mend the file, or delete it and run `allocdb-qemu-testbed prepare`.';
+const HINT = 'Fix the file, or delete it and run `allocdb-qemu-testbed prepare`.';
 
 export function formatLayout(layout: Layout, extra: Record<string, string | number> = {}): string {
   return Object.entries({ version: VERSION, ...layout, ...extra })

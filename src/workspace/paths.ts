@@ -61,7 +61,7 @@ export class Workspace {
   get freshMark(): string {
     return join(this.folder('images'), 'fresh');
   }
-  /** There while the disks are being turned back, and holds the tag that they go back to. */
+  /** There while the disks are being reverted, and holds the tag that they go back to. */
   get rewindMark(): string {
     return join(this.folder('images'), 'rewinding');
   }

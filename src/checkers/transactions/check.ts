@@ -70,7 +70,7 @@ function lackOfEvidence({ transactions, keys }: Analysis): string | undefined {
 function resultOf(
   { anomalies }: Analysis,
   level: Consistency,
-  doubt: string | undefined,
+  uncertainty: string | undefined,
 ): CheckResult {
   const violations = anomalies.explain((anomaly) => forbids(level, anomaly));
   const allowed = anomalies.explain((anomaly) => !forbids(level, anomaly));
@@ -79,6 +79,6 @@ function resultOf(
     const reason = `The history shows ${names}, which ${level} forbids.`;
     return { verdict: 'invalid', reason, violations, allowed };
   }
-  if (doubt) return { verdict: 'unknown', reason: doubt, violations, allowed };
+  if (uncertainty) return { verdict: 'unknown', reason: uncertainty, violations, allowed };
   return { verdict: 'valid', violations, allowed };
 }

@@ -3,13 +3,13 @@ import { between, drawSeed, pick } from '../../host/random.js';
 import { replicaIds } from '../../workspace/topology.js';
 import { defineKind, type Draw, type FaultOptions, type KindPlan } from '../definition.js';
 import type { Target } from '../fields.js';
-import { linksBetween, type Link } from '../links.js';
+import { linksBetween, type GuestPair } from '../links.js';
 import { drawnOrder, formatTarget, resolveTarget, type Scene } from '../targets.js';
 
 const SHAPES = ['halves', 'bridge', 'ring'] as const;
 export type Shape = (typeof SHAPES)[number];
 
-interface Request {
+interface PartitionRequest {
   kind: 'partition';
   groups?: readonly Target[];
   shape?: Shape;
@@ -75,26 +75,29 @@ export const partition = defineKind({
   },
 });
 
-function drawPartition({ random, replicas, first }: Draw): Request {
+function drawPartition({ random, replicas, first }: Draw): PartitionRequest {
   const kind = 'partition';
   if (replicas === 1) return { kind, groups: ['control', 1] };
   if (first) return { kind, groups: ['leader'] };
   const seed = drawSeed(random);
-  const forTwo: Request[] = [
+  const forTwo: PartitionRequest[] = [
     { kind, groups: ['leader'] },
     { kind, groups: [between(1, replicas, random)] },
     { kind, shape: 'halves', seed },
     { kind, groups: ['leader'], oneWay: true },
     { kind, shape: 'halves', oneWay: true, seed },
   ];
-  const forThree: Request[] = [
+  const forThree: PartitionRequest[] = [
     { kind, shape: 'bridge', seed },
     { kind, shape: 'ring', seed },
   ];
   return pick(replicas === 2 ? forTwo : [...forTwo, ...forThree], random);
 }
 
-function planPartition({ groups = [], shape, oneWay = false }: Request, scene: Scene): Partition {
+function planPartition(
+  { groups = [], shape, oneWay = false }: PartitionRequest,
+  scene: Scene,
+): Partition {
   if ((shape === undefined) === (groups.length === 0)) {
     throw new TestbedError('input', 'A partition takes either groups or a shape.', EXAMPLE);
   }
@@ -123,7 +126,7 @@ function planPartition({ groups = [], shape, oneWay = false }: Request, scene: S
 }
 
 /** The directions in which frames vanish. */
-function cutLinks({ groups, shape, oneWay }: Partition): Link[] {
+function cutLinks({ groups, shape, oneWay }: Partition): GuestPair[] {
   if (shape === 'ring') return ringCuts(groups.flat());
   const senders = oneWay ? groups.slice(0, 1) : groups;
   return senders.flatMap((side) =>
@@ -154,7 +157,7 @@ function shapeGroups(shape: Shape, oneWay: boolean, scene: Scene): number[][] {
 }
 
 /** Each replica hears a majority, and no two hear the same one. With three, that takes one-way links. */
-function ringCuts(ring: number[]): Link[] {
+function ringCuts(ring: number[]): GuestPair[] {
   const size = ring.length;
   const reach = Math.ceil(Math.floor(size / 2) / 2);
   return linksBetween(ring, ring).filter(([from, to]) => {
