@@ -74,7 +74,7 @@ export class Outbox {
     this.socket.write(bytes, this.drain);
   }
 
-  /** Runs when a write ends. It hands over one batch only, since the socket gives nothing back. */
+  /** Runs when a write ends. It hands over one batch only, since none can be taken back from the socket. */
   private readonly drain = (): void => {
     if (this.backlog.length === 0 || this.socket.writableLength > 0 || this.socket.destroyed)
       return;
