@@ -1,11 +1,21 @@
 # shellcheck shell=sh
 # The control guest's side of the verbs that run on a replica.
 
+# Takes the kept-open connection to a replica until this process ends, or else settles for a new one.
+# When one command of a connection ends, Dropbear closes the channel of another that is just starting,
+# and that one may run although its caller sees a failure.
+claim_connection() {
+  exec 7>"$RUN/ssh-$1.lock"
+  if flock -n 7; then CONTROL_PATH=$RUN/ssh-replica-$1; else CONTROL_PATH=none; fi
+  export CONTROL_PATH
+}
+
 # usage: on_replica REPLICA 'VERB [ARGUMENT]' [SSH-OPTION...]
 on_replica() {
   host=replica-$1 remote=$2
+  [ -n "${CONTROL_PATH:-}" ] || claim_connection "$1"
   shift 2
-  ssh -F "$LIB/ssh_config" "$@" "$host" sudo /usr/local/bin/testbed-guest "$remote"
+  ssh -F "$LIB/ssh_config" -S "$CONTROL_PATH" "$@" "$host" sudo /usr/local/bin/testbed-guest "$remote"
 }
 
 # Puts what was done on the host's timeline and in its list of faults, through the agent.
