@@ -42,6 +42,16 @@ export const MODELS = {
     options: ['grace'],
     load: async () => (await import('./lease.js')).checkLease,
   },
+  lock: {
+    summary: 'expiring locks have one holder, and fencing tokens only grow',
+    options: [],
+    load: async () => (await import('./lock.js')).checkLock,
+  },
+  watch: {
+    summary: 'watchers see the same changes in order, with none missing',
+    options: [],
+    load: async () => (await import('./watch.js')).checkWatch,
+  },
   reservation: {
     summary: "AllocDB's resources have one holder, and retries run once",
     options: [],

@@ -1,9 +1,16 @@
-import type { ClientFactory } from './operations.js';
+import { DqliteLists } from './dqlite-lists.js';
+import { listOperations } from './lists.js';
+import type { ClientFactory, ServiceClient } from './operations.js';
 
 const NO_ROWS = 'Error: sql: no rows in result set';
 
+export const dqliteClient: ClientFactory = ({ replicas }) => {
+  const lists = new DqliteLists(replicas);
+  return { ...registers, ...listOperations(lists.transact.bind(lists)) };
+};
+
 /** The HTTP API of dqlite-demo. Only the body tells an error: version 1 sends them with status 200. */
-export const dqliteClient: ClientFactory = () => ({
+const registers: ServiceClient = {
   async read(call, key) {
     const { status, body } = await call.http({ path: `/${key}` });
     const text = body.trimEnd();
@@ -17,4 +24,4 @@ export const dqliteClient: ClientFactory = () => ({
     const { status, body } = await call.http({ method: 'PUT', path: `/${key}`, body: value });
     if (body.trimEnd() !== 'done') throw new Error(body.trimEnd() || `HTTP ${status}`);
   },
-});
+};

@@ -1,3 +1,4 @@
+import { streamLines } from './http.js';
 import type { CallContext } from './types.js';
 
 /** The parts of etcd's answers that we read. The gateway leaves out every zero and false. */
@@ -5,12 +6,20 @@ export interface Reply {
   header?: { revision?: string };
   kvs?: KeyValue[];
   succeeded?: boolean;
+  responses?: { response_range?: Reply }[];
+  ID?: string;
   TTL?: string;
+  events?: { kv: KeyValue }[];
+  canceled?: boolean;
+  cancel_reason?: string;
 }
 
 /** Keys and values are in base 64, and 64-bit integers in decimal. */
 export interface KeyValue {
+  key?: string;
   value?: string;
+  create_revision?: string;
+  mod_revision?: string;
 }
 
 /** An answer of a streaming call, such as a renewal, or an error. */
@@ -39,6 +48,22 @@ export async function post(
   });
   // A stream has one message a line, and may end with an error after its answer.
   return replyOf(call, status, body.split('\n', 1)[0] ?? '');
+}
+
+/** The replies of a streaming call, on a connection of its own, until `signal` aborts. */
+export async function* stream(
+  call: CallContext,
+  path: string,
+  request: object,
+  signal: AbortSignal,
+): AsyncGenerator<Reply> {
+  const post = { method: 'POST', path: `/v3/${path}`, headers: REQUIRE_LEADER };
+  const lines = streamLines(
+    await call.connect(),
+    { ...post, body: JSON.stringify(request) },
+    signal,
+  );
+  for await (const { status, body } of lines) yield replyOf(call, status, body);
 }
 
 /** Other errors leave the outcome open: even a write that exceeds the quota may have been applied. */

@@ -4,6 +4,7 @@ import { address } from '../workspace/topology.js';
 import type { HttpRequest, HttpResponse } from './types.js';
 
 const MAX_ANSWER_BYTES = 2 ** 20;
+const TOO_LONG = 'the answer is longer than the limit of 1 MiB';
 
 type Dial = () => Promise<Duplex>;
 
@@ -36,6 +37,32 @@ export class HttpClient extends Agent {
   }
 }
 
+/** One request on `stream`, and each line of its answer as it comes. It closes the stream. */
+export async function* streamLines(
+  stream: Duplex,
+  { method, path, headers, body }: HttpRequest,
+  signal: AbortSignal,
+): AsyncGenerator<HttpResponse> {
+  try {
+    const createConnection = (): Duplex => asSocket(stream);
+    const response = await new Promise<IncomingMessage>((resolve, reject) => {
+      const options = { method, path, headers, signal, createConnection };
+      request(options, resolve).on('error', reject).end(body);
+    });
+    const status = response.statusCode ?? 0;
+    let rest = '';
+    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+      const lines = (rest + chunk).split('\n');
+      rest = lines.pop() ?? '';
+      if (rest.length > MAX_ANSWER_BYTES) throw new Error(TOO_LONG);
+      for (const line of lines) yield { status, body: line };
+    }
+    if (rest !== '') yield { status, body: rest };
+  } finally {
+    stream.destroy();
+  }
+}
+
 /** Adds the methods that the agent calls on a socket which it keeps. */
 function asSocket(stream: Duplex): Duplex {
   const nothing = (): Duplex => stream;
@@ -55,7 +82,7 @@ export async function readAll(stream: Readable): Promise<Buffer> {
   let size = 0;
   for await (const chunk of stream as AsyncIterable<Buffer>) {
     size += chunk.length;
-    if (size > MAX_ANSWER_BYTES) throw new Error('the answer is longer than the limit of 1 MiB');
+    if (size > MAX_ANSWER_BYTES) throw new Error(TOO_LONG);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);

@@ -15,7 +15,7 @@ export interface Bed extends Pick<
   | 'managementTraffic'
 > {
   fault: Pick<Faults, 'inject' | 'heal' | 'list'>;
-  control: Pick<ControlGuest, 'collectLogs'>;
+  control: Pick<ControlGuest, 'collectLogs' | 'run' | 'exportReplica'>;
   guest(name: string | number): Pick<Guest, 'connect' | 'logs' | 'exec'>;
   emit(name: 'progress', event: ProgressEvent): unknown;
 }

@@ -10,6 +10,7 @@ import { pause, startClock } from './clock.js';
 import type { RunCourse } from './coverage.js';
 import { scanLogsNow, type LogScan } from './findings/logs.js';
 import { Load } from './load.js';
+import { Operating } from './operating.js';
 import type { Plan } from './plan.js';
 import { recorder } from './recorder.js';
 import { recover, warnOf, type Recovery } from './recover.js';
@@ -42,7 +43,8 @@ export async function executeRun(
   const record = recorder(history, keys, workload.name);
   const shared: LoadContext = { bed, plan, clock, keys, record };
   const watch = new ClusterWatch(bed, clock);
-  const player = new SchedulePlayer({ bed, clock, watch, context });
+  const operating = new Operating(plan.operator, { bed, clock, context });
+  const player = new SchedulePlayer({ bed, clock, watch, context, operating });
   const reasons: string[] = [];
   let recovery: Recovery = { reasons: [], findings: [], finalReads: 0 };
   let durationMs = 0;
@@ -66,6 +68,7 @@ export async function executeRun(
         (cause: unknown) => reasons.push(warnOf(context, 'The faults could not be healed', cause)),
       );
     }
+    reasons.push(...operating.reasons);
     recovery = await recover(shared, { load, keys, healed: reasons.length === 0 }, context);
     recovery.reasons.push(...(await bypassReasons(bed, schedule, startedAt)));
   } catch (cause) {

@@ -18,7 +18,7 @@ import { parseRunDuration, type Schedule } from './schedule/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { findWorkload } from '../workloads/find.js';
 import type { WorkloadName } from '../workloads/table.js';
-import type { Workload } from '../workloads/types.js';
+import type { Operator, Workload } from '../workloads/types.js';
 
 export interface RunOptions extends CheckLimits, ModelOptions {
   /** A built-in workload's name, the path of a module, or a workload itself. */
@@ -51,6 +51,7 @@ export interface Plan {
   info: TestbedInfo;
   workload: Workload;
   makeClient: ReturnType<Workload['start']>;
+  operator: Operator | undefined;
   checker: Checker;
   budget: Budget;
   schedule: Schedule;
@@ -80,9 +81,10 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
   const { protocol, replicas } = info;
   const { schedule, kindsLeftOut } = await scheduleOf(run, replicas, context);
+  const setting = { protocol, replicas, clients, durationMs: schedule.durationMs, options };
+  const operator = fromWorkload(workload.name, () => workload.operator?.(setting));
   const makeClient = fromWorkload(workload.name, () => {
-    const { durationMs } = schedule;
-    const made = workload.start({ protocol, replicas, clients, durationMs, options });
+    const made = workload.start(setting);
     if (typeof made === 'function') return made;
     throw new Error('its `start` must return the function that makes a client.');
   });
@@ -91,7 +93,7 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const { logPatterns, positionCommands = [] } = manifest?.service.diagnostics ?? {};
   return {
     ...{ info, workload, makeClient, checker, budget, schedule, kindsLeftOut },
-    ...{ clients, timeoutMs, recoveryMs, positionCommands },
+    ...{ clients, timeoutMs, recoveryMs, positionCommands, operator },
     endLoad: run.endLoad,
     logPatterns: logPatternsOf(logPatterns),
   };

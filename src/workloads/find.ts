@@ -40,6 +40,7 @@ const workloadSchema = z.object({
   protocols: z.array(z.string()).min(1).optional(),
   options: z.record(z.string(), z.string()).optional(),
   effectOf: z.custom(isFunction, 'expected a function').optional(),
+  operator: z.custom(isFunction, 'expected a function').optional(),
   start: z.custom(isFunction, 'expected a function'),
 });
 

@@ -1,6 +1,7 @@
 import { defineWorkload, wantsStaleReads, type ClientWith } from './define.js';
 import { KeyWindow } from './key-window.js';
 import type { Call, Client, ClientContext, RunContext } from './types.js';
+import { WriteGate } from './write-gate.js';
 
 /** Reads, writes and, where the service has it, compare-and-set. No value is written twice. */
 export const register = defineWorkload({
@@ -24,26 +25,14 @@ interface Register {
 
 const OPERATIONS_PER_KEY = 200;
 
-/**
- * A client whose write got nowhere only reads for a while. If the others' writes get through, it is
- * probably cut off, and its reads are the ones that can be stale. If not, the clients try again
- * in turn, so that they are not all waiting for a time-out when an election ends.
- */
-const READ_ONLY_MS = { alone: 6000, inTurn: [200, 900, 1600, 2300, 3000] };
-
 function clientOf(registers: Registers, store: Store, { id, random }: ClientContext): Client {
-  const { alone, inTurn } = READ_ONLY_MS;
-  let awaitingWrite = false;
-  let stall = { since: -Infinity, acknowledged: 0 };
+  const gate = new WriteGate(id, registers);
   return {
     next({ now }) {
-      const { acknowledged, window, serializable } = registers;
-      if (awaitingWrite) stall = { since: now, acknowledged };
-      const rest = acknowledged > stall.acknowledged ? alone : (inTurn[id % inTurn.length] ?? 0);
-      const target = window.draw(random);
-      awaitingWrite = now >= stall.since + rest && random() < 0.5;
-      if (!awaitingWrite) return registers.read(store, target.key, serializable);
-      return registers.change(store, target, random() < 0.4, () => (awaitingWrite = false));
+      const target = registers.window.draw(random);
+      return gate.admits(now, random() < 0.5)
+        ? registers.change(store, target, random() < 0.4, gate)
+        : registers.read(store, target.key, registers.serializable);
     },
     finalRead: (key) => registers.read(store, key, false),
   };
@@ -74,7 +63,7 @@ class Registers {
   }
 
   /** A write, or a compare-and-set if that is wanted and possible. */
-  change(store: Store, target: Register, compare: boolean, onAnswer: () => void): Call {
+  change(store: Store, target: Register, compare: boolean, gate: WriteGate): Call {
     const { key, latest } = target;
     const value = ++this.#values;
     const expected = compare && store.cas ? latest : undefined;
@@ -82,11 +71,10 @@ class Registers {
       const swapped = await (expected === undefined
         ? store.write(call, key, String(value))
         : store.cas?.(call, key, String(expected), String(value)));
-      onAnswer();
+      gate.answered(swapped !== false);
       // The model requires of a refusal that the register held another value.
       if (swapped === false) return false;
       target.latest = value;
-      this.acknowledged++;
       return undefined;
     };
     return expected === undefined

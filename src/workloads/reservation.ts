@@ -1,8 +1,9 @@
 import { pick, type Random } from '../host/random.js';
 import type { Command } from '../clients/allocdb-codec.js';
-import { messageOf } from '../host/errors.js';
+import { messageOf, TestbedError } from '../host/errors.js';
 import { defineWorkload, type ClientWith } from './define.js';
 import { CommandGenerator } from './reservation-command-generator.js';
+import { AllocDbOperator } from './reservation-failover.js';
 import type { Call, Client } from './types.js';
 
 /** Clients contend for a few of AllocDB's resources at a time: they reserve, confirm and release. */
@@ -10,6 +11,13 @@ export const reservation = defineWorkload({
   name: 'reservation',
   check: 'reservation',
   needs: ['submitCommand', 'readResource'],
+  options: { failover: 'true' },
+  operator({ replicas, options: { failover = '' } }) {
+    if (failover === 'false') return undefined;
+    if (failover === 'true') return new AllocDbOperator(replicas);
+    const hint = 'Give failover=true or failover=false.';
+    throw new TestbedError('input', `The option failover cannot be "${failover}".`, hint);
+  },
   start(run) {
     const [primary, commands] = [new Primary(run.replicas), new CommandGenerator(run)];
     return ({ id, random }, db) => clientOf({ db, primary, commands }, id + 1, random);
@@ -28,13 +36,14 @@ class Primary {
 
   constructor(private readonly replicas: number) {}
 
-  /** Passes on what `replica` answered. If that was the primary and it refused, the next is tried. */
+  /** Passes on what `replica` answered. If that was the primary and it failed, the next is tried. */
   async follow<T>(replica: number, answer: Promise<T>): Promise<T> {
     try {
       return await answer;
     } catch (error) {
-      const refused = messageOf(error).startsWith('not primary');
-      if (refused && replica === this.id) this.id = (this.id % this.replicas) + 1;
+      // Only a primary says this, when it has no quorum.
+      const stillPrimary = messageOf(error) === 'storage_failure';
+      if (!stillPrimary && replica === this.id) this.id = (this.id % this.replicas) + 1;
       throw error;
     }
   }

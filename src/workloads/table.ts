@@ -13,9 +13,25 @@ export const WORKLOADS = {
     summary: 'reads, writes and compare-and-set',
     load: async () => (await import('./register.js')).register,
   },
+  'list-append': {
+    summary: 'transactions that append to lists and read them',
+    load: async () => (await import('./list-append.js')).listAppend,
+  },
+  set: {
+    summary: 'adds elements to sets, and reads them',
+    load: async () => (await import('./set.js')).set,
+  },
   lease: {
     summary: 'grants, renews and revokes leases',
     load: async () => (await import('./lease.js')).lease,
+  },
+  lock: {
+    summary: 'contends for expiring locks with fencing tokens',
+    load: async () => (await import('./lock.js')).lock,
+  },
+  watch: {
+    summary: 'writes keys, and watches them across reconnections',
+    load: async () => (await import('./watch.js')).watch,
   },
   reservation: {
     summary: "contends for AllocDB's resources",

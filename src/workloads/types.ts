@@ -3,6 +3,7 @@ import type { ModelName } from '../checkers/models.js';
 import type { Checker } from '../checkers/types.js';
 import type { CallContext } from '../clients/types.js';
 import type { Json, Operation } from '../history/types.js';
+import type { ControlGuest } from '../testbed/guest.js';
 
 export type { CallContext, HttpRequest, HttpResponse } from '../clients/types.js';
 
@@ -17,11 +18,23 @@ export interface Workload {
   options?: Readonly<Record<string, string>>;
   /** What an `ok` operation did. Unless given, that is told from its `f` and its answer. */
   effectOf?: (operation: Operation) => OperationEffect;
+  /** For a service that does not fail over by itself. Called once a run, as `start` is. */
+  operator?: (run: RunContext) => Operator | undefined;
   /**
    * Called once a run, before the cluster is touched, so it may throw to refuse an option. It sets
    * up what the clients share, and returns the function that makes each of them.
    */
   start(run: RunContext): (client: ClientContext) => Client;
+}
+
+export type OperatorControl = Pick<ControlGuest, 'run' | 'exportReplica'>;
+
+/** Does what a service's operator would. Each method returns what it did, if anything, for the log. */
+export interface Operator {
+  /** A fault of this kind has taken the leader away. It is not healed before this returns. */
+  leaderLost(control: OperatorControl, kind: string): Promise<string | undefined>;
+  /** The last fault in force has been healed. The next waits for this. */
+  healed(control: OperatorControl): Promise<string | undefined>;
 }
 
 /** A run is `valid` only if state was changed and read back. A refusal is neither. */

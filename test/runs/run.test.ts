@@ -4,7 +4,6 @@ import { describe, expect, it, vi } from 'vitest';
 import { TestbedError } from '../../src/host/errors.js';
 import { linearizable } from '../../src/checkers/linearizable.js';
 import { readHistory } from '../../src/history/read.js';
-import { runWorkload } from '../../src/runs/run.js';
 import { abortWhen } from './loopback-bed.js';
 import { read, store } from './store.js';
 

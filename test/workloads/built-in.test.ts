@@ -6,6 +6,8 @@ import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
 import { register } from '../../src/workloads/register.js';
 import { CommandGenerator } from '../../src/workloads/reservation-command-generator.js';
+import { WORKLOAD_NAMES, WORKLOADS } from '../../src/workloads/table.js';
+import { page } from '../runs/docs-page.js';
 import { abortWhen } from '../runs/loopback-bed.js';
 import { fakeAllocDb, fakeDqlite, fakeEtcd } from './fake-services.js';
 
@@ -89,6 +91,23 @@ describe('register', () => {
     await expect(run(await fakeDqlite(), options)).rejects.toThrow('dqlite has no "serializable"');
   });
 });
+
+it.each([
+  ['lock', {}, 'speaks etcd, and the profile loopback has the protocol dqlite'],
+  ['set', { reads: 'any' }, 'dqlite has no "any" reads'],
+])('%s with %j is refused on dqlite', async (workload, options, message) => {
+  await expect(run(await fakeDqlite(), { workload, options })).rejects.toThrow(message);
+});
+
+it.each(WORKLOAD_NAMES)(
+  '%s has its own name, a client to run on, and its documentation',
+  async (name) => {
+    const workload = await WORKLOADS[name].load();
+    expect(workload.name).toBe(name);
+    const protocols = workload.protocols.map((protocol) => `\`${protocol}\``).join(', ');
+    expect(page).toContain(`| \`${name}\` | ${protocols} |`);
+  },
+);
 
 describe('lease', () => {
   const options = { workload: 'lease', options: { ttl: '1s' }, clients: 10 };

@@ -1,9 +1,9 @@
-import { execFile, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
+import { dirname, join } from 'node:path';
+import { execa } from 'execa';
 import { onTestFinished, vi } from 'vitest';
 import { anyFreePort, listen, LOOPBACK, portOf } from '../../src/host/sockets.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -23,8 +23,11 @@ function launch(program, args) {
   return kill;
 }
 
-/** Members reach each other through relays, so that one can be cut off and still serve clients. */
-export async function etcdCluster(program) {
+/**
+ * Members reach each other through relays, so that one can be cut off and still serve clients. Any
+ * other fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs.
+ */
+export async function etcdCluster(program, { forgets = false } = {}) {
   const [folder, ports, peerPorts] = [scratchFolder(), await freePorts(), await freePorts()];
   const links = new Set();
   let cutOff;
@@ -51,8 +54,9 @@ export async function etcdCluster(program) {
     }),
   );
   const members = IDS.map((id) => `m${id}=${url(relays[id - 1])}`).join();
-  for (const id of IDS) {
-    launch(program, [
+  const kills = [];
+  const start = (id) => {
+    kills[id] = launch(program, [
       ...['--name', `m${id}`, '--data-dir', join(folder, `m${id}`), '--initial-cluster', members],
       ...[
         '--listen-client-urls',
@@ -64,14 +68,24 @@ export async function etcdCluster(program) {
       ...['--initial-advertise-peer-urls', url(relays[id - 1])],
       ...['--heartbeat-interval', '250', '--election-timeout', '2500', '--pre-vote'],
     ]);
-  }
+  };
+  IDS.forEach(start);
   const ask = (port, path, init) => fetch(url(port) + path, init).then((reply) => reply.json());
   const leaders = async () => {
     const post = { method: 'POST', body: '{}' };
-    const all = await Promise.all(ports.map((port) => ask(port, '/v3/maintenance/status', post)));
-    return IDS.filter((id) => all[id - 1].leader === all[id - 1].header.member_id);
+    const all = await Promise.all(
+      ports.map((port) => ask(port, '/v3/maintenance/status', post).catch(() => undefined)),
+    );
+    return IDS.filter(
+      (id) => all[id - 1]?.header && all[id - 1].leader === all[id - 1].header.member_id,
+    );
   };
-  const apply = ({ effect }) => {
+  const apply = async ({ effect, targets }) => {
+    if (effect.kind !== 'partition') {
+      await Promise.all(targets.map((id) => kills[id]()));
+      if (forgets) targets.forEach((id) => rmSync(join(folder, `m${id}`), { recursive: true }));
+      return () => targets.forEach(start);
+    }
     [[cutOff]] = effect.groups;
     sever();
     return () => (cutOff = undefined);
@@ -82,8 +96,8 @@ export async function etcdCluster(program) {
   return { ...loopbackBed({ ports, protocol: 'etcd', leaders, apply }), waitUntilHealthy };
 }
 
-/** Every fault is a crash. */
-export async function dqliteCluster(program) {
+/** Every fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs. */
+export async function dqliteCluster(program, { forgets = false } = {}) {
   const [folder, ports, dbPorts] = [scratchFolder(), await freePorts(), await freePorts()];
   const kills = [];
   const start = async (id) => {
@@ -93,27 +107,61 @@ export async function dqliteCluster(program) {
     await until(async () => (await (await fetch(`http://${api}/none`)).text()).includes('no rows'));
   };
   for (const id of IDS) await start(id);
-  const apply = ({ targets: [id] }) => kills[id]().then(() => () => start(id));
-  return loopbackBed({ ports, protocol: 'dqlite', apply });
+  const voters = ['--servers', `${LOOPBACK}:${dbPorts[0]}`, 'demo', '.cluster'];
+  const shell = join(dirname(program), 'dqlite');
+  await until(async () => (await execa(shell, voters)).stdout.match(/voter/g).length === 3);
+  const apply = async ({ targets }) => {
+    await Promise.all(targets.map((id) => kills[id]()));
+    if (!forgets) return () => Promise.all(targets.map(start));
+    for (const name of readdirSync(folder)) rmSync(join(folder, name), { recursive: true });
+    return async () => {
+      for (const id of targets) await start(id);
+    };
+  };
+  return loopbackBed({ ports, otherPorts: { 9000: dbPorts }, protocol: 'dqlite', apply });
 }
 
-/** Takes `crash` and `isolate`. */
+/** Takes `crash` and `isolate`, and has the verbs of the control script that a failover uses. */
 export async function allocDbCluster(program) {
   const folder = scratchFolder();
-  const run = (verb, id) =>
-    promisify(execFile)(program, [
-      verb,
-      '--workspace',
-      folder,
-      ...(id ? ['--replica-id', `${id}`] : []),
-    ]);
+  // One at a time, since on one host the replicas share a timeline file.
+  let last = Promise.resolve();
+  const run = (verb, id, options) => {
+    const args = [verb, '--workspace', folder, ...(id ? ['--replica-id', `${id}`] : [])];
+    const next = () => execa(program, args, options);
+    return (last = last.then(next, next));
+  };
   onTestFinished(() => run('stop'));
   await run('start');
   const layout = readFileSync(join(folder, 'cluster-layout.txt'), 'utf8');
-  const ports = [...layout.matchAll(/client_addr=.*:(\d+)/g)].map(([, port]) => Number(port));
+  const values = (key) =>
+    [...layout.matchAll(RegExp(`\\.${key}=(.*)`, 'g'))].map(([, each]) => each);
+  const ports = values('client_addr').map((address) => Number(address.split(':')[1]));
+  const statuses = () =>
+    Promise.all(
+      values('control_addr').map(async (address) => {
+        const asked = execa(program, ['control-status', '--addr', address], { reject: false });
+        return (await asked).stdout;
+      }),
+    );
+  const leaders = async () => {
+    const all = await statuses();
+    return IDS.filter((id) => /^role=primary$/m.test(all[id - 1]));
+  };
   const apply = async ({ effect: { kind }, targets: [id] }) => {
     await run(kind, id);
     return () => run(kind === 'crash' ? 'restart' : 'heal', id);
   };
-  return loopbackBed({ ports, protocol: 'allocdb', apply });
+  const bed = loopbackBed({ ports, protocol: 'allocdb', leaders, apply });
+  const tar = (args, input) => execa('tar', ['-C', folder, ...args], { input });
+  Object.assign(bed.control, {
+    exportReplica: (id, file) => tar(['-czf', file, `replica-${id}`]),
+    async run([verb, id], { input, reject }) {
+      if (verb === 'status') return { stdout: (await statuses()).join('\n') };
+      if (verb !== 'import-replica') return run(verb, id, { reject });
+      rmSync(join(folder, `replica-${id}`), { recursive: true });
+      return tar(['-xzf', '-'], input);
+    },
+  });
+  return bed;
 }

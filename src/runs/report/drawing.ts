@@ -27,11 +27,13 @@ export function drawViolation(violation: Violation): object {
     const { process, invokeIndex, completeIndex, outcome } = operation;
     const next = shown.slice(index + 1).find((other) => other.process === process);
     const room = (next ? x(next.invokeIndex) : FRAME.width) - x(invokeIndex) - 6;
+    const step = cycle.findIndex((each) => each.operation.invokeIndex === invokeIndex);
+    const number = step === -1 ? String(index + 1) : `T${step + 1}`;
     return {
       ...rowOf(operation),
-      number: index + 1,
+      number,
       style: invokeIndex === culprit?.invokeIndex ? 'culprit' : outcome,
-      short: fit(`${index + 1}. ${describeCall(operation)}`, room),
+      short: fit(`${number}. ${describeCall(operation)}`, room),
       x: x(invokeIndex),
       y: y(process),
       width: round(x(completeIndex) - x(invokeIndex)),
@@ -42,7 +44,7 @@ export function drawViolation(violation: Violation): object {
     heading: key === undefined ? 'Violation' : `Violation in key ${printable(key)}`,
     anomaly,
     message,
-    cycle: cycle.length > 0 && drawCycle(cycle.slice(0, MAX_OPERATIONS)),
+    cycle: cycle.length > 0 && drawCycle(cycle),
     height: processes.length * LANE + 4,
     lanes: processes.map((process) => ({ process, y: y(process) })),
     bars,

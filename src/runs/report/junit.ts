@@ -1,4 +1,4 @@
-import { describeOperation } from '../../checkers/describe.js';
+import { formatViolation } from '../../checkers/format.js';
 import { guestName } from '../../workspace/topology.js';
 import { describeCoverage } from '../coverage.js';
 import { render } from './render.js';
@@ -10,10 +10,12 @@ import type { RunReport } from './types.js';
  * skip, so that CI does not take it for a pass.
  */
 export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
-  const details = run.check.violations.flatMap(({ key, message, operations }) => [
-    key === undefined ? message : `Key ${key}: ${message}`,
-    ...operations.map((operation) => `  ${describeOperation(operation)}`),
-  ]);
+  const details = run.check.violations.flatMap((violation) => {
+    const { key, message } = violation;
+    return formatViolation(
+      key === undefined ? violation : { ...violation, message: `Key ${key}: ${message}` },
+    );
+  });
   return render('junit.xml', {
     ...run,
     summary,

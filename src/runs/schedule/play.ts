@@ -7,6 +7,7 @@ import { note, warn, type Context } from '../../host/progress.js';
 import { drawSeed, seededRandom } from '../../host/random.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../clock.js';
+import type { Operating } from '../operating.js';
 import type { FaultWindow } from '../report/types.js';
 import { isLasting, type Schedule, type ScheduleStep } from './types.js';
 
@@ -15,6 +16,7 @@ interface Setting {
   clock: Clock;
   watch: { leaderless: boolean; leader?: number };
   context: Context;
+  operating?: Pick<Operating, 'applied' | 'healed'>;
 }
 
 /** A fault in force: when the schedule has it end, and when it really was healed. */
@@ -111,8 +113,8 @@ export class SchedulePlayer {
   }
 
   async #end(fault: Fault, window: FaultWindow, forMs: number, stop: AbortSignal): Promise<number> {
-    const { bed, clock, context } = this.setting;
-    await pause(forMs, stop);
+    const { bed, clock, context, operating } = this.setting;
+    await Promise.all([pause(forMs, stop), operating?.applied(window)]);
     try {
       await bed.fault.heal(fault);
       note(context, `${this.#now()}: healed ${fault.description}`);
@@ -120,7 +122,9 @@ export class SchedulePlayer {
       window.error = messageOf(error);
       warn(context, `${this.#now()}: ${window.error}`);
     }
-    return (window.endMs = clock());
+    window.endMs = clock();
+    await operating?.healed();
+    return clock();
   }
 
   #now(): string {

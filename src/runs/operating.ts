@@ -1,0 +1,44 @@
+import { note, type Context } from '../host/progress.js';
+import type { Operator } from '../workloads/types.js';
+import type { Bed } from './bed.js';
+import type { Clock } from './clock.js';
+import { warnOf } from './recover.js';
+import { formatMoment } from './report/scales.js';
+import type { FaultWindow } from './report/types.js';
+
+/** Calls on a workload's operator as faults come and go, one call at a time. Nothing is thrown. */
+export class Operating {
+  /** Why the run cannot be `valid`. */
+  readonly reasons: string[] = [];
+  #inForce = 0;
+  #queue = Promise.resolve();
+
+  constructor(
+    private readonly operator: Operator | undefined,
+    private readonly setting: { bed: Pick<Bed, 'control'>; clock: Clock; context: Context },
+  ) {}
+
+  /** With several faults in force, some replica may be out of the operator's reach. */
+  applied({ kind, leader }: FaultWindow): Promise<void> {
+    if (++this.#inForce > 1 || leader === undefined) return this.#queue;
+    return this.#call(() => this.operator?.leaderLost(this.setting.bed.control, kind));
+  }
+
+  healed(): Promise<void> {
+    if (--this.#inForce > 0 || this.setting.context.signal?.aborted) return this.#queue;
+    return this.#call(() => this.operator?.healed(this.setting.bed.control));
+  }
+
+  #call(work: () => Promise<string | undefined> | undefined): Promise<void> {
+    const { clock, context } = this.setting;
+    return (this.#queue = this.#queue.then(async () => {
+      try {
+        const done = await work();
+        if (done !== undefined) note(context, `At ${formatMoment(clock())}: ${done}`);
+      } catch (cause) {
+        const reason = warnOf(context, "The workload's failover failed", cause);
+        if (this.reasons.length === 0) this.reasons.push(reason);
+      }
+    }));
+  }
+}

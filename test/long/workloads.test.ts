@@ -1,0 +1,85 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { runWorkload, Testbed } from '../../src/index.js';
+import { put } from '../support/bare-host.js';
+import { scratchFolder } from '../support/scratch.js';
+
+/** A testbed for the tests of one group. Each run resets it. */
+function bedWith(settings) {
+  const holder = {};
+  beforeAll(async () => {
+    const workspace = mkdtempSync(join(tmpdir(), 'testbed-workloads-'));
+    holder.bed = Testbed.open({ workspace });
+    await Testbed.up({ workspace, sshPort: 'auto', ...settings });
+  });
+  afterAll(async () => {
+    await holder.bed.destroy();
+    rmSync(holder.bed.workspace, { recursive: true, force: true });
+  });
+  return async (workload, duration, steps, options) => {
+    const schedule = put(
+      join(scratchFolder(), 'schedule.yaml'),
+      JSON.stringify({ version: 1, seed: 1, duration, steps }),
+    );
+    const result = await runWorkload(holder.bed, { workload, schedule, options });
+    const { verdict, reason, violations, coverage, findings } = result;
+    const summary = { verdict, reason, violation: violations[0]?.message, coverage, findings };
+    console.log(workload, JSON.stringify(summary));
+    return result;
+  };
+}
+
+const cutOff = { at: '2s', for: '12s', fault: { kind: 'partition', groups: ['leader'] } };
+const powerCut = (at) => ({ at, for: '1s', fault: { kind: 'power-off', target: 'all' } });
+
+function expectValid(run, workloads) {
+  test.each(workloads)('%s is valid under a partition and a power cut', async (workload) => {
+    const { verdict, reason, coverage } = await run(workload, '40s', [cutOff, powerCut('19s')]);
+    expect(verdict, reason).toBe('valid');
+    expect(coverage.faultsApplied).toEqual({ partition: 1, 'power-off': 1 });
+    expect(coverage.leaderChanges).toBeGreaterThan(0);
+  });
+}
+
+describe('etcd', () => {
+  const run = bedWith({ profile: 'etcd' });
+  expectValid(run, ['list-append', 'set', 'lock', 'watch']);
+
+  test.each(['list-append', 'set', 'lock'])('%s catches serializable reads', async (workload) => {
+    const { verdict, reason } = await run(workload, '18s', [cutOff], { reads: 'serializable' });
+    expect(verdict, reason).toBe('invalid');
+  });
+});
+
+describe.each([
+  ['etcd', '--data-dir=/dev/shm/etcd', ['list-append', 'set', 'lock', 'watch']],
+  ['dqlite', '--dir=/dev/shm/dqlite', ['list-append', 'set']],
+])('%s with its data on a tmpfs', (profile, flags, workloads) => {
+  const run = bedWith({ profile, set: { flags } });
+
+  test.each(workloads)('%s is invalid after a power cut', async (workload) => {
+    const { verdict, reason } = await run(workload, '35s', [powerCut('8s')]);
+    expect(verdict, reason).toBe('invalid');
+  });
+});
+
+describe('dqlite', () => {
+  const run = bedWith({ profile: 'dqlite' });
+  expectValid(run, ['list-append', 'set']);
+});
+
+const { ALLOCDB_BIN } = process.env;
+
+describe.skipIf(!ALLOCDB_BIN)('AllocDB, if ALLOCDB_BIN names allocdb-local-cluster', () => {
+  const run = bedWith({ localClusterBin: ALLOCDB_BIN });
+
+  test('reservation is valid across failovers', async () => {
+    const crash = { at: '22s', for: '12s', fault: { kind: 'crash', target: 'leader' } };
+    const { verdict, reason, coverage } = await run('reservation', '45s', [cutOff, crash]);
+    expect(verdict, reason).toBe('valid');
+    expect(coverage.leaderChanges).toBe(2);
+    expect(coverage.succeeded.reserve.after).toBeGreaterThan(0);
+  });
+});
