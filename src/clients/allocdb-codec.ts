@@ -68,7 +68,7 @@ const REJECTIONS = [
 ];
 const STATES = ['available', 'reserved', 'confirmed'] as const;
 
-/** The daemon's own errors are text. It gives these before it has prepared anything. */
+/** The daemon's own errors are text. It returns these before it has prepared anything. */
 const TEXT_ERROR = /^status=error\nmessage=(.*)\n$/;
 const TURNED_AWAY =
   /^(not primary|network isolated|replica faulted|(invalid|failed to read) client request)/;

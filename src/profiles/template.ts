@@ -93,7 +93,7 @@ function parse(writer: Mustache.Writer, template: Template): TemplateSpans {
     return writer.parse(template.text) as TemplateSpans;
   } catch (error) {
     const [, reason = messageOf(error), at] = /^(.*) at (\d+)$/s.exec(messageOf(error)) ?? [];
-    // Mustache gives the offset at which it noticed, which can be far past the tag at fault.
+    // Mustache reports the offset at which it noticed, which can be far past the tag at fault.
     const section = /^Unclosed section "(.*)"$/s.exec(reason)?.[1];
     const before = template.text.slice(0, Number(at ?? template.text.length) + 2);
     const opening = section === undefined ? ['{{'] : [`#${section}`, `^${section}`];

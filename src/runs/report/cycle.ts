@@ -36,7 +36,8 @@ export function drawCycle(steps: readonly CycleStep[]): object {
       offset: (onLeft ? -1 : 1) * (NODE_RADIUS + 14),
       arc: `M${from.x} ${from.y}A${radius} ${radius} 0 ${Number(steps.length === 1)} 1 ${to.x} ${to.y}`,
       head: `M${to.x} ${to.y}L${inner?.x} ${inner?.y}L${outer?.x} ${outer?.y}z`,
-      label: at(angle + slice / 2, radius - 26),
+      // Text is wider than high, so it needs more room beside an arc than below one.
+      label: at(angle + slice / 2, radius - 18 - 22 * Math.abs(Math.cos(angle + slice / 2))),
     };
   });
   return {
