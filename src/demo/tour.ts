@@ -1,7 +1,7 @@
 import { paint } from '../cli/colour.js';
+import { showRun } from '../cli/commands/run.js';
 import { interrupted, openOptions } from '../cli/common.js';
 import { print } from '../cli/print.js';
-import { showVerdict } from '../cli/verdict.js';
 import { TestbedError } from '../host/errors.js';
 import { runWorkload, Testbed, type ExecResult, type Guest } from '../index.js';
 
@@ -25,7 +25,7 @@ export async function tour(): Promise<void> {
       duration: '20s',
       signal,
     });
-    await showVerdict({}, result, { ...result.counts, report: result.report });
+    await showRun({}, result);
   } finally {
     await bed.stop();
   }

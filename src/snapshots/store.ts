@@ -88,7 +88,7 @@ export async function incompatibility(
     image: 'the image',
     machine: 'guests of',
   };
-  for (const [key, label] of Object.entries(labels) as [keyof Compatibility, string][]) {
+  for (const [key, label] of Object.entries(labels) as [keyof typeof labels, string][]) {
     if (record.fit[key] !== now[key])
       return `it was saved with ${label} ${record.fit[key]}, and now there is ${now[key]}`;
   }
