@@ -5,8 +5,8 @@
 
 # Sets $sockets to those that this process's ancestors hold. An orphan has no SSH server among them.
 caller_find() {
-  caller_read_boot_time
-  first_boot_time=$boot_time
+  caller_read_clock_set
+  first_clock_set=$clock_set
   process=$PPID folders=
   while [ "$process" -gt 1 ] && read -r fields 2>/dev/null <"/proc/$process/stat"; do
     folders="$folders /proc/$process/fd"
@@ -21,9 +21,9 @@ caller_find() {
 
 # Whether one of them is an established (01) connection to port 22 (0016).
 caller_is_connected() {
-  # In a restored snapshot the connection only seems open. A restore shows by setting the clock on.
-  caller_read_boot_time
-  [ $((boot_time - first_boot_time)) -le 1 ] || return
+  # In a restored snapshot the connection only seems open. Every restore sets the clock before it returns.
+  caller_read_clock_set
+  [ "$clock_set" = "$first_clock_set" ] || return
   cat /proc/net/tcp /proc/net/tcp6 2>/dev/null | {
     while read -r _ address _ state _ _ _ _ _ inode _; do
       case ${address#*:}/$state/$sockets in 0016/01/*"[$inode]"*) exit 0 ;; esac
@@ -32,7 +32,8 @@ caller_is_connected() {
   }
 }
 
-# Sets $boot_time, in seconds since the epoch by the present clock.
-caller_read_boot_time() {
-  while read -r field boot_time && [ "$field" != btime ]; do :; done </proc/stat
+# Sets $clock_set to the time that the host last set this guest's clock to.
+caller_read_clock_set() {
+  clock_set=
+  if [ -s "$RUN/clock-set" ]; then read -r clock_set <"$RUN/clock-set"; fi
 }

@@ -4,6 +4,8 @@
 # usage: clock-set EPOCH-SECONDS OFFSET-SECONDS
 # The offset is already part of the time. It is kept so that a boot can apply it again.
 verb_clock_set() {
+  # For caller.sh, which learns of a restore by this.
+  echo "$1" >"$RUN/clock-set"
   date -s "@$1" >/dev/null 2>&1 || clock_set_in_python "$1"
   if [ "$2" != 0 ] || [ -e "$STATE/clock-offset" ]; then
     echo "$2" >"$STATE/clock-offset"
