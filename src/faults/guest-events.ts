@@ -18,10 +18,7 @@ export function watchGuests(guests: Guests, ledger: Ledger): void {
         at,
       );
     const { effect, applies } = effectOfVerb(verb) ?? {};
-    if (effect === undefined) {
-      note(verb === 'reboot' ? 'reboot' : 'import');
-      return ledger.endServicePause(id, 'control', at);
-    }
+    if (effect === undefined) return note(verb === 'reboot' ? 'reboot' : 'import');
     const listed = ledger.find(id, effect.kind);
     if (!applies) return listed ? ledger.end(listed, id, 'control', at) : note('heal');
     if (listed) return note('fault');

@@ -141,7 +141,7 @@ export class Ledger {
     void this.saveEventually();
   }
 
-  /** A service that has been killed or started anew is not paused. */
+  /** A service that has been killed is not paused. */
   endServicePause(id: number, source: TimelineEvent['source'], at?: number): void {
     for (const record of this.on(id)) {
       const { effect } = record;

@@ -131,7 +131,7 @@ test('OpenSSH reaches a replica through ssh-config, and checks its host key', as
     stderr: '',
   });
   await execa('scp', ['-F', config, 'allocdb-replica-3:/etc/hosts', folder]);
-  expect(readFileSync(join(folder, 'hosts'), 'utf8')).toContain('172.31.0.13 allocdb-replica-3');
+  expect(readFileSync(join(folder, 'hosts'), 'utf8')).toContain('172.31.1.13 allocdb-replica-3');
   const impostor = await ssh('-o', 'HostKeyAlias=allocdb-replica-1', 'allocdb-replica-3', 'true');
   expect(impostor.stderr).toContain('Host key verification failed');
   const password = await ssh(
