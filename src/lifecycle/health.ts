@@ -4,7 +4,7 @@ import { messageOf } from '../host/errors.js';
 import type { Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { sleep, waitFor } from '../host/wait.js';
-import { consoleTail } from '../qemu/console.js';
+import { bootFailure } from '../qemu/console.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import { address, CONTROL, NETWORKS } from '../workspace/topology.js';
@@ -14,9 +14,6 @@ export interface Wait extends Context {
   workspace: Workspace;
   timeoutMs: number;
 }
-
-const BOOT_FAILURE =
-  /testbed: boot failed: .*|Kernel panic.*|UEFI Interactive Shell|No bootable option/;
 
 /**
  * Runs the waits of this file, side by side. The first to fail ends the others, and the error
@@ -47,7 +44,7 @@ export async function waitForBoot(wait: Wait, id: number, mayFail: boolean): Pro
     const { phase } = await condition(wait, id, 'boot', 3000);
     if (phase === 'ready' || (phase === 'failed' && mayFail)) return true;
     if (mayFail && phase === 'silent') return 'it is silent';
-    const [sign] = BOOT_FAILURE.exec(await consoleTail(workspace.console(id), 100)) ?? [];
+    const sign = await bootFailure(workspace.console(id));
     if (phase === 'off') return { fatal: 'its QEMU exited' };
     return sign !== undefined || phase === 'failed'
       ? { fatal: sign ?? 'its boot failed' }

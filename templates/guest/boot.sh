@@ -28,7 +28,8 @@ fi
 
 read -r stamp <"$payload/stamp"
 installed=
-if [ -s "$lib/stamp" ]; then read -r installed <"$lib/stamp"; fi
+# A power cut may have left zeros in it, and no end of line.
+if [ -s "$lib/stamp" ]; then read -r installed <"$lib/stamp" || :; fi
 if [ "$installed" != "$stamp" ]; then
   install_payload
   # The stamp comes last, so that a power cut before it means a new install, never half of one.

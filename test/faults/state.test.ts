@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { storeFaults } from '../../src/faults/ledger-file.js';
 import { refusal } from '../support/bare-host.js';
@@ -165,6 +165,16 @@ describe('a timer heals its own fault alone', () => {
     await bed.pass(1000);
     expect([bed.hardware[1].disk.isolated, await bed.listed()]).toEqual([false, []]);
   });
+});
+
+test('power-on fails at once for a guest whose boot ended before its agent started', async () => {
+  const bed = await fakeSupervisor();
+  await bed.inject({ kind: 'power-off', target: 1 });
+  writeFileSync(bed.workspace.console(1), 'testbed: boot failed: installing the payload\n');
+  bed.guests.machine(1).probe = async () => ({ phase: 'silent' });
+  await expect(bed.call('revive', { verb: 'power-on', target: 1 })).rejects.toThrow(
+    refusal('fault', 'failed to boot: testbed: boot failed: installing the payload', '--console'),
+  );
 });
 
 test('a heal needs no room on the host, and is stored once there is some', async () => {

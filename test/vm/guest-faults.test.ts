@@ -22,6 +22,13 @@ describe('power', () => {
     await inData(
       `yes | head -c 4096 | dd of=in-place bs=4096 iflag=fullblock oflag=direct conv=notrunc; echo lost > unsynced`,
     );
+    // What a cut can make of the files that a boot reads, if they were written just before it.
+    await asRoot(
+      two,
+      `for file in /usr/local/lib/testbed/stamp /var/lib/testbed/clock-offset /etc/hosts; do
+        head -c 37 /dev/zero > $file; sync $file
+      done`,
+    );
     await tb.ok(['fault', 'power-off', 2]);
     expect(await condition(2)).toMatchObject({ state: 'stopped', phase: 'off' });
     await expect(bed.fault.pause(2)).rejects.toThrow(
@@ -29,6 +36,7 @@ describe('power', () => {
     );
     expect(await tb.ok(['fault', 'power-on', 2])).toBe('healed=power-off 2');
     expect(await inData('cat synced; cat unsynced 2>/dev/null || true')).toBe('kept');
+    expect(await asRoot(two, 'getent hosts localhost allocdb-replica-1 | wc -l')).toBe('2');
     // An overwrite that had reached QEMU survives, although it was never flushed.
     expect(await inData('head -c 1 in-place')).toBe('y');
     expect(await bed.fault.list()).toEqual([]);

@@ -1,5 +1,6 @@
 import { TestbedError } from '../../host/errors.js';
 import { waitFor } from '../../host/wait.js';
+import { bootFailure } from '../../qemu/console.js';
 import { defineKind, type FaultOptions, type FaultTarget, type KindPlan } from '../definition.js';
 import { drawOutage } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
@@ -47,7 +48,7 @@ export const powerOff = defineKind({
 
 /** Returns once the guest has booted and started its service, which may not be healthy yet. */
 async function powerOn(target: FaultTarget): Promise<void> {
-  const { machine, expected } = target;
+  const { guests, machine, expected } = target;
   if (!machine.running) await target.launch();
   // A power cut that never came leaves a guest as it was.
   if (expected.paused) return;
@@ -56,9 +57,16 @@ async function powerOn(target: FaultTarget): Promise<void> {
   const booted = async (): Promise<boolean> => {
     const { phase } = await machine.probe('boot', 10_000);
     if (phase === 'off') throw await machine.exitError();
-    if (phase !== 'failed') return phase === 'ready';
-    if (expected.diskFailing || expected.diskFull) return true;
-    throw new TestbedError('guest', `${machine.name} failed to boot.`, hint);
+    if (phase === 'ready') return true;
+    // These faults may fail the boot. The agent then still starts, so that they can be healed.
+    if (expected.diskFailing || expected.diskFull) return phase === 'failed';
+    const sign = await bootFailure(guests.workspace.console(machine.id));
+    if (sign === undefined && phase !== 'failed') return false;
+    throw new TestbedError(
+      'guest',
+      `${machine.name} failed to boot${sign ? `: ${sign}` : '.'}`,
+      hint,
+    );
   };
   const onTimeout = (): Error =>
     new TestbedError('timeout', `${machine.name} did not boot in time.`, hint);

@@ -15,7 +15,8 @@ verb_clock_set() {
 
 clock_restore_offset() {
   [ -s "$STATE/clock-offset" ] || return 0
-  read -r offset <"$STATE/clock-offset"
+  # After a power cut in the middle of writing it, the host sets the clock anyway.
+  read -r offset <"$STATE/clock-offset" || return 0
   /bin/date -s "$offset seconds" >/dev/null 2>&1 || clock_set_in_python "time.time() + $offset"
 }
 

@@ -24,10 +24,11 @@ network_name_guests() {
       *) after=$after$entry$end ;;
     esac
   done </etc/hosts
+  # A power cut may have left nothing but zeros in it.
+  case $after in *localhost*) ;; *) after="127.0.0.1 localhost$end$after" ;; esac
   after="$after$subnet.10 allocdb-control$end"
   for peer in $REPLICAS; do after="$after$subnet.$((10 + peer)) allocdb-replica-$peer$end"; done
   [ "$after" != "$before" ] || return 0
-  # By a rename, so that a power cut leaves one file or the other.
   printf %s "$after" >/etc/hosts.new
   mv /etc/hosts.new /etc/hosts
 }
