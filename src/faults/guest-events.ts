@@ -8,7 +8,12 @@ const LATE_MS = 3000;
 
 /** Keeps the ledger and the timeline true to what others do: the control script, and reboots. */
 export function watchGuests(guests: Guests, ledger: Ledger): void {
+  /** Both the control guest and the replica announce a verb. This holds those heard only once. */
+  const heard = new Set<string>();
   const onVerb = ([verb = '', replica, guestTime]: string[]): void => {
+    const key = `${verb} ${replica} ${guestTime}`;
+    if (heard.delete(key)) return;
+    heard.add(key);
     const id = Number(replica);
     const at = Date.now() - Number(guestTime) > LATE_MS ? Number(guestTime) : Date.now();
     const note = (action: TimelineEvent['action']): void =>

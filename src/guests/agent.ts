@@ -110,7 +110,13 @@ export class Agent {
   }
 
   private greet(): void {
-    this.socket.write(`${(this.greeting ??= this.nextId('p'))} \n`);
+    this.socket.write(`${(this.greeting ??= this.nextId('g'))} \n`);
+  }
+
+  /** An agent that has just started takes no request until it is greeted. */
+  private greetAnew(): void {
+    this.version = undefined;
+    this.greet();
   }
 
   private repeat(): void {
@@ -151,7 +157,7 @@ export class Agent {
   /** Greetings, and all that version 1 sends. */
   private receivePlain([id = '', type, ...words]: string[]): void {
     if (id === '-' && type === 'event') return this.onEvent(words);
-    if (id === '-' && type === 'hello') return this.greeted(words[0]);
+    if (id === '-' && type === 'hello') return this.greetAnew();
     if (id === this.greeting && type === 'exit') return this.greeted(words[1] ?? '1');
     const lines = this.find(id)?.lines ?? [];
     if (type === 'out' && lines.length < MAX_LINES) lines.push(words.join(' '));

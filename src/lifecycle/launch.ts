@@ -73,13 +73,16 @@ interface Restoring {
   approve: (launch: Launch) => Promise<void>;
 }
 
-/** Makes sure of the SSH port, and stores the plan for the supervisor. */
+/**
+ * Makes sure of the SSH port, and stores the plan for the supervisor. Running guests keep theirs
+ * until a restore really replaces them, so that plan is returned instead.
+ */
 export async function commitLaunch(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
   restoring?: Restoring,
-): Promise<void> {
+): Promise<LaunchPlan | undefined> {
   const file = launchPlanFile(workspace);
   const ours =
     processesOf(workspace).guests.has(CONTROL) && (await file.read())?.sshPort === manifest.sshPort;
@@ -94,9 +97,11 @@ export async function commitLaunch(
   const before = await file.read().catch(ignored('reading the last launch plan'));
   const { plan, specs } = await planLaunch(workspace, current, context, restoring?.saved);
   await restoring?.approve({ plan, specs });
+  if (restoring && ours) return plan;
   await file.write(plan);
   if (taken || (before && before.sshPort !== plan.sshPort))
     await (await import('../prepare/publish.js')).publish(workspace, current);
+  return undefined;
 }
 
 function guestSpec(

@@ -63,13 +63,17 @@ export async function updateGuests(
 }
 
 /**
- * For a guest that was paused when the others were updated. Its fault has been healed whether or
- * not this works, so a failure is only a warning.
+ * For a guest that was paused when the others were updated, or that ran through an upgrade. The
+ * caller's own work does not hang on this, so a failure is only a warning.
  */
 export async function updateResumedGuests(workspace: Workspace, context: Context): Promise<void> {
   try {
     await changing(workspace, 'updating the guest scripts', context, async () =>
-      updateGuests(workspace, await readManifest(workspace), context),
+      updateGuests(
+        workspace,
+        await updateSeeds(workspace, await readManifest(workspace), context),
+        context,
+      ),
     );
   } catch (error) {
     throwIfAborted(context.signal);

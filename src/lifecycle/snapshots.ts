@@ -124,14 +124,14 @@ async function restore(
       `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
     );
   };
-  await commitLaunch(workspace, manifest, context, { saved: record.fit, approve });
+  const plan = await commitLaunch(workspace, manifest, context, { saved: record.fit, approve });
   if (await isStopping(workspace)) await killAll(workspace);
   await rm(workspace.freshMark, { force: true });
   const updated = await step(context, `Restoring the snapshot ${name}`, async () => {
     await callSupervisor(
       workspace,
       'restoreSnapshot',
-      { name },
+      { name, plan },
       { signal: context.signal, forBoot: true },
     );
     let updated = false;

@@ -1,6 +1,7 @@
 import { copyFile } from 'node:fs/promises';
 import type { GuestAccess } from '../faults/guest-access.js';
 import type { VirtualMachine } from '../guests/interface.js';
+import { launchPlanFile, type LaunchPlan } from '../guests/launch-plan.js';
 import { throwIfAborted } from '../host/errors.js';
 import { allEnded } from '../host/wait.js';
 import { snapshotFiles } from '../workspace/paths.js';
@@ -12,13 +13,13 @@ import { beginRewind, endRewind } from './tags.js';
 export async function restoreSnapshot(
   access: GuestAccess,
   name: string,
+  plan: LaunchPlan | undefined,
   signal: AbortSignal,
 ): Promise<void> {
   const { guests, ledger } = access;
   const { workspace } = guests;
   const folder = workspace.snapshot(name);
   const { tag, created, faults, memoryBytes } = await readSnapshot(workspace, name);
-  await guests.reloadPlan();
   // Nothing waits between this check and the kill. A write that was acknowledged after the caller
   // had gone has passed through this process, which has therefore seen the caller go.
   throwIfAborted(signal);
@@ -41,6 +42,8 @@ export async function restoreSnapshot(
     await machine.loadMemory(snapshotFiles.memory(folder, id));
   };
   try {
+    if (plan) await launchPlanFile(workspace).write(plan);
+    await guests.reloadPlan();
     await allEnded([ledger.save(), ...guests.machines.map(restoreGuest)]);
   } catch (error) {
     // A timer would power a guest on, over disks of mixed ages.

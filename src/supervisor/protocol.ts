@@ -1,5 +1,6 @@
 import type { FaultRequest, Target } from '../faults/request.js';
 import type { Fault } from '../faults/types.js';
+import type { LaunchPlan } from '../guests/launch-plan.js';
 import type { GuestCondition, ProbeDepth } from '../guests/probe.js';
 import type { ErrorCode } from '../host/errors.js';
 import type { LinkTraffic } from '../network/traffic.js';
@@ -41,7 +42,8 @@ export interface Methods {
   faults(params: object): Fault[];
 
   saveSnapshot(params: { name: string }): void;
-  restoreSnapshot(params: { name: string }): void;
+  /** `plan` replaces the stored one, once the guests that were launched by that are gone. */
+  restoreSnapshot(params: { name: string; plan?: LaunchPlan }): void;
   sweepSnapshots(params: object): void;
 }
 

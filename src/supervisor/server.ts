@@ -1,4 +1,4 @@
-import { createServer, type Server, type Socket } from 'node:net';
+import { createServer, type Server } from 'node:net';
 import { onDebugLine } from '../host/debug.js';
 import { explain, messageOf, TestbedError } from '../host/errors.js';
 import {
@@ -32,14 +32,27 @@ export interface Served {
   onLoad: (change: number) => void;
 }
 
+const PAUSED_CHECK_MS = 100;
+
 export function createSupervisorServer(served: Served): Server {
-  return createServer((socket) => accept(socket, served));
+  const wires = new Set<Wire<Request, Reply>>();
+  // A socket whose input is backed up is not read, so only a write shows that its caller has gone.
+  const checkPaused = (): void => {
+    for (const wire of wires) if (wire.socket.isPaused()) wire.send({ type: 'working' });
+  };
+  setInterval(checkPaused, PAUSED_CHECK_MS).unref();
+  return createServer((socket) => {
+    checkPaused();
+    const wire = new Wire<Request, Reply>(socket);
+    wires.add(wire);
+    socket.on('close', () => wires.delete(wire));
+    accept(wire, served);
+  });
 }
 
-function accept(socket: Socket, served: Served): void {
-  const wire = new Wire<Request, Reply>(socket);
+function accept(wire: Wire<Request, Reply>, served: Served): void {
   const gone = new AbortController();
-  socket.on('close', () => gone.abort());
+  wire.socket.on('close', () => gone.abort());
   wire.onMessage = (request): void => {
     if (request.version !== PROTOCOL_VERSION || !served.workspace.isAt(request.root))
       return served.onOutdated();

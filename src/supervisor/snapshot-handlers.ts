@@ -42,9 +42,9 @@ export function snapshotHandlers(
         await releaseAll();
       }),
 
-    restoreSnapshot: ({ name }, { signal }) =>
+    restoreSnapshot: ({ name, plan }, { signal }) =>
       turn.run(async () => {
-        await restoreSnapshot(access, name, signal);
+        await restoreSnapshot(access, name, plan, signal);
         record('restore', name);
         for (const fault of ledger.faults) ledger.announce('fault', 'command', fault);
         const resume = async (machine: VirtualMachine): Promise<void> => {

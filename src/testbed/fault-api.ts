@@ -2,10 +2,9 @@ import type { Inject } from '../faults/definition.js';
 import type { Target } from '../faults/fields.js';
 import { FAULT_KINDS, kindNamed, type FaultRequest, type KindMethods } from '../faults/table.js';
 import type { Fault } from '../faults/types.js';
-import { readLaunchPlan } from '../guests/launch-plan.js';
-import { scriptsDigest } from '../seed/scripts.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Method, Params, Result } from '../supervisor/protocol.js';
+import { ensureCurrentScripts } from './current-scripts.js';
 import type { Abortable, Scope } from './guest.js';
 
 export type { FaultOptions } from '../faults/definition.js';
@@ -36,10 +35,7 @@ export function faultsOf(scope: Scope): Faults {
     options: Abortable = {},
   ): Promise<Result<M>> => {
     const undone = await call(method, params, options);
-    await scope.run(options, async (context) => {
-      if ((await readLaunchPlan(scope.workspace)).fit.scripts === scriptsDigest()) return;
-      await (await import('../lifecycle/scripts.js')).updateResumedGuests(scope.workspace, context);
-    });
+    await ensureCurrentScripts(scope, options);
     return undone;
   };
   const inject: Inject<object> = (request, { signal, ...options } = {}) =>

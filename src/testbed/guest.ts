@@ -7,6 +7,7 @@ import { exec, type Command, type ExecOptions, type ExecResult } from '../access
 import type { LogOptions } from '../access/logs.js';
 import type { Forward } from '../access/tunnel.js';
 import type { WaitOptions } from '../access/waits.js';
+import { ensureCurrentScripts } from './current-scripts.js';
 
 /** Options of a call that can be aborted. */
 export interface Abortable {
@@ -145,9 +146,11 @@ export class ControlGuest extends Guest {
   }
 
   /** Runs a verb of the control script, such as `['isolate', 2]`. */
-  run(words: readonly (string | number)[], options: ExecOptions = {}): Promise<ExecResult> {
+  async run(words: readonly (string | number)[], options: ExecOptions = {}): Promise<ExecResult> {
     const command = ['sudo', '/usr/local/bin/allocdb-qemu-control', ...words.map(String)];
     const uninterruptible = FAULT_VERBS.includes(String(words[0]));
+    // Both ends of an import must be of one release.
+    if (words[0] === 'import-replica') await ensureCurrentScripts(this.scope, options);
     return this.scope.run(options, ({ signal }) =>
       exec(this.scope.workspace, this.id, command, { ...options, signal, uninterruptible }),
     );

@@ -28,7 +28,7 @@ function connect(damage = (line) => line) {
   const events = [];
   const agent = new Agent(socket, 'replica-1', (words) => events.push(words.join(' ')), 5);
   onTestFinished(() => agent.close());
-  return { agent, events, folder, done: () => readFileSync(join(folder, 'done'), 'utf8') };
+  return { agent, port, events, folder, done: () => readFileSync(join(folder, 'done'), 'utf8') };
 }
 
 test.each([1, 2, 3])('with lines lost and cut, each request runs once (seed %i)', async (seed) => {
@@ -49,6 +49,13 @@ test.each([1, 2, 3])('with lines lost and cut, each request runs once (seed %i)'
   const sent = ['crash 1', 'crash 2', 'crash 3', 'heal 1', 'heal 2', 'heal 3'];
   appendFileSync(join(folder, 'events'), sent.map((event) => `- event ${event}\n`).join(''));
   await expect.poll(() => agent.request([], 30_000).then(() => events.toSorted())).toEqual(sent);
+});
+
+test('a request that was left in the port for an earlier boot does not run', async () => {
+  const { agent, port, done } = connect();
+  port.write('p123abc1 \nq123abc2 note stale #19\nv123abc3 note stale\n');
+  await agent.request(['note', 'fresh'], 30_000, true);
+  expect(done()).toBe('fresh\n');
 });
 
 test('a greeting that the firmware swallows is sent again', async () => {

@@ -80,6 +80,7 @@ export class FakeHardware {
       'file-cut': () => disk.writes.pop(),
     };
     verbs[verb]?.();
+    if (verb === 'service-pause-state') return memory.service === 'paused' ? '' : 'ended';
     return verb === 'file-size' ? '1000' : '';
   }
 }

@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
@@ -43,6 +43,20 @@ test.each([
   // This waits its turn behind whatever is still queued.
   await bed.fault.heal();
   expect(await asRoot(one, `cat ${DATA}/mark`)).toBe('acknowledged');
+});
+
+test('a restore that is cancelled leaves the launch plan of the guests that still run', async () => {
+  const plan = () => readFileSync(join(workspace, 'qemu', 'run', 'launch.json'), 'utf8');
+  const record = join(workspace, 'qemu', 'snapshots', 'initial', 'snapshot.json');
+  const [before, saved] = [plan(), readFileSync(record, 'utf8')];
+  writeFileSync(record, saved.replace(/"scripts": "\w+"/, '"scripts": "older"'));
+  const caller = new AbortController();
+  const cancel = ({ step }) => step?.startsWith('Restoring') && caller.abort();
+  bed.on('progress', cancel);
+  await expect(bed.reset({ signal: caller.signal })).rejects.toThrow('Interrupted');
+  bed.off('progress', cancel);
+  writeFileSync(record, saved);
+  expect(plan()).toBe(before);
 });
 
 test('a paused service is paused again after a disk-error, and runs once it is resumed', async () => {

@@ -132,7 +132,12 @@ describe('an import', () => {
 
   test('leaves a paused service paused', async () => {
     await bed.fault.pause(1, { process: true });
-    await bed.control.run(['import-replica', 1], { input: archive });
+    let imported = false;
+    const importing = bed.control
+      .run(['import-replica', 1], { input: archive })
+      .finally(() => (imported = true));
+    while (!imported) expect(await bed.fault.list()).toHaveLength(1);
+    await importing;
     expect((await bed.control.run(['status'])).stdout).toMatch(
       /replica_id=1\n.*\n.*\nservice=paused/,
     );
@@ -149,6 +154,19 @@ test('a verb is listed as a fault although its caller was killed', async () => {
   await asRoot(bed.control, 'kill -s KILL -- "-$(cat /tmp/pid)"');
   await asRoot(one, 'rm /tmp/linger');
   expect((await caller).exitCode).not.toBe(0);
+  await eventually(() => bed.fault.list()).toMatchObject([{ description: 'isolate 1' }]);
+  await bed.fault.heal();
+});
+
+test('a verb is listed as a fault although the control guest lost its connection', async () => {
+  await asRoot(one, 'touch /tmp/linger');
+  const before = (await one.logs()).split('isolating').length;
+  const verb = bed.control.run(['isolate', 1], { reject: false });
+  await soon(async () => (await one.logs()).split('isolating')).toHaveLength(before + 1);
+  await bed.fault.pause(1);
+  expect((await verb).exitCode).not.toBe(0);
+  await bed.fault.resume(1);
+  await asRoot(one, 'rm /tmp/linger');
   await eventually(() => bed.fault.list()).toMatchObject([{ description: 'isolate 1' }]);
   await bed.fault.heal();
 });

@@ -1,3 +1,4 @@
+import { ignored } from '../../host/debug.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
 import { drawVictim } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
@@ -51,10 +52,9 @@ export const pause = defineKind({
       implies: () => ({ servicePaused: true }),
       apply: (_, { machine }) => machine.callInOrder(['service-pause']),
       undo: (_, { machine }) => machine.callInOrder(['service-resume']),
-      stillHolds: async (machine) => {
-        const { phase, service } = await machine.probe('boot', 2000);
-        return phase !== 'ready' || service === 'paused';
-      },
+      stillHolds: async (machine) =>
+        (await machine.call(['service-pause-state'], 2000).catch(ignored('checking a pause'))) !==
+        'ended',
     },
   },
 });

@@ -7,6 +7,8 @@
 # that ends in #LENGTH counts only if that many bytes come before the space and the #.
 #
 # From the host, by the first letter of the id:
+#   gID                 a greeting, answered as a ping is. Requests count only after one, since those
+#                       before it were meant for an earlier boot. They are answered with `hello`
 #   pID                 a ping. Answered `pID exit 0 VERSION`, after every unacknowledged event
 #   rID WORDS #LENGTH   shell words for `dispatch`. Answered `rID reply STATUS OUTPUT #LENGTH`,
 #                       where the byte 0x1e stands for a line break
@@ -36,7 +38,7 @@ agent_open_port() {
 }
 
 agent_serve() {
-  LC_ALL=C separator=$(printf '\036') newline='
+  LC_ALL=C greeted='' separator=$(printf '\036') newline='
 '
   mkdir -p "$MESSAGES"
   [ -p "$RUN/events" ] || mkfifo -m 600 "$RUN/events"
@@ -66,7 +68,11 @@ agent_is_gone() {
 take_request() {
   case $request in
     *[!0-9a-z]*) return ;;
+    g*) greeted=yes && echo "$request" >&4 && return ;;
     p*) echo "$request" >&4 && return ;;
+  esac
+  [ -n "$greeted" ] || { say_hello && return; }
+  case $request in
     v[0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9]*) answer & return ;;
     [aqr][0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9a-f][0-9]*) ;;
     *) return ;;
@@ -93,6 +99,8 @@ take_request() {
   esac
 }
 
+say_hello() { printf '\n- hello %s\n' "$AGENT_VERSION" >&3; }
+
 agent_resend() {
   if read -r line 2>/dev/null <"$1"; then printf '%s\n' "$line" >&3; fi
 }
@@ -108,7 +116,7 @@ agent_send() {
 # Pings pass through here too, so that their answers come after all earlier events.
 forward_events() {
   count=1000000
-  printf '\n- hello %s\n' "$AGENT_VERSION" >&3
+  say_hello
   while read -r message; do
     case $message in
       -*)

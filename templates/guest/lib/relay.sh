@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# The control guest's side of the verbs that run on a replica.
+# How the control guest runs a verb on a replica, and how the host learns of it.
 
 # Takes the kept-open connection to a replica until this process ends, or else settles for a new one.
 # When one command of a connection ends, Dropbear closes the channel of another that is just starting,
@@ -19,11 +19,29 @@ on_replica() {
 }
 
 # Puts what was done on the host's timeline and in its list of faults, through the agent.
-# usage: announce VERB REPLICA
-announce() {
-  # Not every `date` takes %3N.
+# usage: announce VERB REPLICA TIME
+announce() { echo "- event $1 $2 $3" 1<>"$RUN/events"; }
+
+# Sets $now, in milliseconds. Not every `date` takes %3N.
+read_now() {
   now=$(date +%s%N)
-  echo "- event $1 $2 ${now%??????}" 1<>"$RUN/events"
+  now=${now%??????}
+}
+
+# The replica's side of `relay`. It announces the verb too, as the connection may be lost meanwhile.
+# The host knows the two announcements for one by their time.
+# usage: dispatch_announced VERB TIME
+dispatch_announced() {
+  trap '' HUP PIPE
+  set +e
+  (
+    set -e
+    dispatch "$1"
+  ) >"$RUN/$1.out"
+  status=$?
+  if [ "$status" -eq 0 ] && [ "$1" != reboot ]; then announce "$1" "$ID" "$2"; fi
+  [ ! -s "$RUN/$1.out" ] || cat "$RUN/$1.out"
+  exit "$status"
 }
 
 # A verb that has been sent takes effect whatever becomes of its caller, so it must be announced
@@ -36,9 +54,10 @@ verb_relay() {
   exec 8>"$RUN/relay-$2-$subject.lock"
   flock -w 10 8 || :
   kept=$RUN/relay-$$ status=0
-  on_replica "$2" "$1" -n >"$kept.out" 2>"$kept.err" 3>&- 8>&- || status=$?
+  read_now
+  on_replica "$2" "$1 --announce $now" -n >"$kept.out" 2>"$kept.err" 3>&- 8>&- || status=$?
   if [ "$status" -eq 0 ]; then
-    announce "$1" "$2"
+    announce "$1" "$2" "$now"
     if [ "$1" = reboot ]; then verb_forget "$2"; fi
   fi
   exec 8>&-
@@ -52,6 +71,6 @@ verb_relay() {
 verb_relay_import() {
   status=0
   on_replica "$1" import-open || status=$?
-  if [ "$status" -eq 0 ]; then announce import-replica "$1"; fi
+  if [ "$status" -eq 0 ]; then read_now && announce import-replica "$1" "$now"; fi
   echo "exit $status"
 }

@@ -132,6 +132,13 @@ verb_service_resume() {
   rm -f "$RUN/paused"
 }
 
+# Prints `ended` if no pause holds. Whoever has the lock, such as an import, may be about to renew it.
+verb_service_pause_state() {
+  exec 9>"$RUN/service.lock"
+  flock -n 9 || return 0
+  if ! service_runs || [ ! -e "$RUN/paused" ]; then echo ended; fi
+}
+
 service_describe() {
   if ! service_runs; then
     echo service=stopped
