@@ -102,7 +102,8 @@ export class EntryReader {
     if (!this.#lookAlikes.has(name)) {
       this.#lookAlikes.set(
         name,
-        ['key', 'value'].find((field) => didYouMean(name, [field])),
+        // A plural is a word of its own.
+        ['key', 'value'].find((field) => name !== `${field}s` && didYouMean(name, [field])),
       );
     }
     const meant = this.#lookAlikes.get(name);

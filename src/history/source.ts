@@ -12,6 +12,8 @@ export class HistorySource {
   offset = 0;
   readonly #pairing = new Pairing((problem) => this.refuse(problem));
   readonly #offsets: number[] = [];
+  /** Completions that have a key, although their invocations have none. */
+  readonly #lateKeys: { operation: Operation; key: string }[] = [];
   #lastTime = -Infinity;
   #timesGoBack = false;
 
@@ -38,9 +40,7 @@ export class HistorySource {
     if (type === 'invoke' || type === 'ok') this.#checkValue(value, 0);
     else if (!isShallow(value, MAX_NESTING)) throw this.tooDeep();
     const operation = this.#pairing.add(event);
-    if (key !== undefined && operation.key === undefined) {
-      throw this.refuse('it has a key, and its invocation has none');
-    }
+    if (key !== undefined && operation.key === undefined) this.#lateKeys.push({ operation, key });
     this.#offsets.push(this.offset);
     if (time === undefined) return;
     if (time < this.#lastTime) this.#timesGoBack = true;
@@ -50,6 +50,7 @@ export class HistorySource {
   /** The operations, in order of invocation. Events cannot be named after this. */
   finish(): Operation[] {
     const { operations } = this.#pairing;
+    this.#checkLateKeys();
     if (this.#timesGoBack) reconcileTimes(this, operations);
     return operations;
   }
@@ -74,6 +75,19 @@ export class HistorySource {
 
   lineOfEvent(index: number): number {
     return this.#lineAt(this.#offsets[index] ?? 0);
+  }
+
+  /** Only an invocation's key counts, so several keys would be checked as one. */
+  #checkLateKeys(): void {
+    const late = this.#lateKeys.filter(({ operation }) => operation.key === undefined);
+    const [first] = late;
+    if (first === undefined) return;
+    const hasOneKey =
+      late.every(({ key }) => key === first.key) &&
+      this.operations.every(({ key }) => key === undefined);
+    if (hasOneKey) return;
+    const problem = 'it has a key, and its invocation has none';
+    throw this.refuseEvent(first.operation.completeIndex ?? 0, problem);
   }
 
   #lineAt(offset: number): number {

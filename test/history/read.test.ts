@@ -194,8 +194,10 @@ test.each([
   ['a field that is not ours', JSON_READ.replace('}', ',"node":1}'), /line 1: .*field "node"/],
   ['a misspelt key', '{:process 0, :type :invoke, :f :read, :kye 1}', /field "kye"/],
   [
-    'a key only in a completion',
-    `${JSON_READ}{"process":0,"type":"ok","f":"read","key":"a"}`,
+    'keys only in completions',
+    ['a', 'b']
+      .map((key) => `${JSON_READ}{"process":0,"type":"ok","f":"read","key":"${key}"}\n`)
+      .join(''),
     /line 2: it has a key/,
   ],
   [
@@ -367,4 +369,24 @@ test('a transaction needs no :f, and anything else does', async () => {
     { f: 'txn', completeIndex: 1 },
   ]);
   await expect(reader()(entry(':invoke', '3'))).rejects.toThrow(/:f must be a keyword/);
+});
+
+test.each([
+  [
+    'one key, which only the completions name',
+    `${JSON_READ}{"process":0,"type":"ok","f":"read","key":"a","value":3}`,
+    undefined,
+  ],
+  [
+    'a completion that repeats the key of its [key value]',
+    `${EDN_READ}{:process 0, :type :ok, :f :read, :key 1, :value [1 3]}`,
+    '1',
+  ],
+  [
+    "Jepsen's fields :keys and :values",
+    '{:process 0, :type :invoke, :f :read, :values []} {:process 0, :type :ok, :f :read, :value 3, :keys [1]}',
+    undefined,
+  ],
+])('reads %s', async (_, content, key) => {
+  expect(await reader()(content)).toMatchObject([{ key, outcome: 'ok', output: 3 }]);
 });
