@@ -10,13 +10,18 @@ import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */
 const CLOCK_TOLERANCE = 0.01;
+/** A call that succeeded only after this long may have waited out an outage. */
+const SLOW_CALL_MS = 1000;
 
 /** Whether every lease lasted as long as was promised, ended in time, and then stayed gone. */
 export const checkLease: Checker = (operations, budget, { grace = '1m' } = {}) => {
   const graceMs = parseDuration(grace, '--grace');
   const outages = operations
-    .filter(({ outcome }) => outcome !== 'ok')
-    .map(({ invokeTime = 0 }) => invokeTime)
+    .flatMap(({ outcome, invokeTime = 0, completeTime = invokeTime }) =>
+      outcome !== 'ok' || completeTime - invokeTime > SLOW_CALL_MS
+        ? [invokeTime, completeTime]
+        : [],
+    )
     .sort((a, b) => a - b);
   return checkByKey(operations, budget, (own) => checkKey(own, graceMs, outages));
 };
@@ -94,7 +99,7 @@ function findEarlyExpiry(
 /**
  * A lease that was alive more than a TTL and the grace after its last renewal came back. A service
  * that is down expires nothing, and a new leader may start every TTL afresh. So the wait starts
- * again at each of `outages`, the times of the calls on any key that did not succeed.
+ * again at each of `outages`, the start and end of every call that was slow or did not succeed.
  */
 function findLateExpiry(
   operations: readonly Operation[],

@@ -157,6 +157,16 @@ test.each([
     'valid',
     [grant(0, 10), elsewhere(HOUR - 9), observe(HOUR, HOUR + 1, 'alive')],
   ],
+  [
+    'after a call that waited out an outage',
+    'valid',
+    [grant(0, 10), observe(20, HOUR - 9, 'alive'), observe(HOUR, HOUR + 1, 'alive')],
+  ],
+  [
+    'after a call that timed out late in an outage',
+    'valid',
+    [grant(0, 10), observe(20, HOUR - 9, 'unknown'), observe(HOUR, HOUR + 1, 'alive')],
+  ],
   ['after an unknown grant', 'valid', [grant(0, 10, 'unknown'), observe(HOUR, HOUR + 1, 'alive')]],
   [
     'after an unknown renewal',
