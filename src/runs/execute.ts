@@ -3,12 +3,14 @@ import { messageOf } from '../host/errors.js';
 import { step, type Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
+import { replicaIds } from '../workspace/topology.js';
 import type { Bed } from './bed.js';
 import { bypassReasons } from './bypass.js';
 import type { LoadContext } from './caller.js';
 import { pause, startClock } from './clock.js';
 import type { RunCourse } from './coverage.js';
-import { scanLogsNow, type LogScan } from './findings/logs.js';
+import { isDamage, LogExcuses } from './findings/excuses.js';
+import type { LogSpan } from './findings/logs.js';
 import { Load } from './load.js';
 import { Operating } from './operating.js';
 import type { Plan } from './plan.js';
@@ -24,7 +26,8 @@ export interface RunOutcome extends RunCourse, Recovery {
   durationMs: number;
   interrupted: boolean;
   services: readonly ServiceSample[];
-  logsBefore: ReadonlyMap<number, LogScan>;
+  /** By replica, the parts of its log that are no findings. */
+  logsExcused: ReadonlyMap<number, readonly LogSpan[]>;
   /** What broke the run off, if anything did. */
   error?: unknown;
 }
@@ -37,14 +40,15 @@ export async function executeRun(
   context: Context,
 ): Promise<RunOutcome> {
   const { workload, clients, schedule, kindsLeftOut } = plan;
-  const logsBefore = await scanLogsNow(bed, plan.info.replicas, plan.logPatterns);
+  const logs = new LogExcuses(bed, replicaIds(plan.info.replicas), plan.logPatterns);
+  await logs.beforeRun();
   const [startedAt, clock] = [new Date().toISOString(), startClock()];
   const keys = new Set<string>();
   const record = recorder(history, keys, workload.name);
   const shared: LoadContext = { bed, plan, clock, keys, record };
   const watch = new ClusterWatch(bed, clock);
   const operating = new Operating(plan.operator, { bed, clock, context });
-  const player = new SchedulePlayer({ bed, clock, watch, context, operating });
+  const player = new SchedulePlayer({ bed, clock, watch, context, operating, logs });
   const reasons: string[] = [];
   let recovery: Recovery = { reasons: [], findings: [], finalReads: 0 };
   let durationMs = 0;
@@ -69,7 +73,8 @@ export async function executeRun(
       );
     }
     reasons.push(...operating.reasons);
-    recovery = await recover(shared, { load, keys, healed: reasons.length === 0 }, context);
+    const healed = reasons.length === 0 && !player.windows.some(isDamage);
+    recovery = await recover(shared, { load, keys, healed }, context);
     recovery.reasons.push(...(await bypassReasons(bed, schedule, startedAt)));
   } catch (cause) {
     error = cause;
@@ -81,7 +86,8 @@ export async function executeRun(
   const due = schedule.steps.filter(({ atMs }, index) => index === 0 || atMs < durationMs);
   return {
     ...recovery,
-    ...{ startedAt, durationMs, interrupted, leaders, kindsLeftOut, logsBefore, error },
+    ...{ startedAt, durationMs, interrupted, leaders, kindsLeftOut, error },
+    logsExcused: logs.spans,
     faults: player.windows,
     kindsDue: [...new Set(due.map(({ fault }) => fault.kind))],
     services: watch.services,

@@ -138,7 +138,11 @@ async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Pro
   };
 }
 
-function effectsIn({ name, effectOf = usualEffect }: Workload): EffectOf {
+function effectsIn({
+  name,
+  check,
+  effectOf = (each) => usualEffect(each, check),
+}: Workload): EffectOf {
   return (operation) =>
     operation.outcome === 'ok'
       ? fromWorkload(name, () => ({ ...effectOf(operation) }))

@@ -77,13 +77,17 @@ function nothingReadBack(
   const later = operations.filter(({ invokeTime = 0 }) => invokeTime >= (applied[0]?.startMs ?? 0));
   /** When the first change of each key was acknowledged. */
   const changedAt = new Map<string | undefined, number>();
+  let anyChangedAt = Infinity;
   let lastReadMs: number | undefined;
   for (const operation of later) {
     const { key, invokeIndex, completeIndex = Infinity, invokeTime = 0 } = operation;
     const { changed, read } = effectOf(operation);
     const first = changedAt.get(key) ?? Infinity;
-    if (read && first < invokeIndex) lastReadMs = invokeTime;
-    if (changed) changedAt.set(key, Math.min(first, completeIndex));
+    // A read without a key, such as a scan, looks at every key.
+    if (read && (key === undefined ? anyChangedAt : first) < invokeIndex) lastReadMs = invokeTime;
+    if (!changed) continue;
+    changedAt.set(key, Math.min(first, completeIndex));
+    anyChangedAt = Math.min(anyChangedAt, completeIndex);
   }
   if (changedAt.size === 0) {
     const tried = later.filter((each) => !effectOf(each).read);
@@ -97,7 +101,12 @@ function nothingReadBack(
 }
 
 /** A service that stops taking writes for good breaks no promise of safety, but its owner cares. */
-export function lastingStall(load: readonly Operation[]): string | undefined {
+export function lastingStall(
+  load: readonly Operation[],
+  timeBetween = (fromMs: number, toMs: number): number => toMs - fromMs,
+): string | undefined {
+  const lengthOf = (tail: readonly Operation[]): number =>
+    timeBetween(tail[0]?.invokeTime ?? 0, tail.at(-1)?.invokeTime ?? 0);
   const tails = [...groupBy(load, ({ f }) => f).values()].map((own) =>
     own.slice(own.findLastIndex(isOk) + 1),
   );
@@ -109,10 +118,6 @@ export function lastingStall(load: readonly Operation[]): string | undefined {
   if (stalled === undefined || first === undefined) return undefined;
   const since = `${Math.round((first.invokeTime ?? 0) / 1000)} s`;
   return `no ${printable(first.f)} succeeded from ${since} on.${commonestError(stalled)}`;
-}
-
-function lengthOf(operations: readonly Operation[]): number {
-  return (operations.at(-1)?.invokeTime ?? 0) - (operations[0]?.invokeTime ?? 0);
 }
 
 /** Or the commonest answer, where the service answered with a refusal. */

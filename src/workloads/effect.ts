@@ -1,24 +1,27 @@
 import type { Json, Operation } from '../history/types.js';
-import type { OperationEffect } from './types.js';
+import type { OperationEffect, Workload } from './types.js';
 
 const READS =
   /^(read|get|observe|watch|scan|range|query|select|lookup|list|fetch|contains|exists)(?![a-z])/;
 
 /** What an `ok` operation did, going by the names and answers that the built-in models use. */
-export function usualEffect({ f, input, output }: Operation): OperationEffect {
+export function usualEffect(
+  { f, input, output }: Operation,
+  model: Workload['check'],
+): OperationEffect {
   if (READS.test(f)) return { changed: false, read: true };
   if (f === 'txn' && Array.isArray(input)) {
     const reads = input.map((step) => Array.isArray(step) && step[0] === 'r');
     return { changed: reads.includes(false), read: reads.includes(true) };
   }
-  if (isRefusal(output)) return { changed: false, read: false };
+  if (isRefusal(output, model)) return { changed: false, read: false };
   // An increment that returns the count shows the state as well.
   return { changed: true, read: input === undefined && output !== undefined && output !== null };
 }
 
 /** The service answered, and its answer was no. */
-function isRefusal(output: Json | undefined): boolean {
-  if (output === false || output === 'gone') return true;
+function isRefusal(output: Json | undefined, model: Workload['check']): boolean {
+  if (output === false || (model === 'lease' && output === 'gone')) return true;
   const { result } = Object(output) as { result?: unknown };
-  return typeof result === 'string' && result !== 'ok';
+  return model === 'reservation' && typeof result === 'string' && result !== 'ok';
 }

@@ -84,6 +84,77 @@ describe('a run reports, beside its verdict,', () => {
   });
 });
 
+describe('a run does not blame the service for', () => {
+  const scheduleOf = (bed, ...faults) => {
+    const steps = faults.map((fault, index) => ({
+      at: `${300 * (index + 1)}ms`,
+      for: '200ms',
+      fault,
+    }));
+    for (const step of steps) if (step.fault.path) delete step.for;
+    const path = join(bed.workspace, 'schedule.json');
+    writeFileSync(path, JSON.stringify({ version: 1, seed: 1, duration: '2s', steps }));
+    return { schedule: path, duration: undefined };
+  };
+
+  it.each(['disk-error', 'disk-full'])('a panic under its own %s', async (kind) => {
+    const { bed, run } = await store({
+      apply({ effect }) {
+        for (const name in bed.logs) bed.logs[name] += `panic: under ${effect.kind}\n`;
+        return () => {};
+      },
+    });
+    bed.logs = { 'replica-1': '', 'replica-2': '' };
+    const crash = { kind: 'crash', target: 3 };
+    const { findings } = await run(scheduleOf(bed, crash, { kind, target: 1 }, crash));
+    expect(findings).toMatchObject([
+      { replica: 1, message: expect.stringContaining('2 times, first at line 1') },
+      { replica: 2, message: expect.stringContaining('3 times, first at line 1') },
+    ]);
+  });
+
+  it('refusing to run on a file that was damaged', async () => {
+    const { bed, run } = await store({
+      apply() {
+        bed.stopped.add(1);
+        bed.logs['replica-1'] = 'panic: checksum mismatch\n';
+        return () => {};
+      },
+    });
+    bed.waitUntilHealthy = () => Promise.reject(new TestbedError('guest', 'It has exited.', ''));
+    const result = await run(scheduleOf(bed, { kind: 'file-corrupt', target: 1, path: 'wal' }));
+    expect(result).toMatchObject({ verdict: 'unknown', findings: [] });
+    expect(result.coverage.faultsApplied).toEqual({ 'file-corrupt': 1 });
+  });
+
+  const everyTenth = (f, outcomeAt) =>
+    Array.from({ length: 620 }, (_, tenth) => ({
+      f,
+      invokeTime: 100 * tenth,
+      outcome: outcomeAt(tenth / 10) ? 'ok' : 'fail',
+    }));
+  const cut = (triedMs, endMs) => ({ kind: 'power-off', targets: [1], triedMs, endMs });
+
+  it.each([
+    [
+      'a few seconds of failures after each of two faults',
+      [cut(5000, 20_000), cut(26_000, 53_000)],
+      everyTenth('write', (second) => second < 5),
+    ],
+    [
+      'a slow recovery that the final reads saw the end of',
+      [cut(5000, 20_000)],
+      everyTenth('read', (second) => second < 5 || second > 61),
+    ],
+  ])('%s', async (_, faults, operations) => {
+    const outcome = { faults, durationMs: 60_000, services: [], findings: [] };
+    const folder = await RunFolder.at(scratchFolder());
+    expect(await collectFindings(folder, { info: { replicas: 1 } }, outcome, operations)).toEqual(
+      [],
+    );
+  });
+});
+
 it('takes no service for dead that a fault stopped, or that one sample missed', () => {
   const samples = [[], [1], [1], [1, 2], [], [3], [3]].map((stopped, index) => ({
     timeMs: 2000 * index,

@@ -18,7 +18,8 @@ const outcome = {
   reasons: [],
 };
 const valid = { verdict: 'valid', violations: [] };
-const effectOf = (operation) => (operation.outcome === 'ok' ? usualEffect(operation) : {});
+const effectOf = (operation) =>
+  operation.outcome === 'ok' ? usualEffect(operation, 'reservation') : {};
 
 /** One a second. */
 const some = (count, f, outcome, from = 0, more = {}) =>
@@ -69,10 +70,25 @@ it.each([
   [
     'unknown',
     'Nothing that was changed after the first fault was read back.',
-    [...reads, ...some(5, 'write', 'ok', 0, { key: 'other' }), ...some(5, 'write', 'ok', 55)],
+    [
+      ...some(50, 'read', 'ok', 0, { key: 'a' }),
+      ...some(5, 'write', 'ok', 0, { key: 'other' }),
+      ...some(5, 'write', 'ok', 55, { key: 'a' }),
+    ],
   ],
 ])('is %s: %s', (expected, reason, operations) => {
   expect(verdict(operations)).toEqual({ verdict: expected, reason });
+});
+
+it.each([{ result: 'created' }, 'gone'])('takes %j for a refusal only in its model', (output) => {
+  const write = { f: 'write', input: 1, output };
+  expect(usualEffect(write, 'register').changed).toBe(true);
+  expect(usualEffect(write, output === 'gone' ? 'lease' : 'reservation').changed).toBe(false);
+});
+
+it('lets a read without a key, such as a scan, read back a change of any key', () => {
+  const scans = some(50, 'scan', 'ok');
+  expect(verdict([...scans, ...some(5, 'put', 'ok', 0, { key: 'a' })]).verdict).toBe('valid');
 });
 
 const failed = { kind: 'power-off', applied: false, error: 'It would not.' };

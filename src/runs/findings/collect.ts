@@ -7,12 +7,15 @@ import type { RunOutcome } from '../execute.js';
 import type { RunFolder } from '../folder.js';
 import type { Plan } from '../plan.js';
 import { lastingStall } from '../verdict.js';
+import { isDamage } from './excuses.js';
 import { findExits } from './exits.js';
 import { findLogPatterns, scanLogFile, type LogScan } from './logs.js';
 import type { RunFinding } from './types.js';
 
 const MAX_EVIDENCE_LINE = 400;
 const SETTLING_MS = 3000;
+
+type Period = [fromMs: number, toMs: number];
 
 /** Everything that was found beside the verdict, once the logs have been saved. */
 export async function collectFindings(
@@ -26,7 +29,7 @@ export async function collectFindings(
   for (const id of replicaIds(info.replicas)) {
     const path = folder.log(id, false);
     if (!(await exists(path))) continue;
-    const scan = await scanLogFile(path, logPatterns, outcome.logsBefore.get(id));
+    const scan = await scanLogFile(path, logPatterns, outcome.logsExcused.get(id));
     scans.set(id, scan);
     logged.push(...findLogPatterns(id, scan));
   }
@@ -51,17 +54,34 @@ function findStall(
   operations: readonly Operation[],
   { faults, durationMs }: RunOutcome,
 ): RunFinding[] {
-  const [first] = faults;
+  if (faults.length === 0) return [];
+  const excused = faults.map((fault): Period => [
+    fault.triedMs,
+    isDamage(fault) ? Infinity : fault.endMs + SETTLING_MS,
+  ]);
   const isQuiet = (timeMs: number): boolean =>
-    !faults.some(({ triedMs, endMs }) => triedMs <= timeMs && timeMs <= endMs + SETTLING_MS);
+    timeMs <= durationMs && !excused.some(([from, to]) => from <= timeMs && timeMs <= to);
+  // A final read that succeeded shows a recovery too, however late.
   const counted = operations.filter(
-    ({ outcome, invokeTime = 0 }) =>
-      invokeTime <= durationMs && (outcome === 'ok' || isQuiet(invokeTime)),
+    ({ outcome, invokeTime = 0 }) => outcome === 'ok' || isQuiet(invokeTime),
   );
   // What never worked at all is no failure to recover.
   const worked = new Set(counted.filter(({ outcome }) => outcome === 'ok').map(({ f }) => f));
-  const stall = first && lastingStall(counted.filter(({ f }) => worked.has(f)));
+  const stall = lastingStall(
+    counted.filter(({ f }) => worked.has(f)),
+    (fromMs, toMs) => timeOutside(excused, [fromMs, toMs]),
+  );
   if (stall === undefined) return [];
   const message = `Even with no fault in force, ${stall}`;
   return [{ name: 'never-recovered', message, evidence: [] }];
+}
+
+/** How much of a period lies in none of `others`, which are in order of their starts. */
+function timeOutside(others: readonly Period[], [fromMs, toMs]: Period): number {
+  let [outside, reached] = [0, fromMs];
+  for (const [start, end] of others) {
+    outside += Math.max(0, Math.min(start, toMs) - reached);
+    reached = Math.max(reached, end);
+  }
+  return outside + Math.max(0, toMs - reached);
 }

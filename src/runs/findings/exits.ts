@@ -2,6 +2,7 @@ import { guestName, replicaIds } from '../../workspace/topology.js';
 import { formatMoment } from '../report/scales.js';
 import type { FaultWindow } from '../report/types.js';
 import { STOPPING_KINDS, type ServiceSample } from '../watch.js';
+import { isDamage } from './excuses.js';
 import type { RunFinding } from './types.js';
 
 /** The first time that each replica's service was down with no fault to explain it. */
@@ -14,9 +15,11 @@ export function findExits(
     const own = faults.filter(
       ({ kind, targets }) => STOPPING_KINDS.includes(kind) && targets.includes(replica),
     );
+    const damage = faults.find((fault) => isDamage(fault) && fault.targets.includes(replica));
     const isDown = (sample: ServiceSample | undefined): boolean =>
       sample !== undefined &&
       sample.stopped.includes(replica) &&
+      sample.timeMs < (damage?.triedMs ?? Infinity) &&
       !own.some(({ startMs, endMs }) => startMs <= sample.timeMs && sample.timeMs <= endMs);
     // One sample alone may have raced with a restart.
     const down = samples.find(

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, type Readable } from 'node:stream';
 import { ignored } from '../../host/debug.js';
-import { guestName, replicaIds } from '../../workspace/topology.js';
+import { guestName } from '../../workspace/topology.js';
 import type { Bed } from '../bed.js';
 import type { RunFinding } from './types.js';
 
@@ -24,6 +24,12 @@ export interface LogScan {
   tail: string[];
 }
 
+/** What a log gained between two scans: from its beginning, or to its end, where one is absent. */
+export interface LogSpan {
+  from?: LogScan;
+  to?: LogScan;
+}
+
 export type LogPatterns = ReadonlyMap<string, RegExp>;
 
 /** The usual patterns, with the profile's own added. One of the same name replaces or removes it. */
@@ -32,32 +38,33 @@ export function logPatternsOf(own: Readonly<Record<string, string | false>> = {}
   return new Map(all.flatMap(([name, text]) => (text === false ? [] : [[name, new RegExp(text)]])));
 }
 
-/** By replica, what its log holds before the run, which is none of the run's doing. */
+/** By replica, what its log holds, as far as that can be read in time. */
 export async function scanLogsNow(
   bed: Pick<Bed, 'guest'>,
-  replicas: number,
+  replicas: readonly number[],
   patterns: LogPatterns,
+  timeoutMs = TIMEOUT_MS,
 ): Promise<Map<number, LogScan>> {
   const scan = async (id: number): Promise<[number, LogScan]> => {
     const stdout = new PassThrough();
     const scanning = scanLog(stdout, patterns);
     await bed
       .guest(guestName(id))
-      .logs({ stdout, signal: AbortSignal.timeout(TIMEOUT_MS) })
-      .catch(ignored("reading a service's log before the run"));
+      .logs({ stdout, signal: AbortSignal.timeout(timeoutMs) })
+      .catch(ignored("reading a service's log for its patterns"));
     stdout.end();
     return [id, await scanning];
   };
-  return new Map(await Promise.all(replicaIds(replicas).map(scan)));
+  return new Map(await Promise.all(replicas.map(scan)));
 }
 
-/** Leaves out as many matches of each pattern as `earlier` had. */
+/** Leaves out the matches within `excused`. */
 export function scanLogFile(
   path: string,
   patterns: LogPatterns,
-  earlier: LogScan | undefined,
+  excused: readonly LogSpan[] | undefined,
 ): Promise<LogScan> {
-  return scanLog(createReadStream(path), patterns, earlier);
+  return scanLog(createReadStream(path), patterns, excused);
 }
 
 export function findLogPatterns(replica: number, { matches }: LogScan): RunFinding[] {
@@ -71,10 +78,10 @@ export function findLogPatterns(replica: number, { matches }: LogScan): RunFindi
 async function scanLog(
   input: Readable,
   patterns: LogPatterns,
-  earlier?: LogScan,
+  excused: readonly LogSpan[] = [],
 ): Promise<LogScan> {
   const scan: LogScan = { matches: new Map(), tail: [] };
-  const skipped = new Map<string, number>();
+  const counts = new Map<string, number>();
   let number = 0;
   for await (const whole of createInterface({ input, crlfDelay: Infinity })) {
     const line = whole.slice(0, MAX_LINE);
@@ -84,11 +91,18 @@ async function scanLog(
       const match = scan.matches.get(name);
       if (match && match.evidence.length <= LINES.afterMatch) match.evidence.push(line);
       if (!pattern.test(line)) continue;
-      const old = skipped.get(name) ?? 0;
-      if (old < (earlier?.matches.get(name)?.count ?? 0)) skipped.set(name, old + 1);
-      else if (match) match.count++;
+      const earlier = counts.get(name) ?? 0;
+      counts.set(name, earlier + 1);
+      if (excused.some((span) => holdsMatch(span, name, earlier))) continue;
+      if (match) match.count++;
       else scan.matches.set(name, { count: 1, line: number, evidence: [line] });
     }
   }
   return scan;
+}
+
+/** Whether a span holds the match of a pattern that has `earlier` matches before it. */
+function holdsMatch({ from, to }: LogSpan, pattern: string, earlier: number): boolean {
+  const countIn = (scan: LogScan | undefined): number => scan?.matches.get(pattern)?.count ?? 0;
+  return earlier >= countIn(from) && (to === undefined || earlier < countIn(to));
 }

@@ -7,6 +7,7 @@ import { note, warn, type Context } from '../../host/progress.js';
 import { drawSeed, seededRandom } from '../../host/random.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../clock.js';
+import type { LogExcuses } from '../findings/excuses.js';
 import type { Operating } from '../operating.js';
 import type { FaultWindow } from '../report/types.js';
 import { isLasting, type Schedule, type ScheduleStep } from './types.js';
@@ -17,6 +18,7 @@ interface Setting {
   watch: { leaderless: boolean; leader?: number };
   context: Context;
   operating?: Pick<Operating, 'applied' | 'healed'>;
+  logs?: Pick<LogExcuses, 'beforeFault' | 'applied' | 'healed'>;
 }
 
 /** A fault in force: when the schedule has it end, and when it really was healed. */
@@ -67,9 +69,10 @@ export class SchedulePlayer {
     { fault: request, forMs }: Required<ScheduleStep>,
     stop: AbortSignal,
   ): Promise<[Fault, FaultWindow] | undefined> {
-    const { clock, context, watch } = this.setting;
-    const [triedMs, leaderBefore] = [clock(), watch.leader];
+    const { clock, context, watch, logs } = this.setting;
     const { kind } = request;
+    await logs?.beforeFault(kind);
+    const [triedMs, leaderBefore] = [clock(), watch.leader];
     try {
       const lasting = isLasting(request);
       const fault = await this.#inject(
@@ -82,6 +85,7 @@ export class SchedulePlayer {
         leader: leaderHit(request, fault, leaderBefore ?? watch.leader),
       };
       this.windows.push(window);
+      logs?.applied(window);
       note(context, `${this.#now()}: ${fault.description}`);
       return lasting ? [fault, window] : undefined;
     } catch (cause) {
@@ -113,7 +117,7 @@ export class SchedulePlayer {
   }
 
   async #end(fault: Fault, window: FaultWindow, forMs: number, stop: AbortSignal): Promise<number> {
-    const { bed, clock, context, operating } = this.setting;
+    const { bed, clock, context, operating, logs } = this.setting;
     await Promise.all([pause(forMs, stop), operating?.applied(window)]);
     try {
       await bed.fault.heal(fault);
@@ -123,6 +127,7 @@ export class SchedulePlayer {
       warn(context, `${this.#now()}: ${window.error}`);
     }
     window.endMs = clock();
+    await logs?.healed(window);
     await operating?.healed();
     return clock();
   }
