@@ -62,7 +62,8 @@ export class EntryReader {
       type,
       f,
       key: this.#textOf(key),
-      value,
+      // To Clojure, a field that is absent is nil.
+      value: prefix ? (value ?? null) : value,
       time: this.#timeOf(time),
       replica: Number.isInteger(replica) ? (replica as number) : this.#noReplica(replica),
       error: this.#textOf(error),

@@ -24,7 +24,7 @@ export function readJepsenEdn(source: HistorySource): void {
     if (
       parser.repeatedKey !== undefined &&
       typeof entry.process === 'number' &&
-      entry.type !== 'info'
+      (entry.type === 'invoke' || entry.type === 'ok')
     ) {
       throw source.refuse(`a map has the key ${printable(parser.repeatedKey)} twice`);
     }

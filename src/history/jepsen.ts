@@ -19,8 +19,12 @@ export function unwrapKeys(source: HistorySource, isJepsen: boolean): void {
   const { operations } = source;
   const hasOwnKey = ({ key, input }: Operation): boolean =>
     key !== undefined && !(isPair(input) && toText(input[0]) === key);
-  if (operations.some(hasOwnKey)) return;
   const keyedRead = operations.find(isKeyedRead);
+  if (operations.some(hasOwnKey)) {
+    // A :key that such a read lacks is something else, such as the name of a request.
+    const keyless = keyedRead !== undefined && keyedRead.key === undefined;
+    if (!(isJepsen && keyless && operations.every(isWrapped))) return;
+  }
   if (!isJepsen && !keyedRead) return;
   const bare = operations.find((operation) => !isWrapped(operation));
   if (bare && keyedRead) {

@@ -30,7 +30,9 @@ export function readJson(source: HistorySource): boolean {
     const entry = objects.next();
     if (entry === undefined) {
       // A writer that was killed leaves a last line without its newline. Any other is damage.
-      const isLastLine = !text.includes('\n', source.offset) && text[source.offset - 1] === '\n';
+      const lastLine = text.lastIndexOf('\n') + 1;
+      const isLastLine =
+        lastLine <= source.offset && text.slice(lastLine, source.offset).trim() === '';
       if (first || inArray || !isLastLine) throw source.refuse('it is not one whole JSON object');
       return finish(source, reader, hasHeader, inArray);
     }

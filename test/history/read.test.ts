@@ -387,6 +387,27 @@ test.each([
     '{:process 0, :type :invoke, :f :read, :values []} {:process 0, :type :ok, :f :read, :value 3, :keys [1]}',
     undefined,
   ],
+  [
+    'an indented last line that is torn',
+    `${JSON_READ}{"process":0,"type":"ok","f":"read","value":3}\n  {"proc`,
+    undefined,
+  ],
 ])('reads %s', async (_, content, key) => {
   expect(await reader()(content)).toMatchObject([{ key, outcome: 'ok', output: 3 }]);
+});
+
+test.each([
+  ['no :value as nil', '{:process 0, :type :invoke, :f :write}', [{ input: null }]],
+  [
+    'any map in the error of a failure',
+    `${EDN_READ}{:process 0, :type :fail, :f :read, :error {1 :a, "1" :b}}`,
+    [{ outcome: 'fail' }],
+  ],
+  [
+    '[key value] beside a :key that the reads lack',
+    `${EDN_READ}{:process 1, :type :invoke, :f :write, :value [1 2], :key "request-7"}`,
+    [{ key: '1' }, { key: '1', input: 2 }],
+  ],
+])('in EDN, reads %s', async (_, content, operations) => {
+  expect(await reader()(content)).toMatchObject(operations);
 });
