@@ -100,6 +100,17 @@ export async function finishRewind(
   { settings }: Manifest,
   context: Context,
 ): Promise<void> {
+  // A restore whose caller has gone is finished by the supervisor. This call waits its turn behind it.
+  if (
+    (await pendingRewind(workspace)) !== undefined &&
+    processesOf(workspace).supervisors.length > 0
+  ) {
+    const options = { signal: context.signal };
+    await callSupervisor(workspace, 'sweepSnapshots', {}, options).catch(
+      ignored('waiting for a restore'),
+    );
+    throwIfAborted(context.signal);
+  }
   const tag = await pendingRewind(workspace);
   if (tag === undefined) return;
   await killAll(workspace);

@@ -202,7 +202,7 @@ export function killRounds({ folder, bed, files, tb }, killer) {
     rounds,
     async setUp() {
       await tb.ok(['up', ...FLAGS]);
-      await shell(`echo base > ${DATA}/mark`);
+      await shell(`echo base > ${DATA}/mark && sync -f ${DATA}`);
       await bed.snapshot.save('base');
       await expectData('base 0');
     },

@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
@@ -57,6 +57,17 @@ test('a restore that is cancelled leaves the launch plan of the guests that stil
   bed.off('progress', cancel);
   writeFileSync(record, saved);
   expect(plan()).toBe(before);
+});
+
+test('start lets a restore whose caller has gone finish, memory and all', async () => {
+  const caller = new AbortController();
+  const reset = bed.reset({ signal: caller.signal }).catch((error) => error.code);
+  const mark = join(workspace, 'qemu', 'images', 'rewinding');
+  await expect.poll(() => existsSync(mark), { interval: 1, timeout: 60_000 }).toBe(true);
+  caller.abort();
+  expect(await reset).toBe('aborted');
+  await bed.start();
+  expect((await bed.timeline()).at(-1)).toMatchObject({ action: 'restore' });
 });
 
 test('a paused service is paused again after a disk-error, and runs once it is resumed', async () => {
