@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { traced } from '../../host/debug.js';
+import { ignored, traced } from '../../host/debug.js';
 import { TestbedError, throwIfAborted } from '../../host/errors.js';
 import { commandLine } from '../../host/shell.js';
 import { hostname } from '../../workspace/topology.js';
@@ -63,7 +63,7 @@ async function enter(name: string, words: string[], options: Options): Promise<v
       ...(options.tty ? ['-tt'] : []),
       ...(line === undefined ? [host] : ['-e', 'none', '--', host, line]),
     ];
-    process.exitCode = await openSsh(['-F', path, ...args]);
+    process.exitCode = await openSsh(['-F', path, ...args], options.tty === true);
     return;
   }
   const { stdin: input, stdout, stderr } = process;
@@ -75,10 +75,18 @@ async function enter(name: string, words: string[], options: Options): Promise<v
 }
 
 /** OpenSSH sees to a terminal's raw mode and size. When it ends, the guest hangs the terminal up. */
-async function openSsh(args: string[]): Promise<number> {
+async function openSsh(args: string[], tty: boolean): Promise<number> {
   const { spawn } = await import('node:child_process');
   return traced('ssh', commandLine(['ssh', ...args]), async () => {
-    const child = spawn('ssh', args, { stdio: 'inherit' });
+    // A terminal has no end of input, and newer Dropbear drops its output on being sent one.
+    const relayed = tty && !process.stdin.isTTY;
+    const child = spawn('ssh', args, {
+      stdio: [relayed ? 'pipe' : 'inherit', 'inherit', 'inherit'],
+    });
+    if (child.stdin) {
+      process.stdin.pipe(child.stdin.on('error', ignored("writing ssh's input")), { end: false });
+      child.once('exit', () => process.stdin.destroy());
+    }
     void untilInterrupted().then(() => child.kill());
     const [code] = (await once(child, 'exit').catch((cause: unknown) => {
       const hint = 'Run `allocdb-qemu-testbed doctor`.';
