@@ -28,7 +28,8 @@ export const cpuSlow = defineKind({
   },
   plan: ({ kind, target, ...request }, scene): KindPlan<{ kind: 'cpu-slow'; share: number }> => {
     const share = parseShare(request.share);
-    if (share >= 0.01 && share < 1) return { effect: { kind, share }, targets: resolveTarget(target, scene) };
+    if (share >= 0.01 && share < 1)
+      return { effect: { kind, share }, targets: resolveTarget(target, scene) };
     const hint = 'Give at least 1% and less than 100%. `pause` takes all of the time away.';
     throw new TestbedError('input', `${formatShare(share)} is out of range for cpu-slow.`, hint);
   },

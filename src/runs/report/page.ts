@@ -25,13 +25,11 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     started: run.startedAt.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC'),
     duration: formatTime(run.durationMs),
     all: formatTally(summary),
-    functions: summary.byFunction
-      .slice(0, MAX_FUNCTIONS)
-      .map((tally) => ({
-        f: printable(tally.f),
-        ...formatTally(tally),
-        ...phasesOf(run, tally.f),
-      })),
+    functions: summary.byFunction.slice(0, MAX_FUNCTIONS).map((tally) => ({
+      f: printable(tally.f),
+      ...formatTally(tally),
+      ...phasesOf(run, tally.f),
+    })),
     violations: run.check.violations.slice(0, MAX_DRAWINGS).map(drawViolation),
     allowed: (run.check.allowed ?? []).map(({ anomaly = '', message }) => ({ anomaly, message })),
     findings: run.findings.map(({ name, message, evidence, log = '' }) => ({
