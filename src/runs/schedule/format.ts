@@ -8,7 +8,7 @@ const HEADING = [
   '',
   'at:    when the fault begins, counted from the start of the load',
   'for:   how long it lasts; without it, until the load ends',
-  'fault: its kind and its settings, which docs/runs.md lists',
+  'fault: its kind and its settings, which docs/schedules.md lists',
 ];
 
 /** The text of a schedule file, which `readSchedule` reads back as the same schedule. */

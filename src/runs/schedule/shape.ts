@@ -8,7 +8,7 @@ import { didYouMean } from '../../host/suggest.js';
 import { SCHEDULE_VERSION } from './types.js';
 
 const MAX_STEPS = 10_000;
-const HINT = 'Correct the schedule. docs/runs.md describes every key.';
+const HINT = 'Correct the schedule. docs/schedules.md describes every key.';
 
 const time = z.union([z.string(), z.number()]);
 const stepSchema = z.strictObject({ at: time, for: time.optional(), fault: faultRequestSchema });

@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { parseFaultRequest, planFault } from '../../../src/faults/plan.js';
 import { generateSchedule } from '../../../src/runs/schedule/generate.js';
 import { parseKinds, RECIPES } from '../../../src/runs/schedule/kinds.js';
-import { page } from '../docs-page.js';
+import { page } from './docs-page.js';
 
 const KINDS = Object.keys(RECIPES);
 const seeds = fc.nat(2 ** 32 - 1);

@@ -7,9 +7,9 @@ import { generateSchedule } from '../../../src/runs/schedule/generate.js';
 import { RECIPES } from '../../../src/runs/schedule/kinds.js';
 import { readSchedule } from '../../../src/runs/schedule/read.js';
 import { scratchFolder } from '../../support/scratch.js';
-import { example } from '../docs-page.js';
+import { examples } from './docs-page.js';
 
-const clean = example('yaml');
+const clean = examples[0];
 
 function read(content, given = {}) {
   const path = join(scratchFolder(), 's.yaml');
