@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { ignored } from '../host/debug.js';
+import { messageOf } from '../host/errors.js';
 import type { SshConnection } from '../ssh/connection.js';
 import { publicKey } from '../ssh/keys.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -14,16 +15,20 @@ export class Sessions {
     private readonly port: () => number,
   ) {}
 
-  to(id: number): Promise<SshConnection> {
-    const known = this.open.get(id);
-    if (known !== undefined) return known;
-    const session = this.connect(id);
-    const forget = (): void => {
-      if (this.open.get(id) === session) this.drop(id);
-    };
-    session.then((connection) => connection.closed).then(forget, forget);
-    this.open.set(id, session);
-    return session;
+  /**
+   * A failure may date from before this call, when the replica was still booting: that of an attempt
+   * under way, or of the control guest's ARP requests for an earlier one. Those get a second try.
+   */
+  async to(id: number): Promise<SshConnection> {
+    const joined = this.open.has(id);
+    try {
+      return await this.shared(id);
+    } catch (error) {
+      const stale = messageOf(error).includes('No route to host');
+      if (!stale && !(joined && messageOf(error).includes('Connection refused'))) throw error;
+      ignored(`connecting to ${guestName(id)}`)(error);
+      return this.shared(id);
+    }
   }
 
   /** For a guest that has forgotten its end. The replicas' connections go with the control guest's. */
@@ -45,5 +50,17 @@ export class Sessions {
         ? this.port()
         : await (await this.to(CONTROL)).forward(address(id, 'management'), 22);
     return SshConnection.open({ name: guestName(id), via, privateKey, hostKey });
+  }
+
+  private shared(id: number): Promise<SshConnection> {
+    const known = this.open.get(id);
+    if (known !== undefined) return known;
+    const session = this.connect(id);
+    const forget = (): void => {
+      if (this.open.get(id) === session) this.drop(id);
+    };
+    session.then((connection) => connection.closed.then(forget, forget), forget);
+    this.open.set(id, session);
+    return session;
   }
 }
