@@ -3,6 +3,7 @@ import type { Arch } from '../host/arch.js';
 import { ignored } from '../host/debug.js';
 import { commandLine } from '../host/shell.js';
 import { LOOPBACK } from '../host/sockets.js';
+import type { ServiceClient } from '../profiles/service.js';
 import { readLayout } from '../workspace/layout.js';
 import type { Workspace } from '../workspace/paths.js';
 import { GUEST_USER } from '../workspace/topology.js';
@@ -20,6 +21,8 @@ export interface TestbedInfo {
   /** From the profile: which client `run` uses, and the port on each replica's cluster address. */
   protocol?: string;
   clientPort?: number;
+  /** From the profile: the module or program through which `run` calls the service. */
+  client?: ServiceClient;
   /** The parameters that have been given a value, if any. */
   set?: Manifest['settings']['set'];
   replicas: number;
@@ -64,7 +67,7 @@ type Own = Omit<TestbedInfo, 'workspace' | 'layout' | 'controlSsh'>;
 
 async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<Own> {
   const { arch, replicas, set } = manifest.settings;
-  const { name: profile, protocol, clientPort } = manifest.service;
+  const { name: profile, protocol, clientPort, client } = manifest.service;
   const sshPort = await portInUse(workspace, manifest);
   return {
     arch,
@@ -72,6 +75,7 @@ async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<O
     profile,
     protocol,
     clientPort,
+    client,
     set,
     replicas,
     sshPort,

@@ -110,7 +110,7 @@ async function readBody(
   return { text, placeOf: (start) => ({ ...place, file: path, line: lineAt(text, start) }) };
 }
 
-function hostPath(source: Source, path: string): string {
+export function hostPath(source: Source, path: string): string {
   return path.startsWith('~/')
     ? resolve(homedir(), path.slice(2))
     : resolve(dirname(source.file), path);

@@ -1,6 +1,7 @@
 import { TestbedError } from '../host/errors.js';
 import { parseMebibytes } from '../host/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
+import { readClient } from './client.js';
 import { checkVerbPair } from './commands.js';
 import { readDiagnostics } from './diagnostics.js';
 import { planFiles, renderFiles } from './files.js';
@@ -43,6 +44,7 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
     protocol,
     clientPort,
     diagnostics: readDiagnostics(source, cluster),
+    client: readClient(source, controlScope(cluster)),
     control: { files: renderFiles(source, plans, controlScope(cluster)) },
     replicas: replicaIds(replicas).map((id) =>
       renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),

@@ -65,6 +65,19 @@ export const fileSchema = z.strictObject(
   'a mapping with `to` and one of `from`, `template` and `content`',
 );
 
+const clientPath = text('the path of a client on the host');
+
+export const clientSchema = z.strictObject({
+  path: clientPath.describe("A JavaScript module or a program, relative to the profile's folder."),
+  on: z
+    .enum(['control', 'replica'], 'control or replica')
+    .default('control')
+    .describe('Where a program runs: on the control guest, or on the replica that it calls.'),
+  args: listOf(z.union([z.string(), z.number()], 'text or a number'), 'arguments')
+    .default([])
+    .describe("A program's arguments. They may use variables."),
+});
+
 export const profileSchema = z
   .strictObject(
     {
@@ -94,6 +107,10 @@ export const profileSchema = z
       protocol: word
         .optional()
         .describe('Which client `run` uses: etcd, dqlite, allocdb, or a name of your own.'),
+      client: z
+        .union([clientPath, clientSchema], 'a path, or a mapping with `path`')
+        .optional()
+        .describe('The module or program through which `run` calls the service.'),
       clientPort: between(1, 65535, 'a port')
         .optional()
         .describe('Where clients reach a replica, on its cluster address.'),

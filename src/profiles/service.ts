@@ -39,6 +39,14 @@ export interface Diagnostics {
   positionCommands: string[];
 }
 
+/** The module or program through which `run` calls the service. */
+export interface ServiceClient {
+  /** Absolute, on the host. Nothing has checked that it exists. */
+  path: string;
+  on: 'control' | 'replica';
+  args: string[];
+}
+
 /** A profile with every variable filled in, for one size of cluster. */
 export interface Service {
   name: string;
@@ -51,6 +59,8 @@ export interface Service {
   clientPort: number | undefined;
   /** Absent if the profile has neither. No guest holds these, so a snapshot outlives their change. */
   diagnostics?: Diagnostics;
+  /** No guest holds this either. */
+  client?: ServiceClient;
   control: { files: ServiceFile[] };
   replicas: ReplicaService[];
 }

@@ -3,6 +3,7 @@ import { TestbedError } from '../host/errors.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
 import {
+  clientSchema,
   fileSchema,
   parameterSchema,
   PROFILE_VERSION,
@@ -73,6 +74,7 @@ function wordIssue(issue: z.core.$ZodIssue, parent: KeyPath): Mistake[] {
 
 function knownKeys([section]: KeyPath): string[] {
   if (section === 'parameters') return Object.keys(parameterSchema.shape);
+  if (section === 'client') return Object.keys(clientSchema.shape);
   if (section === 'files') return Object.keys(fileSchema.shape);
   return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);
 }

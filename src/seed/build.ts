@@ -21,8 +21,9 @@ export async function serviceDigest(service: Service): Promise<string> {
   const digests = new Map<unknown, string>();
   for (const path of hostFilesOf(service)) digests.set(path, await hashFile(path));
   return sha256(
-    JSON.stringify({ ...service, diagnostics: undefined }, (key, value: unknown) =>
-      key === 'hostPath' ? digests.get(value) : value,
+    JSON.stringify(
+      { ...service, diagnostics: undefined, client: undefined },
+      (key, value: unknown) => (key === 'hostPath' ? digests.get(value) : value),
     ),
   );
 }
