@@ -11,24 +11,19 @@ import type { RunFolder } from './folder.js';
 const TIMELINE_VERSION = 1;
 const TIMEOUT_MS = 120_000;
 
-/** Saves the timeline since `startedAt`, and the logs. What cannot be had costs only a warning. */
+/**
+ * Saves the timeline since `startedAt`, and the logs. Only the `bundle` needs the guests: the rest is
+ * on the host already. What cannot be had costs only a warning.
+ */
 export async function saveEvidence(
   bed: Bed,
   folder: RunFolder,
-  { replicas, startedAt }: { replicas: number; startedAt: string },
+  { replicas, startedAt, bundle = true }: { replicas: number; startedAt: string; bundle?: boolean },
   context: Context,
 ): Promise<void> {
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
-  setMaxListeners(0, signal);
-  const save = (path: string, write: (path: string) => Promise<unknown>): Promise<unknown> =>
-    mkdir(folder.logs, { recursive: true })
-      .then(() => write(path))
-      .catch((error: unknown) => {
-        const cause = signal.aborted ? 'The guest did not answer in time.' : messageOf(error);
-        warn(context, `Could not save ${basename(path)}. ${cause}`);
-      });
+  const save = saver(folder, context);
   const saveLog = (guest: number, console: boolean): Promise<unknown> =>
-    save(folder.log(guest, console), (path) =>
+    save(folder.log(guest, console), (path, signal) =>
       streamAtomically(path, (stdout) =>
         bed.guest(guestName(guest)).logs({ console, stdout, signal }),
       ),
@@ -40,8 +35,31 @@ export async function saveEvidence(
   };
   await Promise.all([
     save(folder.timeline, saveTimeline),
-    save(folder.logBundle, (path) => bed.control.collectLogs(path, { signal })),
+    bundle && saveLogBundle(bed, folder, context),
     ...guestIds(replicas).map((guest) => saveLog(guest, true)),
     ...replicaIds(replicas).map((guest) => saveLog(guest, false)),
   ]);
+}
+
+/** What the control script's `collect-logs` gathers from the replicas, as they are now. */
+export function saveLogBundle(bed: Bed, folder: RunFolder, context: Context): Promise<unknown> {
+  const save = saver(folder, context);
+  return save(folder.logBundle, (path, signal) => bed.control.collectLogs(path, { signal }));
+}
+
+type Write = (path: string, signal: AbortSignal) => Promise<unknown>;
+
+function saver(
+  folder: RunFolder,
+  context: Context,
+): (path: string, write: Write) => Promise<unknown> {
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  setMaxListeners(0, signal);
+  return (path, write) =>
+    mkdir(folder.logs, { recursive: true })
+      .then(() => write(path, signal))
+      .catch((error: unknown) => {
+        const cause = signal.aborted ? 'The guest did not answer in time.' : messageOf(error);
+        warn(context, `Could not save ${basename(path)}. ${cause}`);
+      });
 }
