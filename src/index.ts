@@ -1,3 +1,5 @@
+import { lazily } from './host/lazily.js';
+
 export type { FaultKind, FaultRequest, Target } from './faults/request.js';
 export type { TimelineEvent } from './faults/timeline.js';
 export type { Fault, Shape } from './faults/types.js';
@@ -5,13 +7,12 @@ export type { Arch } from './host/arch.js';
 export { TestbedError, type ErrorCode } from './host/errors.js';
 export type { ProgressEvent } from './host/progress.js';
 export type { Duration } from './host/quantities.js';
-export { listImages, pruneImages, type CachedImage } from './images/cache.js';
+export type { CachedImage } from './images/cache.js';
 export type { LinkTraffic } from './network/traffic.js';
 export type { ParameterValue } from './profiles/parameters.js';
-export { writeStarterProfile } from './profiles/starter.js';
 export type { Capture, CaptureOptions } from './access/capture.js';
 export type { DeploySettings } from './lifecycle/deploy.js';
-export { doctor, type Diagnosis, type DoctorOptions, type Finding } from './doctor/doctor.js';
+export type { Diagnosis, DoctorOptions, Finding } from './doctor/doctor.js';
 export { CommandError, type Command, type ExecOptions, type ExecResult } from './access/exec.js';
 export type { FaultOptions, Faults, LinkOptions, Share } from './testbed/fault-api.js';
 export type { Abortable, ControlGuest, Guest } from './testbed/guest.js';
@@ -33,7 +34,15 @@ export type { Consistency, ModelOptions } from './checkers/options.js';
 export type * from './checkers/types.js';
 export { readHistory } from './history/read.js';
 export type { Json, Operation } from './history/types.js';
-export { runWorkload } from './runs/run.js';
 export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './runs/run.js';
 export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';
+
+// These load when first called: their code and dependencies take longer to import than all the rest.
+export const doctor = lazily(async () => (await import('./doctor/doctor.js')).doctor);
+export const listImages = lazily(async () => (await import('./images/cache.js')).listImages);
+export const pruneImages = lazily(async () => (await import('./images/cache.js')).pruneImages);
+export const runWorkload = lazily(async () => (await import('./runs/run.js')).runWorkload);
+export const writeStarterProfile = lazily(
+  async () => (await import('./profiles/starter.js')).writeStarterProfile,
+);
