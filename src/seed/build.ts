@@ -36,8 +36,8 @@ export async function buildSeeds(
 ): Promise<void> {
   const { workspace, service } = request;
   const build = async (id: number): Promise<void> => {
-    const files = { ...(await noCloudFiles(request, id)), ...(await payloadFiles(request, id)) };
-    const wanted = sha256(digest + JSON.stringify(files));
+    const files = await seedFiles(request, id);
+    const wanted = seedDigestOf(files, digest);
     const folder = workspace.seedFolder(id);
     const current = await unlessMissing(readFile(workspace.seedDigest(id), 'utf8'));
     const whole = (await exists(workspace.seedIso(id))) && (await exists(join(folder, 'payload')));
@@ -50,6 +50,16 @@ export async function buildSeeds(
     await writeAtomically(workspace.seedDigest(id), wanted);
   };
   await allEnded(guestIds(service.replicas.length).map(build));
+}
+
+/** All of a guest's seed but its stamp. */
+export async function seedFiles(request: SeedRequest, id: number): Promise<SeedFiles> {
+  return { ...(await noCloudFiles(request, id)), ...(await payloadFiles(request, id)) };
+}
+
+/** What is stored beside a seed. `service` is the digest of the service. */
+export function seedDigestOf(files: SeedFiles, service: string): string {
+  return sha256(service + JSON.stringify(files));
 }
 
 export async function writeSeedFolder(folder: string, files: SeedFiles): Promise<void> {

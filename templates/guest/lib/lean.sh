@@ -11,9 +11,14 @@ lean_set_up() {
     ip route add default via 10.0.2.2
     echo 'nameserver 10.0.2.3' >/etc/resolv.conf
   fi
+  lean_start_ssh command
+}
+
+# usage: lean_start_ssh WRAPPER...
+lean_start_ssh() {
   dropbearconvert openssh dropbear /etc/ssh/ssh_host_ed25519_key "$RUN/host-key" 2>/dev/null
   raise_limits
-  dropbear -s -w -r "$RUN/host-key" -W 1048576
+  "$@" dropbear -s -w -r "$RUN/host-key" -W 1048576
 }
 
 lean_interface() {
