@@ -1,7 +1,9 @@
 import { printable } from '../checkers/describe.js';
 import { groupBy } from '../checkers/values.js';
 import type { Operation } from '../history/types.js';
-import type { OperationEffect } from '../workloads/types.js';
+import { usualEffect } from '../workloads/effect.js';
+import type { OperationEffect, Workload } from '../workloads/types.js';
+import { fromWorkload } from '../workloads/workload-error.js';
 import { formatMoment, formatTime } from './report/scales.js';
 import type { FaultWindow, LeaderSample } from './report/types.js';
 
@@ -83,6 +85,17 @@ export function describeCoverage(coverage: Coverage): Record<string, string | nu
     final_reads: coverage.finalReads,
     ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),
   };
+}
+
+export function effectsIn({
+  name,
+  check,
+  effectOf = (each) => usualEffect(each, check),
+}: Workload): EffectOf {
+  return (operation) =>
+    operation.outcome === 'ok'
+      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
+      : { changed: false, read: false };
 }
 
 export function hadEffect({ changed, read }: OperationEffect): boolean {

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { HistoryWriter } from '../history/writer.js';
 import { messageOf } from '../host/errors.js';
 import { step, type Context } from '../host/progress.js';
@@ -8,10 +9,12 @@ import type { Bed } from './bed.js';
 import { bypassReasons } from './bypass.js';
 import type { LoadContext } from './caller.js';
 import { pause, startClock } from './clock.js';
-import type { RunCourse } from './coverage.js';
+import { effectsIn, type RunCourse } from './coverage.js';
+import { announcingWrites, RunEvents } from './events.js';
 import { isDamage, LogExcuses } from './findings/excuses.js';
 import type { LogSpan } from './findings/logs.js';
 import { Load } from './load.js';
+import { followLogs } from './log-events.js';
 import { Operating } from './operating.js';
 import type { Plan } from './plan.js';
 import { recorder } from './recorder.js';
@@ -40,15 +43,30 @@ export async function executeRun(
   context: Context,
 ): Promise<RunOutcome> {
   const { workload, clients, schedule, kindsLeftOut } = plan;
-  const logs = new LogExcuses(bed, replicaIds(plan.info.replicas), plan.logPatterns);
+  const { replicas } = plan.info;
+  const logs = new LogExcuses(bed, replicaIds(replicas), plan.logPatterns);
   await logs.beforeRun();
+  const [events, stop, tail] = [new RunEvents(), new AbortController(), new AbortController()];
+  setMaxListeners(0, stop.signal);
+  if (schedule.steps.some(({ when, until }) => when?.event === 'log' || until?.event === 'log'))
+    await followLogs(bed, replicaIds(replicas), events, stop.signal);
   const [startedAt, clock] = [new Date().toISOString(), startClock()];
   const keys = new Set<string>();
-  const record = recorder(history, keys, workload.name);
+  const write = recorder(history, keys, workload.name);
+  const record = announcingWrites(write, effectsIn(workload), events);
   const shared: LoadContext = { bed, plan, clock, keys, record };
-  const watch = new ClusterWatch(bed, clock);
+  const watch = new ClusterWatch(bed, clock, events);
   const operating = new Operating(plan.operator, { bed, clock, context });
-  const player = new SchedulePlayer({ bed, clock, watch, context, operating, logs });
+  const player = new SchedulePlayer({
+    bed,
+    replicas,
+    clock,
+    watch,
+    events,
+    context,
+    operating,
+    logs,
+  });
   const reasons: string[] = [];
   let recovery: Recovery = { reasons: [], findings: [], finalReads: 0 };
   let durationMs = 0;
@@ -56,15 +74,15 @@ export async function executeRun(
   let error: unknown;
   try {
     const started = (load = new Load(shared));
-    const stop = new AbortController();
-    const endings = [stop.signal, context.signal, plan.endLoad];
+    const endings = [stop.signal, tail.signal, context.signal, plan.endLoad];
     const ended = AbortSignal.any(endings.filter((signal) => signal !== undefined));
     const timer = pause(schedule.durationMs, ended).then(() => {
       durationMs = ended.aborted ? clock() : schedule.durationMs;
       stop.abort();
     });
-    const playing = player.play(schedule, stop.signal);
-    const name = `Running ${workload.name} with ${clients} clients for ${formatDuration(schedule.durationMs)}`;
+    const playing = player.play(schedule, stop.signal, () => tail.abort());
+    const atMost = schedule.tailMs === undefined ? '' : 'at most ';
+    const name = `Running ${workload.name} with ${clients} clients for ${atMost}${formatDuration(schedule.durationMs)}`;
     try {
       await step(context, name, () => allEnded([started.drive(stop), timer]));
     } finally {
@@ -80,15 +98,20 @@ export async function executeRun(
     error = cause;
     reasons.unshift(`The run broke off: ${messageOf(cause)}`);
   }
+  stop.abort();
   load?.close();
   const interrupted = context.signal?.aborted ?? false;
   const leaders = await watch.stop(!interrupted && error === undefined);
-  const due = schedule.steps.filter(({ atMs }, index) => index === 0 || atMs < durationMs);
+  const faults = player.windows;
+  const tried = new Set(faults.map((window) => window.step));
+  const due = schedule.steps.filter(
+    ({ atMs }, index) => index === 0 || atMs < durationMs || tried.has(index),
+  );
   return {
     ...recovery,
     ...{ startedAt, durationMs, interrupted, leaders, kindsLeftOut, error },
     logsExcused: logs.spans,
-    faults: player.windows,
+    faults,
     kindsDue: [...new Set(due.map(({ fault }) => fault.kind))],
     services: watch.services,
     reasons: [...reasons, ...recovery.reasons],

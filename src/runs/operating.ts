@@ -11,6 +11,8 @@ export class Operating {
   /** Why the run cannot be `valid`. */
   readonly reasons: string[] = [];
   #inForce = 0;
+  /** Whether a fault has been healed since the operator last heard of that. */
+  #untold = false;
   #queue = Promise.resolve();
 
   constructor(
@@ -18,14 +20,24 @@ export class Operating {
     private readonly setting: { bed: Pick<Bed, 'control'>; clock: Clock; context: Context },
   ) {}
 
+  /** A fault that came in the middle of a failover could leave two leaders, so it waits for that. */
+  async beforeFault(): Promise<void> {
+    for (let seen; seen !== this.#queue;) await (seen = this.#queue);
+    this.#inForce++;
+  }
+
   /** With several faults in force, some replica may be out of the operator's reach. */
   applied({ kind, leader }: FaultWindow): Promise<void> {
-    if (++this.#inForce > 1 || leader === undefined) return this.#queue;
+    if (this.#inForce > 1 || leader === undefined) return this.#queue;
     return this.#call(() => this.operator?.leaderLost(this.setting.bed.control, kind));
   }
 
-  healed(): Promise<void> {
-    if (--this.#inForce > 0 || this.setting.context.signal?.aborted) return this.#queue;
+  /** Ends what `beforeFault` began, even for a fault that was never in force. */
+  healed(wasInForce = true): Promise<void> {
+    this.#untold ||= wasInForce;
+    if (--this.#inForce > 0 || !this.#untold || this.setting.context.signal?.aborted)
+      return this.#queue;
+    this.#untold = false;
     return this.#call(() => this.operator?.healed(this.setting.bed.control));
   }
 

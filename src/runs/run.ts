@@ -19,10 +19,8 @@ import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
 import { formatSchedule } from './schedule/format.js';
-import { usualEffect } from '../workloads/effect.js';
-import type { Workload } from '../workloads/types.js';
-import { fromWorkload, workloadError } from '../workloads/workload-error.js';
-import { coverageOf, type Coverage, type EffectOf } from './coverage.js';
+import { workloadError } from '../workloads/workload-error.js';
+import { coverageOf, effectsIn, type Coverage } from './coverage.js';
 import { withFaults } from './explain.js';
 import { collectFindings } from './findings/collect.js';
 import type { RunFinding } from './findings/types.js';
@@ -136,17 +134,6 @@ async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Pro
     folder: folder.root,
     report: folder.report,
   };
-}
-
-function effectsIn({
-  name,
-  check,
-  effectOf = (each) => usualEffect(each, check),
-}: Workload): EffectOf {
-  return (operation) =>
-    operation.outcome === 'ok'
-      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
-      : { changed: false, read: false };
 }
 
 async function tryCheck(

@@ -1,16 +1,22 @@
+import type { GuestCondition } from '../guests/probe.js';
 import { ignored } from '../host/debug.js';
 import type { Bed } from './bed.js';
 import { pause, type Clock } from './clock.js';
+import type { RunEvents } from './events.js';
 import type { LeaderSample } from './report/types.js';
 
 /** Each sample runs a command in every replica, which takes CPU from the service. */
 const INTERVAL_MS = 2000;
+/** While a step waits for a change of leader. */
+const EAGER_INTERVAL_MS = 400;
 
 /** Under these a service is meant to be down, or may rightly give up. */
 export const STOPPING_KINDS: readonly string[] = ['crash', 'power-off', 'disk-error', 'disk-full'];
 
 export interface ServiceSample {
   timeMs: number;
+  /** When the last answer had come. A guest that is booting can hold a sample up for seconds. */
+  untilMs?: number;
   /** Replicas whose service has a process. */
   running: number[];
   /** Replicas that are up, whose service has none, and on which no listed fault explains that. */
@@ -24,6 +30,12 @@ type Watched = Pick<Bed, 'conditions' | 'fault'>;
 /** Follows who leads and whose service runs, from when it is made until `stop`. */
 export class ClusterWatch {
   readonly services: ServiceSample[] = [];
+  /** The replica that was last seen to take the lead, even if it is down now or has a rival. */
+  lastLeader: number | undefined;
+  /** Resolves once the first sample has been tried. */
+  readonly sampled: Promise<void>;
+  /** Those that claimed to lead when they last answered. */
+  readonly #claimants = new Set<number>();
   /** Only the changes. */
   readonly #leaders: LeaderSample[] = [];
   readonly #stop = new AbortController();
@@ -32,8 +44,10 @@ export class ClusterWatch {
   constructor(
     private readonly bed: Watched,
     private readonly clock: Clock,
+    private readonly events: RunEvents,
   ) {
-    this.#watching = this.#watch();
+    this.sampled = this.#sample(this.#stop.signal);
+    this.#watching = this.sampled.then(() => this.#watch());
   }
 
   /** Whether no replica has ever claimed to lead, as with a profile that has no `role` command. */
@@ -57,14 +71,34 @@ export class ClusterWatch {
 
   async #watch(): Promise<void> {
     const { signal } = this.#stop;
-    while (!signal.aborted) {
-      await this.#sample(signal);
-      await pause(INTERVAL_MS, signal);
+    for (let waitedMs = EAGER_INTERVAL_MS; ; waitedMs += EAGER_INTERVAL_MS) {
+      await pause(EAGER_INTERVAL_MS, signal);
+      if (signal.aborted) return;
+      const due = waitedMs >= INTERVAL_MS;
+      if (due || this.events.isAwaited('leader-change')) await this.#sample(signal, due);
+      if (due) waitedMs = 0;
     }
   }
 
+  /** A deposed leader that wakes up and still claims the lead has not taken it. */
+  #followLeader(replicas: readonly GuestCondition[]): void {
+    const claiming = replicas.filter(({ leader }) => leader).map(({ id }) => id);
+    const newcomer = claiming.find((id) => !this.#claimants.has(id));
+    const before = this.lastLeader;
+    const isOnlyAnswer = (id: number): boolean =>
+      claiming.length === 1 && id !== before && !this.#claimants.has(before ?? 0);
+    for (const { id, phase, service, leader } of replicas) {
+      if (leader) this.#claimants.add(id);
+      else if (phase === 'ready' && service !== 'paused' && service !== 'stopped')
+        this.#claimants.delete(id);
+    }
+    const replica = (this.lastLeader = newcomer ?? claiming.find(isOnlyAnswer) ?? before);
+    if (before !== undefined && replica !== before)
+      this.events.emit({ event: 'leader-change', replica });
+  }
+
   /** A sample that fails leaves a gap in a chart, which is no reason to end a run. */
-  async #sample(signal: AbortSignal | undefined): Promise<void> {
+  async #sample(signal: AbortSignal | undefined, withServices = true): Promise<void> {
     const timeMs = this.clock();
     try {
       const replicas = (await this.bed.conditions({ signal })).filter(({ id }) => id > 0);
@@ -73,6 +107,8 @@ export class ClusterWatch {
       if (last === undefined || String(leaders) !== String(last.leaders)) {
         this.#leaders.push({ timeMs, leaders });
       }
+      this.#followLeader(replicas);
+      if (!withServices) return;
       const up = replicas.filter(({ phase }) => phase === 'ready' || phase === 'failed');
       const down = up.filter(({ phase, service }) => phase === 'failed' || service === 'stopped');
       const faults = down.length === 0 ? [] : await this.bed.fault.list({ signal });
@@ -81,6 +117,7 @@ export class ClusterWatch {
       );
       this.services.push({
         timeMs,
+        untilMs: this.clock(),
         running: up.filter((each) => !down.includes(each)).map(({ id }) => id),
         stopped: down.map(({ id }) => id).filter((id) => !excused.includes(id)),
         final: signal === undefined,

@@ -39,7 +39,9 @@ it('an operator acts only under one fault, and its failure keeps a run from bein
     healed: () => Promise.reject(new Error(`No room after ${calls}.`)),
   };
   const operating = new Operating(operator, { bed: {}, clock: () => 0, context: {} });
+  await operating.beforeFault();
   await operating.applied({ kind: 'crash', leader: 1 });
+  await operating.beforeFault();
   await operating.applied({ kind: 'isolate', leader: 2 });
   await operating.healed();
   expect(operating.reasons).toEqual([]);

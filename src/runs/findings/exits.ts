@@ -20,7 +20,10 @@ export function findExits(
       sample !== undefined &&
       sample.stopped.includes(replica) &&
       sample.timeMs < (damage?.triedMs ?? Infinity) &&
-      !own.some(({ startMs, endMs }) => startMs <= sample.timeMs && sample.timeMs <= endMs);
+      !own.some(
+        ({ startMs, endMs }) =>
+          startMs <= (sample.untilMs ?? sample.timeMs) && sample.timeMs <= endMs,
+      );
     // One sample alone may have raced with a restart.
     const down = samples.find(
       (sample, index) => isDown(sample) && (sample.final || isDown(samples[index + 1])),

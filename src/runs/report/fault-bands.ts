@@ -20,13 +20,14 @@ export function faultBands(faults: readonly FaultWindow[], time: TimeScale): Fau
       rowEnds[row] = fault.endMs;
       return { ...fault, row, x: time.x(fault.startMs) };
     });
-  const bands = placed.map(({ label, startMs, endMs, error, row, x }, index) => {
+  const bands = placed.map(({ label, event, startMs, endMs, error, row, x }, index) => {
     const next = placed.find((other, later) => later > index && other.row === row);
     const room = (next?.x ?? FRAME.width) - x - 4;
     const number = String(index + 1);
     return {
       number,
       label,
+      event: event ?? '',
       error: error ?? '',
       from: formatMoment(startMs),
       length: formatTime(endMs - startMs),

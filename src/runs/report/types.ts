@@ -37,6 +37,10 @@ export interface RunViolation extends Violation {
 }
 
 export interface FaultWindow {
+  /** The position of its step in the schedule, from 0. */
+  step?: number;
+  /** The event that it waited for, if that came. */
+  event?: string;
   label: string;
   kind: string;
   /** Guest ids. None if the fault failed. */

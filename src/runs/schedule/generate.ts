@@ -13,7 +13,7 @@ const QUIET_SECONDS = [6, 9] as const;
  */
 export function generateSchedule(
   kinds: readonly FaultKind[],
-  { seed, durationMs, replicas }: Frame,
+  { seed, durationMs, ...cluster }: Frame,
 ): Schedule {
   const random = seededRandom(seed);
   const margin = Math.min(MARGIN.ms, Math.floor(MARGIN.share * durationMs));
@@ -26,7 +26,7 @@ export function generateSchedule(
       // Only the first fault is cut shorter than its kind needs, so that every run has one.
       if (steps.length > 0 && room < 1000 * seconds[0]) return { seed, durationMs, steps };
       const forMs = Math.min(room, 1000 * between(...seconds, random));
-      steps.push({ atMs, forMs, fault: draw({ random, replicas, first: round === kinds }) });
+      steps.push({ atMs, forMs, fault: draw({ ...cluster, random, first: round === kinds }) });
       atMs += forMs + 1000 * (healing + between(...QUIET_SECONDS, random));
     }
   }

@@ -1,156 +1,137 @@
-import { targetsOf } from '../../faults/plan.js';
-import type { FaultRequest, Target } from '../../faults/request.js';
-import { needsLeader } from '../../faults/targets.js';
-import type { Fault } from '../../faults/types.js';
-import { messageOf, TestbedError } from '../../host/errors.js';
-import { note, warn, type Context } from '../../host/progress.js';
+import { warn } from '../../host/progress.js';
 import { drawSeed, seededRandom } from '../../host/random.js';
-import type { Bed } from '../bed.js';
-import { pause, type Clock } from '../clock.js';
-import type { LogExcuses } from '../findings/excuses.js';
-import type { Operating } from '../operating.js';
+import { pause } from '../clock.js';
+import type { RunEvent } from '../events.js';
 import type { FaultWindow } from '../report/types.js';
-import { isLasting, type Schedule, type ScheduleStep } from './types.js';
+import { Injector, type Finish, type Order, type Setting } from './injector.js';
+import { dueOf, isOpenEnded, type Schedule, type ScheduleStep, type Trigger } from './types.js';
 
-interface Setting {
-  bed: Pick<Bed, 'fault'>;
-  clock: Clock;
-  watch: { leaderless: boolean; leader?: number };
-  context: Context;
-  operating?: Pick<Operating, 'applied' | 'healed'>;
-  logs?: Pick<LogExcuses, 'beforeFault' | 'applied' | 'healed'>;
-}
-
-/** A fault in force: when the schedule has it end, and when it really was healed. */
+/** A step that has begun: when the schedule has it end at the latest, and when it really ended. */
 interface Running {
   dueMs: number;
-  healed: Promise<number>;
+  ended: Promise<number>;
+  /** An event may end it before it is due. */
+  elastic: boolean;
 }
 
 /** After a slow heal, the cluster still gets its planned quiet, up to this much. */
 const QUIET_MS = 5000;
-const ELECTION = { waitMs: 10_000, retryMs: 500 };
-/** Each fault is set to heal itself this long after its time, in case this process is killed. */
-const FALLBACK_MS = 60_000;
 
-/** Applies the steps of a schedule and heals them. A fault that fails is recorded, never thrown. */
+/** Keeps the time of a schedule: it says when each step's fault is applied and healed. */
 export class SchedulePlayer {
-  readonly windows: FaultWindow[] = [];
+  readonly #injector: Injector;
 
-  constructor(private readonly setting: Setting) {}
+  constructor(private readonly setting: Setting) {
+    this.#injector = new Injector(setting);
+  }
 
-  /** Steps overlap only where the schedule has them overlap. `stop` heals those in force. */
-  async play({ seed, durationMs, steps }: Schedule, stop: AbortSignal): Promise<void> {
-    const { clock, context } = this.setting;
+  /** In the order in which they were asked for. */
+  get windows(): FaultWindow[] {
+    return this.#injector.windows.toSorted((a, b) => a.triedMs - b.triedMs);
+  }
+
+  /**
+   * Steps overlap only where the schedule has them overlap. `stop` heals those in force, and
+   * `endLoad` is called when a schedule's `tail` is over.
+   */
+  async play(schedule: Schedule, stop: AbortSignal, endLoad?: () => void): Promise<void> {
+    const { clock, context, events } = this.setting;
+    const { seed, durationMs, steps, tailMs } = schedule;
     const seeds = seededRandom(~seed);
+    /** A step is over once it is healed, or once it is applied if it lasts until the load ends. */
+    const [over, healed]: [Promise<unknown>[], Promise<unknown>[]] = [[], []];
     let running: Running[] = [];
+    let driftMs = 0;
     for (const [index, step] of steps.entries()) {
-      const { atMs, forMs = durationMs - atMs } = step;
-      let startMs = atMs;
-      for (const { dueMs, healed } of running.filter(({ dueMs }) => dueMs <= atMs)) {
-        startMs = Math.max(startMs, (await healed) + Math.min(atMs - dueMs, QUIET_MS));
-      }
+      const { atMs, when, until } = step;
+      const earlier = running.filter(({ dueMs }) => dueMs <= atMs);
       running = running.filter(({ dueMs }) => dueMs > atMs);
+      // A step keeps its distance from one that it overlaps, and time that was saved stays saved.
+      const plannedMs = atMs + (running.length > 0 ? driftMs : Math.min(0, driftMs));
+      const startMs = await startAfter(earlier, atMs, plannedMs);
+      driftMs = startMs - atMs;
       await pause(startMs - clock(), stop);
       if (stop.aborted) {
         const late = `Slow faults left no time for the last ${steps.length - index} of ${steps.length} steps.`;
         if (clock() > atMs && !context.signal?.aborted) warn(context, late);
         break;
       }
+      const { forMs = durationMs - Math.min(atMs, startMs) } = step;
       const request = { seed: drawSeed(seeds), ...step.fault };
-      const begun = await this.#begin({ atMs, forMs, fault: request }, stop);
-      if (begun) running.push({ dueMs: atMs + forMs, healed: this.#end(...begun, forMs, stop) });
-    }
-    await Promise.all(running.map(({ healed }) => healed));
-  }
-
-  /** Returns the fault and its window, if there is something to heal. */
-  async #begin(
-    { fault: request, forMs }: Required<ScheduleStep>,
-    stop: AbortSignal,
-  ): Promise<[Fault, FaultWindow] | undefined> {
-    const { clock, context, watch, logs } = this.setting;
-    const { kind } = request;
-    await logs?.beforeFault(kind);
-    const [triedMs, leaderBefore] = [clock(), watch.leader];
-    try {
-      const lasting = isLasting(request);
-      const fault = await this.#inject(
-        lasting ? { ...request, for: forMs + FALLBACK_MS } : request,
-        stop,
-      );
-      const window: FaultWindow = {
-        ...{ label: fault.description, kind, targets: fault.targets, applied: !stop.aborted },
-        ...{ triedMs, startMs: clock(), endMs: clock() },
-        leader: leaderHit(request, fault, leaderBefore ?? watch.leader),
-      };
-      this.windows.push(window);
-      logs?.applied(window);
-      note(context, `${this.#now()}: ${fault.description}`);
-      return lasting ? [fault, window] : undefined;
-    } catch (cause) {
-      const label = [request.kind, ...targetsOf(request)].join(' ').trim();
-      const error = messageOf(cause);
-      this.windows.push({
-        ...{ label, kind, targets: [], applied: false },
-        ...{ triedMs, startMs: triedMs, endMs: clock(), error },
-      });
-      warn(context, `${this.#now()}: ${label} failed. ${error}`);
-      return undefined;
-    }
-  }
-
-  /** `stop` never abandons a request, which could then take effect after the last heal. */
-  async #inject(request: FaultRequest, stop: AbortSignal): Promise<Fault> {
-    const { bed, clock, watch } = this.setting;
-    const deadline = clock() + ELECTION.waitMs;
-    for (;;) {
-      try {
-        return await bed.fault.inject(watch.leaderless ? withoutLeader(request) : request);
-      } catch (error) {
-        const mayPass = error instanceof TestbedError && error.code === 'fault';
-        if (!mayPass || !needsLeader(targetsOf(request)) || clock() >= deadline) throw error;
-        await pause(ELECTION.retryMs, stop);
-        if (stop.aborted) throw error;
+      const begun = this.#begin(step, { step: index, request, forMs }, stop);
+      const ended = begun.then((finish) => finish?.(this.#hold(forMs, until, stop))).then(clock);
+      healed.push(ended);
+      over.push(isOpenEnded(step) ? begun : ended);
+      // A step that waits for an event holds back no other.
+      if (when !== undefined || (await begun) !== undefined) {
+        const elastic = when !== undefined || until !== undefined;
+        running.push({ dueMs: dueOf(step), ended, elastic });
       }
     }
-  }
-
-  async #end(fault: Fault, window: FaultWindow, forMs: number, stop: AbortSignal): Promise<number> {
-    const { bed, clock, context, operating, logs } = this.setting;
-    await Promise.all([pause(forMs, stop), operating?.applied(window)]);
-    try {
-      await bed.fault.heal(fault);
-      note(context, `${this.#now()}: healed ${fault.description}`);
-    } catch (error) {
-      window.error = messageOf(error);
-      warn(context, `${this.#now()}: ${window.error}`);
+    if (tailMs !== undefined) {
+      await Promise.all(over);
+      if (!steps.some(isOpenEnded)) await events.next({ event: 'write' }, stop);
+      await pause(tailMs, stop);
+      endLoad?.();
     }
-    window.endMs = clock();
-    await logs?.healed(window);
-    await operating?.healed();
-    return clock();
+    await Promise.all(healed);
   }
 
-  #now(): string {
-    return `At ${(this.setting.clock() / 1000).toFixed(1)} s`;
+  async #begin(
+    { when }: ScheduleStep,
+    order: Order,
+    stop: AbortSignal,
+  ): Promise<Finish | undefined> {
+    if (when === undefined) return this.#injector.apply(order, stop);
+    const cause = await this.#waitFor(when, when.withinMs, stop);
+    if (!stop.aborted) return this.#injector.apply({ ...order, cause }, stop);
+    if (!this.setting.context.signal?.aborted)
+      this.#injector.fail(order, `The load ended while it waited for its event, ${when.event}.`);
+    return undefined;
+  }
+
+  async #hold(forMs: number, until: Trigger | undefined, stop: AbortSignal): Promise<void> {
+    if (until === undefined) return pause(forMs, stop);
+    await within(forMs, stop, (signal) => this.#waitFor(until, undefined, signal));
+  }
+
+  /** Returns after the event and its delay, or without the event after `withinMs`. */
+  async #waitFor(
+    trigger: Trigger,
+    withinMs: number | undefined,
+    stop: AbortSignal,
+  ): Promise<RunEvent | undefined> {
+    const next = (signal: AbortSignal): Promise<RunEvent | undefined> =>
+      this.setting.events.next(trigger, signal);
+    const event = await (withinMs === undefined ? next(stop) : within(withinMs, stop, next));
+    if (event && trigger.delayMs) await pause(trigger.delayMs, stop);
+    return event;
   }
 }
 
-/** The leader, if the fault takes it, and it alone, away from the other replicas. */
-function leaderHit(request: FaultRequest, { targets }: Fault, leader?: number): number | undefined {
-  const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
-  const hit =
-    request.kind === 'partition'
-      ? request.groups?.some(alone) && !request.groups.includes('control')
-      : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
-  return hit ? leader : undefined;
+/** When a step can begin, given those that were due to end before it. */
+async function startAfter(
+  earlier: readonly Running[],
+  atMs: number,
+  plannedMs: number,
+): Promise<number> {
+  const movable = earlier.some(({ elastic }) => elastic);
+  const gapMs = atMs - Math.max(...earlier.map(({ dueMs }) => dueMs));
+  let startMs = movable ? 0 : plannedMs;
+  for (const { dueMs, ended } of earlier) {
+    const quietMs = movable ? gapMs : Math.min(atMs - dueMs, QUIET_MS);
+    startMs = Math.max(startMs, (await ended) + quietMs);
+  }
+  return startMs;
 }
 
-/** In a service without a leader, any replica is as good a target as another. */
-function withoutLeader(request: FaultRequest): FaultRequest {
-  const replace = (target: Target): Target => (target === 'leader' ? 'random' : target);
-  return request.kind === 'partition'
-    ? { ...request, groups: request.groups?.map(replace) }
-    : { ...request, target: replace(request.target) };
+async function within<T>(
+  milliseconds: number,
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const over = new AbortController();
+  const signal = AbortSignal.any([stop, over.signal]);
+  void pause(milliseconds, signal).then(() => over.abort());
+  return work(signal).finally(() => over.abort());
 }

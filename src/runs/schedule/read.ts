@@ -9,6 +9,7 @@ import { parseYaml, type YamlDocument } from '../../profiles/document.js';
 import { mistake, type KeyPath } from '../../profiles/place.js';
 import { rethrowAt } from '../../profiles/source.js';
 import { replicaIds } from '../../workspace/topology.js';
+import { aim } from './aim.js';
 import { checkShape, type SavedStep } from './shape.js';
 import {
   isLasting,
@@ -16,6 +17,7 @@ import {
   type Frame,
   type Schedule,
   type ScheduleStep,
+  type Trigger,
 } from './types.js';
 
 const MAX_BYTES = 2 ** 20;
@@ -29,14 +31,14 @@ export async function readSchedule(
   const document = parseYaml(await readText(file, { what: 'schedule', maxBytes: MAX_BYTES }), file);
   const saved = checkShape(document);
   const ownMs = at(document, ['duration'], () => parseRunDuration(String(saved.duration ?? '1m')));
-  const { replicas, seed = saved.seed ?? freshSeed(), durationMs = ownMs } = given;
+  const { seed = saved.seed ?? freshSeed(), durationMs = ownMs } = given;
   const steps = (saved.steps ?? []).map((step, index) =>
-    readStep(step, document, ['steps', index], { replicas, seed, durationMs }),
+    readStep(step, document, ['steps', index], { ...given, seed, durationMs }),
   );
-  return { seed, durationMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
+  const tailMs = readTime(saved.tail, document, ['tail']);
+  return { seed, durationMs, tailMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
 }
 
-/** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */
 function readStep(
   step: SavedStep,
   document: YamlDocument,
@@ -46,9 +48,7 @@ function readStep(
   const { fault } = step;
   const refuse = (key: KeyPath, problem: string, hint: string): Error =>
     mistake(document.placeOf([...keys, ...key]), problem, hint);
-  const atMs = at(document, [...keys, 'at'], () =>
-    Math.round(parseDuration(step.at === 0 ? 0 : String(step.at), 'time')),
-  );
+  const atMs = readTime(step.at, document, [...keys, 'at']) ?? 0;
   if (atMs >= frame.durationMs) {
     const problem = `the load has ended by then: it lasts ${formatDuration(frame.durationMs)}.`;
     throw refuse(['at'], problem, 'Move or remove the step, or give a longer duration.');
@@ -56,8 +56,9 @@ function readStep(
   if (fault.for !== undefined) {
     throw refuse(['fault', 'for'], 'this key belongs to the step.', 'Put it beside `at`.');
   }
-  if (step.for !== undefined && !isLasting(fault)) {
-    throw refuse(['for'], `${fault.kind} cannot be undone.`, 'Leave out `for`.');
+  const ending = (['for', 'until'] as const).find((key) => step[key] !== undefined);
+  if (ending !== undefined && !isLasting(fault)) {
+    throw refuse([ending], `${fault.kind} cannot be undone.`, `Leave out \`${ending}\`.`);
   }
   const forMs =
     step.for === undefined
@@ -65,15 +66,57 @@ function readStep(
       : at(document, [...keys, 'for'], () => parseRunDuration(String(step.for)));
   const error = planningError(fault, frame);
   if (error) rethrowAt(document.placeOf([...keys, 'fault', ...keyBehind(error, fault)]), error);
-  return { atMs, forMs, fault };
+  const when = readTrigger(step.when, document, [...keys, 'when']);
+  const until = readTrigger(step.until, document, [...keys, 'until']);
+  return { atMs, when, forMs, until, fault };
+}
+
+function readTrigger(
+  saved: SavedStep['when'],
+  document: YamlDocument,
+  keys: KeyPath,
+): Trigger | undefined {
+  if (saved === undefined) return undefined;
+  const { event, pattern } = saved;
+  if ((event === 'log') !== (pattern !== undefined)) {
+    const problem =
+      event === 'log' ? 'a log event needs a pattern.' : 'only a log event has a pattern.';
+    const hint = 'Write it as in { event: log, pattern: saved snapshot }.';
+    throw mistake(document.placeOf(keys), problem, hint);
+  }
+  try {
+    new RegExp(pattern ?? '');
+  } catch (error) {
+    const hint = 'Give a regular expression, with a backslash before each ( [ * + ? that is text.';
+    throw mistake(document.placeOf([...keys, 'pattern']), `${messageOf(error)}.`, hint);
+  }
+  const delayMs = readTime(saved.delay, document, [...keys, 'delay']);
+  return {
+    event,
+    pattern,
+    delayMs,
+    withinMs: readTime(saved.within, document, [...keys, 'within']),
+  };
+}
+
+/** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */
+function readTime(
+  time: string | number | undefined,
+  document: YamlDocument,
+  keys: KeyPath,
+): number | undefined {
+  if (time === undefined) return undefined;
+  return at(document, keys, () => Math.round(parseDuration(time === 0 ? 0 : String(time), 'time')));
 }
 
 /** Nobody knows yet who will lead, so a fault passes if it makes sense under any leader. */
-function planningError(fault: FaultRequest, { replicas, seed }: Frame): unknown {
+function planningError(fault: FaultRequest, frame: Frame): unknown {
+  const { replicas, seed } = frame;
   let first: unknown;
   for (const leader of replicaIds(replicas)) {
     try {
-      planFault(fault, { replicas, leaders: [leader], seed: fault.seed ?? seed });
+      const aimed = aim(fault, { replicas, lastLeader: leader, that: leader });
+      planFault(aimed, { ...frame, leaders: [leader], seed: fault.seed ?? seed });
       return undefined;
     } catch (error) {
       first ??= error;

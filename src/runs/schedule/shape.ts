@@ -5,17 +5,33 @@ import { MAX_SEED } from '../../host/random.js';
 import type { YamlDocument } from '../../profiles/document.js';
 import { mistake, shown } from '../../profiles/place.js';
 import { didYouMean } from '../../host/suggest.js';
-import { SCHEDULE_VERSION } from './types.js';
+import { EVENTS, SCHEDULE_VERSION } from './types.js';
 
 const MAX_STEPS = 10_000;
 const HINT = 'Correct the schedule. docs/schedules.md describes every key.';
 
 const time = z.union([z.string(), z.number()]);
-const stepSchema = z.strictObject({ at: time, for: time.optional(), fault: faultRequestSchema });
+const untilFields = {
+  event: z.enum(EVENTS),
+  pattern: z.string().optional(),
+  delay: time.optional(),
+};
+const TRIGGER_FIELDS = { until: untilFields, when: { ...untilFields, within: time.optional() } };
+/** An event's name alone stands for the mapping. */
+const spelledOut = (value: unknown): unknown =>
+  typeof value === 'string' ? { event: value } : value;
+const stepSchema = z.strictObject({
+  at: time,
+  when: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.when)).optional(),
+  for: time.optional(),
+  until: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.until)).optional(),
+  fault: faultRequestSchema,
+});
 const scheduleSchema = z.strictObject({
   version: z.literal(SCHEDULE_VERSION),
   seed: z.int().min(0).max(MAX_SEED).optional(),
   duration: time.optional(),
+  tail: time.optional(),
   // Null is what is left when every step has been deleted or commented out.
   steps: z.array(stepSchema).max(MAX_STEPS).nullable(),
 });
@@ -37,9 +53,15 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
   const found = valueAt(document.data, path);
   if (stray) {
     const [key = ''] = stray.keys;
-    const known = knownKeys(path.length, found);
+    const known = knownKeys(path, found);
     const hint = `${didYouMean(key, known)}The keys here are ${known.join(', ')}.`;
     throw mistake(document.placeOf([...path, key]), 'unknown key.', hint);
+  }
+  const short = valueAt(document.data, path.slice(0, -1));
+  if (path.at(-1) === 'event' && (found !== undefined || typeof short === 'string')) {
+    const [keys, name] = found === undefined ? [path.slice(0, -1), short] : [path, found];
+    const hint = `${didYouMean(shown(name).replaceAll('"', ''), EVENTS)}The events are ${EVENTS.join(', ')}.`;
+    throw mistake(document.placeOf(keys), `${shown(name)} is not an event.`, hint);
   }
   const place = document.placeOf(path);
   if (found === undefined) throw mistake(place, 'this key is missing.', HINT);
@@ -51,9 +73,11 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
   throw mistake(place, `found ${shown(found)}, but ${expected ?? 'it does not fit here'}.`, HINT);
 }
 
-function knownKeys(depth: number, mapping: unknown): string[] {
-  if (depth === 0) return Object.keys(scheduleSchema.shape);
-  if (depth === 2) return Object.keys(stepSchema.shape);
+function knownKeys(path: readonly PropertyKey[], mapping: unknown): string[] {
+  const [, index, key] = path;
+  if (index === undefined) return Object.keys(scheduleSchema.shape);
+  if (key === undefined) return Object.keys(stepSchema.shape);
+  if (key === 'when' || key === 'until') return Object.keys(TRIGGER_FIELDS[key]);
   const { kind } = mapping as { kind: FaultKind };
   return Object.keys(requestFields(kind)).filter((key) => key !== 'for');
 }

@@ -10,18 +10,40 @@ export interface Schedule {
   durationMs: number;
   /** In order of `atMs`. */
   steps: ScheduleStep[];
+  /** Ends the load this long after the last step, if that is before `durationMs`. */
+  tailMs?: number;
 }
 
 export interface ScheduleStep {
   atMs: number;
   /** From when the fault has been applied. Until the load ends, if left out. */
   forMs?: number;
+  /** From `atMs` on, the fault waits for this. */
+  when?: Trigger;
+  /** Heals it before `forMs` is over. */
+  until?: Trigger;
   fault: FaultRequest;
 }
 
+export const EVENTS = ['leader-change', 'write', 'restart', 'log'] as const;
+export type EventName = (typeof EVENTS)[number];
+
+export interface Trigger {
+  event: EventName;
+  /** Of a `log` event: a regular expression. */
+  pattern?: string;
+  /** Between the event and what it sets off. */
+  delayMs?: number;
+  /** Of a `when`: after this long, the fault is applied without the event. */
+  withinMs?: number;
+}
+
 /** What a schedule has to fit. */
-export interface Frame extends Omit<Schedule, 'steps'> {
+export interface Frame extends Pick<Schedule, 'seed' | 'durationMs'> {
   replicas: number;
+  /** The names of the profile's processes and helpers, if it has any. */
+  processes?: string[];
+  helpers?: string[];
 }
 
 const MAX_DURATION_MS = 86_400_000;
@@ -37,4 +59,15 @@ export function parseRunDuration(value: Duration): number {
 /** Damage to a file is done at once, and is never undone. */
 export function isLasting({ kind }: FaultRequest): boolean {
   return kindNamed(kind).drawing !== 'never';
+}
+
+/** Whether a step's fault stays in force until the load ends. */
+export function isOpenEnded({ forMs, until, fault }: ScheduleStep): boolean {
+  return forMs === undefined && until === undefined && isLasting(fault);
+}
+
+/** When a step ends at the latest, if faults took no time to apply and heal. */
+export function dueOf({ atMs, when, forMs, fault }: ScheduleStep): number {
+  const waitMs = when === undefined ? 0 : (when.withinMs ?? Infinity) + (when.delayMs ?? 0);
+  return atMs + waitMs + (forMs ?? (isLasting(fault) ? Infinity : 0));
 }

@@ -91,6 +91,40 @@ it.each(
   expect(error.code).toBe('input');
 });
 
+it("reads the manual's example of events, and reads back what it writes of it", async () => {
+  const schedule = await read(examples[1]);
+  expect(schedule.tailMs).toBe(100);
+  expect(schedule.steps.map(({ when, until }) => when ?? until)).toEqual([
+    { event: 'leader-change', delayMs: 3000 },
+    { event: 'leader-change', withinMs: 15_000 },
+    { event: 'log', pattern: 'saved snapshot', withinMs: 10_000 },
+    { event: 'write' },
+  ]);
+  expect(await read(formatSchedule(schedule))).toEqual(schedule);
+});
+
+it.each([
+  [
+    'when: write',
+    'when: writes',
+    /steps\[3\].when: "writes" is not an event. Did you mean `write`/,
+  ],
+  ['event: log', 'event: logs', /steps\[2\].when.event: "logs" is not an event/],
+  ['event: log, ', '', /steps\[2\].when.event: this key is missing/],
+  ['when: write', 'when: log', /a log event needs a pattern/],
+  ['when: write', 'when: 5', /steps\[3\].when: found 5/],
+  ['event: log', 'event: write', /only a log event has a pattern/],
+  ['saved snapshot', '"("', /when.pattern: Invalid regular expression/],
+  ['delay: 3s', 'within: 3s', /until.within: unknown key.*are event, pattern, delay\./],
+  ['delay: 3s', 'delay: 3', /until.delay: "3" is not a valid time/],
+  ['tail: 100ms', 'tail: soon', /tail: "soon" is not a valid time/],
+  ['target: that', 'target: this', /"this" is not a target/],
+])('refuses %s as %s', async (right, wrong, message) => {
+  const error = await read(examples[1].replace(right, wrong)).catch((thrown) => thrown);
+  expect(`${error.message} ${error.hint}`).toMatch(message);
+  expect(error.message).toMatch(/s\.yaml:\d+: /);
+});
+
 it('takes a fault that makes sense under some leader', async () => {
   expect((await read(clean.replace('[leader]', '[leader, 1]'))).steps).toHaveLength(3);
 });

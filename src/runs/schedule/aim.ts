@@ -1,0 +1,87 @@
+// The targets that only a schedule can name, since they depend on what the run has seen.
+import { targetsOf } from '../../faults/plan.js';
+import type { FaultRequest, Target } from '../../faults/request.js';
+import type { Fault } from '../../faults/types.js';
+import { replicaIds } from '../../workspace/topology.js';
+
+export const RUN_WORDS = ['last-leader', 'last-followers', 'that', 'others'] as const;
+
+/** What those words stand for at some moment. */
+export interface Cast {
+  replicas: number;
+  lastLeader: number;
+  that: number;
+}
+
+/** The request with ids in place of the words above. */
+export function aim(request: FaultRequest, { replicas, lastLeader, that }: Cast): FaultRequest {
+  const but = (id: number): number[] => replicaIds(replicas).filter((each) => each !== id);
+  return replaceWords(request, {
+    'last-leader': [lastLeader],
+    'last-followers': but(lastLeader),
+    that: [that],
+    others: but(that),
+  });
+}
+
+/** A word that is to stand for nobody stays, and is refused when the fault is planned. */
+export function replaceWords(
+  request: FaultRequest,
+  meanings: Readonly<Record<string, readonly (string | number)[]>>,
+): FaultRequest {
+  const known = new Map(Object.entries(meanings).filter(([, ids]) => ids.length > 0));
+  const replace = (target: Target): Target => {
+    const words = wordsIn(target);
+    if (!words.some((word) => known.has(word))) return target;
+    const replaced = words.flatMap((word) => known.get(word) ?? word);
+    return replaced.length === 1 ? (replaced[0] as Target) : replaced;
+  };
+  if (request.kind === 'partition') {
+    return request.groups ? { ...request, groups: request.groups.map(replace) } : request;
+  }
+  const to = 'to' in request && request.to !== undefined && { to: replace(request.to) };
+  return { ...request, target: replace(request.target), ...to };
+}
+
+export function usesWords(request: FaultRequest, words: readonly string[]): boolean {
+  return targetsOf(request).some((target) =>
+    wordsIn(target ?? []).some((word) => words.includes(word)),
+  );
+}
+
+/** The one word that a fault is aimed at: its target, or a partition's first group of replicas. */
+export function victimWord(request: FaultRequest): string | undefined {
+  const target = targetsOf(request).find((each) => !['helpers', 'control'].includes(String(each)));
+  const words = wordsIn(target ?? []);
+  return words.length === 1 ? words[0] : undefined;
+}
+
+/** The one replica that an applied fault singled out, if it did. */
+export function victimOf(
+  aimed: FaultRequest,
+  { targets }: Fault,
+  leader: number | undefined,
+): number | undefined {
+  if (aimed.kind !== 'partition') return targets.length === 1 ? targets[0] || undefined : undefined;
+  const word = victimWord(aimed) ?? '';
+  return word === 'leader' ? leader : Number(word.replace('replica-', '')) || undefined;
+}
+
+/** The leader, if the fault takes it, and it alone, away from the other replicas. */
+export function leaderHit(
+  request: FaultRequest,
+  { targets }: Fault,
+  leader?: number,
+): number | undefined {
+  const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
+  const hit =
+    request.kind === 'partition'
+      ? request.groups?.some(alone) && !request.groups.includes('control')
+      : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
+  return hit ? leader : undefined;
+}
+
+function wordsIn(target: Target): string[] {
+  const parts: readonly (string | number)[] = typeof target === 'object' ? target : [target];
+  return parts.flatMap((part) => String(part).split(',')).map((word) => word.trim().toLowerCase());
+}
