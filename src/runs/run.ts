@@ -9,7 +9,7 @@ import { Workspace } from '../workspace/paths.js';
 import type { Bed } from './bed.js';
 import type { CheckResult, Verdict, Violation } from '../checkers/types.js';
 import { executeRun, type RunOutcome } from './execute.js';
-import { saveEvidence } from './evidence.js';
+import { saveEvidence, saveLogBundle } from './evidence.js';
 import { RunFolder } from './folder.js';
 import { readHistory } from '../history/read.js';
 import type { Operation, Outcome } from '../history/types.js';
@@ -18,6 +18,7 @@ import { verdictOf } from './verdict.js';
 import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
+import { settingsOf, storable, type RunSettings } from './settings.js';
 import { formatSchedule } from './schedule/format.js';
 import { workloadError } from '../workloads/workload-error.js';
 import { coverageOf, effectsIn, type Coverage } from './coverage.js';
@@ -41,46 +42,72 @@ export interface RunResult {
   /** How many operations had each outcome. */
   counts: Record<Outcome, number>;
   seed: number;
+  /** How long the load ran. */
+  durationMs: number;
   interrupted: boolean;
   /** The run's folder, and the path of report.html in it. */
   folder: string;
   report: string;
 }
 
+/** A run that has been planned, and where and how it is to be recorded. */
+export interface RunJob {
+  plan: Plan;
+  settings: RunSettings;
+  output: string | undefined;
+  /** Fetches the bundle of logs only if something was found. */
+  lean?: boolean;
+}
+
 /** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
 export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunResult> {
   const { signal, output } = options;
   const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
-  const { root, runs } = new Workspace(bed.workspace);
   try {
     throwIfAborted(signal);
     const plan = await planRun(bed, options, context);
-    // Not the workspace's lock, which other commands need during the run.
-    const lock = { folder: join(runs, '.lock'), subject: `the testbed ${root}`, purpose: 'run' };
-    return await withLock({ ...lock, waitMs: 0 }, { signal }, async () => {
-      const folder = await (output === undefined
-        ? RunFolder.under(runs, plan.workload.name)
-        : RunFolder.at(output));
-      try {
-        await bed.reset({ signal });
-      } catch (error) {
-        if (output === undefined)
-          await rmdir(folder.root).catch(ignored('removing an empty run folder'));
-        throw error;
-      }
-      return runIn(folder, bed, plan, context);
-    });
+    const job = { plan, settings: settingsOf(options), output };
+    return await exclusively(bed, 'run', signal, () => runLocked(bed, job, context));
   } catch (error) {
     throw explain(error);
   }
 }
 
+/** Keeps other runs out. It is not the workspace's lock, which other commands need meanwhile. */
+export function exclusively<T>(
+  bed: Pick<Bed, 'workspace'>,
+  purpose: string,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  const { root, runs } = new Workspace(bed.workspace);
+  const lock = { folder: join(runs, '.lock'), subject: `the testbed ${root}`, purpose };
+  return withLock({ ...lock, waitMs: 0 }, { signal }, work);
+}
+
+/** `runWorkload` for a caller that is inside `exclusively`. */
+export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
+  const { plan, output } = job;
+  const folder = await (output === undefined
+    ? RunFolder.under(new Workspace(bed.workspace).runs, plan.workload.name)
+    : RunFolder.at(output));
+  try {
+    await bed.reset({ signal: context.signal });
+  } catch (error) {
+    if (output === undefined)
+      await rmdir(folder.root).catch(ignored('removing an empty run folder'));
+    throw error;
+  }
+  return runIn(folder, bed, job, context);
+}
+
 async function runIn(
   folder: RunFolder,
   bed: Bed,
-  plan: Plan,
+  job: RunJob,
   context: Context,
 ): Promise<RunResult> {
+  const { plan, lean } = job;
   const { schedule, info } = plan;
   const history = new HistoryWriter(folder.history);
   let outcome: RunOutcome;
@@ -93,9 +120,12 @@ async function runIn(
   }
   try {
     await step(context, 'Collecting the logs', () =>
-      saveEvidence(bed, folder, { ...info, ...outcome }, context),
+      saveEvidence(bed, folder, { ...info, ...outcome, bundle: !lean }, context),
     );
-    return await step(context, 'Checking the history', () => conclude(folder, plan, outcome));
+    const onFound = async (): Promise<unknown> => lean && saveLogBundle(bed, folder, context);
+    return await step(context, 'Checking the history', () =>
+      conclude(folder, job, outcome, onFound),
+    );
   } catch (error) {
     // What broke the run off, such as a full disk, is probably behind any later failure too.
     throw pointingAt(folder, explain(outcome.error ?? error));
@@ -103,7 +133,12 @@ async function runIn(
 }
 
 /** Reports on a run that broke off too, and then throws its error, unless there is a violation. */
-async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Promise<RunResult> {
+async function conclude(
+  folder: RunFolder,
+  { plan, settings }: RunJob,
+  outcome: RunOutcome,
+  onFound: () => Promise<unknown>,
+): Promise<RunResult> {
   const { workload, info, clients, schedule } = plan;
   const { seed } = schedule;
   const { startedAt, durationMs, interrupted, faults, leaders } = outcome;
@@ -115,10 +150,12 @@ async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Pro
   const verdict = verdictOf(check, operations, outcome, effectOf);
   const coverage = coverageOf(operations, outcome, effectOf);
   const findings = await collectFindings(folder, plan, outcome, operations);
+  if (verdict.verdict === 'invalid' || findings.length > 0) await onFound();
   await writeReport(folder.root, {
     ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
     ...{ startedAt, durationMs, interrupted, ...verdict, check, operations, faults, leaders },
     ...{ set: info.set, coverage, findings, files: await folder.evidenceFiles() },
+    settings: storable(settings),
   });
   if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;
   const { ok, fail, unknown } = summarize(operations);
@@ -130,6 +167,7 @@ async function conclude(folder: RunFolder, plan: Plan, outcome: RunOutcome): Pro
     coverage,
     counts: { ok, fail, unknown },
     seed,
+    durationMs,
     interrupted,
     folder: folder.root,
     report: folder.report,

@@ -3,6 +3,7 @@ import type { Operation } from '../../history/types.js';
 import type { ParameterValue } from '../../profiles/parameters.js';
 import type { Coverage } from '../coverage.js';
 import type { RunFinding } from '../findings/types.js';
+import type { RunSettings } from '../settings.js';
 
 /** All times are milliseconds since the run began, as in its history. */
 export interface RunReport {
@@ -10,6 +11,8 @@ export interface RunReport {
   profile: string;
   /** The profile's parameters that were given a value. */
   set?: Readonly<Record<string, ParameterValue>>;
+  /** The options that the run was given, besides its faults. The first release left them out. */
+  settings?: Partial<RunSettings>;
   replicas: number;
   clients: number;
   seed: number;

@@ -4,7 +4,7 @@ import type { FaultRequest, Target } from '../../faults/request.js';
 import type { Fault } from '../../faults/types.js';
 import { replicaIds } from '../../workspace/topology.js';
 
-export const RUN_WORDS = ['last-leader', 'last-followers', 'that', 'others'] as const;
+export const RUN_WORDS = ['last-leader', 'last-followers', 'that', 'all-but-that'] as const;
 
 /** What those words stand for at some moment. */
 export interface Cast {
@@ -20,7 +20,7 @@ export function aim(request: FaultRequest, { replicas, lastLeader, that }: Cast)
     'last-leader': [lastLeader],
     'last-followers': but(lastLeader),
     that: [that],
-    others: but(that),
+    'all-but-that': but(that),
   });
 }
 

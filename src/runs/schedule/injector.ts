@@ -109,7 +109,7 @@ export class Injector {
         ...{ triedMs, startMs: clock(), endMs: clock(), event: cause?.event },
         leader: leaderHit(aimed, fault, leader),
       };
-      if (!usesWords(request, ['others']))
+      if (!usesWords(request, ['all-but-that']))
         this.#victim = victimOf(aimed, fault, leader) ?? this.#victim;
       this.windows.push(window);
       logs?.applied(window);

@@ -42,8 +42,8 @@ export interface Trigger {
 export interface Frame extends Pick<Schedule, 'seed' | 'durationMs'> {
   replicas: number;
   /** The names of the profile's processes and helpers, if it has any. */
-  processes?: string[];
-  helpers?: string[];
+  processes?: readonly string[];
+  helpers?: readonly string[];
 }
 
 const MAX_DURATION_MS = 86_400_000;

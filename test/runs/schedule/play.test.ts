@@ -116,7 +116,7 @@ describe('a step that waits for an event', () => {
     const when = { event: 'log', pattern: '^saved \\d' };
     const line = (line, replica) => ({ event: 'log', line, replica });
     const happen = { 2: line('not saved 1', 1), 3: write, 4: line('saved 2', 2) };
-    const { spans, labels } = await play([{ ...crash(1, 1, 'others'), when }], { happen });
+    const { spans, labels } = await play([{ ...crash(1, 1, 'all-but-that'), when }], { happen });
     expect([spans.join(), labels]).toEqual(['4,5', ['crash 1,3']]);
   });
 
@@ -161,7 +161,7 @@ it('ends it without a write where a fault is to last until then', async () => {
 });
 
 it('keeps overlapping steps their distance apart after a slow heal', async () => {
-  const steps = [crash(1, 1), crash(3, 5, 2), crash(5, 1, 'others')];
+  const steps = [crash(1, 1), crash(3, 5, 2), crash(5, 1, 'all-but-that')];
   const { spans, labels } = await play(steps, { apply: () => () => after(10) });
   expect([spans.join(' '), labels[2]]).toEqual(['1,12 13,28 15,26', 'crash 1,3']);
 });
