@@ -28,6 +28,10 @@ export { Testbed, type OpenOptions, type Snapshots } from './testbed/testbed.js'
 export type { Forward } from './access/tunnel.js';
 export type { WaitOptions } from './access/waits.js';
 
+export type { ClientModule } from './clients/own/module-type.js';
+export { writeStarterClient } from './clients/own/starter.js';
+export type { ClientCall, ClientTarget, Endpoint } from './clients/own/types.js';
+
 export { linearizable, type SequentialModel } from './checkers/linearizable.js';
 export { checkHistory, type CheckRequest, type ModelName } from './checkers/models.js';
 export type { Consistency, ModelOptions } from './checkers/options.js';

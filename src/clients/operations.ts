@@ -50,9 +50,9 @@ export interface Operations {
   /** Grants the lease `id`, and attaches `key` to it. The TTL is in seconds. */
   grantLease: (call: CallContext, id: number, ttl: number, key: string) => Promise<void>;
   /** Whether the lease was there to renew. */
-  renewLease: (call: CallContext, id: number) => Promise<boolean>;
+  renewLease: (call: CallContext, id: number, key: string) => Promise<boolean>;
   /** Whether the lease was there to revoke. */
-  revokeLease: (call: CallContext, id: number) => Promise<boolean>;
+  revokeLease: (call: CallContext, id: number, key: string) => Promise<boolean>;
 
   submitCommand: (call: CallContext, command: Command) => Promise<CommandAnswer>;
   readResource: (call: CallContext, resource: number) => Promise<ResourceView>;

@@ -17,17 +17,22 @@ export interface UserModuleOptions {
 }
 
 /** The default export of a module of the user's, which can import this package from any folder. */
-export function importUserModule(
+export async function importUserModule(path: string, options: UserModuleOptions): Promise<unknown> {
+  return (await importUserExports(path, options)).default;
+}
+
+/** The same for all of its exports. */
+export function importUserExports(
   path: string,
   { what, hint, signal }: UserModuleOptions,
-): Promise<unknown> {
+): Promise<Record<string, unknown>> {
   const refuse = (cause: unknown): TestbedError => {
     const message = `Cannot load the ${what} ${path}: ${messageOf(cause)}`;
     return new TestbedError('input', message, hint, { cause });
   };
   if (!findsPackage(path)) exposePackage();
   const loading = import(pathToFileURL(path).href).then(
-    (module: { default?: unknown }) => module.default,
+    (module: Record<string, unknown>) => module,
     (error: unknown) => Promise.reject(refuse(error)),
   );
   const onTimeout = (): Error => refuse('it was still loading after a minute.');

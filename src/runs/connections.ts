@@ -18,11 +18,12 @@ export class Connections {
     private readonly clientPort: number | undefined,
   ) {}
 
-  /** What one call may use, until `signal` aborts. */
-  lend(callReplica: number, signal: AbortSignal): CallContext {
+  /** What one call may use, until `late` aborts. Node makes its signal on demand, which is slow. */
+  lend(callReplica: number, late: Pick<AbortController, 'signal'>): CallContext {
     let attempts = 0;
     /** Failing to connect makes the call a `fail` only if it cannot have sent anything before. */
     const prepare = (replica = callReplica, port = this.clientPort): Route => {
+      const { signal } = late;
       signal.throwIfAborted();
       if (port === undefined) throw new Error('the profile has no clientPort, so name a port');
       attempts++;
@@ -34,7 +35,9 @@ export class Connections {
     };
     return {
       replica: callReplica,
-      signal,
+      get signal() {
+        return late.signal;
+      },
       failure: (reason) => new Failure(reason),
       connect: async (replica, port) => prepare(replica, port).dial(),
       http: async (request) => {

@@ -1,29 +1,36 @@
 import { setMaxListeners } from 'node:events';
+import type { Seat } from '../clients/own/types.js';
 import { drawSeed, seededRandom } from '../host/random.js';
 import { allEnded } from '../host/wait.js';
 import { Caller, type LoadContext } from './caller.js';
 import { pause } from './clock.js';
+import { Pace } from './pace.js';
+import { Spares } from './spares.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 
-/** Of all clients together. A long run goes slower, so that its history stays easy to hold. */
-const MAX_CALLS_PER_SECOND = 200;
-const MAX_CALLS = 300_000;
+/** The process ids of spare clients begin here. Below it, the remainder by `clients` tells the client. */
+const FIRST_SPARE_PROCESS = 1_000_000;
 
 /** The clients of a run. */
 export class Load {
   readonly #callers: Caller[];
+  readonly #spares: Spares;
 
   constructor(private readonly context: LoadContext) {
-    const { workload, clients, makeClient, schedule } = context.plan;
+    const { workload, clients, makeClient, schedule, own } = context.plan;
     const seeds = seededRandom(schedule.seed);
-    this.#callers = Array.from({ length: clients }, (_, id) => {
-      const client = { id, random: seededRandom(drawSeed(seeds)) };
-      return new Caller(
-        context,
-        id,
-        fromWorkload(workload.name, () => makeClient(client)),
-      );
-    });
+    let spareProcess = FIRST_SPARE_PROCESS;
+    const make = (seat: Seat, replica?: number): Caller => {
+      const { id, spare } = seat;
+      const service = own?.session?.connect(seat, own.client.lacking);
+      const given = { id, random: seededRandom(drawSeed(seeds)), ...(service && { service }) };
+      const nextProcess = (last = id - clients): number =>
+        !spare && last + clients < FIRST_SPARE_PROCESS ? last + clients : spareProcess++;
+      const client = fromWorkload(workload.name, () => makeClient(given));
+      return new Caller(context, { ...seat, replica, nextProcess }, client);
+    };
+    this.#callers = Array.from({ length: clients }, (_, id) => make({ id }));
+    this.#spares = new Spares(context, this.#callers, make);
   }
 
   get hasFinalReads(): boolean {
@@ -32,14 +39,20 @@ export class Load {
 
   /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
   async drive(stop: AbortController): Promise<void> {
-    const { plan, clock } = this.context;
-    const spacingMs = Math.max(1000 / MAX_CALLS_PER_SECOND, plan.schedule.durationMs / MAX_CALLS);
-    await this.#each(stop, async (caller) => {
-      // Uneven intervals keep the clients from falling into step, in which they would never overlap.
-      const due = clock() + 2 * Math.random() * spacingMs * plan.clients;
-      await caller.call((turn) => caller.client.next(turn));
-      await pause(Math.max(due - clock(), caller.backOffMs), stop.signal);
+    const { plan, clock, bed } = this.context;
+    const driving = this.#each(stop, (caller) => {
+      const pace = new Pace(clock, (1000 * plan.clients) / plan.rate);
+      return async () => {
+        pace.begin();
+        await caller.call(caller.next, stop.signal);
+        await pace.rest(caller.backOffMs, stop.signal);
+      };
     });
+    await allEnded([driving, this.#spares.drive(stop)]);
+    const { problem } = this.#spares;
+    if (problem === undefined) return;
+    const message = `The run went on without spare clients. ${problem}`;
+    bed.emit('progress', { type: 'warning', message });
   }
 
   /** Reads each key, giving up when none has been read for `patienceMs`. Returns how many are left. */
@@ -49,12 +62,12 @@ export class Load {
     const stop = new AbortController();
     let left = waiting.length;
     let lastRead = clock();
-    await this.#each(stop, async (caller) => {
+    await this.#each(stop, (caller) => async () => {
       if (left === 0 || signal?.aborted || clock() - lastRead > patienceMs) return stop.abort();
       const key = waiting.shift();
       // A key that another client is trying may come back, and this one may have better luck.
       if (key === undefined) return pause(20, stop.signal);
-      if ((await caller.call((turn) => caller.client.finalRead?.(key, turn))) === 'ok') {
+      if ((await caller.call((turn) => caller.finalRead(key, turn), stop.signal)) === 'ok') {
         [left, lastRead] = [left - 1, clock()];
       } else {
         waiting.push(key);
@@ -65,14 +78,18 @@ export class Load {
   }
 
   close(): void {
-    for (const caller of this.#callers) caller.close();
+    for (const caller of [...this.#callers, ...this.#spares.callers]) caller.close();
   }
 
-  async #each(stop: AbortController, turn: (caller: Caller) => Promise<void>): Promise<void> {
+  async #each(
+    stop: AbortController,
+    turnOf: (caller: Caller) => () => Promise<void>,
+  ): Promise<void> {
     setMaxListeners(0, stop.signal);
     const repeat = async (caller: Caller): Promise<void> => {
+      const turn = turnOf(caller);
       try {
-        while (!stop.signal.aborted) await turn(caller);
+        while (!stop.signal.aborted) await turn();
       } finally {
         stop.abort();
       }

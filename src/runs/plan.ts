@@ -1,3 +1,4 @@
+import type { ClientOptions } from '../clients/own/spec.js';
 import { TestbedError } from '../host/errors.js';
 import { warn, type Context } from '../host/progress.js';
 import { formatDuration, parseDuration, type Duration } from '../host/quantities.js';
@@ -11,6 +12,9 @@ import { logPatternsOf, type LogPatterns } from './findings/logs.js';
 import { budgetOf, loadChecker, type CheckLimits } from '../checkers/models.js';
 import type { ModelOptions } from '../checkers/options.js';
 import type { Budget, Checker } from '../checkers/types.js';
+import { planClient, takesOwnClient, type PlannedClient } from './own-client.js';
+import { MAX_CALLS } from './recorder.js';
+import { SPARE_GAP_MS } from './spares.js';
 import { generateSchedule } from './schedule/generate.js';
 import { parseKinds } from './schedule/kinds.js';
 import { readSchedule } from './schedule/read.js';
@@ -20,7 +24,7 @@ import { findWorkload } from '../workloads/find.js';
 import type { WorkloadName } from '../workloads/table.js';
 import type { Operator, Workload } from '../workloads/types.js';
 
-export interface RunOptions extends CheckLimits, ModelOptions {
+export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions {
   /** A built-in workload's name, the path of a module, or a workload itself. */
   workload: WorkloadName | (string & {}) | Workload;
   /** The workload's own options, such as `{ reads: 'serializable' }`. */
@@ -33,6 +37,10 @@ export interface RunOptions extends CheckLimits, ModelOptions {
   duration?: Duration;
   /** Five unless given. */
   clients?: number;
+  /** The most calls a second, of all clients together. 200 unless given, or fewer in a long run. */
+  rate?: number;
+  /** How many more each replica may get while calls hang. Enough for the time-out unless given. */
+  spareClients?: number;
   seed?: number;
   /** A folder that is new or empty. A new one under the workspace's `runs` unless given. */
   output?: string;
@@ -61,18 +69,29 @@ export interface Plan {
   logPatterns: LogPatterns;
   /** One for each replica, or none. */
   positionCommands: string[];
+  /** The user's module or program, where the workload runs on one. */
+  own: PlannedClient | undefined;
   clients: number;
+  /** For each replica. */
+  spareClients: number;
+  rate: number;
   timeoutMs: number;
   recoveryMs: number;
 }
 
 const MAX_CLIENTS = 100;
+const MAX_SPARE_CLIENTS = 50;
+const RATE = { usual: 200, most: 1_000_000 };
+/** A long run goes slower unless told otherwise, so that its history stays easy to hold. */
+const USUAL_MAX_CALLS = 300_000;
 
 /** Changes nothing. */
 export async function planRun(bed: Bed, run: RunOptions, context: Context): Promise<Plan> {
   const info = await bed.info();
   const workload = await findWorkload(run.workload, run.signal);
-  expectProtocol(workload, info);
+  if (run.client === undefined && !(info.client && takesOwnClient(workload))) {
+    expectProtocol(workload, info);
+  }
   const options = optionsOf(workload, run.options);
   const clients = whole('number of clients', run.clients ?? 5, 1, MAX_CLIENTS);
   const timeoutMs = positive('call timeout', run.callTimeout ?? '4s');
@@ -81,7 +100,18 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
   const { protocol, replicas } = info;
   const { schedule, kindsLeftOut } = await scheduleOf(run, replicas, context);
-  const setting = { protocol, replicas, clients, durationMs: schedule.durationMs, options };
+  const { durationMs } = schedule;
+  const rate = rateOf(run, durationMs, context);
+  const spareClients = spareClientsOf(run, workload, timeoutMs);
+  const own = await planClient(bed, run, { info, workload, options, timeoutMs });
+  const setting = {
+    protocol,
+    replicas,
+    clients,
+    durationMs,
+    options,
+    ...(own && { ownClient: true }),
+  };
   const operator = fromWorkload(workload.name, () => workload.operator?.(setting));
   const makeClient = fromWorkload(workload.name, () => {
     const made = workload.start(setting);
@@ -93,10 +123,30 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const { logPatterns, positionCommands = [] } = manifest?.service.diagnostics ?? {};
   return {
     ...{ info, workload, makeClient, checker, budget, schedule, kindsLeftOut },
-    ...{ clients, timeoutMs, recoveryMs, positionCommands, operator },
+    ...{ own, clients, spareClients, rate, timeoutMs, recoveryMs, positionCommands, operator },
     endLoad: run.endLoad,
     logPatterns: logPatternsOf(logPatterns),
   };
+}
+
+function rateOf({ rate }: RunOptions, durationMs: number, context: Context): number {
+  if (rate === undefined) return Math.min(RATE.usual, (1000 * USUAL_MAX_CALLS) / durationMs);
+  if (typeof rate !== 'number' || !(rate >= 0.01 && rate <= RATE.most)) {
+    const hint = `Give a number of calls a second, from 0.01 to ${RATE.most}.`;
+    throw new TestbedError('input', `"${rate}" is not a valid rate.`, hint);
+  }
+  if ((rate * durationMs) / 1000 > MAX_CALLS) {
+    const full = formatDuration(1000 * Math.floor(MAX_CALLS / rate));
+    const when = `If the service keeps up with ${rate} calls a second, the history is full after ${full}`;
+    warn(context, `${when}, and the run breaks off. Give a lower --rate or a shorter --duration.`);
+  }
+  return rate;
+}
+
+function spareClientsOf(run: RunOptions, workload: Workload, timeoutMs: number): number {
+  const enough = Math.min(MAX_SPARE_CLIENTS, Math.ceil(timeoutMs / SPARE_GAP_MS));
+  const count = whole('number of spare clients', run.spareClients ?? enough, 0, MAX_SPARE_CLIENTS);
+  return workload.spareCalls === 'none' ? 0 : count;
 }
 
 async function scheduleOf(
@@ -125,7 +175,8 @@ async function scheduleOf(
   return { schedule, kindsLeftOut: absent };
 }
 
-function expectProtocol({ name, protocols }: Workload, info: TestbedInfo): void {
+function expectProtocol(workload: Workload, info: TestbedInfo): void {
+  const { name, protocols } = workload;
   if (protocols === undefined) return;
   const { profile, protocol, clientPort } = info;
   if (protocol === undefined || !protocols.includes(protocol)) {
@@ -133,7 +184,9 @@ function expectProtocol({ name, protocols }: Workload, info: TestbedInfo): void 
     throw new TestbedError(
       'input',
       `The workload ${name} speaks ${protocols.join(' or ')}, and the profile ${profile} ${has}.`,
-      'Choose a workload for this profile, or prepare another profile. docs/runs.md lists them.',
+      takesOwnClient(workload)
+        ? 'Give it a client for your service with --client: `init --client client.mjs` writes one to start from.'
+        : 'Choose a workload for this profile, or prepare another profile. docs/runs.md lists them.',
     );
   }
   if (clientPort === undefined) {

@@ -1,8 +1,11 @@
 import { TestbedError } from '../host/errors.js';
-import { MAX_HISTORY_BYTES } from '../history/limits.js';
+import { MAX_EVENTS, MAX_HISTORY_BYTES } from '../history/limits.js';
 import type { HistoryEvent } from '../history/types.js';
 import type { HistoryWriter } from '../history/writer.js';
 import { workloadError } from '../workloads/workload-error.js';
+
+/** With room left for the calls that are open. */
+export const MAX_CALLS = 0.45 * MAX_EVENTS;
 
 /** Returns the function that writes an event to the history, and notes its key in `keys`. */
 export function recorder(
@@ -12,10 +15,14 @@ export function recorder(
 ): (event: HistoryEvent) => void {
   /** Every client gets the first failure, such as a full disk, and not one that follows from it. */
   let failure: unknown;
+  let calls = 0;
   return (event) => {
-    // Pacing bounds the number of events, but not the size of a workload's values.
-    if (event.type === 'invoke' && history.bytes > 0.75 * MAX_HISTORY_BYTES) {
-      const hint = 'Give a shorter --duration, or make the values of the workload smaller.';
+    if (
+      event.type === 'invoke' &&
+      (++calls > MAX_CALLS || history.bytes > 0.75 * MAX_HISTORY_BYTES)
+    ) {
+      const hint =
+        'Give a shorter --duration or a lower --rate, or make the values of the workload smaller.';
       throw new TestbedError('input', 'The history is nearly too large to check.', hint);
     }
     try {

@@ -15,6 +15,7 @@ import { readHistory } from '../history/read.js';
 import type { Operation, Outcome } from '../history/types.js';
 import { HistoryWriter } from '../history/writer.js';
 import { verdictOf } from './verdict.js';
+import { probeBeforeReset, withClient } from './own-client.js';
 import { planRun, type Plan, type RunOptions } from './plan.js';
 import { summarize } from './report/summary.js';
 import { writeReport } from './report/write.js';
@@ -88,6 +89,7 @@ export function exclusively<T>(
 /** `runWorkload` for a caller that is inside `exclusively`. */
 export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
   const { plan, output } = job;
+  await probeBeforeReset(plan, context);
   const folder = await (output === undefined
     ? RunFolder.under(new Workspace(bed.workspace).runs, plan.workload.name)
     : RunFolder.at(output));
@@ -114,7 +116,9 @@ async function runIn(
   try {
     await writeAtomically(folder.schedule, formatSchedule(schedule), 0o666);
     note(context, `Recording in ${folder.root}, with seed ${schedule.seed}.`);
-    outcome = await executeRun(bed, plan, history, context);
+    outcome = await withClient(plan, folder, context, () =>
+      executeRun(bed, plan, history, context),
+    );
   } finally {
     history.close();
   }

@@ -1,5 +1,5 @@
 import type { Json, Operation } from '../history/types.js';
-import type { OperationEffect, Workload } from './types.js';
+import type { Call, OperationEffect, Workload } from './types.js';
 
 const READS =
   /^(read|get|observe|watch|scan|range|query|select|lookup|list|fetch|contains|exists)(?![a-z])/;
@@ -17,6 +17,12 @@ export function usualEffect(
   if (isRefusal(output, model)) return { changed: false, read: false };
   // An increment that returns the count shows the state as well.
   return { changed: true, read: input === undefined && output !== undefined && output !== null };
+}
+
+/** Whether a call looks like one that changes nothing, before it has an answer. */
+export function looksLikeRead({ f, value }: Call): boolean {
+  if (f !== 'txn' || !Array.isArray(value)) return READS.test(f);
+  return value.every((step) => Array.isArray(step) && step[0] === 'r');
 }
 
 /** The service answered, and its answer was no. */

@@ -39,7 +39,9 @@ const workloadSchema = z.object({
   ),
   protocols: z.array(z.string()).min(1).optional(),
   options: z.record(z.string(), z.string()).optional(),
+  variations: z.record(z.string(), z.array(z.string()).min(1)).optional(),
   effectOf: z.custom(isFunction, 'expected a function').optional(),
+  spareCalls: z.enum(['reads', 'any', 'none']).optional(),
   operator: z.custom(isFunction, 'expected a function').optional(),
   start: z.custom(isFunction, 'expected a function'),
 });

@@ -36,7 +36,8 @@ interface Held {
 function clientOf(leases: Leases, service: LeaseService, random: Random): Client {
   const { ttlMs, recent } = leases;
   let held: Held | undefined;
-  const renew = (id: number): Call => ask('keep-alive', id, (call) => service.renewLease(call, id));
+  const renew = (id: number): Call =>
+    ask('keep-alive', id, (call) => service.renewLease(call, id, keyOf(id)));
   // etcd's TimeToLive is not linearizable, but a read of the attached key is.
   const observe = (key: string): Call => ({
     f: 'observe',
@@ -44,12 +45,13 @@ function clientOf(leases: Leases, service: LeaseService, random: Random): Client
     send: async (call) => answer((await service.read(call, key)) !== null),
   });
   return {
-    next({ now }) {
+    next({ now, readOnly }) {
+      if (readOnly) return observe(keyOf(recent.length > 0 ? pick(recent, random) : 0));
       if (held && now >= held.letGoAt) {
         const { id, revoked } = held;
         if (!revoked && random() < 0.4) {
           held.revoked = true;
-          return ask('revoke', id, (call) => service.revokeLease(call, id));
+          return ask('revoke', id, (call) => service.revokeLease(call, id, keyOf(id)));
         }
         held = undefined;
         // A renewal must not bring a revoked lease back. Any other lease is left to expire.

@@ -1,7 +1,7 @@
 import type { MicroOperation } from '../clients/operations.js';
 import { between } from '../host/random.js';
 import { defineWorkload, wantsStaleReads } from './define.js';
-import { KeyWindow } from './key-window.js';
+import { keysFor, KeyWindow } from './key-window.js';
 import type { Call } from './types.js';
 import { WriteGate } from './write-gate.js';
 
@@ -14,10 +14,12 @@ export const listAppend = defineWorkload({
   name: 'list-append',
   check: 'list-append',
   needs: ['txn'],
+  stale: 'staleTxn',
+  spareCalls: 'any',
   options: { reads: 'linearizable' },
   start(run) {
-    const stale = wantsStaleReads(run, 'staleTxn');
-    const window = new KeyWindow(run.clients, APPENDS_PER_KEY, (number) => `k${number}`);
+    const stale = wantsStaleReads(run);
+    const window = new KeyWindow(keysFor(run.clients), APPENDS_PER_KEY, (number) => `k${number}`);
     const progress = { acknowledged: 0 };
     let elements = 0;
     return ({ id, random }, service) => {
@@ -35,9 +37,9 @@ export const listAppend = defineWorkload({
         },
       });
       return {
-        next({ now }) {
+        next({ now, readOnly }) {
           const length = between(1, MAX_STEPS, random);
-          const writes = gate.admits(now, random() < SHARE_OF_WRITERS);
+          const writes = gate.admits(now, !readOnly && random() < SHARE_OF_WRITERS);
           const certain = between(0, length - 1, random);
           const steps = Array.from({ length }, (_, index) =>
             writes && (index === certain || random() < 0.4) ? append() : read(),

@@ -22,9 +22,10 @@ export const lock = defineWorkload({
   name: 'lock',
   check: 'lock',
   needs: ['acquire', 'release', 'holder'],
+  stale: 'staleHolder',
   options: { ttl: '5s', reads: 'linearizable' },
   start(run) {
-    const [ttlMs, stale] = [ttlOption(run), wantsStaleReads(run, 'staleHolder')];
+    const [ttlMs, stale] = [ttlOption(run), wantsStaleReads(run)];
     const locks = run.clients;
     const progress = { acknowledged: 0 };
     return ({ id, random }, service) => {
@@ -68,13 +69,15 @@ export const lock = defineWorkload({
         },
       });
       return {
-        next({ now }) {
+        next({ now, readOnly }) {
           const due = held.find(({ releaseAt }) => releaseAt <= now);
           if (due) return release(due, now);
           const [key, free] = [`lock-${between(1, locks, random)}`, seenFree];
           seenFree = undefined;
           const wanted = free !== undefined || random() < SHARE_OF_RIVALS;
-          return gate.admits(now, wanted) ? acquire(free ?? key, now) : read(key, stale);
+          return gate.admits(now, !readOnly && wanted)
+            ? acquire(free ?? key, now)
+            : read(key, stale);
         },
         finalRead: (key) => read(key, false),
       };

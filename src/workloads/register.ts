@@ -1,5 +1,5 @@
-import { defineWorkload, wantsStaleReads, type ClientWith } from './define.js';
-import { KeyWindow } from './key-window.js';
+import { countOption, defineWorkload, wantsStaleReads, type ClientWith } from './define.js';
+import { keysFor, KeyWindow } from './key-window.js';
 import type { Call, Client, ClientContext, RunContext } from './types.js';
 import { WriteGate } from './write-gate.js';
 
@@ -8,7 +8,11 @@ export const register = defineWorkload({
   name: 'register',
   check: 'register',
   needs: ['read', 'write'],
-  options: { reads: 'linearizable' },
+  optional: ['cas'],
+  stale: 'staleRead',
+  spareCalls: 'any',
+  options: { reads: 'linearizable', keys: 'auto', 'key-lifetime': '200' },
+  variations: { keys: ['1', '2', '4', '8'], 'key-lifetime': ['20', '60', '200', '600'] },
   start(run) {
     const registers = new Registers(run);
     return (client, store) => clientOf(registers, store, client);
@@ -23,14 +27,15 @@ interface Register {
   latest?: number;
 }
 
-const OPERATIONS_PER_KEY = 200;
+const MAX_KEYS = 10_000;
+const MAX_KEY_LIFETIME = 10_000_000;
 
 function clientOf(registers: Registers, store: Store, { id, random }: ClientContext): Client {
   const gate = new WriteGate(id, registers);
   return {
-    next({ now }) {
+    next({ now, readOnly }) {
       const target = registers.window.draw(random);
-      return gate.admits(now, random() < 0.5)
+      return gate.admits(now, !readOnly && random() < 0.5)
         ? registers.change(store, target, random() < 0.4, gate)
         : registers.read(store, target.key, registers.serializable);
     },
@@ -47,9 +52,11 @@ class Registers {
   #values = 0;
 
   constructor(run: RunContext) {
-    this.serializable = wantsStaleReads(run, 'staleRead');
+    this.serializable = wantsStaleReads(run);
     const make = (number: number): Register => ({ key: `r${number}` });
-    this.window = new KeyWindow(run.clients, OPERATIONS_PER_KEY, make);
+    const auto = run.options.keys === 'auto';
+    const keys = auto ? keysFor(run.clients) : countOption(run, 'keys', MAX_KEYS);
+    this.window = new KeyWindow(keys, countOption(run, 'key-lifetime', MAX_KEY_LIFETIME), make);
   }
 
   read(store: Store, key: string, serializable: boolean): Call {

@@ -1,7 +1,7 @@
 import type { Random } from '../host/random.js';
 import type { CommandAnswer } from '../checkers/operations.js';
 import type { Command } from '../clients/allocdb-codec.js';
-import { KeyWindow } from './key-window.js';
+import { keysFor, KeyWindow } from './key-window.js';
 import type { RunContext } from './types.js';
 
 /**
@@ -32,7 +32,7 @@ export class CommandGenerator {
 
   constructor({ clients, durationMs }: RunContext) {
     this.#durationMs = durationMs;
-    this.#window = new KeyWindow(clients, COMMANDS_PER_RESOURCE, (id) => {
+    this.#window = new KeyWindow(keysFor(clients), COMMANDS_PER_RESOURCE, (id) => {
       const resource = { id };
       this.#resources.set(id, resource);
       return resource;

@@ -83,7 +83,8 @@ function clientOf({ db, primary, commands }: Cluster, holder: number, random: Ra
   };
 
   return {
-    next({ now, replica: assigned }) {
+    next({ now, replica: assigned, readOnly }) {
+      if (readOnly) return read(String(commands.anyResource(random)), assigned);
       const replica = random() < SHARE_OF_PROBES ? assigned : primary.id;
       const roll = random();
       if (roll < SHARE_OF_REPEATS && commands.answered.length > 0) {

@@ -1,5 +1,5 @@
 import { defineWorkload, wantsStaleReads } from './define.js';
-import { KeyWindow } from './key-window.js';
+import { keysFor, KeyWindow } from './key-window.js';
 import type { Call } from './types.js';
 import { WriteGate } from './write-gate.js';
 
@@ -11,10 +11,12 @@ export const set = defineWorkload({
   name: 'set',
   check: 'set',
   needs: ['add', 'elements'],
+  stale: 'staleElements',
+  spareCalls: 'any',
   options: { reads: 'linearizable' },
   start(run) {
-    const stale = wantsStaleReads(run, 'staleElements');
-    const window = new KeyWindow(run.clients, ELEMENTS_PER_KEY, (number) => `s${number}`);
+    const stale = wantsStaleReads(run);
+    const window = new KeyWindow(keysFor(run.clients), ELEMENTS_PER_KEY, (number) => `s${number}`);
     const progress = { acknowledged: 0 };
     let elements = 0;
     return ({ id, random }, service) => {
@@ -31,8 +33,8 @@ export const set = defineWorkload({
         send: (call) => service.add(call, key, value).then(() => gate.answered()),
       });
       return {
-        next: ({ now }) =>
-          gate.admits(now, random() < 0.6)
+        next: ({ now, readOnly }) =>
+          gate.admits(now, !readOnly && random() < 0.6)
             ? add(window.draw(random), ++elements)
             : read(window.draw(random, 0), stale),
         finalRead: (key) => read(key, false),

@@ -1,6 +1,7 @@
 import type { Random } from '../host/random.js';
 import type { ModelName } from '../checkers/models.js';
 import type { Checker } from '../checkers/types.js';
+import type { ServiceClient } from '../clients/operations.js';
 import type { CallContext } from '../clients/types.js';
 import type { Json, Operation } from '../history/types.js';
 import type { ControlGuest } from '../testbed/guest.js';
@@ -16,8 +17,12 @@ export interface Workload {
   protocols?: readonly string[];
   /** The options that it takes, each with its default. */
   options?: Readonly<Record<string, string>>;
+  /** By option, values that a hunt may draw where none is given. A correct service passes with each. */
+  variations?: Readonly<Record<string, readonly string[]>>;
   /** What an `ok` operation did. Unless given, that is told from its `f` and its answer. */
   effectOf?: (operation: Operation) => OperationEffect;
+  /** What spare clients may do while calls hang. They only read unless this says otherwise. */
+  spareCalls?: 'reads' | 'any' | 'none';
   /** For a service that does not fail over by itself. Called once a run, as `start` is. */
   operator?: (run: RunContext) => Operator | undefined;
   /**
@@ -50,11 +55,15 @@ export interface RunContext {
   durationMs: number;
   /** Every option that the workload declared. */
   options: Readonly<Record<string, string>>;
+  /** Whether a client of the user's stands in for that of the protocol. */
+  ownClient?: boolean;
 }
 
 export interface ClientContext {
-  /** From 0. */
+  /** From 0. Spare clients come after the run's `clients`. */
   id: number;
+  /** For a built-in workload: the operations of the user's own client, if the run has one. */
+  service?: ServiceClient;
   /** This client's own, drawn from the run's seed. */
   random: Random;
 }
@@ -71,6 +80,8 @@ export interface Turn {
   now: number;
   /** The replica that this client is assigned to. */
   replica: number;
+  /** Set for a spare client when only a read will be sent. Any other call is then dropped unsent. */
+  readOnly?: boolean;
 }
 
 export interface Call {

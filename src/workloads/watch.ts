@@ -1,6 +1,6 @@
 import { between } from '../host/random.js';
 import { defineWorkload } from './define.js';
-import { KeyWindow } from './key-window.js';
+import { keysFor, KeyWindow } from './key-window.js';
 import type { Call } from './types.js';
 import { WriteGate } from './write-gate.js';
 
@@ -14,12 +14,13 @@ export const watch = defineWorkload({
   name: 'watch',
   check: 'watch',
   needs: ['writeWithRevision', 'revisionOf', 'watch'],
+  spareCalls: 'any',
   start(run) {
     const progress = { acknowledged: 0 };
     /** By key, a revision from before its first write, so that no watch starts further back. */
     const origins = new Map<string, number>();
     let [latest, values] = [0, 0];
-    const window = new KeyWindow(run.clients, WRITES_PER_KEY, (number) => {
+    const window = new KeyWindow(keysFor(run.clients), WRITES_PER_KEY, (number) => {
       origins.set(`w${number}`, latest);
       return `w${number}`;
     });
@@ -49,7 +50,8 @@ export const watch = defineWorkload({
           f: 'watch',
           key,
           value: { after },
-          replica: between(1, run.replicas, random),
+          // A spare client is there for its own replica.
+          replica: id < run.clients ? between(1, run.replicas, random) : undefined,
           send,
         };
       };
@@ -62,8 +64,8 @@ export const watch = defineWorkload({
         return { f: 'watch', key, value: { after, complete: true }, send };
       };
       return {
-        next: ({ now }) =>
-          gate.admits(now, random() < SHARE_OF_WRITES)
+        next: ({ now, readOnly }) =>
+          gate.admits(now, !readOnly && random() < SHARE_OF_WRITES)
             ? write(window.draw(random), String(++values))
             : resume(window.draw(random, 0)),
         finalRead: replay,

@@ -8,7 +8,7 @@ async function setUp(answer = () => [200, 'hi']) {
   const bed = loopbackBed({ ports: [await serve(answer), await anyFreePort()] });
   const connections = new Connections(bed, 80);
   onTestFinished(() => connections.close());
-  const call = (signal = new AbortController().signal) => connections.lend(1, signal);
+  const call = (signal = new AbortController().signal) => connections.lend(1, { signal });
   return { bed, call };
 }
 

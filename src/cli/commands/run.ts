@@ -10,6 +10,7 @@ import {
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { withClientOptions } from '../client-options.js';
 import { print } from '../print.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
@@ -23,6 +24,7 @@ export function addRun(program: Command): void {
     [
       'run --workload register --faults partition,power-off --duration 60s',
       'run --workload register --option reads=serializable --faults partition',
+      'run --workload register --client ./client.mjs',
       'run --workload ./mine.js --schedule schedule.yaml',
     ],
   )
@@ -34,6 +36,12 @@ export function addRun(program: Command): void {
     )
     .option('--duration <duration>', 'how long the clients run (default: 60s)')
     .option('--clients <count>', 'how many run at once (default: 5)', wholeNumber)
+    .option('--rate <calls>', 'the most calls a second, of all clients (default: 200)', number)
+    .option(
+      '--spare-clients <count>',
+      'how many more each replica may get while calls hang (default: enough for the time-out)',
+      wholeNumber,
+    )
     .option('--seed <number>', 'the same seed gives the same schedule', wholeNumber)
     .option('--schedule <file>', 'replay a saved or edited schedule')
     .option(
@@ -50,7 +58,7 @@ export function addRun(program: Command): void {
       'where the run goes (default: a new folder in runs/ of the workspace)',
     );
   const workloads = WORKLOAD_NAMES.map((name) => `  ${name.padEnd(13)}${WORKLOADS[name].summary}`);
-  withCheckerOptions(command)
+  withCheckerOptions(withClientOptions(command))
     .addHelpText('after', `\nWorkloads:\n${workloads.join('\n')}`)
     .option(...JSON_OPTION)
     .action(async (options: Options) => {
@@ -79,6 +87,11 @@ export async function showRun(options: { json?: boolean }, result: RunResult): P
   for (const { name, message, evidence } of findings) {
     print('', `${name}: ${message}`, ...evidence.map((line) => `  ${line}`));
   }
+}
+
+function number(text: string): number {
+  if (/^\d{1,15}(\.\d+)?$/.test(text.trim())) return Number(text);
+  throw new InvalidArgumentError('Give a number.');
 }
 
 function addPair(text: string, earlier: Record<string, string> = {}): Record<string, string> {
