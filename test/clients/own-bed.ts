@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -8,10 +8,11 @@ import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
 import { abortWhen, loopbackBed, serve } from '../runs/loopback-bed.js';
 
-/** Runs a guest's command on this host, with the workspace for a home. */
+/** Runs a guest's command on this host, in a home of that guest's own. */
 const execIn =
   (home) =>
   async (command, { input, stdout, stderr, signal }) => {
+    mkdirSync(home, { recursive: true });
     const env = { PATH: process.env.PATH, HOME: home };
     const child = spawn('sh', ['-c', command], { env, signal, killSignal: 'SIGKILL' });
     child.stdin.on('error', () => {});
@@ -38,7 +39,7 @@ export async function ownBed({ intercept = () => undefined, ...more } = {}) {
   const ports = await Promise.all([1, 2, 3].map((id) => serve(answer(id))));
   const bed = loopbackBed({ ports, ...more });
   const { guest, info } = bed;
-  bed.guest = (name) => ({ ...guest(name), exec: execIn(bed.workspace) });
+  bed.guest = (name) => ({ ...guest(name), exec: execIn(join(bed.workspace, name.toString())) });
   bed.info = async () => ({ ...(await info()), arch: 'x86_64', client: bed.client });
   const save = (name, source) => {
     writeFileSync(join(bed.workspace, name), source);
