@@ -1,4 +1,4 @@
-// Bundles the command line and the supervisor into dist/bundle. The library stays as tsc wrote it.
+// Bundles the command line and the supervisor into dist/bundle, and the library into dist/library.
 //
 // Starting Node's module loader and reading a hundred small files would take longer than most
 // commands do. So what every command needs is one CommonJS file, and each module that the code
@@ -33,7 +33,23 @@ const deferImports = {
   },
 };
 
-rmSync(outdir, { recursive: true, force: true });
+// The library's classes must each exist once, so it is one split bundle. esbuild makes a chunk for each
+// set of entries that share code. Here every entry imports all of the index, which is then one chunk.
+const shareIndex = {
+  name: 'share-index',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir }) => {
+      if (kind !== 'dynamic-import') return undefined;
+      return { namespace: 'on-demand', path: relative('.', resolve(resolveDir, path)) };
+    });
+    bundler.onLoad({ filter: /./, namespace: 'on-demand' }, ({ path }) => ({
+      contents: `import './src/index.js'; export * from './${path}';`,
+      resolveDir: '.',
+    }));
+  },
+};
+
+for (const folder of [outdir, 'dist/library']) rmSync(folder, { recursive: true, force: true });
 await build({
   ...common,
   entryPoints: { cli: 'src/cli/main.ts' },
@@ -51,4 +67,14 @@ await build({
   banner: {
     js: "import{createRequire as require_}from'node:module';const require=require_(import.meta.url);",
   },
+});
+await build({
+  ...common,
+  entryPoints: { index: 'src/library.ts' },
+  outdir: 'dist/library',
+  format: 'esm',
+  splitting: true,
+  packages: 'external',
+  minifyWhitespace: false,
+  plugins: [shareIndex],
 });

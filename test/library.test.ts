@@ -1,9 +1,10 @@
-import { existsSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { packageFile } from '../src/host/locations.js';
-import { writeStarterProfile } from '../src/index.js';
+import * as library from '../src/index.js';
 import { scratchFolder } from './support/scratch.js';
 
 test('importing the library loads none of its dependencies', async () => {
@@ -29,7 +30,21 @@ test('importing the library loads none of its dependencies', async () => {
 
 test('a function that loads when called gets its arguments, and passes its errors on', async () => {
   const path = join(scratchFolder(), 'profile.yaml');
-  await writeStarterProfile(path);
+  await library.writeStarterProfile(path);
   expect(existsSync(path)).toBe(true);
-  await expect(writeStarterProfile(path)).rejects.toMatchObject({ code: 'input' });
+  await expect(library.writeStarterProfile(path)).rejects.toMatchObject({ code: 'input' });
+});
+
+test('the bundle exports all that the source does, each under its own name', () => {
+  const script = `import('allocdb-qemu-testbed').then((all) => console.log(Object.values(all).map(({ name }) => name).join()))`;
+  const names = execFileSync(process.execPath, ['-e', script], { cwd: packageFile() });
+  expect(String(names).trim().split(',')).toEqual(Object.keys(library).sort());
+});
+
+test('the bundle has each module once, so that instanceof holds', () => {
+  const folder = packageFile('dist', 'library');
+  const files = readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'));
+  const modules = files.flatMap((text) => [...new Set(text.match(/^\/\/ src\/.*/gm))]);
+  expect(modules).toContain('// src/lifecycle/failure.ts');
+  expect(modules).toEqual([...new Set(modules)]);
 });
