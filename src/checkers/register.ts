@@ -4,11 +4,17 @@ import { show } from './describe.js';
 import type { Point } from './points.js';
 import { findAnomaly } from './register-anomalies.js';
 import { accessesOf, EMPTY, isRefusedCas, registerSteps, type Access } from './register-steps.js';
+import { searchUnique, type UniqueResult } from './register-unique.js';
 import { checkVersioned, isVersioned } from './register-versioned.js';
 import { findWitness } from './register-witness.js';
-import { search } from './search.js';
+import { search, type SearchResult } from './search.js';
 import type { Checker, Violation } from './types.js';
 import { deadEnd, unexplained, violation } from './violations.js';
+
+/** How long the general search may take over a key that is known to be invalid, besides one pass. */
+const MAX_PAUSES = 300;
+
+type Result = SearchResult<number> | UniqueResult;
 
 /** Whether each key is a linearizable register with read, write and compare-and-set. */
 export const checkRegister: Checker = (operations, budget, { initial } = {}) =>
@@ -23,7 +29,7 @@ function* checkKey(
 ): Generator<void, KeyResult> {
   const accesses = accessesOf(operations, initial);
   const findPlain = (): Violation | undefined => findAnomaly(operations, accesses, initial);
-  const work = search(EMPTY, registerSteps(accesses), memoryBytes);
+  const work = decide(accesses, memoryBytes);
   let progress = work.next();
   // Most keys are decided by now. On the others, a plain anomaly may save an endless search.
   const plain = progress.done && progress.value.verdict === 'valid' ? undefined : findPlain();
@@ -31,13 +37,42 @@ function* checkKey(
   for (; !progress.done; progress = work.next()) yield;
   const result = progress.value;
   if (result.verdict !== 'invalid') return result;
-  return { verdict: 'invalid', explain: () => explain(accesses, result.furthest) };
+  return { verdict: 'invalid', explain: () => explain(accesses, result, memoryBytes) };
 }
 
-function explain(accesses: readonly Access[], furthest: Point<number>): Violation {
+function* decide(accesses: readonly Access[], memoryBytes: number): Generator<void, Result> {
+  return (
+    (yield* searchUnique(accesses, memoryBytes)) ??
+    (yield* search(EMPTY, registerSteps(accesses), memoryBytes))
+  );
+}
+
+function explain(
+  accesses: readonly Access[],
+  result: Extract<Result, { verdict: 'invalid' }>,
+  memoryBytes: number,
+): Violation {
+  if ('furthest' in result) return explainPoint(accesses, result.furthest);
+  // The general search goes operation by operation, and so is better at telling which one to blame.
+  const work = search(EMPTY, registerSteps(accesses), memoryBytes);
+  for (let pauses = 0; pauses < MAX_PAUSES + accesses.length / 32; pauses++) {
+    const { done, value } = work.next();
+    if (done && value.verdict === 'invalid') return explainPoint(accesses, value.furthest);
+    if (done) break;
+  }
+  const culprit = result.stuck?.operation;
+  const around = result.around.map(({ operation }) => operation);
+  return witnessed(accesses, result.stuck) ?? violation(unexplained(culprit), culprit, around);
+}
+
+function explainPoint(accesses: readonly Access[], furthest: Point<number>): Violation {
   const stuck = accesses.find(({ operation }) => operation === furthest.open[0]?.operation);
+  return witnessed(accesses, stuck) ?? deadEnd(furthest, 'another value in the register');
+}
+
+function witnessed(accesses: readonly Access[], stuck: Access | undefined): Violation | undefined {
   const witness = stuck && findWitness(accesses, stuck);
-  if (!witness) return deadEnd(furthest, 'another value in the register');
+  if (!witness) return undefined;
   const { operations, culprit } = witness;
   if (!culprit || !isRefusedCas(culprit))
     return violation(unexplained(culprit), culprit, operations);

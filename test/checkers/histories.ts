@@ -82,6 +82,14 @@ export const registers =
     };
   };
 
+export function registerStep(state, { f, input, output, outcome }) {
+  if (f === 'write') return input;
+  if (f === 'cas' && output === false && outcome === 'ok')
+    return input[0] === state ? undefined : state;
+  if (f === 'cas') return input[0] === state ? input[1] : undefined;
+  return outcome !== 'ok' || output === state ? state : undefined;
+}
+
 /** Whether any order of the operations fits, by trying them all. It shares no code with the search. */
 export function bruteForce(operations, state, step) {
   const left = operations.filter(({ outcome }) => outcome !== 'fail');

@@ -15,6 +15,7 @@ import {
   randomHistory,
   rare,
   registers,
+  registerStep as step,
   simulate,
 } from './histories.js';
 
@@ -23,14 +24,6 @@ const cas = (from, to, old, next, outcome) => [from, to, 'cas', [old, next], out
 const read = (from, to, value, outcome) => [from, to, 'read', undefined, outcome, value];
 const refused = (from, to, old) => [from, to, 'cas', [old, 99], 'ok', false];
 const check = (...rows) => checkRegister(history(...rows), BUDGET);
-
-function step(state, { f, input, output, outcome }) {
-  if (f === 'write') return input;
-  if (f === 'cas' && output === false && outcome === 'ok')
-    return input[0] === state ? undefined : state;
-  if (f === 'cas') return input[0] === state ? input[1] : undefined;
-  return outcome !== 'ok' || output === state ? state : undefined;
-}
 
 test.each([
   ['a stale read', [write(0, 1, 1), write(2, 3, 2), read(4, 5, 1)]],
