@@ -1,7 +1,8 @@
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { printable } from './describe.js';
-import type { SearchStep } from './points.js';
+import { decodeState, encodeState } from './model-states.js';
+import type { SearchStep, State as SearchState } from './points.js';
 import { search } from './search.js';
 import type { Checker } from './types.js';
 import { canonical } from './values.js';
@@ -30,30 +31,32 @@ export function linearizable<State extends Json>(model: SequentialModel<State>):
     const steps = operations
       .filter(({ outcome }) => outcome !== 'fail')
       .map((operation) => stepOf(model, operation));
-    const result = yield* search(canonical(initial), steps, memoryBytes);
+    const result = yield* search(encodeState(initial), steps, memoryBytes);
     if (result.verdict !== 'invalid') return result;
-    const state = `the state ${printable(result.furthest.state)}`;
+    const state = `the state ${printable(canonical(decodeState(result.furthest.state)))}`;
     return { verdict: 'invalid', explain: () => deadEnd(result.furthest, state) };
   }
   return (operations, budget, { initial = model.initial } = {}) =>
     checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
 }
 
-/** The step for an operation that did not fail. Its states are the model's, as canonical JSON. */
+/** The step for an operation that did not fail. Its states are the model's, encoded. */
 export function stepOf<State extends Json>(
   model: Omit<SequentialModel<State>, 'initial'>,
   operation: Operation,
-): SearchStep<string> {
+): SearchStep<SearchState> {
   const certain = operation.outcome === 'ok';
   const shown = certain ? operation : { ...operation, output: undefined };
+  const readOnly = model.isReadOnly?.(operation) ?? false;
+  const onlyFits = readOnly && endOf(operation) !== Infinity;
   return {
     operation,
     start: operation.invokeIndex,
     end: endOf(operation),
-    readOnly: model.isReadOnly?.(operation) ?? false,
+    readOnly,
     apply: (state) => {
-      const next = model.step(JSON.parse(state) as State, shown);
-      return next === undefined ? undefined : canonical(next);
+      const next = model.step(decodeState(state) as State, shown);
+      return next === undefined ? undefined : onlyFits ? state : encodeState(next);
     },
   };
 }

@@ -1,7 +1,10 @@
 import type { Operation } from '../history/types.js';
 
-/** States are compared with `===`. */
-export type State = number | string;
+export type State = number | string | { readonly json: string };
+
+export function isSameState(a: State, b: State | undefined): boolean {
+  return typeof a === 'object' && typeof b === 'object' ? a.json === b.json : a === b;
+}
 
 /** An operation as the search sees it. It takes effect at one instant from `start` to `end`. */
 export interface SearchStep<S extends State> {
@@ -29,7 +32,13 @@ export interface Point<S extends State> {
   step: SearchStep<S> | undefined;
   /** How many of the moves from here have been tried. */
   tried: number;
+  // The rest is the memo's.
+  /** The hash of `open`, and the hash of that with `state`. */
+  shape: number;
+  hash: number | undefined;
   sameHash: Point<S> | undefined;
+  /** How many points had been entered with this one, if it was not kept at once. Else 0. */
+  pendingSince: number;
 }
 
 /** The optional steps on the way to a point, latest first: each is the `count`th of its twins. */
@@ -48,12 +57,24 @@ export function pointAfter<S extends State>(
   open: SearchStep<S>[],
   admitted: number,
 ): Point<S> {
-  return { state, open, admitted, used: parent?.used, parent, step, tried: 0, sameHash: undefined };
+  return {
+    state,
+    open,
+    admitted,
+    used: parent?.used,
+    parent,
+    step,
+    tried: 0,
+    shape: 0,
+    hash: undefined,
+    sameHash: undefined,
+    pendingSince: 0,
+  };
 }
 
 /** No step that starts after this can come next. */
 export function deadlineOf<S extends State>(open: readonly SearchStep<S>[]): number {
-  return open[0]?.end ?? Infinity;
+  return open.length === 0 ? Infinity : (open[0] as SearchStep<S>).end;
 }
 
 /** Opens the required steps that could now come next, and returns the new count of those admitted. */
@@ -63,7 +84,9 @@ export function admit<S extends State>(
   from: number,
 ): number {
   let admitted = from;
-  for (let step; (step = required[admitted]) && step.start < deadlineOf(open); admitted++) {
+  for (; admitted < required.length; admitted++) {
+    const step = required[admitted] as SearchStep<S>;
+    if (step.start >= deadlineOf(open)) break;
     let place = open.length;
     for (let other; place > 0 && (other = open[place - 1]) && other.end > step.end; place--) {
       open[place] = other;
@@ -77,18 +100,5 @@ export function admit<S extends State>(
 export function usefulResult<S extends State>(point: Point<S>, step: SearchStep<S>): S | undefined {
   const state = step.apply(point.state);
   if (state === undefined || !point.parent || point.step?.end !== Infinity) return state;
-  return step.apply(point.parent.state) === state ? undefined : state;
-}
-
-export function hashOf<S extends State>({ state, open }: Point<S>): number {
-  let hash = typeof state === 'number' ? mix(0, state) : 0;
-  if (typeof state === 'string') {
-    for (let index = 0; index < state.length; index++) hash = mix(hash, state.charCodeAt(index));
-  }
-  for (const step of open) hash = mix(hash, step.start);
-  return hash >> 2; // Small enough that V8 need not box it.
-}
-
-function mix(hash: number, value: number): number {
-  return Math.imul((hash ^ (hash >>> 15)) + value + 1, 0x9e3779b1);
+  return isSameState(state, step.apply(point.parent.state)) ? undefined : state;
 }

@@ -2,8 +2,9 @@ import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { printable } from './describe.js';
 import { endOf, stepOf } from './linearizable.js';
+import { decodeState, encodeState } from './model-states.js';
 import type { CommandRequest, Id } from './operations.js';
-import type { Point, SearchStep } from './points.js';
+import type { Point, SearchStep, State } from './points.js';
 import {
   ABSENT,
   answerOf,
@@ -34,7 +35,7 @@ function* checkKey(
     const found = findChangedAnswer(attempts);
     if (found) return { verdict: 'invalid', explain: () => found };
   }
-  const result = yield* search(canonical(ABSENT), stepsOf(commands), memoryBytes);
+  const result = yield* search(encodeState(ABSENT), stepsOf(commands), memoryBytes);
   if (result.verdict !== 'invalid') return result;
   return { verdict: 'invalid', explain: () => explain(result.furthest, commands) };
 }
@@ -63,7 +64,7 @@ function findChangedAnswer(attempts: readonly Operation[]): Violation | undefine
 }
 
 /** A command takes effect between the start of its first attempt and the first answer to any. */
-function stepsOf(commands: readonly Operation[][]): SearchStep<string>[] {
+function stepsOf(commands: readonly Operation[][]): SearchStep<State>[] {
   const all = commands.flat();
   const reserves = all.filter(({ f }) => f === 'reserve');
   const acknowledged = new Set(reserves.map((reserve) => answerOf(reserve)?.reservation));
@@ -107,8 +108,8 @@ function namesUnacknowledged(value: unknown, acknowledged: ReadonlySet<unknown>)
   return reservation !== undefined && !acknowledged.has(reservation);
 }
 
-function explain(furthest: Point<string>, commands: readonly Operation[][]): Violation {
-  const resource = JSON.parse(furthest.state) as Resource;
+function explain(furthest: Point<State>, commands: readonly Operation[][]): Violation {
+  const resource = decodeState(furthest.state) as Resource;
   const { state, version, reservation } = resource;
   const under = reservation === null ? '' : ` under reservation ${printable(String(reservation))}`;
   const found = deadEnd(furthest, `the resource ${state}${under} at version ${version}`);
@@ -118,7 +119,7 @@ function explain(furthest: Point<string>, commands: readonly Operation[][]): Vio
 
 /** The anomalies that two operations prove: `stuck`, and the reserve of a reservation still held. */
 function findPlain(
-  { operation: culprit, start }: SearchStep<string>,
+  { operation: culprit, start }: SearchStep<State>,
   held: Id,
   commands: readonly Operation[][],
 ): Violation | undefined {

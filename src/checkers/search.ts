@@ -1,8 +1,9 @@
+import { Memo } from './memo.js';
 import { groupBy } from './values.js';
 import {
   admit,
   deadlineOf,
-  hashOf,
+  isSameState,
   pointAfter,
   usefulResult,
   type Point,
@@ -18,10 +19,6 @@ export type SearchResult<S extends State> =
   | { verdict: 'invalid'; furthest: Point<S> };
 
 const WORK_PER_PAUSE = 4096;
-/** What V8 spends on a point and its entry in the memo, its open steps and state aside. */
-const POINT_BYTES = 280;
-/** A Map holds no more. */
-const MAX_POINTS = 2 ** 24 - 1;
 
 /**
  * Looks for an order of the steps that respects real time: Wing and Gong's depth-first search, with
@@ -39,7 +36,7 @@ export function* search<S extends State>(
   const walk = new Walk(initial, steps);
   for (let pauseAt = WORK_PER_PAUSE; walk.point; walk.move(walk.point)) {
     if (walk.point.open.length === 0) return { verdict: 'valid' };
-    if (walk.bytes > memoryBytes || walk.memo.size >= MAX_POINTS) return { verdict: 'unknown' };
+    if (walk.memo.bytes > memoryBytes || walk.memo.isFull) return { verdict: 'unknown' };
     if (walk.work < pauseAt) continue;
     pauseAt = walk.work + WORK_PER_PAUSE;
     yield;
@@ -50,19 +47,21 @@ export function* search<S extends State>(
 class Walk<S extends State> {
   point: Point<S> | undefined;
   furthest: Point<S>;
-  readonly memo = new Map<number, Point<S>>();
+  readonly memo = new Memo<S>();
   work = 0;
-  bytes = 0;
   readonly #required: SearchStep<S>[];
   readonly #groups: SearchStep<S>[][];
   /** How many steps of each group are on the way to the current point. */
   readonly #counts: number[];
+  /** When the first optional step starts. */
+  readonly #optionalFrom: number;
 
   constructor(initial: S, steps: readonly SearchStep<S>[]) {
     const sorted = steps.toSorted((a, b) => a.start - b.start);
     this.#required = sorted.filter((step) => step.end !== Infinity);
     this.#groups = groupTwins(sorted.filter((step) => step.end === Infinity));
     this.#counts = this.#groups.map(() => 0);
+    this.#optionalFrom = this.#groups[0]?.[0]?.start ?? Infinity;
     const open: SearchStep<S>[] = [];
     const admitted = admit(open, this.#required, 0);
     this.point = this.furthest = pointAfter(undefined, undefined, initial, open, admitted);
@@ -72,12 +71,13 @@ class Walk<S extends State> {
   move(point: Point<S>): void {
     const { open, state } = point;
     this.work++;
-    const read = point.tried === 0 ? open.find((step) => fitsAsRead(step, state)) : undefined;
+    const read = point.tried === 0 ? fittingRead(open, state) : undefined;
     if (read) {
       point.tried = Infinity;
       return this.#takeRequired(point, read, state);
     }
     const index = point.tried++;
+    if (index >= open.length + this.#groups.length) return this.#leave(point);
     if (index >= open.length) return this.#tryOptional(point, index - open.length);
     const step = open[index];
     if (!step || step.readOnly) return;
@@ -86,7 +86,7 @@ class Walk<S extends State> {
   }
 
   #takeRequired(point: Point<S>, step: SearchStep<S>, state: S): void {
-    const open = point.open.filter((other) => other !== step);
+    const open = point.open.toSpliced(point.open.indexOf(step), 1);
     const admitted = admit(open, this.#required, point.admitted);
     this.#visit(pointAfter(point, step, state, open, admitted));
   }
@@ -99,56 +99,52 @@ class Walk<S extends State> {
     const step = twins[count];
     if (!step || step.start > deadline) return;
     const state = usefulResult(point, step);
-    if (state === undefined || state === point.state) return;
+    if (state === undefined || isSameState(state, point.state)) return;
     const next = pointAfter(point, step, state, point.open, point.admitted);
     next.used = { group, count: count + 1, previous: point.used, current: true };
     this.#counts[group] = count + 1;
     if (!this.#visit(next)) this.#leave(next);
   }
 
-  #leave({ parent, used }: Point<S>): void {
+  #leave(point: Point<S>): void {
+    const { parent, used } = point;
     if (used && used !== parent?.used) {
       used.current = false;
       this.#counts[used.group] = used.count - 1;
     }
+    this.memo.leave(point);
     this.point = parent;
   }
 
   /** Moves to `point`, unless the memo has one that is as good. */
   #visit(point: Point<S>): boolean {
-    const { state, open } = point;
-    const hash = hashOf(point);
-    point.sameHash = this.memo.get(hash);
-    this.work += open.length;
-    for (let seen = point.sameHash; seen; seen = seen.sameHash) {
-      const same = seen.state === state && isSameList(seen.open, open);
-      if (same && this.#usedNoOthers(seen)) return false;
-    }
-    this.memo.set(hash, point);
-    this.bytes +=
-      POINT_BYTES + 8 * open.length + (typeof state === 'string' ? 2 * state.length : 0);
-    if (deadlineOf(open) > deadlineOf(this.furthest.open)) this.furthest = point;
+    const deadline = deadlineOf(point.open);
+    this.work += point.open.length;
+    if (this.memo.has(point, this.#usedNoOthers)) return false;
+    // Only optional steps leave the open steps as they are.
+    this.memo.enter(point, this.#optionalFrom <= deadline);
+    if (deadline > deadlineOf(this.furthest.open)) this.furthest = point;
     this.point = point;
     return true;
   }
 
-  #usedNoOthers(seen: Point<S>): boolean {
+  readonly #usedNoOthers = (seen: Point<S>): boolean => {
     for (let use = seen.used; use && !use.current; use = use.previous) {
       this.work++;
       if (use.count > (this.#counts[use.group] ?? 0)) return false;
     }
     return true;
-  }
+  };
 }
 
 function groupTwins<S extends State>(steps: readonly SearchStep<S>[]): SearchStep<S>[][] {
   return [...groupBy(steps, (step) => step.twin ?? step).values()];
 }
 
-function fitsAsRead<S extends State>(step: SearchStep<S>, state: S): boolean {
-  return step.readOnly && step.apply(state) !== undefined;
-}
-
-function isSameList<T>(a: readonly T[], b: readonly T[]): boolean {
-  return a.length === b.length && a.every((item, index) => item === b[index]);
+function fittingRead<S extends State>(
+  open: readonly SearchStep<S>[],
+  state: S,
+): SearchStep<S> | undefined {
+  for (const step of open) if (step.readOnly && step.apply(state) !== undefined) return step;
+  return undefined;
 }

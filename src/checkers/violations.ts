@@ -1,6 +1,6 @@
 import type { Operation } from '../history/types.js';
 import { describeCall } from './describe.js';
-import type { Point, State } from './points.js';
+import { isSameState, type Point, type State } from './points.js';
 import type { Violation } from './types.js';
 
 const MAX_EARLIER = 3;
@@ -26,7 +26,7 @@ export function deadEnd<S extends State>(furthest: Point<S>, state: string): Vio
   const earlier: Operation[] = [];
   let point = furthest;
   for (; point.parent && point.step && earlier.length < MAX_EARLIER; point = point.parent) {
-    if (point === furthest || point.state !== point.parent.state)
+    if (point === furthest || !isSameState(point.state, point.parent.state))
       earlier.push(point.step.operation);
   }
   const message = `${unexplained(culprit)} The order that gets furthest leaves ${state} before it.`;

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { linearizable } from '../../src/checkers/linearizable.js';
-import { BUDGET, history } from './histories.js';
+import { canonical } from '../../src/history/values.js';
+import { bruteForce, BUDGET, compare, history, pick, randomHistory, rare } from './histories.js';
 
 const checkQueue = linearizable({
   initial: [],
@@ -42,4 +43,69 @@ test("a user's model catches a violation, and shows where the search got stuck",
       operations: operations.slice(0, 3),
     },
   ]);
+});
+
+const slot = (state, { f, input, output, outcome }) => {
+  if (f === 'put') return input;
+  return outcome !== 'ok' || canonical(output) === canonical(state) ? state : undefined;
+};
+
+test('states of every type are told apart, and reach the model as they were', async () => {
+  const values = [1, '1', 1.5, 2 ** 40, '', null, 'null', true, [1], '[1]', { json: '1' }];
+  const draw = (random) => {
+    const value = pick(values, random);
+    return random() < 0.75 ? ['put', value] : ['get', undefined, value];
+  };
+  const seen = await compare({
+    runs: 2000,
+    generate: (random) => randomHistory(random, 8, draw),
+    check: linearizable({ initial: '', step: slot, isReadOnly: ({ f }) => f === 'get' }),
+    accepts: (operations) => bruteForce(operations, '', slot),
+  });
+  expect(rare(seen, 300)).toEqual([]);
+});
+
+test.each([
+  ['a', '"a"'],
+  [7, '7'],
+  [{ b: [1], a: null }, '{"a":null,"b":[1]}'],
+])('a violation shows the state %j as JSON', async (value, text) => {
+  const operations = history([0, 1, 'put', value], [2, 3, 'get', undefined, 'ok', 0]);
+  const { violations } = await linearizable({ initial: null, step: slot })(operations, BUDGET);
+  expect(violations[0].message).toContain(`leaves the state ${text} before it`);
+});
+
+test('with appends, of which the memo keeps only some points, agrees with brute force', async () => {
+  const step = (text, { f, input, output, outcome }) => {
+    if (f === 'get') return outcome !== 'ok' || output === text ? text : undefined;
+    return f === 'put' ? input : text + input;
+  };
+  const generate = (random) => {
+    const rows = Array.from({ length: 6 }, () => [
+      ...[random() * 4, 3.9 + random() * 4, random() < 0.1 ? 'put' : 'append'],
+      ...[pick(['a', 'b', 'c', 'd', 'e', 'ab'], random), random() < 0.05 ? 'unknown' : 'ok'],
+    ]).map(([from, to, ...rest]) => [from, Math.max(to, from + 0.1), ...rest]);
+    const order = rows.map((row) => [random(), row[3]]).sort(([a], [b]) => a - b);
+    const text = order.map(([, input]) => input).join('');
+    return history(...rows, [9, 10, 'get', undefined, 'ok', text]);
+  };
+  const seen = await compare({
+    runs: 300,
+    generate,
+    check: linearizable({ initial: '', step, isReadOnly: ({ f }) => f === 'get' }),
+    accepts: (operations) => bruteForce(operations, '', step),
+  });
+  expect(rare(seen, 50)).toEqual([]);
+});
+
+test('where orders lead to the same state, each set of operations is tried about once', async () => {
+  let calls = 0;
+  const step = (sum, { f, input, output }) => {
+    calls++;
+    return f === 'add' ? sum + input : output === sum ? sum : undefined;
+  };
+  const adds = Array.from({ length: 12 }, (_, bit) => [0, 1, 'add', 2 ** bit]);
+  const operations = history(...adds, [2, 3, 'read', undefined, 'ok', -1]);
+  expect((await linearizable({ initial: 0, step })(operations, BUDGET)).verdict).toBe('invalid');
+  expect(calls).toBeLessThan(12 * 2 ** 12);
 });
