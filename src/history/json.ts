@@ -1,6 +1,7 @@
 import { ignored } from '../host/debug.js';
 import { EntryReader, type Entry } from './events.js';
 import { convertTimes, unwrapKeys } from './jepsen.js';
+import { PlainEventParser } from './json-line.js';
 import { MAX_LINE_LENGTH } from './limits.js';
 import type { HistorySource } from './source.js';
 import { isMap } from './values.js';
@@ -76,8 +77,11 @@ class ObjectScanner {
   at = 0;
   /** Until a line turns out not to be one object, each is taken for one without being scanned. */
   #byLine = true;
+  readonly #plain: PlainEventParser;
 
-  constructor(readonly source: HistorySource) {}
+  constructor(readonly source: HistorySource) {
+    this.#plain = new PlainEventParser(source.text);
+  }
 
   atEnd(): boolean {
     const { text } = this.source;
@@ -116,7 +120,8 @@ class ObjectScanner {
 
   #parseTo(end: number): Entry | undefined {
     try {
-      const entry: unknown = JSON.parse(this.source.text.slice(this.at, end));
+      const entry: unknown =
+        this.#plain.parse(this.at, end) ?? JSON.parse(this.source.text.slice(this.at, end));
       this.at = end;
       return isMap(entry) ? entry : undefined;
     } catch (error) {

@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
+import { readFile, stat } from 'node:fs/promises';
 import { errnoOf, messageOf, TestbedError } from './errors.js';
 
 export interface TextLimits {
@@ -31,18 +31,20 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
 
 /** Undefined past the limit. A file is measured first; a pipe can only be counted as it is read. */
 async function readUpTo(path: string, maxBytes: number): Promise<Buffer | undefined> {
-  const { size: expected } = await stat(path);
-  if (expected > maxBytes) return undefined;
+  const file = await stat(path);
+  if (file.size > maxBytes) return undefined;
+  if (file.isFile() && file.size > 0) {
+    const bytes = await readFile(path);
+    return bytes.length > maxBytes ? undefined : bytes;
+  }
   const chunks: Buffer[] = [];
   let size = 0;
-  for await (const chunk of createReadStream(path, {
-    highWaterMark: Math.max(expected, 1 << 16),
-  })) {
+  for await (const chunk of createReadStream(path)) {
     size += (chunk as Buffer).length;
     if (size > maxBytes) return undefined;
     chunks.push(chunk as Buffer);
   }
-  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+  return Buffer.concat(chunks);
 }
 
 /** UTF-8 or UTF-16, with or without a byte-order mark, to text whose lines end in `\n`. */
@@ -50,9 +52,8 @@ export function decodeText(bytes: Uint8Array, subject: string): string {
   const encoding = encodingOf(bytes);
   const lenient = new TextDecoder(encoding).decode(bytes);
   const text = lenient.includes('\r') ? lenient.replace(/\r{1,3}\n|\r/g, '\n') : lenient;
-  const bad = text.search(/[\0\ufffd]/);
-  if (bad === -1 || (!text.includes('\0') && isValid(bytes, encoding))) return text;
-  const line = text.slice(0, bad).split('\n').length;
+  if (!text.includes('\0') && (!text.includes('\ufffd') || isValid(bytes, encoding))) return text;
+  const line = text.slice(0, text.search(/[\0\ufffd]/)).split('\n').length;
   const message = `${subject} is not UTF-8 or UTF-16 text: see line ${line}.`;
   throw new TestbedError('input', message, 'Save it as UTF-8.');
 }
