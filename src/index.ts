@@ -37,6 +37,10 @@ export { checkHistory, type CheckRequest, type ModelName } from './checkers/mode
 export type { Consistency, ModelOptions } from './checkers/options.js';
 export type * from './checkers/types.js';
 export { readHistory } from './history/read.js';
+export const checkClient = lazily(
+  async () => (await import('./runs/check-client/check.js')).checkClient,
+);
+export type { CheckClientOptions, ClientCheck, WorkloadCheck } from './runs/check-client/check.js';
 export type { Json, Operation } from './history/types.js';
 export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './runs/run.js';
 export type { WorkloadName } from './workloads/table.js';

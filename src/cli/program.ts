@@ -4,6 +4,7 @@ import { packageFile } from '../host/locations.js';
 import { printable } from '../host/printable.js';
 import { addCapture } from './commands/capture.js';
 import { addCheck } from './commands/check.js';
+import { addCheckClient } from './commands/check-client.js';
 import { addCompletion } from './commands/completion.js';
 import { addControl } from './commands/control.js';
 import { addCp } from './commands/cp.js';
@@ -23,7 +24,15 @@ import { enableDebugging, PROGRAM, withExamples } from './common.js';
 
 const GROUPS: Record<string, ((program: Command) => void)[]> = {
   'The cluster:': [addLifecycle, addStatus, addSnapshot],
-  'Faults and verdicts:': [addFault, addControl, addTimeline, addCapture, addRun, addCheck],
+  'Faults and verdicts:': [
+    addFault,
+    addControl,
+    addTimeline,
+    addCapture,
+    addRun,
+    addCheck,
+    addCheckClient,
+  ],
   'Reaching the guests:': [addSsh, addCp, addLogs, addForward],
   'This host:': [addInit, addDoctor, addImage, addCompletion],
 };

@@ -95,7 +95,7 @@ export async function withClient<Outcome extends { reasons: string[] }>(
   const { crashes, mistake } = session;
   if (crashes.count > 0) {
     const times = crashes.count === 1 ? 'once' : `${crashes.count} times`;
-    warn(context, `The client broke down ${times}. At first it ${crashes.first}. See ${log}.`);
+    warn(context, `The client broke down ${times}. The last time, it ${crashes.last}. See ${log}.`);
   }
   if (mistake === undefined) return outcome;
   // A warning too, since a violation would hide the reason, and may be the client's doing.

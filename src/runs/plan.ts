@@ -94,7 +94,7 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   }
   const options = optionsOf(workload, run.options);
   const clients = whole('number of clients', run.clients ?? 5, 1, MAX_CLIENTS);
-  const timeoutMs = positive('call timeout', run.callTimeout ?? '4s');
+  const timeoutMs = callTimeoutOf(run);
   const recoveryMs = positive('recovery timeout', run.recoveryTimeout ?? '2m');
   // Without the signal: an interrupted run is checked too.
   const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
@@ -127,6 +127,10 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
     endLoad: run.endLoad,
     logPatterns: logPatternsOf(logPatterns),
   };
+}
+
+export function callTimeoutOf({ callTimeout = '4s' }: Pick<RunOptions, 'callTimeout'>): number {
+  return positive('call timeout', callTimeout);
 }
 
 function rateOf({ rate }: RunOptions, durationMs: number, context: Context): number {

@@ -82,25 +82,18 @@ export class OwnClient {
 
   /** Calls each of these operations of a program once. Any answer but `unsupported` shows that it has it. */
   async probe(names: readonly OperationName[], signal: AbortSignal | undefined): Promise<void> {
-    const [{ transport }, seat, replica] = [this.session(discard, [1]), { id: 0 }, 1];
-    const close = (): void => void transport.close();
-    signal?.addEventListener('abort', close);
-    try {
-      await transport.start(signal);
+    const [session, seat, replica] = [this.session(discard, [1]), { id: 0 }, 1];
+    await session.during(signal, async () => {
       for (const f of names.filter(isOwnOperation).filter((name) => !this.has.has(name))) {
-        await transport.ready(seat, replica);
-        const key = /txn$/i.test(f) ? '' : `probe-${f}`;
+        await session.transport.ready(seat, replica);
+        const key = /txn$/i.test(f) ? '' : `probe-${f.toLowerCase()}`;
         const request = { f, key, value: REQUESTS[f].probe, replica };
         const timeout = AbortSignal.timeout(Math.ceil(this.setting.timeoutMs));
-        const { type } = await transport.ask(seat, request, timeout);
+        const { type } = await session.transport.ask(seat, request, timeout);
         throwIfAborted(signal);
         this.has.set(f, type !== 'unsupported');
       }
-    } finally {
-      signal?.removeEventListener('abort', close);
-      await transport.close();
-      throwIfAborted(signal);
-    }
+    });
   }
 
   /** Throws if it is known to lack one of these. */

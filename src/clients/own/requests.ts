@@ -5,9 +5,9 @@ import * as shapes from './answers.js';
 /** What a client of the user's can supply: everything but AllocDB's own commands. */
 export type OwnOperation = Exclude<OperationName, 'submitCommand' | 'readResource'>;
 
-type Arguments<Name extends OwnOperation> =
+export type Arguments<Name extends OwnOperation> =
   Parameters<Operations[Name]> extends [unknown, ...infer Rest] ? Rest : never;
-type Result<Name extends OwnOperation> = Awaited<ReturnType<Operations[Name]>>;
+export type Result<Name extends OwnOperation> = Awaited<ReturnType<Operations[Name]>>;
 
 interface Entry<Name extends OwnOperation> {
   request: (...args: Arguments<Name>) => [key: string, value: Json];

@@ -1,4 +1,5 @@
 import type { Json } from '../../history/types.js';
+import { throwIfAborted } from '../../host/errors.js';
 import type { ServiceClient } from '../operations.js';
 import type { CallContext } from '../types.js';
 import type { LogLine } from './log.js';
@@ -6,14 +7,11 @@ import { excerpt } from './protocol.js';
 import { OWN_OPERATIONS, REQUESTS, type OwnOperation } from './requests.js';
 import type { Observer, Seat, Transport } from './types.js';
 
-/** The client has no such operation. */
-export class Unsupported extends Error {}
-
 /** A client of the user's while it runs: its operations, and what it has done wrong. */
 export class ClientSession<Carrier extends Transport = Transport> implements Observer {
   readonly transport: Carrier;
-  /** How often it died or broke the protocol, and how it first did. */
-  readonly crashes = { count: 0, first: '' };
+  /** How often it died or broke the protocol, and how it did the last time. */
+  readonly crashes = { count: 0, last: '' };
   /** The first thing it did after which a history without violations proves nothing. */
   mistake: string | undefined;
 
@@ -25,11 +23,26 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
   }
 
   crashed(how: string): void {
-    if (this.crashes.count++ === 0) this.crashes.first = how;
+    this.crashes.count++;
+    this.crashes.last = how;
   }
 
   misbehaved(how: string): void {
     this.mistake ??= how;
+  }
+
+  /** Has it running during `work`. `signal` ends it early, which cuts short a wait for it to start. */
+  async during<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    const close = (): void => void this.transport.close();
+    signal?.addEventListener('abort', close);
+    try {
+      await this.transport.start(signal);
+      return await work();
+    } finally {
+      signal?.removeEventListener('abort', close);
+      await this.transport.close();
+      throwIfAborted(signal);
+    }
   }
 
   /** The operations of one client, without those that it is known to lack. */
@@ -52,7 +65,7 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
     if (type === 'unknown') throw new Error(error);
     if (type === 'unsupported') {
       this.misbehaved(`answered ${f} with unsupported, which it had not done at first`);
-      throw new Unsupported(`the client has no ${f}`);
+      throw new Error(`the client has no ${f}`);
     }
     const result = type === 'ok' ? shape.read(answer.value, value) : undefined;
     if (result !== undefined) return result;
