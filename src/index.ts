@@ -29,7 +29,6 @@ export type { Forward } from './access/tunnel.js';
 export type { WaitOptions } from './access/waits.js';
 
 export type { ClientModule } from './clients/own/module-type.js';
-export { writeStarterClient } from './clients/own/starter.js';
 export type { ClientCall, ClientTarget, Endpoint } from './clients/own/types.js';
 
 export { linearizable, type SequentialModel } from './checkers/linearizable.js';
@@ -51,6 +50,9 @@ export const doctor = lazily(async () => (await import('./doctor/doctor.js')).do
 export const listImages = lazily(async () => (await import('./images/cache.js')).listImages);
 export const pruneImages = lazily(async () => (await import('./images/cache.js')).pruneImages);
 export const runWorkload = lazily(async () => (await import('./runs/run.js')).runWorkload);
+export const writeStarterClient = lazily(
+  async () => (await import('./clients/own/starter.js')).writeStarterClient,
+);
 export const writeStarterProfile = lazily(
   async () => (await import('./profiles/starter.js')).writeStarterProfile,
 );

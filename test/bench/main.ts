@@ -2,7 +2,16 @@
 import { cpus, totalmem } from 'node:os';
 import { table } from '../../src/cli/print.js';
 
-const SUITES = ['command', 'cluster', 'run', 'switch', 'checker', 'transactions'];
+const SUITES = [
+  'command',
+  'cluster',
+  'run',
+  'runner',
+  'clients',
+  'switch',
+  'checker',
+  'transactions',
+];
 const runs = Number(process.env.BENCH_RUNS ?? 5);
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : SUITES;
 const unknown = wanted.filter((name) => !SUITES.includes(name));
