@@ -4,22 +4,42 @@ import type { Json } from './types.js';
 const [SPACE, QUOTE, COMMA, MINUS, DOT, ZERO] = [32, 34, 44, 45, 46, 48];
 const [OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, CLOSE] = [91, 92, 93, 125];
 
+/** Four characters as one number, to be compared at once. */
+const quad = (text: string): number => Buffer.from(text).readInt32LE();
+/** The first and the last four characters of each name, and those between where there are any. */
+const [PROCESS, PROCESS_MIDDLE, PROCESS_END] = [quad('"pro'), quad('cess'), quad('ss":')];
+const [REPLICA, REPLICA_MIDDLE, REPLICA_END] = [quad('"rep'), quad('lica'), quad('ca":')];
+const [TYPE, TYPE_END, TIME, TIME_END] = [quad('"typ'), quad('pe":'), quad('"tim'), quad('me":')];
+const [VALUE, VALUE_END, KEY, KEY_END] = [quad('"val'), quad('ue":'), quad('"key'), quad('ey":')];
+const [ERROR, ERROR_END, F] = [quad('"err'), quad('or":'), quad('"f":')];
+const [NULL, TRUE, FALSE, FALSE_END] = [quad('null'), quad('true'), quad('fals'), quad('alse')];
+
+/** How much of the text is copied at a time. A longer event is left to `JSON.parse`. */
+const WINDOW = 2 ** 16;
+/** Zeros after the window, which end every value and are more than any step looks ahead. */
+const PADDING = 16;
 const STRING_CACHE = 1024;
 const MAX_DEPTH = 4;
 /** A double holds any number of so few digits, and one division by a power of ten rounds correctly. */
 const MAX_DIGITS = 15;
-/** By how many the lines that it could not read may outnumber the others, before it stops trying. */
+/** By how many the events that it could not read may outnumber the others, before it stops trying. */
 const MAX_MISSES = 100;
 
 /**
- * Reads an event as a run writes it, in a third of the time of `JSON.parse`: our own fields, with no
+ * Reads an event as a run writes it, several times faster than `JSON.parse`: our own fields, with no
  * spaces, escapes, exponents or maps. It gives up on anything else, valid or not, and leaves that to
- * `JSON.parse`.
+ * `JSON.parse`. It works on a copy of a part of the text, since bytes are quicker to read than a string.
  */
 export class PlainEventParser {
+  readonly #text: string;
+  readonly #bytes = Buffer.alloc(WINDOW + PADDING);
+  readonly #view = new DataView(this.#bytes.buffer);
+  /** The part of the text that is in `#bytes`. */
+  #from = 0;
+  #to = 0;
+  /** The place in `#bytes`. */
   #at = 0;
   #misses = 0;
-  readonly #text: string;
   readonly #strings = new Array<string>(STRING_CACHE).fill('');
 
   constructor(text: string) {
@@ -29,50 +49,83 @@ export class PlainEventParser {
   /** The object from the brace at `start` to the one before `end`. Absent fields are undefined. */
   parse(start: number, end: number): Entry | undefined {
     if (this.#misses > MAX_MISSES) return undefined;
-    this.#at = start + 1;
+    if (start < this.#from || end > this.#to) this.#copyFrom(start);
+    this.#at = start - this.#from + 1;
     const entry = this.#entry();
-    const isWhole = entry !== undefined && this.#at === end;
+    const isWhole = entry !== undefined && this.#from + this.#at === end;
     this.#misses += isWhole ? -1 : 1;
     return isWhole ? entry : undefined;
   }
 
+  #copyFrom(start: number): void {
+    const part = this.#text.slice(start, start + WINDOW);
+    // What does not fit a byte becomes a zero.
+    this.#bytes.write(part.replace(/[\u0100-\uffff]/g, '\0'), 'latin1');
+    this.#bytes.fill(0, part.length);
+    this.#from = start;
+    this.#to = start + part.length;
+  }
+
   #entry(): Entry | undefined {
     let process, type, f, key, value, time, replica, error;
-    for (let next = COMMA; next !== CLOSE; next = this.#text.charCodeAt(this.#at++)) {
-      const name = next === COMMA ? this.#name() : undefined;
-      const found = name === undefined ? undefined : this.#value(0);
+    for (let next = COMMA; next !== CLOSE; next = this.#view.getUint8(this.#at++)) {
+      const name = this.#quad(0);
+      const length = next === COMMA ? this.#lengthOfName(name) : 0;
+      this.#at += length;
+      const found = length === 0 ? undefined : this.#value(0);
       if (found === undefined) return undefined;
-      if (name === '"process":') process = found;
-      else if (name === '"type":') type = found;
-      else if (name === '"f":') f = found;
-      else if (name === '"key":') key = found;
-      else if (name === '"value":') value = found;
-      else if (name === '"time":') time = found;
-      else if (name === '"replica":') replica = found;
+      if (name === PROCESS) process = found;
+      else if (name === TYPE) type = found;
+      else if (name === F) f = found;
+      else if (name === KEY) key = found;
+      else if (name === VALUE) value = found;
+      else if (name === TIME) time = found;
+      else if (name === REPLICA) replica = found;
       else error = found;
     }
     return { process, type, f, key, value, time, replica, error };
   }
 
-  #name(): string | undefined {
-    const name = likelyName(this.#text, this.#at);
-    return this.#skip(name) ? name : undefined;
+  /** With its quotes and colon. 0 unless it is one of ours. */
+  #lengthOfName(name: number): number {
+    switch (name) {
+      case PROCESS:
+        return this.#quad(4) === PROCESS_MIDDLE && this.#quad(6) === PROCESS_END ? 10 : 0;
+      case TYPE:
+        return this.#quad(3) === TYPE_END ? 7 : 0;
+      case F:
+        return 4;
+      case KEY:
+        return this.#quad(2) === KEY_END ? 6 : 0;
+      case TIME:
+        return this.#quad(3) === TIME_END ? 7 : 0;
+      case VALUE:
+        return this.#quad(4) === VALUE_END ? 8 : 0;
+      case REPLICA:
+        return this.#quad(4) === REPLICA_MIDDLE && this.#quad(6) === REPLICA_END ? 10 : 0;
+      default:
+        return name === ERROR && this.#quad(4) === ERROR_END ? 8 : 0;
+    }
   }
 
   #value(depth: number): Json | undefined {
-    const code = this.#text.charCodeAt(this.#at);
+    const code = this.#view.getUint8(this.#at);
     if (code === QUOTE) return this.#string();
     if (code === MINUS || isDigit(code)) return this.#number(code === MINUS);
     if (code === OPEN_ARRAY) return depth < MAX_DEPTH ? this.#array(depth + 1) : undefined;
-    if (this.#skip('null')) return null;
-    return this.#skip('false') ? false : this.#skip('true') || undefined;
+    const word = this.#quad(0);
+    const isFalse = word === FALSE && this.#quad(1) === FALSE_END;
+    this.#at += isFalse ? 5 : 4;
+    return isFalse ? false : word === NULL ? null : word === TRUE || undefined;
   }
 
   #array(depth: number): Json[] | undefined {
-    if (this.#skip('[]')) return [];
     const items: Json[] = [];
-    this.#at++;
-    for (let next = COMMA; next !== CLOSE_ARRAY; next = this.#text.charCodeAt(this.#at++)) {
+    if (this.#view.getUint8(++this.#at) === CLOSE_ARRAY) {
+      this.#at++;
+      return items;
+    }
+    for (let next = COMMA; next !== CLOSE_ARRAY; next = this.#view.getUint8(this.#at++)) {
       const item = next === COMMA ? this.#value(depth) : undefined;
       if (item === undefined) return undefined;
       items.push(item);
@@ -82,71 +135,51 @@ export class PlainEventParser {
   }
 
   #number(isNegative: boolean): number | undefined {
-    const text = this.#text;
+    const view = this.#view;
     const start = this.#at + Number(isNegative);
     let at = start;
     let value = 0;
     let scale = 1;
     let code;
-    for (; isDigit((code = text.charCodeAt(at))); at++) value = value * 10 + (code - ZERO);
-    if (at === start || (at > start + 1 && text.charCodeAt(start) === ZERO)) return undefined;
+    for (; isDigit((code = view.getUint8(at))); at++) value = value * 10 + (code - ZERO);
+    if (at === start || (at > start + 1 && view.getUint8(start) === ZERO)) return undefined;
     if (code === DOT) {
-      for (; isDigit((code = text.charCodeAt(++at))); scale *= 10)
-        value = value * 10 + (code - ZERO);
+      for (; isDigit((code = view.getUint8(++at))); scale *= 10) value = value * 10 + (code - ZERO);
       if (scale === 1) return undefined;
     }
     this.#at = at;
-    const size = at - start > MAX_DIGITS ? Number(text.slice(start, at)) : value / scale;
+    const size = at - start > MAX_DIGITS ? Number(this.#slice(start, at)) : value / scale;
     return isNegative ? -size : size;
   }
 
   /** The same few strings come again and again, so each is made only once. */
   #string(): string | undefined {
-    const text = this.#text;
-    const start = ++this.#at;
+    const view = this.#view;
+    const start = this.#at + 1;
     let end = start;
     let hash = 0;
-    for (let code; (code = text.charCodeAt(end)) !== QUOTE; end++) {
-      if (!(code >= SPACE) || code === BACKSLASH) return undefined;
+    for (let code; (code = view.getUint8(end)) !== QUOTE; end++) {
+      if (code < SPACE || code === BACKSLASH) return undefined;
       hash = (hash * 31 + code) & (STRING_CACHE - 1);
     }
-    let string = this.#strings[hash] ?? '';
-    if (string.length !== end - start || !this.#skip(string)) {
-      // A slice would keep the whole text in memory.
-      string = this.#strings[hash] = JSON.parse(text.slice(start - 1, end + 1)) as string;
-    }
     this.#at = end + 1;
-    return string;
-  }
-
-  #skip(word: string): boolean {
-    const text = this.#text;
-    const at = this.#at;
-    for (let index = 0; index < word.length; index++) {
-      if (text.charCodeAt(at + index) !== word.charCodeAt(index)) return false;
+    const known = this.#strings[hash] ?? '';
+    let same = known.length === end - start;
+    for (let index = 0; same && index < known.length; index++) {
+      same = known.charCodeAt(index) === view.getUint8(start + index);
     }
-    this.#at = at + word.length;
-    return true;
+    // A slice would keep the whole text in memory.
+    return same
+      ? known
+      : (this.#strings[hash] = JSON.parse(this.#slice(start - 1, end + 1)) as string);
   }
-}
 
-/** The only one of our fields whose name can stand at `at`, by its first letters. */
-function likelyName(text: string, at: number): string {
-  switch (text[at + 1]) {
-    case 'p':
-      return '"process":';
-    case 't':
-      return text[at + 2] === 'y' ? '"type":' : '"time":';
-    case 'f':
-      return '"f":';
-    case 'k':
-      return '"key":';
-    case 'v':
-      return '"value":';
-    case 'r':
-      return '"replica":';
-    default:
-      return '"error":';
+  #quad(offset: number): number {
+    return this.#view.getInt32(this.#at + offset, true);
+  }
+
+  #slice(start: number, end: number): string {
+    return this.#text.slice(this.#from + start, this.#from + end);
   }
 }
 

@@ -1,5 +1,4 @@
-import { createReadStream } from 'node:fs';
-import { readFile, stat } from 'node:fs/promises';
+import { createReadStream, readFileSync, statSync } from 'node:fs';
 import { errnoOf, messageOf, TestbedError } from './errors.js';
 
 export interface TextLimits {
@@ -31,10 +30,11 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
 
 /** Undefined past the limit. A file is measured first; a pipe can only be counted as it is read. */
 async function readUpTo(path: string, maxBytes: number): Promise<Buffer | undefined> {
-  const file = await stat(path);
+  const file = statSync(path);
   if (file.size > maxBytes) return undefined;
   if (file.isFile() && file.size > 0) {
-    const bytes = await readFile(path);
+    // Five trips to the thread pool take longer than decoding and parsing most files.
+    const bytes = readFileSync(path);
     return bytes.length > maxBytes ? undefined : bytes;
   }
   const chunks: Buffer[] = [];

@@ -17,7 +17,7 @@ const number = fc.oneof(
   fc.integer().map((each) => each / 1000),
   fc.double({ min: 0.001, max: 1e20, noNaN: true }),
 );
-const word = fc.stringMatching(/^[\w é€{}[\],:]{0,20}$/);
+const word = fc.stringMatching(/^[\w é{}[\],:]{0,20}$/);
 const atom = fc.oneof(number, word, fc.boolean(), fc.constant(null));
 const value = fc.oneof(atom, fc.array(fc.oneof(atom, fc.array(atom))));
 const field = fc.constantFrom('process', 'type', 'f', 'key', 'value', 'time', 'replica', 'error');
@@ -59,3 +59,22 @@ test('tells apart the strings that share a place in its cache', () => {
   const read = lines.map(({ length }) => parser.parse(at, (at += length + 1) - 1).key);
   expect(read).toEqual(lines.map((each) => JSON.parse(each).key));
 });
+
+test('leaves to JSON.parse an event that is very long, or has a character past Latin-1', () => {
+  // The low byte of the last is that of a quote.
+  const lines = ['x'.repeat(70_000), 'é', '€', 'b', 'Ģ'].map((key) => JSON.stringify({ key }));
+  const parser = new PlainEventParser(lines.join('\n'));
+  let at = 0;
+  const read = lines.map(({ length }) => parser.parse(at, (at += length + 1) - 1)?.key);
+  expect(read).toEqual([undefined, 'é', undefined, 'b', undefined]);
+});
+
+test.each(['process', 'type', 'f', 'key', 'value', 'time', 'replica', 'error'])(
+  'takes no other name for %s',
+  (name) => {
+    const line = `{"${name}":1}`;
+    for (let at = 1; at < line.length - 2; at++) {
+      expect(parse(`${line.slice(0, at)}x${line.slice(at + 1)}`)).toBeUndefined();
+    }
+  },
+);
