@@ -33,6 +33,8 @@ function finish(work, maxPauses = Infinity) {
 const decide = (operations, maxPauses) =>
   finish(searchUnique(accessesOf(operations), Infinity), maxPauses);
 const checkAlone = (operations) => ({ ...decide(operations), violations: [] });
+const searchAccepts = (operations) =>
+  finish(search(EMPTY, registerSteps(accessesOf(operations)), Infinity)).verdict === 'valid';
 
 /** Adds operations that come one at a time, after all the others. */
 function followedBy(operations, ...rows) {
@@ -104,10 +106,29 @@ test('agrees with the general search on a service that refuses what it should no
       stale: pick([0, 0, 0, 0.2], random),
       cas: 0.5,
     });
-  const accepts = (operations) =>
-    finish(search(EMPTY, registerSteps(accessesOf(operations)), Infinity)).verdict === 'valid';
-  const seen = await compare({ runs: 2000, generate, check: checkAlone, accepts });
+  const seen = await compare({ runs: 2000, generate, check: checkAlone, accepts: searchAccepts });
   expect(rare(seen, 500)).toEqual([]);
+});
+
+test('agrees with the general search where refusals compete for the open writes', async () => {
+  const generate = (random) => {
+    const span = (from, most) => [from, from + random() * most + 0.01];
+    const rows = random() < 0.5 ? [refused(...span(random() * 15, 2), null)] : [];
+    for (let value = 1, count = 2 + random() * 7; value < count; value++) {
+      const [from, most] = [random() * 30, pick([2, 25], random)];
+      const outcome = random() < 0.2 ? 'unknown' : 'ok';
+      rows.push(
+        value > 1 && random() < 0.25
+          ? cas(...span(from, most), Math.ceil(random() * (value - 1)), value, outcome)
+          : write(...span(from, most), value, outcome),
+      );
+      if (random() < 0.25) rows.push(read(...span(from + random() * most, 4), value));
+      while (random() < 0.65) rows.push(refused(...span(from + random() * (most + 8), 2), value));
+    }
+    return history(...rows);
+  };
+  const seen = await compare({ runs: 6000, generate, check: checkAlone, accepts: searchAccepts });
+  expect(rare(seen, 1000)).toEqual([]);
 });
 
 test.each([
