@@ -1,19 +1,23 @@
 import { stat } from 'node:fs/promises';
-import { PassThrough, type Writable } from 'node:stream';
+import { PassThrough, Writable } from 'node:stream';
 import { processesOf } from '../guests/running.js';
 import { TestbedError } from '../host/errors.js';
 import { exists, unlessMissing } from '../host/files.js';
 import { readInfo } from '../prepare/info.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
+import { processLogFilter } from '../workspace/process-log.js';
 import { serviceLogParts } from '../workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../workspace/topology.js';
+import { expectProcess } from '../faults/named-process.js';
 import { guestVerb } from './exec.js';
 import { readLogFile } from './log-file.js';
 
 export interface LogOptions {
   /** The serial console, and not the service's log. */
   console?: boolean;
+  /** Only what this named process or helper wrote. */
+  only?: string;
   /** Goes on until `signal` aborts. */
   follow?: boolean;
   signal?: AbortSignal;
@@ -22,13 +26,20 @@ export interface LogOptions {
 export async function writeLog(
   workspace: Workspace,
   guest: number,
-  stdout: Writable,
+  output: Writable,
   options: LogOptions,
 ): Promise<void> {
-  const { follow, signal } = options;
-  parseGuest(guestName(guest), (await readInfo(workspace)).replicas);
-  // The control guest runs no service, so its console is its only log.
-  const isConsole = options.console || guest === CONTROL;
+  const { follow, only, signal } = options;
+  const info = await readInfo(workspace);
+  parseGuest(guestName(guest), info.replicas);
+  if (only !== undefined && options.console) {
+    throw new TestbedError('input', 'No process writes to the console.', 'Leave out --console.');
+  }
+  if (only !== undefined)
+    expectProcess(only, guest, (guest === CONTROL ? info.helpers : info.processes) ?? []);
+  const stdout = only === undefined ? output : linesOf(only, output);
+  // Without helpers, the console is the control guest's only log.
+  const isConsole = options.console || (guest === CONTROL && info.helpers === undefined);
   const [older, path] = isConsole
     ? [undefined, workspace.console(guest)]
     : serviceLogParts(workspace, guest);
@@ -50,6 +61,14 @@ export async function writeLog(
   } catch (error) {
     if (!(follow && signal?.aborted)) throw error;
   }
+}
+
+function linesOf(process: string, output: Writable): Writable {
+  const filter = processLogFilter(process);
+  const write = (chunk: Buffer, _: unknown, done: (error?: Error | null) => void): void =>
+    void output.write(filter(chunk), done);
+  // The writer hears of a failure through its callback.
+  return new Writable({ write }).on('error', () => undefined);
 }
 
 /** A guest from a snapshot of the first release runs, and has sent the host nothing. */

@@ -81,7 +81,7 @@ export function waitForLog(
   workspace: Workspace,
   guest: number,
   pattern: string | RegExp,
-  options: WaitOptions & { console?: boolean },
+  options: WaitOptions & { console?: boolean; only?: string },
 ): Promise<string> {
   const isText = typeof pattern === 'string';
   const matches = (line: string): boolean =>
@@ -99,6 +99,7 @@ export function waitForLog(
     });
     await writeLog(workspace, guest, lines, {
       console: options.console,
+      only: options.only,
       follow: true,
       signal: AbortSignal.any([signal, done.signal]),
     });

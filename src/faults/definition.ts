@@ -88,6 +88,9 @@ export interface Draw {
   replicas: number;
   /** Whether this is the schedule's first fault of its kind, which should be the most telling. */
   first: boolean;
+  /** The profile's named processes and helpers, if it has any. */
+  processes?: readonly string[];
+  helpers?: readonly string[];
 }
 
 /** Saved seeds depend on every number here, and on the order in which `draw` calls `random`. */
@@ -131,9 +134,11 @@ export interface GuestBehaviour<Effect> {
   /** Puts it on a new QEMU process, or takes it over from an earlier supervisor. */
   reattach?: (effect: Effect, machine: VirtualMachine) => unknown;
   /** False once something other than a heal has ended it. `fault list` asks. */
-  stillHolds?: (machine: VirtualMachine) => Promise<boolean>;
+  stillHolds?: (machine: VirtualMachine, effect: Effect) => Promise<boolean>;
   /** The verbs of the control script that apply and undo it. */
   controlVerbs?: { apply: string; undo: string };
+  /** Whether it ends another fault on its guest, as the killing of a process ends its pause. */
+  ends?: (effect: Effect, other: { kind: string; only?: string }) => boolean;
   /** Several may be in force on one guest. */
   stacks?: true;
   /** It is done once and never listed as in force. `undo` only waits until it is over. */

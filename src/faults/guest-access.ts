@@ -7,7 +7,7 @@ import type { FaultTarget } from './definition.js';
 import type { Target } from './fields.js';
 import type { Ledger } from './ledger.js';
 import { guestBehaviourOf } from './table.js';
-import { needsLeader, type Scene } from './targets.js';
+import { needsLeader, wordsOf, type Scene } from './targets.js';
 import type { FaultRecord } from './types.js';
 
 /** The guests as faults see them: with what the ledger says of each, and one change at a time. */
@@ -44,7 +44,14 @@ export class GuestAccess {
       : [];
     const conditions = await Promise.all(asked.map((machine) => machine.probe('role', 15_000)));
     const leaders = conditions.filter(({ leader }) => leader).map(({ id }) => id);
-    return { replicas: this.guests.plan.replicas, leaders, seed };
+    const namesHelpers = targets.some((target) => wordsOf(target ?? []).includes('helpers'));
+    const helpers = namesHelpers ? await this.helpers() : undefined;
+    return { replicas: this.guests.plan.replicas, leaders, seed, helpers };
+  }
+
+  private async helpers(): Promise<string[] | undefined> {
+    const { phase, processes = {} } = await this.guests.machine(CONTROL).probe('boot', 15_000);
+    return phase === 'ready' ? Object.keys(processes) : undefined;
   }
 
   target(id: number, undoing?: FaultRecord): FaultTarget {

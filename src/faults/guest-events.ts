@@ -29,7 +29,7 @@ export function watchGuests(guests: Guests, ledger: Ledger): void {
     if (listed) return note('fault');
     const record = ledger.add({ effect, targets: [id], links: [], seed: 0 }, { since: at });
     ledger.announce('fault', 'control', record, at);
-    if (ledger.expectedState(id).serviceStopped) ledger.endServicePause(id, 'control', at);
+    ledger.endDisplaced(effect, id, 'control', at);
     void ledger.saveEventually();
   };
 

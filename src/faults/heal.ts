@@ -70,7 +70,8 @@ export async function listFaults(access: GuestAccess): Promise<Fault[]> {
   const { guests, ledger } = access;
   const verify = async (id: number): Promise<void> => {
     for (const record of ledger.inForceOn(id)) {
-      const holds = await guestBehaviourOf(record.effect).stillHolds?.(guests.machine(id));
+      const { effect } = record;
+      const holds = await guestBehaviourOf(effect).stillHolds?.(guests.machine(id), effect);
       if (holds === false && ledger.on(id).includes(record)) ledger.end(record, id, 'guest');
     }
   };

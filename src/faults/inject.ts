@@ -6,7 +6,8 @@ import { faultError, type GuestAccess } from './guest-access.js';
 import type { Ledger } from './ledger.js';
 import { planFault, targetsOf } from './plan.js';
 import { parseFaultRequest } from './request.js';
-import { guestBehaviourOf } from './table.js';
+import { guestBehaviourOf, processOf } from './table.js';
+import { formatTarget } from './targets.js';
 import type { Fault, FaultRecord, PlannedFault } from './types.js';
 
 /** Puts a fault in force on all of its targets, or on none. `signal` aborts when the caller has gone. */
@@ -50,12 +51,12 @@ async function prepared(
   const asked = machines.filter(({ running }) => needsGuest !== 'neither' || !running);
   await allEnded(asked.map((machine) => machine.expectAwake()));
   for (const id of stacks ? [] : targets) {
-    const existing = ledger.find(id, effect.kind);
+    const existing = ledger.find(id, effect.kind, processOf(effect));
     if (existing === undefined) continue;
     throw new TestbedError(
       'fault',
       `${describeFault(existing.effect, [id])} is in force already.`,
-      `Run \`allocdb-qemu-testbed fault heal ${id}\` first.`,
+      `Run \`allocdb-qemu-testbed fault heal ${formatTarget([id])}\` first.`,
     );
   }
   return { ...planned, effect: (await prepare?.(effect, machines, seed)) ?? effect };
@@ -68,7 +69,7 @@ async function applyToGuests(
 ): Promise<FaultRecord> {
   const { ledger } = access;
   const { effect, targets } = planned;
-  const { apply, implies, irreversible } = guestBehaviourOf(effect);
+  const { apply, irreversible } = guestBehaviourOf(effect);
   // Stored before it is applied, so that a supervisor that dies now leaves nothing unknown.
   const record = ledger.add(planned, { applying: true });
   const onAbort = (): void => ledger.markHealing(record.id, targets);
@@ -98,8 +99,7 @@ async function applyToGuests(
   if (irreversible) ledger.release(record.id, targets);
   else ledger.update(record.id, { applying: undefined, until: applied.until });
   ledger.announce('fault', 'command', applied);
-  if (implies(effect).serviceStopped)
-    for (const id of targets) ledger.endServicePause(id, 'command');
+  for (const id of targets) ledger.endDisplaced(effect, id, 'command');
   await ledger.saveEventually();
   return applied;
 }

@@ -5,7 +5,7 @@ import { Queue } from '../host/queue.js';
 import type { ExpectedState } from './definition.js';
 import { presentFault } from './describe.js';
 import { ledgerFile, withFaults, type StoredFaults } from './ledger-file.js';
-import { behaviourOf, guestBehaviourOf, type Effect } from './table.js';
+import { behaviourOf, guestBehaviourOf, processOf, type Effect } from './table.js';
 import { recordEvent, type TimelineEvent } from './timeline.js';
 import type { FaultRecord, PlannedFault } from './types.js';
 
@@ -41,8 +41,9 @@ export class Ledger {
     return this.on(id).filter(({ healing }) => !healing?.includes(id));
   }
 
-  find(id: number, kind: Effect['kind']): FaultRecord | undefined {
-    return this.on(id).find(({ effect }) => effect.kind === kind);
+  /** `only` is the named process that the fault aims at, for the kinds that have one. */
+  find(id: number, kind: Effect['kind'], only?: string): FaultRecord | undefined {
+    return this.on(id).find(({ effect }) => effect.kind === kind && processOf(effect) === only);
   }
 
   /** A fault that is being healed asks nothing of the guest, but its disk is not usable until it has gone. */
@@ -141,11 +142,11 @@ export class Ledger {
     void this.saveEventually();
   }
 
-  /** A service that has been killed is not paused. */
-  endServicePause(id: number, source: TimelineEvent['source'], at?: number): void {
+  /** Ends the faults on a guest that a new one has done away with. */
+  endDisplaced(effect: Effect, id: number, source: TimelineEvent['source'], at?: number): void {
+    const { ends } = guestBehaviourOf(effect);
     for (const record of this.on(id)) {
-      const { effect } = record;
-      if (guestBehaviourOf(effect).implies(effect).servicePaused) this.end(record, id, source, at);
+      if (ends?.(effect, record.effect)) this.end(record, id, source, at);
     }
   }
 

@@ -71,6 +71,11 @@ export function guestBehaviourOf(effect: Effect): GuestBehaviour<Effect> {
   return found(behaviour.actsOn === 'guest' ? behaviour : undefined, effect.kind);
 }
 
+/** The named process or helper that an effect or a request aims at, if it aims at one. */
+export function processOf(fault: Effect | FaultRequest): string | undefined {
+  return 'only' in fault ? fault.only : undefined;
+}
+
 /** The effect that a verb of the control script applies or undoes, if any. */
 export function effectOfVerb(verb: string): { effect: Effect; applies: boolean } | undefined {
   for (const [kind, behaviour] of ALL.flatMap(({ effects }) => Object.entries(effects))) {

@@ -9,6 +9,9 @@ export interface Scene {
   /** The replicas that claim to lead. Needed only where `needsLeader` says so. */
   leaders: number[];
   seed: number;
+  /** The named processes of a replica, and the helpers. A name is checked only where these are known. */
+  processes?: readonly string[];
+  helpers?: readonly string[];
 }
 
 const WORDS = 'leader, followers, minority, majority, random or all';
@@ -39,7 +42,7 @@ export function formatTarget(ids: readonly number[]): string {
   return ids.map((id) => (id === CONTROL ? 'control' : id)).join(',');
 }
 
-function wordsOf(target: Target): string[] {
+export function wordsOf(target: Target): string[] {
   const parts: readonly (string | number)[] = typeof target === 'object' ? target : [target];
   return parts.flatMap((part) => String(part).split(',')).map((word) => word.trim().toLowerCase());
 }
@@ -64,8 +67,10 @@ function resolveWord(word: string, scene: Scene): number[] {
   if (id !== undefined) return [id];
   const message =
     word === 'control'
-      ? 'Only network faults can name the control guest.'
-      : `"${word}" is not a target.`;
+      ? 'Only network faults can name the control guest, unless --only names a helper on it.'
+      : word === 'helpers' || word === 'others'
+        ? `Only a partition can name "${word}".`
+        : `"${word}" is not a target.`;
   const hint = `Give an id from 1 to ${scene.replicas}, a list of ids with commas between them, or ${WORDS}.`;
   throw new TestbedError('input', message, hint);
 }

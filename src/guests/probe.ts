@@ -2,6 +2,9 @@ import { ignored } from '../host/debug.js';
 import { withDeadline } from '../host/wait.js';
 import type { VirtualMachine } from './interface.js';
 
+/** `crashed` is the work of a fault, and `exited` is not. */
+export type ProcessState = 'running' | 'paused' | 'crashed' | 'exited';
+
 /** What a guest and its service are doing now. */
 export interface GuestCondition {
   id: number;
@@ -10,6 +13,8 @@ export interface GuestCondition {
   /** QEMU's word for why a guest is paused, where no fault did it. */
   pausedBy?: string;
   service?: 'healthy' | 'unhealthy' | 'paused' | 'stopped';
+  /** The named processes of a replica, or the helpers of the control guest, if there are any. */
+  processes?: Record<string, ProcessState>;
   /** The word that the profile's `role` command printed. */
   role?: string;
   leader: boolean;
@@ -19,6 +24,14 @@ export interface GuestCondition {
 export type ProbeDepth = 'boot' | 'health' | 'role' | 'all';
 
 const LEADER_WORDS = ['leader', 'primary', 'master'];
+
+/** The names of a guest's processes that are in one of these states. */
+export function processesIn(
+  { processes = {} }: GuestCondition,
+  ...states: ProcessState[]
+): string[] {
+  return Object.entries(processes).flatMap(([name, state]) => (states.includes(state) ? name : []));
+}
 
 export async function probe(
   machine: Pick<VirtualMachine, 'id' | 'name' | 'running' | 'runState'>,
@@ -35,10 +48,14 @@ export async function probe(
     const field = (key: string): string | undefined =>
       new RegExp(`^${key}=(.*)$`, 'm').exec(output)?.[1];
     const role = field('role')?.trim();
+    const processes = [...output.matchAll(/^process\.(.+)=(.+)$/gm)].map(
+      ([, name = '', state]) => [name, state as ProcessState] as const,
+    );
     return {
       ...base,
       phase: (field('phase') ?? 'silent') as GuestCondition['phase'],
       service: field('service') as GuestCondition['service'],
+      ...(processes.length > 0 && { processes: Object.fromEntries(processes) }),
       role,
       leader: LEADER_WORDS.includes(role?.toLowerCase() ?? ''),
     };

@@ -12,7 +12,10 @@ import type { PrepareSettings } from '../prepare/settings.js';
 import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
 
-export type DeploySettings = Pick<PrepareSettings, 'localClusterBin' | 'set' | 'unset'> &
+export type DeploySettings = Pick<
+  PrepareSettings,
+  'localClusterBin' | 'binaries' | 'set' | 'unset'
+> &
   Pick<StartSettings, 'timeout'>;
 
 /**
@@ -27,18 +30,16 @@ export async function deploy(
   const { signal } = context;
   if (!isRunning(workspace)) throw notRunning(workspace);
   await refuseUnderFaults(workspace, signal);
-  const manifest = await prepareLocked(
-    workspace,
-    { localClusterBin: settings.localClusterBin, set: settings.set, unset: settings.unset },
-    context,
-  );
+  const { localClusterBin, binaries, set, unset } = settings;
+  const given = { localClusterBin, binaries, set, unset };
+  const manifest = await prepareLocked(workspace, given, context);
   await updateGuests(workspace, manifest, context);
   const wait = waitOf(workspace, manifest, settings, context);
   for (const id of guestIds(manifest.settings.replicas)) {
     await step(context, `Deploying to ${guestName(id)}`, async () => {
       await deployPayload(workspace, id, workspace.seedFolder(id), { signal });
-      if (id === CONTROL) return;
       await guestVerb(workspace, id, ['service-restart'], { signal, uninterruptible: true });
+      if (id === CONTROL && !wait.hasHelpers) return;
       await together(wait, [id], [(each) => waitForHealth(each, id)]);
     });
   }

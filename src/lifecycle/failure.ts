@@ -93,7 +93,8 @@ async function evidence(
   const sections: string[] = [];
   if (condition?.phase === 'off')
     sections.push("Its QEMU's log ends:", indent(await tailOf(workspace.qemuLog(guest), 10)));
-  if (guest !== CONTROL && (condition?.phase === 'ready' || condition?.phase === 'failed')) {
+  const hasService = guest !== CONTROL || condition?.processes !== undefined;
+  if (hasService && (condition?.phase === 'ready' || condition?.phase === 'failed')) {
     const request = { guest, words: ['diagnose'], timeoutMs: 2 * ANSWER_MS };
     const text = await callSupervisor(workspace, 'call', request, { signal }).catch(
       (error: unknown) => `Its logs could not be read: ${messageOf(error)}`,

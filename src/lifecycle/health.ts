@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { GuestCondition } from '../guests/probe.js';
+import { processesIn, type GuestCondition } from '../guests/probe.js';
 import { messageOf } from '../host/errors.js';
 import type { Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
@@ -13,6 +13,8 @@ import { describeFailure, FailedWait } from './failure.js';
 export interface Wait extends Context {
   workspace: Workspace;
   timeoutMs: number;
+  /** Whether the control guest runs helpers, without which no replica counts as healthy. */
+  hasHelpers?: boolean;
 }
 
 /**
@@ -54,12 +56,22 @@ export async function waitForBoot(wait: Wait, id: number, mayFail: boolean): Pro
 
 export async function waitForHealth(wait: Wait, id: number): Promise<void> {
   await until(wait, id, 'waiting for the service', async () => {
-    const { phase, service } = await condition(wait, id, 'health', 20_000);
+    const found = await condition(wait, id, 'health', 20_000);
+    const { phase, service } = found;
+    if (wait.hasHelpers) await expectHelpers(wait);
     if (service === 'healthy') return true;
+    const [gone] = processesIn(found, 'exited', 'crashed');
+    if (gone !== undefined) return { fatal: `the process ${gone} has exited` };
     if (service === 'stopped') return { fatal: 'the service has exited' };
     if (phase === 'off' || phase === 'paused') return { fatal: `the guest is ${phase}` };
     return service ? `the service is ${service}` : `the guest is ${phase}`;
   });
+}
+
+async function expectHelpers(wait: Wait): Promise<void> {
+  const [gone] = processesIn(await condition(wait, CONTROL, 'boot', 20_000), 'exited');
+  if (gone === undefined) return;
+  throw new FailedWait(CONTROL, 'waiting for the service', `the helper ${gone} has exited`, false);
 }
 
 /** Runs the profile's `join` command, unless an earlier start has. */

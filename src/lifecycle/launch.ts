@@ -46,6 +46,7 @@ export async function planLaunch(
     hardware,
     cpus,
     ...guestSpec(workspace, manifest, id, firmware),
+    ...(id === CONTROL && hardware.version < 3 && { serviceLog: undefined }),
   }));
   const memory = [...new Set(specs.map(({ memoryMiB }) => memoryMiB))].join(' and ');
   // The first release compares only these words, and so refuses a snapshot of newer hardware.
@@ -133,7 +134,7 @@ function guestSpec(
         ? { mac: macAddress(id, 'uplink'), open: settings.uplink, sshPort }
         : undefined,
     console: local(workspace.console(id)),
-    serviceLog: id === CONTROL ? undefined : local(workspace.serviceLog(id)),
+    serviceLog: local(workspace.serviceLog(id)),
     control: {
       pidFile: local(workspace.pidFile(id)),
       qmp: sockets.guest(id, 'qmp'),

@@ -94,7 +94,7 @@ export async function waitUntilHealthy(
 
 export function waitOf(
   workspace: Workspace,
-  { settings }: Manifest,
+  { settings, service }: Manifest,
   { timeout }: StartSettings,
   context: Context,
 ): Wait {
@@ -103,6 +103,7 @@ export function waitOf(
     ...context,
     workspace,
     timeoutMs: parseDuration(timeout ?? usual, 'duration for --timeout'),
+    hasHelpers: service.control.helpers !== undefined,
   };
 }
 

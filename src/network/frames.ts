@@ -39,6 +39,18 @@ export class FrameReader {
   }
 }
 
+/** Whether a frame, with its prefix, is an IPv4 packet from or to one of these addresses. */
+export function hasAddress(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  addresses: number[],
+): boolean {
+  const packet = start + PREFIX_BYTES + ETHERNET_HEADER_BYTES;
+  if (end - packet < 20 || bytes.readUInt16BE(packet - 2) !== 0x0800) return false;
+  return [12, 16].some((offset) => addresses.includes(bytes.readUInt32BE(packet + offset)));
+}
+
 /** A copy to keep. It is not from Node's pool, where a small one would pin a whole slab. */
 export function copyOf(bytes: Buffer, start = 0, end = bytes.length): Buffer {
   const copy = Buffer.allocUnsafeSlow(end - start);

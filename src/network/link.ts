@@ -1,5 +1,5 @@
 import { applyEffect, EFFECT_ORDER } from './effects.js';
-import { copyOf } from './frames.js';
+import { copyOf, hasAddress } from './frames.js';
 import { ruleKey, type LinkEffect, type LinkRule } from './rules.js';
 import { Stage, type LinkTotals, type Transit } from './stage.js';
 
@@ -18,6 +18,7 @@ export class Link {
   private readonly end: LinkEnd;
   private readonly totals: LinkTotals = { frames: 0, heldCost: 0 };
   private stages: Stage[] = [];
+  private cutAddresses: number[] = [];
   private enter = this.chain([]);
   private alarm?: { at: number; timer: NodeJS.Timeout };
 
@@ -31,6 +32,7 @@ export class Link {
 
   /** Takes one frame with its prefix. The caller flushes the far end. */
   send(bytes: Buffer, start: number, end: number): void {
+    if (this.cutAddresses.length > 0 && hasAddress(bytes, start, end, this.cutAddresses)) return;
     if (this.stages.length === 0) return this.end.add(bytes, start, end);
     const serial = this.totals.frames++;
     if (this.isCut) return;
@@ -39,7 +41,11 @@ export class Link {
     this.advance(now);
   }
 
-  setRules(rules: readonly LinkRule[]): void {
+  setRules(all: readonly LinkRule[]): void {
+    this.cutAddresses = all.flatMap(({ address }) =>
+      address === undefined ? [] : Buffer.from(address.split('.').map(Number)).readUInt32BE(),
+    );
+    const rules = all.filter(({ address }) => address === undefined);
     const wanted = effectsByKey(rules);
     const now = performance.now();
     if (rules.some(({ effect }) => effect.kind === 'drop')) this.discardHeld();

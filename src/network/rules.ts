@@ -1,3 +1,4 @@
+import { isIPv4 } from 'node:net';
 import { TestbedError } from '../host/errors.js';
 
 export type LinkEffect =
@@ -13,6 +14,8 @@ export interface LinkRule {
   to: number;
   effect: LinkEffect;
   seed: number;
+  /** Limits a `drop` to the IPv4 packets from or to this address. */
+  address?: string;
 }
 
 /** Refuses a rule that a switch with ports `ids` could not honour. */
@@ -28,13 +31,16 @@ export function ruleKey({ from, to, effect, seed }: LinkRule): string {
 }
 
 function problemOf(
-  { from, to, effect, seed }: LinkRule,
+  { from, to, effect, seed, address }: LinkRule,
   ids: readonly number[],
 ): string | undefined {
   if (from === to || !ids.includes(from) || !ids.includes(to)) {
     return `Name two different guests among ${ids.join(', ')}.`;
   }
   if (!Number.isInteger(seed)) return 'Give a whole number as the seed.';
+  if (address !== undefined && !(isIPv4(address) && effect.kind === 'drop')) {
+    return 'Give an IPv4 address, and only to a rule that drops.';
+  }
   switch (effect.kind) {
     case 'drop':
       return undefined;

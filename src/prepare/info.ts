@@ -3,7 +3,7 @@ import type { Arch } from '../host/arch.js';
 import { ignored } from '../host/debug.js';
 import { commandLine } from '../host/shell.js';
 import { LOOPBACK } from '../host/sockets.js';
-import type { ServiceClient } from '../profiles/service.js';
+import { processNames, type ProcessNames, type ServiceClient } from '../profiles/service.js';
 import { readLayout } from '../workspace/layout.js';
 import type { Workspace } from '../workspace/paths.js';
 import { GUEST_USER } from '../workspace/topology.js';
@@ -11,7 +11,7 @@ import { manifestFile, notPrepared, type Manifest } from './manifest.js';
 import { isRunning } from '../guests/running.js';
 
 /** What a prepared testbed is. */
-export interface TestbedInfo {
+export interface TestbedInfo extends ProcessNames {
   workspace: string;
   layout: string;
   arch: Arch;
@@ -76,6 +76,7 @@ async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<O
     protocol,
     clientPort,
     client,
+    ...processNames(manifest.service),
     set,
     replicas,
     sshPort,

@@ -76,11 +76,14 @@ export async function changing<T>(
 export function earlierSettings(workspace: Workspace, { settings, root }: Manifest): Settings {
   const follow = (path: string): string =>
     path.startsWith(`${root}/`) ? join(workspace.root, path.slice(root.length)) : path;
-  const { profile, localClusterBin, baseImagePath } = settings;
+  const { profile, localClusterBin, binaries, baseImagePath } = settings;
   return {
     ...settings,
     profile: follow(profile),
     localClusterBin: follow(localClusterBin),
+    binaries:
+      binaries &&
+      Object.fromEntries(Object.entries(binaries).map(([name, path]) => [name, follow(path)])),
     baseImagePath: baseImagePath && follow(baseImagePath),
   };
 }

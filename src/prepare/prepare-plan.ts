@@ -31,10 +31,19 @@ export async function decide(
     given,
     earlier ? earlierSettings(workspace, earlier) : await settingsInLayout(workspace),
   );
-  const { arch, profile, replicas, localClusterBin: binary } = settings;
+  const { arch, profile, replicas, localClusterBin: binary, binaries, set } = settings;
   // A remembered name can be unset even if the profile has since dropped it.
   const unset = given.unset?.filter((name) => !Object.hasOwn(earlier?.settings.set ?? {}, name));
-  const service = await loadService({ profile, replicas, binary, set: settings.set, unset });
+  const newBinaries = Object.keys(given.binaries ?? {});
+  const service = await loadService({
+    profile,
+    replicas,
+    binary,
+    binaries,
+    newBinaries,
+    set,
+    unset,
+  });
   if (earlier) refuseReshaping(earlier, settings, service);
   const source = await chooseImage(
     settings,
@@ -51,7 +60,7 @@ export async function decide(
     [
       ...(await missingPrerequisites(purpose)),
       ...source.missing,
-      ...(await missingFiles(service, binary)),
+      ...(await missingFiles(service, settings)),
     ],
     arch,
   );
@@ -79,10 +88,17 @@ async function settingsInLayout(workspace: Workspace): Promise<Partial<Settings>
   };
 }
 
-async function missingFiles(service: Service, binary: string): Promise<Missing[]> {
+async function missingFiles(service: Service, settings: Settings): Promise<Missing[]> {
+  const { localClusterBin: binary, binaries = {} } = settings;
   const missing: Missing[] = [];
   for (const path of hostFilesOf(service)) {
     if (await exists(path)) continue;
+    const name = Object.keys(binaries).find((each) => binaries[each] === path);
+    if (name !== undefined) {
+      const fix = `Build ${name}, or give --binary ${name}=PATH.`;
+      missing.push({ what: `the binary ${path}`, fix });
+      continue;
+    }
     missing.push(
       path === binary
         ? {

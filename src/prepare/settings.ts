@@ -26,6 +26,8 @@ export interface PrepareSettings {
   aptSource?: string;
   /** What `{{binary}}` stands for in the profile. */
   localClusterBin?: string;
+  /** Paths for the profile's `binaries`, by name. The workspace remembers each. */
+  binaries?: Readonly<Record<string, string>>;
   sshPort?: number | 'auto';
   cpus?: number;
   /** `x86-64-v1` to `x86-64-v3`, a value for QEMU's `-cpu`, or `default`. */
@@ -105,6 +107,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
       '--local-cluster-bin',
       given.localClusterBin ?? earlier.localClusterBin ?? 'target/release/allocdb-local-cluster',
     ),
+    binaries: rememberBinaries(given.binaries, earlier.binaries),
     sshPort: sshPort === 'auto' ? sshPort : inRange('--ssh-port', sshPort, 1, 65535),
     cpus: cpus === undefined ? undefined : inRange('--cpus', cpus, 1, 64),
     cpuModel: cpuModelOf(given.cpuModel ?? earlier.cpuModel),
@@ -138,6 +141,20 @@ function rememberParameters(
   }
   const kept = Object.entries(earlier ?? {}).filter(([name]) => !unset.includes(name));
   return kept.length + given.length === 0 ? undefined : Object.fromEntries([...kept, ...given]);
+}
+
+function rememberBinaries(
+  given: Settings['binaries'],
+  earlier: Settings['binaries'],
+): Settings['binaries'] {
+  if (given === undefined) return earlier;
+  const named = typeof given === 'object' && !Array.isArray(given) && Object.entries(given ?? {});
+  if (!named || named.some(([, path]) => typeof path !== 'string')) {
+    const hint = "Write it as in { binaries: { kv: 'target/release/kv' } }.";
+    throw new TestbedError('input', '`binaries` must map names to paths.', hint);
+  }
+  const paths = named.map(([name, path]) => [name, pathOf(`--binary ${name}`, path)] as const);
+  return paths.length === 0 ? earlier : { ...earlier, ...Object.fromEntries(paths) };
 }
 
 function usualImage(): 'lean' | 'cloud' {

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mistake } from './place.js';
+import { mistake, type KeyPath } from './place.js';
 import { SERVICE_COMMANDS, type ReplicaService } from './service.js';
 import { inlineTemplate, type Source } from './source.js';
 import { renderCommand, type TemplateScope } from './template.js';
@@ -8,9 +8,10 @@ type Commands = ReplicaService['commands'];
 
 export function renderCommands(source: Source, id: number, scope: TemplateScope): Commands {
   const { profile } = source;
-  const render = (key: string, text: string): string => renderScript(source, key, text, id, scope);
+  const render = (key: string, text: string): string =>
+    renderScript(source, [key], text, id, scope);
   const commands: Commands = {
-    start: render('start', profile.start),
+    ...(profile.start !== undefined && { start: render('start', profile.start) }),
     health: render('health', profile.health),
   };
   for (const key of SERVICE_COMMANDS) {
@@ -23,18 +24,18 @@ export function renderCommands(source: Source, id: number, scope: TemplateScope)
   return commands;
 }
 
-/** The command `text` of a key, for one replica. */
+/** The command `text` of a key, for one guest. */
 export function renderScript(
   source: Source,
-  key: string,
+  keys: KeyPath,
   text: string,
   id: number,
   scope: TemplateScope,
 ): string {
   // Past the first two, replicas differ only in their values, and those are quoted.
   const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;
-  const script = `${renderCommand(inlineTemplate(source, [key], text), scope, parses)}\n`;
-  if (id <= 2) checkSyntax(source, key, script);
+  const script = `${renderCommand(inlineTemplate(source, keys, text), scope, parses)}\n`;
+  if (id <= 2) checkSyntax(source, keys, script);
   return script;
 }
 
@@ -55,12 +56,12 @@ function parseScript(script: string): { status: number | null; stderr: string } 
   return spawnSync('/bin/sh', ['-n'], options);
 }
 
-function checkSyntax(source: Source, key: string, script: string): void {
+function checkSyntax(source: Source, keys: KeyPath, script: string): void {
   const { status, stderr } = parseScript(script);
   if (status === 0 || status === null) return;
   const [, line = '1', reason = stderr] = /^\S+ (?:line )?(\d+): (.*)/.exec(stderr) ?? [];
   throw mistake(
-    source.placeOf([key]),
+    source.placeOf(keys),
     `expected a POSIX shell script, but at its line ${line} sh says: ${reason.trim()}`,
     'Correct the command. For the syntax of bash, install a script under `files` and call that.',
   );

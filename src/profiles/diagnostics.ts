@@ -14,7 +14,7 @@ export function readDiagnostics(source: Source, cluster: Cluster): Diagnostics |
     return patterns.length === 0 ? undefined : { logPatterns, positionCommands: [] };
   }
   const positionCommands = replicaIds(cluster.replicas).map((id) =>
-    renderScript(source, 'position', position, id, replicaScope(id, cluster)),
+    renderScript(source, ['position'], position, id, replicaScope(id, cluster)),
   );
   return { logPatterns, positionCommands };
 }

@@ -49,7 +49,7 @@ export function renderFiles(
       throw mistake(
         source.placeOf(keys),
         `expected a path outside the data folder, but found ${to}.`,
-        'The data folder is a disk of its own. Install the file elsewhere, and copy it in `setup`.',
+        'The data folder is a disk of its own. Install the file elsewhere, and copy it in `init`.',
       );
     }
     const clash =

@@ -1,12 +1,14 @@
 import { TestbedError } from '../host/errors.js';
 import { parseMebibytes } from '../host/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
+import { expectBinary, planBinaries } from './binaries.js';
 import { readClient } from './client.js';
 import { checkVerbPair } from './commands.js';
 import { readDiagnostics } from './diagnostics.js';
 import { planFiles, renderFiles } from './files.js';
 import { expectParameter, resolveParameters, type ParameterValue } from './parameters.js';
 import { mistake } from './place.js';
+import { checkProcesses, renderHelpers } from './processes.js';
 import { renderReplica, replicaPaths } from './replica.js';
 import type { Service } from './service.js';
 import { readSource, rethrowAt, type Source } from './source.js';
@@ -18,6 +20,10 @@ export interface ServiceRequest {
   replicas: number;
   /** The absolute path on the host that `{{binary}}` stands for. */
   binary?: string;
+  /** Absolute paths on the host for the profile's `binaries`. One that it lacks is left out. */
+  binaries?: Readonly<Record<string, string>>;
+  /** Names that must be among those. */
+  newBinaries?: readonly string[];
   /** Values for the profile's parameters. */
   set?: Readonly<Record<string, ParameterValue>>;
   /** Names that must be parameters of the profile, though they get no value. */
@@ -26,26 +32,34 @@ export interface ServiceRequest {
 
 /** Reads a profile and its templates, and fills them in for every guest. */
 export async function loadService(request: ServiceRequest): Promise<Service> {
-  const { profile, replicas, binary, set, unset = [] } = request;
+  const { profile, replicas, binary, binaries, newBinaries = [], set, unset = [] } = request;
   const source = await readSource(profile);
   checkReplicaCount(source, replicas);
   checkVerbPair(source);
-  const { name, packages, protocol, clientPort } = source.profile;
+  checkProcesses(source);
+  const { name, packages, modules, protocol, clientPort } = source.profile;
+  for (const each of newBinaries) expectBinary(source, each);
   for (const each of unset) expectParameter(source, each);
   const parameters = resolveParameters(source, set);
-  const plans = await planFiles(source, binary);
+  const plans = [...planBinaries(source, binaries), ...(await planFiles(source, binary))];
   const pathsOf = (id: number): ReturnType<typeof replicaPaths> =>
     replicaPaths(source, replicaScope(id, { replicas, clientPort, parameters }));
-  const cluster = { replicas, clientPort, parameters, pathsOf };
+  const hasHelpers = source.profile.helpers !== undefined;
+  const cluster = { replicas, clientPort, hasHelpers, parameters, pathsOf };
   return {
     name,
-    packages: [...new Set(packages)],
+    // A user who is not root mounts through its fusermount3.
+    packages: [...new Set([...packages, ...(modules.includes('fuse') ? ['fuse3'] : [])])],
+    modules: modules.length === 0 ? undefined : [...new Set(modules)],
     memoryMiB: readMemory(source),
     protocol,
     clientPort,
     diagnostics: readDiagnostics(source, cluster),
     client: readClient(source, controlScope(cluster)),
-    control: { files: renderFiles(source, plans, controlScope(cluster)) },
+    control: {
+      files: renderFiles(source, plans, controlScope(cluster)),
+      helpers: renderHelpers(source, controlScope(cluster)),
+    },
     replicas: replicaIds(replicas).map((id) =>
       renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),
     ),

@@ -3,6 +3,7 @@ import { renderCommands } from './commands.js';
 import { renderFiles, type FilePlan } from './files.js';
 import { checkOwnPath, guestPath, isWithin } from './guest-paths.js';
 import { mistake } from './place.js';
+import { renderProcesses } from './processes.js';
 import type { ReplicaService } from './service.js';
 import type { Source } from './source.js';
 import type { TemplateScope } from './template.js';
@@ -42,7 +43,8 @@ export function renderReplica(
   checkBundleNames(source, collect, replica.logFile);
   const files = renderFiles(source, plans, scope, { ...replica, folders });
   const commands = renderCommands(source, replica.id, scope);
-  return { ...replica, folders, collect, files, commands };
+  const processes = renderProcesses(source, replica.id, scope);
+  return { ...replica, folders, collect, files, commands, processes };
 }
 
 /** A bundle has one flat folder for each replica, in which no file may replace another. */

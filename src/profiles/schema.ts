@@ -22,6 +22,9 @@ const word = matching(
 const count = between(1, MAX_REPLICAS, 'a number of replicas');
 const guestPath = text('an absolute path in the guest');
 const command = text('a shell command');
+const guests = z
+  .enum(['replicas', 'control', 'all'], 'replicas, control or all')
+  .default('replicas');
 
 export const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.optional() });
 
@@ -57,13 +60,34 @@ export const fileSchema = z.strictObject(
       .union([z.string(), z.number()], 'permissions in octal, such as 644')
       .optional()
       .describe('Permissions in octal. Default: 755 in a bin or sbin folder, otherwise 644.'),
-    on: z
-      .enum(['replicas', 'control', 'all'], 'replicas, control or all')
-      .default('replicas')
-      .describe('Which guests get the file.'),
+    on: guests.describe('Which guests get the file.'),
   },
   'a mapping with `to` and one of `from`, `template` and `content`',
 );
+
+export const processSchema = z.strictObject({
+  start: command.describe('Runs the process in the foreground.'),
+  waitFor: command.optional().describe('Polled until it succeeds, before each start.'),
+  respawn: z
+    .boolean('true or false')
+    .default(false)
+    .describe('Starts the process again whenever it exits by itself.'),
+});
+
+const processes = z.record(
+  z.string(),
+  z.union([command, processSchema], 'a shell command, or a mapping with `start`'),
+  'a mapping from names to commands',
+);
+
+const binaryPath = text('the path of a program on the host');
+
+export const binarySchema = z.strictObject({
+  from: binaryPath
+    .optional()
+    .describe("Where it is unless --binary names it, relative to the profile's folder."),
+  on: guests.describe('Which guests get it.'),
+});
 
 const clientPath = text('the path of a client on the host');
 
@@ -91,6 +115,25 @@ export const profileSchema = z
       )
         .default([])
         .describe('Debian packages, installed on all guests.'),
+      binaries: z
+        .union(
+          [
+            listOf(word, 'names'),
+            z.record(
+              z.string(),
+              z.union([binaryPath, z.null(), binarySchema], 'a path, nothing, or a mapping'),
+            ),
+          ],
+          'a list of names, or a mapping from names to paths',
+        )
+        .default([])
+        .describe('Programs to install in /usr/local/bin. --binary says where each one is.'),
+      modules: listOf(
+        matching(/^\w[\w-]{0,55}$/, 'the name of one kernel module'),
+        'kernel modules',
+      )
+        .default([])
+        .describe('Kernel modules, such as fuse, loaded on all guests at every boot.'),
       replicas: z
         .union(
           [replicaRangeSchema, listOf(count, 'counts').min(1, 'at least one count')],
@@ -138,8 +181,15 @@ export const profileSchema = z
         .default({})
         .describe('Variables for templates and commands, which --set NAME=VALUE changes.'),
       files: listOf(fileSchema, 'files').default([]).describe('Files to install in the guests.'),
+      init: command
+        .optional()
+        .describe('Runs once, in the empty data folder. If it is cut short, it starts afresh.'),
       setup: command.optional().describe('Runs before every `start`, so it must be idempotent.'),
-      start: command.describe('Runs the service in the foreground, at every boot.'),
+      start: command.optional().describe('Runs the service in the foreground, at every boot.'),
+      processes: processes
+        .optional()
+        .describe('Replaces `start` with named processes, each a target for faults.'),
+      helpers: processes.optional().describe('Named processes on the control guest.'),
       startFirst: command.optional().describe('Replaces `start` on replica 1.'),
       join: command
         .optional()
@@ -186,4 +236,5 @@ export const profileSchema = z
 
 export type Profile = z.output<typeof profileSchema>;
 export type ParameterDeclaration = z.output<typeof parameterSchema>;
+export type ProfileProcess = z.output<typeof processSchema>;
 export type ProfileFile = z.output<typeof fileSchema>;

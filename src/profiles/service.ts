@@ -5,6 +5,7 @@ export type ServiceFile = { to: string; mode: number } & (
 
 /** The commands that a profile can give. Each is a POSIX shell script, run as the guest's user. */
 export const SERVICE_COMMANDS = [
+  'init',
   'setup',
   'start',
   'join',
@@ -18,6 +19,22 @@ export const SERVICE_COMMANDS = [
 ] as const;
 export type ServiceCommand = (typeof SERVICE_COMMANDS)[number];
 
+/** A named process of a replica, or a helper on the control guest. */
+export interface ServiceProcess {
+  name: string;
+  start: string;
+  /** Polled until it succeeds, before each start. */
+  waitFor?: string;
+  /** Whether it is started again when it exits by itself. */
+  respawn: boolean;
+}
+
+export interface ControlService {
+  files: ServiceFile[];
+  /** Absent if the profile has none. */
+  helpers?: { folder: string; logFile: string; processes: ServiceProcess[] };
+}
+
 export interface ReplicaService {
   id: number;
   dataFolder: string;
@@ -28,7 +45,9 @@ export interface ReplicaService {
   /** Files that `collect-logs` adds to the bundle, under their base names. */
   collect: string[];
   files: ServiceFile[];
-  commands: Partial<Record<ServiceCommand, string>> & { start: string; health: string };
+  commands: Partial<Record<ServiceCommand, string>> & { health: string };
+  /** In place of the command `start`. */
+  processes?: ServiceProcess[];
 }
 
 /** What `run` looks at for its findings. */
@@ -51,6 +70,8 @@ export interface ServiceClient {
 export interface Service {
   name: string;
   packages: string[];
+  /** Kernel modules. Absent if there are none. */
+  modules?: string[];
   /** The memory that a lean replica gets unless the user says otherwise. */
   memoryMiB: number | undefined;
   /** Tells `run` which client to use: `etcd`, `dqlite`, `allocdb`, or a name of the user's. */
@@ -61,6 +82,21 @@ export interface Service {
   diagnostics?: Diagnostics;
   /** No guest holds this either. */
   client?: ServiceClient;
-  control: { files: ServiceFile[] };
+  control: ControlService;
   replicas: ReplicaService[];
+}
+
+/** The names that a fault's `only` can take. Each list is absent where the profile has none. */
+export interface ProcessNames {
+  /** Those of every replica. */
+  processes?: string[];
+  /** Those of the control guest. */
+  helpers?: string[];
+}
+
+export function processNames({ replicas, control }: Service): ProcessNames {
+  return {
+    processes: replicas[0]?.processes?.map(({ name }) => name),
+    helpers: control.helpers?.processes.map(({ name }) => name),
+  };
 }

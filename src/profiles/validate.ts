@@ -3,9 +3,11 @@ import { TestbedError } from '../host/errors.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
 import {
+  binarySchema,
   clientSchema,
   fileSchema,
   parameterSchema,
+  processSchema,
   PROFILE_VERSION,
   profileSchema,
   replicaRangeSchema,
@@ -19,8 +21,11 @@ const MAX_REPORTED = 10;
 export function validateProfile(document: YamlDocument): Profile {
   refuseNewerVersion(document);
   const result = profileSchema.safeParse(document.data, { reportInput: true });
-  if (result.success) return result.data;
-  const mistakes = result.error.issues.flatMap((issue) => wordIssue(issue, []));
+  const mistakes = [
+    ...missingStart(document.data),
+    ...(result.error?.issues.flatMap((issue) => wordIssue(issue, [])) ?? []),
+  ];
+  if (result.success && mistakes.length === 0) return result.data;
   // A misspelt key explains the missing one, so it comes first.
   const lines = mistakes
     .slice(0, MAX_REPORTED)
@@ -46,6 +51,13 @@ interface Mistake {
   keys: KeyPath;
   problem: string;
   missing: boolean;
+}
+
+function missingStart(data: unknown): Mistake[] {
+  const isMapping = typeof data === 'object' && data !== null && !Array.isArray(data);
+  if (!isMapping || 'start' in data || 'processes' in data) return [];
+  const problem = 'this key is missing: expected a shell command.';
+  return [{ keys: ['start'], problem, missing: true }];
 }
 
 function wordIssue(issue: z.core.$ZodIssue, parent: KeyPath): Mistake[] {
@@ -74,6 +86,8 @@ function wordIssue(issue: z.core.$ZodIssue, parent: KeyPath): Mistake[] {
 
 function knownKeys([section]: KeyPath): string[] {
   if (section === 'parameters') return Object.keys(parameterSchema.shape);
+  if (section === 'binaries') return Object.keys(binarySchema.shape);
+  if (section === 'processes' || section === 'helpers') return Object.keys(processSchema.shape);
   if (section === 'client') return Object.keys(clientSchema.shape);
   if (section === 'files') return Object.keys(fileSchema.shape);
   return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);

@@ -1,9 +1,10 @@
-import { address, guestName, replicaIds } from '../workspace/topology.js';
+import { address, guestName, HELPER_ADDRESS, replicaIds } from '../workspace/topology.js';
 import type { TemplateScope, Variables } from './template.js';
 
 export interface Cluster {
   replicas: number;
   clientPort: number | undefined;
+  hasHelpers?: boolean;
   parameters: Variables;
   /** A replica's `dataFolder` and `logFile`; left out while those two are being worked out. */
   pathsOf?: (id: number) => Variables;
@@ -39,6 +40,7 @@ function clusterScope(cluster: Cluster): TemplateScope {
   return {
     variables: {
       ...(clientPort === undefined ? {} : { clientPort }),
+      ...(cluster.hasHelpers && { helperAddress: HELPER_ADDRESS }),
       replicaCount: replicas,
       quorum: Math.floor(replicas / 2) + 1,
       firstAddress: address(1, 'cluster'),
@@ -48,6 +50,7 @@ function clusterScope(cluster: Cluster): TemplateScope {
     },
     absent: {
       clientPort: 'Give the profile a `clientPort`.',
+      helperAddress: 'Give the profile `helpers`.',
       binary: "Install it with `from: '{{binary}}'` under `files`, and use its path in the guest.",
     },
   };

@@ -7,6 +7,7 @@ import { isAtLeast, OLDEST_QEMU } from './version.js';
  *
  * 1. The first release's, which its snapshots do not record.
  * 2. Replicas have the serial port `testbed.log`.
+ * 3. So has the control guest, for its helpers.
  */
 export interface Hardware {
   version: number;
@@ -18,7 +19,7 @@ export interface Hardware {
   acceleratorOptions?: string;
 }
 
-export const HARDWARE_VERSION = 2;
+export const HARDWARE_VERSION = 3;
 
 const X86_64_V2 = 'qemu64,+cx16,+lahf-lm,+popcnt,+pni,+ssse3,+sse4.1,+sse4.2';
 

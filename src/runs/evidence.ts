@@ -4,7 +4,8 @@ import { basename } from 'node:path';
 import { messageOf } from '../host/errors.js';
 import { streamAtomically, writeAtomically } from '../host/files.js';
 import { warn, type Context } from '../host/progress.js';
-import { guestIds, guestName, replicaIds } from '../workspace/topology.js';
+import type { ProcessNames } from '../profiles/service.js';
+import { CONTROL, guestIds, guestName, replicaIds } from '../workspace/topology.js';
 import type { Bed } from './bed.js';
 import type { RunFolder } from './folder.js';
 
@@ -18,14 +19,15 @@ const TIMEOUT_MS = 120_000;
 export async function saveEvidence(
   bed: Bed,
   folder: RunFolder,
-  { replicas, startedAt, bundle = true }: { replicas: number; startedAt: string; bundle?: boolean },
+  run: ProcessNames & { replicas: number; startedAt: string; bundle?: boolean },
   context: Context,
 ): Promise<void> {
+  const { replicas, startedAt, bundle = true, processes = [], helpers } = run;
   const save = saver(folder, context);
-  const saveLog = (guest: number, console: boolean): Promise<unknown> =>
-    save(folder.log(guest, console), (path, signal) =>
+  const saveLog = (guest: number, console: boolean, only?: string): Promise<unknown> =>
+    save(folder.log(guest, console, only), (path, signal) =>
       streamAtomically(path, (stdout) =>
-        bed.guest(guestName(guest)).logs({ console, stdout, signal }),
+        bed.guest(guestName(guest)).logs({ console, only, stdout, signal }),
       ),
     );
   const saveTimeline = async (path: string): Promise<void> => {
@@ -37,7 +39,10 @@ export async function saveEvidence(
     save(folder.timeline, saveTimeline),
     bundle && saveLogBundle(bed, folder, context),
     ...guestIds(replicas).map((guest) => saveLog(guest, true)),
-    ...replicaIds(replicas).map((guest) => saveLog(guest, false)),
+    ...replicaIds(replicas).flatMap((guest) =>
+      [undefined, ...processes].map((only) => saveLog(guest, false, only)),
+    ),
+    ...(helpers ? [undefined, ...helpers] : []).map((only) => saveLog(CONTROL, false, only)),
   ]);
 }
 

@@ -4,7 +4,7 @@ import { messageOf } from '../host/errors.js';
 import { step, type Context } from '../host/progress.js';
 import { formatDuration } from '../host/quantities.js';
 import { allEnded } from '../host/wait.js';
-import { replicaIds } from '../workspace/topology.js';
+import { guestIds, replicaIds } from '../workspace/topology.js';
 import type { Bed } from './bed.js';
 import { bypassReasons } from './bypass.js';
 import type { LoadContext } from './caller.js';
@@ -44,7 +44,8 @@ export async function executeRun(
 ): Promise<RunOutcome> {
   const { workload, clients, schedule, kindsLeftOut } = plan;
   const { replicas } = plan.info;
-  const logs = new LogExcuses(bed, replicaIds(replicas), plan.logPatterns);
+  const logged = plan.info.helpers ? guestIds(replicas) : replicaIds(replicas);
+  const logs = new LogExcuses(bed, logged, plan.logPatterns);
   await logs.beforeRun();
   const [events, stop, tail] = [new RunEvents(), new AbortController(), new AbortController()];
   setMaxListeners(0, stop.signal);

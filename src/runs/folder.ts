@@ -62,7 +62,8 @@ export class RunFolder {
   get logBundle(): string {
     return join(this.logs, 'collected.tar.gz');
   }
-  log(guest: number, console: boolean): string {
-    return join(this.logs, `${guestName(guest)}${console ? '-console' : ''}.log`);
+  log(guest: number, console: boolean, process?: string): string {
+    const part = console ? 'console' : process;
+    return join(this.logs, `${guestName(guest)}${part === undefined ? '' : `-${part}`}.log`);
   }
 }

@@ -1,4 +1,4 @@
-import type { GuestCondition } from '../guests/probe.js';
+import { processesIn, type GuestCondition } from '../guests/probe.js';
 import { ignored } from '../host/debug.js';
 import type { Bed } from './bed.js';
 import { pause, type Clock } from './clock.js';
@@ -21,6 +21,8 @@ export interface ServiceSample {
   running: number[];
   /** Replicas that are up, whose service has none, and on which no listed fault explains that. */
   stopped: number[];
+  /** The named processes and helpers that run, and those that have exited. None of a stopped service. */
+  processes?: { guest: number; name: string; running: boolean }[];
   /** Taken once everything was healed and had had its time to recover. */
   final: boolean;
 }
@@ -101,7 +103,8 @@ export class ClusterWatch {
   async #sample(signal: AbortSignal | undefined, withServices = true): Promise<void> {
     const timeMs = this.clock();
     try {
-      const replicas = (await this.bed.conditions({ signal })).filter(({ id }) => id > 0);
+      const guests = await this.bed.conditions({ signal });
+      const replicas = guests.filter(({ id }) => id > 0);
       const leaders = replicas.filter(({ leader }) => leader).map(({ id }) => id);
       const last = this.#leaders.at(-1);
       if (last === undefined || String(leaders) !== String(last.leaders)) {
@@ -115,11 +118,20 @@ export class ClusterWatch {
       const excused = faults.flatMap(({ kind, targets }) =>
         STOPPING_KINDS.includes(kind) ? targets : [],
       );
+      const processes = guests
+        .filter((guest) => !down.includes(guest))
+        .flatMap((guest) =>
+          processesIn(guest, 'running', 'paused', 'exited').map((name) => ({
+            ...{ guest: guest.id, name },
+            running: guest.processes?.[name] !== 'exited',
+          })),
+        );
       this.services.push({
         timeMs,
         untilMs: this.clock(),
         running: up.filter((each) => !down.includes(each)).map(({ id }) => id),
         stopped: down.map(({ id }) => id).filter((id) => !excused.includes(id)),
+        ...(processes.length > 0 && { processes }),
         final: signal === undefined,
       });
     } catch (error) {

@@ -1,7 +1,7 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { packageFile } from '../host/locations.js';
 import { quote } from '../host/shell.js';
-import type { ReplicaService, Service, ServiceFile } from '../profiles/service.js';
+import type { ReplicaService, Service, ServiceFile, ServiceProcess } from '../profiles/service.js';
 import { knownHosts } from '../ssh/config.js';
 import { publicKey } from '../ssh/keys.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -10,6 +10,7 @@ import {
   CONTROL,
   GUEST_USER,
   guestIds,
+  HELPER_ADDRESS,
   hostname,
   macAddress,
   replicaIds,
@@ -43,6 +44,10 @@ export async function payloadFiles(request: SeedRequest, id: number): Promise<Se
   };
   for (const [name, script] of Object.entries(replica?.commands ?? {})) {
     lib[`command-${name}`] = `${script}\n`;
+  }
+  for (const { name, start, waitFor } of processesOf(service, replica)) {
+    lib[`command-start-${name}`] = start;
+    if (waitFor !== undefined) lib[`command-wait-${name}`] = waitFor;
   }
   const manifest = installed.map(
     ({ to, mode, owner = 'root' }: Installed, index) =>
@@ -88,6 +93,8 @@ async function ownFiles({ workspace, image }: SeedRequest, id: number): Promise<
 }
 
 function guestSettings(request: SeedRequest, id: number, replica?: ReplicaService): string {
+  const helpers = replica ? undefined : request.service.control.helpers;
+  const processes = processesOf(request.service, replica);
   const settings = {
     ID: id,
     NAME: hostname(id),
@@ -99,14 +106,22 @@ function guestSettings(request: SeedRequest, id: number, replica?: ReplicaServic
     CLUSTER_ADDRESS: address(id, 'cluster'),
     UPLINK_MAC: id === CONTROL ? macAddress(id, 'uplink') : '',
     UPLINK_OPEN: id === CONTROL && request.uplink ? 'yes' : '',
-    DATA: replica?.dataFolder ?? '',
-    LOG: replica?.logFile ?? '',
+    DATA: replica?.dataFolder ?? helpers?.folder ?? '',
+    LOG: replica?.logFile ?? helpers?.logFile ?? '',
     FOLDERS: replica?.folders.join(' ') ?? '',
     COLLECT: replica?.collect.join(' ') ?? '',
+    MODULES: request.service.modules?.join(' ') ?? '',
+    PROCESSES: processes.map(({ name }) => name).join(' '),
+    RESPAWNED: processes.flatMap(({ name, respawn }) => (respawn ? name : [])).join(' '),
+    HELPER_ADDRESS: helpers ? HELPER_ADDRESS : '',
   };
   return Object.entries(settings)
     .map(([name, value]) => `${name}=${quote(String(value))}\n`)
     .join('');
+}
+
+function processesOf({ control }: Service, replica?: ReplicaService): ServiceProcess[] {
+  return (replica ?? control.helpers)?.processes ?? [];
 }
 
 async function guestLibrary(): Promise<Record<string, string>> {

@@ -1,7 +1,7 @@
 import type { Target } from '../faults/fields.js';
 import { heal, listFaults } from '../faults/heal.js';
 import { inject } from '../faults/inject.js';
-import type { Effect } from '../faults/table.js';
+import { processOf, type Effect } from '../faults/table.js';
 import { formatTarget, resolveTarget } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 import { TestbedError, throwIfAborted } from '../host/errors.js';
@@ -26,14 +26,14 @@ export function faultHandlers(
   };
 
   const undo = async (
-    kinds: Effect['kind'][],
+    chosen: (effect: Effect) => boolean,
     ids: number[],
     condition: string,
     signal: AbortSignal,
   ): Promise<Fault[]> => {
     const healed = await heal(
       access,
-      ({ effect }, guest) => kinds.includes(effect.kind) && ids.includes(guest),
+      ({ effect }, guest) => chosen(effect) && ids.includes(guest),
       'command',
       signal,
     );
@@ -56,19 +56,18 @@ export function faultHandlers(
         );
       }),
 
-    revive: ({ verb, target, process }, { signal }) =>
+    revive: ({ verb, target, process, only }, { signal }) =>
       turn.share(async () => {
-        const ids = await resolve(target, false);
+        const ids = await resolve(target, only !== undefined);
         throwIfAborted(signal);
-        if (verb === 'resume')
-          return undo(
-            process ? ['pause-process'] : ['pause', 'pause-process'],
-            ids,
-            'paused',
-            signal,
-          );
+        if (verb === 'resume') {
+          const kinds = ['pause-named', 'pause-process', ...(process ? [] : ['pause'])];
+          const chosen = (effect: Effect): boolean =>
+            kinds.includes(effect.kind) && (only === undefined || processOf(effect) === only);
+          return undo(chosen, ids, only === undefined ? 'paused' : `paused in ${only}`, signal);
+        }
         admitOutages(ids);
-        return undo(['power-off'], ids, 'off', signal);
+        return undo(({ kind }) => kind === 'power-off', ids, 'off', signal);
       }),
 
     faults: () => listFaults(access),

@@ -38,7 +38,12 @@ export interface Methods {
   inject(params: { request: FaultRequest }): Fault;
   heal(params: { target?: Target; fault?: number }): Fault[];
   /** `power-on` and `resume`, which fail where there is nothing to undo. */
-  revive(params: { verb: 'power-on' | 'resume'; target: Target; process?: boolean }): Fault[];
+  revive(params: {
+    verb: 'power-on' | 'resume';
+    target: Target;
+    process?: boolean;
+    only?: string;
+  }): Fault[];
   faults(params: object): Fault[];
 
   saveSnapshot(params: { name: string }): void;

@@ -16,7 +16,10 @@ export interface Faults extends KindMethods {
   inject(request: FaultRequest, options?: Abortable): Promise<Fault>;
   /** Returns once the guests have booted and started their service. */
   powerOn(target: Target, options?: Abortable): Promise<Fault[]>;
-  resume(target: Target, options?: Abortable & { process?: boolean }): Promise<Fault[]>;
+  resume(
+    target: Target,
+    options?: Abortable & { process?: boolean; only?: string },
+  ): Promise<Fault[]>;
   list(options?: Abortable): Promise<Fault[]>;
   /** Undoes everything, or what is on a target, or one fault. Returns what was undone. */
   heal(what?: Target | Fault, options?: Abortable): Promise<Fault[]>;
@@ -46,7 +49,11 @@ export function faultsOf(scope: Scope): Faults {
     inject: (request, options) => call('inject', { request }, options),
     powerOn: (target, options) => call('revive', { verb: 'power-on', target }, options),
     resume: (target, options) =>
-      undo('revive', { verb: 'resume', target, process: options?.process }, options),
+      undo(
+        'revive',
+        { verb: 'resume', target, process: options?.process, only: options?.only },
+        options,
+      ),
     list: (options) => call('faults', {}, options),
     heal: (what, options) => {
       const isFault = typeof what === 'object' && 'id' in what;

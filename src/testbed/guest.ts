@@ -115,7 +115,7 @@ export class Guest {
   /** Returns the first line of the service's log that matches, old or new. A string is plain text. */
   waitForLog(
     pattern: string | RegExp,
-    options: WaitOptions & Pick<LogOptions, 'console'> = {},
+    options: WaitOptions & Pick<LogOptions, 'console' | 'only'> = {},
   ): Promise<string> {
     return this.wait(options, (waits, at, wait) =>
       waits.waitForLog(at, this.id, pattern, { ...options, ...wait }),

@@ -22,6 +22,12 @@ export function address(id: number, network: Network): string {
   return `172.31.${NETWORKS.indexOf(network)}.${10 + id}`;
 }
 
+/**
+ * The control guest's second address on the cluster network. Helpers are reached there, so that a
+ * partition can cut a replica from them and spare the clients.
+ */
+export const HELPER_ADDRESS = '172.31.1.9';
+
 /** The last two bytes are those of the guest's address on that network. */
 export function macAddress(id: number, network: Network | 'uplink'): string {
   const subnet = network === 'uplink' ? 2 : NETWORKS.indexOf(network);

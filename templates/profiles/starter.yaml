@@ -12,8 +12,14 @@ name: my-service
 # Debian packages, installed on all guests. Do not count on their users, units or configuration.
 packages: [redis-server, redis-tools]
 
+# Programs of your own, installed in /usr/local/bin. `up --binary my-server=PATH` names another build.
+# binaries: { my-server: target/release/my-server }
+# modules: [fuse]
+
 # Where clients reach a replica, on its cluster address.
 clientPort: 6379
+# What `run` calls it through. `init --client client.mjs` writes one to start from.
+# client: client.mjs
 
 # replicas: { min: 3, max: 7 }  # or a list, such as [3, 5]
 # memory: 512M
@@ -38,15 +44,24 @@ files:
       {{^first}}
       replicaof {{firstAddress}} {{clientPort}}
       {{/first}}
-  # Your own program, named with --local-cluster-bin:
-  # - to: /usr/local/bin/my-service
-  #   from: '{{binary}}'
 
 # Commands are `sh -e` scripts. They run on a replica, in its data folder, as a user who has sudo.
 # Variables arrive quoted for the shell, so put no quotes around them.
 
+# Runs once, in the empty data folder. After a failure or a power cut, it starts afresh.
+# init: my-server format --id {{id}}
+
 # Runs in the foreground at every boot. `setup`, `startFirst` and `join` can help it along.
 start: exec redis-server /etc/my-service/redis.conf {{flags}}
+
+# For several programs, replace `start` with these. Each has its own log, and can be crashed alone.
+# processes:
+#   store: exec my-server store
+#   gateway: { start: exec my-server gateway, respawn: true }
+
+# What the replicas depend on. It runs on the control guest, and partitions cut replicas from it.
+# helpers:
+#   locks: exec lock-server --listen {{helperAddress}}:8500
 
 # Exits with 0 when this replica is healthy. It is polled, so keep it quick.
 health: |

@@ -1,7 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { packageFile } from '../../src/host/locations.js';
-import { fileSchema, parameterSchema, profileSchema } from '../../src/profiles/schema.js';
+import {
+  binarySchema,
+  fileSchema,
+  parameterSchema,
+  processSchema,
+  profileSchema,
+} from '../../src/profiles/schema.js';
 import { load, refusal } from './support.js';
 
 const page = readFileSync(packageFile('docs', 'profiles.md'), 'utf8');
@@ -28,6 +34,8 @@ it('names every key', () => {
   const keys = Object.keys({
     ...profileSchema.shape,
     ...fileSchema.shape,
+    ...binarySchema.shape,
+    ...processSchema.shape,
     ...parameterSchema.shape,
   });
   expect(keys.filter((key) => !page.includes(`\`${key}\``))).toEqual([]);

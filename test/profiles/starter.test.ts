@@ -12,7 +12,7 @@ it('writes a profile that loads with no file beside it, and names the shipped sc
   const follows = replicas.map(({ files }) => files[0].content.includes('replicaof 172.31.1.11'));
   expect(follows).toEqual([false, true]);
   const [, url] = /^# yaml-language-server: \$schema=(\S+)/.exec(readFileSync(profile, 'utf8'));
-  expect(JSON.parse(readFileSync(new URL(url), 'utf8')).required).toContain('start');
+  expect(JSON.parse(readFileSync(new URL(url), 'utf8')).required).toContain('health');
 });
 
 it('never replaces a file', async () => {

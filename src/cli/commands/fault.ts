@@ -79,7 +79,7 @@ function optionOf({ flags, help, choices, required, ...type }: CommandOption): O
 }
 
 function addUndoing(fault: Command): void {
-  type Options = CommonOptions & { process?: boolean };
+  type Options = CommonOptions & { process?: boolean; only?: string };
   const undoing = (
     usage: string,
     description: string,
@@ -96,9 +96,11 @@ function addUndoing(fault: Command): void {
   undoing('power-on <target>', 'boot a guest that is off', (faults, target) =>
     faults.powerOn(target),
   );
-  undoing('resume <target>', 'undo a pause', (faults, target, { process }) =>
-    faults.resume(target, { process }),
-  ).option('--process', 'only a pause of the service');
+  undoing('resume <target>', 'undo a pause', (faults, target, { process, only }) =>
+    faults.resume(target, { process, only }),
+  )
+    .option('--process', 'only a pause of the service')
+    .option('--only <name>', 'only a pause of this named process or helper');
   undoing(
     'heal [target]',
     'undo all that can be undone, everywhere or on a target',

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { ARCHES } from '../../host/arch.js';
 import type { DeploySettings } from '../../lifecycle/deploy.js';
@@ -22,6 +23,21 @@ const BINARY_OPTION = [
   '--local-cluster-bin <file>',
   "the profile's {{binary}} (default: target/release/allocdb-local-cluster)",
 ] as const;
+
+/** Commander would store it as `binary`, and the library's name is `binaries`. */
+class BinariesOption extends Option {
+  constructor() {
+    super('--binary <[name=]file...>', "where one of the profile's binaries is; may be repeated");
+    this.argParser((text, earlier: Record<string, string> = {}) => {
+      const [, name = basename(text), path = text] = /^([^=/]+)=(.*)$/s.exec(text) ?? [];
+      return { ...earlier, [name]: path };
+    });
+  }
+
+  override attributeName(): string {
+    return 'binaries';
+  }
+}
 
 const SET_OPTION = [
   '--set <name=value>',
@@ -112,6 +128,7 @@ export function addLifecycle(program: Command): void {
     'deploy',
   ])
     .option(...BINARY_OPTION)
+    .addOption(new BinariesOption())
     .option(...SET_OPTION)
     .option(...UNSET_OPTION)
     .option(...TIMEOUT_OPTION)
@@ -138,6 +155,7 @@ function withPrepareOptions(command: Command): Command {
     .option(...UNSET_OPTION)
     .option('--replicas <count>', '1 to 9 (default: 3)', wholeNumber)
     .option(...BINARY_OPTION)
+    .addOption(new BinariesOption())
     .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
     .addOption(
       new Option(

@@ -3,31 +3,47 @@ import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
 import { drawOutage } from '../drawing.js';
 import { unlessDiskFault } from '../expected-state.js';
 import type { Target } from '../fields.js';
+import {
+  drawProcess,
+  expectProcessAlive,
+  ONLY_OPTION,
+  resolveProcessTarget,
+} from '../named-process.js';
 import { resolveTarget } from '../targets.js';
 import { faultWords } from '../values.js';
 
+interface Crash {
+  kind: 'crash' | 'crash-named';
+  only?: string;
+}
+
 export const crash = defineKind({
   name: 'crash',
-  fields: ({ target }) => ({ target }),
+  fields: ({ z, target }) => ({ target, only: z.string().optional() }),
   command: {
     arguments: '<target>',
     summary: "the control script's crash, undone by its restart",
-    examples: ['leader --for 10s'],
+    examples: ['leader --for 10s', '2 --only store'],
+    options: [ONLY_OPTION],
   },
   library: (inject) => ({
     /** The control script's `crash`, as a fault that `for` and `heal` undo. */
-    crash: (target: Target, options?: FaultOptions) => inject({ kind: 'crash', target }, options),
+    crash: (target: Target, options?: FaultOptions & { only?: string }) =>
+      inject({ kind: 'crash', target }, options),
   }),
   drawing: {
-    draw: (draw) => ({ kind: 'crash', target: drawOutage(draw) }),
+    draw: (draw) => ({ kind: 'crash', target: drawOutage(draw), ...drawProcess(draw) }),
     seconds: [6, 10],
     healing: 3,
   },
-  plan: ({ kind, target }, scene): KindPlan<{ kind: 'crash' }> => ({
-    effect: { kind },
-    targets: resolveTarget(target, scene),
-  }),
-  describe: (_, targets) => faultWords('crash', targets),
+  plan: ({ kind, target, only }, scene): KindPlan<Crash> =>
+    only === undefined
+      ? { effect: { kind }, targets: resolveTarget(target, scene) }
+      : {
+          effect: { kind: 'crash-named', only },
+          targets: resolveProcessTarget(target, only, scene),
+        },
+  describe: ({ only }, targets) => faultWords('crash', targets, ...(only ? ['--only', only] : [])),
   effects: {
     crash: {
       actsOn: 'guest',
@@ -36,6 +52,7 @@ export const crash = defineKind({
       needsGuest: 'both',
       controlVerbs: { apply: 'crash', undo: 'restart' },
       implies: () => ({ serviceStopped: true }),
+      ends: (_, { kind }) => kind === 'pause-process' || kind === 'pause-named',
       // Undoing a crash that found nothing to kill would start a service that had stopped by itself.
       prepare: async (effect, machines) => {
         const conditions = await Promise.all(machines.map((each) => each.probe('boot', 30_000)));
@@ -51,6 +68,26 @@ export const crash = defineKind({
       apply: (_, { machine }) => machine.callInOrder(['crash']),
       undo: (_, target) =>
         unlessDiskFault(target, () => target.machine.callInOrder(['restart-if-stopped'])),
+    },
+    // The guest keeps the process down, through every start of the service, until this is undone.
+    'crash-named': {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 85,
+      needsGuest: 'both',
+      implies: () => ({}),
+      ends: ({ only }, other) => other.kind === 'pause-named' && other.only === only,
+      prepare: async (effect, machines) => {
+        await expectProcessAlive(effect.only ?? '', machines);
+        return effect;
+      },
+      apply: ({ only = '' }, { machine }) => machine.callInOrder(['process-crash', only]),
+      undo: ({ only = '' }, target) => {
+        // Under these two, whatever heals them starts it along with the others.
+        const { serviceStopped, diskFailing } = target.expected;
+        const verb = serviceStopped || diskFailing ? 'process-release' : 'process-restart';
+        return unlessDiskFault(target, () => target.machine.callInOrder([verb, only]));
+      },
     },
   },
 });

@@ -1,10 +1,10 @@
 import { TestbedError } from '../../host/errors.js';
 import { between, drawSeed, pick } from '../../host/random.js';
-import { replicaIds } from '../../workspace/topology.js';
+import { CONTROL, HELPER_ADDRESS, replicaIds } from '../../workspace/topology.js';
 import { defineKind, type Draw, type FaultOptions, type KindPlan } from '../definition.js';
 import type { Target } from '../fields.js';
 import { linksBetween, type GuestPair } from '../links.js';
-import { drawnOrder, formatTarget, resolveTarget, type Scene } from '../targets.js';
+import { drawnOrder, formatTarget, resolveTarget, wordsOf, type Scene } from '../targets.js';
 
 const SHAPES = ['halves', 'bridge', 'ring'] as const;
 export type Shape = (typeof SHAPES)[number];
@@ -22,6 +22,8 @@ export interface Partition {
   groups: number[][];
   shape?: Shape;
   oneWay: boolean;
+  /** Set where the control guest is in a group for its helpers alone, so that clients are spared. */
+  helpers?: true;
 }
 
 const EXAMPLE = 'For example: `fault partition 1 2,3`, or `fault partition --shape halves`.';
@@ -36,7 +38,7 @@ export const partition = defineKind({
   command: {
     arguments: '[groups...]',
     summary: 'make frames between groups vanish',
-    examples: ['1 2,3', 'leader --one-way', '--shape bridge'],
+    examples: ['1 2,3', 'leader --one-way', 'helpers leader', '--shape bridge'],
     options: [
       { flags: '--one-way', help: 'drop only the frames from the first group' },
       { flags: '--shape <shape>', help: 'instead of groups', choices: SHAPES },
@@ -58,11 +60,16 @@ export const partition = defineKind({
   plan: (request, scene): KindPlan<Partition> => {
     const effect = planPartition(request, scene);
     const drop = { effect: { kind: 'drop' }, seed: scene.seed } as const;
-    const links = cutLinks(effect).map(([from, to]) => ({ from, to, ...drop }));
+    const links = cutLinks(effect).map(([from, to]) => ({
+      ...{ from, to, ...drop },
+      ...(effect.helpers && [from, to].includes(CONTROL) && { address: HELPER_ADDRESS }),
+    }));
     return { effect, links, targets: effect.groups.flat().sort((a, b) => a - b) };
   },
-  describe: ({ groups, shape, oneWay }, targets) => {
-    const sides = groups.map((group) => formatTarget(group.filter((id) => targets.includes(id))));
+  describe: ({ groups, shape, oneWay, helpers }, targets) => {
+    const sides = groups
+      .map((group) => formatTarget(group.filter((id) => targets.includes(id))))
+      .map((side) => (helpers ? side.replace('control', 'helpers') : side));
     if (shape === 'ring') return `partition --shape ring (${sides.join('')})`;
     return ['partition', ...sides.filter(Boolean), ...(oneWay ? ['--one-way'] : [])].join(' ');
   },
@@ -75,8 +82,25 @@ export const partition = defineKind({
   },
 });
 
-function drawPartition({ random, replicas, first }: Draw): PartitionRequest {
+/** A replica that is cut from the helpers, alone or along with its peers, still hears its clients. */
+function drawHelperCut({ random, replicas, first }: Draw): readonly Target[] {
+  if (replicas === 1) return ['helpers', 1];
+  if (first) return ['leader', 'others,helpers'];
+  const one = between(1, replicas, random);
+  const cuts = [
+    ['leader', 'others,helpers'],
+    [one, 'others,helpers'],
+    ['helpers', 'leader'],
+    ['helpers', one],
+    ['helpers', 'all'],
+  ];
+  return pick(cuts, random);
+}
+
+function drawPartition(draw: Draw): PartitionRequest {
+  const { random, replicas, first, helpers = [] } = draw;
   const kind = 'partition';
+  if (helpers.length > 0 && (first || random() < 0.5)) return { kind, groups: drawHelperCut(draw) };
   if (replicas === 1) return { kind, groups: ['control', 1] };
   if (first) return { kind, groups: ['leader'] };
   const seed = drawSeed(random);
@@ -103,7 +127,7 @@ function planPartition(
   }
   if (shape !== undefined)
     return { kind: 'partition', groups: shapeGroups(shape, oneWay, scene), shape, oneWay };
-  const sides = groups.map((group) => resolveTarget(group, scene, { control: true }));
+  const sides = resolveGroups(groups, scene);
   const named = sides.flat();
   const twice = named.filter((id, index) => named.indexOf(id) !== index);
   if (twice.length > 0) {
@@ -122,7 +146,28 @@ function planPartition(
       EXAMPLE,
     );
   }
-  return { kind: 'partition', groups: sides, oneWay };
+  const words = groups.flatMap(wordsOf);
+  const helpers = words.includes('helpers') && !words.includes('control');
+  return { kind: 'partition', groups: sides, oneWay, ...(helpers && { helpers }) };
+}
+
+/** Beside the usual words, a group may have `helpers`, and `others` for the replicas in no group. */
+function resolveGroups(groups: readonly Target[], scene: Scene): number[][] {
+  const words = groups.map(wordsOf);
+  if (words.flat().includes('helpers') && scene.helpers?.length === 0) {
+    const hint = 'Give the profile `helpers`, or name `control` to cut the clients off.';
+    throw new TestbedError('input', 'This testbed has no "helpers".', hint);
+  }
+  const sides = words.map((group) => {
+    const usual = group.flatMap((word) =>
+      word === 'others' ? [] : word === 'helpers' ? 'control' : word,
+    );
+    return resolveTarget(usual, scene, { control: true });
+  });
+  const others = replicaIds(scene.replicas).filter((id) => !sides.flat().includes(id));
+  return sides.map((side, index) =>
+    words[index]?.includes('others') ? [...side, ...others].sort((a, b) => a - b) : side,
+  );
 }
 
 /** The directions in which frames vanish. */

@@ -1,33 +1,61 @@
+import type { VirtualMachine } from '../../guests/interface.js';
 import { ignored } from '../../host/debug.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
 import { drawVictim } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
 import type { Target } from '../fields.js';
+import {
+  drawProcess,
+  expectProcessAlive,
+  ONLY_OPTION,
+  resolveProcessTarget,
+} from '../named-process.js';
 import { resolveTarget } from '../targets.js';
 import { faultWords } from '../values.js';
 
+interface Pause {
+  kind: 'pause' | 'pause-process' | 'pause-named';
+  only?: string;
+}
+
 export const pause = defineKind({
   name: 'pause',
-  fields: ({ z, target }) => ({ target, process: z.boolean().optional() }),
+  fields: ({ z, target }) => ({
+    target,
+    process: z.boolean().optional(),
+    only: z.string().optional(),
+  }),
   command: {
     arguments: '<target>',
     summary: 'freeze the guest',
-    examples: ['2', 'leader --process'],
-    options: [{ flags: '--process', help: 'stop only the service' }],
+    examples: ['2', 'leader --process', '2 --only store'],
+    options: [{ flags: '--process', help: 'stop only the service' }, ONLY_OPTION],
   },
   library: (inject) => ({
-    pause: (target: Target, options?: FaultOptions & { process?: boolean }) =>
+    pause: (target: Target, options?: FaultOptions & { process?: boolean; only?: string }) =>
       inject({ kind: 'pause', target }, options),
   }),
   drawing: {
-    draw: (draw) => ({ kind: 'pause', target: drawVictim(draw), process: draw.random() < 0.5 }),
+    draw: (draw) => {
+      const [target, process] = [drawVictim(draw), draw.random() < 0.5];
+      const { only } = process ? drawProcess(draw) : {};
+      return { kind: 'pause', target, ...(only === undefined ? { process } : { only }) };
+    },
   },
-  plan: ({ target, process }, scene): KindPlan<{ kind: 'pause' | 'pause-process' }> => ({
-    effect: { kind: process ? 'pause-process' : 'pause' },
-    targets: resolveTarget(target, scene),
-  }),
-  describe: ({ kind }, targets) =>
-    faultWords('pause', targets, ...(kind === 'pause' ? [] : ['--process'])),
+  plan: ({ target, process, only }, scene): KindPlan<Pause> =>
+    only === undefined
+      ? {
+          effect: { kind: process ? 'pause-process' : 'pause' },
+          targets: resolveTarget(target, scene),
+        }
+      : {
+          effect: { kind: 'pause-named', only },
+          targets: resolveProcessTarget(target, only, scene),
+        },
+  describe: ({ kind, only }, targets) => {
+    const scope = kind === 'pause' ? [] : ['--process'];
+    return faultWords('pause', targets, ...(only ? ['--only', only] : scope));
+  },
   effects: {
     pause: {
       actsOn: 'guest',
@@ -52,9 +80,25 @@ export const pause = defineKind({
       implies: () => ({ servicePaused: true }),
       apply: (_, { machine }) => machine.callInOrder(['service-pause']),
       undo: (_, { machine }) => machine.callInOrder(['service-resume']),
-      stillHolds: async (machine) =>
-        (await machine.call(['service-pause-state'], 2000).catch(ignored('checking a pause'))) !==
-        'ended',
+      stillHolds: (machine) => isPaused(machine, ['service-pause-state']),
+    },
+    'pause-named': {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 35,
+      needsGuest: 'both',
+      implies: () => ({}),
+      prepare: async (effect, machines) => {
+        await expectProcessAlive(effect.only ?? '', machines);
+        return effect;
+      },
+      apply: ({ only = '' }, { machine }) => machine.callInOrder(['process-pause', only]),
+      undo: ({ only = '' }, { machine }) => machine.callInOrder(['process-resume', only]),
+      stillHolds: (machine, { only = '' }) => isPaused(machine, ['process-pause-state', only]),
     },
   },
 });
+
+async function isPaused(machine: VirtualMachine, verb: string[]): Promise<boolean> {
+  return (await machine.call(verb, 2000).catch(ignored('checking a pause'))) !== 'ended';
+}

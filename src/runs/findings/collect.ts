@@ -2,7 +2,7 @@ import { relative } from 'node:path';
 import { escapeControls } from '../../checkers/describe.js';
 import type { Operation } from '../../history/types.js';
 import { exists } from '../../host/files.js';
-import { replicaIds } from '../../workspace/topology.js';
+import { guestIds, replicaIds } from '../../workspace/topology.js';
 import type { RunOutcome } from '../execute.js';
 import type { RunFolder } from '../folder.js';
 import type { Plan } from '../plan.js';
@@ -26,17 +26,18 @@ export async function collectFindings(
 ): Promise<RunFinding[]> {
   const scans = new Map<number | undefined, LogScan>();
   const logged: RunFinding[] = [];
-  for (const id of replicaIds(info.replicas)) {
+  for (const id of (info.helpers ? guestIds : replicaIds)(info.replicas)) {
     const path = folder.log(id, false);
     if (!(await exists(path))) continue;
     const scan = await scanLogFile(path, logPatterns, outcome.logsExcused.get(id));
     scans.set(id, scan);
     logged.push(...findLogPatterns(id, scan));
   }
-  const exits = findExits(outcome.services, outcome.faults, info.replicas).map((finding) => ({
-    ...finding,
-    evidence: scans.get(finding.replica)?.tail ?? [],
-  }));
+  const exits = findExits(outcome.services, outcome.faults, info.replicas).map((finding) => {
+    const scan = scans.get(finding.replica);
+    const tail = finding.process === undefined ? scan?.tail : scan?.tails.get(finding.process);
+    return { ...finding, evidence: tail ?? [] };
+  });
   const recovered = !outcome.findings.some(({ name }) => name === 'never-recovered');
   const stall = recovered ? findStall(operations, outcome) : [];
   return [...exits, ...logged, ...outcome.findings, ...stall].map((finding) => ({
@@ -44,7 +45,7 @@ export async function collectFindings(
     message: escapeControls(finding.message),
     evidence: finding.evidence.map((line) => escapeControls(line.slice(0, MAX_EVIDENCE_LINE))),
     log: scans.has(finding.replica)
-      ? relative(folder.root, folder.log(finding.replica ?? 0, false))
+      ? relative(folder.root, folder.log(finding.replica ?? 0, false, finding.process))
       : undefined,
   }));
 }

@@ -1,47 +1,74 @@
-import { guestName, replicaIds } from '../../workspace/topology.js';
+import { CONTROL, guestName, replicaIds } from '../../workspace/topology.js';
 import { formatMoment } from '../report/scales.js';
 import type { FaultWindow } from '../report/types.js';
 import { STOPPING_KINDS, type ServiceSample } from '../watch.js';
 import { isDamage } from './excuses.js';
 import type { RunFinding } from './types.js';
 
-/** The first time that each replica's service was down with no fault to explain it. */
+/** A replica's whole service, or one named process or helper. */
+interface Subject {
+  guest: number;
+  name?: string;
+}
+
+/** The first time that each service, or named process, was down with no fault to explain it. */
 export function findExits(
   samples: readonly ServiceSample[],
   faults: readonly FaultWindow[],
   replicas: number,
 ): RunFinding[] {
-  return replicaIds(replicas).flatMap((replica) => {
-    const own = faults.filter(
-      ({ kind, targets }) => STOPPING_KINDS.includes(kind) && targets.includes(replica),
+  const exited = samples.flatMap(({ processes = [] }) => processes.filter((each) => !each.running));
+  const named = new Map(exited.map((each) => [`${each.guest} ${each.name}`, each]));
+  return [...replicaIds(replicas).map((guest) => ({ guest })), ...named.values()].flatMap(
+    (subject) => findExit(subject, samples, faults) ?? [],
+  );
+}
+
+function findExit(
+  subject: Subject,
+  samples: readonly ServiceSample[],
+  faults: readonly FaultWindow[],
+): RunFinding | undefined {
+  const { guest, name: process } = subject;
+  const own = faults.filter(
+    ({ kind, targets, only }) =>
+      STOPPING_KINDS.includes(kind) &&
+      targets.includes(guest) &&
+      (only === undefined || process === undefined || only === process),
+  );
+  const damage = faults.find((fault) => isDamage(fault) && fault.targets.includes(guest));
+  const isDown = (sample: ServiceSample | undefined): boolean =>
+    sample !== undefined &&
+    isRunning(subject, sample) === false &&
+    sample.timeMs < (damage?.triedMs ?? Infinity) &&
+    !own.some(
+      ({ startMs, endMs }) =>
+        startMs <= (sample.untilMs ?? sample.timeMs) && sample.timeMs <= endMs,
     );
-    const damage = faults.find((fault) => isDamage(fault) && fault.targets.includes(replica));
-    const isDown = (sample: ServiceSample | undefined): boolean =>
-      sample !== undefined &&
-      sample.stopped.includes(replica) &&
-      sample.timeMs < (damage?.triedMs ?? Infinity) &&
-      !own.some(
-        ({ startMs, endMs }) =>
-          startMs <= (sample.untilMs ?? sample.timeMs) && sample.timeMs <= endMs,
-      );
-    // One sample alone may have raced with a restart.
-    const down = samples.find(
-      (sample, index) => isDown(sample) && (sample.final || isDown(samples[index + 1])),
-    );
-    if (down === undefined) return [];
-    const { timeMs } = down;
-    const lastUp = samples.findLast(
-      (each) => each.timeMs < timeMs && each.running.includes(replica),
-    );
-    const upMs = lastUp?.timeMs ?? 0;
-    const cause = own.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
-    const subject = `The service on ${guestName(replica)}`;
-    const between = `between ${formatMoment(upMs)} and ${formatMoment(timeMs)}`;
-    const during = faults.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
-    const message = cause
-      ? `${subject} did not start again after ${cause.label}, which ended at ${formatMoment(cause.endMs)}.`
-      : `${subject} exited by itself ${between}${during ? `, around ${during.label}` : ''}.`;
-    const name = cause ? 'restart-failed' : 'service-exited';
-    return [{ name, message, replica, timeMs, evidence: [] }];
-  });
+  // One sample alone may have raced with a restart.
+  const down = samples.find(
+    (sample, index) => isDown(sample) && (sample.final || isDown(samples[index + 1])),
+  );
+  if (down === undefined) return undefined;
+  const { timeMs } = down;
+  const lastUp = samples.findLast((each) => each.timeMs < timeMs && isRunning(subject, each));
+  const upMs = lastUp?.timeMs ?? 0;
+  const cause = own.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
+  const what = process ? `${guest === CONTROL ? 'helper' : 'process'} ${process}` : 'service';
+  const who = `The ${what} on ${guestName(guest)}`;
+  const between = `between ${formatMoment(upMs)} and ${formatMoment(timeMs)}`;
+  const during = faults.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
+  const message = cause
+    ? `${who} did not start again after ${cause.label}, which ended at ${formatMoment(cause.endMs)}.`
+    : `${who} exited by itself ${between}${during ? `, around ${during.label}` : ''}.`;
+  const name = cause ? 'restart-failed' : 'service-exited';
+  return { name, message, replica: guest, ...(process && { process }), timeMs, evidence: [] };
+}
+
+/** Undefined where the sample does not tell, or a listed fault explains the stop. */
+function isRunning({ guest, name }: Subject, sample: ServiceSample): boolean | undefined {
+  if (name !== undefined) {
+    return sample.processes?.find((each) => each.guest === guest && each.name === name)?.running;
+  }
+  return sample.stopped.includes(guest) ? false : sample.running.includes(guest) || undefined;
 }

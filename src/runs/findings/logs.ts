@@ -2,6 +2,7 @@ import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, type Readable } from 'node:stream';
 import { ignored } from '../../host/debug.js';
+import { splitLogLine } from '../../workspace/process-log.js';
 import { guestName } from '../../workspace/topology.js';
 import type { Bed } from '../bed.js';
 import type { RunFinding } from './types.js';
@@ -22,6 +23,8 @@ const TIMEOUT_MS = 30_000;
 export interface LogScan {
   matches: Map<string, { count: number; line: number; evidence: string[] }>;
   tail: string[];
+  /** The last lines of each named process. */
+  tails: Map<string, string[]>;
 }
 
 /** What a log gained between two scans: from its beginning, or to its end, where one is absent. */
@@ -80,17 +83,20 @@ async function scanLog(
   patterns: LogPatterns,
   excused: readonly LogSpan[] = [],
 ): Promise<LogScan> {
-  const scan: LogScan = { matches: new Map(), tail: [] };
+  const scan: LogScan = { matches: new Map(), tail: [], tails: new Map() };
   const counts = new Map<string, number>();
   let number = 0;
   for await (const whole of createInterface({ input, crlfDelay: Infinity })) {
     const line = whole.slice(0, MAX_LINE);
     number++;
-    if (line.trim() !== '' && scan.tail.push(line) > LINES.tail) scan.tail.shift();
+    const { process, text } = splitLogLine(line);
+    keepLast(scan.tail, line);
+    if (process !== undefined)
+      scan.tails.set(process, keepLast(scan.tails.get(process) ?? [], text));
     for (const [name, pattern] of patterns) {
       const match = scan.matches.get(name);
       if (match && match.evidence.length <= LINES.afterMatch) match.evidence.push(line);
-      if (!pattern.test(line)) continue;
+      if (!pattern.test(line) && !(process !== undefined && pattern.test(text))) continue;
       const earlier = counts.get(name) ?? 0;
       counts.set(name, earlier + 1);
       if (excused.some((span) => holdsMatch(span, name, earlier))) continue;
@@ -99,6 +105,11 @@ async function scanLog(
     }
   }
   return scan;
+}
+
+function keepLast(lines: string[], line: string): string[] {
+  if (line.trim() !== '' && lines.push(line) > LINES.tail) lines.shift();
+  return lines;
 }
 
 /** Whether a span holds the match of a pattern that has `earlier` matches before it. */

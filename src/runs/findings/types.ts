@@ -6,7 +6,10 @@ export interface RunFinding {
   name: RunFindingName;
   /** One or two sentences. */
   message: string;
+  /** 0 is the control guest, where helpers run. */
   replica?: number;
+  /** The named process or helper, where it is about one. */
+  process?: string;
   /** When it was seen, in milliseconds since the load began. */
   timeMs?: number;
   /** Of a `log-pattern`: the pattern's name. */

@@ -48,6 +48,8 @@ export interface FaultWindow {
   kind: string;
   /** Guest ids. None if the fault failed. */
   targets: number[];
+  /** The named process or helper that it aimed at, if it aimed at one. */
+  only?: string;
   /** Whether it was in force before the load ended. */
   applied: boolean;
   /** The leader that it took away from the others, if it did. */

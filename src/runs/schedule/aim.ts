@@ -1,6 +1,8 @@
 // The targets that only a schedule can name, since they depend on what the run has seen.
 import { targetsOf } from '../../faults/plan.js';
 import type { FaultRequest, Target } from '../../faults/request.js';
+import { processOf } from '../../faults/table.js';
+import { wordsOf } from '../../faults/targets.js';
 import type { Fault } from '../../faults/types.js';
 import { replicaIds } from '../../workspace/topology.js';
 
@@ -31,7 +33,7 @@ export function replaceWords(
 ): FaultRequest {
   const known = new Map(Object.entries(meanings).filter(([, ids]) => ids.length > 0));
   const replace = (target: Target): Target => {
-    const words = wordsIn(target);
+    const words = wordsOf(target);
     if (!words.some((word) => known.has(word))) return target;
     const replaced = words.flatMap((word) => known.get(word) ?? word);
     return replaced.length === 1 ? (replaced[0] as Target) : replaced;
@@ -45,14 +47,14 @@ export function replaceWords(
 
 export function usesWords(request: FaultRequest, words: readonly string[]): boolean {
   return targetsOf(request).some((target) =>
-    wordsIn(target ?? []).some((word) => words.includes(word)),
+    wordsOf(target ?? []).some((word) => words.includes(word)),
   );
 }
 
 /** The one word that a fault is aimed at: its target, or a partition's first group of replicas. */
 export function victimWord(request: FaultRequest): string | undefined {
   const target = targetsOf(request).find((each) => !['helpers', 'control'].includes(String(each)));
-  const words = wordsIn(target ?? []);
+  const words = wordsOf(target ?? []);
   return words.length === 1 ? words[0] : undefined;
 }
 
@@ -74,14 +76,11 @@ export function leaderHit(
   leader?: number,
 ): number | undefined {
   const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
+  // One process, or the way to the helpers, may be nothing that the leader needs.
+  if (processOf(request) !== undefined || targetsOf(request).includes('helpers')) return undefined;
   const hit =
     request.kind === 'partition'
       ? request.groups?.some(alone) && !request.groups.includes('control')
       : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
   return hit ? leader : undefined;
-}
-
-function wordsIn(target: Target): string[] {
-  const parts: readonly (string | number)[] = typeof target === 'object' ? target : [target];
-  return parts.flatMap((part) => String(part).split(',')).map((word) => word.trim().toLowerCase());
 }

@@ -1,5 +1,6 @@
 import { targetsOf } from '../../faults/plan.js';
 import type { FaultRequest } from '../../faults/request.js';
+import { processOf } from '../../faults/table.js';
 import { needsLeader } from '../../faults/targets.js';
 import type { Fault } from '../../faults/types.js';
 import { messageOf, TestbedError } from '../../host/errors.js';
@@ -107,6 +108,7 @@ export class Injector {
       const window: FaultWindow = {
         ...{ step, label: fault.description, kind, targets: fault.targets, applied: !stop.aborted },
         ...{ triedMs, startMs: clock(), endMs: clock(), event: cause?.event },
+        only: processOf(aimed),
         leader: leaderHit(aimed, fault, leader),
       };
       if (!usesWords(request, ['all-but-that']))

@@ -41,6 +41,7 @@ verb_import_open() {
   ! data_is_mounted || die "The data disk was mounted again meanwhile. Replica $ID keeps its state."
   mv "$DISK/live" "$DISK/retired"
   mv "$DISK/incoming/replica-$ID" "$DISK/live"
+  init_give_up
   sync -f "$DISK"
 }
 

@@ -3,7 +3,8 @@
 # on an emulated CPU, so these scripts prefer the shell's built-ins. A lean guest boots in
 # busybox's shell, which puts its own tools first: a full path asks for the real one.
 
-# Written by `prepare` for this guest.
+# Written by `prepare` for this guest. One of an earlier release lacks these.
+MODULES='' PROCESSES='' RESPAWNED='' HELPER_ADDRESS=''
 # shellcheck source=/dev/null
 . /usr/local/lib/testbed/guest.conf
 

@@ -1,15 +1,28 @@
-# shellcheck shell=sh
+# shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # Why a service is not healthy, as the sections of an error message.
 
 verb_diagnose() {
-  status=0
-  output=$(run_command health 2>&1) || status=$?
-  echo "Its health command exits with $status, and prints:"
-  printf '%s\n' "$output" | excerpt
-  diagnose_file "Its service's log" "$LOG"
+  if has_command health; then
+    status=0
+    output=$(run_command health 2>&1) || status=$?
+    echo "Its health command exits with $status, and prints:"
+    printf '%s\n' "$output" | excerpt
+  fi
+  if [ -z "$PROCESSES" ]; then diagnose_file "Its service's log" "$LOG"; else diagnose_processes; fi
   for file in $COLLECT; do
     [ "$file" = "$LOG" ] || diagnose_file "Its file $file" "$file"
   done
+}
+
+# One that says much would push the last words of another out of the log's end.
+diagnose_processes() {
+  for each in $PROCESSES; do
+    process_state "$each"
+    echo "The log of its process $each ($state) ends:"
+    sed -n "s/^\[$each\]://p" "$LOG" | excerpt
+  done
+  echo 'The rest of its log ends:'
+  sed '/^\[[a-z0-9_-]*\]:/d' "$LOG" | excerpt
 }
 
 # usage: diagnose_file HEADING FILE

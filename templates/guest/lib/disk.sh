@@ -25,6 +25,7 @@ disk_mount() {
       # With whatever the folder holds on the system disk, where AllocDB's own testbed keeps it.
       cp -aT "$DATA" "$DISK/new"
       chown allocdb:allocdb "$DISK/new"
+      if has_command init; then : >"$INIT_PENDING"; fi
       mv "$DISK/new" "$DISK/live"
     fi
   fi
@@ -36,6 +37,7 @@ unmounted() { ! mountpoint -q "$1" || umount "$1" 2>/dev/null; }
 # After I/O errors, ext4 refuses writes until it has been mounted anew.
 verb_disk_recover() {
   if service_runs; then service_kill; fi
+  fuse_remove_dead_mounts
   for folder in "$DATA" "$DISK"; do
     retry 150 unmounted "$folder" || die "a process still uses $folder: end it, and heal again"
   done

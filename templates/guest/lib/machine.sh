@@ -13,9 +13,11 @@ verb_boot() {
     log_begin_boot
     step='mounting the data disk'
     disk_mount
-    step='starting the service'
-    service_start
+  elif [ -n "$PROCESSES" ]; then
+    log_begin_boot
   fi
+  step='starting the service'
+  service_start
   trap - EXIT
   boot_ends ready
   echo 'testbed: booted'
@@ -24,7 +26,7 @@ verb_boot() {
 # What a boot would have done, for a running guest that has just been given these scripts.
 verb_scripts_updated() {
   network_name_guests
-  if [ "$ID" -ne 0 ]; then log_forward; fi
+  if [ -n "$LOG" ]; then log_forward; fi
 }
 
 boot_failed() {
@@ -45,7 +47,7 @@ verb_probe() {
   phase=booting
   if [ -s "$RUN/phase" ]; then read -r phase <"$RUN/phase"; fi
   echo "phase=$phase"
-  if [ "$ID" -ne 0 ] && [ "$phase" != booting ]; then service_describe "$1"; fi
+  if [ "$ID" -ne 0 ] || [ -n "$PROCESSES" ] && [ "$phase" != booting ]; then service_describe "$1"; fi
 }
 
 verb_shutdown() { go_down poweroff; }

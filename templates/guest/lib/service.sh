@@ -1,5 +1,5 @@
 # shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
-# The service of a replica. Its processes are those of one cgroup, so none escapes a crash or a
+# The service of a replica, or the helpers of the control guest. Its processes are those of one cgroup, so none escapes a crash or a
 # pause by forking, and none belongs to the SSH session that started it.
 
 CGROUP=/sys/fs/cgroup/testbed-service
@@ -36,13 +36,16 @@ data_is_mounted() { [ "$DATA" -ef "$DISK/live" ]; }
 # What must hold on every path that starts the service.
 service_prepare() {
   # An import or a repair may have been cut short, or a deployed profile may name another folder.
-  if ! data_is_mounted; then
+  if [ "$ID" -eq 0 ]; then
+    helpers_prepare
+  elif ! data_is_mounted; then
     disk_find
     umount -Al "$device" 2>/dev/null || :
     disk_mount
   fi
   [ -d "$CGROUP" ] || mkdir "$CGROUP"
   log_forward
+  fuse_remove_dead_mounts
   # As systemd does. The kernel sizes this by the memory, to about 20,000 files for 256 MiB.
   echo 9223372036854775807 >/proc/sys/fs/file-max
   # A signal that the starter ignores would stay ignored in the service, and no shell can undo that.
@@ -53,11 +56,20 @@ service_prepare() {
 join_cgroup() { echo 0 >"$CGROUP/cgroup.procs"; }
 
 # Sets $pid to the service's first process.
-service_runs() { { read -r pid <"$CGROUP/cgroup.procs"; } 2>/dev/null; }
+service_runs() {
+  for members in "$CGROUP/cgroup.procs" "$CGROUP"/*/cgroup.procs; do
+    if { read -r pid <"$members"; } 2>/dev/null; then return 0; fi
+  done
+  return 1
+}
+
 service_is_gone() { ! service_runs; }
 
 service_signal() {
-  while read -r process; do kill "-$1" "$process" 2>/dev/null || :; done <"$CGROUP/cgroup.procs"
+  for members in "$CGROUP/cgroup.procs" "$CGROUP"/*/cgroup.procs; do
+    [ -e "$members" ] || continue
+    while read -r process; do kill "-$1" "$process" 2>/dev/null || :; done <"$members"
+  done
 }
 
 # A package's install script may have kept a folder, such as /var/lib/etcd, for a user of its own.
@@ -72,13 +84,20 @@ open_parents() {
 
 service_start() {
   if [ -e "$RUN/paused" ]; then rm "$RUN/paused"; fi
+  modules_load
+  if [ "$ID" -eq 0 ] && [ -z "$PROCESSES" ]; then return; fi
   service_prepare
   # shellcheck disable=SC2086 # A list of plain paths.
   [ -z "$FOLDERS" ] || install -d -o allocdb -g allocdb $FOLDERS
   # shellcheck disable=SC2086 # A list of plain paths.
   if [ "$IMAGE" = cloud ]; then open_parents "$DATA" "$LOG" $FOLDERS; fi
+  if [ "$ID" -ne 0 ]; then init_once; fi
   if has_command setup; then
     run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
+  fi
+  if [ -n "$PROCESSES" ]; then
+    processes_start
+    return
   fi
   (
     # Now, since a pause may stop the service before it has closed the locks.
@@ -110,7 +129,7 @@ verb_service_restart() {
 # After a fault that may have ended or wedged the service.
 verb_service_revive() {
   service_lock
-  if service_runs && run_command health >/dev/null 2>&1; then return; fi
+  if service_runs && ! processes_any exited && run_command health >/dev/null 2>&1; then return; fi
   verb_service_restart
   echo ready >"$RUN/phase"
 }
@@ -136,10 +155,19 @@ verb_service_resume() {
 verb_service_pause_state() {
   exec 9>"$RUN/service.lock"
   flock -n 9 || return 0
-  if ! service_runs || [ ! -e "$RUN/paused" ]; then echo ended; fi
+  if ! service_runs || [ ! -e "$RUN/paused" ]; then
+    rm -f "$RUN/paused"
+    echo ended
+  fi
+}
+
+service_is_healthy() {
+  if processes_any exited || processes_any crashed || processes_any paused; then return 1; fi
+  [ "$ID" -eq 0 ] || run_command health >/dev/null 2>&1
 }
 
 service_describe() {
+  processes_describe
   if ! service_runs; then
     echo service=stopped
     return
@@ -150,10 +178,12 @@ service_describe() {
     return
   fi
   if [ "$1" = health ] || [ "$1" = all ]; then
-    if run_command health >/dev/null 2>&1; then echo service=healthy; else echo service=unhealthy; fi
+    if service_is_healthy; then echo service=healthy; else echo service=unhealthy; fi
   fi
   if [ "$1" = role ] || [ "$1" = all ] && has_command role; then
-    role=$(run_command role 2>/dev/null) || role=
+    # It may be the paused process that it asks.
+    if processes_any paused; then limit=3; else limit=10; fi
+    role=$(run_command role "$limit" 2>/dev/null) || role=
     echo "role=${role:-unknown}"
   fi
 }

@@ -19,6 +19,7 @@ verb_crash() {
   service_lock
   own_or_default crash
   rm -f "$RUN/paused"
+  processes_thaw
 }
 
 verb_restart() {
@@ -35,7 +36,7 @@ verb_restart() {
 
 verb_restart_if_stopped() {
   service_lock
-  service_runs || verb_restart
+  if ! service_runs || processes_any exited; then verb_restart; fi
 }
 
 own_or_default() {
@@ -65,8 +66,14 @@ default_crash() {
 }
 
 default_restart() {
-  if service_runs; then die "replica $ID is already running with pid $pid"; fi
-  service_start
+  if ! service_runs; then
+    service_start
+  elif processes_any exited && [ ! -e "$RUN/paused" ]; then
+    service_prepare
+    processes_start
+  else
+    die "replica $ID is already running with pid $pid"
+  fi
   service_runs || die "replica $ID stopped as soon as it started: see $LOG"
   echo "replica=$ID restarted pid=$pid"
 }
