@@ -19,6 +19,8 @@ const request = fc
         kind,
       })),
       { kind: 'pause', process: true },
+      { kind: 'pause', only: 'a' },
+      { kind: 'crash', only: 'a' },
       { kind: 'disk-slow', iops: 5 },
       { kind: 'cpu-slow', share: '20%' },
       { kind: 'clock', offset: '+5s' },
@@ -70,7 +72,7 @@ function implied(faults, id) {
   if (has(/^power-off/)) return { ...onDisk, off: flag(/^power-off/) };
   const paused = /^pause [\d,]+$/;
   const running = has(/^disk-(error|full)/) ? undefined : 'running';
-  const service = has(/^crash/) ? 'stopped' : has(/--process/) ? 'paused' : running;
+  const service = has(/^crash [\d,]+$/) ? 'stopped' : has(/--process/) ? 'paused' : running;
   return {
     ...onDisk,
     off: false,
@@ -79,6 +81,9 @@ function implied(faults, id) {
     cpu: flag(/^cpu-slow/, 0.2, 1),
     failing: flag(/^disk-error/),
     service: unless(/^(crash|disk-error|disk-full)|--process/, service),
+    crashed: flag(/^crash .* --only/),
+    frozen: unless(/^crash/, flag(/^pause .* --only/)),
+    runs: has(/^disk-(error|full)/) ? undefined : flag(/^crash/, false, true),
     clockMs: unless(/^clock/, 5000 * matching(/^clock/).length),
     cutOff: unless(/^file-/, false),
   };
@@ -87,7 +92,15 @@ function implied(faults, id) {
 function actual(bed, id) {
   const { qemu, memory, disk } = bed.hardware[id];
   const lossy = bed.guests.rules.some(({ from }) => from === id);
-  return { ...disk, ...qemu, ...memory, off: !qemu, lossy, cutOff: bed.guests.cutOff.includes(id) };
+  return {
+    ...disk,
+    ...qemu,
+    ...memory,
+    ...memory?.named,
+    off: !qemu,
+    lossy,
+    cutOff: bed.guests.cutOff.includes(id),
+  };
 }
 
 async function expectTruth(bed) {

@@ -100,7 +100,7 @@ test('a partition cuts a replica from the helpers, and spares its clients', asyn
 });
 
 test('an init that loses power starts afresh, and one that has ended never runs again', async () => {
-  await asRoot(one, 'testbed-guest service-stop; touch /var/tmp/hang');
+  await one.exec('sudo testbed-guest service-stop; touch /var/tmp/hang');
   await asRoot(one, 'cd /mnt/testbed-data; mv init-done init-pending');
   await asRoot(one, 'setsid testbed-guest service-restart >/dev/null 2>&1 &');
   await one.waitForLog('init hangs');

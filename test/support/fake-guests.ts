@@ -32,6 +32,8 @@ export class FakeHardware {
     const starts = !this.qemu.failing && !this.disk.full;
     this.memory = {
       service: starts ? 'running' : 'stopped',
+      // One named process, `a`, of a service that has others too.
+      named: { runs: starts, crashed: false, frozen: false },
       clockMs: 0,
       mounted: !this.qemu.failing,
     };
@@ -55,18 +57,34 @@ export class FakeHardware {
 
   run([verb, ...args]) {
     const { memory, disk, qemu } = this;
+    const { named } = memory;
     const refuse = (why) => {
       throw new GuestRefusal(why);
     };
     const start = () => {
       if (!memory.mounted || qemu.failing || disk.full) refuse('the service stopped as it started');
       memory.service = 'running';
+      named.runs = !named.crashed;
     };
+    const stop = () => ([memory.service, named.runs] = ['stopped', false]);
     const verbs = {
-      crash: () => (memory.service = memory.service === 'stopped' ? refuse('stopped') : 'stopped'),
+      crash: () => (
+        memory.service === 'stopped' ? refuse('stopped') : stop(),
+        (named.frozen = false)
+      ),
+      'process-crash': () =>
+        named.runs
+          ? Object.assign(named, { runs: false, crashed: true, frozen: false })
+          : refuse('not running'),
+      'process-release': () => (named.crashed = false),
+      'process-restart': () =>
+        named.crashed && Object.assign(named, { runs: true, crashed: false }),
+      'process-pause': () => (named.frozen = named.runs || refuse('not running')),
+      'process-resume': () => (named.frozen = false),
+      'process-pause-state': () => (named.frozen &&= named.runs),
       'restart-if-stopped': () => memory.service === 'stopped' && start(),
       'service-revive': () =>
-        memory.service === 'running' || ((memory.service = 'stopped'), start()),
+        (memory.service === 'running' && (named.runs || named.crashed)) || (stop(), start()),
       'service-pause': () =>
         (memory.service = memory.service === 'stopped' ? refuse('not running') : 'paused'),
       'service-resume': () => memory.service === 'paused' && (memory.service = 'running'),
@@ -75,12 +93,13 @@ export class FakeHardware {
       'disk-fill': () => (disk.full = qemu.failing || !memory.mounted ? refuse('EIO') : true),
       'disk-free': () =>
         disk.full && (disk.full = qemu.failing || !memory.mounted ? refuse('EIO') : false),
-      'disk-recover': () => Object.assign(memory, { service: 'stopped', mounted: !qemu.failing }),
+      'disk-recover': () => (stop(), (memory.mounted = !qemu.failing)),
       'clock-set': () => (memory.clockMs = args[1] * 1000),
       'file-cut': () => disk.writes.pop(),
     };
     verbs[verb]?.();
     if (verb === 'service-pause-state') return memory.service === 'paused' ? '' : 'ended';
+    if (verb === 'process-pause-state') return named.frozen ? '' : 'ended';
     return verb === 'file-size' ? '1000' : '';
   }
 }
@@ -140,7 +159,9 @@ class FakeMachine extends EventEmitter {
     const { qemu, memory } = this.hardware;
     const phase = !qemu ? 'off' : qemu.paused ? 'paused' : 'ready';
     const service = phase === 'ready' && memory.service !== 'running' ? memory.service : undefined;
-    return { id: this.id, phase, service, leader: this.id === 1 };
+    const processes =
+      phase === 'ready' ? { a: memory.named.runs ? 'running' : 'exited' } : undefined;
+    return { id: this.id, phase, service, processes, leader: this.id === 1 };
   };
   call = (words) =>
     this.expectAwake().then(() => this.act(words[0], () => this.hardware.run(words)));
