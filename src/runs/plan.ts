@@ -99,7 +99,7 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   // Without the signal: an interrupted run is checked too.
   const budget = budgetOf({ timeLimit: run.timeLimit, memoryLimit: run.memoryLimit });
   const { protocol, replicas } = info;
-  const { schedule, kindsLeftOut } = await scheduleOf(run, replicas, context);
+  const { schedule, kindsLeftOut } = await scheduleOf(run, info, context);
   const { durationMs } = schedule;
   const rate = rateOf(run, durationMs, context);
   const spareClients = spareClientsOf(run, workload, timeoutMs);
@@ -155,9 +155,10 @@ function spareClientsOf(run: RunOptions, workload: Workload, timeoutMs: number):
 
 async function scheduleOf(
   run: RunOptions,
-  replicas: number,
+  { replicas, processes = [], helpers = [] }: TestbedInfo,
   context: Context,
 ): Promise<Pick<Plan, 'schedule' | 'kindsLeftOut'>> {
+  const cluster = { replicas, processes, helpers };
   const seed = run.seed === undefined ? undefined : whole('seed', run.seed, 0, MAX_SEED);
   const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);
   if (run.schedule !== undefined && run.faults !== undefined) {
@@ -165,11 +166,11 @@ async function scheduleOf(
     throw new TestbedError('input', 'A run takes either faults or a schedule.', hint);
   }
   if (run.schedule !== undefined) {
-    const schedule = await readSchedule(run.schedule, { replicas, seed, durationMs });
+    const schedule = await readSchedule(run.schedule, { ...cluster, seed, durationMs });
     return { schedule, kindsLeftOut: [] };
   }
   const kinds = parseKinds(run.faults ?? ['partition']);
-  const frame = { replicas, seed: seed ?? freshSeed(), durationMs: durationMs ?? 60_000 };
+  const frame = { ...cluster, seed: seed ?? freshSeed(), durationMs: durationMs ?? 60_000 };
   const schedule = generateSchedule(kinds, frame);
   const absent = kinds.filter((kind) => !schedule.steps.some(({ fault }) => fault.kind === kind));
   if (absent.length > 0) {
