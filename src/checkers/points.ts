@@ -72,9 +72,9 @@ export function pointAfter<S extends State>(
   };
 }
 
-/** No step that starts after this can come next. */
+/** No step that starts after this can come next. There must be an open step. */
 export function deadlineOf<S extends State>(open: readonly SearchStep<S>[]): number {
-  return open.length === 0 ? Infinity : (open[0] as SearchStep<S>).end;
+  return (open[0] as SearchStep<S>).end;
 }
 
 /** Opens the required steps that could now come next, and returns the new count of those admitted. */
@@ -86,7 +86,7 @@ export function admit<S extends State>(
   let admitted = from;
   for (; admitted < required.length; admitted++) {
     const step = required[admitted] as SearchStep<S>;
-    if (step.start >= deadlineOf(open)) break;
+    if (open.length > 0 && step.start >= deadlineOf(open)) break;
     let place = open.length;
     for (let other; place > 0 && (other = open[place - 1]) && other.end > step.end; place--) {
       open[place] = other;

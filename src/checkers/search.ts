@@ -1,4 +1,5 @@
 import { Memo } from './memo.js';
+import type { Verdict } from './types.js';
 import { groupBy } from './values.js';
 import {
   admit,
@@ -34,21 +35,18 @@ export function* search<S extends State>(
   memoryBytes: number,
 ): Generator<void, SearchResult<S>> {
   const walk = new Walk(initial, steps);
-  for (let pauseAt = WORK_PER_PAUSE; walk.point; walk.move(walk.point)) {
-    if (walk.point.open.length === 0) return { verdict: 'valid' };
-    if (walk.memo.bytes > memoryBytes || walk.memo.isFull) return { verdict: 'unknown' };
-    if (walk.work < pauseAt) continue;
-    pauseAt = walk.work + WORK_PER_PAUSE;
+  for (;;) {
+    const verdict = walk.run(memoryBytes);
+    if (verdict) return verdict === 'invalid' ? { verdict, furthest: walk.furthest } : { verdict };
     yield;
   }
-  return { verdict: 'invalid', furthest: walk.furthest };
 }
 
 class Walk<S extends State> {
-  point: Point<S> | undefined;
   furthest: Point<S>;
-  readonly memo = new Memo<S>();
-  work = 0;
+  #point: Point<S> | undefined;
+  #work = 0;
+  readonly #memo = new Memo<S>();
   readonly #required: SearchStep<S>[];
   readonly #groups: SearchStep<S>[][];
   /** How many steps of each group are on the way to the current point. */
@@ -64,31 +62,42 @@ class Walk<S extends State> {
     this.#optionalFrom = this.#groups[0]?.[0]?.start ?? Infinity;
     const open: SearchStep<S>[] = [];
     const admitted = admit(open, this.#required, 0);
-    this.point = this.furthest = pointAfter(undefined, undefined, initial, open, admitted);
+    this.#point = this.furthest = pointAfter(undefined, undefined, initial, open, admitted);
+  }
+
+  /** Searches on for a millisecond or so, unless it reaches a verdict first. */
+  run(memoryBytes: number): Verdict | undefined {
+    this.#work = 0;
+    for (let point; (point = this.#point); this.#move(point)) {
+      if (point.open.length === 0) return 'valid';
+      if (this.#memo.bytes > memoryBytes || this.#memo.isFull) return 'unknown';
+      if (this.#work >= WORK_PER_PAUSE) return undefined;
+    }
+    return 'invalid';
   }
 
   /** Tries the next move from `point`, or goes back if there is none. */
-  move(point: Point<S>): void {
-    const { open, state } = point;
-    this.work++;
-    const read = point.tried === 0 ? fittingRead(open, state) : undefined;
-    if (read) {
-      point.tried = Infinity;
-      return this.#takeRequired(point, read, state);
-    }
-    const index = point.tried++;
-    if (index >= open.length + this.#groups.length) return this.#leave(point);
+  #move(point: Point<S>): void {
+    const { open, state, tried } = point;
+    const moves = open.length + this.#groups.length;
+    const read = tried === 0 ? fittingRead(open, state) : undefined;
+    let index = tried;
+    while (!read && index < open.length && open[index]?.readOnly) index++;
+    this.#work += 1 + index - tried;
+    point.tried = read ? moves : index + 1;
+    if (index >= moves) return this.#leave(point);
     if (index >= open.length) return this.#tryOptional(point, index - open.length);
-    const step = open[index];
-    if (!step || step.readOnly) return;
-    const next = usefulResult(point, step);
+    const step = read ?? (open[index] as SearchStep<S>);
+    const next = read ? state : usefulResult(point, step);
     if (next !== undefined) this.#takeRequired(point, step, next);
   }
 
   #takeRequired(point: Point<S>, step: SearchStep<S>, state: S): void {
-    const open = point.open.toSpliced(point.open.indexOf(step), 1);
+    const open = without(point.open, step);
     const admitted = admit(open, this.#required, point.admitted);
-    this.#visit(pointAfter(point, step, state, open, admitted));
+    const next = pointAfter(point, step, state, open, admitted);
+    if (open.length === 0) this.#point = next;
+    else this.#visit(next);
   }
 
   #tryOptional(point: Point<S>, group: number): void {
@@ -112,25 +121,25 @@ class Walk<S extends State> {
       used.current = false;
       this.#counts[used.group] = used.count - 1;
     }
-    this.memo.leave(point);
-    this.point = parent;
+    this.#memo.leave(point);
+    this.#point = parent;
   }
 
   /** Moves to `point`, unless the memo has one that is as good. */
   #visit(point: Point<S>): boolean {
     const deadline = deadlineOf(point.open);
-    this.work += point.open.length;
-    if (this.memo.has(point, this.#usedNoOthers)) return false;
+    this.#work += point.open.length;
+    if (this.#memo.has(point, this.#usedNoOthers)) return false;
     // Only optional steps leave the open steps as they are.
-    this.memo.enter(point, this.#optionalFrom <= deadline);
+    this.#memo.enter(point, this.#optionalFrom <= deadline);
     if (deadline > deadlineOf(this.furthest.open)) this.furthest = point;
-    this.point = point;
+    this.#point = point;
     return true;
   }
 
   readonly #usedNoOthers = (seen: Point<S>): boolean => {
     for (let use = seen.used; use && !use.current; use = use.previous) {
-      this.work++;
+      this.#work++;
       if (use.count > (this.#counts[use.group] ?? 0)) return false;
     }
     return true;
@@ -145,6 +154,17 @@ function fittingRead<S extends State>(
   open: readonly SearchStep<S>[],
   state: S,
 ): SearchStep<S> | undefined {
-  for (const step of open) if (step.readOnly && step.apply(state) !== undefined) return step;
+  for (let index = 0; index < open.length; index++) {
+    const step = open[index] as SearchStep<S>;
+    if (step.readOnly && step.apply(state) !== undefined) return step;
+  }
   return undefined;
+}
+
+/** Unlike `toSpliced`, this always makes one kind of array, so V8 compiles the search only once. */
+function without<T>(items: readonly T[], item: T): T[] {
+  const rest = items.slice();
+  for (let at = rest.indexOf(item) + 1; at < rest.length; at++) rest[at - 1] = rest[at] as T;
+  rest.pop();
+  return rest;
 }
