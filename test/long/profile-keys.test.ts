@@ -53,6 +53,7 @@ test('a crash of one process spares the others, and its dead mount is no obstacl
   await one.exec('echo kept >/mirror/file');
   const server = await pids('server');
   await tb.ok(['fault', 'crash', 'leader', '--only', 'mount']);
+  await bed.fault.heal(await bed.fault.crash(1, { only: 'talker' }));
   await bed.fault.crash(1, { only: 'flaky' });
   await expect(one.exec('ls /mirror/file/')).rejects.toThrow(/not connected/);
   await expect(bed.fault.crash(1, { only: 'nope' })).rejects.toThrow('has no process "nope"');
@@ -94,6 +95,7 @@ test('a partition cuts a replica from the helpers, and spares its clients', asyn
   expect(await Promise.all([reaches(1), reaches(2), serves()])).toEqual([false, true, true]);
   await bed.fault.heal();
   await bed.fault.crash('control', { only: 'lease' });
+  expect(await tb.ok(['status'])).toMatch(/^process.server=running$[^]*^helper.lease=crashed$/m);
   expect(await reaches(1)).toBe(false);
   await bed.fault.heal();
   await eventually(() => reaches(1)).toBe(true);

@@ -46,6 +46,7 @@ function lines(status: Status, { controlStatus, controlStatusProblem }: ControlS
     ),
     controlStatus?.trimEnd() ?? `control_status=unavailable reason=${controlStatusProblem}`,
     ...fields({ profile }),
+    ...Object.entries(guests[0]?.processes ?? {}).map(([name, state]) => `helper.${name}=${state}`),
     ...guests.flatMap(({ name, pausedBy }) =>
       pausedBy ? `paused=${name} reason=${pausedBy}` : [],
     ),

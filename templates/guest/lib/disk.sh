@@ -37,6 +37,8 @@ unmounted() { ! mountpoint -q "$1" || umount "$1" 2>/dev/null; }
 # After I/O errors, ext4 refuses writes until it has been mounted anew.
 verb_disk_recover() {
   if service_runs; then service_kill; fi
+  # One inside the data folder would keep that busy.
+  for mark in "$RUN"/crashed-*; do [ ! -e "$mark" ] || : >"$mark"; done
   fuse_remove_dead_mounts
   for folder in "$DATA" "$DISK"; do
     retry 150 unmounted "$folder" || die "a process still uses $folder: end it, and heal again"

@@ -19,13 +19,19 @@ fuse_set_up() {
 # A mount outlives its killed daemon, and then fails everything that touches it. It stays until the
 # next start, so that nobody writes to the bare folder under it meanwhile.
 fuse_remove_dead_mounts() {
-  [ -d /sys/fs/fuse ] || return 0
+  fuse_find_dead_mounts
+  for point in $dead; do /bin/umount -c -l "$(printf %b "$point")" || :; done
+}
+
+# Sets $dead, innermost first. It leaves out those of a named process that a fault keeps down.
+fuse_find_dead_mounts() {
   dead=
+  [ -d /sys/fs/fuse ] || return 0
   while read -r _ point type options _; do
     case $type in fuse | fuse.* | fuseblk) ;; *) continue ;; esac
+    if grep -qsxF -e "$point" "$RUN"/crashed-*; then continue; fi
     if fuse_is_dead "$(printf %b "$point")" "$options"; then dead="$point $dead"; fi
   done </proc/self/mounts
-  for point in $dead; do /bin/umount -c -l "$(printf %b "$point")" || :; done
 }
 
 # Only the owner of a mount gets a true answer, and a daemon that is merely paused gives none.

@@ -1,7 +1,8 @@
 # shellcheck shell=sh disable=SC2154 # Helpers of the other files set variables.
 # The named processes of a replica, and the helpers of the control guest. Each has a cgroup inside
 # the service's. A pause of one freezes that cgroup, and a pause of the service sends SIGSTOP, so
-# neither undoes the other. The file $RUN/crashed-NAME keeps a process down until its fault is healed.
+# neither undoes the other. The file $RUN/crashed-NAME keeps a process down until its fault is healed,
+# and lists the FUSE mounts that died with it.
 
 process_runs() { { read -r _ <"$CGROUP/$1/cgroup.procs"; } 2>/dev/null; }
 process_is_gone() { ! process_runs "$1"; }
@@ -107,6 +108,8 @@ verb_process_crash() {
   echo 1 >"$CGROUP/$1/cgroup.kill"
   process_freeze "$1" 0
   retry 300 process_is_gone "$1" || die "the process $1 of $NAME outlived SIGKILL"
+  fuse_find_dead_mounts
+  for point in $dead; do printf '%s\n' "$point"; done >"$RUN/crashed-$1"
   echo "[$1]:--- testbed: $1 was killed by a crash fault ---" >>"$LOG" || :
 }
 
@@ -120,6 +123,7 @@ verb_process_restart() {
   service_lock
   [ -e "$RUN/crashed-$1" ] || return 0
   if ! process_runs "$1"; then
+    : >"$RUN/crashed-$1"
     service_prepare
     process_start "$1"
     if [ -e "$RUN/paused" ]; then service_pause; fi
@@ -146,8 +150,12 @@ verb_process_pause_state() {
   echo ended
 }
 
+has_cluster_address() { ip addr show dev cluster0 2>/dev/null | grep -qF " $CLUSTER_ADDRESS/"; }
+
 # The control guest's part of `service_prepare`.
 helpers_prepare() {
   [ -d "$DATA" ] || install -d -o allocdb -g allocdb "$DATA"
+  # The first address is the one that clients call from, and systemd-networkd may not have added it yet.
+  [ "$IMAGE" = lean ] || retry 600 has_cluster_address || die 'the cluster interface has no address'
   ip addr add "$HELPER_ADDRESS/24" dev cluster0 2>/dev/null || :
 }
