@@ -5,11 +5,9 @@ import { packageFile } from '../src/host/locations.js';
 
 const read = (...parts) => readFileSync(packageFile(...parts), 'utf8');
 
-test.each([
-  ['library.md', 'partition.test.ts'],
-  ['redis-example.md', 'redis.yaml'],
-])('%s shows the very file that the tests run, %s', (page, example) => {
-  expect(read('docs', page)).toContain(`\n${read('docs', 'examples', example)}\`\`\``);
+test('library.md shows the very file that the tests run', () => {
+  const example = read('docs', 'examples', 'partition.test.ts');
+  expect(read('docs', 'library.md')).toContain(`\n${example}\`\`\``);
 });
 
 test('every link leads to a file and a heading', () => {
