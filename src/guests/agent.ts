@@ -22,6 +22,8 @@ interface PendingRequest {
 
 const MAX_LINE_LENGTH = 2 ** 20;
 const MAX_LINES = 1000;
+/** Its arguments stay out of the debug log. */
+const SECRET_VERB = 'rekey';
 /** Each acknowledgement costs the guest a process, so those of answers are sent together. */
 const ACKNOWLEDGE_EVERY = 64;
 /** An event is acknowledged once there has been time to store it. */
@@ -88,7 +90,8 @@ export class Agent {
     if (this.version !== undefined) this.send(request);
     else if (this.greeting === undefined) this.greet();
     this.repeater ??= setInterval(() => this.repeat(), this.repeatMs).unref();
-    return traced('agent', `${this.name} ${commandLine(words) || 'ping'}`, () =>
+    const shown = words[0] === SECRET_VERB ? [SECRET_VERB] : words;
+    return traced('agent', `${this.name} ${commandLine(shown) || 'ping'}`, () =>
       withDeadline(reply, { timeoutMs, onTimeout }),
     );
   }

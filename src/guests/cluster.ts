@@ -4,11 +4,12 @@ import { exists } from '../host/files.js';
 import { allEnded } from '../host/wait.js';
 import type { LinkRule } from '../network/rules.js';
 import { Switch } from '../network/switch.js';
+import { incomingArguments } from '../qemu/ram.js';
 import { qemuProgram } from '../qemu/version.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { SocketFolder } from '../workspace/socket-folder.js';
 import { CONTROL, guestIds, macAddress, type Network } from '../workspace/topology.js';
-import type { Guests } from './interface.js';
+import type { Guests, LaunchOptions } from './interface.js';
 import { readLaunchPlan, type LaunchPlan } from './launch-plan.js';
 import { Machine } from './machine.js';
 import { findProcesses } from './processes.js';
@@ -58,7 +59,7 @@ export class Cluster implements Guests {
     this.plan = await readLaunchPlan(this.workspace);
   }
 
-  async launch(id: number, { incoming = false } = {}): Promise<void> {
+  async launch(id: number, { incoming, ram }: LaunchOptions = {}): Promise<void> {
     if (!incoming && (await exists(this.workspace.rewindMark))) {
       const message = 'A restore was cut short, so the disks may be of mixed ages.';
       throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed start` or `reset`.');
@@ -66,7 +67,7 @@ export class Cluster implements Guests {
     this.sessions.drop(id);
     return this.machine(id).launch(qemuProgram(this.plan.arch), [
       ...(this.plan.arguments[id] ?? []),
-      ...(incoming ? ['-incoming', 'defer'] : []),
+      ...(incoming ? incomingArguments(ram) : []),
     ]);
   }
 

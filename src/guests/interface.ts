@@ -2,6 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import { TestbedError } from '../host/errors.js';
 import type { LinkRule } from '../network/rules.js';
+import type { RamBlock, RamFile, RamTarget } from '../qemu/ram.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { LaunchPlan } from './launch-plan.js';
 import type { GuestCondition, ProbeDepth } from './probe.js';
@@ -59,8 +60,8 @@ interface SavedState {
   deleteDiskSnapshot(disk: string, tag: string): Promise<void>;
   /** Only while it is off. */
   revertDisks(tag: string): Promise<void>;
-  /** Only while it is paused. */
-  saveMemory(file: string, signal: AbortSignal): Promise<void>;
+  /** Only while it is paused. Returns the main memory, if that has gone to `ram`. */
+  saveMemory(file: string, signal: AbortSignal, ram?: RamTarget): Promise<RamBlock | undefined>;
   /** Only after a launch with `incoming`. It stays paused. */
   loadMemory(file: string): Promise<void>;
   /** Lets it run again after a save, finished or not, or returns it to the pause it was in. */
@@ -73,6 +74,13 @@ export interface VirtualMachine
   readonly name: string;
 }
 
+export interface LaunchOptions {
+  /** Makes QEMU wait for `loadMemory`. */
+  incoming?: boolean;
+  /** What that memory is loaded on top of. */
+  ram?: RamFile;
+}
+
 export interface Guests {
   readonly workspace: Workspace;
   readonly plan: LaunchPlan;
@@ -82,7 +90,7 @@ export interface Guests {
   machine(id: number): VirtualMachine;
   reloadPlan(): Promise<void>;
   /** Starts QEMU, with the guest held before its first instruction. */
-  launch(id: number, options?: { incoming?: boolean }): Promise<void>;
+  launch(id: number, options?: LaunchOptions): Promise<void>;
   cutPower(id: number): Promise<void>;
   /** Kills every guest, and drops the frames and connections between them. */
   killAll(): Promise<void>;

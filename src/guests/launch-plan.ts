@@ -26,6 +26,8 @@ export interface LaunchPlan {
   sshPort: number;
   fit: Compatibility;
   usesFirmware: boolean;
+  /** Which guests have the workspace's keys, while not all have. */
+  keys?: 'none' | 'some';
   /** QEMU's arguments, by guest id. Paths in the workspace are relative to it. */
   arguments: string[][];
 }

@@ -3,6 +3,7 @@ import { allEnded } from '../host/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
 import { failDataDisk, repairDataDisk, throttleDataDisk } from './qmp/disk-faults.js';
 import { tagDisk } from '../qemu/disks.js';
+import type { RamBlock, RamTarget } from '../qemu/ram.js';
 import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
 import { CpuLimit } from './cpu-limit.js';
 import { GuestRefusal, type VirtualMachine, type Words } from './interface.js';
@@ -100,9 +101,13 @@ export class Machine extends QemuProcess implements VirtualMachine {
     await allEnded(this.around.workspace.disks(this.id).map((disk) => tagDisk(disk, 'apply', tag)));
   }
 
-  async saveMemory(file: string, signal: AbortSignal): Promise<void> {
+  async saveMemory(
+    file: string,
+    signal: AbortSignal,
+    ram?: RamTarget,
+  ): Promise<RamBlock | undefined> {
     const socket = this.around.sockets.guest(this.id, 'migration');
-    await saveMemory(await this.qmp(), { file, socket, signal });
+    return saveMemory(await this.qmp(), { file, socket, signal, ram });
   }
 
   async loadMemory(file: string): Promise<void> {

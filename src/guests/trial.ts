@@ -7,12 +7,14 @@ import { sleep, waitFor } from '../host/wait.js';
 import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
 import { loadMemory } from './qmp/migration.js';
 import { Qmp } from './qmp/client.js';
+import { incomingArguments, type RamFile } from '../qemu/ram.js';
 import { qemuProgram } from '../qemu/version.js';
 
 export interface Trial {
   /** The saved memory, and the firmware vars that were saved with it. */
   memory: string;
   vars: string;
+  ram?: RamFile;
   /** An empty folder, with a path short enough for a socket. */
   folder: string;
   signal?: AbortSignal;
@@ -26,10 +28,10 @@ const TIMEOUT_MS = 10 * 60_000;
  */
 export async function loadFailure(
   spec: GuestSpec,
-  { memory, vars, folder, signal }: Trial,
+  { memory, vars, ram, folder, signal }: Trial,
 ): Promise<string | undefined> {
   if (spec.firmware) await copyFile(vars, join(folder, 'vars'));
-  const args = [...qemuArguments(detached(spec)), '-incoming', 'defer'];
+  const args = [...qemuArguments(detached(spec)), ...incomingArguments(ram)];
   const over = new AbortController();
   const until = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
   const options = {

@@ -1,10 +1,13 @@
-import { chmod, link, mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { chmod, link, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import {
   exists,
   makeAtomically,
+  makeFolders,
   makePrivateFolder,
+  partialPath,
   sha256,
   sweepPartials,
   unlessMissing,
@@ -19,11 +22,13 @@ export interface CachedImage {
   path: string;
   /** What it takes on disk. */
   bytes: number;
-  /** The workspaces that are layered on it, where each was last seen. */
+  /** The workspaces that are layered on it or share its memory, where each was last seen. */
   usedBy: string[];
 }
 
-const IMAGE_NAME = /^(lean|download|layer)-[0-9a-f]+$/;
+const IMAGE_NAME = /^(lean|download|layer|cluster)-[0-9a-f]+$/;
+/** What stands for a booted cluster, as `image` does for the others. */
+export const CLUSTER_RECORD = 'cluster.json';
 
 /** Each cached image is a folder here, with the disk in `image` and a line about it in `about.txt`. */
 export function imageFolder(name = ''): string {
@@ -66,10 +71,11 @@ export async function buildOnce(
 export async function claimImage(image: string, workspace: string, claim: string): Promise<void> {
   await rm(claim, { force: true });
   // By its own name, since the cache may have been another when the workspace was made.
-  if (basename(image) !== 'image' || !IMAGE_NAME.test(basename(dirname(image)))) return;
+  const name = basename(dirname(image));
+  if (!IMAGE_NAME.test(name) || basename(image) !== mainFile(name)) return;
   const record = join(dirname(image), 'users', sha256(claim).slice(0, 16));
   const text = JSON.stringify({ workspace, claim, image });
-  await mkdir(dirname(record), { recursive: true });
+  await makeFolders(dirname(record));
   // A new file, since an older record may be linked to a workspace that was moved away from here.
   const kept = ((await unlessMissing(stat(record)))?.nlink ?? 0) > 1;
   const path = kept ? `${record}-${Date.now()}` : record;
@@ -79,30 +85,45 @@ export async function claimImage(image: string, workspace: string, claim: string
 
 export async function listImages(): Promise<CachedImage[]> {
   const names = (await unlessMissing(readdir(imageFolder()))) ?? [];
-  return Promise.all(
-    names
-      .filter((name) => IMAGE_NAME.test(name))
-      .sort()
-      .map(describe),
-  );
+  const ours = names.filter((name) => IMAGE_NAME.test(name)).sort();
+  // One may be removed meanwhile.
+  const images = await Promise.all(ours.map((name) => unlessMissing(describe(name))));
+  return images.filter((image) => image !== undefined);
 }
 
 /** Removes the cached images that no workspace uses, and returns those. */
 export async function pruneImages(context: Context = {}): Promise<CachedImage[]> {
   const removed: CachedImage[] = [];
   await sweepPartials(imageFolder());
-  for (const image of await listImages()) {
-    await withImageLock(image.name, 'image prune', 0, context, async () => {
-      if ((await usersOf(image.name)).length > 0) return;
-      // Without this file the folder counts as empty, however the rest of the removal ends.
-      await rm(image.path, { force: true });
-      await rm(imageFolder(image.name), { recursive: true, force: true });
-      removed.push(image);
-    }).catch((error: unknown) => {
-      if (!(error instanceof TestbedError && error.code === 'busy')) throw error;
-    });
-  }
+  for (const image of await listImages())
+    if (await removeUnused(image, context)) removed.push(image);
   return removed;
+}
+
+/** Returns false for one that a workspace uses, or that is being made. */
+export async function removeUnused(
+  { name, path }: CachedImage,
+  context: Context,
+): Promise<boolean> {
+  let removed = false;
+  await withImageLock(name, 'image prune', 0, context, async () => {
+    if ((await usersOf(name)).length > 0) return;
+    // Without this file the folder counts as empty, however the rest of the removal ends.
+    await rm(path, { force: true });
+    // Or a QEMU that is told to map a file which has just gone would make a new one here.
+    const doomed = partialPath(imageFolder(name));
+    await rename(imageFolder(name), doomed).catch(ignored(`renaming ${name}`));
+    for (const folder of [doomed, imageFolder(name)])
+      await rm(folder, { recursive: true, force: true });
+    removed = true;
+  }).catch((error: unknown) => {
+    if (!(error instanceof TestbedError && error.code === 'busy')) throw error;
+  });
+  return removed;
+}
+
+function mainFile(name: string): string {
+  return name.startsWith('cluster-') ? CLUSTER_RECORD : 'image';
 }
 
 function withImageLock(
@@ -124,7 +145,7 @@ async function describe(name: string): Promise<CachedImage> {
   return {
     name,
     description: about ? (await readFile(about, 'utf8')).trim() : 'unfinished',
-    path: join(imageFolder(name), 'image'),
+    path: join(imageFolder(name), mainFile(name)),
     bytes: sizes.reduce((sum, size) => sum + size, 0),
     usedBy: await usersOf(name),
   };
@@ -136,9 +157,18 @@ async function usersOf(name: string): Promise<string[]> {
   for (const file of (await unlessMissing(readdir(folder))) ?? []) {
     const text = await readFile(join(folder, file), 'utf8');
     if (text === '') continue;
-    const { workspace, claim } = JSON.parse(text) as { workspace: string; claim: string };
+    const { workspace = 'a workspace', claim = '' } = parseClaim(text);
     const linked = (await stat(join(folder, file))).nlink > 1;
     if (linked || (await unlessMissing(readFile(claim, 'utf8'))) === text) users.add(workspace);
   }
   return [...users].sort();
+}
+
+/** A damaged record still counts while a workspace has a link to it. */
+function parseClaim(text: string): { workspace?: string; claim?: string } {
+  try {
+    return { ...(JSON.parse(text) as object) };
+  } catch {
+    return {};
+  }
 }

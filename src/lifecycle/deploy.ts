@@ -11,6 +11,7 @@ import { isRunning } from '../guests/running.js';
 import type { PrepareSettings } from '../prepare/settings.js';
 import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
+import { refuseUnkeyed } from './unkeyed.js';
 
 export type DeploySettings = Pick<
   PrepareSettings,
@@ -29,6 +30,7 @@ export async function deploy(
 ): Promise<void> {
   const { signal } = context;
   if (!isRunning(workspace)) throw notRunning(workspace);
+  await refuseUnkeyed(workspace, context);
   await refuseUnderFaults(workspace, signal);
   const { localClusterBin, binaries, set, unset } = settings;
   const given = { localClusterBin, binaries, set, unset };

@@ -24,11 +24,9 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
     for (const folder of [workspace.qemu, ...folders]) await sweepPartials(folder);
     await sweepPartials(workspace.root, basename(workspace.layout));
     await remove([...sharedFiles(workspace), ...ids.flatMap((id) => guestFiles(workspace, id))]);
-    await Promise.all(
-      ids.map((id) =>
-        rm(join(workspace.seedFolder(id), 'payload'), { recursive: true, force: true }),
-      ),
-    );
+    const payloads = ids.map((id) => join(workspace.seedFolder(id), 'payload'));
+    for (const folder of [...payloads, workspace.throwaway.root])
+      await rm(folder, { recursive: true, force: true });
     for (const folder of [...ids.map((id) => workspace.seedFolder(id)), ...folders])
       await removeIfEmpty(folder);
   });
@@ -53,7 +51,7 @@ function sharedFiles(workspace: Workspace): string[] {
   ] as const;
   return [
     ...[...marks, ...records].map((name) => workspace[name]),
-    ...[workspace.imageClaim(0), workspace.imageClaim(1)],
+    ...[workspace.imageClaim(0), workspace.imageClaim(1), workspace.clusterClaim],
     ...[workspace.userKey, workspace.controlKey].flatMap(keyPair),
   ];
 }

@@ -8,59 +8,86 @@ import { qemuIdentity } from '../qemu/version.js';
 import { INITIAL, removeSnapshot } from '../snapshots/store.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
-import { CONTROL, guestName } from '../workspace/topology.js';
+import { guestName } from '../workspace/topology.js';
 import { planLaunch } from './launch.js';
 import { trialLoad } from './trial-load.js';
 
 const NO_SNAPSHOT = 'No snapshot was saved, so `reset` will boot from fresh disks.';
 
+interface InitialOptions {
+  /** Tries loading it, after a restore has failed. */
+  verify?: boolean;
+  /** The folder of the cached cluster that the guests came from, or went to. */
+  base?: string;
+}
+
 /**
  * Saves the snapshot that `reset` restores. The cluster is of use without it, so a failure is only
- * a warning, unless it took a guest down. `verify` tries loading it, after a restore has failed.
+ * a warning, unless it took a guest down.
  */
 export async function saveInitial(
   workspace: Workspace,
   manifest: Manifest,
   context: Context,
-  verify = false,
+  { verify, base }: InitialOptions = {},
 ): Promise<void> {
   const { signal } = context;
-  const { arch, fit } = await readLaunchPlan(workspace);
-  // Once QEMU has shown that it cannot do this, nothing is saved until it or the hardware changes.
-  const key = `${JSON.stringify([await qemuIdentity(arch), fit.accelerator, fit.hardware])}\n`;
-  const giveUp = (reason: string): Promise<void> =>
-    remember(workspace.noSnapshotMark, key + reason);
   const warnOf = (reason: string): void =>
     warn(context, `${NO_SNAPSHOT} ${reason} To try again, delete ${workspace.noSnapshotMark}.`);
-  const known = await recall(workspace.noSnapshotMark);
-  if (known?.startsWith(key)) return warnOf(known.slice(key.length));
+  const known = await knownNotToSave(workspace);
+  if (known !== undefined) return warnOf(known);
 
   try {
     await step(context, 'Saving the snapshot for reset', async () => {
-      // The control guest's connections to the replicas are saved open, so no reset pays for them.
-      await callSupervisor(workspace, 'call', { guest: CONTROL, words: ['warm-up'] }, { signal });
       await removeSnapshot(workspace, INITIAL);
-      await callSupervisor(workspace, 'saveSnapshot', { name: INITIAL }, { signal });
+      await callSupervisor(workspace, 'saveSnapshot', { name: INITIAL, base }, { signal });
     });
   } catch (error) {
-    throwIfAborted(signal);
-    const lost = await lostGuests(workspace, signal);
-    if (lost.length === 0) return warn(context, `${NO_SNAPSHOT} ${messageOf(error)}`);
-    await giveUp(`QEMU ${fit.qemu} hung or exited during an earlier save.`);
-    const message = [`Saving the snapshot for reset failed. ${messageOf(error)}`, ...lost];
-    const hint = 'Run `allocdb-qemu-testbed start`, which goes on without that snapshot.';
-    throw new TestbedError('guest', message.join('\n'), hint, { cause: error });
+    await failIfGuestsLost(workspace, error, signal);
+    return warn(context, `${NO_SNAPSHOT} ${messageOf(error)}`);
   }
 
   if (!verify) return;
+  const { fit } = await readLaunchPlan(workspace);
   const { specs } = await planLaunch(workspace, manifest, { signal }, fit);
   const failure = await trialLoad(workspace, INITIAL, specs, context);
   if (failure === undefined) return;
   const reason = `QEMU ${fit.qemu} cannot load what it saves with ${fit.accelerator}.`;
-  await giveUp(reason);
+  await giveUp(workspace, reason);
   await removeSnapshot(workspace, INITIAL);
   await callSupervisor(workspace, 'sweepSnapshots', {}, { signal });
   warnOf(reason);
+}
+
+/** Why, if QEMU has shown that it cannot. Then nothing is saved until it or the hardware changes. */
+export async function knownNotToSave(workspace: Workspace): Promise<string | undefined> {
+  const [known, key] = [await recall(workspace.noSnapshotMark), await qemuKey(workspace)];
+  return known?.startsWith(key) ? known.slice(key.length) : undefined;
+}
+
+/** After a save that failed with `error`. Returns if every guest has come through it. */
+export async function failIfGuestsLost(
+  workspace: Workspace,
+  error: unknown,
+  signal?: AbortSignal,
+): Promise<void> {
+  throwIfAborted(signal);
+  const lost = await lostGuests(workspace, signal);
+  if (lost.length === 0) return;
+  const { fit } = await readLaunchPlan(workspace);
+  await giveUp(workspace, `QEMU ${fit.qemu} hung or exited during an earlier save.`);
+  const message = [`Saving the snapshot for reset failed. ${messageOf(error)}`, ...lost];
+  const hint = 'Run `allocdb-qemu-testbed start`, which goes on without that snapshot.';
+  throw new TestbedError('guest', message.join('\n'), hint, { cause: error });
+}
+
+async function giveUp(workspace: Workspace, reason: string): Promise<void> {
+  await remember(workspace.noSnapshotMark, (await qemuKey(workspace)) + reason);
+}
+
+async function qemuKey(workspace: Workspace): Promise<string> {
+  const { arch, fit } = await readLaunchPlan(workspace);
+  return `${JSON.stringify([await qemuIdentity(arch), fit.accelerator, fit.hardware])}\n`;
 }
 
 /** What has become of each guest that does not answer. */

@@ -118,7 +118,7 @@ function guestSpec(
   const local = (path: string): string => relative(workspace.root, path);
   return {
     name: hostname(id),
-    memoryMiB: settings.memory ?? usualMemory(manifest, id),
+    memoryMiB: memoryOf(manifest, id),
     firmware: firmware && { code: firmware.code, vars: local(workspace.firmwareVars(id)) },
     kernel:
       settings.image === 'lean' ? leanKernel(images[0].path, firmware !== undefined) : undefined,
@@ -143,7 +143,8 @@ function guestSpec(
   };
 }
 
-function usualMemory({ settings, service }: Manifest, id: number): number {
+/** In MiB. */
+export function memoryOf({ settings, service }: Manifest, id: number): number {
   const lean = (id === CONTROL ? undefined : service.memoryMiB) ?? 256;
-  return settings.image === 'lean' ? lean : lean + 768;
+  return settings.memory ?? (settings.image === 'lean' ? lean : lean + 768);
 }

@@ -104,6 +104,6 @@ async function install(
   await callSupervisor(workspace, 'call', { guest, words: [] }, { signal });
 }
 
-function seedRequest(workspace: Workspace, { service, settings }: Manifest): SeedRequest {
+export function seedRequest(workspace: Workspace, { service, settings }: Manifest): SeedRequest {
   return { workspace, service, image: settings.image, uplink: settings.uplink };
 }

@@ -14,6 +14,7 @@ import {
   removeSnapshot,
   snapshotNames,
 } from '../snapshots/store.js';
+import { savedBytes } from '../snapshots/memory.js';
 import { beginRewind, sweepTags } from '../snapshots/tags.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -28,6 +29,7 @@ import { isStopping, killAll } from './stop.js';
 import { saveInitial } from './initial-snapshot.js';
 import { updateGuests } from './scripts.js';
 import { trialLoad } from './trial-load.js';
+import { refuseUnkeyed } from './unkeyed.js';
 
 export interface SnapshotInfo {
   name: string;
@@ -72,6 +74,7 @@ export async function saveSnapshot(
       `Choose another name, or run \`snapshot delete ${name}\` first.`,
     );
   }
+  await refuseUnkeyed(workspace, context);
   await step(context, `Saving the snapshot ${name}`, () =>
     callSupervisor(workspace, 'saveSnapshot', { name }, { signal: context.signal }),
   );
@@ -139,6 +142,8 @@ async function restore(
       await together(wait, [], [waitForSsh]);
       updated = await updateGuests(workspace, manifest, context);
     }
+    // It was healthy when it was saved, and each guest has just answered to have its clock set.
+    if (name === INITIAL && !updated) return false;
     // Under the faults that it was saved with, a cluster may have no way of being healthy.
     const replicas =
       record.faults.length > 0
@@ -175,11 +180,12 @@ export async function deleteSnapshot(
 /** Oldest first. */
 export async function listSnapshots(workspace: Workspace): Promise<SnapshotInfo[]> {
   const describe = async (name: string): Promise<SnapshotInfo> => {
-    const { created, memoryBytes, fit, faults } = await readSnapshot(workspace, name);
+    const record = await readSnapshot(workspace, name);
+    const { created, fit, faults } = record;
     return {
       name,
       created: new Date(created).toISOString(),
-      bytes: memoryBytes.reduce((sum: number, bytes) => sum + (bytes ?? 0), 0),
+      bytes: await savedBytes(workspace.snapshot(name), record),
       qemu: fit.qemu,
       accelerator: fit.accelerator,
       faults: faults.map((fault) => presentFault(fault).description),
@@ -216,7 +222,7 @@ export async function reset(
   await expectBlanks(workspace, manifest);
   await removeSnapshot(workspace, INITIAL);
   beginRewind(workspace, BLANK_TAG);
-  await start(workspace, settings, context, { verifySnapshot });
+  await start(workspace, { ...settings, cache: false }, context, { verifySnapshot });
   return 'boot';
 }
 

@@ -3,6 +3,8 @@ import { explain, TestbedError } from '../host/errors.js';
 import { exists } from '../host/files.js';
 import { step, type Context } from '../host/progress.js';
 import { parseDuration, type Duration } from '../host/quantities.js';
+import { claimCluster } from '../images/clusters.js';
+import { hasNewDisks } from '../prepare/disks.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { notRunning } from '../supervisor/spawn.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -24,10 +26,13 @@ import { readyManifest } from './ready.js';
 import { isRunning, processesOf } from '../guests/running.js';
 import { updateGuests } from './scripts.js';
 import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
+import { clearUnkeyed } from './unkeyed.js';
 
 export interface StartSettings {
   /** False skips the snapshot that makes `reset` quick. */
   snapshot?: boolean;
+  /** False boots the guests of a new workspace, and leaves the cache of booted clusters alone. */
+  cache?: boolean;
   /** How long each step of coming up may take. */
   timeout?: Duration;
   /** Leaves the guests running if they fail to come up, so that they can be looked at. */
@@ -46,6 +51,7 @@ export async function start(
   const { signal } = context;
   const ids = guestIds(manifest.settings.replicas);
   if (await isStopping(workspace)) await stop(workspace, {}, context);
+  await clearUnkeyed(workspace, manifest, context);
   await finishRewind(workspace, manifest, context);
   const { guests: running } = processesOf(workspace);
   const cold = running.size === 0;
@@ -56,18 +62,27 @@ export async function start(
     await updateGuests(workspace, manifest, context);
     await refuseUnderFaults(workspace, signal);
   }
-  // Taken away now: after a start that is cut short, the user may write to the disks.
   const fresh = cold && (await exists(workspace.freshMark));
-  await rm(workspace.freshMark, { force: true });
-
-  try {
-    await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold));
+  const saves = fresh && settings.snapshot !== false;
+  const bootAll = async ({ hasKeys }: { hasKeys: boolean }): Promise<undefined> => {
+    // Taken away now: after a start that is cut short, the user may write to the disks.
+    await rm(workspace.freshMark, { force: true });
+    await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold, hasKeys));
     if (!cold) await updateGuests(workspace, manifest, context);
     await step(context, `Waiting for ${manifest.service.name} to be healthy`, () =>
       comeUp(wait, manifest),
     );
-    if (fresh && settings.snapshot !== false)
-      await saveInitial(workspace, manifest, context, verifySnapshot);
+  };
+
+  try {
+    // Guests that are kept to be looked at must have their keys from the first.
+    const first = { wait, manifest, boot: bootAll, saves: saves && !settings.keepOnFailure };
+    const base =
+      fresh && settings.cache !== false && (await hasNewDisks(workspace, manifest))
+        ? await (await import('./warm-start.js')).startThroughCache(first)
+        : await bootAll({ hasKeys: true });
+    if (saves) await saveInitial(workspace, manifest, context, { verify: verifySnapshot, base });
+    if (base !== undefined) await claimCluster(base, workspace);
   } catch (error) {
     const started = ids.filter((id) => !running.has(id));
     const keep = settings.keepOnFailure === true && isRunning(workspace);
@@ -107,7 +122,7 @@ export function waitOf(
   };
 }
 
-async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
+async function boot(wait: Wait, ids: number[], cold: boolean, hasKeys: boolean): Promise<void> {
   const { workspace, signal } = wait;
   await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
   // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
@@ -119,7 +134,7 @@ async function boot(wait: Wait, ids: number[], cold: boolean): Promise<void> {
     ids.map((id) => async (each) => {
       await waitForBoot(each, id, full.includes(id));
       // The control guest has no service to start, so its handshake fits in the replicas' boot.
-      if (id === CONTROL) await waitForSsh(each);
+      if (id === CONTROL && hasKeys) await waitForSsh(each);
     }),
   );
   if (leftovers.length > 0) await callSupervisor(workspace, 'heal', {}, { signal });

@@ -94,23 +94,22 @@ export async function killAll(workspace: Workspace): Promise<void> {
   if (sockets?.isPrivate()) await rm(sockets.path, { recursive: true, force: true });
 }
 
+/** The supervisor finishes some calls whose caller has gone. This one waits its turn behind them. */
+export async function waitForSupervisor(workspace: Workspace, { signal }: Context): Promise<void> {
+  if (processesOf(workspace).supervisors.length === 0) return;
+  await callSupervisor(workspace, 'sweepSnapshots', {}, { signal }).catch(
+    ignored('waiting for the supervisor'),
+  );
+  throwIfAborted(signal);
+}
+
 /** Completes a `restore` or `reset` that was cut short, as far as the disks go. */
 export async function finishRewind(
   workspace: Workspace,
   { settings }: Manifest,
   context: Context,
 ): Promise<void> {
-  // A restore whose caller has gone is finished by the supervisor. This call waits its turn behind it.
-  if (
-    (await pendingRewind(workspace)) !== undefined &&
-    processesOf(workspace).supervisors.length > 0
-  ) {
-    const options = { signal: context.signal };
-    await callSupervisor(workspace, 'sweepSnapshots', {}, options).catch(
-      ignored('waiting for a restore'),
-    );
-    throwIfAborted(context.signal);
-  }
+  if ((await pendingRewind(workspace)) !== undefined) await waitForSupervisor(workspace, context);
   const tag = await pendingRewind(workspace);
   if (tag === undefined) return;
   await killAll(workspace);

@@ -7,6 +7,7 @@ import { notPrepared } from '../prepare/manifest.js';
 import { recall, remember } from '../qemu/answers.js';
 import type { GuestSpec } from '../qemu/arguments.js';
 import { qemuIdentity } from '../qemu/version.js';
+import { memoryFiles } from '../snapshots/memory.js';
 import { readSnapshot } from '../snapshots/store.js';
 import { snapshotFiles, type Workspace } from '../workspace/paths.js';
 import { SocketFolder } from '../workspace/socket-folder.js';
@@ -26,10 +27,13 @@ export async function trialLoad(
   context: Context,
 ): Promise<string | undefined> {
   const folder = workspace.snapshot(name);
-  const { memoryBytes } = await readSnapshot(workspace, name);
-  const saved = [...specs.entries()].filter(([id]) => memoryBytes[id] !== null);
+  const record = await readSnapshot(workspace, name);
+  const saved = [...specs.entries()].filter(([id]) => record.memoryBytes[id] !== null);
   const facts = saved.map(async ([id, { arch, firmware }]) => {
-    const files = [snapshotFiles.memory(folder, id), ...(firmware ? [firmware.code.path] : [])];
+    const files = [
+      memoryFiles(folder, record, id).stream,
+      ...(firmware ? [firmware.code.path] : []),
+    ];
     const times = await Promise.all(files.map(async (file) => (await stat(file)).ctimeMs));
     return [await qemuIdentity(arch), times];
   });
@@ -45,8 +49,10 @@ export async function trialLoad(
     for (let next = saved.shift(); next && failure === undefined; next = saved.shift()) {
       const [id, spec] = next;
       const scratch = await mkdtemp(join(sockets.path, 'trial-'));
+      const { stream, ram } = memoryFiles(folder, record, id);
       const reason = await loadFailure(spec, {
-        memory: snapshotFiles.memory(folder, id),
+        memory: stream,
+        ram,
         vars: snapshotFiles.vars(folder, id),
         folder: scratch,
         signal: context.signal,

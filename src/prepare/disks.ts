@@ -1,9 +1,10 @@
-import { rm } from 'node:fs/promises';
+import { readFile, rm } from 'node:fs/promises';
 import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
-import { exists, writeAtomically } from '../host/files.js';
+import { exists, unlessMissing, writeAtomically } from '../host/files.js';
 import { warn, type Context } from '../host/progress.js';
 import { allEnded } from '../host/wait.js';
+import { identityOf } from '../images/base-image.js';
 import type { Service } from '../profiles/service.js';
 import { createDisks, repointDisk } from '../qemu/disks.js';
 import { ensureVars, findFirmware } from '../qemu/firmware.js';
@@ -23,9 +24,8 @@ export async function ensureDisks(
   const ids = guestIds(settings.replicas);
   const overlays = await absent(ids.map((id) => workspace.overlay(id)));
   const dataDisks = await absent(replicaIds(settings.replicas).map((id) => workspace.dataDisk(id)));
-  if (overlays.length === ids.length && dataDisks.length === settings.replicas) {
-    await writeAtomically(workspace.freshMark, '');
-  }
+  const allNew = overlays.length === ids.length && dataDisks.length === settings.replicas;
+  if (allNew) await writeAtomically(workspace.freshMark, '');
   const vars = async (): Promise<void> => {
     // A guest that boots directly has no use for them, so it does not matter then if there are none.
     const firmware = await findFirmware(settings.arch).catch(ignored('finding firmware'));
@@ -40,6 +40,21 @@ export async function ensureDisks(
     createDisks(dataDisks, { bytes: settings.diskSize * 2 ** 20 }),
     vars(),
   ]);
+  if (allNew) await writeAtomically(workspace.freshMark, await diskIdentities(workspace, settings));
+}
+
+/** Whether the disks are just as they were made: no guest has had them, and nobody else. */
+export async function hasNewDisks(workspace: Workspace, { settings }: Manifest): Promise<boolean> {
+  const made = await unlessMissing(readFile(workspace.freshMark, 'utf8'));
+  return made === (await diskIdentities(workspace, settings));
+}
+
+async function diskIdentities(workspace: Workspace, { replicas, boot }: Settings): Promise<string> {
+  const paths = guestIds(replicas).flatMap((id) => [
+    ...workspace.disks(id),
+    ...(boot === 'uefi' ? [workspace.firmwareVars(id)] : []),
+  ]);
+  return `${(await Promise.all(paths.map(identityOf))).join('\n')}\n`;
 }
 
 /** The data on the disks belongs to one service and one size of cluster. */

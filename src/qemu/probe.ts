@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Arch } from '../host/arch.js';
 import { throwIfAborted } from '../host/errors.js';
-import { packageFile } from '../host/locations.js';
 import { findTool, lastLines } from '../host/tools.js';
+import { assemble } from './hex-listing.js';
 import { machineArguments, type Hardware } from './machine.js';
 import { qemuProgram } from './version.js';
 
@@ -29,7 +29,7 @@ export async function probeFailure(
 ): Promise<string | undefined> {
   const folder = await mkdtemp(join(tmpdir(), 'testbed-probe-'));
   try {
-    await writeFile(join(folder, 'probe.rom'), await probeRom(arch));
+    await writeFile(join(folder, 'probe.rom'), await assemble('probe', arch, ROM_BYTES));
     const args = [
       ...machineArguments(arch, accelerator, options.hardware),
       ...['-nodefaults', '-no-user-config', '-no-reboot', '-display', 'none', '-m', '32'],
@@ -41,18 +41,6 @@ export async function probeFailure(
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
-}
-
-/** A listing holds bytes in hexadecimal, `@OFFSET` to move on, and comments after `#`. */
-async function probeRom(arch: Arch): Promise<Buffer> {
-  const listing = await readFile(packageFile('templates', 'probe', `${arch}.hex`), 'utf8');
-  const rom = Buffer.alloc(ROM_BYTES);
-  let offset = 0;
-  for (const word of listing.replace(/#.*/g, '').match(/\S+/g) ?? []) {
-    if (word.startsWith('@')) offset = parseInt(word.slice(1), 16);
-    else offset += rom.write(word, offset, 'hex');
-  }
-  return rom;
 }
 
 /** The guest prints A when it starts and Z when it is done. Resolves once QEMU is gone. */

@@ -6,6 +6,7 @@ import { throwIfAborted } from '../host/errors.js';
 import { allEnded } from '../host/wait.js';
 import { snapshotFiles } from '../workspace/paths.js';
 import { restoreServiceLog } from '../workspace/service-log.js';
+import { loadMemory } from './memory.js';
 import { readSnapshot } from './store.js';
 import { beginRewind, endRewind } from './tags.js';
 
@@ -19,7 +20,8 @@ export async function restoreSnapshot(
   const { guests, ledger } = access;
   const { workspace } = guests;
   const folder = workspace.snapshot(name);
-  const { tag, created, faults, memoryBytes } = await readSnapshot(workspace, name);
+  const record = await readSnapshot(workspace, name);
+  const { tag, created, faults } = record;
   // Nothing waits between this check and the kill. A write that was acknowledged after the caller
   // had gone has passed through this process, which has therefore seen the caller go.
   throwIfAborted(signal);
@@ -37,9 +39,7 @@ export async function restoreSnapshot(
     await restoreServiceLog(workspace, id, folder);
     if (guests.plan.usesFirmware)
       await copyFile(snapshotFiles.vars(folder, id), workspace.firmwareVars(id));
-    if (memoryBytes[id] === null) return;
-    await access.target(id).launch({ incoming: true });
-    await machine.loadMemory(snapshotFiles.memory(folder, id));
+    if (record.memoryBytes[id] !== null) await loadMemory(access, folder, record, id);
   };
   try {
     if (plan) await launchPlanFile(workspace).write(plan);

@@ -1,4 +1,4 @@
-import { readdir, rename, rm, stat } from 'node:fs/promises';
+import { readdir, rename, rm } from 'node:fs/promises';
 import type { FaultRecord } from '../faults/types.js';
 import type { Compatibility } from '../guests/launch-plan.js';
 import { TestbedError } from '../host/errors.js';
@@ -6,18 +6,17 @@ import { exists, isOutOfSpace, partialPath, unlessMissing } from '../host/files.
 import { JsonFile } from '../host/json-file.js';
 import { listTags } from '../qemu/disks.js';
 import { snapshotFiles, type Workspace } from '../workspace/paths.js';
+import { memoryDamage, type SavedMemory } from './memory.js';
 
 /** The snapshot that `reset` goes back to. */
 export const INITIAL = 'initial';
 
-export interface SnapshotRecord {
+export interface SnapshotRecord extends SavedMemory {
   /** Milliseconds since the epoch. */
   created: number;
   /** The name of the qcow2 snapshot inside each disk. */
   tag: string;
   fit: Compatibility;
-  /** The size of each guest's memory file, by id. Null for a guest that was off. */
-  memoryBytes: (number | null)[];
   faults: FaultRecord[];
 }
 
@@ -66,6 +65,7 @@ export async function noSuchSnapshot(workspace: Workspace, name: string): Promis
 
 /** Gone from the list in one step. Its tags stay in the disks until they are swept. */
 export async function removeSnapshot(workspace: Workspace, name: string): Promise<void> {
+  if (name === INITIAL) await rm(workspace.clusterClaim, { force: true });
   const doomed = partialPath(workspace.snapshot(name));
   await unlessMissing(rename(workspace.snapshot(name), doomed)).catch(async (error: unknown) => {
     // Even a new name can need room.
@@ -92,13 +92,12 @@ export async function incompatibility(
     if (record.fit[key] !== now[key])
       return `it was saved with ${label} ${record.fit[key]}, and now there is ${now[key]}`;
   }
-  for (const [id, bytes] of record.memoryBytes.entries()) {
+  for (const id of record.memoryBytes.keys()) {
     for (const disk of workspace.disks(id)) {
       if (!(await listTags(disk)).includes(record.tag)) return `${disk} has been replaced since`;
     }
-    const file = snapshotFiles.memory(workspace.snapshot(name), id);
-    if (bytes !== null && (await unlessMissing(stat(file)))?.size !== bytes)
-      return `${file} is missing or cut short`;
+    const damage = await memoryDamage(workspace.snapshot(name), record, id);
+    if (damage !== undefined) return damage;
   }
   return undefined;
 }

@@ -7,7 +7,7 @@ import type { LinkTraffic } from '../network/traffic.js';
 import type { Network } from '../workspace/topology.js';
 
 /** A supervisor that gets a request of another version makes way for a new one. */
-export const PROTOCOL_VERSION = 3;
+export const PROTOCOL_VERSION = 4;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
 export interface Methods {
@@ -46,10 +46,18 @@ export interface Methods {
   }): Fault[];
   faults(params: object): Fault[];
 
-  saveSnapshot(params: { name: string }): void;
+  /** `base` is the folder of a cached cluster, whose files of memory the snapshot shares. */
+  saveSnapshot(params: { name: string; base?: string }): void;
   /** `plan` replaces the stored one, once the guests that were launched by that are gone. */
   restoreSnapshot(params: { name: string; plan?: LaunchPlan }): void;
   sweepSnapshots(params: object): void;
+
+  /** Stores guests that have throwaway keys in a folder of the cache. */
+  saveCluster(params: { folder: string; about: string }): void;
+  /** Replaces the disks with those of that folder, and starts its guests. */
+  loadCluster(params: { folder: string }): void;
+  /** Gives such guests the workspace's keys. `plan` then replaces the stored one. */
+  rekey(params: { plan: LaunchPlan }): void;
 }
 
 export type Method = keyof Methods;

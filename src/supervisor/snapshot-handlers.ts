@@ -7,14 +7,15 @@ import { allEnded } from '../host/wait.js';
 import { restoreSnapshot } from '../snapshots/restore.js';
 import { saveSnapshot } from '../snapshots/save.js';
 import { sweepTags } from '../snapshots/tags.js';
-import { CONTROL } from '../workspace/topology.js';
+import { cacheHandlers, type CacheHandlers } from './cache-handlers.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
 
 export function snapshotHandlers(
-  { guests, ledger, access, turn }: State,
+  state: State,
   openSsh: () => Promise<unknown>,
-): Pick<Handlers, 'saveSnapshot' | 'restoreSnapshot' | 'sweepSnapshots'> {
+): Pick<Handlers, 'saveSnapshot' | 'restoreSnapshot' | 'sweepSnapshots'> & CacheHandlers {
+  const { guests, ledger, access, turn } = state;
   const record = (action: 'save' | 'restore', name: string): void =>
     recordEvent(guests.workspace, { action, source: 'command', description: `snapshot ${name}` });
   const sweep = (): Promise<void> => sweepTags(guests.workspace, guests.machines);
@@ -27,13 +28,15 @@ export function snapshotHandlers(
   const releaseAll = (): Promise<unknown> => allEnded(guests.running.map(release));
 
   return {
-    saveSnapshot: ({ name }, { signal }) =>
+    ...cacheHandlers(state, releaseAll),
+
+    saveSnapshot: ({ name, base }, { signal }) =>
       turn.run(async () => {
         throwIfAborted(signal);
         // This also shows that no guest is in the middle of a boot, with nobody to set its clock.
         await allEnded(awake().map((machine) => machine.call([], 30_000)));
         try {
-          await saveSnapshot(guests, name, ledger.faults, signal);
+          await saveSnapshot(guests, name, ledger.faults, signal, base);
         } catch (error) {
           await releaseAll().then(sweep).catch(ignored('cleaning up after a failed save'));
           throw error;
@@ -47,12 +50,9 @@ export function snapshotHandlers(
         await restoreSnapshot(access, name, plan, signal);
         record('restore', name);
         for (const fault of ledger.faults) ledger.announce('fault', 'command', fault);
-        const resume = async (machine: VirtualMachine): Promise<void> => {
-          await machine.resume();
-          // The handshake is the slowest part of coming back, so it starts first.
-          if (machine.id === CONTROL) openSsh().catch(ignored('opening SSH after a restore'));
-        };
-        await allEnded(awake().map((each) => releaseGuest(access, each.id, () => resume(each))));
+        await allEnded(awake().map((each) => releaseGuest(access, each.id, () => each.resume())));
+        // Nobody waits for the handshake, but most go on to need it.
+        openSsh().catch(ignored('opening SSH after a restore'));
       }),
 
     sweepSnapshots: () => turn.run(sweep),

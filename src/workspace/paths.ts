@@ -57,7 +57,7 @@ export class Workspace {
   disks(id: number): string[] {
     return id === CONTROL ? [this.overlay(id)] : [this.overlay(id), this.dataDisk(id)];
   }
-  /** There while the disks have yet to see a healthy cluster. */
+  /** There while the disks have yet to see a healthy cluster. It identifies disks that are new. */
   get freshMark(): string {
     return join(this.folder('images'), 'fresh');
   }
@@ -72,6 +72,9 @@ export class Workspace {
   imageClaim(index: number): string {
     return join(this.folder('images'), `claim-${index}`);
   }
+  get clusterClaim(): string {
+    return join(this.folder('images'), 'claim-cluster');
+  }
 
   seedIso(id: number): string {
     return join(this.folder('seed'), `${guestName(id)}-seed.iso`);
@@ -81,6 +84,10 @@ export class Workspace {
   }
   seedDigest(id: number): string {
     return join(this.folder('seed'), `${guestName(id)}-seed.sha256`);
+  }
+  /** Holds the keys and seeds of a cluster that boots for the cache, while it does. */
+  get throwaway(): Workspace {
+    return new Workspace(join(this.folder('seed'), 'throwaway'));
   }
   firmwareVars(id: number): string {
     return join(this.folder('firmware'), `${guestName(id)}-vars.fd`);
@@ -144,5 +151,8 @@ export const snapshotFiles = {
   /** Identifies the QEMU that has been seen to load the snapshot. */
   loaded: (folder: string): string => join(folder, 'loaded'),
   memory: (folder: string, id: number): string => join(folder, `${guestName(id)}.memory`),
+  /** These two take the place of `memory` where the main memory is mapped from a file. */
+  state: (folder: string, id: number): string => join(folder, `${guestName(id)}.state`),
+  ram: (folder: string, id: number): string => join(folder, `${guestName(id)}.ram`),
   vars: (folder: string, id: number): string => join(folder, `${guestName(id)}-vars.fd`),
 };

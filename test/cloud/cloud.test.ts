@@ -72,6 +72,7 @@ test('the packages were installed once, and a second workspace shares the layer'
   await cliFor(other).ok(['prepare', ...flags]);
   expect(requests.filter((name) => name.startsWith('etcd-server'))).toHaveLength(1);
   expect(await listImages()).toMatchObject([
+    { name: expect.stringMatching(/^cluster-/), usedBy: [bed.workspace] },
     { name: expect.stringMatching(/^layer-/), usedBy: [bed.workspace, other] },
   ]);
 });

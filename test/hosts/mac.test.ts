@@ -71,7 +71,7 @@ test('the host and the guests are what this rehearsal claims', async () => {
 test('the packages came through the proxy, and its password is not in the cached layer', async () => {
   expect(await replica('hello')).toBe('Hello, world!');
   expect(proxied).toContainEqual(expect.stringMatching(`^${MIRROR}.*hello_`));
-  const [layer] = await listImages();
+  const layer = (await listImages()).find(({ name }) => name.startsWith('layer-'));
   expect(readFileSync(layer.path).includes(PASSWORD)).toBe(false);
 });
 

@@ -15,7 +15,7 @@ test('a guest boots, powers on and reboots through recent UEFI firmware', async 
   onTestFinished(() => void vi.unstubAllEnvs());
   const { workspace, bed, files } = ownBed();
   const small = { profile: IDLE_PROFILE, replicas: 1, sshPort: 'auto', snapshot: false };
-  await Testbed.up({ workspace, ...small, arch: 'x86_64', boot: 'uefi' });
+  await Testbed.up({ workspace, ...small, arch: 'x86_64', boot: 'uefi', cache: false });
   const boots = new Set();
   const expectNewBoot = async () => {
     await bed.waitUntilHealthy();

@@ -55,6 +55,11 @@ const UNSET_OPTION = [
   (name: string, earlier: string[] = []): string[] => [...earlier, name],
 ] as const;
 
+const CACHE_OPTION = [
+  '--no-cache',
+  'boot a new workspace, even if such a cluster is in the cache',
+] as const;
+
 export function addLifecycle(program: Command): void {
   withStartOptions(
     withPrepareOptions(
@@ -65,6 +70,7 @@ export function addLifecycle(program: Command): void {
       ]),
     ),
   )
+    .option(...CACHE_OPTION)
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & PrepareSettings & StartSettings) => {
       const bed = await (await library()).prepare({ ...options, ...openOptions(options) });
@@ -95,6 +101,7 @@ export function addLifecycle(program: Command): void {
       'start --workspace /tmp/bed',
     ]),
   )
+    .option(...CACHE_OPTION)
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & StartSettings) => {
       const bed = await open(options);

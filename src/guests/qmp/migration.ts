@@ -8,6 +8,8 @@ import { quote } from '../../host/shell.js';
 import { listen } from '../../host/sockets.js';
 import { waitFor } from '../../host/wait.js';
 import type { Qmp } from './client.js';
+import { RamSplitter } from './ram-splitter.js';
+import type { RamBlock, RamTarget } from '../../qemu/ram.js';
 import { isAtLeast } from '../../qemu/version.js';
 
 interface MigrationInfo {
@@ -21,6 +23,8 @@ interface Destination {
   file: string;
   socket: string;
   signal: AbortSignal;
+  /** Takes the main memory, where the bytes pass through this process. */
+  ram?: RamTarget;
 }
 
 /**
@@ -32,7 +36,7 @@ export async function saveMemory(
   qmp: Qmp,
   destination: Destination,
   platform = process.platform,
-): Promise<void> {
+): Promise<RamBlock | undefined> {
   const { file, signal } = destination;
   await qmp.execute('migrate-set-parameters', { 'max-bandwidth': 2 ** 40 });
   if (platform === 'linux' || !(await takesFile(qmp, file)))
@@ -40,6 +44,7 @@ export async function saveMemory(
   try {
     await qmp.execute('migrate', { uri: `file:${file}` });
     await completion(qmp, signal);
+    return undefined;
   } catch (error) {
     await cancelMigration(qmp).catch(ignored('cancelling a failed save'));
     throw error;
@@ -47,10 +52,18 @@ export async function saveMemory(
 }
 
 /** The bytes pass through this process, as a full disk would go unnoticed at the far end of `exec:`. */
-async function saveThroughSocket(qmp: Qmp, { file, socket, signal }: Destination): Promise<void> {
+async function saveThroughSocket(
+  qmp: Qmp,
+  { file, socket, signal, ram }: Destination,
+): Promise<RamBlock | undefined> {
   const server = createServer();
   const written = new Promise<Socket>((resolve) => server.once('connection', resolve)).then(
-    (stream) => pipeline(stream, createWriteStream(file, { mode: 0o600 }), { signal }),
+    async (stream) => {
+      const splitter = ram && new RamSplitter(ram);
+      const output = createWriteStream(file, { mode: 0o600 });
+      await pipeline([stream, ...(splitter ? [splitter] : []), output], { signal });
+      return splitter?.block;
+    },
   );
   let writeError: Error | undefined;
   written.catch((error: Error) => (writeError = error));
@@ -59,7 +72,7 @@ async function saveThroughSocket(qmp: Qmp, { file, socket, signal }: Destination
   try {
     await qmp.execute('migrate', { uri: `unix:${socket}` });
     await completion(qmp, signal);
-    await written;
+    return await written;
   } catch (error) {
     await cancelMigration(qmp).catch(ignored('cancelling a failed save'));
     throw writeError ?? error;

@@ -65,11 +65,3 @@ verb_forget() {
   ip neigh flush to "${MANAGEMENT_ADDRESS%.*}.$((10 + $1))" 2>/dev/null || :
   ssh -F "$LIB/ssh_config" -O exit "replica-$1" 2>/dev/null || :
 }
-
-# Opens the shared SSH connection to each replica.
-verb_warm_up() {
-  for replica in $REPLICAS; do
-    ssh -F "$LIB/ssh_config" -n "replica-$replica" : >/dev/null 2>&1 &
-  done
-  wait
-}

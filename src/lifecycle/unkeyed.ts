@@ -1,0 +1,52 @@
+// Guests from the cache, or on their way there, that are yet to get the workspace's keys.
+import { rm } from 'node:fs/promises';
+import { launchPlanFile, type LaunchPlan } from '../guests/launch-plan.js';
+import { ignored } from '../host/debug.js';
+import { TestbedError } from '../host/errors.js';
+import type { Context } from '../host/progress.js';
+import { ensureDisks } from '../prepare/disks.js';
+import type { Manifest } from '../prepare/manifest.js';
+import type { Workspace } from '../workspace/paths.js';
+import { removeServiceLog } from '../workspace/service-log.js';
+import { guestIds } from '../workspace/topology.js';
+import { killAll, stop, waitForSupervisor } from './stop.js';
+
+/** Clears up after a first start that was cut short. The caller holds the lock. */
+export async function clearUnkeyed(
+  workspace: Workspace,
+  manifest: Manifest,
+  context: Context,
+): Promise<void> {
+  const keys = await keysInGuests(workspace, context);
+  if (keys === 'none') await discardGuests(workspace, manifest);
+  // Someone may have logged in and written. The next boot takes the keys from the seeds.
+  if (keys === 'some') await stop(workspace, {}, context);
+}
+
+/** Leaves the workspace as `prepare` made it. Only for guests that no user has had. */
+export async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<void> {
+  await killAll(workspace);
+  for (const id of guestIds(manifest.settings.replicas)) {
+    for (const path of [...workspace.disks(id), workspace.firmwareVars(id), workspace.console(id)])
+      await rm(path, { force: true });
+    await removeServiceLog(workspace, id);
+  }
+  for (const path of [workspace.faults, workspace.throwaway.root])
+    await rm(path, { recursive: true, force: true });
+  await ensureDisks(workspace, manifest);
+  await rm(workspace.launchPlan, { force: true });
+}
+
+export async function refuseUnkeyed(workspace: Workspace, context: Context): Promise<void> {
+  if ((await keysInGuests(workspace, context)) === undefined) return;
+  const message = 'The first start of this testbed ended before the guests had their keys.';
+  throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
+}
+
+async function keysInGuests(workspace: Workspace, context: Context): Promise<LaunchPlan['keys']> {
+  const read = async (): Promise<LaunchPlan['keys']> =>
+    (await launchPlanFile(workspace).read().catch(ignored('reading the launch plan')))?.keys;
+  if ((await read()) === undefined) return undefined;
+  await waitForSupervisor(workspace, context);
+  return read();
+}

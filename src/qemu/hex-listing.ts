@@ -1,0 +1,20 @@
+import { readFile } from 'node:fs/promises';
+import type { Arch } from '../host/arch.js';
+import { packageFile } from '../host/locations.js';
+
+const MAX_BYTES = 2 ** 16;
+
+/**
+ * A tiny program for a guest, from a folder of templates/. Its listing holds bytes in hexadecimal,
+ * `@OFFSET` to move on, and comments after `#`. Zeros fill the gaps, and pad it to `bytes`.
+ */
+export async function assemble(name: string, arch: Arch, bytes?: number): Promise<Buffer> {
+  const listing = await readFile(packageFile('templates', name, `${arch}.hex`), 'utf8');
+  const program = Buffer.alloc(bytes ?? MAX_BYTES);
+  let offset = 0;
+  for (const word of listing.replace(/#.*/g, '').match(/\S+/g) ?? []) {
+    if (word.startsWith('@')) offset = parseInt(word.slice(1), 16);
+    else offset += program.write(word, offset, 'hex');
+  }
+  return program.subarray(0, bytes ?? offset);
+}
