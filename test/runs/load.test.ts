@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { Load } from '../../src/runs/load.js';
 import { set } from '../../src/workloads/set.js';
+import { longestSilence } from '../support/silence.js';
 
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
@@ -31,10 +32,12 @@ async function drive(workload, plan = {}) {
   return { events, warnings, calls: events.filter(({ type }) => type === 'invoke') };
 }
 
-function longestGap(calls, replica) {
-  const times = calls.filter((call) => call.replica === replica).map(({ time }) => time);
-  return Math.max(...[...times, 20_000].map((time, index) => time - (times[index - 1] ?? 0)));
-}
+const longestGap = (calls, replica) =>
+  longestSilence(
+    calls.map((call) => ({ ...call, invokeTime: call.time })),
+    replica,
+    20_000,
+  );
 
 function mostOpen(events, counts) {
   let open = 0;

@@ -1,10 +1,12 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { readHistory } from '../../src/history/read.js';
 import { put } from '../support/bare-host.js';
 import { eventually, sharedBed } from '../support/beds.js';
 import { cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
+import { longestSilence } from '../support/silence.js';
 
 const { bed, tb } = sharedBed();
 
@@ -34,6 +36,11 @@ test('etcd is valid under partitions and power cuts', async () => {
     stderr: expect.not.stringContaining('position command failed'),
   });
   expect(resultIn(output).coverage.leaderChanges).toBeGreaterThan(0);
+  // Both faults take the leader away, so calls hang until another is elected.
+  const calls = await readHistory(join(output, 'history.jsonl'));
+  expect(calls.some((call) => call.completeTime - call.invokeTime > 2000)).toBe(true);
+  for (const replica of [1, 2, 3])
+    expect(longestSilence(calls, replica, 45_000)).toBeLessThan(1000);
   const felt = resultIn(output).faults.filter(({ error }) => error === undefined);
   expect(new Set(felt.map(({ label }) => label.split(' ')[0]))).toEqual(
     new Set(['partition', 'power-off']),

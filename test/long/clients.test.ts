@@ -1,0 +1,49 @@
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { readHistory } from '../../src/history/read.js';
+import { packageFile } from '../../src/host/locations.js';
+import { runWorkload } from '../../src/index.js';
+import { put } from '../support/bare-host.js';
+import { ownBed, sharedBed } from '../support/beds.js';
+import { cli } from '../support/cli.js';
+import { scratchFolder } from '../support/scratch.js';
+
+describe('a program on the replicas of etcd', () => {
+  const { bed } = sharedBed();
+  const client = packageFile('test', 'support', 'clients', 'etcd.py');
+  const usual = { workload: 'register', client, clientOn: 'replica', clients: 3 };
+
+  test('is caught when it lies', async () => {
+    const lying = { clientArg: ['lie'], faults: ['none'], duration: '4s' };
+    expect(await runWorkload(bed, { ...usual, ...lying })).toMatchObject({ verdict: 'invalid' });
+  });
+
+  test('comes back after a pause and a power cut', async () => {
+    const steps = [
+      { at: '2s', for: '6s', fault: { kind: 'pause', target: 2 } },
+      { at: '13s', for: '2s', fault: { kind: 'power-off', target: 3 } },
+    ];
+    const plan = JSON.stringify({ version: 1, seed: 1, duration: '45s', steps });
+    const schedule = put(join(scratchFolder(), 's.yaml'), plan);
+    const { verdict, reason, folder } = await runWorkload(bed, { ...usual, schedule });
+    expect(verdict, reason).toBe('valid');
+    const calls = await readHistory(join(folder, 'history.jsonl'));
+    for (const replica of [2, 3]) {
+      const outcomes = calls.flatMap((call) => (call.replica === replica ? call.outcome : []));
+      expect(outcomes).toContain('fail');
+      expect(outcomes.lastIndexOf('ok')).toBeGreaterThan(outcomes.lastIndexOf('fail'));
+    }
+  });
+});
+
+test('both starter clients pass check-client on the starter profile', async () => {
+  const { folder, tb } = ownBed();
+  await cli(['init', 'profile.yaml', '--client', 'client.mjs'], { cwd: folder });
+  await cli(['init', '--client', 'client.py'], { cwd: folder });
+  await tb.ok(['up', '--profile', join(folder, 'profile.yaml'), '--ssh-port', 'auto']);
+  for (const name of ['client.mjs', 'client.py']) {
+    const { exitCode, stdout, stderr } = await tb(['check-client', '--client', join(folder, name)]);
+    expect(exitCode, stdout + stderr).toBe(0);
+    expect(stdout).toMatch(/^workloads=register\n[^]*replica 2, write was fail: -READONLY/m);
+  }
+});
