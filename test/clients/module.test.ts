@@ -21,6 +21,19 @@ describe('a client module', () => {
     expect(bed.streams.every(({ destroyed }) => destroyed)).toBe(true);
   });
 
+  it('is refused a connection, and not accepted and dropped, where the guest refuses', async () => {
+    const { bed, save, run } = await ownBed();
+    const { guest } = bed;
+    const refuse = () => Promise.reject(new Error('Connection refused'));
+    bed.guest = (name) => ({ ...guest(name), ...(name === 3 && { connect: refuse }) });
+    const open = "({ address }) => get(address, 'any').then(() => undefined)";
+    const { operations } = await run(save('a.mjs', moduleWith({ open })));
+    expect(operations.find(({ replica }) => replica === 3)).toMatchObject({
+      outcome: 'fail',
+      error: 'fetch failed: connect ECONNREFUSED: Connection refused',
+    });
+  });
+
   it('is caught when it drops writes', async () => {
     const { save, run } = await ownBed();
     const write = '({ address, key, value }) => ++state.count % 4 && put(address, key, value)';

@@ -5,6 +5,7 @@ import * as shapes from '../../src/clients/own/answers.js';
 import { parseAnswer } from '../../src/clients/own/protocol.js';
 import { Addresses } from '../../src/clients/own/thread/addresses.js';
 import { ModuleCalls } from '../../src/clients/own/thread/calls.js';
+import { interceptSockets } from '../../src/clients/own/thread/sockets.js';
 import { answerOf } from '../../src/clients/own/thread/results.js';
 
 /** The host's port tells the guest and the port that it leads to. */
@@ -30,22 +31,27 @@ describe('addresses', () => {
     expect(() => new Addresses(3, undefined, () => 1).map(1)).toThrow('no clientPort');
   });
 
-  it("leads sockets to a guest's address through loopback, and leaves others alone", () => {
+  it("leads sockets to a guest's address through loopback, and leaves others alone", async () => {
     const real = Socket.prototype.connect;
     onTestFinished(() => void (Socket.prototype.connect = real));
     const reached = [];
     // In place of the real one, so that nothing connects.
     Socket.prototype.connect = function (first) {
-      const { host, port } = Array.isArray(first) ? first[0] : first;
-      reached.push(`${host}:${port}`);
+      const { host, port, lookup } = Array.isArray(first) ? first[0] : first;
+      const found = new Promise((resolve) =>
+        lookup ? lookup(host, {}, (_, ip) => resolve(ip)) : resolve(host),
+      );
+      reached.push(found.then((ip) => `${ip}:${port}`));
       return this;
     };
-    addresses().interceptSockets();
+    interceptSockets(addresses(), async () => undefined);
     connect(81, '172.31.1.11');
     connect({ host: 'allocdb-control', port: '82' });
     new Socket().connect(83, '172.31.1.12', () => {});
     new Socket().connect({ host: '127.0.0.1', port: 84 });
-    expect(reached).toEqual([10_081, 82, 20_083, 84].map((port) => `127.0.0.1:${port}`));
+    expect(await Promise.all(reached)).toEqual(
+      [10_081, 82, 20_083, 84].map((port) => `127.0.0.1:${port}`),
+    );
   });
 });
 
@@ -56,7 +62,7 @@ describe('what a module returns', () => {
     ['read', { value: '1' }, 'malformed'],
     ['write', new Response('', { status: 503 }), 'unknown'],
     ['write', new Error('returned'), 'unknown'],
-    ['write', { circular: globalThis }, 'ok'],
+    ['write', { command: 'INSERT', parse() {} }, 'ok'],
   ])('%s: %s is %s', (f, result, type) => expect(answerOf(f, result).type).toBe(type));
 
   it.each([

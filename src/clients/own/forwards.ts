@@ -1,9 +1,13 @@
+import { setMaxListeners } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { pipeline, Transform, type Duplex } from 'node:stream';
 import { ignored } from '../../host/debug.js';
 import { listen, portOf } from '../../host/sockets.js';
 import { CONTROL, guestName } from '../../workspace/topology.js';
 import type { Guests } from './types.js';
+
+/** After this, whoever asked for a connection has given up on it. */
+const UNCLAIMED_MS = 1000;
 
 /** Ports of the host's loopback that lead to ports of guests, each opened when first asked for. */
 export class Forwards {
@@ -12,8 +16,13 @@ export class Forwards {
 
   readonly #servers = new Map<string, Promise<Server>>();
   readonly #sockets = new Set<Socket>();
+  /** Connections to guests that wait for their other half, each with its forward's name. */
+  readonly #dialled = new Map<Duplex, string>();
+  readonly #closed = new AbortController();
 
-  constructor(private readonly guests: Guests) {}
+  constructor(private readonly guests: Guests) {
+    setMaxListeners(0, this.#closed.signal);
+  }
 
   async portFor(guest: number, port: number): Promise<number> {
     const name = `${guest}:${port}`;
@@ -22,15 +31,32 @@ export class Forwards {
     return portOf(await server);
   }
 
+  /**
+   * Connects to the guest ahead of the next connection to its forward. So a module learns of a
+   * refusal before it has sent anything, which a connection that has been accepted cannot tell it.
+   */
+  async dial(guest: number, port: number): Promise<void> {
+    const name = `${guest}:${port}`;
+    const remote = await this.#connect(guest, port, this.#closed.signal);
+    if (this.#closed.signal.aborted) return void remote.destroy();
+    this.#dialled.set(remote.on('error', ignored('keeping a connection')), name);
+    setTimeout(() => this.#dialled.delete(remote) && remote.destroy(), UNCLAIMED_MS).unref();
+  }
+
   async close(): Promise<void> {
+    this.#closed.abort();
     for (const server of this.#servers.values()) {
       (await server.catch(ignored('closing a forward')))?.close();
     }
-    for (const socket of this.#sockets) socket.destroy();
+    for (const stream of [...this.#sockets, ...this.#dialled.keys()]) stream.destroy();
+  }
+
+  #connect(guest: number, port: number, signal: AbortSignal): Promise<Duplex> {
+    const target = this.guests.guest(guest === CONTROL ? guestName(guest) : guest);
+    return target.connect(port, { signal });
   }
 
   async #listen(guest: number, port: number): Promise<Server> {
-    const target = this.guests.guest(guest === CONTROL ? guestName(guest) : guest);
     const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
       const gone = new AbortController();
       this.#sockets.add(socket);
@@ -38,9 +64,10 @@ export class Forwards {
         this.#sockets.delete(socket);
         gone.abort();
       });
-      target.connect(port, { signal: gone.signal }).then(
+      const [dialled] = [...this.#dialled].find(([, name]) => name === `${guest}:${port}`) ?? [];
+      if (dialled && this.#dialled.delete(dialled)) return this.#join(socket, dialled);
+      this.#connect(guest, port, gone.signal).then(
         (remote) => this.#join(socket, remote),
-        // As near to a refusal as a connection can come that has been accepted.
         () => socket.destroyed || socket.resetAndDestroy(),
       );
     });

@@ -10,6 +10,8 @@ export interface ThreadData extends ClientSetting {
 export type ToThread =
   | { kind: 'call'; id: number; client: number; request: Request }
   | { kind: 'abort'; id: number }
+  /** In reply to `dial`, with why there is no connection, if there is none. */
+  | { kind: 'dialled'; id: number; error?: string }
   | { kind: 'close' };
 
 export type FromThread =
@@ -18,4 +20,5 @@ export type FromThread =
   | { kind: 'answer'; id: number; answer: Answer }
   /** In reply to `abort`, to show that the thread is not blocked. */
   | { kind: 'alive' }
-  | { kind: 'forward'; guest: number; port: number };
+  | { kind: 'forward'; guest: number; port: number }
+  | { kind: 'dial'; id: number; guest: number; port: number };

@@ -139,6 +139,7 @@ class ModuleThread {
     this.#watchdog = undefined;
     if (message.kind === 'answer') this.#open.get(message.id)?.(message.answer);
     else if (message.kind === 'forward') void this.#forward(message.guest, message.port);
+    else if (message.kind === 'dial') void this.#dial(message.id, message.guest, message.port);
     else if (message.kind === 'loaded') {
       this.#loading?.resolve(message.exports);
       this.#loading = undefined;
@@ -154,6 +155,11 @@ class ModuleThread {
       : await this.forwards.portFor(guest, port).catch(ignored('opening a forward'));
     Atomics.store(this.#forwarded, 0, local ?? -1);
     Atomics.notify(this.#forwarded, 0);
+  }
+
+  async #dial(id: number, guest: number, port: number): Promise<void> {
+    const error = await this.forwards.dial(guest, port).then(() => undefined, messageOf);
+    this.#send({ kind: 'dialled', id, error });
   }
 
   #crash(why: string): void {

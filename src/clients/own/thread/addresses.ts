@@ -1,4 +1,3 @@
-import { Socket } from 'node:net';
 import { LOOPBACK } from '../../../host/sockets.js';
 import { address, guestIds, guestName, hostname, NETWORKS } from '../../../workspace/topology.js';
 import type { Endpoint } from '../types.js';
@@ -8,6 +7,8 @@ export class Addresses {
   /** By every name and address that a guest has on its networks. */
   readonly #hosts = new Map<string, number>();
   readonly #endpoints = new Map<string, Endpoint>();
+  /** By the port of the host. */
+  readonly #targets = new Map<number, { guest: number; port: number }>();
 
   constructor(
     private readonly replicas: number,
@@ -24,8 +25,8 @@ export class Addresses {
   readonly map = (where: string | number, port?: number): Endpoint => {
     const text = String(where);
     const [, host = '', given] = /^(?:\w+:\/\/)?([^:/]*)(?::(\d+))?(?:\/|$)/.exec(text) ?? [];
-    const ours = [...this.#endpoints.values()].find((each) => each.address === `${host}:${given}`);
-    if (ours) return port === undefined ? ours : this.#endpoint(ours.replica, Number(port));
+    const known = given === undefined ? undefined : this.behind(host, Number(given));
+    if (known) return this.#endpoint(known.guest, Number(port ?? known.port));
     const guest =
       this.#hosts.get(host) ??
       guestIds(this.replicas).find((id) => host === guestName(id) || host === String(id));
@@ -35,29 +36,11 @@ export class Addresses {
     throw new Error('the profile has no clientPort: add one, or call map(replica, port)');
   };
 
-  /**
-   * Leads every connection of this thread to a guest's address through `map`. So a library follows
-   * redirects unchanged, and sends nothing to what has those addresses on the host's own network.
-   */
-  interceptSockets(): void {
-    const connect = Reflect.get(Socket.prototype, 'connect') as (...args: unknown[]) => Socket;
-    const reroute = (options: unknown): unknown => {
-      const { host, port, path } = Object(options) as Record<string, unknown>;
-      const guest = path ? undefined : this.#hosts.get(String(host));
-      if (guest === undefined) return options;
-      const local = this.#endpoint(guest, Number(port));
-      return { ...(options as object), host: local.host, port: local.port };
-    };
-    Socket.prototype.connect = function (this: Socket, ...args: unknown[]): Socket {
-      const [first, second, ...rest] = args;
-      if (typeof second === 'string') {
-        return connect.call(this, reroute({ port: first, host: second }), ...rest);
-      }
-      // `net.connect` passes its arguments on as one array, which it has marked.
-      const list: unknown[] = Array.isArray(first) ? first : args;
-      list[0] = reroute(list[0]);
-      return connect.apply(this, args);
-    };
+  /** The guest and the port that a socket would reach at this address, if it is one of ours. */
+  behind(host: string, port: number): { guest: number; port: number } | undefined {
+    const guest = this.#hosts.get(host);
+    if (guest !== undefined) return { guest, port };
+    return host === LOOPBACK || host === 'localhost' ? this.#targets.get(port) : undefined;
   }
 
   #endpoint(replica: number, port: number): Endpoint {
@@ -70,6 +53,7 @@ export class Addresses {
     const local = this.forward(replica, port);
     const endpoint = { replica, host: LOOPBACK, port: local, address: `${LOOPBACK}:${local}` };
     this.#endpoints.set(name, endpoint);
+    this.#targets.set(local, { guest: replica, port });
     return endpoint;
   }
 }

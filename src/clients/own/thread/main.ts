@@ -7,6 +7,7 @@ import type { FromThread, ThreadData, ToThread } from '../messages.js';
 import { OWN_OPERATIONS } from '../requests.js';
 import { Addresses } from './addresses.js';
 import { ModuleCalls, type Exports } from './calls.js';
+import { interceptSockets } from './sockets.js';
 
 const setting = workerData as ThreadData;
 const send = (message: FromThread): void => parentPort?.postMessage(message);
@@ -19,6 +20,14 @@ function forward(guest: number, port: number): number {
   const local = Atomics.load(setting.forwarded, 0);
   if (local > 0) return local;
   throw new Error('no port of the host is free');
+}
+
+const dialling = new Map<number, (error: string | undefined) => void>();
+let dials = 0;
+
+function dial(guest: number, port: number): Promise<string | undefined> {
+  send({ kind: 'dial', id: ++dials, guest, port });
+  return new Promise((resolve) => dialling.set(dials, resolve));
 }
 
 /** Its named exports, or the methods of its default export, which is all that CommonJS may show. */
@@ -34,32 +43,40 @@ async function load(): Promise<Exports> {
   return found;
 }
 
-function serve(calls: ModuleCalls): void {
-  const open = new Map<number, AbortController>();
-  parentPort?.on('message', (message: ToThread) => {
-    if (message.kind === 'close') return void calls.close().finally(() => process.exit());
-    const { id } = message;
-    if (message.kind === 'abort') {
-      send({ kind: 'alive' });
-      open.get(id)?.abort();
-      return void open.delete(id);
-    }
+/** Undefined while the module loads, during which it may connect already. */
+let calls: ModuleCalls | undefined;
+const open = new Map<number, AbortController>();
+
+function take(message: ToThread): void {
+  if (message.kind === 'close') {
+    return void Promise.resolve(calls?.close()).finally(() => process.exit());
+  }
+  const { id } = message;
+  if (message.kind === 'dialled') {
+    dialling.get(id)?.(message.error);
+    dialling.delete(id);
+  } else if (message.kind === 'abort') {
+    send({ kind: 'alive' });
+    open.get(id)?.abort();
+    open.delete(id);
+  } else {
     const timeout = new AbortController();
     open.set(id, timeout);
-    void calls.call(message.client, message.request, timeout.signal).then((answer) => {
+    void calls?.call(message.client, message.request, timeout.signal).then((answer) => {
       if (open.delete(id)) send({ kind: 'answer', id, answer });
     });
-  });
+  }
 }
 
 // Libraries throw these when a fault breaks an idle connection, which need not cost the open calls.
 process.on('uncaughtException', (error) => process.stderr.write(`[uncaught] ${inspect(error)}\n`));
 
 const addresses = new Addresses(setting.replicas, setting.clientPort, forward);
-addresses.interceptSockets();
+interceptSockets(addresses, dial);
+parentPort?.on('message', take);
 load().then(
   (exports) => {
-    serve(new ModuleCalls(exports, setting, addresses));
+    calls = new ModuleCalls(exports, setting, addresses);
     send({ kind: 'loaded', exports: [...exports.keys()] });
   },
   (error: unknown) => send({ kind: 'refused', message: messageOf(error) }),
