@@ -1,7 +1,13 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { packageFile } from '../../src/host/locations.js';
 import { checkClient } from '../../src/runs/check-client/check.js';
 import { moduleWith, ownBed, programWith } from './own-bed.js';
+
+// Nothing here lags, so a wrong read need not be given two seconds to come right.
+vi.mock('../../src/host/wait.js', async (original) => {
+  const wait = await original();
+  return { ...wait, sleep: (ms, signal) => wait.sleep(ms === 100 ? 0 : ms, signal) };
+});
 
 const MEMORY = packageFile('test', 'clients', 'memory-client.mjs');
 const ALL = ['register', 'list-append', 'set', 'lease', 'lock', 'watch'];

@@ -56,6 +56,7 @@ describe('a client program', () => {
       /did not start on control.*with 3.*\n.*no such lib/,
     ],
     [programWith('answer fail null; continue'), /refused hello/],
+    [Buffer.from('\ufeff#!/bin/sh\n', 'utf16le'), /is in UTF-16/],
     ['package main', /neither a Linux binary nor a script/],
     ['#!/bin/sh\r\n', /carriage return/],
   ])('is refused before the reset: %#', async (source, message) => {

@@ -41,6 +41,16 @@ describe('register', () => {
     expect(new Set(values).size).toBe(values.length);
   });
 
+  it('keeps to the number of keys, and to their lifetime', () => {
+    const keysOf = (options) => {
+      const run = { protocol: 'etcd', clients: 10, options: { ...register.options, ...options } };
+      const client = register.start(run)({ id: 0, random: seededRandom(1) });
+      return new Set(Array.from({ length: 100 }, () => client.next({ now: 0 }).key)).size;
+    };
+    const options = [{}, { keys: '2' }, { keys: '1', 'key-lifetime': '10' }];
+    expect(options.map(keysOf)).toEqual([5, 2, 10]);
+  });
+
   it('catches a compare-and-set that should have matched, and was refused', async () => {
     let count = 0;
     const bed = await fakeEtcd({ refusesCas: () => ++count % 5 === 0 });

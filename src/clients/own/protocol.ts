@@ -25,7 +25,8 @@ export function parseAnswer(line: string): { id: number; answer: Answer } | stri
   const printed = `printed ${excerpt(line)}`;
   let parsed: unknown;
   try {
-    parsed = JSON.parse(line);
+    // Trimming also drops the byte-order mark with which some runtimes begin their output.
+    parsed = JSON.parse(line.trim());
   } catch {
     return `${printed}, which is not JSON on one line (logs belong on standard error)`;
   }

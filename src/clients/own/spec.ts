@@ -2,6 +2,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import * as z from 'zod';
 import type { Arch } from '../../host/arch.js';
+import { readRange } from '../../host/byte-range.js';
 import { TestbedError } from '../../host/errors.js';
 import { unlessMissing } from '../../host/files.js';
 import { checkRunsInGuest } from '../../images/binary-check.js';
@@ -61,6 +62,9 @@ export async function chooseClient(
   if (!stats?.isFile()) {
     const message = `The client ${path} ${stats ? 'is not a file' : 'does not exist'}.`;
     throw new TestbedError('input', message, 'Check the path. `init --client` writes a starter.');
+  }
+  if (/^(fffe|feff)$/.test((await readRange(path, 0, 2)).toString('hex'))) {
+    throw new TestbedError('input', `The client ${path} is in UTF-16.`, 'Save it as UTF-8.');
   }
   if (on === 'replica' && isModule(path)) {
     const message = `The client ${path} is a module, which runs on the host and not on a replica.`;
