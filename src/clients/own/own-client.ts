@@ -50,8 +50,8 @@ export class OwnClient {
     return new OwnClient(guests, setting, undefined, has);
   }
 
-  get isProgram(): boolean {
-    return this.program !== undefined;
+  get runsOnReplicas(): boolean {
+    return this.program?.on === 'replica';
   }
 
   /** The operations that it is known not to have. */
