@@ -87,17 +87,16 @@ class Walk<S extends State> {
     point.tried = read ? moves : index + 1;
     if (index >= moves) return this.#leave(point);
     if (index >= open.length) return this.#tryOptional(point, index - open.length);
-    const step = read ?? (open[index] as SearchStep<S>);
-    const next = read ? state : usefulResult(point, step);
-    if (next !== undefined) this.#takeRequired(point, step, next);
+    const step = read ?? open[index];
+    const next = read ? state : step && usefulResult(point, step);
+    if (step && next !== undefined) this.#takeRequired(point, step, next);
   }
 
   #takeRequired(point: Point<S>, step: SearchStep<S>, state: S): void {
     const open = without(point.open, step);
     const admitted = admit(open, this.#required, point.admitted);
     const next = pointAfter(point, step, state, open, admitted);
-    if (open.length === 0) this.#point = next;
-    else this.#visit(next);
+    if (open.length === 0 || this.#enter(next)) this.#point = next;
   }
 
   #tryOptional(point: Point<S>, group: number): void {
@@ -112,7 +111,8 @@ class Walk<S extends State> {
     const next = pointAfter(point, step, state, point.open, point.admitted);
     next.used = { group, count: count + 1, previous: point.used, current: true };
     this.#counts[group] = count + 1;
-    if (!this.#visit(next)) this.#leave(next);
+    if (this.#enter(next)) this.#point = next;
+    else this.#leave(next);
   }
 
   #leave(point: Point<S>): void {
@@ -125,15 +125,14 @@ class Walk<S extends State> {
     this.#point = parent;
   }
 
-  /** Moves to `point`, unless the memo has one that is as good. */
-  #visit(point: Point<S>): boolean {
+  /** Whether to move to `point`: not if the memo has one that is as good. */
+  #enter(point: Point<S>): boolean {
     const deadline = deadlineOf(point.open);
     this.#work += point.open.length;
     if (this.#memo.has(point, this.#usedNoOthers)) return false;
     // Only optional steps leave the open steps as they are.
     this.#memo.enter(point, this.#optionalFrom <= deadline);
     if (deadline > deadlineOf(this.furthest.open)) this.furthest = point;
-    this.#point = point;
     return true;
   }
 
