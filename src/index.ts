@@ -42,17 +42,24 @@ export const checkClient = lazily(
 export type { CheckClientOptions, ClientCheck, WorkloadCheck } from './runs/check-client/check.js';
 export type { Json, Operation } from './history/types.js';
 export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './runs/run.js';
+export type { Failure } from './hunts/failures.js';
+export type { MergeOptions } from './hunts/merge.js';
+export type { ShrinkOptions, ShrinkResult } from './hunts/shrink/shrink.js';
+export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './hunts/types.js';
 export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';
 
 // These load when first called: their code and dependencies take longer to import than all the rest.
 export const doctor = lazily(async () => (await import('./doctor/doctor.js')).doctor);
+export const hunt = lazily(async () => (await import('./hunts/hunt.js')).hunt);
 export const listImages = lazily(async () => (await import('./images/cache.js')).listImages);
+export const mergeHunts = lazily(async () => (await import('./hunts/merge.js')).mergeHunts);
 export const pruneImages = lazily(async () => (await import('./images/cache.js')).pruneImages);
 export const runWorkload = lazily(async () => (await import('./runs/run.js')).runWorkload);
 export const writeStarterClient = lazily(
   async () => (await import('./clients/own/starter.js')).writeStarterClient,
 );
+export const shrink = lazily(async () => (await import('./hunts/shrink/shrink.js')).shrink);
 export const writeStarterProfile = lazily(
   async () => (await import('./profiles/starter.js')).writeStarterProfile,
 );

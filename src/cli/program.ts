@@ -11,6 +11,7 @@ import { addCp } from './commands/cp.js';
 import { addDoctor } from './commands/doctor.js';
 import { addFault } from './commands/fault.js';
 import { addForward } from './commands/forward.js';
+import { addHunt } from './commands/hunt.js';
 import { addImage } from './commands/image.js';
 import { addInit } from './commands/init.js';
 import { addLifecycle } from './commands/lifecycle.js';
@@ -30,6 +31,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addTimeline,
     addCapture,
     addRun,
+    addHunt,
     addCheck,
     addCheckClient,
   ],
@@ -57,6 +59,7 @@ export function buildProgram(): Command {
     'up --profile etcd',
     'fault partition leader followers --for 30s',
     'run --workload register --faults partition,power-off',
+    'hunt --workload register --budget 30m',
     'stop',
   ]);
 }

@@ -5,7 +5,7 @@ import { escapeControls } from '../history/escape.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
 
-const VERDICTS = {
+export const VERDICTS = {
   valid: { exitCode: 0, colour: 'green' },
   invalid: { exitCode: 1, colour: 'red' },
   unknown: { exitCode: 2, colour: 'yellow' },

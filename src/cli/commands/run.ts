@@ -1,6 +1,5 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { RunOptions, RunResult } from '../../runs/run.js';
-import { WORKLOAD_NAMES, WORKLOADS } from '../../workloads/table.js';
 import {
   interrupted,
   JSON_OPTION,
@@ -10,11 +9,16 @@ import {
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
-import { withClientOptions } from '../client-options.js';
 import { print } from '../print.js';
-import { showVerdict, withCheckerOptions } from '../verdict.js';
+import {
+  commaList,
+  withRunSettings,
+  WORKLOAD_OPTION,
+  type WithOptionFlag,
+} from '../run-options.js';
+import { showVerdict } from '../verdict.js';
 
-type Options = CommonOptions & Omit<RunOptions, 'options'> & { option?: Record<string, string> };
+type Options = CommonOptions & WithOptionFlag<RunOptions>;
 
 export function addRun(program: Command): void {
   const command = workspaceCommand(
@@ -28,38 +32,20 @@ export function addRun(program: Command): void {
       'run --workload ./mine.js --schedule schedule.yaml',
     ],
   )
-    .requiredOption('--workload <name|file>', 'one of those below, or a module of your own')
+    .requiredOption(...WORKLOAD_OPTION)
     .option(
       '--faults <kinds>',
       'kinds of fault, with commas between them, or none (default: partition)',
-      (text) => text.split(',').map((kind) => kind.trim()),
+      commaList,
     )
     .option('--duration <duration>', 'how long the clients run (default: 60s)')
-    .option('--clients <count>', 'how many run at once (default: 5)', wholeNumber)
-    .option('--rate <calls>', 'the most calls a second, of all clients (default: 200)', number)
-    .option(
-      '--spare-clients <count>',
-      'how many more each replica may get while calls hang (default: enough for the time-out)',
-      wholeNumber,
-    )
     .option('--seed <number>', 'the same seed gives the same schedule', wholeNumber)
     .option('--schedule <file>', 'replay a saved or edited schedule')
-    .option(
-      '--call-timeout <duration>',
-      'after which the outcome of a call is unknown (default: 4s)',
-    )
-    .option(
-      '--recovery-timeout <duration>',
-      'how long the cluster may take to recover (default: 2m)',
-    )
-    .option('--option <key=value>', 'for the workload; may be repeated', addPair)
     .option(
       '--output <folder>',
       'where the run goes (default: a new folder in runs/ of the workspace)',
     );
-  const workloads = WORKLOAD_NAMES.map((name) => `  ${name.padEnd(13)}${WORKLOADS[name].summary}`);
-  withCheckerOptions(withClientOptions(command))
-    .addHelpText('after', `\nWorkloads:\n${workloads.join('\n')}`)
+  withRunSettings(command, { clients: '5', rate: '200', callTimeout: '4s', recoveryTimeout: '2m' })
     .option(...JSON_OPTION)
     .action(async (options: Options) => {
       const { runWorkload } = await import('../../runs/run.js');
@@ -87,15 +73,4 @@ export async function showRun(options: { json?: boolean }, result: RunResult): P
   for (const { name, message, evidence } of findings) {
     print('', `${name}: ${message}`, ...evidence.map((line) => `  ${line}`));
   }
-}
-
-function number(text: string): number {
-  if (/^\d{1,15}(\.\d+)?$/.test(text.trim())) return Number(text);
-  throw new InvalidArgumentError('Give a number.');
-}
-
-function addPair(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-  if (key === undefined) throw new InvalidArgumentError('Write it as key=value.');
-  return { ...earlier, [key]: value };
 }

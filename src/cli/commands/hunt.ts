@@ -1,0 +1,188 @@
+import type { Command } from 'commander';
+import type { ShrinkOptions } from '../../hunts/shrink/shrink.js';
+import type { HuntOptions, HuntResult, Shrinking } from '../../hunts/types.js';
+import type { Context } from '../../host/progress.js';
+import type { Testbed } from '../../testbed/testbed.js';
+import { paint } from '../colour.js';
+import {
+  interrupted,
+  JSON_OPTION,
+  library,
+  plainCommand,
+  wholeNumber,
+  workspaceCommand,
+  type CommonOptions,
+} from '../common.js';
+import { fields, show } from '../print.js';
+import { progressPrinter } from '../progress.js';
+import {
+  commaList,
+  withRunSettings,
+  WORKLOAD_OPTION,
+  type WithOptionFlag,
+} from '../run-options.js';
+import { VERDICTS } from '../verdict.js';
+
+const MAX_SEEDS_LISTED = 10;
+
+export function addHunt(program: Command): void {
+  addHunting(program);
+  addShrink(program);
+  addMerge(program);
+}
+
+/** The flags that say what a hunt runs, and for how long. */
+export function withHuntOptions(command: Command): Command {
+  command
+    .requiredOption(...WORKLOAD_OPTION)
+    .option(
+      '--budget <duration>',
+      'no run begins after this long (default: 10m, or all of --seeds)',
+    )
+    .option(
+      '--seeds <range>',
+      'such as 1-200, 7, or 7- for all from 7 on (default: from a random one)',
+    )
+    .option(
+      '--faults <kinds>',
+      'with commas between them; `default` is all but clock, file-corrupt and file-truncate',
+      commaList,
+    )
+    .option('--jobs <count>', 'how many testbeds run at once (default: 1)', wholeNumber)
+    .option('--keep-going', 'go on after a violation or finding')
+    .option('--no-shrink', 'leave what is found as it is')
+    .option('--shrink-budget <duration>', 'for each failure, apart from --budget (default: 10m)');
+  const drawn = 'drawn for each run';
+  return withRunSettings(command, {
+    clients: drawn,
+    rate: drawn,
+    callTimeout: '4s',
+    recoveryTimeout: '1m',
+  });
+}
+
+function addHunting(program: Command): void {
+  const command = workspaceCommand(
+    program,
+    'hunt',
+    'make many short runs under mixed faults, and shrink those that fail',
+    [
+      'hunt --workload register --budget 30m',
+      'hunt --workload list-append --faults default,clock --jobs 4 --keep-going',
+      'hunt --workload register --seeds 1-400 --shard 3/8 --output shard-3',
+    ],
+  );
+  withHuntOptions(command)
+    .option('--shard <index/count>', 'run only this share of --seeds, such as 3/8')
+    .option(
+      '--output <folder>',
+      'where the hunt goes, or is resumed (default: a new folder in runs/)',
+    )
+    .option(...JSON_OPTION)
+    .action(async (options: CommonOptions & WithOptionFlag<HuntOptions>) => {
+      const { hunt } = await import('../../hunts/hunt.js');
+      const [bed, context] = await openQuietly(options);
+      await showHunt(options, await hunt(bed, { ...options, options: options.option, ...context }));
+    });
+}
+
+function addShrink(program: Command): void {
+  const command = workspaceCommand(
+    program,
+    'shrink <run-folder>',
+    'find the smallest schedule that fails as a run did',
+    [
+      'shrink .testbed/runs/20260314T091502Z-register',
+      'shrink my-run --failure restart-failed --trials 10',
+    ],
+  )
+    .option('--failure <name>', 'the violation or finding to keep (default: the gravest)')
+    .option('--budget <duration>', 'for the search, before the rate is measured (default: 10m)')
+    .option('--trials <count>', 'how many runs the rate is measured on (default: 5)', wholeNumber)
+    .option(
+      '--output <folder>',
+      "where it goes, or is resumed (default: shrunk/ in the run's folder)",
+    )
+    .option(WORKLOAD_OPTION[0], `${WORKLOAD_OPTION[1]} (default: the run's)`);
+  const own = "the run's";
+  withRunSettings(command, { clients: own, rate: own, callTimeout: own, recoveryTimeout: own })
+    .option(...JSON_OPTION)
+    .action(async (folder: string, options: CommonOptions & WithOptionFlag<ShrinkOptions>) => {
+      const { shrink } = await import('../../hunts/shrink/shrink.js');
+      const [bed, context] = await openQuietly(options);
+      const result = await shrink(bed, folder, { ...options, options: options.option, ...context });
+      show(options, result, ({ failure, clients, schedule, replay, folder }) =>
+        fields({
+          failure: failure.name,
+          ...describeShrinking(result),
+          clients,
+          folder,
+          schedule,
+          replay,
+        }),
+      );
+      if (result.failed === 0) process.exitCode = VERDICTS.unknown.exitCode;
+    });
+}
+
+function addMerge(program: Command): void {
+  plainCommand(program, 'merge <folders...>', "make one report and verdict of a hunt's shards", [
+    'merge shard-* --output hunt',
+  ])
+    .requiredOption('--output <folder>', 'where the whole hunt goes')
+    .option(...JSON_OPTION)
+    .action(async (folders: string[], options: { output: string; json?: boolean }) => {
+      const { mergeHunts } = await import('../../hunts/merge.js');
+      const context = { signal: interrupted(), onProgress: progressPrinter() };
+      await showHunt(options, await mergeHunts(folders, { output: options.output, ...context }));
+    });
+}
+
+/** The steps of every reset would drown the progress. Ctrl-C is not for the testbed, which must heal. */
+async function openQuietly({ workspace }: CommonOptions): Promise<[Testbed, Context]> {
+  const onProgress = progressPrinter();
+  const bed = (await library()).open({
+    workspace,
+    onProgress: (event) => event.type === 'warning' && onProgress(event),
+  });
+  return [bed, { signal: interrupted(), onProgress }];
+}
+
+/** The verdict and the coverage, and then a paragraph for each group of failures. */
+export async function showHunt(options: { json?: boolean }, result: HuntResult): Promise<void> {
+  const { describeHunt } = await import('../../hunts/summary.js');
+  const { exitCode, colour } = VERDICTS[result.verdict];
+  show(options, result, ({ verdict, reason, found, folder, report }) => [
+    paint(process.stdout, colour, `verdict=${verdict}`),
+    ...fields({
+      ...{ reason, ...describeHunt(result), folder, report },
+      found: found.map(({ name, seeds }) => `${name}:${seeds.length}`).join(',') || 'none',
+    }),
+    ...found.flatMap(({ name, message, seeds, also, folders, shrunk, schedule, replay }) => [
+      '',
+      ...fields({
+        ...{ failure: name, message, also: also.join(',') || undefined },
+        failed_seeds: [
+          ...seeds.slice(0, MAX_SEEDS_LISTED),
+          ...(seeds.length > MAX_SEEDS_LISTED ? ['…'] : []),
+        ].join(','),
+        ...{ run: folders[0], ...(shrunk && describeShrinking(shrunk)), schedule, replay },
+      }),
+    ]),
+  ]);
+  process.exitCode = exitCode;
+}
+
+function describeShrinking(shrunk: Shrinking): Record<string, string | number | undefined> {
+  const { steps, stepsBefore, rate, failed, cutShort } = shrunk;
+  const notes = [
+    failed === 0 && 'The failure did not come again while its rate was measured.',
+    cutShort && 'The budget ended the search. Run `shrink` with a larger --budget to go on.',
+  ];
+  return {
+    steps,
+    steps_before: stepsBefore,
+    rate,
+    note: notes.filter(Boolean).join(' ') || undefined,
+  };
+}

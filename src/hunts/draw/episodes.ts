@@ -1,0 +1,133 @@
+// An episode is a few steps that belong together, with times that count from its own beginning.
+// None puts a fault inside a guest that another of its steps has stopped, so all can be applied.
+import type { FaultKind } from '../../faults/request.js';
+import { between, pick } from '../../host/random.js';
+import { dueOf, type ScheduleStep, type Trigger } from '../../runs/schedule/types.js';
+import { actsOnLinks, DAMAGING, SOLITARY, STOPPING, UNSEATING } from './kinds.js';
+import type { Palette } from './palette.js';
+
+export type Episode = ScheduleStep[];
+
+/** A service that has not failed over by then probably does not. */
+const FAILOVER_MS = 15_000;
+const BOOT_MS = 60_000;
+/** Words with which services log that they are between two states. */
+const TRANSITIONS =
+  '[Ss]napshot|[Cc]ompact|[Cc]heckpoint|[Rr]ecover|[Rr]eplay|[Rr]ewrit|[Ee]lect|[Pp]romot|[Ff]ailover|[Ss]ync';
+
+const isSociable = (kind: FaultKind): boolean => !SOLITARY.includes(kind);
+/** A power cut costs a boot. */
+const isQuick = (kind: FaultKind): boolean => isSociable(kind) && kind !== 'power-off';
+
+/** One fault, for long enough to be felt. */
+export function single(palette: Palette, kind: FaultKind): Episode {
+  if (DAMAGING.includes(kind)) return damage(palette, kind);
+  const forMs = kind === 'power-off' ? palette.time(0.1, 2) : palette.time(1.5, 6);
+  return [{ atMs: 0, forMs, fault: palette.anyFault(kind) }];
+}
+
+/** The leader is away until another has ruled for a while, and then comes back. */
+export function failover(palette: Palette, kind: FaultKind, whole?: boolean): Episode {
+  if (!UNSEATING.includes(kind)) return single(palette, kind);
+  const fault = palette.faultOn(kind, 'last-leader', whole);
+  // Timers run on in a stopped process, and it takes time for one to run out.
+  const delayMs = kind === 'pause' ? palette.time(3, 7) : palette.time(1, 3);
+  const until: Trigger = { event: 'leader-change', delayMs };
+  const stalled = whole && fault.kind === 'pause' ? { ...fault, process: true } : fault;
+  return [{ atMs: 0, forMs: FAILOVER_MS, until, fault: stalled }];
+}
+
+/** One replica is hampered, then perhaps the rest are, and then it is taken out as well. */
+export function pileUp(palette: Palette): Episode {
+  const isHampering = (kind: FaultKind): boolean => isSociable(kind) && !STOPPING.includes(kind);
+  const cut = palette.kinds.includes('partition') && palette.chance(0.6);
+  const first = cut ? 'partition' : palette.kind(isHampering);
+  const last = palette.kind((kind) => STOPPING.includes(kind));
+  if (first === undefined || last === undefined) return flurry(palette);
+  const victim = palette.chance(0.5) ? 'last-leader' : palette.victim();
+  const middle = palette.kind(
+    (kind) => isQuick(kind) && kind !== first && UNSEATING.includes(kind),
+  );
+  const steps: Episode = [];
+  let atMs = palette.time(0.8, 2.5);
+  if (middle !== undefined && palette.cluster.replicas > 1 && palette.chance(0.6)) {
+    const forMs = palette.time(0.8, 2);
+    steps.push({ atMs, forMs, fault: palette.faultOn(middle, 'all-but-that') });
+    atMs += forMs - palette.time(0.1, 0.7);
+  }
+  const awaited = victim === 'last-leader' && palette.chance(0.7);
+  const until: Trigger = { event: 'leader-change', delayMs: palette.time(0.5, 2) };
+  const length = awaited ? { forMs: FAILOVER_MS, until } : { forMs: palette.time(1, 4) };
+  return [
+    { atMs: 0, forMs: atMs + palette.time(1, 3), fault: palette.faultOn(first, victim) },
+    ...steps,
+    { atMs, ...length, fault: palette.faultOn(last, 'that') },
+  ];
+}
+
+/** Brief faults, each before the cluster has got over the last. Those on links overlap the next. */
+export function flurry(palette: Palette): Episode {
+  const steps: Episode = [];
+  let atMs = 0;
+  for (let left = between(3, 6, palette.random); left > 0; left--) {
+    const kind = palette.kind(isQuick);
+    if (kind === undefined) break;
+    const step = { atMs, forMs: palette.time(0.2, 2), fault: palette.anyFault(kind) };
+    steps.push(step);
+    atMs = actsOnLinks(kind) ? atMs + palette.time(0.2, 1.2) : dueOf(step) + palette.time(0, 0.5);
+  }
+  return steps;
+}
+
+/** A fault at the moment of an event, with another to bring that about where it takes one. */
+export function ambush(palette: Palette, event: Trigger['event']): Episode {
+  const kind = palette.kind((each) => UNSEATING.includes(each)) ?? palette.kind(isSociable);
+  if (kind === undefined) return [];
+  const strike = (when: Trigger, target = 'that'): ScheduleStep => ({
+    ...{ atMs: 0, when, forMs: palette.time(0.5, 4) },
+    fault: palette.faultOn(kind, target),
+  });
+  const delayMs = palette.chance(0.5) ? undefined : palette.time(0.1, 1);
+  if (event === 'leader-change' && palette.kinds.includes('partition')) {
+    const when = { event, delayMs, withinMs: FAILOVER_MS };
+    return [...failover(palette, 'partition', true), strike(when)];
+  }
+  const down = palette.kind((each) => each === 'crash' || each === 'power-off');
+  if (event === 'restart' && down !== undefined) {
+    const fault = palette.faultOn(down, palette.victim());
+    // Without the rest, the cluster depends on what the restarted replica has kept.
+    const target = kind === 'power-off' || palette.chance(0.6) ? 'that' : 'all-but-that';
+    const when = { event, delayMs, withinMs: BOOT_MS };
+    return [{ atMs: 0, forMs: palette.time(0.3, 3), fault }, strike(when, target)];
+  }
+  if (event === 'log') {
+    const stir = palette.kind(actsOnLinks);
+    const before = stir === undefined ? [] : single(palette, stir);
+    return [...before, strike({ event, pattern: TRANSITIONS, withinMs: 5000 })];
+  }
+  return [
+    strike({ event: 'write', withinMs: 5000 }, pick(['that', 'last-leader'], palette.random)),
+  ];
+}
+
+/** A bad network behind another episode. */
+export function backdrop(palette: Palette): Episode {
+  const kind = palette.fromMix((each) => actsOnLinks(each) && each !== 'partition');
+  if (kind === undefined) return [];
+  return [{ atMs: 0, forMs: palette.time(2, 6), fault: palette.anyFault(kind) }];
+}
+
+/** Every replica goes down just after a write. The load ends there, so no later write hides a loss. */
+export function blackout(palette: Palette, kind: FaultKind): Episode {
+  const when: Trigger = { event: 'write', withinMs: FAILOVER_MS };
+  return [{ atMs: 0, when, fault: palette.faultOn(kind, 'all', true) }];
+}
+
+/** A service reads most of its files only when it starts, so the damage is done while it is down. */
+function damage(palette: Palette, kind: FaultKind): Episode {
+  const { scapegoat: target } = palette;
+  return [
+    { atMs: 0, forMs: 3000, fault: { kind: 'crash', target } },
+    { atMs: 0, fault: palette.faultOn(kind, target) },
+  ];
+}

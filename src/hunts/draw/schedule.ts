@@ -1,0 +1,132 @@
+import type { FaultKind } from '../../faults/request.js';
+import { between, pick, seededRandom } from '../../host/random.js';
+import { RECIPES } from '../../runs/schedule/kinds.js';
+import { dueOf, EVENTS, isOpenEnded, type Schedule } from '../../runs/schedule/types.js';
+import type { ScheduleStep } from '../../runs/schedule/types.js';
+import { ambush, backdrop, blackout, failover, flurry, pileUp, single } from './episodes.js';
+import type { Episode } from './episodes.js';
+import { drawMix, UNSEATING } from './kinds.js';
+import { Palette, type Cluster } from './palette.js';
+
+/** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
+export const DRAWING_VERSION = 1;
+
+interface Theme {
+  name: string;
+  /** `round` counts the turns that this theme has had. */
+  open: (palette: Palette, round: number) => Episode;
+  /** The least and the most episodes that follow. */
+  more: [number, number];
+  blackout: number;
+}
+
+/** Seeds take these in turn, so that no few runs in a row are alike, as chance would allow. */
+const THEMES: readonly Theme[] = [
+  {
+    name: 'failover',
+    open: (palette, round) => unseat(palette, round % 2 === 0 ? 'partition' : undefined),
+    more: [0, 0],
+    blackout: 1,
+  },
+  {
+    name: 'stall',
+    open: (palette, round) => unseat(palette, 'pause', round % 2 === 0),
+    more: [0, 1],
+    blackout: 0,
+  },
+  { name: 'pile-up', open: pileUp, more: [0, 1], blackout: 0.15 },
+  { name: 'flurry', open: flurry, more: [0, 1], blackout: 0.7 },
+  {
+    name: 'ambush',
+    open: (palette, round) => ambush(palette, inTurn(EVENTS, round)),
+    more: [0, 1],
+    blackout: 0.15,
+  },
+  {
+    name: 'medley',
+    open: (palette, round) => single(palette, inTurn(palette.kinds, round)),
+    more: [1, 2],
+    blackout: 0.3,
+  },
+];
+
+/** A hunt that begins at one past a multiple of this begins with the plainest runs. */
+export const CYCLE = 2 * THEMES.length;
+
+/** For a cluster that stops taking writes: long enough for a run to call that a finding. */
+const SLACK_MS = 30_000;
+const CALM_MS = 10_000;
+
+/** The faults of one seed. They depend on nothing but the arguments. */
+export function drawSchedule(
+  seed: number,
+  kinds: readonly FaultKind[],
+  cluster: Cluster,
+): { theme: string; schedule: Schedule } {
+  if (kinds.length === 0)
+    return { theme: 'calm', schedule: { seed, durationMs: CALM_MS, steps: [] } };
+  const random = seededRandom(seed ^ 0x68756e74);
+  const palette = new Palette(random, cluster, kinds, drawMix(kinds, random));
+  const turn = seed - 1 + CYCLE;
+  const theme = inTurn(THEMES, turn);
+  const opening = theme.open(palette, Math.floor((turn - CYCLE) / THEMES.length));
+  const episodes = [opening.length > 0 ? opening : single(palette, pick(palette.mix, random))];
+  for (let left = between(...theme.more, random); left > 0; left--) episodes.push(extra(palette));
+  const noisy = episodes.map((each) => [
+    ...(palette.chance(0.3) ? backdrop(palette) : []),
+    ...each,
+  ]);
+  const outage = palette.chance(theme.blackout) && outageKind(palette, theme.blackout === 1);
+  if (outage) noisy.push(blackout(palette, outage));
+  const steps = inSequence(noisy, palette);
+  const tailMs = outage ? 100 : palette.time(1.5, 3.5);
+  return {
+    theme: theme.name,
+    schedule: { seed, durationMs: roomFor(steps, tailMs), tailMs, steps },
+  };
+}
+
+/** A `duration` that leaves a schedule's `tail` to end the load, however slowly its faults heal. */
+export function roomFor(steps: readonly ScheduleStep[], tailMs: number): number {
+  const endOf = (step: ScheduleStep): number =>
+    dueOf(isOpenEnded(step) ? { ...step, forMs: 0 } : step);
+  const healingMs = steps
+    .filter((step) => !isOpenEnded(step))
+    .reduce((sum, { fault }) => sum + 1000 * (RECIPES[fault.kind]?.healing ?? 0), 0);
+  const lastMs = steps.reduce((most, step) => Math.max(most, endOf(step)), 0);
+  return 1000 * Math.ceil((lastMs + healingMs + tailMs + SLACK_MS) / 1000);
+}
+
+function unseat(palette: Palette, wanted: FaultKind | undefined, whole = true): Episode {
+  const kind = palette.kinds.find((each) => each === wanted);
+  const chosen = kind ?? palette.kind((each) => UNSEATING.includes(each));
+  return chosen === undefined ? [] : failover(palette, chosen, whole || undefined);
+}
+
+function extra(palette: Palette): Episode {
+  const { random, mix } = palette;
+  if (palette.chance(0.25)) return ambush(palette, pick(EVENTS, random));
+  return palette.chance(0.2) ? flurry(palette) : single(palette, pick(mix, random));
+}
+
+/** A crash loses less than a power cut, and needs no boot. */
+function outageKind(palette: Palette, harshest: boolean): FaultKind | undefined {
+  const order: FaultKind[] = ['power-off', 'crash'];
+  if (!harshest && palette.chance(0.4)) order.reverse();
+  return order.find((kind) => palette.kinds.includes(kind));
+}
+
+function inSequence(episodes: readonly Episode[], palette: Palette): ScheduleStep[] {
+  const hurried = palette.chance(0.5);
+  let startMs = palette.time(1, 2.5);
+  return episodes.flatMap((episode) => {
+    const steps = episode.map((step) => ({ ...step, atMs: startMs + step.atMs }));
+    startMs = Math.max(startMs, ...steps.map(dueOf));
+    startMs += hurried ? palette.time(0.1, 0.5) : palette.time(0.8, 2);
+    return steps;
+  });
+}
+
+function inTurn<T>(items: readonly T[], turn: number): T {
+  return items.at(turn % items.length) as T;
+}

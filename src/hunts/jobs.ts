@@ -1,0 +1,72 @@
+import { readdir, rmdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ignored } from '../host/debug.js';
+import { messageOf, TestbedError } from '../host/errors.js';
+import { unlessMissing } from '../host/files.js';
+import { step, warn, type Context } from '../host/progress.js';
+import { earlierSettings, readManifest } from '../prepare/manifest.js';
+import type { Bed } from '../runs/bed.js';
+import { Testbed } from '../testbed/testbed.js';
+import { Workspace } from '../workspace/paths.js';
+import { serviceOf } from './plan.js';
+
+/**
+ * Lends `work` the testbed and as many copies as make `jobs`, and destroys the copies afterwards.
+ * The caller has the testbed `exclusively`, so copies that are there already are a killed hunt's.
+ */
+export async function withJobs<T>(
+  bed: Bed,
+  jobs: number,
+  context: Context,
+  work: (beds: readonly Bed[]) => Promise<T>,
+): Promise<T> {
+  const workspace = new Workspace(bed.workspace);
+  await destroyCopies(workspace, context);
+  try {
+    const beds = [bed];
+    // One after another: guests that boot side by side starve one another.
+    for (let job = 2; job <= jobs; job++) {
+      const name = `Starting testbed ${job} of ${jobs}`;
+      beds.push(await step(context, name, () => startCopy(workspace, job, context)));
+    }
+    return await work(beds);
+  } finally {
+    await destroyCopies(workspace, context);
+  }
+}
+
+function copiesOf({ runs }: Workspace): string {
+  return join(runs, '.jobs');
+}
+
+async function startCopy(original: Workspace, job: number, { signal }: Context): Promise<Bed> {
+  const manifest = await readManifest(original);
+  const workspace = join(copiesOf(original), String(job));
+  const settings = { ...earlierSettings(original, manifest), sshPort: 'auto' as const };
+  await Testbed.prepare({ ...settings, workspace, signal });
+  // Without the signal: a run that is interrupted still heals.
+  const copy = Testbed.open({ workspace });
+  if ((await serviceOf(copy)) !== manifest.serviceDigest) {
+    throw new TestbedError(
+      'state',
+      `The profile or its files have changed since ${original.root} was prepared, so its copies would run another service.`,
+      'Run `allocdb-qemu-testbed prepare`, then the hunt again.',
+    );
+  }
+  await copy.start({ signal });
+  return copy;
+}
+
+async function destroyCopies(original: Workspace, context: Context): Promise<void> {
+  const jobs = copiesOf(original);
+  const names = (await unlessMissing(readdir(jobs))) ?? [];
+  for (const name of names.filter((each) => /^\d+$/.test(each))) {
+    const workspace = join(jobs, name);
+    await Testbed.open({ workspace })
+      .destroy()
+      .catch((error: unknown) =>
+        warn(context, `Could not destroy ${workspace}. ${messageOf(error)}`),
+      );
+  }
+  await rmdir(jobs).catch(ignored(`removing ${jobs}`));
+}

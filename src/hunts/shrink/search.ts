@@ -1,0 +1,159 @@
+import { compacted, keeping, type Candidate } from './candidate.js';
+import type { Clues } from './clues.js';
+import { simplifiersOf } from './simplify.js';
+
+/** Makes the trials. A trial takes many seconds, so the search is all about making few. */
+export interface Bench {
+  /** Whether one more run of the candidate fails in the same way. */
+  fails(candidate: Candidate, purpose: 'search' | 'measure'): Promise<boolean>;
+  /** Whether the budget for searching is used up. */
+  readonly spent: boolean;
+}
+
+export interface Measured {
+  candidate: Candidate;
+  failed: number;
+  trials: number;
+  cutShort: boolean;
+}
+
+const MAX_GUESSES = 3;
+
+/** The smallest candidate that fails in at least half of `trials`, or else the one that fails most. */
+export async function search(
+  original: Candidate,
+  clues: Clues,
+  bench: Bench,
+  trials: number,
+): Promise<Measured> {
+  const searcher = new Searcher(clues, bench);
+  const milestones = await searcher.narrow(original);
+  // The trials that chose a candidate flatter it, so its rate comes from new ones.
+  const finalists = [
+    ...new Set([...milestones.toReversed().slice(0, 2), milestones[0] ?? original]),
+  ];
+  let best: Measured | undefined;
+  for (const candidate of finalists) {
+    const measured = { candidate, failed: 0, trials: 0, cutShort: searcher.cutShort };
+    const isLast = candidate === finalists.at(-1);
+    const isHopeless = (): boolean => 2 * (measured.trials - measured.failed) > trials;
+    while (measured.trials < trials && (isLast || !isHopeless())) {
+      measured.trials++;
+      if (await bench.fails(candidate, 'measure')) measured.failed++;
+    }
+    if (!isHopeless()) return measured;
+    const isBetter = !best?.failed || measured.failed * best.trials > best.failed * measured.trials;
+    if (isBetter) best = measured;
+  }
+  return best as Measured;
+}
+
+class Searcher {
+  cutShort = false;
+  /** Whether the failure survives the removal of quiet. One that needs much data first does not. */
+  #compacts = true;
+  /** How often each candidate has passed, so that no trial is spent on a known outcome. */
+  readonly #passes = new Map<string, number>();
+
+  constructor(
+    private readonly clues: Clues,
+    private readonly bench: Bench,
+  ) {}
+
+  /** Candidates that have failed, each smaller than the one before. None if it never failed again. */
+  async narrow(original: Candidate): Promise<Candidate[]> {
+    const first = await this.#guess(original);
+    if (first === undefined) return [];
+    const milestones = [first, ...(await this.#removeSteps(first))];
+    const fewest = milestones.at(-1) ?? first;
+    return [...new Set([...milestones, await this.#simplify(fewest)])];
+  }
+
+  /** The evidence usually names the step, which saves finding it by elimination. */
+  async #guess(original: Candidate): Promise<Candidate | undefined> {
+    const { suspects, windows } = this.clues;
+    const only = (origins: readonly number[]): Candidate =>
+      keeping(original, (origin) => origins.includes(origin), this.clues);
+    const singles = suspects.slice(0, MAX_GUESSES).map((origin) => [origin]);
+    for (const origins of [...singles, suspects]) {
+      const guess = compacted(only(origins));
+      if (await this.#failsOnce(guess, 1)) return guess;
+    }
+    const whole = only([...windows.keys()]);
+    if (await this.#failsOnce(compacted(whole), 2)) return compacted(whole);
+    this.#compacts = false;
+    if (await this.#failsOnce(whole, 2)) return whole;
+    return (await this.#failsOnce(original, 2)) ? original : undefined;
+  }
+
+  /** Delta debugging: halves, then smaller parts, then single steps, the least suspect first. */
+  async #removeSteps(first: Candidate): Promise<Candidate[]> {
+    const { suspects } = this.clues;
+    const guiltOf = (origin: number): number =>
+      suspects.includes(origin) ? suspects.length - suspects.indexOf(origin) : 0;
+    const smaller: Candidate[] = [];
+    let current = first;
+    for (let size = current.steps.length; size > 0 && current.steps.length > 0;) {
+      size =
+        current.steps.length < 4
+          ? 1
+          : Math.max(1, Math.floor(Math.min(size, current.steps.length) / 2));
+      const order = current.steps
+        .map(({ origin }) => origin)
+        .sort((a, b) => guiltOf(a) - guiltOf(b));
+      for (let start = 0; start < order.length; start += size) {
+        const part = order.slice(start, start + size);
+        const next = this.#tidy(keeping(current, (origin) => !part.includes(origin), this.clues));
+        // That it needs no fault at all is a strong claim.
+        const holds =
+          next.steps.length === 0
+            ? this.#failsTwice(next)
+            : this.#failsOnce(next, size > 1 ? 1 : 2);
+        if (await holds) smaller.push((current = next));
+      }
+      if (size === 1) break;
+    }
+    return smaller;
+  }
+
+  /** These gain less than the removal of a step, so they must not cost the failure its rate. */
+  async #simplify(first: Candidate): Promise<Candidate> {
+    let current = first;
+    for (const simplifier of simplifiersOf(first, this.clues)) {
+      for (let before; before !== current;) {
+        before = current;
+        for (const next of simplifier(current).map((each) => this.#tidy(each))) {
+          if (!(await this.#failsTwice(next))) continue;
+          current = next;
+          break;
+        }
+      }
+    }
+    return current;
+  }
+
+  #tidy(candidate: Candidate): Candidate {
+    return this.#compacts ? compacted(candidate) : candidate;
+  }
+
+  async #failsOnce(candidate: Candidate, tries: number): Promise<boolean> {
+    while (this.#passesOf(candidate) < tries && !this.cutShort)
+      if (await this.#try(candidate)) return true;
+    return false;
+  }
+
+  async #failsTwice(candidate: Candidate): Promise<boolean> {
+    return this.#passesOf(candidate) === 0 && (await this.#try(candidate)) && this.#try(candidate);
+  }
+
+  async #try(candidate: Candidate): Promise<boolean> {
+    if ((this.cutShort ||= this.bench.spent)) return false;
+    if (await this.bench.fails(candidate, 'search')) return true;
+    this.#passes.set(JSON.stringify(candidate), this.#passesOf(candidate) + 1);
+    return false;
+  }
+
+  #passesOf(candidate: Candidate): number {
+    return this.#passes.get(JSON.stringify(candidate)) ?? 0;
+  }
+}
