@@ -1,5 +1,5 @@
 import { relative } from 'node:path';
-import { commandLine } from '../host/shell.js';
+import { quote } from '../host/shell.js';
 import type { RunSettings } from '../runs/settings.js';
 import { Workspace } from '../workspace/paths.js';
 
@@ -12,12 +12,14 @@ export function replayCommand(
   if (typeof settings.workload !== 'string') return undefined;
   const { workload, ...rest } = settings;
   const isUsual = workspace === undefined || relative(new Workspace().root, workspace) === '';
-  return commandLine([
+  const words = [
     ...['allocdb-qemu-testbed', 'run', ...(isUsual ? [] : ['--workspace', workspace])],
     ...['--workload', workload, '--schedule', schedule],
     ...Object.entries(options).flatMap(([key, value]) => ['--option', `${key}=${value}`]),
     ...Object.entries(rest).flatMap(([key, value]) => wordsOf(key, value)),
-  ]);
+  ];
+  // As an argument, KEY=VALUE needs no quotes.
+  return words.map((word) => (/^\w[\w=.,-]*$/.test(word) ? word : quote(word))).join(' ');
 }
 
 function wordsOf(key: string, value: unknown): string[] {

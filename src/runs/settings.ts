@@ -1,6 +1,5 @@
 import { resolve } from 'node:path';
 import { MODEL_OPTION_NAMES } from '../checkers/options.js';
-import { WORKLOAD_NAMES } from '../workloads/table.js';
 import type { RunOptions } from './plan.js';
 
 /** How a run loads and checks the service: all of its options but the faults, and where it goes. */
@@ -37,5 +36,5 @@ export function storable(settings: Partial<RunSettings>): Partial<RunSettings> {
 
 export function isPath(key: string, value: unknown): value is string {
   if (typeof value !== 'string') return false;
-  return key === 'client' || (key === 'workload' && !WORKLOAD_NAMES.some((name) => name === value));
+  return key === 'client' || (key === 'workload' && /[./]/.test(value));
 }

@@ -103,17 +103,25 @@ class Searcher {
         .sort((a, b) => guiltOf(a) - guiltOf(b));
       for (let start = 0; start < order.length; start += size) {
         const part = order.slice(start, start + size);
-        const next = this.#tidy(keeping(current, (origin) => !part.includes(origin), this.clues));
-        // That it needs no fault at all is a strong claim.
-        const holds =
-          next.steps.length === 0
-            ? this.#failsTwice(next)
-            : this.#failsOnce(next, size > 1 ? 1 : 2);
-        if (await holds) smaller.push((current = next));
+        const rest = keeping(current, (origin) => !part.includes(origin), this.clues);
+        const next = await this.#confirm(rest, size > 1 ? 1 : 2);
+        if (next !== undefined) smaller.push((current = next));
       }
       if (size === 1) break;
     }
     return smaller;
+  }
+
+  /** A step may matter only for the time that it takes, so the second try leaves its gap. */
+  async #confirm(rest: Candidate, tries: number): Promise<Candidate | undefined> {
+    const tidy = this.#tidy(rest);
+    // That it needs no fault at all is a strong claim.
+    if (rest.steps.length === 0) return (await this.#failsTwice(tidy)) ? tidy : undefined;
+    if (await this.#failsOnce(tidy, 1)) return tidy;
+    const isSame = JSON.stringify(tidy) === JSON.stringify(rest);
+    if (tries < 2 || !(await this.#failsOnce(rest, isSame ? 2 : 1))) return undefined;
+    this.#compacts &&= isSame;
+    return rest;
   }
 
   /** These gain less than the removal of a step, so they must not cost the failure its rate. */

@@ -1,6 +1,13 @@
 import type { FaultRequest } from '../../faults/request.js';
 import { victimWord } from '../../runs/schedule/aim.js';
-import { fitted, standingAlone, tenths, type Candidate, type Step } from './candidate.js';
+import {
+  compacted,
+  fitted,
+  standingAlone,
+  tenths,
+  type Candidate,
+  type Step,
+} from './candidate.js';
 import type { Clues } from './clues.js';
 
 /** Gives simpler forms of a candidate in one respect, the boldest first. */
@@ -20,6 +27,7 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
         ),
     );
   return [
+    withoutQuiet,
     ...forEachStep((all, index) => shorter(all[index] as Step)),
     ...forEachStep((all, index) => narrower(all[index] as Step, clues)),
     (candidate) => fewerClients(candidate, clues),
@@ -29,6 +37,13 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
     earlier,
     shorterLoad,
   ];
+}
+
+function withoutQuiet(candidate: Candidate): Candidate[] {
+  const tight = compacted(candidate);
+  return tight.steps.some(({ atMs }, index) => atMs !== candidate.steps[index]?.atMs)
+    ? [tight]
+    : [];
 }
 
 function shorter(step: Step): Step[] {
