@@ -42,7 +42,7 @@ export const checkClient = lazily(
 export type { CheckClientOptions, ClientCheck, WorkloadCheck } from './runs/check-client/check.js';
 export type { Json, Operation } from './history/types.js';
 export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './runs/run.js';
-export type { Failure } from './hunts/failures.js';
+export type { RunFailure } from './hunts/failures.js';
 export type { MergeOptions } from './hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './hunts/shrink/shrink.js';
 export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './hunts/types.js';

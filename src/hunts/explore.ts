@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { groupBy } from '../checkers/values.js';
+import { ignored } from '../host/debug.js';
 import { exists } from '../host/files.js';
 import { note, type Context } from '../host/progress.js';
 import { MAX_SEED } from '../host/random.js';
@@ -61,7 +62,7 @@ export class Explorer {
       if (record?.kept) continue;
       const folder = this.folder.run(seed);
       const whole = record === undefined && (await exists(join(folder, 'report.html')));
-      const run = whole ? await readRun(folder) : undefined;
+      const run = whole ? await readRun(folder).catch(ignored(`reading ${folder}`)) : undefined;
       if (run && failuresOf(run).length > 0) await this.#finish(seed, run, run.durationMs);
       else await this.folder.discard(seed);
     }

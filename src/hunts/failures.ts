@@ -3,7 +3,7 @@ import type { RunFinding } from '../runs/findings/types.js';
 import type { SavedRun } from './saved-run.js';
 
 /** One way in which a run failed. */
-export interface Failure {
+export interface RunFailure {
   /** The same for failures that look alike. */
   id: string;
   type: 'violation' | 'finding';
@@ -13,7 +13,7 @@ export interface Failure {
 }
 
 /** Where a failure showed. Times count from the start of the load. */
-export interface Sighting extends Failure {
+export interface Sighting extends RunFailure {
   /** The span of the operations that prove a violation. A finding has no beginning. */
   fromMs: number;
   /** Infinite if all that is known is that it had happened by the end. */
@@ -27,7 +27,7 @@ const MAX_SIGNATURE = 160;
 
 /** Each way in which a run failed, at its earliest. The first is the one that it is known by. */
 export function failuresOf({ check, findings }: Pick<SavedRun, 'check' | 'findings'>): Sighting[] {
-  const rank = ({ type, name }: Failure): number => {
+  const rank = ({ type, name }: RunFailure): number => {
     if (type === 'violation') return name.startsWith('lost-') ? 0 : name === 'violation' ? 2 : 1;
     return 3 + (FINDING_ORDER.includes(name) ? FINDING_ORDER.indexOf(name) : FINDING_ORDER.length);
   };
@@ -39,7 +39,7 @@ export function failuresOf({ check, findings }: Pick<SavedRun, 'check' | 'findin
   return all.filter(({ id }, index) => all.findIndex((other) => other.id === id) === index);
 }
 
-export function withoutPlace({ id, type, name, message }: Failure): Failure {
+export function withoutPlace({ id, type, name, message }: RunFailure): RunFailure {
   return { id, type, name, message };
 }
 
@@ -54,9 +54,10 @@ function fromViolation({ anomaly, message, operations, culprit }: Violation): Si
   return { id: name, type: 'violation', name, message, fromMs, seenMs };
 }
 
-function fromFinding({ name, message, pattern, evidence, replica, timeMs }: RunFinding): Sighting {
+function fromFinding(finding: RunFinding): Sighting {
+  const { name, message, process, pattern, evidence, replica, timeMs } = finding;
   // Two panics are two bugs, but the times, addresses and counts in one differ from run to run.
   const line = (evidence[0] ?? '').replace(/\w*\d\w*/g, '#').slice(0, MAX_SIGNATURE);
-  const id = pattern === undefined ? name : `${name} ${pattern}: ${line}`;
+  const id = [name, process, pattern && `${pattern}: ${line}`].filter(Boolean).join(' ');
   return { id, type: 'finding', name, message, fromMs: 0, seenMs: timeMs ?? Infinity, replica };
 }

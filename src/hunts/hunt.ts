@@ -53,7 +53,10 @@ async function huntIn(
     context,
   );
   const { records } = explorer;
-  const start = records.length > 0 ? `Resuming after ${records.length} runs` : 'Recording';
+  const start =
+    records.length > 0
+      ? `Resuming after ${records.length} run${records.length === 1 ? '' : 's'}`
+      : 'Recording';
   note(context, `${start} in ${folder.root}, with seeds ${formatSeeds(seeds)}.`);
   await explorer.tidy();
 

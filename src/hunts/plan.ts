@@ -4,12 +4,12 @@ import { parseDuration, type Duration } from '../host/quantities.js';
 import { between } from '../host/random.js';
 import { manifestFile } from '../prepare/manifest.js';
 import type { Bed } from '../runs/bed.js';
-import { planRun } from '../runs/plan.js';
+import { planRun, type Plan } from '../runs/plan.js';
 import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
 import type { Workload } from '../workloads/types.js';
 import { Workspace } from '../workspace/paths.js';
 import { parseHuntKinds } from './draw/kinds.js';
-import type { Cluster } from './draw/palette.js';
+import type { ClusterShape } from './draw/palette.js';
 import { CYCLE, DRAWING_VERSION } from './draw/schedule.js';
 import { parseSeeds, parseShard, type Seeds, type Shard } from './seeds.js';
 import type { HuntIdentity, HuntOptions } from './types.js';
@@ -21,7 +21,7 @@ export interface HuntPlan {
   shard: Shard | undefined;
   settings: RunSettings;
   workload: Workload;
-  cluster: Cluster;
+  cluster: ClusterShape;
   budgetMs: number;
   shrinkBudgetMs: number;
   jobs: number;
@@ -46,12 +46,12 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
     throw new TestbedError('input', `"${jobs}" is not a valid number of jobs.`, hint);
   }
   const settings = { recoveryTimeout: RECOVERY_TIMEOUT, ...settingsOf(options) };
-  const { info, workload } = await planRun(bed, { ...settings, faults: ['none'], signal }, {});
+  const { info, workload, own } = await planRun(bed, { ...settings, faults: ['none'], signal }, {});
   const { profile, set: parameters = {} } = info;
-  const { replicas, processes, helpers }: Cluster = info;
+  const { replicas, processes, helpers }: ClusterShape = info;
   const identity = {
     ...{ drawing: DRAWING_VERSION, profile, replicas, parameters, workload: workload.name },
-    ...{ service: await serviceOf(bed), settings: await withDigests(settings), faults, seeds },
+    ...{ service: await serviceOf(bed), settings: await withDigests(settings, own), faults, seeds },
   };
   const cluster = { replicas, processes, helpers };
   return {
@@ -84,8 +84,13 @@ export async function serviceOf(bed: Pick<Bed, 'workspace'>): Promise<string | u
 }
 
 /** Another machine may have the same module at another path, and this one another at the same. */
-export async function withDigests(settings: RunSettings): Promise<Record<string, unknown>> {
-  const entries = Object.entries(storable(settings)).map(async ([key, value]) => [
+export async function withDigests(
+  settings: RunSettings,
+  own: Plan['own'],
+): Promise<Record<string, unknown>> {
+  const entries = Object.entries(
+    storable({ ...settings, ...(own && { client: own.client.setting.path }) }),
+  ).map(async ([key, value]) => [
     key,
     isPath(key, value) ? `the file ${(await hashFile(value)).slice(0, 16)}` : value,
   ]);

@@ -4,7 +4,7 @@ import type { Outcome } from '../history/types.js';
 import type { ProgressEvent } from '../host/progress.js';
 import type { Duration } from '../host/quantities.js';
 import type { RunSettings } from '../runs/settings.js';
-import type { Failure } from './failures.js';
+import type { RunFailure } from './failures.js';
 import type { Seeds, Shard } from './seeds.js';
 
 export interface HuntOptions extends RunSettings {
@@ -61,7 +61,7 @@ export interface SeedRecord {
   verdict: Verdict;
   reason?: string;
   /** The first is the one that the run is grouped by. */
-  failures: Failure[];
+  failures: RunFailure[];
   settings: Partial<RunSettings>;
   /** Those that were applied, in the words of the command line. */
   faults: string[];
@@ -93,7 +93,7 @@ export interface Shrinking {
 }
 
 /** Runs that failed alike. */
-export interface FailureGroup extends Failure {
+export interface FailureGroup extends RunFailure {
   seeds: number[];
   /** The other ways in which those runs failed. */
   also: string[];

@@ -322,6 +322,20 @@ describe('shrink', () => {
     expect(await again({ failure: 'service-exited' })).toMatchObject({ failed: 5, steps: 0 });
   });
 
+  it('takes a folder of the first release, which recorded less', async () => {
+    const { again, folder, bed } = await failed(() => lost);
+    const file = join(folder, 'result.json');
+    const run = JSON.parse(readFileSync(file, 'utf8'));
+    const faults = run.faults.map(({ label, startMs, endMs }) => ({ label, startMs, endMs }));
+    const gone = { settings: undefined, findings: undefined, coverage: undefined };
+    writeFileSync(file, JSON.stringify({ ...run, ...gone, faults }));
+    const { replay } = await again({ options: { reads: 'serializable' } });
+    expect(replay).toMatch(
+      /--workload register --schedule \S+ --option reads=serializable --clients 1$/,
+    );
+    expect(bed.warnings()).toEqual([expect.stringContaining('did not record its options')]);
+  });
+
   it('refuses bad input', async () => {
     const { again, bed, output, folder } = await failed(() => lost);
     expect(await refusal(again({ trials: 0 }))).toMatch(/^input: .*from 1 to 1000/);

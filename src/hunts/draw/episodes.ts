@@ -58,8 +58,10 @@ export function pileUp(palette: Palette): Episode {
   const awaited = victim === 'last-leader' && palette.chance(0.7);
   const until: Trigger = { event: 'leader-change', delayMs: palette.time(0.5, 2) };
   const length = awaited ? { forMs: FAILOVER_MS, until } : { forMs: palette.time(1, 4) };
+  // A guest must not boot while it is still being slowed down, which can take minutes.
+  const overlapMs = actsOnLinks(first) ? palette.time(1, 3) : palette.time(0.3, 0.8);
   return [
-    { atMs: 0, forMs: atMs + palette.time(1, 3), fault: palette.faultOn(first, victim) },
+    { atMs: 0, forMs: atMs + overlapMs, fault: palette.faultOn(first, victim) },
     ...steps,
     { atMs, ...length, fault: palette.faultOn(last, 'that') },
   ];

@@ -5,7 +5,7 @@ import { ANY_FILE } from '../../runs/schedule/any-file.js';
 import { RECIPES, type Recipe } from '../../runs/schedule/kinds.js';
 import type { Frame } from '../../runs/schedule/types.js';
 
-export type Cluster = Omit<Frame, 'seed' | 'durationMs'>;
+export type ClusterShape = Omit<Frame, 'seed' | 'durationMs'>;
 export type Wanted = (kind: FaultKind) => boolean;
 
 /** The random choices that the episodes of one run are made of. */
@@ -15,7 +15,7 @@ export class Palette {
 
   constructor(
     readonly random: Random,
-    readonly cluster: Cluster,
+    readonly cluster: ClusterShape,
     /** All that the hunt may use, and those of this run. */
     readonly kinds: readonly FaultKind[],
     readonly mix: readonly FaultKind[],
@@ -62,8 +62,6 @@ export class Palette {
       const oneWay = !whole && this.chance(0.3);
       return { ...replaceWords(drawn, { leader: [aimed] }), ...(oneWay && { oneWay }) };
     }
-    // A helper is on the control guest, wherever the episode aims.
-    if (drawn.target === 'control') return this.faultOn(kind, target, true);
     return { ...drawn, target: aimed };
   }
 

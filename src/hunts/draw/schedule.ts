@@ -6,7 +6,7 @@ import type { ScheduleStep } from '../../runs/schedule/types.js';
 import { ambush, backdrop, blackout, failover, flurry, pileUp, single } from './episodes.js';
 import type { Episode } from './episodes.js';
 import { drawMix, UNSEATING } from './kinds.js';
-import { Palette, type Cluster } from './palette.js';
+import { Palette, type ClusterShape } from './palette.js';
 
 /** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
 export const DRAWING_VERSION = 1;
@@ -61,7 +61,7 @@ const CALM_MS = 10_000;
 export function drawSchedule(
   seed: number,
   kinds: readonly FaultKind[],
-  cluster: Cluster,
+  cluster: ClusterShape,
 ): { theme: string; schedule: Schedule } {
   if (kinds.length === 0)
     return { theme: 'calm', schedule: { seed, durationMs: CALM_MS, steps: [] } };

@@ -7,7 +7,7 @@ import type { Bed } from '../../runs/bed.js';
 import { formatTime } from '../../runs/report/scales.js';
 import { formatSchedule } from '../../runs/schedule/format.js';
 import type { RunSettings } from '../../runs/settings.js';
-import { failuresOf, type Failure } from '../failures.js';
+import { failuresOf, type RunFailure } from '../failures.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
@@ -16,7 +16,7 @@ import type { Bench } from './search.js';
 export interface BenchSetting {
   bed: Bed;
   folder: string;
-  failure: Failure;
+  failure: RunFailure;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;

@@ -5,13 +5,13 @@ import { replicaIds } from '../../workspace/topology.js';
 import { roomFor } from '../draw/schedule.js';
 import type { Clues } from './clues.js';
 
-export interface Step extends ScheduleStep {
+export interface CandidateStep extends ScheduleStep {
   /** Its position in the schedule that failed. */
   origin: number;
 }
 
 export interface Candidate extends Schedule {
-  steps: Step[];
+  steps: CandidateStep[];
   clients: number;
 }
 
@@ -58,8 +58,12 @@ export function fitted(candidate: Candidate): Candidate {
 }
 
 /** A step with a target of its own in place of one that it took from an earlier step or an event. */
-export function standingAlone(steps: readonly Step[], index: number, clues: Clues): Step {
-  const step = steps[index] as Step;
+export function standingAlone(
+  steps: readonly CandidateStep[],
+  index: number,
+  clues: Clues,
+): CandidateStep {
+  const step = steps[index] as CandidateStep;
   if (!usesWords(step.fault, RELATIVE)) return step;
   const id = Number(thatOf(steps, index, clues)?.replace('replica-', ''));
   const meanings = Number.isInteger(id)
@@ -69,15 +73,15 @@ export function standingAlone(steps: readonly Step[], index: number, clues: Clue
 }
 
 /** The earlier step that `that` refers to, where no event says otherwise. */
-function anchorOf(steps: readonly Step[], index: number): Step | undefined {
+function anchorOf(steps: readonly CandidateStep[], index: number): CandidateStep | undefined {
   return steps.slice(0, index).findLast(({ fault }) => {
     const word = victimWord(fault);
     return word !== undefined && /^((replica-)?\d+|leader|last-leader|random|that)$/.test(word);
   });
 }
 
-function thatOf(steps: readonly Step[], index: number, clues: Clues): string | undefined {
-  const { when, origin } = steps[index] as Step;
+function thatOf(steps: readonly CandidateStep[], index: number, clues: Clues): string | undefined {
+  const { when, origin } = steps[index] as CandidateStep;
   const { event, targets = [], leader } = clues.windows.get(origin) ?? {};
   if (when !== undefined && event !== undefined && event !== 'restart') {
     const isFollower = event !== 'leader-change' && leader === undefined && targets.length === 1;
@@ -88,7 +92,7 @@ function thatOf(steps: readonly Step[], index: number, clues: Clues): string | u
   return anchor && word === 'that' ? thatOf(steps, steps.indexOf(anchor), clues) : word;
 }
 
-function tailOf(steps: readonly Step[], { windows, seenMs, loadMs }: Clues): number {
+function tailOf(steps: readonly CandidateStep[], { windows, seenMs, loadMs }: Clues): number {
   const overMs = steps.reduce((latest, step) => {
     const { startMs = 0, endMs = 0 } = windows.get(step.origin) ?? {};
     return Math.max(latest, isOpenEnded(step) ? startMs : endMs);

@@ -11,7 +11,7 @@ import { planRun } from '../../runs/plan.js';
 import { exclusively } from '../../runs/run.js';
 import { formatSchedule } from '../../runs/schedule/format.js';
 import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
-import { failuresOf, withoutPlace, type Failure, type Sighting } from '../failures.js';
+import { failuresOf, withoutPlace, type RunFailure, type Sighting } from '../failures.js';
 import { claimFolder } from '../folder.js';
 import { parseBudget, serviceOf, withDigests } from '../plan.js';
 import { replayCommand } from '../replay.js';
@@ -35,7 +35,7 @@ export interface ShrinkOptions extends Partial<RunSettings>, Context {
 }
 
 export interface ShrinkResult extends Shrinking {
-  failure: Failure;
+  failure: RunFailure;
   /** The file. It is the run's own schedule again if no trial failed. */
   schedule: string;
   clients: number;
@@ -84,9 +84,9 @@ export async function shrinkLocked(
   expectSameTestbed(run, await bed.info(), context);
   const settings = settingsFor(run, options, context);
   const given = { ...settings, schedule: join(runFolder, 'schedule.yaml'), signal: context.signal };
-  const { schedule, clients } = await planRun(bed, given, {});
+  const { schedule, clients, own } = await planRun(bed, given, {});
   const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
-  const digest = JSON.stringify([await serviceOf(bed), await withDigests(settings)]);
+  const digest = JSON.stringify([await serviceOf(bed), await withDigests(settings, own)]);
 
   const folder = resolve(options.output ?? shrunkFolder(runFolder));
   await claimFolder(folder, JOURNAL_FILE, 'a shrinking');

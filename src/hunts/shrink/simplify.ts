@@ -6,7 +6,7 @@ import {
   standingAlone,
   tenths,
   type Candidate,
-  type Step,
+  type CandidateStep,
 } from './candidate.js';
 import type { Clues } from './clues.js';
 
@@ -19,7 +19,9 @@ const SEVERAL = ['all', 'majority', 'minority', 'followers', 'last-followers', '
 
 /** All the ways to simplify a candidate whose steps are settled, in the order in which to try them. */
 export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] {
-  const forEachStep = (change: (steps: Step[], index: number) => Step[]): Simplifier[] =>
+  const forEachStep = (
+    change: (steps: CandidateStep[], index: number) => CandidateStep[],
+  ): Simplifier[] =>
     steps.map(
       (_, index) => (candidate) =>
         change(candidate.steps, index).map((step) =>
@@ -28,8 +30,8 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
     );
   return [
     withoutQuiet,
-    ...forEachStep((all, index) => shorter(all[index] as Step)),
-    ...forEachStep((all, index) => narrower(all[index] as Step, clues)),
+    ...forEachStep((all, index) => shorter(all[index] as CandidateStep)),
+    ...forEachStep((all, index) => narrower(all[index] as CandidateStep, clues)),
     (candidate) => fewerClients(candidate, clues),
     ...forEachStep((all, index) =>
       all[index]?.when ? [{ ...standingAlone(all, index, clues), when: undefined }] : [],
@@ -46,7 +48,7 @@ function withoutQuiet(candidate: Candidate): Candidate[] {
     : [];
 }
 
-function shorter(step: Step): Step[] {
+function shorter(step: CandidateStep): CandidateStep[] {
   const { forMs, until } = step;
   const brief = { ...step, until: undefined, forMs: Math.min(forMs ?? BRIEF_MS, BRIEF_MS) };
   if (until !== undefined) {
@@ -57,9 +59,9 @@ function shorter(step: Step): Step[] {
   return forMs !== undefined && forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
 }
 
-function narrower(step: Step, { windows, replicas }: Clues): Step[] {
+function narrower(step: CandidateStep, { windows, replicas }: Clues): CandidateStep[] {
   const { fault, origin } = step;
-  const withFault = (simpler: FaultRequest): Step => ({ ...step, fault: simpler });
+  const withFault = (simpler: FaultRequest): CandidateStep => ({ ...step, fault: simpler });
   const word = victimWord(fault);
   if (fault.kind === 'partition') {
     if (fault.shape === undefined && word !== undefined && !SEVERAL.includes(word)) return [];

@@ -66,7 +66,7 @@ export class Injector {
     const isOutage = stopsGuest(request);
     if (isOutage) this.#outages.add(outage);
     const end = (): void => void (this.#outages.delete(outage), release());
-    const [fault, window] = (await this.#begin(order, stop)) ?? [];
+    const [fault, window] = (stop.aborted ? undefined : await this.#begin(order, stop)) ?? [];
     if (fault === undefined || window === undefined || !isLasting(request)) {
       end();
       await operating?.healed(false);
