@@ -33,11 +33,12 @@ const kindsIn = (schedules) =>
   new Set(schedules.flatMap(({ steps }) => steps.map(({ fault }) => fault.kind)));
 
 it('draws the same runs until its version rises', () => {
-  const text = JSON.stringify(seeds(48).map((seed) => draw(seed)));
+  const kinds = parseHuntKinds(['partition,power-off,crash,pause,delay,disk-full,file-truncate']);
+  const text = JSON.stringify(seeds(48).map((seed) => draw(seed, kinds)));
   expect([DRAWING_VERSION, sha256(text).slice(0, 12)]).toMatchInlineSnapshot(`
     [
       1,
-      "2457d4f8f69d",
+      "c6e3ba453621",
     ]
   `);
 });

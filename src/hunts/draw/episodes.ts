@@ -28,7 +28,7 @@ export function single(palette: Palette, kind: FaultKind): Episode {
 
 /** The leader is away until another has ruled for a while, and then comes back. */
 export function failover(palette: Palette, kind: FaultKind, whole?: boolean): Episode {
-  if (!UNSEATING.includes(kind)) return single(palette, kind);
+  if (palette.cluster.replicas === 1) return single(palette, kind);
   const fault = palette.faultOn(kind, 'last-leader', whole);
   // Timers run on in a stopped process, and it takes time for one to run out.
   const delayMs = kind === 'pause' ? palette.time(3, 7) : palette.time(1, 3);
@@ -48,14 +48,15 @@ export function pileUp(palette: Palette): Episode {
   const middle = palette.kind(
     (kind) => isQuick(kind) && kind !== first && UNSEATING.includes(kind),
   );
+  const hasPeers = palette.cluster.replicas > 1;
   const steps: Episode = [];
   let atMs = palette.time(0.8, 2.5);
-  if (middle !== undefined && palette.cluster.replicas > 1 && palette.chance(0.6)) {
+  if (middle !== undefined && hasPeers && palette.chance(0.6)) {
     const forMs = palette.time(0.8, 2);
     steps.push({ atMs, forMs, fault: palette.faultOn(middle, 'all-but-that') });
     atMs += forMs - palette.time(0.1, 0.7);
   }
-  const awaited = victim === 'last-leader' && palette.chance(0.7);
+  const awaited = victim === 'last-leader' && hasPeers && palette.chance(0.7);
   const until: Trigger = { event: 'leader-change', delayMs: palette.time(0.5, 2) };
   const length = awaited ? { forMs: FAILOVER_MS, until } : { forMs: palette.time(1, 4) };
   // A guest must not boot while it is still being slowed down, which can take minutes.
@@ -90,7 +91,8 @@ export function ambush(palette: Palette, event: Trigger['event']): Episode {
     fault: palette.faultOn(kind, target),
   });
   const delayMs = palette.chance(0.5) ? undefined : palette.time(0.1, 1);
-  if (event === 'leader-change' && palette.kinds.includes('partition')) {
+  const canUnseat = palette.cluster.replicas > 1 && palette.kinds.includes('partition');
+  if (event === 'leader-change' && canUnseat) {
     const when = { event, delayMs, withinMs: FAILOVER_MS };
     return [...failover(palette, 'partition', true), strike(when)];
   }
