@@ -12,6 +12,8 @@ init: |
 processes:
   redis: exec redis-server redis.conf --bind {{address}} --protected-mode no --appendonly yes --appendfsync {{appendfsync}} --repl-diskless-sync-delay 0
   sentinel: exec redis-sentinel sentinel.conf --bind {{address}}
+# A reset makes the clock jump, after which a Sentinel would do nothing for 30 s.
+join: for host in {{#replicas}}{{address}} {{/replicas}}; do redis-cli -h $host -p 26379 sentinel debug tilt-period 1000; done
 # A primary that is lost before the Sentinels know each other and the replicas is never replaced.
 health: |
   redis-cli -h {{address}} info replication | grep -E 'role:master|master_link_status:up'

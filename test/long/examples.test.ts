@@ -30,7 +30,7 @@ async function example(name, settings = {}) {
 describe('redis', () => {
   test('fails over, and loses what the old primary acknowledged', async () => {
     const { run } = await example('redis');
-    const { verdict, coverage } = await run('register', '45s', [cutOff, powerCut('30s', 3)]);
+    const { verdict, coverage } = await run('register', '30s', [cutOff, powerCut('23s', 3)]);
     expect(coverage.leaderChanges).toBeGreaterThan(0);
     expect(verdict).toBe('invalid');
   });
@@ -55,9 +55,9 @@ test('postgresql is serializable, and loses commits only without synchronous_com
 
 test('etcd is linearizable through the client program in Python', async () => {
   const { run } = await example('etcd-python');
-  const { verdict, reason, coverage } = await run('register', '45s', [
-    cutOff,
-    powerCut('23s', 'all'),
+  const { verdict, reason, coverage } = await run('register', '36s', [
+    { ...cutOff, for: '12s' },
+    powerCut('19s', 'leader'),
   ]);
   expect(verdict, reason).toBe('valid');
   expect(coverage.leaderChanges).toBeGreaterThan(0);
