@@ -23,6 +23,8 @@ export interface Sighting extends RunFailure {
 
 /** Causes before their effects: a service that cannot restart also keeps a cluster from recovering. */
 const FINDING_ORDER = ['restart-failed', 'service-exited', 'log-pattern', 'never-recovered'];
+/** Which of these an old value is called depends on what the clients happened to do next. */
+const OLD_VALUE = ['lost-write', 'stale-read', 'conflicting-reads'];
 const MAX_SIGNATURE = 160;
 
 /** Each way in which a run failed, at its earliest. The first is the one that it is known by. */
@@ -36,7 +38,10 @@ export function failuresOf({ check, findings }: Pick<SavedRun, 'check' | 'findin
   if (check.verdict === 'invalid' && check.violations.length === 0)
     all.push(fromViolation({ message: check.reason ?? 'The history is invalid.', operations: [] }));
   all.sort((a, b) => rank(a) - rank(b) || a.seenMs - b.seenMs || 0);
-  return all.filter(({ id }, index) => all.findIndex((other) => other.id === id) === index);
+  return all.filter(
+    ({ id, name }, index) =>
+      all.findIndex((other) => other.id === id && other.name === name) === index,
+  );
 }
 
 export function withoutPlace({ id, type, name, message }: RunFailure): RunFailure {
@@ -51,7 +56,8 @@ function fromViolation({ anomaly, message, operations, culprit }: Violation): Si
   const starts = operations.map(({ invokeTime = 0 }) => invokeTime);
   const [fromMs, seenMs] =
     ends.length === 0 ? [0, Infinity] : [Math.min(...starts), Math.max(...ends)];
-  return { id: name, type: 'violation', name, message, fromMs, seenMs };
+  const id = OLD_VALUE.includes(name) ? 'lost-write or stale-read' : name;
+  return { id, type: 'violation', name, message, fromMs, seenMs };
 }
 
 function fromFinding(finding: RunFinding): Sighting {

@@ -58,7 +58,9 @@ async function groupsOf({ folder, records, workspace }: HuntState): Promise<Fail
     const example = (best && kept[shrunk.indexOf(best)]) ?? kept[0] ?? alike[0];
     const [failure] = example?.failures ?? [];
     if (example === undefined || failure === undefined) continue;
-    const others = alike.flatMap(({ failures }) => failures.slice(1).map(({ name }) => name));
+    const others = alike
+      .flatMap(({ failures }) => failures.map(({ name }) => name))
+      .filter((name) => name !== failure.name);
     const folders = [...new Set([example, ...kept])].filter((each) => kept.includes(each));
     const own = kept.length > 0 ? join(folder.run(example.seed), 'schedule.yaml') : undefined;
     const schedule = best?.schedule ?? own;

@@ -12,6 +12,7 @@ import { runLocked } from '../runs/run.js';
 import { formatSchedule } from '../runs/schedule/format.js';
 import type { Schedule } from '../runs/schedule/types.js';
 import type { RunSettings } from '../runs/settings.js';
+import { failuresOf } from './failures.js';
 import { readRun, type SavedRun } from './saved-run.js';
 
 export interface Trial {
@@ -32,8 +33,11 @@ const GLANCE = { intervalMs: 1500, timeMs: 200, share: 0.05 };
 export async function runTrial(bed: Bed, trial: Trial, context: Context): Promise<SavedRun> {
   for (let attempt = 1; ; attempt++) {
     try {
-      await runOnce(bed, trial, context.signal);
-      return await readRun(trial.folder);
+      const endedEarly = await runOnce(bed, trial, context.signal);
+      const run = await readRun(trial.folder);
+      // Half a history can look wrong where the whole does not, and then most faults had no turn.
+      const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
+      return wasMistaken ? await runTrial(bed, { ...trial, impatient: false }, context) : run;
     } catch (cause) {
       const error = explain(cause);
       const mayPass = error instanceof TestbedError && PASSING.includes(error.code);
@@ -43,11 +47,12 @@ export async function runTrial(bed: Bed, trial: Trial, context: Context): Promis
   }
 }
 
+/** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
   { schedule, settings, folder, impatient }: Trial,
   signal: AbortSignal | undefined,
-): Promise<void> {
+): Promise<boolean> {
   await rm(folder, { recursive: true, force: true });
   const { history } = await RunFolder.at(folder);
   // By way of a file, so that what runs is exactly what a replay of it will read.
@@ -61,6 +66,7 @@ async function runOnce(
   const watching = glancing ? endAtViolation(history, plan, ended) : undefined;
   try {
     await runLocked(bed, { plan, settings, output: folder, lean: true }, quiet);
+    return ended.signal.aborted;
   } finally {
     ended.abort();
     await watching;

@@ -9,6 +9,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { execa } from 'execa';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { TestbedError } from '../../src/host/errors.js';
 import { hunt } from '../../src/hunts/hunt.js';
@@ -17,6 +18,7 @@ import { mergeHunts } from '../../src/hunts/merge.js';
 import { shrink } from '../../src/hunts/shrink/shrink.js';
 import { runTrial } from '../../src/hunts/trial.js';
 import { loopbackBed } from '../runs/loopback-bed.js';
+import { CLI, cli } from '../support/cli.js';
 import { saveRun } from './fake-trials.js';
 
 vi.mock('../../src/hunts/trial.js');
@@ -89,7 +91,7 @@ describe('a hunt', () => {
     const panic = (line) => ({ finding: 'log-pattern', line });
     const outcomes = (seed) =>
       [
-        { ...lost, finding: 'replica-behind' },
+        seed < 20 ? { ...lost, finding: 'replica-behind' } : { anomaly: 'stale-read' },
         panic(`panic: index ${seed} out of range at 0xc0${seed}f`),
         seed < 8 ? panic('panic: nil map') : nothing,
         {},
@@ -99,7 +101,7 @@ describe('a hunt', () => {
     expect(
       found.map(({ id, seeds, folders, also }) => [id, seeds.length, folders.length, also]),
     ).toEqual([
-      ['lost-write', 6, 3, ['replica-behind']],
+      ['lost-write or stale-read', 6, 3, ['replica-behind', 'stale-read']],
       ['log-pattern panic: panic: index # out of range at #', 6, 3, []],
       ['log-pattern panic: panic: nil map', 2, 2, []],
     ]);
@@ -262,6 +264,22 @@ describe('shards', () => {
     expect([found[0].schedule, ...found[0].folders].map(existsSync)).toEqual([true, true, true]);
   });
 
+  it('are merged by the command line, whose replay command `run` takes', async () => {
+    const more = { rate: 0.5, spareClients: 2, callTimeout: 1500, initial: 'a b', memoryLimit: 64 };
+    const { folders, output } = await shards((seed) => (seed === 2 ? lost : {}), [1], more);
+    const { exitCode, stdout } = await cli(['merge', folders[0], '--output', output]);
+    expect(stdout).toMatch(/^verdict=invalid\n[^]*^found=lost-write:1\n\nfailure=lost-write\n/m);
+    const [, words] = /^replay=allocdb-qemu-testbed (.*)$/m.exec(stdout);
+    expect(words).toContain(`--call-timeout 1500ms --initial '"a b"'`);
+    const script = `"$0" "$1" ${words}`;
+    const options = { cwd: output, reject: false };
+    const replayed = await execa('sh', ['-c', script, process.execPath, CLI], options);
+    expect([exitCode, replayed.stderr]).toEqual([
+      1,
+      expect.stringContaining('No testbed has been'),
+    ]);
+  });
+
   it('keep a violation that another try of the same seed did not have', async () => {
     let unlucky = true;
     const { merge, run, folders, output } = await shards(
@@ -320,6 +338,14 @@ describe('shrink', () => {
     expect(result).toMatchObject({ rate: 'fails 0 times in 2', cutShort: true, folder: undefined });
     expect(result.steps).toBe(result.stepsBefore);
     expect(await again({ failure: 'service-exited' })).toMatchObject({ failed: 5, steps: 0 });
+  });
+
+  it('takes a stale read for the lost write that it may be, unless that is asked for by name', async () => {
+    const outcomes = [lost];
+    const { again } = await failed(() => outcomes.shift() ?? { anomaly: 'stale-read' });
+    const options = { budget: '10s', trials: 1 };
+    expect((await again(options)).failed).toBe(1);
+    expect((await again({ ...options, failure: 'lost-write' })).failed).toBe(0);
   });
 
   it('takes a folder of the first release, which recorded less', async () => {

@@ -81,6 +81,11 @@ it('aims a step at the same replica once the step that it followed is gone', asy
   expect(words((await shrunk(bug, [21, 25])).candidate)).toBe('crash 1,3');
 });
 
+it('ends a fault soon after the failure has shown, from the first trial on', async () => {
+  const { candidate } = await shrunk((each) => !!find(each, 'pause'), [40, 41], { budget: 1 });
+  expect(candidate.steps).toMatchObject([{ forMs: 4000 }]);
+});
+
 it('narrows a target', async () => {
   const { candidate } = await shrunk((each) => find(each, 'power-off') !== undefined, [54, 62]);
   expect(words(candidate)).toBe('power-off last-leader');

@@ -96,7 +96,7 @@ function addShrink(program: Command): void {
       'shrink my-run --failure restart-failed --trials 10',
     ],
   )
-    .option('--failure <name>', 'the violation or finding to keep (default: the gravest)')
+    .option('--failure <name>', 'keep just this anomaly or finding')
     .option('--budget <duration>', 'for the search, before the rate is measured (default: 10m)')
     .option('--trials <count>', 'how many runs the rate is measured on (default: 5)', wholeNumber)
     .option(

@@ -16,7 +16,8 @@ import type { Bench } from './search.js';
 export interface BenchSetting {
   bed: Bed;
   folder: string;
-  failure: RunFailure;
+  /** Whether a trial's failure counts as the one that is being shrunk. */
+  isSame: (failure: RunFailure) => boolean;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;
@@ -63,7 +64,7 @@ export class JournalledBench implements Bench {
   }
 
   async #run(candidate: Candidate, key: string, purpose: string): Promise<Journal['trials'][0]> {
-    const { bed, failure, context } = this.setting;
+    const { bed, isSame, context } = this.setting;
     const { clients, steps } = candidate;
     const folder = join(this.setting.folder, 'trial');
     const settings = { ...this.setting.settings, clients };
@@ -71,7 +72,7 @@ export class JournalledBench implements Bench {
     // Never impatient: the rate has to be that of a replay.
     const run = await runTrial(bed, { schedule: candidate, settings, folder }, context);
     throwIfAborted(context.signal);
-    const failed = failuresOf(run).some(({ id }) => id === failure.id);
+    const failed = failuresOf(run).some(isSame);
     const example = join(this.setting.folder, `run-${key}`);
     if (failed && purpose === 'measure' && !(await exists(example))) await rename(folder, example);
     const trial = { key, failed, tookMs: Math.round(performance.now() - began) };
@@ -87,8 +88,8 @@ export class JournalledBench implements Bench {
   }
 
   #keyOf(candidate: Candidate, purpose: string): string {
-    const { digest, failure } = this.setting;
-    const parts = [digest, failure.id, purpose, candidate.clients, formatSchedule(candidate)];
+    const { digest } = this.setting;
+    const parts = [digest, purpose, candidate.clients, formatSchedule(candidate)];
     return sha256(JSON.stringify(parts)).slice(0, 8);
   }
 }

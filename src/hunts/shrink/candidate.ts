@@ -28,7 +28,7 @@ export function keeping(
     if (!keeps(step.origin)) return [];
     const anchor = anchorOf(all, index);
     const isOrphan = step.when === undefined && anchor && !keeps(anchor.origin);
-    return isOrphan ? standingAlone(all, index, clues) : step;
+    return trimmed(isOrphan ? standingAlone(all, index, clues) : step, clues);
   });
   if (steps.length === 0) {
     const durationMs = tenths(Math.min(clues.seenMs + MS.tail, clues.loadMs, candidate.durationMs));
@@ -70,6 +70,14 @@ export function standingAlone(
     ? { that: [id], 'all-but-that': replicaIds(clues.replicas).filter((each) => each !== id) }
     : { that: ['last-leader'], 'all-but-that': ['last-followers'] };
   return { ...step, fault: replaceWords(step.fault, meanings) };
+}
+
+/** A fault under which the failure showed needs to last only until then, with room for a slower run. */
+function trimmed(step: CandidateStep, { windows, seenMs }: Clues): CandidateStep {
+  const { startMs = 0, endMs = 0 } = windows.get(step.origin) ?? {};
+  if (step.forMs === undefined || seenMs > endMs) return step;
+  const enoughMs = tenths(2 * Math.max(0, seenMs - startMs) + MS.tail);
+  return { ...step, forMs: Math.min(step.forMs, enoughMs) };
 }
 
 /** The earlier step that `that` refers to, where no event says otherwise. */

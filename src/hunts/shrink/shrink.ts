@@ -24,7 +24,7 @@ import { search } from './search.js';
 
 /** The settings of a run replace those in its folder. */
 export interface ShrinkOptions extends Partial<RunSettings>, Context {
-  /** The name of the violation or finding to keep, where the run had several. */
+  /** Keeps just this anomaly or finding. Otherwise any of the run's anomalies will do. */
   failure?: string;
   /** For the search. The rate is measured after it. Ten minutes unless given. */
   budget?: Duration;
@@ -86,7 +86,14 @@ export async function shrinkLocked(
   const given = { ...settings, schedule: join(runFolder, 'schedule.yaml'), signal: context.signal };
   const { schedule, clients, own } = await planRun(bed, given, {});
   const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
-  const digest = JSON.stringify([await serviceOf(bed), await withDigests(settings, own)]);
+  // One bug often shows as several anomalies, and chance decides which of them a run has.
+  const isViolation = ({ type }: RunFailure): boolean => type === 'violation';
+  const alike =
+    !options.failure && isViolation(failure) ? failuresOf(run).filter(isViolation) : [failure];
+  const isSame = ({ id, name }: RunFailure): boolean =>
+    alike.some((each) => each.id === id) && name === (options.failure ?? name);
+  const sought = [failure.id, options.failure];
+  const digest = JSON.stringify([sought, await serviceOf(bed), await withDigests(settings, own)]);
 
   const folder = resolve(options.output ?? shrunkFolder(runFolder));
   await claimFolder(folder, JOURNAL_FILE, 'a shrinking');
@@ -99,7 +106,7 @@ export async function shrinkLocked(
     await sweepPartials(folder);
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
-    const setting = { bed, folder, failure, settings, digest, budgetMs, context };
+    const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
     const bench = new JournalledBench(setting, journal);
     const { candidate, cutShort, ...counts } = await step(
       context,
