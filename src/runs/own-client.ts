@@ -7,7 +7,6 @@ import { chooseClient, type ClientOptions } from '../clients/own/spec.js';
 import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
-import { allEnded } from '../host/wait.js';
 import type { TestbedInfo } from '../prepare/info.js';
 import { operationsOf, type UsedOperations } from '../workloads/define.js';
 import type { Workload } from '../workloads/types.js';
@@ -32,8 +31,6 @@ interface Setting {
 }
 
 const CLIENT_LOG = 'client.log';
-/** Or each of many programs would take longer to start than it may. */
-const STARTS_AT_ONCE = 8;
 
 export function takesOwnClient(workload: Workload): boolean {
   return operationsOf(workload)?.needs.every(isOwnOperation) ?? false;
@@ -108,27 +105,21 @@ export async function withClient<Outcome extends { reasons: string[] }>(
 
 /** Before the clock starts, so that no program takes its time out of the load. */
 async function start({ transport }: ClientSession, plan: Plan, { signal }: Context): Promise<void> {
-  const { clients, spareClients, info, own } = plan;
+  const { clients, spareClients, info } = plan;
   const close = (): void => void transport.close();
   signal?.addEventListener('abort', close);
   try {
     await transport.start(signal);
-    const regular = Array.from(
-      { length: clients },
-      (_, id) => () => transport.ready({ id }, (id % info.replicas) + 1),
+    const regular = Array.from({ length: clients }, (_, id) =>
+      transport.ready({ id }, (id % info.replicas) + 1),
     );
-    const spare = (spareClients > 0 ? replicaIds(info.replicas) : []).map(
-      (replica) => () =>
-        transport
-          .ready(spareSeat(plan, replica, 0), replica)
-          .catch(ignored('starting a spare client')),
+    const spare = (spareClients > 0 ? replicaIds(info.replicas) : []).map((replica) =>
+      transport
+        .ready(spareSeat(plan, replica, 0), replica)
+        .catch(ignored('starting a spare client')),
     );
-    const waiting = [...regular, ...spare];
-    // The first on each guest starts alone: it fills caches for the rest, such as Python's bytecode.
-    let count = own?.client.runsOnReplicas ? info.replicas : 1;
-    for (; waiting.length > 0; count = STARTS_AT_ONCE) {
-      await allEnded(waiting.splice(0, count).map((begin) => begin()));
-    }
+    // The first failure is enough: closing the session then ends the others.
+    await Promise.all([...regular, ...spare]);
   } finally {
     signal?.removeEventListener('abort', close);
     signal?.throwIfAborted();

@@ -60,8 +60,9 @@ export class Spares {
       const last = Math.max(launched, ...callers.map(({ lastCalls }) => lastCalls[replica] ?? 0));
       const hangs = callers.some(({ busySince = now }) => now - busySince >= HANG_MS);
       const caller = hangs && now - last >= gapMs ? this.#idle(replica) : undefined;
-      if (caller !== undefined) {
-        launched = now;
+      if (caller !== undefined) launched = now;
+      // Waited for here, so that a program which is slow to start is not joined by more and more.
+      if (caller !== undefined && (await caller.ready(replica, stop.signal))) {
         const call = this.#call(caller, replica, stop.signal);
         open.add(call);
         call.then(
@@ -71,7 +72,7 @@ export class Spares {
         // The next one gets ready meanwhile, since a program takes a while to start.
         void this.#idle(replica)?.ready(replica);
       }
-      await pause(Math.max(POLL_MS, last + gapMs - now), stop.signal);
+      await pause(Math.max(POLL_MS, last + gapMs - clock()), stop.signal);
     }
     await allEnded([...open]);
   }

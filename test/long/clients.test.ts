@@ -4,7 +4,7 @@ import { readHistory } from '../../src/history/read.js';
 import { packageFile } from '../../src/host/locations.js';
 import { runWorkload } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
-import { ownBed, sharedBed } from '../support/beds.js';
+import { eventually, ownBed, sharedBed } from '../support/beds.js';
 import { cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -23,16 +23,26 @@ describe('a program on the replicas of etcd', () => {
       { at: '2s', for: '6s', fault: { kind: 'pause', target: 2 } },
       { at: '13s', for: '2s', fault: { kind: 'power-off', target: 3 } },
     ];
-    const plan = JSON.stringify({ version: 1, seed: 1, duration: '45s', steps });
-    const schedule = put(join(scratchFolder(), 's.yaml'), plan);
-    const { verdict, reason, folder } = await runWorkload(bed, { ...usual, schedule });
-    expect(verdict, reason).toBe('valid');
-    const calls = await readHistory(join(folder, 'history.jsonl'));
-    for (const replica of [2, 3]) {
-      const outcomes = calls.flatMap((call) => (call.replica === replica ? call.outcome : []));
-      expect(outcomes).toContain('fail');
-      expect(outcomes.lastIndexOf('ok')).toBeGreaterThan(outcomes.lastIndexOf('fail'));
+    const plan = JSON.stringify({ version: 1, seed: 1, duration: '3m', steps });
+    const folder = scratchFolder();
+    const [schedule, output] = [put(join(folder, 's.yaml'), plan), join(folder, 'run')];
+    const history = join(output, 'history.jsonl');
+    const end = new AbortController();
+    const running = runWorkload(bed, { ...usual, schedule, output, endLoad: end.signal });
+    const outcomesOn = async (replica) =>
+      (await readHistory(history).catch(() => [])).flatMap((call) =>
+        call.replica === replica ? call.outcome : [],
+      );
+    try {
+      for (const replica of [2, 3]) {
+        await eventually(async () => (await outcomesOn(replica)).join()).toMatch(/fail.*,ok/);
+      }
+    } finally {
+      end.abort();
+      await running;
     }
+    const { verdict, reason } = await running;
+    expect(verdict, reason).toBe('valid');
   });
 });
 

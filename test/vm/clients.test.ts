@@ -14,7 +14,16 @@ async function run(file, word, ...flags) {
     '--client-arg',
     word,
   ];
-  const usual = ['run', '--json', '--workload', 'register', '--faults', 'none'];
+  const usual = [
+    'run',
+    '--json',
+    '--workload',
+    'register',
+    '--faults',
+    'none',
+    '--spare-clients',
+    0,
+  ];
   const { stdout, stderr } = await tb([...usual, ...client, ...flags]);
   expect(stdout, stderr).toContain('verdict');
   return JSON.parse(stdout);

@@ -50,10 +50,6 @@ export class OwnClient {
     return new OwnClient(guests, setting, undefined, has);
   }
 
-  get runsOnReplicas(): boolean {
-    return this.program?.on === 'replica';
-  }
-
   /** The operations that it is known not to have. */
   get lacking(): Set<string> {
     return new Set([...this.has].flatMap(([name, has]) => (has ? [] : name)));

@@ -6,6 +6,14 @@ import { lineSink } from './log.js';
 import { excerpt, formatCall, HELLO, parseAnswer, type Question } from './protocol.js';
 import type { Answer, Observer } from './types.js';
 
+interface Launch {
+  guest: Pick<Guest, 'exec'>;
+  command: string;
+  /** The one that `hello` names. */
+  replica: number;
+  turn: Promise<void>;
+}
+
 const MAX_LINE = 2 ** 20;
 const START_MS = 60_000;
 const EXIT_MS = 1000;
@@ -28,31 +36,21 @@ export class ProgramProcess {
 
   readonly #input = new PassThrough();
   readonly #kill = new AbortController();
-  readonly #exited: Promise<void>;
+  #exited: Promise<void> | undefined;
   #id = 0;
   #answered: number | undefined;
   #waiting: ((answer: Answer) => void) | undefined;
 
+  /** It is launched when `turn` resolves. */
   constructor(
-    guest: Pick<Guest, 'exec'>,
-    command: string,
-    replica: number,
+    { guest, command, replica, turn }: Launch,
     private readonly name: string,
     private readonly observer: Observer,
   ) {
-    const stderr = lineSink((line) => {
-      if (this.tail.push(line) > TAIL_LINES) this.tail.shift();
-      observer.log(name, line);
+    this.started = turn.then(() => {
+      if (!this.end) this.#exited = this.#run(guest, command);
+      return this.#greet(replica);
     });
-    const streams = { input: this.#input, stdout: this.#answerSink(), stderr };
-    this.#exited = guest
-      .exec(command, { ...streams, reject: false, signal: this.#kill.signal })
-      .finally(() => new Promise((resolve) => stderr.end(resolve)))
-      .then(
-        ({ exitCode }) => this.#crash(`exited with ${exitCode}`),
-        (error: unknown) => this.#stop(`was lost with its guest: ${messageOf(error)}`),
-      );
-    this.started = this.#greet(replica);
   }
 
   /** It is ended if `signal` aborts first. */
@@ -78,6 +76,21 @@ export class ProgramProcess {
     const timer = setTimeout(() => this.#kill.abort(), EXIT_MS);
     await this.#exited;
     clearTimeout(timer);
+  }
+
+  #run(guest: Launch['guest'], command: string): Promise<void> {
+    const stderr = lineSink((line) => {
+      if (this.tail.push(line) > TAIL_LINES) this.tail.shift();
+      this.observer.log(this.name, line);
+    });
+    const streams = { input: this.#input, stdout: this.#answerSink(), stderr };
+    return guest
+      .exec(command, { ...streams, reject: false, signal: this.#kill.signal })
+      .finally(() => new Promise((resolve) => stderr.end(resolve)))
+      .then(
+        ({ exitCode }) => this.#crash(`exited with ${exitCode}`),
+        (error: unknown) => this.#stop(`was lost with its guest: ${messageOf(error)}`),
+      );
   }
 
   async #greet(replica: number): Promise<void> {

@@ -9,6 +9,7 @@ import { allEnded, withDeadline } from '../../host/wait.js';
 import { address, CONTROL, guestName, replicaIds } from '../../workspace/topology.js';
 import { ProgramProcess } from './program-process.js';
 import { CLIENT_HINT } from './spec.js';
+import { StartQueue } from './start-queue.js';
 import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';
 
 export interface Program extends ClientSetting {
@@ -26,6 +27,7 @@ const script = (name: string): string =>
 /** Runs a client program in the guests: a process for each client, on each guest that it uses. */
 export class ProgramTransport implements Transport {
   readonly #processes = new Map<string, ProgramProcess>();
+  readonly #queues = new Map<string, StartQueue>();
   readonly #launch = script('launch.sh');
   #closed = false;
 
@@ -97,11 +99,23 @@ export class ProgramTransport implements Transport {
     const known = this.#processes.get(name);
     if (known && !known.end) return known;
     if (known?.end && !known.isStarted && performance.now() - known.end.at < RETRY_MS) return known;
-    const [at, command] = [this.guests.guest(guest), this.#command(seat)];
-    const process = new ProgramProcess(at, command, replica, name, this.observer);
-    process.started.catch(ignored(`starting ${name}`));
+    const queue = this.#queueOf(guest);
+    const launch = { guest: this.guests.guest(guest), command: this.#command(seat), replica };
+    const turn = queue.turn(seat.spare === true);
+    const process = new ProgramProcess({ ...launch, turn }, name, this.observer);
+    void process.started.catch(ignored(`starting ${name}`)).then(() => queue.done());
     this.#processes.set(name, process);
     return process;
+  }
+
+  #queueOf(guest: string): StartQueue {
+    const anyRuns = (): boolean =>
+      [...this.#processes].some(
+        ([name, { isStarted, end }]) => name.endsWith(guest) && isStarted && !end,
+      );
+    const queue = this.#queues.get(guest) ?? new StartQueue(anyRuns);
+    this.#queues.set(guest, queue);
+    return queue;
   }
 
   #command({ id, spare }: Seat): string {
