@@ -19,7 +19,7 @@ export async function measure(runs) {
   const latencyOf = (file) => async () => {
     const client = packageFile('test', 'support', 'clients', file);
     const run = { workload: 'register', client, faults: ['none'], duration: LOAD_MS, seed: 1 };
-    const result = await runWorkload(bed, run);
+    const result = await runWorkload(bed, { ...run, spareClients: 0 });
     if (result.verdict !== 'valid') throw new Error(`${file}: ${result.reason}`);
     const latencies = (await readHistory(join(result.folder, 'history.jsonl')))
       .filter(({ invokeTime }) => invokeTime > WARM_UP_MS && invokeTime < LOAD_MS)
