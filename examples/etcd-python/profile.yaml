@@ -5,7 +5,7 @@ clientPort: 2379
 client: client.py
 start: |
   export ETCD_UNSUPPORTED_ARCH=arm64
-  exec etcd --name {{name}} --data-dir etcd --heartbeat-interval 250 --election-timeout 2500 --enable-grpc-gateway \
+  exec etcd --name {{name}} --data-dir etcd --heartbeat-interval 250 --election-timeout 2500 --pre-vote --enable-grpc-gateway \
     --listen-client-urls http://{{address}}:2379 --advertise-client-urls http://{{address}}:2379 \
     --listen-peer-urls http://{{address}}:2380 --initial-advertise-peer-urls http://{{address}}:2380 \
     --initial-cluster {{#replicas}}{{name}}=http://{{address}}:2380{{^last}},{{/last}}{{/replicas}}

@@ -20,7 +20,9 @@ async function example(name, settings = {}) {
     const { verdict, reason, violations, coverage, findings } = result;
     const summary = { verdict, reason, violation: violations[0]?.message, coverage, findings };
     console.log(name, workload, JSON.stringify(summary));
-    expect(Object.keys(coverage.faultsApplied)).toEqual(steps.map(({ fault }) => fault.kind));
+    expect(coverage.faultsApplied).toEqual(
+      Object.fromEntries(steps.map(({ fault }) => [fault.kind, 1])),
+    );
     expect(findings).toEqual([]);
     return result;
   };
@@ -31,7 +33,8 @@ describe('redis', () => {
   test('fails over, and loses what the old primary acknowledged', async () => {
     const { run } = await example('redis');
     const { verdict, coverage } = await run('register', '30s', [cutOff, powerCut('23s', 3)]);
-    expect(coverage.leaderChanges).toBeGreaterThan(0);
+    // A note would say that no other replica took over.
+    expect(coverage.notes).toEqual([]);
     expect(verdict).toBe('invalid');
   });
 
@@ -57,7 +60,7 @@ test('etcd is linearizable through the client program in Python', async () => {
   const { run } = await example('etcd-python');
   const { verdict, reason, coverage } = await run('register', '36s', [
     { ...cutOff, for: '12s' },
-    powerCut('19s', 'leader'),
+    powerCut('19s', 'all'),
   ]);
   expect(verdict, reason).toBe('valid');
   expect(coverage.leaderChanges).toBeGreaterThan(0);

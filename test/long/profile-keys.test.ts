@@ -110,6 +110,7 @@ test('an init that loses power starts afresh, and one that has ended never runs 
   await bed.fault.heal(await bed.fault.powerOff(1));
   await bed.waitUntilHealthy({ timeout: '60s' });
   expect(await asRoot(one, `cat ${DATA}/first`)).toBe('begun\nended');
+  expect(await asRoot(one, 'cat /etc/fuse.conf')).toMatch(/^[^\0]*\nuser_allow_other$/);
   expect((await one.logs()).match(/init has begun/g)).toHaveLength(3);
 });
 

@@ -13,7 +13,11 @@ modules_load() {
 fuse_set_up() {
   chmod 666 /dev/fuse
   [ -u /bin/fusermount3 ] || chmod 4755 /bin/fusermount3
-  grep -qs '^user_allow_other' /etc/fuse.conf || printf '\nuser_allow_other\n' >>/etc/fuse.conf
+  if grep -qs '^user_allow_other' /etc/fuse.conf; then return; fi
+  # An append that loses power would leave zeros in it.
+  { cat /etc/fuse.conf 2>/dev/null || :; printf '\nuser_allow_other\n'; } >/etc/fuse.conf.new
+  sync /etc/fuse.conf.new
+  mv /etc/fuse.conf.new /etc/fuse.conf
 }
 
 # A mount outlives its killed daemon, and then fails everything that touches it. It stays until the
