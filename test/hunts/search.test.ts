@@ -106,6 +106,13 @@ it('finds that a failure needs no fault', async () => {
   expect([candidate.steps, candidate.durationMs]).toEqual([[], 2000]);
 });
 
+it('tries the faults that came next, for a failure that showed by luck before any', async () => {
+  const { candidate, failed } = await shrunk((each) => !!find(each, 'partition'), [1, 2], {
+    budget: 3,
+  });
+  expect([words(candidate), failed]).toEqual(['partition 2', 5]);
+});
+
 it('does not give up a good rate for a lucky trial', async () => {
   const bug = (candidate) => (blackout(candidate) ? (candidate.clients > 1 ? 0.85 : 0.2) : 0.03);
   const results = [];
@@ -124,5 +131,5 @@ it('measures what it has when the budget ends', async () => {
 it('returns the whole schedule, with its true rate, if it never fails again', async () => {
   const { candidate, failed, trials, made } = await shrunk(() => false, [54, 62]);
   expect([candidate.steps.length, failed, trials]).toEqual([STEPS.length, 0, 5]);
-  expect(made.search).toBeLessThan(10);
+  expect(made.search).toBeLessThan(11);
 });

@@ -12,6 +12,8 @@ export interface Clues {
   windows: ReadonlyMap<number, FaultWindow>;
   /** Those of them that touch its evidence, the likeliest first. */
   suspects: number[];
+  /** The steps that were applied after it had shown. */
+  later: number[];
 }
 
 /** What a fault has set off, such as an election, outlasts it. */
@@ -29,6 +31,9 @@ export function cluesOf(run: SavedRun, { fromMs, seenMs, replica }: Sighting): C
   return {
     ...{ replicas: run.replicas, loadMs: run.durationMs, seenMs },
     windows: new Map(tried.map((window) => [window.step ?? 0, window])),
+    later: run.faults
+      .filter((each) => each.applied && !tried.includes(each))
+      .map(({ step = 0 }) => step),
     suspects: touching.toSorted((a, b) => b.triedMs - a.triedMs).map(({ step = 0 }) => step),
   };
 }

@@ -71,18 +71,19 @@ class Searcher {
 
   /** The evidence usually names the step, which saves finding it by elimination. */
   async #guess(original: Candidate): Promise<Candidate | undefined> {
-    const { suspects, windows } = this.clues;
+    const { suspects, windows, later } = this.clues;
     const only = (origins: readonly number[]): Candidate =>
       keeping(original, (origin) => origins.includes(origin), this.clues);
-    const singles = suspects.slice(0, MAX_GUESSES).map((origin) => [origin]);
-    for (const origins of [...singles, suspects]) {
-      const guess = compacted(only(origins));
-      if (await this.#failsOnce(guess, 1)) return guess;
-    }
+    const alone = (origins: readonly number[]): Candidate[] =>
+      origins.slice(0, MAX_GUESSES).map((origin) => compacted(only([origin])));
+    for (const guess of [...alone(suspects), compacted(only(suspects))])
+      if (await this.#holds(guess, 1)) return guess;
     const whole = only([...windows.keys()]);
-    if (await this.#failsOnce(compacted(whole), 2)) return compacted(whole);
+    if (await this.#holds(compacted(whole), 2)) return compacted(whole);
+    // What showed by luck before a fault may come every time under it.
+    for (const guess of alone(later)) if (await this.#holds(guess, 1)) return guess;
     this.#compacts = false;
-    if (await this.#failsOnce(whole, 2)) return whole;
+    if (await this.#holds(whole, 2)) return whole;
     return (await this.#failsOnce(original, 2)) ? original : undefined;
   }
 
@@ -115,11 +116,10 @@ class Searcher {
   /** A step may matter only for the time that it takes, so the second try leaves its gap. */
   async #confirm(rest: Candidate, tries: number): Promise<Candidate | undefined> {
     const tidy = this.#tidy(rest);
-    // That it needs no fault at all is a strong claim.
-    if (rest.steps.length === 0) return (await this.#failsTwice(tidy)) ? tidy : undefined;
-    if (await this.#failsOnce(tidy, 1)) return tidy;
+    if (await this.#holds(tidy, 1)) return tidy;
     const isSame = JSON.stringify(tidy) === JSON.stringify(rest);
-    if (tries < 2 || !(await this.#failsOnce(rest, isSame ? 2 : 1))) return undefined;
+    if (tries < 2 || rest.steps.length === 0 || !(await this.#failsOnce(rest, isSame ? 2 : 1)))
+      return undefined;
     this.#compacts &&= isSame;
     return rest;
   }
@@ -142,6 +142,12 @@ class Searcher {
 
   #tidy(candidate: Candidate): Candidate {
     return this.#compacts ? compacted(candidate) : candidate;
+  }
+
+  /** That a failure needs no fault at all is a strong claim, and takes more proof. */
+  #holds(candidate: Candidate, tries: number): Promise<boolean> {
+    const isCalm = candidate.steps.length === 0;
+    return isCalm ? this.#failsTwice(candidate) : this.#failsOnce(candidate, tries);
   }
 
   async #failsOnce(candidate: Candidate, tries: number): Promise<boolean> {
