@@ -10,6 +10,8 @@ export type Episode = ScheduleStep[];
 
 /** A service that has not failed over by then probably does not. */
 const FAILOVER_MS = 15_000;
+/** Unless it has to sit out a lease or a time-out of TCP's. One that is quick loses no time by this. */
+const SLOW_FAILOVER_MS = 40_000;
 const BOOT_MS = 60_000;
 /** Words with which services log that they are between two states. */
 const TRANSITIONS =
@@ -34,7 +36,21 @@ export function failover(palette: Palette, kind: FaultKind, whole?: boolean): Ep
   const delayMs = kind === 'pause' ? palette.time(3, 7) : palette.time(1, 3);
   const until: Trigger = { event: 'leader-change', delayMs };
   const stalled = whole && fault.kind === 'pause' ? { ...fault, process: true } : fault;
-  return [{ atMs: 0, forMs: FAILOVER_MS, until, fault: stalled }];
+  return [{ atMs: 0, forMs: whole ? FAILOVER_MS : SLOW_FAILOVER_MS, until, fault: stalled }];
+}
+
+/** The leader is cut off, and the rest have to choose another from what they kept over a restart. */
+export function siege(palette: Palette): Episode {
+  const down = palette.kind((kind) => kind === 'crash' || kind === 'power-off');
+  if (down === undefined || !palette.kinds.includes('partition') || palette.cluster.replicas === 1)
+    return pileUp(palette);
+  const until: Trigger = { event: 'leader-change', delayMs: palette.time(2, 4) };
+  const cut = palette.faultOn('partition', 'last-leader', true);
+  const restart = palette.faultOn(down, 'all-but-that', true);
+  return [
+    { atMs: 0, forMs: SLOW_FAILOVER_MS, until, fault: cut },
+    { atMs: palette.time(0.5, 4), forMs: palette.time(0.2, 1), fault: restart },
+  ];
 }
 
 /** One replica is hampered, then perhaps the rest are, and then it is taken out as well. */

@@ -3,7 +3,7 @@ import { between, pick, seededRandom } from '../../host/random.js';
 import { RECIPES } from '../../runs/schedule/kinds.js';
 import { dueOf, EVENTS, isOpenEnded, type Schedule } from '../../runs/schedule/types.js';
 import type { ScheduleStep } from '../../runs/schedule/types.js';
-import { ambush, backdrop, blackout, failover, flurry, pileUp, single } from './episodes.js';
+import { ambush, backdrop, blackout, failover, flurry, pileUp, siege, single } from './episodes.js';
 import type { Episode } from './episodes.js';
 import { drawMix, UNSEATING } from './kinds.js';
 import { Palette, type ClusterShape } from './palette.js';
@@ -24,7 +24,8 @@ interface Theme {
 const THEMES: readonly Theme[] = [
   {
     name: 'failover',
-    open: (palette, round) => unseat(palette, round % 2 === 0 ? 'partition' : undefined),
+    open: (palette, round) =>
+      round % 2 === 0 ? unseat(palette, 'partition', true) : unseat(palette, undefined, false),
     more: [0, 0],
     blackout: 1,
   },
@@ -34,7 +35,12 @@ const THEMES: readonly Theme[] = [
     more: [0, 1],
     blackout: 0,
   },
-  { name: 'pile-up', open: pileUp, more: [0, 1], blackout: 0.15 },
+  {
+    name: 'pile-up',
+    open: (palette, round) => (round % 2 === 0 ? siege : pileUp)(palette),
+    more: [0, 1],
+    blackout: 0.15,
+  },
   { name: 'flurry', open: flurry, more: [0, 1], blackout: 0.7 },
   {
     name: 'ambush',
@@ -97,7 +103,7 @@ export function roomFor(steps: readonly ScheduleStep[], tailMs: number): number 
   return 1000 * Math.ceil((lastMs + healingMs + tailMs + SLACK_MS) / 1000);
 }
 
-function unseat(palette: Palette, wanted: FaultKind | undefined, whole = true): Episode {
+function unseat(palette: Palette, wanted: FaultKind | undefined, whole: boolean): Episode {
   const kind = palette.kinds.find((each) => each === wanted);
   const chosen = kind ?? palette.kind((each) => UNSEATING.includes(each));
   return chosen === undefined ? [] : failover(palette, chosen, whole || undefined);
