@@ -13,6 +13,25 @@ verb_clock_set() {
   fi
 }
 
+# Linux measures the TSC against the PIT for 10 ms, and keeps the result even where the HPET
+# contradicts it. If a busy host takes the processor away just then, the guest's clocks and timers run
+# up to many times too fast until its next boot. The HPET is slower to read, and needs no measuring.
+clock_check_rate() {
+  in_use=/sys/devices/system/clocksource/clocksource0/current_clocksource
+  read -r clocksource <"$in_use" || return 0
+  case $clocksource in tsc | tsc-early) ;; *) return 0 ;; esac
+  # A second, longer measurement ends `tsc-early`, and is logged only if it agrees to within 1%.
+  case $clocksource,$(dmesg) in
+    *'Refined TSC clocksource'*) return 0 ;;
+    *'Using PIT calibration'*) ;;
+    tsc-early,*) return 0 ;;
+    *) if grep -qw tsc_known_freq /proc/cpuinfo; then return 0; fi ;;
+  esac
+  echo 'testbed: the TSC is miscalibrated, so this boot keeps time by the HPET'
+  echo hpet >"$in_use"
+  if read -r seconds </sys/class/rtc/rtc0/since_epoch; then date -s "@$seconds" >/dev/null; fi
+}
+
 clock_restore_offset() {
   [ -s "$STATE/clock-offset" ] || return 0
   # After a power cut in the middle of writing it, the host sets the clock anyway.

@@ -2,6 +2,8 @@
 # The host name, networks and SSH server of a lean guest. Cloud-init sees to these on a cloud image.
 
 lean_set_up() {
+  # `tsc=reliable` has turned off the kernel's own check.
+  clock_check_rate
   printf %s "$NAME" >/proc/sys/kernel/hostname
   ip link set lo up
   lean_interface mgmt0 "$MANAGEMENT_MAC" "$MANAGEMENT_ADDRESS"
