@@ -1,7 +1,14 @@
+import type { Arch } from '../host/arch.js';
+import { assembleEscaped } from '../qemu/hex-listing.js';
 import type { VirtualMachine } from './interface.js';
 
 const GOOD_ENOUGH_MS = 700;
 const ATTEMPTS = 5;
+
+/** The verb that makes a guest's clock quick to set after a restore, and syncs its files. */
+export async function resetPreparation(arch: Arch): Promise<string[]> {
+  return ['reset-prepare', await assembleEscaped('clock-setter', arch)];
+}
 
 /**
  * Sets a guest's wall clock to the host's plus an offset. The clock ends up late by no more than

@@ -2,17 +2,18 @@
 import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { assemble } from '../qemu/hex-listing.js';
+import { assembleEscaped } from '../qemu/hex-listing.js';
 import { authorizedKeys } from '../seed/payload.js';
 import { knownHosts } from '../ssh/config.js';
 import { publicKey } from '../ssh/keys.js';
 import { CONTROL, guestIds } from '../workspace/topology.js';
+import { resetPreparation } from './clock.js';
 import type { Guests } from './interface.js';
 
 export async function prepareRekey(guests: Guests, id: number): Promise<void> {
-  const program = [...(await assemble('reseed', guests.plan.arch))];
-  const escaped = program.map((byte) => `\\0${byte.toString(8)}`).join('');
-  await guests.machine(id).call(['rekey-prepare', escaped]);
+  const { arch } = guests.plan;
+  await guests.machine(id).call(['rekey-prepare', await assembleEscaped('reseed', arch)]);
+  await guests.machine(id).call(await resetPreparation(arch));
 }
 
 /** Gives a guest the keys of its workspace, and randomness that no other guest has. */

@@ -4,7 +4,7 @@ import { identityOf } from '../images/base-image.js';
 import { leanKernel } from '../images/lean.js';
 import type { Manifest } from '../prepare/manifest.js';
 import { findFirmware } from '../qemu/firmware.js';
-import { assemble } from '../qemu/hex-listing.js';
+import { assembleEscaped } from '../qemu/hex-listing.js';
 import { qemuIdentity } from '../qemu/version.js';
 import { keylessDigest } from '../seed/throwaway.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -42,7 +42,9 @@ export async function clusterShape(
       .replaceAll(sockets.path, '')
       .replace(`:${plan.sshPort}-`, ''),
     files: await Promise.all(files.map(async (path) => [path, await identityOf(path)])),
-    reseed: (await assemble('reseed', plan.arch)).toString('hex'),
+    programs: await Promise.all(
+      ['reseed', 'clock-setter'].map((name) => assembleEscaped(name, plan.arch)),
+    ),
     // An accelerated guest sees the host's processor, as the host's kernel shows it.
     host: plan.fit.accelerator === 'tcg' ? undefined : [cpus()[0]?.model, release()],
   };

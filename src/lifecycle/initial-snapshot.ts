@@ -1,14 +1,16 @@
+import { resetPreparation } from '../guests/clock.js';
 import { readLaunchPlan } from '../guests/launch-plan.js';
 import { messageOf, TestbedError, throwIfAborted } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { indent, tailOf } from '../host/tail.js';
+import { allEnded } from '../host/wait.js';
 import type { Manifest } from '../prepare/manifest.js';
 import { recall, remember } from '../qemu/answers.js';
 import { qemuIdentity } from '../qemu/version.js';
 import { INITIAL, removeSnapshot } from '../snapshots/store.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
-import { guestName } from '../workspace/topology.js';
+import { guestIds, guestName } from '../workspace/topology.js';
 import { planLaunch } from './launch.js';
 import { trialLoad } from './trial-load.js';
 
@@ -39,6 +41,12 @@ export async function saveInitial(
 
   try {
     await step(context, 'Saving the snapshot for reset', async () => {
+      // Guests of the cache have had this.
+      const guests = base === undefined ? guestIds(manifest.settings.replicas) : [];
+      const words = await resetPreparation(manifest.settings.arch);
+      await allEnded(
+        guests.map((guest) => callSupervisor(workspace, 'call', { guest, words }, { signal })),
+      );
       await removeSnapshot(workspace, INITIAL);
       await callSupervisor(workspace, 'saveSnapshot', { name: INITIAL, base }, { signal });
     });

@@ -1,5 +1,4 @@
 import { rm } from 'node:fs/promises';
-import { presentFault } from '../faults/describe.js';
 import { TestbedError } from '../host/errors.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { BLANK_TAG, listTags } from '../qemu/disks.js';
@@ -179,6 +178,7 @@ export async function deleteSnapshot(
 
 /** Oldest first. */
 export async function listSnapshots(workspace: Workspace): Promise<SnapshotInfo[]> {
+  const { presentFault } = await import('../faults/describe.js');
   const describe = async (name: string): Promise<SnapshotInfo> => {
     const record = await readSnapshot(workspace, name);
     const { created, fit, faults } = record;

@@ -49,9 +49,13 @@ export async function startThroughCache(start: FirstStart): Promise<string | und
   const { wait, manifest } = start;
   const { workspace } = wait;
   const plan = await readLaunchPlan(workspace);
-  const folder = await clusterShape(workspace, manifest, plan)
-    .then((shape) => shape && clusterFolder(shape))
-    .catch(ignored('looking for a cached cluster'));
+  const [folder] = await Promise.all([
+    clusterShape(workspace, manifest, plan)
+      .then((shape) => shape && clusterFolder(shape))
+      .catch(ignored('looking for a cached cluster')),
+    // Only so that the supervisor starts meanwhile.
+    callSupervisor(workspace, 'faults', {}, { signal: wait.signal, forBoot: true }),
+  ]);
   if (folder === undefined) return bootWithOwnKeys(start);
   const attempt = { ...start, plan, folder };
 
@@ -79,13 +83,15 @@ async function restore(attempt: Attempt): Promise<string | undefined> {
   try {
     await step(wait, `Starting ${replicas.length + 1} guests from the cache`, async () => {
       await callSupervisor(workspace, 'loadCluster', { folder }, { signal, forBoot: true });
-      await callSupervisor(workspace, 'rekey', { plan }, { signal });
-      // The networks, and SSH with new keys, were seen to work when the cluster was saved.
-      await together(
-        { ...wait, timeoutMs: Math.min(wait.timeoutMs, RESTORED_WAIT_MS) },
-        replicas,
-        replicas.map((id) => (each) => waitForHealth(each, id)),
-      );
+      const giveKeys = async (each: Wait): Promise<void> => {
+        await callSupervisor(workspace, 'rekey', { plan }, { signal: each.signal });
+        // Under systemd, the SSH server may not have started yet. A lean guest has just started its own.
+        if (manifest.settings.image === 'cloud') await waitForSsh(each);
+      };
+      await together({ ...wait, timeoutMs: Math.min(wait.timeoutMs, RESTORED_WAIT_MS) }, replicas, [
+        giveKeys,
+        ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
+      ]);
     });
   } catch (error) {
     // One that was pruned or damaged meanwhile says nothing of this host.

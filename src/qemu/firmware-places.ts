@@ -5,7 +5,7 @@ import { ignored } from '../host/debug.js';
 import { unlessMissing } from '../host/files.js';
 import { homeFolder } from '../host/locations.js';
 import { findTool } from '../host/tools.js';
-import { describedPairs, type FirmwarePair } from './firmware-descriptors.js';
+import type { FirmwarePair } from './firmware-descriptors.js';
 import { qemuProgram } from './version.js';
 
 /** Below a `share` folder: where distributions put the firmware, and its names there, best first. */
@@ -56,6 +56,8 @@ const PREFIXES = ['usr', 'opt/homebrew', 'usr/local', 'opt/local'];
 
 /** Every pair of files that may be the firmware, best first. They need not match, or even exist. */
 export async function* candidatePairs(arch: Arch, root: string): AsyncGenerator<FirmwarePair> {
+  // Its schema library would be half of what a `reset` loads.
+  const { describedPairs } = await import('./firmware-descriptors.js');
   const { QEMU_SHARE_DIR, XDG_CONFIG_HOME } = process.env;
   if (QEMU_SHARE_DIR) {
     yield* namedPairs(arch, resolve(QEMU_SHARE_DIR));

@@ -18,3 +18,8 @@ export async function assemble(name: string, arch: Arch, bytes?: number): Promis
   }
   return program.subarray(0, bytes ?? offset);
 }
+
+/** The same as one word for a guest, in the form of printf's %b. */
+export async function assembleEscaped(name: string, arch: Arch): Promise<string> {
+  return [...(await assemble(name, arch))].map((byte) => `\\0${byte.toString(8)}`).join('');
+}

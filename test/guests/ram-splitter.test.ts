@@ -1,7 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { RamSplitter } from '../../src/guests/qmp/ram-splitter.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -34,14 +32,17 @@ const stream = (...pages) =>
     ...[...pages, END, text('\x04 the devices')],
   ]);
 
-async function split(input, size, existing?) {
+function split(input, size, existing?) {
   const path = join(scratchFolder(), 'ram');
   if (existing) writeFileSync(path, existing);
   const splitter = new RamSplitter({ path, existing: existing !== undefined });
   const chunks = Array.from({ length: Math.ceil(input.length / size) }, (_, index) =>
     input.subarray(index * size, (index + 1) * size),
   );
-  const rest = await buffer(Readable.from(chunks).pipe(splitter));
+  const reused = Buffer.alloc(size);
+  const kept = chunks.map((chunk) => splitter.push(reused.subarray(0, chunk.copy(reused))));
+  const rest = Buffer.concat([...kept, splitter.end()]);
+  splitter.close();
   return [splitter.block, rest.toString('hex'), readFileSync(path).toString('hex')];
 }
 const expected = (rest, ram) => [
@@ -52,30 +53,28 @@ const expected = (rest, ram) => [
 
 const [FIRST, BIOS] = [page(0, 1, 'pc.ram'), [page(0, 8, 'pc.bios'), page(1, 9)]];
 
-test.each([1, 7, 4100, 100_000])(
+test.each([1, 7, 4100, 5000, 100_000])(
   'in chunks of %i bytes, main memory goes to the file',
-  async (size) => {
+  (size) => {
     const again = [page(1, 5, 'pc.ram'), page(3, 0)];
     const input = stream(FIRST, page(1, 2), page(2, 0), page(3, 4), ...BIOS, ...again);
-    expect(await split(input, size)).toEqual(
+    expect(split(input, size)).toEqual(
       expected(stream(FIRST, ...BIOS, ...again), content(1, 2, 0, 4)),
     );
   },
 );
 
-test('with an existing file, the pages that differ from it stay in the stream', async () => {
+test('with an existing file, the pages that differ from it stay in the stream', () => {
   const base = content(1, 2, 3, 0);
   const input = stream(FIRST, page(1, 2), page(2, 0), page(3, 4));
-  expect(await split(input, 5000, base)).toEqual(
-    expected(stream(FIRST, page(2, 0), page(3, 4)), base),
-  );
+  expect(split(input, 5000, base)).toEqual(expected(stream(FIRST, page(2, 0), page(3, 4)), base));
 });
 
-test('from a record that is not known, everything passes through', async () => {
+test('from a record that is not known, everything passes through', () => {
   const unknown = [word(2 * PAGE + 0x60), page(3, 4)];
-  expect(await split(stream(FIRST, page(1, 2), ...unknown), 5000)).toEqual(
+  expect(split(stream(FIRST, page(1, 2), ...unknown), 5000)).toEqual(
     expected(stream(FIRST, ...unknown), content(1, 2, 0, 0)),
   );
   for (const other of [text('short'), content(1, 2)])
-    expect(await split(other, 1000)).toEqual([undefined, other.toString('hex'), '']);
+    expect(split(other, 1000)).toEqual([undefined, other.toString('hex'), '']);
 });

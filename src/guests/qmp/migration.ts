@@ -8,7 +8,7 @@ import { quote } from '../../host/shell.js';
 import { listen } from '../../host/sockets.js';
 import { waitFor } from '../../host/wait.js';
 import type { Qmp } from './client.js';
-import { RamSplitter } from './ram-splitter.js';
+import { splitStream } from './split-stream.js';
 import type { RamBlock, RamTarget } from '../../qemu/ram.js';
 import { isAtLeast } from '../../qemu/version.js';
 
@@ -56,13 +56,12 @@ async function saveThroughSocket(
   qmp: Qmp,
   { file, socket, signal, ram }: Destination,
 ): Promise<RamBlock | undefined> {
-  const server = createServer();
+  const server = createServer({ pauseOnConnect: true });
   const written = new Promise<Socket>((resolve) => server.once('connection', resolve)).then(
     async (stream) => {
-      const splitter = ram && new RamSplitter(ram);
-      const output = createWriteStream(file, { mode: 0o600 });
-      await pipeline([stream, ...(splitter ? [splitter] : []), output], { signal });
-      return splitter?.block;
+      if (ram) return splitStream(stream, file, ram, signal);
+      await pipeline(stream, createWriteStream(file, { mode: 0o600 }), { signal });
+      return undefined;
     },
   );
   let writeError: Error | undefined;

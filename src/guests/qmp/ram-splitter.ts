@@ -1,5 +1,4 @@
 import { closeSync, ftruncateSync, openSync, readSync, statfsSync, writeSync } from 'node:fs';
-import { Transform, type TransformCallback } from 'node:stream';
 import type { RamBlock, RamTarget } from '../../qemu/ram.js';
 
 // The migration stream, as QEMU's migration/savevm.c and migration/ram.c write it.
@@ -9,6 +8,7 @@ const [ZERO, SIZES, DATA, END_OF_PAGES, SAME_BLOCK, FLUSH] = [0x02, 0x04, 0x08, 
 /** The name, instance and version in the header of the section that holds memory. */
 const RAM_SECTION = Buffer.from('\x03ram\0\0\0\0\0\0\0\x04', 'latin1');
 const MAX_HEADER_BYTES = 4096;
+const MAX_RECORD_BYTES = 8 + 256 + PAGE;
 const MAIN_BLOCKS = ['pc.ram', 'mach-virt.ram'];
 
 const TMPFS = 0x01021994;
@@ -23,7 +23,7 @@ type State = 'header' | 'sizes' | 'pages' | 'sections' | 'rest';
  * What remains is a valid stream, which loads on top of that mapping. From the first record that it
  * does not know, everything passes through, so another format costs only speed.
  */
-export class RamSplitter extends Transform {
+export class RamSplitter {
   /** Known once the stream has named its main memory. */
   block: RamBlock | undefined;
   private state: State = 'header';
@@ -41,41 +41,47 @@ export class RamSplitter extends Transform {
   private windowBytes = 0;
 
   constructor(private readonly target: RamTarget) {
-    super();
     this.fd = openSync(target.path, target.existing ? 'r' : 'wx', 0o600);
     this.leavesHoles = statfsSync(target.path).type !== TMPFS;
   }
 
-  override _transform(chunk: Buffer, _: string, done: TransformCallback): void {
-    try {
-      const bytes = this.unread.length > 0 ? Buffer.concat([this.unread, chunk]) : chunk;
-      const kept: Buffer[] = [];
-      let [at, keptFrom] = [0, 0];
-      for (let length; (length = this.next(bytes, at)) !== 0; at += Math.abs(length)) {
-        if (length > 0) continue;
-        if (at > keptFrom) kept.push(bytes.subarray(keptFrom, at));
-        keptFrom = at - length;
-      }
-      if (at > keptFrom) kept.push(bytes.subarray(keptFrom, at));
-      this.unread = bytes.subarray(at);
-      done(null, kept.length > 0 ? Buffer.concat(kept) : undefined);
-    } catch (error) {
-      done(error as Error);
+  /** Returns what stays in the stream. The caller may then use `chunk` again. */
+  push(chunk: Buffer): Buffer {
+    const kept: Buffer[] = [];
+    let rest = chunk;
+    if (this.unread.length > 0) {
+      // Only the record that straddles two chunks is copied.
+      const head = chunk.subarray(0, MAX_RECORD_BYTES);
+      const left = this.filter(Buffer.concat([this.unread, head]), kept);
+      rest =
+        left.length <= head.length
+          ? chunk.subarray(head.length - left.length)
+          : Buffer.concat([left, chunk.subarray(head.length)]);
     }
+    this.unread = Buffer.from(this.filter(rest, kept));
+    return Buffer.concat(kept);
   }
 
-  override _flush(done: TransformCallback): void {
-    try {
-      if (!this.target.existing) this.writeWindow();
-      done(null, this.unread);
-    } catch (error) {
-      done(error as Error);
-    }
+  /** Returns the last of the stream. */
+  end(): Buffer {
+    if (!this.target.existing) this.writeWindow();
+    return this.unread;
   }
 
-  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+  close(): void {
     closeSync(this.fd);
-    done(error);
+  }
+
+  /** Adds to `kept` the whole records that stay in the stream, and returns what follows them. */
+  private filter(bytes: Buffer, kept: Buffer[]): Buffer {
+    let [at, keptFrom] = [0, 0];
+    for (let length; (length = this.next(bytes, at)) !== 0; at += Math.abs(length)) {
+      if (length > 0) continue;
+      if (at > keptFrom) kept.push(bytes.subarray(keptFrom, at));
+      keptFrom = at - length;
+    }
+    if (at > keptFrom) kept.push(bytes.subarray(keptFrom, at));
+    return bytes.subarray(at);
   }
 
   /** The length of the record at `at`: negative if it is taken out, and 0 if it is not all there. */

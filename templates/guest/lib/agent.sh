@@ -134,7 +134,13 @@ forward_events() {
 
 answer_in_order() {
   while read -r request words; do
-    if [ -e "$MESSAGES/$request" ]; then answer; fi
+    [ -e "$MESSAGES/$request" ] || continue
+    # This is all that a reset waits for, so it is done without starting a process where it can be.
+    if [ "${words%% *}" = clock-set ] && eval "clock_set_quickly ${words#* }"; then
+      agent_send "$request" 'reply 0 '
+    else
+      answer
+    fi
   done
 }
 

@@ -7,8 +7,6 @@ verb_rekey_prepare() {
   printf %b "$1" >"$LIB/reseed"
   chmod 700 "$LIB/reseed"
   "$LIB/reseed" </dev/urandom
-  # So that each workspace has only its keys to write.
-  sync
 }
 
 # usage: rekey RANDOM STAMP HOST-KEY PUBLIC-HOST-KEY AUTHORIZED-KEYS KNOWN-HOSTS [CONTROL-KEY]
