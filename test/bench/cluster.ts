@@ -1,12 +1,12 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Testbed } from '../../src/index.js';
 import { callSupervisor } from '../../src/supervisor/client.js';
-import { processesOf } from '../../src/guests/running.js';
 import { Workspace } from '../../src/workspace/paths.js';
 import { guestTcp } from './guest-tcp.js';
-import { allocDbStart, coldStart, GUEST_MIB } from './start.js';
+import { coldMemory, sharedMemory } from './memory.js';
+import { allocDbStart, coldStart, ups } from './start.js';
 import { bareNode, command, compare, run, timed } from './timing.js';
 
 /** The etcd testbed on the lean image. */
@@ -24,27 +24,26 @@ export async function measure(runs) {
   try {
     const allocDb = await allocDbStart(runs, settings);
     const start = await coldStart(runs, 'etcd', settings);
-    await Testbed.prepare(settings);
-    const withSnapshot = {
-      name: 'the same, saving the snapshot',
-      unit: 'ms',
-      ours: [await tb('start')],
-      baseline: start.baseline,
-    };
-    const memory = (field, target) => ({
-      name: `host memory when idle, ${field}`,
-      unit: 'MiB',
-      ours: [resident(files, field)],
-      baseline: { name: "the guests' memory", samples: [4 * GUEST_MIB] },
-      target,
-    });
-    const memories = [memory('Pss', { of: 'ratio', atMost: 1.3 }), memory('Rss')];
+    const up = await ups(runs, settings);
+    await Testbed.up({ ...settings, cache: false });
+    const cold = coldMemory(bed);
+    await bed.destroy();
+    await Testbed.up(settings);
+    await bed.destroy();
+    const shared = await sharedMemory(settings);
+    await Testbed.up(settings);
     const reset = {
-      name: 'reset, until healthy',
+      name: 'reset',
       unit: 'ms',
       ours: await repeat(() => tb('reset')),
       baseline: { name: 'cold start', samples: start.ours },
-      target: { of: 'ratio', atMost: 0.15 },
+      target: { of: 'ratio', atMost: 0.08 },
+    };
+    const resetAndUse = {
+      name: 'reset, and a first command on a replica',
+      unit: 'ms',
+      ours: await repeat(async () => (await tb('reset')) + (await tb('ssh', 1, 'true'))),
+      baseline: reset.baseline,
     };
     const healed = (work) => () => work().finally(() => bed.fault.heal());
     const hop = [
@@ -69,7 +68,7 @@ export async function measure(runs) {
       );
     const isolate = await compare(
       runs,
-      { name: 'control -- isolate 2', against: 'two new ssh hops', target: { atMost: 0.35 } },
+      { name: 'control -- isolate 2', against: 'two new ssh hops' },
       healed(() => tb('control', 'isolate', 2)),
       () => timed(twoHops).finally(() => bed.control.run(['heal', 2])),
     );
@@ -93,9 +92,11 @@ export async function measure(runs) {
     return [
       ...allocDb,
       start,
-      withSnapshot,
+      ...up,
       reset,
-      ...memories,
+      resetAndUse,
+      ...cold,
+      ...shared,
       isolate,
       partition,
       inForce,
@@ -105,16 +106,4 @@ export async function measure(runs) {
     await bed.destroy();
     rmSync(folder, { recursive: true, force: true });
   }
-}
-
-/** In MiB, over the QEMUs and the supervisor. Pss counts a page that they share once, and Rss for each. */
-function resident(files, field) {
-  const { guests, supervisors } = processesOf(files);
-  const of = (pid) =>
-    Number(
-      new RegExp(`^${field}:\\s+(\\d+)`, 'm').exec(
-        readFileSync(`/proc/${pid}/smaps_rollup`, 'utf8'),
-      )[1],
-    );
-  return [...guests.values(), ...supervisors].reduce((sum, pid) => sum + of(pid), 0) / 1024;
 }

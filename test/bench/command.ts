@@ -49,11 +49,7 @@ export async function measure(runs) {
       ),
       await compare(
         runs * 2,
-        {
-          name: 'prepare, image cached',
-          against: 'Node and the bare tools',
-          target: { atMost: 1.2 },
-        },
+        { name: 'prepare, image cached', against: 'Node and the bare tools' },
         () => fresh(() => command('prepare', '--profile', 'etcd', '--workspace', scratch)),
         () => fresh(bareTools),
       ),

@@ -1,9 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { createInterface } from 'node:readline';
 import { hostArch } from '../../src/host/arch.js';
 import { leanKernel } from '../../src/images/lean.js';
-import { Testbed } from '../../src/index.js';
+import { listImages, Testbed } from '../../src/index.js';
 import { chooseAccelerator } from '../../src/qemu/accelerator.js';
 import { kernelCommandLine } from '../../src/qemu/arguments.js';
 import { machineArguments } from '../../src/qemu/machine.js';
@@ -19,7 +21,9 @@ export async function coldStart(runs, name, settings) {
   const ours = async () => {
     await Testbed.prepare(settings);
     try {
-      return await timed(() => command('start', '--no-snapshot', '--workspace', bed.workspace));
+      return await timed(() =>
+        command('start', '--no-snapshot', '--no-cache', '--workspace', bed.workspace),
+      );
     } finally {
       await bed.stop({ timeout: 0 });
       await bed.destroy();
@@ -31,6 +35,33 @@ export async function coldStart(runs, name, settings) {
     target: { atMost: 1.8 },
   };
   return compare(runs, figure, ours, () => bareBoot(baseImage));
+}
+
+/** `up` of a new workspace: without the cache, when it saves its cluster there, and when that is there. */
+export async function ups(runs, { workspace, profile }) {
+  const bed = Testbed.open({ workspace });
+  const up = (...flags) =>
+    timed(() =>
+      command('up', '--workspace', workspace, '--profile', profile, '--ssh-port', 'auto', ...flags),
+    );
+  const forgetCluster = async () => {
+    const used = (await listImages()).filter(({ usedBy }) => usedBy.includes(workspace));
+    await bed.destroy();
+    for (const { name, path } of used)
+      if (name.startsWith('cluster-')) rmSync(dirname(path), { recursive: true });
+  };
+  await up().finally(forgetCluster);
+  const [cold, first, warm] = [[], [], []];
+  while (warm.length < runs) {
+    cold.push(await up('--no-cache').finally(() => bed.destroy()));
+    first.push(await up().finally(() => bed.destroy()));
+    warm.push(await up().finally(forgetCluster));
+  }
+  const figure = { unit: 'ms', baseline: { name: 'up --no-cache', samples: cold } };
+  return [
+    { ...figure, name: 'up, saving the cluster in the cache', ours: first },
+    { ...figure, name: 'up, from the cache', ours: warm, target: { of: 'ratio', atMost: 0.25 } },
+  ];
 }
 
 export async function allocDbStart(runs, settings) {

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { sha256 } from '../../src/host/files.js';
 import { cacheFolder, packageFile } from '../../src/host/locations.js';
 import { listen, portOf } from '../../src/host/sockets.js';
@@ -99,6 +99,18 @@ test('the verbs and faults work, and a reset undoes them', async () => {
 });
 
 accessCases(bed);
+
+test('a workspace from the cache keeps its own keys through a boot with cloud-init', async () => {
+  const warm = Testbed.open({ workspace: join(folder, 'warm') });
+  onTestFinished(async () => void (await warm.destroy()));
+  const run = cliFor(warm.workspace);
+  expect((await run(['up', ...flags])).stderr).not.toContain('Booting');
+  await run.ok(['control', '--', 'reboot', 2]);
+  await warm.waitUntilHealthy();
+  const authorized = await asRoot(warm.guest(2), 'cat /home/allocdb/.ssh/authorized_keys');
+  expect(authorized.match(/AAAA\S+/g)).toHaveLength(2);
+  expect(await run.ok(['control', '--', 'heal', 2])).toContain('network=healthy');
+});
 
 test('a replica reboots with its data, and stop is clean', async () => {
   await putSoon(bed, 1, 'k', 'v');
