@@ -1,9 +1,14 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { seededRandom } from '../../src/host/random.js';
 import { Load } from '../../src/runs/load.js';
 import { set } from '../../src/workloads/set.js';
 import { longestSilence } from '../support/silence.js';
 
-beforeEach(() => void vi.useFakeTimers());
+beforeEach(() => {
+  vi.useFakeTimers();
+  // The intervals between a client's calls are drawn from it.
+  vi.spyOn(Math, 'random').mockImplementation(seededRandom(1));
+});
 afterEach(() => void vi.useRealTimers());
 // Fake timers do not reach node:timers/promises.
 vi.mock('../../src/runs/clock.js', () => ({
