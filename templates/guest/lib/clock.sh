@@ -29,6 +29,8 @@ clock_check_rate() {
   esac
   echo 'testbed: the TSC is miscalibrated, so this boot keeps time by the HPET'
   echo hpet >"$in_use"
+  # The watchdog still goes by the TSC, and would report lock-ups that are none.
+  echo 0 >/proc/sys/kernel/watchdog || :
   if read -r seconds </sys/class/rtc/rtc0/since_epoch; then date -s "@$seconds" >/dev/null; fi
 }
 
