@@ -40,3 +40,9 @@ test.for([
   const { verdict, reason } = await follow(example, skip);
   expect(verdict, reason).toBe(expected);
 });
+
+// Its bug shows only if a fault falls between the two phases of a write.
+test('the example nokv is invalid', { retry: 2 }, async ({ skip }) => {
+  const { verdict, reason } = await follow('nokv', skip);
+  expect(verdict, reason).toBe('invalid');
+});
