@@ -102,10 +102,17 @@ export function hadEffect({ changed, read }: OperationEffect): boolean {
   return changed || read;
 }
 
-/** While several claim the lead, it is not known yet which of them keeps it. */
+/**
+ * While several claim the lead, it is not known yet which of them keeps it. But a deposed leader may
+ * claim it to the end, and then a rival that is still there has taken over.
+ */
 function countLeaderChanges(samples: readonly LeaderSample[]): number {
   const sole = samples.flatMap(({ leaders }) => (leaders.length === 1 ? leaders : []));
-  return sole.filter((id, index) => index > 0 && id !== sole[index - 1]).length;
+  const last = sole.at(-1);
+  const rivalled = last !== undefined && samples.at(-1)?.leaders.some((id) => id !== last);
+  return (
+    sole.filter((id, index) => index > 0 && id !== sole[index - 1]).length + (rivalled ? 1 : 0)
+  );
 }
 
 function notesOn(course: RunCourse, applied: readonly FaultWindow[]): string[] {

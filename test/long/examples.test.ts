@@ -33,7 +33,7 @@ describe('redis', () => {
   test('fails over, and loses what the old primary acknowledged', async () => {
     const { run } = await example('redis');
     const { verdict, coverage } = await run('register', '30s', [cutOff, powerCut('23s', 3)]);
-    // A note would say that no other replica took over.
+    expect(coverage.leaderChanges).toBeGreaterThan(0);
     expect(coverage.notes).toEqual([]);
     expect(verdict).toBe('invalid');
   });

@@ -147,3 +147,15 @@ it('counts what succeeded around the faults, and the changes of leader', () => {
     notes: ['The run was too short for crash.'],
   });
 });
+
+it.each([
+  [[[1], [], [1]], 0],
+  [[[1], [1, 2]], 1],
+  [[[1], [1, 2], [2]], 1],
+  [[[1], [1, 2], [1]], 0],
+  [[[1, 2], [2]], 0],
+])('the claims to lead %j are %i changes of leader', (claims, changes) => {
+  const leaders = claims.map((each, timeMs) => ({ timeMs, leaders: each }));
+  const course = { faults: [], leaders, kindsDue: [], kindsLeftOut: [], finalReads: 0 };
+  expect(coverageOf([], course, effectOf).leaderChanges).toBe(changes);
+});
