@@ -60,7 +60,7 @@ async function exercise(
 ): Promise<Omit<Finding, 'check'>> {
   const profile = packageFile('templates', 'doctor', 'idle.yaml');
   await Testbed.prepare({ ...options, profile, arch, replicas: 1, sshPort: 'auto' });
-  await bed.start();
+  await bed.start({ cache: false });
   const kernel = (await bed.guest(1).exec(['uname', '-srm'])).stdout.trim();
   const restores = (await bed.snapshot.list()).length > 0 && (await bed.reset()) === 'snapshot';
   const detail = `${kernel} booted and answered over SSH`;

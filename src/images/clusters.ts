@@ -1,10 +1,8 @@
 // Booted clusters in the cache. Each is a folder of saved memory and disks, which never changes.
-import { open, readdir, rename, rm, stat, statfs, utimes, writeFile } from 'node:fs/promises';
-import { uptime } from 'node:os';
+import { readdir, rename, rm, stat, statfs, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignored } from '../host/debug.js';
 import {
-  exists,
   makeAtomically,
   makePrivateFolder,
   partialPath,
@@ -12,6 +10,7 @@ import {
   sweepPartials,
   unlessMissing,
 } from '../host/files.js';
+import { mayHaveLostWrites } from '../host/flush.js';
 import { JsonFile } from '../host/json-file.js';
 import type { Workspace } from '../workspace/paths.js';
 import { identityOf } from './base-image.js';
@@ -27,8 +26,6 @@ interface ClusterRecord<T> {
 }
 
 const FORMAT = 1;
-/** There once the files are known to be on the disk, so that a power cut of the host spared them. */
-const FLUSHED = 'flushed';
 const RETRY_AFTER_MS = 24 * 3_600_000;
 /** What the clusters that no workspace uses may take in all. */
 const UNUSED_BYTES = 4 * 2 ** 30;
@@ -45,7 +42,7 @@ export async function readCluster<T>(folder: string): Promise<T | 'unusable' | u
     if (record === undefined) return undefined;
     const age = Date.now() - record.created;
     if (record.content === undefined) return age < RETRY_AFTER_MS ? 'unusable' : undefined;
-    if (!(age < uptime() * 1000) && !(await exists(join(folder, FLUSHED)))) return undefined;
+    if (await mayHaveLostWrites(folder, record.created)) return undefined;
     const now = await identities(folder, Object.keys(record.files));
     return JSON.stringify(now) === JSON.stringify(record.files) ? record.content : undefined;
   };
@@ -83,17 +80,6 @@ export async function claimCluster(folder: string, workspace: Workspace): Promis
   await utimes(path, new Date(), new Date())
     .then(() => claimImage(path, workspace.root, workspace.clusterClaim))
     .catch(ignored(`claiming ${folder}`));
-}
-
-/** Lets the cluster count after the host's next boot too. */
-export async function flushCluster(folder: string): Promise<void> {
-  if (await exists(join(folder, FLUSHED))) return;
-  const { ino } = await stat(folder);
-  for (const name of Object.keys((await recordIn(folder).read())?.files ?? {})) {
-    const file = await open(join(folder, name));
-    await file.sync().finally(() => file.close());
-  }
-  if ((await stat(folder)).ino === ino) await writeFile(join(folder, FLUSHED), '', { mode: 0o600 });
 }
 
 /** Removes the clusters that have gone unused the longest, and returns whether `bytes` more fit. */

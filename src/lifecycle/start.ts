@@ -26,7 +26,7 @@ import { readyManifest } from './ready.js';
 import { isRunning, processesOf } from '../guests/running.js';
 import { updateGuests } from './scripts.js';
 import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
-import { clearUnkeyed } from './unkeyed.js';
+import { clearUnkeyed, discardIfUnkeyed } from './unkeyed.js';
 
 export interface StartSettings {
   /** False skips the snapshot that makes `reset` quick. */
@@ -88,6 +88,7 @@ export async function start(
     const keep = settings.keepOnFailure === true && isRunning(workspace);
     if (started.length > 0 && !keep)
       await stopGuests(workspace, { guests: cold ? undefined : started, graceMs: 10_000 }, {});
+    if (cold && !keep) await discardIfUnkeyed(workspace);
     throw keep || cold ? withGuestsHint(explain(error), workspace, keep) : error;
   }
 }

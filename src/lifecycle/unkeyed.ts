@@ -5,7 +5,7 @@ import { ignored } from '../host/debug.js';
 import { TestbedError } from '../host/errors.js';
 import type { Context } from '../host/progress.js';
 import { ensureDisks } from '../prepare/disks.js';
-import type { Manifest } from '../prepare/manifest.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
 import type { Workspace } from '../workspace/paths.js';
 import { removeServiceLog } from '../workspace/service-log.js';
 import { guestIds } from '../workspace/topology.js';
@@ -18,18 +18,36 @@ export async function clearUnkeyed(
   context: Context,
 ): Promise<void> {
   const keys = await keysInGuests(workspace, context);
-  if (keys === 'none') await discardGuests(workspace, manifest);
+  if (keys === 'none') {
+    await discardGuests(workspace, manifest);
+    for (const id of guestIds(manifest.settings.replicas)) {
+      await rm(workspace.console(id), { force: true });
+      await removeServiceLog(workspace, id);
+    }
+  }
   // Someone may have logged in and written. The next boot takes the keys from the seeds.
   if (keys === 'some') await stop(workspace, {}, context);
 }
 
-/** Leaves the workspace as `prepare` made it. Only for guests that no user has had. */
-export async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<void> {
+/**
+ * Once the guests have stopped, their disks are the user's to change. So those that the next start
+ * would discard go now. The logs stay, and should this fail, that start tries it again.
+ */
+export async function discardIfUnkeyed(workspace: Workspace): Promise<void> {
+  try {
+    if ((await keysInGuests(workspace, {})) === 'none')
+      await discardGuests(workspace, await readManifest(workspace));
+  } catch (error) {
+    ignored('discarding guests that had no keys')(error);
+  }
+}
+
+/** Leaves the disks as `prepare` made them. Only for guests that no user has had. */
+async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<void> {
   await killAll(workspace);
   for (const id of guestIds(manifest.settings.replicas)) {
-    for (const path of [...workspace.disks(id), workspace.firmwareVars(id), workspace.console(id)])
+    for (const path of [...workspace.disks(id), workspace.firmwareVars(id)])
       await rm(path, { force: true });
-    await removeServiceLog(workspace, id);
   }
   for (const path of [workspace.faults, workspace.throwaway.root])
     await rm(path, { recursive: true, force: true });

@@ -16,13 +16,15 @@ import {
   replaceThrowawaySeed,
 } from '../seed/throwaway.js';
 import { callSupervisor } from '../supervisor/client.js';
+import { removeServiceLog } from '../workspace/service-log.js';
 import { guestIds, replicaIds } from '../workspace/topology.js';
 import { clusterShape } from './cluster-shape.js';
 import { together, waitForHealth, waitForSsh, type Wait } from './health.js';
 import { failIfGuestsLost, knownNotToSave } from './initial-snapshot.js';
 import { commitLaunch, memoryOf } from './launch.js';
 import { seedRequest } from './scripts.js';
-import { discardGuests } from './unkeyed.js';
+import { stop } from './stop.js';
+import { clearUnkeyed } from './unkeyed.js';
 
 export interface FirstStart {
   wait: Wait;
@@ -58,6 +60,8 @@ export async function startThroughCache(start: FirstStart): Promise<string | und
   ]);
   if (folder === undefined) return bootWithOwnKeys(start);
   const attempt = { ...start, plan, folder };
+  // What a failed first start has left is not for the cache.
+  await allEnded(guestIds(manifest.settings.replicas).map((id) => removeServiceLog(workspace, id)));
 
   let found = await readCluster(folder);
   if (found === undefined && start.saves && !(await knownNotToSave(workspace))) {
@@ -83,15 +87,16 @@ async function restore(attempt: Attempt): Promise<string | undefined> {
   try {
     await step(wait, `Starting ${replicas.length + 1} guests from the cache`, async () => {
       await callSupervisor(workspace, 'loadCluster', { folder }, { signal, forBoot: true });
-      const giveKeys = async (each: Wait): Promise<void> => {
-        await callSupervisor(workspace, 'rekey', { plan }, { signal: each.signal });
-        // Under systemd, the SSH server may not have started yet. A lean guest has just started its own.
-        if (manifest.settings.image === 'cloud') await waitForSsh(each);
-      };
-      await together({ ...wait, timeoutMs: Math.min(wait.timeoutMs, RESTORED_WAIT_MS) }, replicas, [
-        giveKeys,
-        ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
-      ]);
+      const brief = { ...wait, timeoutMs: Math.min(wait.timeoutMs, RESTORED_WAIT_MS) };
+      // Health comes first: until the guests have keys nobody can write, so they can still be discarded.
+      await together(
+        brief,
+        replicas,
+        replicas.map((id) => (each) => waitForHealth(each, id)),
+      );
+      await callSupervisor(workspace, 'rekey', { plan }, { signal });
+      // Under systemd, the SSH server may not have started yet. A lean guest has just started its own.
+      if (manifest.settings.image === 'cloud') await together(brief, [], [waitForSsh]);
     });
   } catch (error) {
     // One that was pruned or damaged meanwhile says nothing of this host.
@@ -145,7 +150,9 @@ async function bootInstead(attempt: Attempt, error: unknown, blame: boolean): Pr
   const { workspace, signal } = wait;
   throwIfAborted(signal);
   ignored('starting through the cache')(error);
-  await discardGuests(workspace, manifest);
+  await clearUnkeyed(workspace, manifest, wait);
+  // Guests that had their keys keep their disks, since someone may have written to them.
+  await stop(workspace, {}, wait);
   await commitLaunch(workspace, manifest, { signal });
   await bootWithOwnKeys(attempt);
   if (!blame) return;

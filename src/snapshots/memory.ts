@@ -3,6 +3,7 @@ import type { GuestAccess } from '../faults/guest-access.js';
 import type { VirtualMachine } from '../guests/interface.js';
 import { ignored } from '../host/debug.js';
 import { unlessMissing } from '../host/files.js';
+import { mayHaveLostWrites } from '../host/flush.js';
 import { allEnded } from '../host/wait.js';
 import type { RamBlock, RamFile } from '../qemu/ram.js';
 import { snapshotFiles } from '../workspace/paths.js';
@@ -97,12 +98,15 @@ export async function memoryDamage(
 ): Promise<string | undefined> {
   const [bytes, ram] = [saved.memoryBytes[id], saved.ram?.[id]];
   const { stream } = memoryFiles(folder, saved, id);
-  if (bytes !== null && (await unlessMissing(stat(stream)))?.size !== bytes)
-    return `${stream} is missing or cut short`;
-  if (!ram) return undefined;
+  const written = await unlessMissing(stat(stream));
+  if (bytes !== null && written?.size !== bytes) return `${stream} is missing or cut short`;
+  if (!ram || !written) return undefined;
   const path = snapshotFiles.ram(folder, id);
   const now = await unlessMissing(stat(path));
   if (now?.size !== ram.bytes) return `${path} is missing or cut short`;
+  // Pages that never reached the disk read as zeros, which no load would notice.
+  if (await mayHaveLostWrites(folder, written.mtimeMs))
+    return `the host went down before ${path} was known to be on its disk`;
   // A copy of the workspace has other inodes, and times of its own.
   return now.ino === ram.inode && now.mtimeMs !== ram.modified
     ? `${path} has been written to since`

@@ -2,16 +2,12 @@ import { correctClock } from '../faults/expected-state.js';
 import { readTimeline, recordEvent } from '../faults/timeline.js';
 import { launchPlanFile } from '../guests/launch-plan.js';
 import { prepareRekey, rekey } from '../guests/rekey.js';
-import { ignored } from '../host/debug.js';
 import { TestbedError, throwIfAborted } from '../host/errors.js';
+import { flushLater } from '../host/flush.js';
 import { allEnded } from '../host/wait.js';
-import { flushCluster } from '../images/clusters.js';
 import { loadCluster, saveCluster } from '../snapshots/cached-cluster.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
-
-/** By then the kernel has written the files by itself, so a flush holds up no other writer. */
-const FLUSH_AFTER_MS = 40_000;
 
 export type CacheHandlers = Pick<Handlers, 'saveCluster' | 'loadCluster' | 'rekey'>;
 
@@ -22,8 +18,6 @@ export function cacheHandlers(
   const { workspace } = guests;
   const everyGuest = (work: (id: number) => Promise<void>): Promise<unknown> =>
     allEnded(guests.machines.map(({ id }) => work(id)));
-  const flushLater = (folder: string): void =>
-    void setTimeout(() => void flushCluster(folder).catch(ignored('flushing')), FLUSH_AFTER_MS);
 
   return {
     saveCluster: ({ folder, about }, { signal }) =>

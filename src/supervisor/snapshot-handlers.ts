@@ -3,9 +3,11 @@ import { recordEvent } from '../faults/timeline.js';
 import type { VirtualMachine } from '../guests/interface.js';
 import { ignored } from '../host/debug.js';
 import { throwIfAborted } from '../host/errors.js';
+import { flushLater } from '../host/flush.js';
 import { allEnded } from '../host/wait.js';
 import { restoreSnapshot } from '../snapshots/restore.js';
 import { saveSnapshot } from '../snapshots/save.js';
+import { INITIAL } from '../snapshots/store.js';
 import { sweepTags } from '../snapshots/tags.js';
 import { cacheHandlers, type CacheHandlers } from './cache-handlers.js';
 import type { Handlers } from './server.js';
@@ -42,6 +44,7 @@ export function snapshotHandlers(
           throw error;
         }
         record('save', name);
+        if (name === INITIAL) flushLater(guests.workspace.snapshot(name));
         await releaseAll();
       }),
 

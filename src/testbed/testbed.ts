@@ -112,12 +112,12 @@ export class Testbed
   /** Keeps the data. */
   stop(options: StopSettings & Abortable = {}): Promise<void> {
     return this.run([options.signal], async (context) => {
-      const [{ changing }, { stop }] = await Promise.all([
+      const [{ changing }, { shutDown }] = await Promise.all([
         import('../prepare/manifest.js'),
-        import('../lifecycle/stop.js'),
+        import('../lifecycle/shut-down.js'),
       ]);
       await changing(this.scope.workspace, 'stop', context, () =>
-        stop(this.scope.workspace, options, context),
+        shutDown(this.scope.workspace, options, context),
       );
     });
   }

@@ -1,11 +1,11 @@
 import { mkdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { flushFolder } from '../../src/host/flush.js';
 import { listImages, pruneImages } from '../../src/images/cache.js';
 import {
   claimCluster,
   clusterFolder,
-  flushCluster,
   makeRoom,
   markUnusable,
   readCluster,
@@ -44,7 +44,7 @@ test.each([
 test("only a cluster that was flushed outlasts the host's boot", async () => {
   bareHost();
   const [flushed, other] = [await store('a'), await store('b')];
-  await flushCluster(flushed);
+  await flushFolder(flushed);
   later(10_000);
   expect([await readCluster(flushed), await readCluster(other)]).toEqual([
     { shape: 'a' },

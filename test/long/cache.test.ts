@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { killProcess } from '../../src/guests/processes.js';
 import { processesOf } from '../../src/guests/running.js';
@@ -92,4 +93,17 @@ test('a cluster that looks whole but does not load costs one try, until it is pr
     { description: expect.stringContaining('failed to start'), usedBy: [] },
   ]);
   expect(await pruneImages()).toHaveLength(1);
+});
+
+test('what is written to the disks after a first start that was cut short is kept', async () => {
+  await ownCache();
+  const own = ownBed();
+  await killUp(own, /Waiting for idle to be healthy/, false);
+  await own.bed.stop();
+  const disk = own.files.disks(1).at(-1);
+  await execa('qemu-img', ['snapshot', '-c', 'mine', disk]);
+  expect(await up(own, FLAGS)).toBe('cold');
+  await expectOwnKeys(own);
+  await own.bed.stop();
+  expect((await execa('qemu-img', ['snapshot', '-l', disk])).stdout).toContain('mine');
 });

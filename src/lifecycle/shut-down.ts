@@ -1,0 +1,18 @@
+import { ignored } from '../host/debug.js';
+import { flushFolder } from '../host/flush.js';
+import type { Context } from '../host/progress.js';
+import { INITIAL } from '../snapshots/store.js';
+import type { Workspace } from '../workspace/paths.js';
+import { stop, type StopSettings } from './stop.js';
+import { discardIfUnkeyed } from './unkeyed.js';
+
+/** The user's `stop`, after which the disks may be changed and the host turned off. The caller holds the lock. */
+export async function shutDown(
+  workspace: Workspace,
+  settings: StopSettings,
+  context: Context,
+): Promise<void> {
+  await stop(workspace, settings, context);
+  await discardIfUnkeyed(workspace);
+  await flushFolder(workspace.snapshot(INITIAL)).catch(ignored('flushing the snapshot for reset'));
+}
