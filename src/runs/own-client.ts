@@ -55,14 +55,28 @@ export async function planClient(
   return { ...used, client };
 }
 
-/** Refuses a program that lacks an operation. If its guest is down, that waits until after the reset. */
-export async function probeBeforeReset(plan: Plan, context: Context): Promise<void> {
+/**
+ * Refuses a program that lacks an operation. On a cluster that is down or broken, a sound program may
+ * not even start, so there that waits until after the reset.
+ */
+export async function probeBeforeReset(bed: Bed, plan: Plan, context: Context): Promise<void> {
+  const { own } = plan;
   try {
+    if (own?.client.isUnsureOf([...own.needs, ...own.optional]) && (await isBroken(bed, context)))
+      return;
     await probe(plan, context);
   } catch (error) {
     if (!(error instanceof TestbedError) || ['input', 'aborted'].includes(error.code)) throw error;
     ignored('asking the client for its operations')(error);
   }
+}
+
+async function isBroken(bed: Bed, { signal }: Context): Promise<boolean> {
+  if ((await bed.fault.list({ signal })).length > 0) return true;
+  return (await bed.conditions({ signal })).some(
+    ({ phase, service, processes = {} }) =>
+      phase !== 'ready' || service === 'stopped' || Object.values(processes).includes('exited'),
+  );
 }
 
 async function probe({ own, workload }: Plan, context: Context): Promise<void> {

@@ -150,7 +150,7 @@ function rateOf({ rate }: RunOptions, durationMs: number, context: Context): num
 function spareClientsOf(run: RunOptions, workload: Workload, timeoutMs: number): number {
   const enough = Math.min(MAX_SPARE_CLIENTS, Math.ceil(timeoutMs / SPARE_GAP_MS));
   const count = whole('number of spare clients', run.spareClients ?? enough, 0, MAX_SPARE_CLIENTS);
-  return workload.spareCalls === 'none' ? 0 : count;
+  return (workload.spareCalls ?? 'none') === 'none' ? 0 : count;
 }
 
 async function scheduleOf(

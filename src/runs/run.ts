@@ -89,7 +89,7 @@ export function exclusively<T>(
 /** `runWorkload` for a caller that is inside `exclusively`. */
 export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
   const { plan, output } = job;
-  await probeBeforeReset(plan, context);
+  await probeBeforeReset(bed, plan, context);
   const folder = await (output === undefined
     ? RunFolder.under(new Workspace(bed.workspace).runs, plan.workload.name)
     : RunFolder.at(output));

@@ -114,7 +114,9 @@ export class ClusterWatch {
       if (!withServices) return;
       const up = replicas.filter(({ phase }) => phase === 'ready' || phase === 'failed');
       const down = up.filter(({ phase, service }) => phase === 'failed' || service === 'stopped');
-      const faults = down.length === 0 ? [] : await this.bed.fault.list({ signal });
+      const quiet =
+        down.length === 0 && guests.every((each) => processesIn(each, 'exited').length === 0);
+      const faults = quiet ? [] : await this.bed.fault.list({ signal });
       const excused = faults.flatMap(({ kind, targets }) =>
         STOPPING_KINDS.includes(kind) ? targets : [],
       );
@@ -125,7 +127,8 @@ export class ClusterWatch {
             ...{ guest: guest.id, name },
             running: guest.processes?.[name] !== 'exited',
           })),
-        );
+        )
+        .filter(({ guest, running }) => running || !excused.includes(guest));
       this.services.push({
         timeMs,
         untilMs: this.clock(),

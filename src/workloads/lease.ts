@@ -6,6 +6,7 @@ import type { Call, CallContext, Client } from './types.js';
 /** Each client holds one lease after another, and all watch the recent ones. */
 export const lease = defineWorkload({
   name: 'lease',
+  spareCalls: 'reads',
   check: 'lease',
   needs: ['grantLease', 'renewLease', 'revokeLease', 'read'],
   options: { ttl: '5s' },

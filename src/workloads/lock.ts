@@ -20,6 +20,7 @@ interface Held {
 /** Clients contend for a few named locks, each of which expires, and comes with a fencing token. */
 export const lock = defineWorkload({
   name: 'lock',
+  spareCalls: 'reads',
   check: 'lock',
   needs: ['acquire', 'release', 'holder'],
   stale: 'staleHolder',

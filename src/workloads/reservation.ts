@@ -9,6 +9,7 @@ import type { Call, Client } from './types.js';
 /** Clients contend for a few of AllocDB's resources at a time: they reserve, confirm and release. */
 export const reservation = defineWorkload({
   name: 'reservation',
+  spareCalls: 'reads',
   check: 'reservation',
   needs: ['submitCommand', 'readResource'],
   options: { failover: 'true' },

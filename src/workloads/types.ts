@@ -21,7 +21,7 @@ export interface Workload {
   variations?: Readonly<Record<string, readonly string[]>>;
   /** What an `ok` operation did. Unless given, that is told from its `f` and its answer. */
   effectOf?: (operation: Operation) => OperationEffect;
-  /** What spare clients may do while calls hang. They only read unless this says otherwise. */
+  /** What spare clients may do while calls hang. There are none unless this allows them. */
   spareCalls?: 'reads' | 'any' | 'none';
   /** For a service that does not fail over by itself. Called once a run, as `start` is. */
   operator?: (run: RunContext) => Operator | undefined;

@@ -1,6 +1,7 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { seededRandom } from '../../src/host/random.js';
 import { Load } from '../../src/runs/load.js';
+import { planRun } from '../../src/runs/plan.js';
 import { set } from '../../src/workloads/set.js';
 import { longestSilence } from '../support/silence.js';
 
@@ -62,7 +63,7 @@ function mine(send, more = {}) {
     };
     return { next: () => ({ f: client.random() < 0.5 ? 'get' : 'put', send: once }) };
   };
-  return { name: 'mine', start, ...more };
+  return { name: 'mine', spareCalls: 'reads', start, ...more };
 }
 
 it.each([5, 100])('a rate of %i is kept to, with no spare client', async (rate) => {
@@ -96,6 +97,15 @@ describe('while every call hangs', () => {
     const { events, calls } = await drive({ ...set, start });
     for (const replica of [1, 2, 3]) expect(longestGap(calls, replica)).toBeLessThan(1000);
     expect(mostOpen(events, ({ f, process }) => f === 'add' && process >= 1_000_000)).toBe(3);
+  });
+
+  it.each([
+    [undefined, 0],
+    ['reads', 6],
+  ])('a workload whose spareCalls is %s may get %i on each replica', async (spareCalls, count) => {
+    const bed = { workspace: '.', info: async () => ({ replicas: 3 }) };
+    const workload = mine(never, { check: 'register', spareCalls });
+    expect((await planRun(bed, { workload }, {})).spareClients).toBe(count);
   });
 
   it('spare clients keep to a low rate', async () => {
