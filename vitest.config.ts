@@ -26,6 +26,8 @@ export default defineConfig({
           include: ['test/**/*.test.ts'],
           exclude: ['test/{vm,cloud,hosts,long}/**'],
           testTimeout: minutes(1),
+          // Most of their time is spent waiting, and by default two cores get one worker.
+          maxWorkers: '100%',
         },
       },
       withGuests('vm', minutes(10)),

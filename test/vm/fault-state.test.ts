@@ -94,10 +94,11 @@ test('--debug logs the calls of the command and of the supervisor, and no key', 
   const { stderr: fault } = await tb(['fault', 'crash', 1, '--debug']);
   const { stderr: reset } = await tb(['reset'], { env: { ALLOCDB_TESTBED_DEBUG: '1' } });
   expect(fault).toMatch(/^\d{4}-\S+Z debug\[\d+\] agent: done in [\d.]+ ms: replica-1 crash$/m);
-  for (const call of ['qmp: done.* cont', 'tool: done.* qemu-img snapshot', 'ssh: done'])
+  for (const call of ['qmp: done.* cont', 'tool: done.* qemu-img snapshot'])
     expect(reset).toMatch(new RegExp(call));
   const key = readFileSync(join(workspace, 'qemu', 'ssh', 'id_ed25519'), 'utf8');
   const { stderr: echo } = await tb(['ssh', 1, '--debug', '--', 'true', key]);
+  expect(echo).toMatch(/ssh: done/);
   for (const line of key.trim().split('\n').slice(1, -1)) expect(echo).not.toContain(line);
 });
 

@@ -113,6 +113,8 @@ test('twenty resets leave a healthy cluster, and no more disk use, processes or 
   const cycle = async () => {
     await put(bed, 1, 'k', 'x'.repeat(100_000));
     expect(await bed.reset()).toBe('snapshot');
+    // A reset does not wait for its SSH connection, whose sockets are counted.
+    await bed.control.exec('true');
   };
   await cycle();
   const first = await usage();
