@@ -107,3 +107,18 @@ test('what is written to the disks after a first start that was cut short is kep
   await own.bed.stop();
   expect((await execa('qemu-img', ['snapshot', '-l', disk])).stdout).toContain('mine');
 });
+
+test('aarch64 guests start from the cache, and have the time after a reset', async () => {
+  const own = ownBed();
+  const flags = [...FLAGS, '--arch', 'aarch64'];
+  await up(own, flags);
+  await own.bed.destroy();
+  expect(await up(own, flags)).toBe('warm');
+  await expectOwnKeys(own);
+  await own.bed.fault.clock(1, '+1h');
+  expect(await own.bed.reset()).toBe('snapshot');
+  const before = Math.floor(Date.now() / 1000);
+  const seconds = Number(await asRoot(own.bed.guest(1), 'date +%s'));
+  expect(seconds).toBeGreaterThanOrEqual(before - 2);
+  expect(seconds).toBeLessThanOrEqual(Date.now() / 1000 + 2);
+});

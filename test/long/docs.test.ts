@@ -8,10 +8,13 @@ import { put } from '../support/bare-host.js';
 import { ownBed } from '../support/beds.js';
 import { CLI } from '../support/cli.js';
 
+/** Their commands name files of the reader's own, or run for many minutes. */
+const LEFT_OUT = ['clients.md', 'hunts.md', 'profiles.md', 'transactions.md'];
+
 const pages = [
   'README.md',
   ...readdirSync(packageFile('docs'))
-    .filter((name) => name.endsWith('.md'))
+    .filter((name) => name.endsWith('.md') && !LEFT_OUT.includes(name))
     .map((name) => `docs/${name}`),
 ];
 
