@@ -57,7 +57,8 @@ describe.each([
   ['etcd', '--data-dir=/dev/shm/etcd', ['list-append', 'set', 'lock', 'watch']],
   ['dqlite', '--dir=/dev/shm/dqlite', ['list-append', 'set']],
 ])('%s with its data on a tmpfs', (profile, flags, workloads) => {
-  const run = bedWith({ profile, set: { flags } });
+  // A tmpfs gets half of the memory, and etcd reserves 128 MB for its log.
+  const run = bedWith({ profile, set: { flags }, memory: '512M' });
 
   test.each(workloads)('%s is invalid after a power cut', async (workload) => {
     const { verdict, reason } = await run(workload, '35s', [powerCut('8s')]);
