@@ -12,10 +12,11 @@ export interface Bed extends Pick<
   | 'conditions'
   | 'waitUntilHealthy'
   | 'timeline'
+  | 'collectLogs'
   | 'managementTraffic'
 > {
   fault: Pick<Faults, 'inject' | 'heal' | 'list'>;
-  control: Pick<ControlGuest, 'collectLogs' | 'run' | 'exportReplica'>;
+  control: Pick<ControlGuest, 'run' | 'exportReplica'>;
   guest(name: string | number): Pick<Guest, 'connect' | 'logs' | 'exec'>;
   emit(name: 'progress', event: ProgressEvent): unknown;
 }

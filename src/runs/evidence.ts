@@ -49,7 +49,7 @@ export async function saveEvidence(
 /** What the control script's `collect-logs` gathers from the replicas, as they are now. */
 export function saveLogBundle(bed: Bed, folder: RunFolder, context: Context): Promise<unknown> {
   const save = saver(folder, context);
-  return save(folder.logBundle, (path, signal) => bed.control.collectLogs(path, { signal }));
+  return save(folder.logBundle, (path, signal) => bed.collectLogs(path, { signal }));
 }
 
 type Write = (path: string, signal: AbortSignal) => Promise<unknown>;

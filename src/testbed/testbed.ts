@@ -209,6 +209,13 @@ export class Testbed
     );
   }
 
+  /** Writes the archive that `control.collectLogs` does, sooner, and leaves no folder in the control guest. */
+  collectLogs(output: string, options: Abortable = {}): Promise<void> {
+    return this.use(options, async (at, { signal }) =>
+      (await import('../access/bundle.js')).saveBundle(at, output, signal),
+    );
+  }
+
   capture(options: CaptureOptions): Promise<Capture> {
     return this.use({}, async (at) => (await import('../access/capture.js')).capture(at, options));
   }

@@ -52,7 +52,8 @@ export function loopbackBed({
     waitUntilHealthy: async () => {},
     managementTraffic: async () => [],
     timeline: async () => timeline,
-    control: { collectLogs: (path) => writeFile(path, 'bundle') },
+    collectLogs: (path) => writeFile(path, 'bundle'),
+    control: {},
     guest: (name) => ({
       exec: (command) => execa(command[0], command.slice(1)),
       async connect(port) {

@@ -113,7 +113,7 @@ describe('a run', () => {
 
   it('uses the checker of a workload, and survives logs that cannot be had', async () => {
     const { bed, run } = await store();
-    bed.control.collectLogs = () => Promise.reject(new Error('No route.'));
+    bed.collectLogs = () => Promise.reject(new Error('No route.'));
     const check = linearizable({ initial: 0, step: () => undefined });
     const result = await run({ workload: { ...calling(() => nothing), check }, duration: '50ms' });
     expect(result.verdict).toBe('invalid');

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { readHistory } from '../../src/history/read.js';
 import { put } from '../support/bare-host.js';
@@ -93,4 +94,20 @@ test('status and fault work during a run of leases, and Ctrl-C heals and makes t
   });
   expect(resultIn(output)).toMatchObject({ interrupted: true, check: { verdict: 'valid' } });
   expect(await bed.fault.list()).toEqual([]);
+});
+
+test("a run's bundle of logs has the control script's files, with a replica off too", async () => {
+  const folder = scratchFolder();
+  const [ours, theirs] = [join(folder, 'ours.tar.gz'), join(folder, 'theirs.tar.gz')];
+  await bed.fault.powerOff(3);
+  await Promise.all([bed.collectLogs(ours), bed.control.collectLogs(theirs)]);
+  const names = async (file) =>
+    (await execa('tar', ['-tzf', file])).stdout
+      .replace(/^[^/]+/gm, '')
+      .split('\n')
+      .sort();
+  expect(await names(ours)).toEqual(await names(theirs));
+  const { stdout } = await execa('tar', ['-xzOf', ours]);
+  expect(stdout).toContain('replica_id=2');
+  expect(stdout).toContain('status=unavailable');
 });
