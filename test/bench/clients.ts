@@ -19,7 +19,8 @@ export async function measure(runs) {
   const latencyOf = (file) => async () => {
     const client = packageFile('test', 'support', 'clients', file);
     const run = { workload: 'register', client, faults: ['none'], duration: LOAD_MS, seed: 1 };
-    const result = await runWorkload(bed, { ...run, spareClients: 0 });
+    // Several clients would fill the cores, and their latency would be that of the queue.
+    const result = await runWorkload(bed, { ...run, clients: 1, spareClients: 0 });
     if (result.verdict !== 'valid') throw new Error(`${file}: ${result.reason}`);
     const latencies = (await readHistory(join(result.folder, 'history.jsonl')))
       .filter(({ invokeTime }) => invokeTime > WARM_UP_MS && invokeTime < LOAD_MS)
