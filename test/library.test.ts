@@ -48,3 +48,10 @@ test('the bundle has each module once, so that instanceof holds', () => {
   expect(modules).toContain('// src/lifecycle/failure.ts');
   expect(modules).toEqual([...new Set(modules)]);
 });
+
+test("the library's declarations need no types that only its developers have", () => {
+  const tsc = packageFile('node_modules', 'typescript', 'bin', 'tsc');
+  const flags = ['--listFilesOnly', '--module', 'nodenext', '--types', 'node', 'dist/index.d.ts'];
+  const files = String(execFileSync(process.execPath, [tsc, ...flags], { cwd: packageFile() }));
+  expect(new Set(files.match(/@types\/[^/]+/g))).toEqual(new Set(['@types/node']));
+});

@@ -4,7 +4,7 @@ import { ignored } from '../host/debug.js';
 import { explain, TestbedError } from '../host/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../host/quantities.js';
 import { commandLine } from '../host/shell.js';
-import type { RemoteCommand } from '../ssh/commands.js';
+import type { RemoteCommand } from '../ssh/remote-command.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import { guestName } from '../workspace/topology.js';

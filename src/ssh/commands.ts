@@ -6,15 +6,8 @@ import { aborted, TestbedError, throwIfAborted } from '../host/errors.js';
 import { commandLine, quote } from '../host/shell.js';
 import { withDeadline } from '../host/wait.js';
 import { PidFilter, plainRequest, sessionRequest } from './command-line.js';
+import type { RemoteCommand } from './remote-command.js';
 import { asRoot, script } from './scripts.js';
-
-export interface RemoteCommand {
-  command: string;
-  /** Stands for the command in the debug log. */
-  label?: string;
-  /** Lets it run to its end when the caller has gone, where half of it would be worse than all. */
-  uninterruptible?: boolean;
-}
 
 export interface ExecStreams {
   stdin: Readable;

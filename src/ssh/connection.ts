@@ -5,7 +5,8 @@ import { messageOf, TestbedError } from '../host/errors.js';
 import { LOOPBACK } from '../host/sockets.js';
 import { withDeadline } from '../host/wait.js';
 import { GUEST_USER } from '../workspace/topology.js';
-import { Commands, type ExecStreams, type RemoteCommand } from './commands.js';
+import { Commands, type ExecStreams } from './commands.js';
+import type { RemoteCommand } from './remote-command.js';
 
 export interface SshTarget {
   /** The guest's name, for errors. */

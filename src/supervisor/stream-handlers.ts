@@ -3,8 +3,9 @@ import { finished } from 'node:stream/promises';
 import type { Cluster } from '../guests/cluster.js';
 import { ignored } from '../host/debug.js';
 import { pcapHeader, pcapRecord } from '../network/pcap.js';
-import type { ExecStreams, RemoteCommand } from '../ssh/commands.js';
+import type { ExecStreams } from '../ssh/commands.js';
 import type { SshConnection } from '../ssh/connection.js';
+import type { RemoteCommand } from '../ssh/remote-command.js';
 import { CONTROL } from '../workspace/topology.js';
 import type { Handlers } from './server.js';
 
