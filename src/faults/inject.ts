@@ -28,7 +28,8 @@ export async function inject(
 }
 
 async function cutLinks(ledger: Ledger, planned: PlannedFault): Promise<FaultRecord> {
-  const record = ledger.add(planned, { until: endOf(planned) });
+  const since = Date.now();
+  const record = ledger.add(planned, { since, until: endOf(planned, since) });
   try {
     await ledger.save();
   } catch (error) {
@@ -95,7 +96,7 @@ async function applyToGuests(
     signal?.removeEventListener('abort', onAbort);
   }
   // Its time counts from now that it has been applied.
-  const applied = { ...record, applying: undefined, until: endOf(planned) };
+  const applied = { ...record, applying: undefined, until: endOf(planned, Date.now()) };
   if (irreversible) ledger.release(record.id, targets);
   else ledger.update(record.id, { applying: undefined, until: applied.until });
   ledger.announce('fault', 'command', applied);
@@ -122,6 +123,6 @@ async function rollBack(access: GuestAccess, record: FaultRecord): Promise<boole
   return left === undefined;
 }
 
-function endOf({ durationMs }: PlannedFault): number | undefined {
-  return durationMs === undefined ? undefined : Date.now() + durationMs;
+function endOf({ durationMs }: PlannedFault, start: number): number | undefined {
+  return durationMs === undefined ? undefined : start + durationMs;
 }

@@ -1,5 +1,5 @@
 import { rmSync, writeFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { storeFaults } from '../../src/faults/ledger-file.js';
 import { refusal } from '../support/bare-host.js';
 import { fakeSupervisor, holdAt } from '../support/fake-supervisor.js';
@@ -189,3 +189,15 @@ test('a heal needs no room on the host, and is stored once there is some', async
   await bed.state.ledger.writes.run(async () => undefined);
   expect(bed.stored().faults).toEqual([]);
 });
+
+test.each([{ kind: 'loss', share: '5%' }, { kind: 'isolate' }])(
+  'a timed $kind is listed for no less than its time, though the clock ticks as it is stored',
+  async (request) => {
+    const bed = await fakeSupervisor();
+    let now = Date.now();
+    const ticking = vi.spyOn(Date, 'now').mockImplementation(() => ++now);
+    onTestFinished(() => ticking.mockRestore());
+    const { since, until } = await bed.inject({ ...request, target: 1, for: '4s' });
+    expect(Date.parse(until) - Date.parse(since)).toBeGreaterThanOrEqual(4000);
+  },
+);
