@@ -7,6 +7,7 @@ import tseslint from 'typescript-eslint';
 const layers = [
   'demo',
   'cli',
+  'kubernetes',
   'hunts',
   'runs',
   'workloads',
