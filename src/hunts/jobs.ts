@@ -1,12 +1,12 @@
-import { readdir, rmdir } from 'node:fs/promises';
+import { rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ignored } from '../host/debug.js';
 import { messageOf, TestbedError } from '../host/errors.js';
-import { unlessMissing } from '../host/files.js';
 import { step, warn, type Context } from '../host/progress.js';
 import { earlierSettings, readManifest } from '../prepare/manifest.js';
 import type { Bed } from '../runs/bed.js';
 import { Testbed } from '../testbed/testbed.js';
+import { copiesOf } from '../workspace/copies.js';
 import { Workspace } from '../workspace/paths.js';
 import { serviceOf } from './plan.js';
 
@@ -35,13 +35,9 @@ export async function withJobs<T>(
   }
 }
 
-function copiesOf({ runs }: Workspace): string {
-  return join(runs, '.jobs');
-}
-
 async function startCopy(original: Workspace, job: number, { signal }: Context): Promise<Bed> {
   const manifest = await readManifest(original);
-  const workspace = join(copiesOf(original), String(job));
+  const workspace = join(original.copies, String(job));
   const settings = { ...earlierSettings(original, manifest), sshPort: 'auto' as const };
   await Testbed.prepare({ ...settings, workspace, signal });
   // Without the signal: a run that is interrupted still heals.
@@ -58,15 +54,12 @@ async function startCopy(original: Workspace, job: number, { signal }: Context):
 }
 
 async function destroyCopies(original: Workspace, context: Context): Promise<void> {
-  const jobs = copiesOf(original);
-  const names = (await unlessMissing(readdir(jobs))) ?? [];
-  for (const name of names.filter((each) => /^\d+$/.test(each))) {
-    const workspace = join(jobs, name);
+  for (const { root: workspace } of await copiesOf(original)) {
     await Testbed.open({ workspace })
       .destroy()
       .catch((error: unknown) =>
         warn(context, `Could not destroy ${workspace}. ${messageOf(error)}`),
       );
   }
-  await rmdir(jobs).catch(ignored(`removing ${jobs}`));
+  await rmdir(original.copies).catch(ignored(`removing ${original.copies}`));
 }

@@ -4,6 +4,7 @@ import { ignored } from '../host/debug.js';
 import { sweepPartials, unlessMissing } from '../host/files.js';
 import type { Context } from '../host/progress.js';
 import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
+import { copiesOf } from '../workspace/copies.js';
 import { FOLDERS, type Workspace } from '../workspace/paths.js';
 import { serviceLogParts } from '../workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../workspace/topology.js';
@@ -17,6 +18,8 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
   const folders = FOLDERS.map((name) => workspace.folder(name));
   await changing(workspace, 'destroy', context, async () => {
     await killAll(workspace);
+    for (const copy of await copiesOf(workspace)) await destroy(copy, context);
+    await removeIfEmpty(workspace.copies);
     for (const name of await snapshotNames(workspace)) await removeSnapshot(workspace, name);
     // The disks go before what describes them, so that a later `prepare` never adopts one unknown.
     await remove(ids.flatMap((id) => workspace.disks(id)));

@@ -2,8 +2,9 @@ import { ignored } from '../host/debug.js';
 import { flushFolder } from '../host/flush.js';
 import type { Context } from '../host/progress.js';
 import { INITIAL } from '../snapshots/store.js';
+import { copiesOf } from '../workspace/copies.js';
 import type { Workspace } from '../workspace/paths.js';
-import { stop, type StopSettings } from './stop.js';
+import { killAll, stop, type StopSettings } from './stop.js';
 import { discardIfUnkeyed } from './unkeyed.js';
 
 /** The user's `stop`, after which the disks may be changed and the host turned off. The caller holds the lock. */
@@ -13,6 +14,8 @@ export async function shutDown(
   context: Context,
 ): Promise<void> {
   await stop(workspace, settings, context);
+  // Their data is never used again, so they need no shutdown.
+  for (const copy of await copiesOf(workspace)) await killAll(copy);
   await discardIfUnkeyed(workspace);
   await flushFolder(workspace.snapshot(INITIAL)).catch(ignored('flushing the snapshot for reset'));
 }

@@ -26,6 +26,9 @@ export class Workspace {
   get runs(): string {
     return join(this.root, 'runs');
   }
+  get copies(): string {
+    return join(this.runs, '.jobs');
+  }
 
   /** Everything below is inside this folder, which only the user can enter. */
   get qemu(): string {
