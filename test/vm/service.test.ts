@@ -89,10 +89,13 @@ describe('an import', () => {
 
   test.for(Object.keys(callers))('by %s lands only while its caller is there', async (name) => {
     const before = (await starts()).length;
+    // Mounting the folder anew would drop this option.
+    await asRoot(one, `mount -o remount,bind,nosuid ${DATA}`);
     const { caller } = await begin(name);
     caller.kill('SIGKILL');
     expect((await caller).signal).toBe('SIGKILL');
     await expectWriteToSurvive();
+    expect(await asRoot(one, `grep ' ${DATA} ' /proc/mounts`)).toContain('nosuid');
     await soon(starts).toHaveLength(before + 1);
     expect(await asRoot(one, 'ls /mnt/testbed-data')).toBe('live\nlost+found');
 

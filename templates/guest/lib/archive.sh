@@ -5,9 +5,11 @@
 # dialogue with `import-open`, whose input ending at any point leaves the old folder in place:
 #
 #   replica: send ID    control: sends the archive to `import-stage ID`, which checks and unpacks it
-#   control: stop       replica: stops the service, and takes the data folder away from all writers
-#   replica: stopped    control: sure?
+#   control: stop       replica: stops the service, which may take long
 #   replica: stopped    control: checks that its caller is still there
+#   control: unmount    replica: takes the data folder away from all writers
+#   replica: unmounted  control: sure?
+#   replica: unmounted  control: checks that its caller is still there
 #   control: commit     replica: swaps the folders
 
 SPOOL=/var/tmp/testbed-import.tar
@@ -33,11 +35,11 @@ verb_import_open() {
   echo "send $$"
   import_await_stop
   staged=yes
-  import_stop_writers
-  # Bounded, since the service is down meanwhile.
-  # shellcheck disable=SC2016 # For the inner shell.
-  timeout 60 sh -c 'echo stopped && read -r _ && echo stopped && read -r word && [ "$word" = commit ]' ||
-    die "The import was not confirmed. Replica $ID keeps its state."
+  import_stop_service
+  import_confirm stopped unmount
+  unmounted=yes
+  umount -l "$DATA"
+  import_confirm unmounted 'sure?' unmounted commit
   ! data_is_mounted || die "The data disk was mounted again meanwhile. Replica $ID keeps its state."
   mv "$DISK/live" "$DISK/retired"
   mv "$DISK/incoming/replica-$ID" "$DISK/live"
@@ -54,7 +56,14 @@ import_await_stop() {
   done
 }
 
-import_stop_writers() {
+# Says a word and expects the next, for each pair. Bounded, since the service is down meanwhile.
+import_confirm() {
+  # shellcheck disable=SC2016 # For the inner shell.
+  timeout 60 sh -c 'while [ $# -gt 0 ]; do echo "$1" && read -r word && [ "$word" = "$2" ] || exit; shift 2; done' - "$@" ||
+    die "The import was not confirmed. Replica $ID keeps its state."
+}
+
+import_stop_service() {
   # Once it is uncovered, the folder on the system disk must refuse writes, even root's.
   if [ ! -e "$RUN/sealed$DATA" ]; then
     # shellcheck disable=SC2016 # For the inner shell.
@@ -64,8 +73,6 @@ import_stop_writers() {
   if [ -e "$RUN/paused" ]; then was_paused=yes; fi
   if service_runs; then was_running=yes; fi
   verb_service_stop
-  unmounted=yes
-  umount -l "$DATA"
 }
 
 # However the import ended: mounts the folder that won, and leaves the service as it was found.
