@@ -1,4 +1,5 @@
 import { atomOf, characterOf, symbolicNumberOf, unescaped } from './edn-atoms.js';
+import { printable } from './escape.js';
 import type { HistorySource } from './source.js';
 import type { Json } from './types.js';
 import { canonical, isMap, toText } from './values.js';
@@ -65,6 +66,12 @@ export class EdnParser {
   read(depth = 0): Json {
     if (depth > MAX_DEPTH) throw this.source.tooDeep();
     return this.#form(this.peek(depth), depth);
+  }
+
+  /** Such as 1 and "1", which are one key here. One of the two values would be dropped. */
+  expectNoRepeatedKey(): void {
+    if (this.repeatedKey === undefined) return;
+    throw this.source.refuse(`a map has the key ${printable(this.repeatedKey)} twice`);
   }
 
   #form(code: number, depth: number): Json {

@@ -1,5 +1,4 @@
 import { EdnParser, END } from './edn.js';
-import { printable } from './escape.js';
 import { EntryReader } from './events.js';
 import { convertTimes, unwrapKeys } from './jepsen.js';
 import type { HistorySource } from './source.js';
@@ -20,13 +19,8 @@ export function readJepsenEdn(source: HistorySource): void {
     parser.repeatedKey = undefined;
     const entry = parser.read();
     if (!isMap(entry)) throw source.refuse('expected a map with :process, :type and :f');
-    // Such as 1 and "1", which are one key here. One of the two values would be dropped.
-    if (
-      parser.repeatedKey !== undefined &&
-      typeof entry.process === 'number' &&
-      (entry.type === 'invoke' || entry.type === 'ok')
-    ) {
-      throw source.refuse(`a map has the key ${printable(parser.repeatedKey)} twice`);
+    if (typeof entry.process === 'number' && (entry.type === 'invoke' || entry.type === 'ok')) {
+      parser.expectNoRepeatedKey();
     }
     reader.add(entry);
   }

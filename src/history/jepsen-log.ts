@@ -26,7 +26,9 @@ export function readJepsenLog(source: HistorySource): void {
     const newline = text.indexOf('\n', pattern.lastIndex);
     parser.at = pattern.lastIndex;
     parser.end = newline === -1 ? text.length : newline;
+    parser.repeatedKey = undefined;
     const value = parser.read();
+    if (type === 'invoke' || type === 'ok') parser.expectNoRepeatedKey();
     const error = text.slice(parser.at, parser.end).trim() || undefined;
     source.add({ process: Number(process), type, f, value, error });
   }

@@ -12,6 +12,10 @@ const [QUOTE, COMMA, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN, CLOSE] = [
   34, 44, 91, 92, 93, 123, 125,
 ];
 
+/** The last may lack its end. */
+const STRINGS = /"[^"\\]*(?:\\.?[^"\\]*)*"?/g;
+const WORDS = /true|false|null|(?:t|tr|tru|f|fa|fal|fals|n|nu|nul)$/g;
+
 /**
  * Reads JSON objects, one after another or in one array, laid out in any way. With our header they
  * are in our format. Without one they are Jepsen's if they have its marks, and ours if not.
@@ -34,7 +38,9 @@ export function readJson(source: HistorySource): boolean {
       const lastLine = text.lastIndexOf('\n') + 1;
       const isLastLine =
         lastLine <= source.offset && text.slice(lastLine, source.offset).trim() === '';
-      if (first || inArray || !isLastLine) throw source.refuse('it is not one whole JSON object');
+      if (first || inArray || !isLastLine || !objects.isCutOff()) {
+        throw source.refuse('it is not one whole JSON object');
+      }
       return finish(source, reader, hasHeader, inArray);
     }
     if (source.eventCount === 0 && 'format' in entry && !('process' in entry)) {
@@ -116,6 +122,13 @@ class ObjectScanner {
       throw this.source.refuse(`it is longer than the limit of ${MAX_LINE_LENGTH} characters`);
     }
     return end === -1 ? undefined : this.#parseTo(end);
+  }
+
+  /** Whether the rest of the text begins an object and never ends it, with no typing error in it. */
+  isCutOff(): boolean {
+    const rest = this.source.text.slice(this.at);
+    if (!rest.startsWith('{') || this.#endOfObject() !== -1) return false;
+    return !/[^\s{}[\],:\d.eE+-]/.test(rest.replace(STRINGS, ' ').replace(WORDS, ''));
   }
 
   #parseTo(end: number): Entry | undefined {

@@ -10,7 +10,8 @@ const SORT =
  * Threads that stamp an event and then append it swap neighbours now and then. Even so, no answer
  * can be older than an event recorded before its request, so a file in which one is cannot be in
  * real-time order. In any other, an invocation counts from the earlier of its line and its time:
- * two operations are ordered only if both agree.
+ * two operations are ordered only if both agree. So the events are sorted by time, except that an
+ * answer waits for the invocations recorded before it, and each process keeps its own order.
  */
 export function reconcileTimes(source: HistorySource, operations: Operation[]): void {
   const owners: Operation[] = new Array<Operation>(source.eventCount);
@@ -25,23 +26,42 @@ export function reconcileTimes(source: HistorySource, operations: Operation[]): 
     const owner = owners[index];
     return (owner?.invokeIndex === index ? owner.invokeTime : owner?.completeTime) ?? NaN;
   };
-  const lastPlaces = new Map<number, number>();
+  const outOfOrder = (index: number, later = 0): Error => {
+    const problem = `its time is before that of line ${source.lineOfEvent(later)}, so the lines are not in real-time order`;
+    return source.refuseEvent(index, problem, SORT);
+  };
+  const isAnswer = (index: number): boolean =>
+    owners[index]?.outcome === 'ok' && owners[index].invokeIndex !== index;
+  /** For each event, its time, or that of its process's event before if that is later. */
+  const times: number[] = [];
+  const lastEvents = new Map<number, number>();
   let latest = -Infinity;
-  owners.forEach(({ process, outcome, invokeIndex }, index) => {
+  let invoked = -Infinity;
+  owners.forEach(({ process, invokeIndex }, index) => {
     const time = timeOf(index);
     newest.push(time > latest ? index : (newest.at(-1) ?? 0));
     if (time > latest) latest = time;
-    if (index !== invokeIndex && outcome === 'ok' && time < timeOf(newest[invokeIndex])) {
-      const line = source.lineOfEvent(newest[invokeIndex] ?? 0);
-      const problem = `its time is before that of line ${line}, so the lines are not in real-time order`;
-      throw source.refuseEvent(index, problem, SORT);
+    if (isAnswer(index) && time < timeOf(newest[invokeIndex])) {
+      throw outOfOrder(index, newest[invokeIndex]);
     }
-    const early = index === invokeIndex && time < latest;
-    const place = early ? Math.max(time, lastPlaces.get(process) ?? time) : latest;
+    const own = Number.isNaN(time) ? latest : time;
+    const last = lastEvents.get(process) ?? index;
+    const place = Math.max(own, isAnswer(index) ? invoked : (places[last] ?? own));
+    if (index === invokeIndex) invoked = Math.max(invoked, place);
+    times.push(Math.max(own, times[last] ?? own));
     places.push(place);
-    lastPlaces.set(process, place);
+    lastEvents.set(process, index);
   });
   const order = [...owners.keys()].sort((a, b) => (places[a] ?? 0) - (places[b] ?? 0) || a - b);
+  // Its own process's answer may have held an invocation back, past another that came after it.
+  let answer: number | undefined;
+  for (const index of order) {
+    const answered = answer === undefined ? -Infinity : timeOf(answer);
+    if (isAnswer(index) && timeOf(index) > answered) answer = index;
+    if (owners[index]?.invokeIndex === index && (times[index] ?? 0) < answered) {
+      throw outOfOrder(index, answer);
+    }
+  }
   const begun = new Set<Operation>();
   order.forEach((from, index) => {
     const owner = owners[from] as Operation;

@@ -9,6 +9,29 @@ export function canonical(value: Json | undefined): string {
   return `{${fields.join()}}`;
 }
 
+/** The first problem that `problemOf` finds, in a value or in any part of it. */
+export function problemIn(
+  value: unknown,
+  problemOf: (part: unknown) => string | undefined,
+): string | undefined {
+  let problem = problemOf(value);
+  if (typeof value !== 'object' || value === null) return problem;
+  const parts: unknown[] = Array.isArray(value) ? value : Object.values(value);
+  for (let index = 0; problem === undefined && index < parts.length; index++) {
+    problem = problemIn(parts[index], problemOf);
+  }
+  return problem;
+}
+
+/** Names a value that JSON would silently turn into `null` or `{}`, such as NaN or a Set. */
+export function lostInJson(value: unknown): string | undefined {
+  if (typeof value === 'number') return Number.isFinite(value) ? undefined : String(value);
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
+  const tag = Object.prototype.toString.call(value);
+  if (tag === '[object Object]' || Object.keys(value).length > 0) return undefined;
+  return `a ${tag.slice('[object '.length, -1)}`;
+}
+
 /** A string as it is, and anything else as JSON. */
 export function toText(value: Json): string {
   return typeof value === 'string'

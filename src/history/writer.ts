@@ -2,6 +2,7 @@ import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { unicodeEscape } from './escape.js';
 import { HEADER } from './json.js';
 import type { HistoryEvent } from './types.js';
+import { lostInJson } from './values.js';
 
 /**
  * Writes a new history in JSON Lines. Each event reaches the file before `append` returns, so a
@@ -29,8 +30,10 @@ export class HistoryWriter {
 
   #writeLine(record: object): void {
     if (this.#file === undefined) throw new Error('The history is closed.');
+    const plain = JSON.stringify(record);
+    const json = /null|\{\}/.test(plain) ? JSON.stringify(record, faithful) : plain;
     // All ASCII, so that a line torn at any byte is still text.
-    const line = `${JSON.stringify(record).replace(/[\u0080-\uffff]/g, unicodeEscape)}\n`;
+    const line = `${json.replace(/[\u0080-\uffff]/g, unicodeEscape)}\n`;
     try {
       writeFileSync(this.#file, line);
       this.bytes += line.length;
@@ -40,4 +43,11 @@ export class HistoryWriter {
       throw error;
     }
   }
+}
+
+/** NaN is what a client makes of a garbled answer, and must not pass for the `null` of an absent key. */
+function faithful(_: string, value: unknown): unknown {
+  const lost = lostInJson(value);
+  if (lost === undefined || typeof value === 'number') return lost ?? value;
+  throw new TypeError(`a value holds ${lost}, which is not JSON. Use an array or a plain object.`);
 }

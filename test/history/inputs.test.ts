@@ -43,6 +43,48 @@ test("clients' files that were joined are refused, and invalid once sorted", asy
   expect((await checkEvents(sorted)).verdict).toBe('invalid');
 });
 
+const timed = (...rows) =>
+  checkEvents(rows.map(([time, process, type, f, value]) => ({ process, type, f, value, time })));
+
+test.each(['ok', 'unknown', 'fail'])(
+  'an invocation counts from its time, although the %s before it was recorded late',
+  async (type) => {
+    const { verdict } = await timed(
+      [5, 1, 'invoke', 'write', 1],
+      [10, 0, 'invoke', 'read'],
+      [20, 0, 'ok', 'read', 2],
+      [15, 1, type, 'write'],
+      [16, 1, 'invoke', 'write', 2],
+      [25, 1, 'ok', 'write'],
+    );
+    expect(verdict).toBe('valid');
+  },
+);
+
+test('an answer that was recorded late still comes before the next invocation', async () => {
+  const { verdict } = await timed(
+    [5, 1, 'invoke', 'write', 1],
+    [10, 0, 'invoke', 'read'],
+    [20, 0, 'ok', 'read', 1],
+    [15, 1, 'ok', 'write'],
+    [16, 2, 'invoke', 'read'],
+    [25, 2, 'ok', 'read', null],
+  );
+  expect(verdict).toBe('invalid');
+});
+
+test('lines and times that no one order satisfies are refused', async () => {
+  const checking = timed(
+    [5, 1, 'invoke', 'write', 1],
+    [10, 0, 'invoke', 'read'],
+    [20, 0, 'ok', 'read', 2],
+    [21, 0, 'invoke', 'read'],
+    [15, 1, 'ok', 'write'],
+    [16, 1, 'invoke', 'write', 2],
+  );
+  await expect(checking).rejects.toThrow(/line 6: its time is before that of line 3/);
+});
+
 test("Jepsen's array is valid as lines too", async () => {
   const events = JSON.parse(readFileSync(input('jepsen-array.json'), 'utf8'));
   expect((await checkEvents(events)).verdict).toBe('valid');

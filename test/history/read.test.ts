@@ -215,6 +215,7 @@ test.each([
     '{:process 0, :type :invoke, :f :write, :value {1 2, "1" 3}}',
     /key 1 twice/,
   ],
+  ['keys that become one in a log', '0 :invoke :write {1 2, "1" 3}', /line 1: .*key 1 twice/],
   ['NaN from a client', '{:process 0, :type :invoke, :f :write, :value ##NaN}', /is NaN/],
   [
     'indexes that go back',
@@ -231,6 +232,12 @@ test.each([
     `${JSON_READ}\n{"proc\n${JSON_READ}`,
     /line 3: it is not one whole/,
   ],
+  ...[
+    '{"process":0,"type":"ok","f":"read","value":1,}',
+    '{"process":0,"type":"ok","f":"read","value":NaN}',
+    '{"process":0,"type":"ok,"f":"read","value":1}',
+    ',{"process":0,"type":"ok","f":"read","value":1}',
+  ].map((line) => [`the last line ${line}`, JSON_READ + line, /line 2: it is not one whole/]),
   [
     'a misspelt field',
     `${JSON_READ}{"process":0,"type":"ok","f":"read","vaule":1}`,
@@ -361,6 +368,33 @@ test('an invocation counts from the earlier of its line and its time', async () 
     [1, 1, 4],
     [0, 3, undefined],
   ]);
+});
+
+test('orders two operations only if their lines and their times agree', async () => {
+  const read = reader();
+  let ordered = 0;
+  const turns = fc.array(fc.nat(3), { minLength: 40, maxLength: 60 });
+  // Each thread stamps an event in one turn, and appends it in its next.
+  const property = fc.asyncProperty(turns, async (processes) => {
+    const [events, stamps, counts] = [[], [], [0, 0, 0, 0]];
+    processes.forEach((process, time) => {
+      const turn = counts[process]++;
+      if (turn % 2 === 0) return void (stamps[process] = time);
+      const type = turn % 4 === 1 ? 'invoke' : 'ok';
+      events.push({ process, type, f: 'write', value: events.length, time: stamps[process] });
+    });
+    const operations = await read(lines(JSON.stringify)(events));
+    for (const a of operations.filter(({ outcome }) => outcome === 'ok')) {
+      for (const b of operations) {
+        const agreed = a.output < b.input && a.completeTime < b.invokeTime;
+        const isBefore = a.completeIndex < b.invokeIndex;
+        if (isBefore || a.process === b.process) expect(isBefore).toBe(agreed);
+        ordered += Number(isBefore);
+      }
+    }
+  });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
+  expect(ordered).toBeGreaterThan(1000);
 });
 
 test('a transaction needs no :f, and anything else does', async () => {

@@ -23,6 +23,28 @@ test('each event can be read back at once, and a tear at any byte loses only the
   }
 });
 
+test('a line that is torn within a value of any type is ignored', async () => {
+  const path = join(scratchFolder(), 'history.jsonl');
+  const line = JSON.stringify({ ...ok, value: [true, false, null, -1.5e-9, { '"}': {} }] });
+  for (let length = 1; length < line.length; length++) {
+    writeFileSync(path, `${JSON.stringify(invoke)}\n${line.slice(0, length)}`);
+    expect(await readHistory(path)).toMatchObject([{ outcome: 'unknown' }]);
+  }
+});
+
+test('records no value as another, where JSON cannot hold it', async () => {
+  const path = join(scratchFolder(), 'history.jsonl');
+  const writer = new HistoryWriter(path);
+  writer.append(invoke);
+  for (const value of [new Map([['a', 1]]), [new Set([1])], { a: Promise.resolve(1) }]) {
+    expect(() => writer.append({ ...ok, value })).toThrow(TypeError);
+  }
+  writer.append({ ...ok, value: [NaN, -Infinity, null, {}, new Date(0)] });
+  writer.close();
+  const [{ output }] = await readHistory(path);
+  expect(output).toEqual(['NaN', '-Infinity', null, {}, '1970-01-01T00:00:00.000Z']);
+});
+
 test('never replaces a history', () => {
   const path = join(scratchFolder(), 'history.jsonl');
   writeFileSync(path, 'precious');
