@@ -43,6 +43,9 @@ function checkKey(
   ];
   const allowed = allowNegative ? negative : [];
   if (violations.length > 0) return { verdict: 'invalid', explain: () => violations, allowed };
+  if (statements.length > 0 && statements.every(({ read }) => hasNoAccounts(read))) {
+    return { verdict: 'unknown', reason: 'No read returned any account', allowed };
+  }
   if (statements.length >= (total === undefined ? 2 : 1)) return { verdict: 'valid', allowed };
   const reason =
     statements.length === 0
@@ -75,6 +78,10 @@ function firstOf(
   if (!first) return [];
   const more = statements.length === 1 ? '' : ` ${statements.length} reads show this anomaly.`;
   return [violation(describe(first) + more, first.read, [other], anomaly)];
+}
+
+function hasNoAccounts({ output }: Operation): boolean {
+  return Object.keys(output ?? {}).length === 0;
 }
 
 function statementOf(read: Operation): Statement {

@@ -80,6 +80,18 @@ export async function checkByKey(
   return { verdict: 'unknown', reason, violations };
 }
 
+/** One key may have seen only reads. If all did, those had no acknowledged change to find. */
+export function unlessUnchanged(
+  result: CheckResult,
+  operations: readonly Operation[],
+  changes: string,
+): CheckResult {
+  const changed = operations.some(({ f, outcome }) => f !== 'read' && outcome === 'ok');
+  if (changed || result.verdict !== 'valid') return result;
+  const reason = `No ${changes} was acknowledged, so nothing was read back.`;
+  return { ...result, verdict: 'unknown', reason, keys: undefined };
+}
+
 function countKeys(count: number, total: number): string {
   return total === 1 ? 'the history' : `${count} of ${total} keys`;
 }

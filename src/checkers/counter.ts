@@ -1,6 +1,6 @@
 import type { Operation } from '../history/types.js';
 import { TestbedError } from '../host/errors.js';
-import { checkByKey, type KeyResult } from './by-key.js';
+import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
@@ -16,7 +16,8 @@ export const checkCounter: Checker = async (operations, budget, { initial = 0 } 
     const message = `A counter cannot start at ${show(initial)}.`;
     throw new TestbedError('input', message, 'Give --initial a whole number.');
   }
-  return checkByKey(operations, budget, (own) => checkKey(own, initial));
+  const result = await checkByKey(operations, budget, (own) => checkKey(own, initial));
+  return unlessUnchanged(result, operations, 'add');
 };
 
 function checkKey(operations: readonly Operation[], initial: number): KeyResult {

@@ -1,8 +1,9 @@
 import type { Json, Operation } from '../history/types.js';
+import { TestbedError } from '../host/errors.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { printable } from './describe.js';
+import { describeCall, printable } from './describe.js';
 import { decodeState, encodeState } from './model-states.js';
-import type { SearchStep, State as SearchState } from './points.js';
+import { isSameState, type SearchStep, type State as SearchState } from './points.js';
 import { search } from './search.js';
 import type { Checker } from './types.js';
 import { canonical } from './values.js';
@@ -55,10 +56,22 @@ export function stepOf<State extends Json>(
     end: endOf(operation),
     readOnly,
     apply: (state) => {
-      const next = model.step(decodeState(state) as State, shown);
-      return next === undefined ? undefined : onlyFits ? state : encodeState(next);
+      const given = decodeState(state) as State;
+      const next = model.step(given, shown);
+      if (next === undefined) return undefined;
+      if (!onlyFits) return encodeState(next);
+      if (next === given || isSameState(encodeState(next), state)) return state;
+      throw changedByRead(operation, decodeState(state), next);
     },
   };
+}
+
+/** It may have meant "no" by `false` or `null`, and would be taken to fit whatever it had read. */
+function changedByRead(operation: Operation, from: Json, to: Json): Error {
+  const change = `from ${printable(canonical(from))} to ${printable(canonical(to))}`;
+  const message = `The model calls ${describeCall(operation)} read-only, but its step changed the state ${change}.`;
+  const hint = 'Have step return the state as it was, or undefined if the output does not fit.';
+  return new TestbedError('input', message, hint);
 }
 
 /** The position by which an operation that did not fail has taken effect, if it ever does. */

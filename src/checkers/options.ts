@@ -1,4 +1,5 @@
 import type { Json } from '../history/types.js';
+import { lostInJson, problemIn } from '../history/values.js';
 import { TestbedError } from '../host/errors.js';
 import { parseDuration, type Duration } from '../host/quantities.js';
 import { didYouMean } from '../host/suggest.js';
@@ -45,6 +46,7 @@ export const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
     flag: '--initial <value>',
     help: 'the value before the history begins, as JSON',
     parse: parseValue,
+    validate: validateInitial,
   },
   consistency: {
     flag: '--consistency <level>',
@@ -104,6 +106,18 @@ function expect(valid: boolean, value: unknown, name: ModelOptionName, what: str
 
 function isBoolean(value: unknown): boolean {
   return typeof value === 'boolean';
+}
+
+/** It is compared with a history's values, and so has their limits. */
+function validateInitial(value: unknown): void {
+  const problem = problemIn(value, (part) =>
+    typeof part === 'number' && Math.abs(part) > Number.MAX_SAFE_INTEGER
+      ? 'a number that is too large to compare exactly'
+      : lostInJson(part),
+  );
+  if (problem === undefined) return;
+  const hint = `Give JSON, with a large number as a string, such as '"9007199254740993"'.`;
+  throw new TestbedError('input', `The value of --initial holds ${problem}.`, hint);
 }
 
 /** JSON, or a bare word as a string. */

@@ -29,17 +29,16 @@ export const checkVersioned: Checker = async (operations, budget, { initial = nu
   );
 };
 
-function step(
-  [version, value]: [number, Json],
-  { f, input, output }: Operation,
-): [number, Json] | undefined {
+function step(state: [number, Json], { f, input, output }: Operation): [number, Json] | undefined {
+  const [version, value] = state;
   const [, argument] = input as Pair;
   const [reported, seen] = (output ?? input) as Pair;
   const [expected, next] =
     f === 'read' ? [seen, value] : f === 'cas' ? (argument as Pair) : [value, argument];
   const after = f === 'read' ? version : version + 1;
   const fits = (reported ?? after) === after && canonical(expected) === canonical(value);
-  return fits ? [after, next] : undefined;
+  if (!fits) return undefined;
+  return f === 'read' ? state : [after, next];
 }
 
 function validate(operation: Operation): void {

@@ -34,7 +34,7 @@ export function stepResource(
   if (f === 'read') {
     const { state, reservation, version = resource.version } = operation.output as ResourceView;
     if (state !== resource.state || version !== resource.version) return undefined;
-    if (reservation === undefined) return resource;
+    if (reservation === undefined || reservation === resource.reservation) return resource;
     return mayBeUnder(reservation) ? { ...resource, reservation } : undefined;
   }
 

@@ -1,5 +1,5 @@
 import type { Operation } from '../history/types.js';
-import { checkByKey, type KeyResult } from './by-key.js';
+import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
@@ -32,8 +32,12 @@ interface Evidence {
 const MAX_LISTED = 10;
 
 /** Whether each element of each set is linearizable by itself. A read need not be atomic. */
-export const checkSet: Checker = (operations, budget, { allowStale = false } = {}) =>
-  checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, allowStale));
+export const checkSet: Checker = async (operations, budget, { allowStale = false } = {}) => {
+  const result = await checkByKey(operations, budget, (own, memoryBytes) =>
+    checkKey(own, memoryBytes, allowStale),
+  );
+  return unlessUnchanged(result, operations, 'add or remove');
+};
 
 function* checkKey(
   operations: readonly Operation[],

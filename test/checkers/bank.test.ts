@@ -85,3 +85,11 @@ test.each([10, undefined])('with a total of %s, agrees with brute force', async 
   });
   expect(rare(seen, 20, 'wrong-total', 'negative-balance')).toEqual([]);
 });
+
+test.each([[{}], [[]], [null]])('is unknown if every read returned %j', async (nothing) => {
+  const rows = [0, 2].map((at) => [at, at + 1, 'read', undefined, 'ok', nothing]);
+  expect(await checkBank(history(...rows), BUDGET)).toMatchObject({
+    verdict: 'unknown',
+    reason: 'No read returned any account in the history.',
+  });
+});

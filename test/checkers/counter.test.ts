@@ -22,6 +22,7 @@ test.each([
 test('starts at the initial value, and is unknown if nothing was read back', async () => {
   expect((await check([add(0, 1), read(2, 8)], { initial: 7 })).verdict).toBe('valid');
   expect((await check([read(0, null), add(2, 1)])).verdict).toBe('unknown');
+  expect((await check([add(0, 1, 'unknown'), read(2, 0)])).verdict).toBe('unknown');
 });
 
 test.each([

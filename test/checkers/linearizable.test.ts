@@ -75,6 +75,32 @@ test.each([
   expect(violations[0].message).toContain(`leaves the state ${text} before it`);
 });
 
+test.each([
+  ['a Promise', async (state, operation) => slot(state, operation)],
+  ['a Set', (state, { f, input }) => (f === 'put' ? { items: new Set([input]) } : state)],
+  ['NaN', (state, { f, output }) => (f === 'put' ? [state + output] : state)],
+])('refuses a state that holds %s, which JSON would turn into another', async (what, step) => {
+  const operations = history([0, 1, 'put', 1], [2, 3, 'get', undefined, 'ok', 2]);
+  await expect(linearizable({ initial: 0, step })(operations, BUDGET)).rejects.toMatchObject({
+    code: 'input',
+    message: expect.stringContaining(what),
+  });
+});
+
+test.each([false, null])('does not take %j for a read that fits', async (no) => {
+  const step = (state, operation) => slot(state, operation) ?? no;
+  const check = linearizable({ initial: 0, step, isReadOnly: ({ f }) => f === 'get' });
+  const operations = history([0, 1, 'put', 1], [2, 3, 'get', undefined, 'ok', 2]);
+  await expect(check(operations, BUDGET)).rejects.toThrow(`from 1 to ${no}`);
+});
+
+test('lets a read return a copy of the state', async () => {
+  const step = (state, operation) => structuredClone(slot(state, operation));
+  const check = linearizable({ initial: [], step, isReadOnly: ({ f }) => f === 'get' });
+  const operations = history([0, 1, 'put', [1]], [2, 3, 'get', undefined, 'ok', [1]]);
+  expect((await check(operations, BUDGET)).verdict).toBe('valid');
+});
+
 test('with appends, of which the memo keeps only some points, agrees with brute force', async () => {
   const step = (text, { f, input, output, outcome }) => {
     if (f === 'get') return outcome !== 'ok' || output === text ? text : undefined;

@@ -32,6 +32,8 @@ test.each([
   [{ model: 'toString' }, /no model "toString"/],
   [{ timeLimit: 'soon' }, /not a valid time limit/],
   [{ memoryLimit: 'lots' }, /not a valid memory limit/],
+  [{ initial: [2 ** 53] }, /--initial holds a number that is too large/],
+  [{ initial: NaN }, /--initial holds NaN/],
   [{}, /no such file/],
 ])('refuses the request %j', async (request, message) => {
   const path = join(scratchFolder(), 'absent');

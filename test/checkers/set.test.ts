@@ -58,6 +58,19 @@ test('is unknown if nothing was read back', async () => {
   });
 });
 
+test.each(['fail', 'unknown'])('is unknown if every change has the outcome %s', async (outcome) => {
+  const rows = [add(0, 1, outcome), read(2)];
+  expect(await check(rows)).toMatchObject({
+    verdict: 'unknown',
+    reason: expect.stringMatching(/^No add or remove/),
+  });
+  const otherKey = [
+    [4, 5, 'add', 1, 'ok', undefined, 'b'],
+    [...read(6, 1), 'b'],
+  ];
+  expect((await check([...rows, ...otherKey])).verdict).toBe('valid');
+});
+
 test.each([[[0, 1, 'write', 1]], [[0, 1, 'add']], [[0, 1, 'read', undefined, 'ok', 3]]])(
   'refuses %j',
   (row) => expect(check([row])).rejects.toMatchObject({ code: 'input' }),
