@@ -37,6 +37,9 @@ export async function mergeHunts(
       if (earlier) expectSameHunt({ folder: target, header: earlier }, first);
       await target.begin(header);
       const records = await target.records(header, context);
+      // Should this be cut off, the earlier report is not left to say `valid` of other records.
+      const unfinished = 'The merge has not finished.';
+      if (earlier) await publish({ folder: target, header, records, unfinished });
       const bySeed = new Map(records.map((record) => [record.seed, record]));
       for (const { folder, header: own } of parts) {
         for (const record of await folder.records(own, context)) {

@@ -291,6 +291,20 @@ describe('shards', () => {
     expect((await merge([folders[0], `${output}-again`])).verdict).toBe('invalid');
   });
 
+  it('leave no earlier `valid` behind if their merge is cut off', async () => {
+    const { merge, folders, output } = await shards(undefined, [1, 2, 3]);
+    expect((await merge()).verdict).toBe('valid');
+    const stop = new AbortController();
+    // The warning comes once the merge has begun to take this shard's records.
+    writeFileSync(join(folders[1], 'seeds/4.json'), '');
+    const options = { output, signal: stop.signal, onProgress: () => stop.abort() };
+    expect(await refusal(mergeHunts(folders, options))).toMatch(/^aborted/);
+    expect(JSON.parse(readFileSync(join(output, 'result.json'), 'utf8'))).toMatchObject({
+      verdict: 'unknown',
+      reason: 'The merge has not finished.',
+    });
+  });
+
   it('of different hunts are refused, as are no hunts at all', async () => {
     const { merge, run, output, folders } = await shards(undefined, [1]);
     await run(2, { faults: ['crash'] });
