@@ -2,14 +2,16 @@ import type { Json, Operation } from '../history/types.js';
 import type { Call, OperationEffect, Workload } from './types.js';
 
 const READS =
-  /^(read|get|observe|watch|scan|range|query|select|lookup|list|fetch|contains|exists)(?![a-z])/;
+  /^(read|get|observe|watch|scan|range|query|select|lookup|list|fetch|contains|exists)$/i;
+/** As in `get-all`, `getAll`, `GetAll` and `GET_ALL`. */
+const FIRST_WORD = /^[A-Z]?[a-z]+|^[A-Z]+/;
 
 /** What an `ok` operation did, going by the names and answers that the built-in models use. */
 export function usualEffect(
   { f, input, output }: Operation,
   model: Workload['check'],
 ): OperationEffect {
-  if (READS.test(f)) return { changed: false, read: true };
+  if (namesRead(f)) return { changed: false, read: true };
   if (f === 'txn' && Array.isArray(input)) {
     const reads = input.map((step) => Array.isArray(step) && step[0] === 'r');
     return { changed: reads.includes(false), read: reads.includes(true) };
@@ -21,8 +23,12 @@ export function usualEffect(
 
 /** Whether a call looks like one that changes nothing, before it has an answer. */
 export function looksLikeRead({ f, value }: Call): boolean {
-  if (f !== 'txn' || !Array.isArray(value)) return READS.test(f);
+  if (f !== 'txn' || !Array.isArray(value)) return namesRead(f);
   return value.every((step) => Array.isArray(step) && step[0] === 'r');
+}
+
+function namesRead(f: string): boolean {
+  return READS.test(FIRST_WORD.exec(f)?.[0] ?? '');
 }
 
 /** The service answered, and its answer was no. */

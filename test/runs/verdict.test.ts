@@ -159,3 +159,10 @@ it.each([
   const course = { faults: [], leaders, kindsDue: [], kindsLeftOut: [], finalReads: 0 };
   expect(coverageOf([], course, effectOf).leaderChanges).toBe(changes);
 });
+
+it.each([
+  ...['get', 'GET', 'Read', 'getAll', 'GetAll', 'GET_ALL', 'read-all'].map((f) => [f, false]),
+  ...['put', 'PUT', 'GETSET', 'listen', 'Listen', ''].map((f) => [f, true]),
+])('an operation named "%s" changes state: %s', (f, changed) => {
+  expect(usualEffect({ f, input: 1, output: 1 }, 'register').changed).toBe(changed);
+});
