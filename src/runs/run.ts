@@ -185,7 +185,10 @@ async function tryCheck(
   try {
     const check = await checker(operations, budget);
     if (['valid', 'invalid', 'unknown'].includes(check?.verdict)) {
-      return { check: { ...check, violations: check.violations ?? [] } };
+      const violations = check.violations ?? [];
+      if (check.verdict !== 'valid' || violations.length === 0)
+        return { check: { ...check, violations } };
+      throw new Error('its checker returned violations with the verdict valid.');
     }
     throw new Error('its checker gave no verdict.');
   } catch (cause) {

@@ -199,6 +199,13 @@ describe('a run that breaks off', () => {
     expect(JSON.parse(read({ folder }, 'result.json')).verdict).toBe('unknown');
   });
 
+  it('is not valid if its checker says so with a violation', async () => {
+    const { run } = await store();
+    const violations = [{ message: 'Lost.', operations: [] }];
+    const workload = { ...calling(() => nothing), check: () => ({ verdict: 'valid', violations }) };
+    await expect(run({ workload })).rejects.toThrow('violations with the verdict valid');
+  });
+
   it('leaves no folder if the reset fails', async () => {
     const { bed, run } = await store();
     bed.reset = () => Promise.reject(new Error('No QEMU.'));
