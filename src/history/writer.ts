@@ -48,6 +48,8 @@ export class HistoryWriter {
 /** NaN is what a client makes of a garbled answer, and must not pass for the `null` of an absent key. */
 function faithful(_: string, value: unknown): unknown {
   const lost = lostInJson(value);
-  if (lost === undefined || typeof value === 'number') return lost ?? value;
+  if (typeof value === 'number') return lost ?? value;
+  // Another such object, as the Response that a write returns, is not meant as an answer.
+  if (!(value instanceof Map || value instanceof Set)) return value;
   throw new TypeError(`a value holds ${lost}, which is not JSON. Use an array or a plain object.`);
 }

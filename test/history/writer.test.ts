@@ -36,10 +36,10 @@ test('records no value as another, where JSON cannot hold it', async () => {
   const path = join(scratchFolder(), 'history.jsonl');
   const writer = new HistoryWriter(path);
   writer.append(invoke);
-  for (const value of [new Map([['a', 1]]), [new Set([1])], { a: Promise.resolve(1) }]) {
+  for (const value of [new Map([['a', 1]]), [new Set([1])], { a: new Set() }]) {
     expect(() => writer.append({ ...ok, value })).toThrow(TypeError);
   }
-  writer.append({ ...ok, value: [NaN, -Infinity, null, {}, new Date(0)] });
+  writer.append({ ...ok, value: [NaN, -Infinity, null, new Response(), new Date(0)] });
   writer.close();
   const [{ output }] = await readHistory(path);
   expect(output).toEqual(['NaN', '-Infinity', null, {}, '1970-01-01T00:00:00.000Z']);
