@@ -34,8 +34,9 @@ export function stepResource(
   if (f === 'read') {
     const { state, reservation, version = resource.version } = operation.output as ResourceView;
     if (state !== resource.state || version !== resource.version) return undefined;
-    if (reservation === undefined || reservation === resource.reservation) return resource;
-    return mayBeUnder(reservation) ? { ...resource, reservation } : undefined;
+    if (reservation === undefined) return resource;
+    if (!mayBeUnder(reservation)) return undefined;
+    return reservation === resource.reservation ? resource : { ...resource, reservation };
   }
 
   const { holder = null, reservation } = operation.input as CommandRequest;
