@@ -1,10 +1,11 @@
-import { readdir, readFile } from 'node:fs/promises';
+import { readdir, readFile, rename } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { DEBIAN_ARCH, type Arch } from '../host/arch.js';
 import { sha256 } from '../host/files.js';
 import { packageFile } from '../host/locations.js';
 import { step, type Context } from '../host/progress.js';
 import { runTethered, runTool } from '../host/tools.js';
+import type { ImageFormat } from '../qemu/image-header.js';
 import { collectAptKeys, fetchHint } from './apt-keys.js';
 import { aptSources, leanSuite } from './apt-sources.js';
 import { buildOnce, imageFolder } from './cache.js';
@@ -30,8 +31,12 @@ export async function leanRecipe(arch: Arch, packages: readonly string[]): Promi
   return { name, ...inputs, path: join(imageFolder(name), 'image') };
 }
 
-/** Builds the image unless it is cached. */
-export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Promise<void> {
+/** Builds the image unless it is cached. As `raw` it is a sparse file of 16 GiB. */
+export async function obtainLeanImage(
+  recipe: LeanRecipe,
+  context: Context,
+  format: ImageFormat = 'raw',
+): Promise<void> {
   const { name, arch, packages, suite } = recipe;
   const about = `lean Debian ${suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
   const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
@@ -47,6 +52,10 @@ export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Pro
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
       );
+      if (format === 'raw') return;
+      const [raw, packed] = [join(folder, 'image'), join(folder, 'packed')];
+      await runTool('qemu-img', ['convert', '-f', 'raw', '-O', format, raw, packed], options);
+      await rename(packed, raw);
     }),
   );
 }

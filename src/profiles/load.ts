@@ -37,7 +37,7 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
   checkReplicaCount(source, replicas);
   checkVerbPair(source);
   checkProcesses(source);
-  const { name, packages, modules, protocol, clientPort } = source.profile;
+  const { name, modules, protocol, clientPort } = source.profile;
   for (const each of newBinaries) expectBinary(source, each);
   for (const each of unset) expectParameter(source, each);
   const parameters = resolveParameters(source, set);
@@ -48,8 +48,7 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
   const cluster = { replicas, clientPort, hasHelpers, parameters, pathsOf };
   return {
     name,
-    // A user who is not root mounts through its fusermount3.
-    packages: [...new Set([...packages, ...(modules.includes('fuse') ? ['fuse3'] : [])])],
+    packages: packagesOf(source),
     modules: modules.length === 0 ? undefined : [...new Set(modules)],
     memoryMiB: readMemory(source),
     protocol,
@@ -64,6 +63,11 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
       renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),
     ),
   };
+}
+
+export function packagesOf({ profile: { packages, modules } }: Source): string[] {
+  // A user who is not root mounts through its fusermount3.
+  return [...new Set([...packages, ...(modules.includes('fuse') ? ['fuse3'] : [])])];
 }
 
 function checkReplicaCount(source: Source, count: number): void {

@@ -1,11 +1,13 @@
 import type { Command } from 'commander';
 import type { CachedImage } from '../../images/cache.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
-import { formatBytes, show, table } from '../print.js';
+import { fields, formatBytes, print, show, table } from '../print.js';
+import { progressPrinter } from '../progress.js';
 
 export function addImage(program: Command): void {
-  const image = plainCommand(program, 'image', 'see and clear the cache of images', [
+  const image = plainCommand(program, 'image', 'see, fill and clear the cache of images', [
     'image list',
+    'image build etcd',
     'image prune',
   ]);
   const cache = (): Promise<typeof import('../../images/cache.js')> =>
@@ -24,6 +26,14 @@ export function addImage(program: Command): void {
         table(['NAME', 'SIZE', 'WHAT', 'USED BY'], all.map(row), 'no cached images'),
       );
     });
+
+  plainCommand(image, 'build <profile>', "build the lean image with a profile's packages").action(
+    async (profile: string) => {
+      const { buildProfileImage } = await import('../../prepare/profile-image.js');
+      const context = { signal: interrupted(), onProgress: progressPrinter() };
+      print(...fields({ base_image: await buildProfileImage(profile, context) }));
+    },
+  );
 
   plainCommand(image, 'prune', 'remove the cached images that no workspace uses')
     .option(...JSON_OPTION)
