@@ -46,14 +46,23 @@ export type { RunFailure } from './hunts/failures.js';
 export type { MergeOptions } from './hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './hunts/shrink/shrink.js';
 export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './hunts/types.js';
+export type { KubernetesMergeOptions } from './kubernetes/job/merge.js';
+export type { KubernetesJobOptions } from './kubernetes/job/types.js';
+export type { KubernetesManifest } from './kubernetes/manifests.js';
 export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';
 
 // These load when first called: their code and dependencies take longer to import than all the rest.
 export const doctor = lazily(async () => (await import('./doctor/doctor.js')).doctor);
 export const hunt = lazily(async () => (await import('./hunts/hunt.js')).hunt);
+export const kubernetesJob = lazily(
+  async () => (await import('./kubernetes/job/job.js')).kubernetesJob,
+);
 export const listImages = lazily(async () => (await import('./images/cache.js')).listImages);
 export const mergeHunts = lazily(async () => (await import('./hunts/merge.js')).mergeHunts);
+export const mergeKubernetesJob = lazily(
+  async () => (await import('./kubernetes/job/merge.js')).mergeKubernetesJob,
+);
 export const pruneImages = lazily(async () => (await import('./images/cache.js')).pruneImages);
 export const runWorkload = lazily(async () => (await import('./runs/run.js')).runWorkload);
 export const writeStarterClient = lazily(

@@ -14,6 +14,7 @@ import { addForward } from './commands/forward.js';
 import { addHunt } from './commands/hunt.js';
 import { addImage } from './commands/image.js';
 import { addInit } from './commands/init.js';
+import { addKubernetes } from './commands/kubernetes.js';
 import { addLifecycle } from './commands/lifecycle.js';
 import { addLogs } from './commands/logs.js';
 import { addRun } from './commands/run.js';
@@ -32,6 +33,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addCapture,
     addRun,
     addHunt,
+    addKubernetes,
     addCheck,
     addCheckClient,
   ],

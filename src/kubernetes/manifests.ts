@@ -13,6 +13,7 @@ export interface KubernetesManifest {
 type Values = Readonly<Record<string, unknown>>;
 
 const TAGS = /\{\{(\w+)\}\}/g;
+const SPREAD_TAG = /^\{\{\.\.\.(\w+)\}\}$/;
 const LONE_TAG = /^\{\{(\w+)\}\}$/;
 
 /** Readers of YAML 1.1 refuse these, or take them for line breaks, unless they are escaped. */
@@ -22,6 +23,7 @@ const UNPRINTABLE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
  * The documents of a YAML file under templates/. Tags are filled in after it is parsed, so no value
  * can add structure. A string that is just `{{name}}` becomes the value, of whatever type, and an
  * undefined one takes its key or list item away. Elsewhere in a string or key, a tag becomes text.
+ * The list item `{{...name}}` becomes the items of a list.
  */
 export async function fillTemplate<T = KubernetesManifest>(
   path: string,
@@ -43,10 +45,14 @@ export async function fillTemplate<T = KubernetesManifest>(
       const name = LONE_TAG.exec(node)?.[1];
       return name === undefined ? fillText(node) : valueOf(name);
     }
-    if (Array.isArray(node)) return node.map(fill).filter((item) => item !== undefined);
+    if (Array.isArray(node)) return node.flatMap(fillItem).filter((item) => item !== undefined);
     if (typeof node !== 'object' || node === null) return node;
     const entries = Object.entries(node).map(([key, value]) => [fillText(key), fill(value)]);
     return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
+  };
+  const fillItem = (item: unknown): unknown => {
+    const name = typeof item === 'string' ? SPREAD_TAG.exec(item)?.[1] : undefined;
+    return name === undefined ? [fill(item)] : valueOf(name);
   };
   return documents.map((document) => fill(document.toJS()) as T);
 }

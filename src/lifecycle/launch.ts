@@ -39,7 +39,7 @@ export async function planLaunch(
   if (firmware)
     await Promise.all(ids.map((id) => ensureVars(firmware, workspace.firmwareVars(id))));
   // Emulated processors that must agree on memory are slower than one alone.
-  const cpus = manifest.settings.cpus ?? (accelerator === 'tcg' ? 1 : 2);
+  const cpus = cpusOf(manifest, accelerator);
   const specs = ids.map((id) => ({
     arch,
     accelerator,
@@ -143,8 +143,16 @@ function guestSpec(
   };
 }
 
+/** Of each guest. */
+export function cpusOf({ settings }: Pick<Manifest, 'settings'>, accelerator: string): number {
+  return settings.cpus ?? (accelerator === 'tcg' ? 1 : 2);
+}
+
 /** In MiB. */
-export function memoryOf({ settings, service }: Manifest, id: number): number {
+export function memoryOf(
+  { settings, service }: Pick<Manifest, 'settings' | 'service'>,
+  id: number,
+): number {
   const lean = (id === CONTROL ? undefined : service.memoryMiB) ?? 256;
   return settings.memory ?? (settings.image === 'lean' ? lean : lean + 768);
 }

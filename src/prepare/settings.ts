@@ -178,7 +178,13 @@ function oneOf<const T extends string>(flag: string, choices: readonly T[], valu
   throw new TestbedError('input', `${flag} cannot be "${value}".`, `Give ${choices.join(' or ')}.`);
 }
 
-function inRange(flag: string, value: number, least: number, most: number, unit = ''): number {
+export function inRange(
+  flag: string,
+  value: number,
+  least: number,
+  most: number,
+  unit = '',
+): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
   const hint = `Give a whole number from ${least}${unit} to ${most}${unit}.`;
   throw new TestbedError('input', `${flag} cannot be ${value}${unit}.`, hint);

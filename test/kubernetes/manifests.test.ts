@@ -16,11 +16,11 @@ function template(text) {
 
 test('values are filled in once, and keep their types', async () => {
   const path = template(
-    "a: '{{count}}'\nb: 'x-{{text}}'\nc: ['{{none}}', '{{list}}']\nd: '{{none}}'\n---\n'{{text}}': 1\n",
+    "a: '{{count}}'\nb: 'x-{{text}}'\nc: ['{{none}}', '{{list}}', '{{...list}}']\nd: '{{none}}'\n---\n'{{text}}': 1\n",
   );
   const text = '{{count}}\nz: $&';
   expect(await fillTemplate(path, { count: 3, text, none: undefined, list: [text] })).toStrictEqual(
-    [{ a: 3, b: `x-${text}`, c: [[text]] }, { [text]: 1 }],
+    [{ a: 3, b: `x-${text}`, c: [[text], text] }, { [text]: 1 }],
   );
   await expect(fillTemplate(path, { count: 3 })).rejects.toThrow('needs a value for text');
 });

@@ -9,7 +9,7 @@ import { ownBed } from '../support/beds.js';
 import { CLI } from '../support/cli.js';
 
 /** Their commands name files of the reader's own, or run for many minutes. */
-const LEFT_OUT = ['clients.md', 'hunts.md', 'profiles.md', 'transactions.md'];
+const LEFT_OUT = ['clients.md', 'hunts.md', 'kubernetes.md', 'profiles.md', 'transactions.md'];
 
 const pages = [
   'README.md',

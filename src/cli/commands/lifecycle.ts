@@ -155,7 +155,7 @@ export function addLifecycle(program: Command): void {
   });
 }
 
-function withPrepareOptions(command: Command): Command {
+export function withPrepareOptions(command: Command): Command {
   return command
     .option('--profile <name|file>', 'allocdb, etcd, dqlite or a YAML file (default: allocdb)')
     .option(...SET_OPTION)

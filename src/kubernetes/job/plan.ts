@@ -1,0 +1,151 @@
+import { resolve } from 'node:path';
+import { isModule } from '../../clients/own/spec.js';
+import { TestbedError } from '../../host/errors.js';
+import { exists } from '../../host/files.js';
+import { packageFile } from '../../host/locations.js';
+import { warn, type Context } from '../../host/progress.js';
+import { parseDuration } from '../../host/quantities.js';
+import { planHunt } from '../../hunts/plan.js';
+import { checkPrograms } from '../../prepare/choose-image.js';
+import type { TestbedInfo } from '../../prepare/info.js';
+import { resolveSettings, type Settings } from '../../prepare/settings.js';
+import { isBuiltIn } from '../../profiles/built-in.js';
+import { loadService } from '../../profiles/load.js';
+import { processNames, type Service } from '../../profiles/service.js';
+import { readSource } from '../../profiles/source.js';
+import type { Bed } from '../../runs/bed.js';
+import { isPath, settingsOf } from '../../runs/settings.js';
+import { hostFilesOf } from '../../seed/build.js';
+import { Testbed } from '../../testbed/testbed.js';
+import { gatherFiles, projectPath, templatesOf, type ProjectFile } from './files.js';
+import {
+  TESTBED_KEYS,
+  type KubernetesJobOptions,
+  type PodHunt,
+  type PodTestbed,
+  type ShardPlan,
+} from './types.js';
+
+export interface Cluster {
+  settings: Settings;
+  service: Service;
+}
+
+export interface JobPlan extends Cluster {
+  plan: ShardPlan;
+  files: ProjectFile[];
+}
+
+/** Checks here all that a pod would refuse, minutes later and in a log. It needs no QEMU. */
+export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
+  const { shards, timeout, signal } = options;
+  const cluster = await clusterOf(pick(options, TESTBED_KEYS));
+  const { settings, service } = cluster;
+  const hunt = huntOf(options);
+  if (timeout !== undefined) parseDuration(timeout, 'timeout');
+  const usesBinary = await checkBinaries(cluster, options);
+  const own = hunt.client ?? service.client?.path;
+  await planHunt(describedBed(cluster), { ...hunt, shard: `1/${shards}`, signal });
+
+  const workload = isPath('workload', hunt.workload) ? [hunt.workload] : [];
+  const client = own === undefined ? [] : [own];
+  const needed = [...hostFilesOf(service), ...client];
+  const inImage = paths('--in-image', options.inImage);
+  const files = await gatherFiles({
+    files: [...(await withProfile(cluster, needed)), ...paths('--file', options.files)],
+    modules: [...workload, ...client.filter(isModule)],
+    inImage,
+  });
+  const inPod = (path: string): string => `./${projectPath(path)}`;
+  const { profile, localClusterBin, binaries } = settings;
+  const plan: ShardPlan = {
+    ...{ shards, timeout },
+    testbed: {
+      ...pick(settings, TESTBED_KEYS),
+      profile: isBuiltIn(profile) ? profile : inPod(profile),
+      localClusterBin: usesBinary ? inPod(localClusterBin) : undefined,
+      binaries:
+        binaries &&
+        Object.fromEntries(Object.entries(binaries).map(([name, path]) => [name, inPod(path)])),
+    },
+    hunt: {
+      ...hunt,
+      workload: workload.map(inPod)[0] ?? hunt.workload,
+      client: hunt.client && inPod(hunt.client),
+    },
+    files: Object.fromEntries(files.map(({ path, sha256 }) => [path, sha256])),
+    inImage: inImage.map(projectPath),
+  };
+  return { ...cluster, plan, files };
+}
+
+/** What `prepare` would make of these settings in a pod. */
+export async function clusterOf(testbed: PodTestbed): Promise<Cluster> {
+  const settings = resolveSettings({ ...testbed, image: 'lean' });
+  const { profile, replicas, localClusterBin: binary, binaries, set } = settings;
+  const newBinaries = Object.keys(binaries ?? {});
+  const service = await loadService({ profile, replicas, binary, binaries, newBinaries, set });
+  return { settings, service };
+}
+
+function huntOf(options: KubernetesJobOptions): PodHunt {
+  if (typeof options.workload !== 'string') {
+    const hint = 'Give the name of a built-in one, or the path of a module.';
+    throw new TestbedError('input', 'A workload that is an object cannot be sent to a pod.', hint);
+  }
+  return {
+    ...settingsOf(options),
+    ...pick(options, ['seeds', 'faults', 'budget', 'jobs', 'keepGoing', 'shrink', 'shrinkBudget']),
+  };
+}
+
+/** Returns whether the profile has a use for --local-cluster-bin. */
+async function checkBinaries(
+  { settings, service }: Cluster,
+  given: PodTestbed & Context,
+): Promise<boolean> {
+  const binary = settings.localClusterBin;
+  const isUsed = hostFilesOf(service).includes(binary);
+  if (isUsed && !(await exists(binary))) {
+    const hint = 'Name it with --local-cluster-bin, or try --profile etcd, which needs none.';
+    throw new TestbedError('input', `There is no replica binary ${binary}.`, hint);
+  }
+  if (!isUsed && given.localClusterBin !== undefined) {
+    warn(given, `The profile ${service.name} has no {{binary}}, so ${binary} is not used.`);
+  }
+  await checkPrograms(service, settings);
+  return isUsed;
+}
+
+/** Adds a profile of the user's and its templates. The files of a built-in one are in the image. */
+async function withProfile({ settings }: Cluster, needed: string[]): Promise<string[]> {
+  if (isBuiltIn(settings.profile)) {
+    return needed.filter((path) => !path.startsWith(packageFile('templates', 'profiles/')));
+  }
+  const source = await readSource(settings.profile);
+  return [source.file, ...templatesOf(source, needed), ...needed];
+}
+
+/** Planning a hunt asks a testbed only what it is. Nothing is ever prepared in this one's folder. */
+function describedBed({ settings: { arch, replicas, set }, service }: Cluster): Bed {
+  const bed = Testbed.open({ workspace: packageFile('templates', 'kubernetes') });
+  const { name: profile, protocol, clientPort, client } = service;
+  const info: TestbedInfo = {
+    ...{ arch, replicas, set, profile, protocol, clientPort, client, ...processNames(service) },
+    ...{ workspace: bed.workspace, layout: '', baseImage: '', sshPort: 0, controlSsh: '' },
+  };
+  return Object.assign(bed, { info: () => Promise.resolve(info) });
+}
+
+function paths(flag: string, given: readonly string[] = []): string[] {
+  const all: unknown = given;
+  if (Array.isArray(all) && all.every((path) => typeof path === 'string' && path !== '')) {
+    return given.map((path) => resolve(path));
+  }
+  throw new TestbedError('input', `${flag} needs a path.`, 'In the library, give a list of them.');
+}
+
+function pick<T, Key extends keyof T>(from: T, keys: readonly Key[]): Pick<T, Key> {
+  const entries = keys.filter((key) => from[key] !== undefined).map((key) => [key, from[key]]);
+  return Object.fromEntries(entries) as Pick<T, Key>;
+}

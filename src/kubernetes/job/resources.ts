@@ -1,0 +1,30 @@
+import { budgetOf } from '../../checkers/models.js';
+import { cpusOf, memoryOf } from '../../lifecycle/launch.js';
+import { guestIds } from '../../workspace/topology.js';
+import type { JobPlan } from './plan.js';
+
+/** In MiB. Under emulation, a QEMU also keeps up to 128 MiB of translated code. */
+const QEMU = { kvm: 64, tcg: 192 };
+const SUPERVISOR = 128;
+const HUNT = 256;
+/** The disks are sparse and reset after each run. The cache of booted clusters wants as much to spare. */
+const DISKS = 1024;
+
+/** What one pod asks for, as quantities of Kubernetes. */
+export function resourcesOf(
+  job: JobPlan,
+  accelerator: keyof typeof QEMU,
+): Record<'cpu' | 'memory' | 'scratch', string> {
+  const { jobs = 1, memoryLimit } = job.plan.hunt;
+  const { replicas } = job.settings;
+  const guests = guestIds(replicas).reduce((sum, id) => sum + memoryOf(job, id), 0);
+  const checker = budgetOf({ memoryLimit }).memoryBytes / 2 ** 20;
+  const testbed = guests + (replicas + 1) * QEMU[accelerator] + SUPERVISOR + checker;
+  return {
+    // The control guest, the supervisor and the clients share the one.
+    cpu: String(jobs * (replicas * cpusOf(job, accelerator) + 1)),
+    memory: `${jobs * testbed + HUNT}Mi`,
+    // The guests' memory is saved once in the cache, and once for each testbed's `reset`.
+    scratch: `${(jobs + 1) * (guests + DISKS)}Mi`,
+  };
+}
