@@ -54,7 +54,9 @@ function addJob(kubernetes: Command): void {
     .option('--timeout <duration>', 'how long each step of coming up may take (default: 5m)')
     .optionsGroup('Each shard, as for `hunt`:');
   type Flags = WithOptionFlag<KubernetesJobOptions> & Json & { file?: string[] };
-  withHuntOptions(command).action(async (flags: Flags) => {
+  const seeds = withHuntOptions(command).options.find(({ long }) => long === '--seeds');
+  if (seeds) seeds.makeOptionMandatory().description = 'the range to share, such as 1-400';
+  command.action(async (flags: Flags) => {
     const [{ kubernetesJob }, { formatManifests }] = await Promise.all([
       import('../../kubernetes/job/job.js'),
       import('../../kubernetes/manifests.js'),
