@@ -49,6 +49,7 @@ export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './hunt
 export type { KubernetesMergeOptions } from './kubernetes/job/merge.js';
 export type { KubernetesJobOptions } from './kubernetes/job/types.js';
 export type { KubernetesManifest } from './kubernetes/manifests.js';
+export type * from './kubernetes/kubevirt/types.js';
 export type { WorkloadName } from './workloads/table.js';
 export type * from './workloads/types.js';
 
@@ -57,6 +58,12 @@ export const doctor = lazily(async () => (await import('./doctor/doctor.js')).do
 export const hunt = lazily(async () => (await import('./hunts/hunt.js')).hunt);
 export const kubernetesJob = lazily(
   async () => (await import('./kubernetes/job/job.js')).kubernetesJob,
+);
+export const kubevirtBootstrap = lazily(
+  async () => (await import('./kubernetes/kubevirt/bootstrap.js')).kubevirtBootstrap,
+);
+export const kubevirtManifests = lazily(
+  async () => (await import('./kubernetes/kubevirt/manifests.js')).kubevirtManifests,
 );
 export const listImages = lazily(async () => (await import('./images/cache.js')).listImages);
 export const mergeHunts = lazily(async () => (await import('./hunts/merge.js')).mergeHunts);

@@ -15,6 +15,7 @@ import { addHunt } from './commands/hunt.js';
 import { addImage } from './commands/image.js';
 import { addInit } from './commands/init.js';
 import { addKubernetes } from './commands/kubernetes.js';
+import { addKubevirt } from './commands/kubevirt.js';
 import { addLifecycle } from './commands/lifecycle.js';
 import { addLogs } from './commands/logs.js';
 import { addRun } from './commands/run.js';
@@ -34,6 +35,7 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
     addRun,
     addHunt,
     addKubernetes,
+    addKubevirt,
     addCheck,
     addCheckClient,
   ],

@@ -126,7 +126,7 @@ function cpuModelOf(model: string | undefined): string | undefined {
 }
 
 /** Undefined where none is set, so that the manifest of such a workspace has no such key. */
-function rememberParameters(
+export function rememberParameters(
   { set = {}, unset = [] }: PrepareSettings,
   earlier: Settings['set'],
 ): Settings['set'] {
@@ -168,11 +168,15 @@ export function oneLine(flag: string, value: string): string {
   throw new TestbedError('input', `${flag} ${problem}.`, 'Give another value.');
 }
 
-function pathOf(flag: string, value: string): string {
+export function pathOf(flag: string, value: string): string {
   return resolve(oneLine(flag, value));
 }
 
-function oneOf<const T extends string>(flag: string, choices: readonly T[], value: string): T {
+export function oneOf<const T extends string>(
+  flag: string,
+  choices: readonly T[],
+  value: string,
+): T {
   const choice = choices.find((each) => each === value);
   if (choice !== undefined) return choice;
   throw new TestbedError('input', `${flag} cannot be "${value}".`, `Give ${choices.join(' or ')}.`);
@@ -190,6 +194,6 @@ export function inRange(
   throw new TestbedError('input', `${flag} cannot be ${value}${unit}.`, hint);
 }
 
-function mebibytes(flag: string, value: string | number, least: number): number {
+export function mebibytes(flag: string, value: string | number, least: number): number {
   return inRange(flag, parseMebibytes(value, `size for ${flag}`), least, 2 ** 20, 'M');
 }

@@ -48,10 +48,10 @@ function hostBlock(workspace: Workspace, id: number, port: number): string {
   return `Host ${hostname(id)}\n${options.map((option) => `  ${option}\n`).join('')}`;
 }
 
-function pathValue(path: string): string {
+export function pathValue(path: string): string {
   return `"${noTokens(path).replace(/["\\]/g, '\\$&')}"`;
 }
 
-function noTokens(text: string): string {
+export function noTokens(text: string): string {
   return text.replaceAll('%', '%%');
 }

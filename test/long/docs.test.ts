@@ -8,8 +8,15 @@ import { put } from '../support/bare-host.js';
 import { ownBed } from '../support/beds.js';
 import { CLI } from '../support/cli.js';
 
-/** Their commands name files of the reader's own, or run for many minutes. */
-const LEFT_OUT = ['clients.md', 'hunts.md', 'kubernetes.md', 'profiles.md', 'transactions.md'];
+/** Their commands name files of the reader's own, run for many minutes, or need a cluster. */
+const LEFT_OUT = [
+  'clients.md',
+  'hunts.md',
+  'kubernetes.md',
+  'kubevirt.md',
+  'profiles.md',
+  'transactions.md',
+];
 
 const pages = [
   'README.md',

@@ -39,7 +39,7 @@ class BinariesOption extends Option {
   }
 }
 
-const SET_OPTION = [
+export const SET_OPTION = [
   '--set <name=value>',
   'give a parameter of the profile a value; may be repeated',
   (text: string, earlier: Record<string, string> = {}): Record<string, string> => {
@@ -49,7 +49,7 @@ const SET_OPTION = [
   },
 ] as const;
 
-const UNSET_OPTION = [
+export const UNSET_OPTION = [
   '--unset <name>',
   "go back to a parameter's default; may be repeated",
   (name: string, earlier: string[] = []): string[] => [...earlier, name],

@@ -1,0 +1,122 @@
+import { readFile } from 'node:fs/promises';
+import { execa } from 'execa';
+import { ignored, traced } from '../../host/debug.js';
+import { TestbedError, throwIfAborted } from '../../host/errors.js';
+import { writeAtomically } from '../../host/files.js';
+import { packageFile } from '../../host/locations.js';
+import { formatDuration } from '../../host/quantities.js';
+import { commandLine } from '../../host/shell.js';
+import { lastLines } from '../../host/tools.js';
+import { noTokens, pathValue } from '../../ssh/config.js';
+import { GUEST_USER } from '../../workspace/topology.js';
+import { kubectlArguments, type Session } from './kubectl.js';
+import { helperName, type Lane } from './lane.js';
+import type { Machine } from './machines.js';
+
+export interface Remote {
+  /** Completes "NAME could not ...". */
+  action: string;
+  /** Run as root. */
+  words: string[];
+  input?: Uint8Array;
+}
+
+/** What ssh exits with when it has no status of the command's. */
+const NO_CONNECTION = 255;
+
+/** A failure of the connection, rather than of the command. */
+export class Unreachable extends TestbedError {
+  constructor(
+    lane: Lane,
+    machine: Machine,
+    readonly reason: string,
+  ) {
+    const hint = `See the VM's console, and any NetworkPolicy of the namespace ${lane.namespace}. Then run the command again.`;
+    super('guest', `SSH to ${machine.name} failed:\n${reason}`, hint);
+  }
+}
+
+/** Has OpenSSH reach each VM by its name, through `kubectl exec` in the helper pod. */
+export function writeSshConfig(lane: Lane, machines: Machine[]): Promise<void> {
+  const { workspace } = lane;
+  const exec = ['kubectl', ...kubectlArguments(lane), 'exec', '-i', helperName(lane)];
+  const proxy = commandLine(['sh', packageFile('templates', 'kubevirt', 'proxy.sh')]);
+  const block = (machine: Machine): string => {
+    const options = [
+      `HostName ${machine.address}`,
+      `ProxyCommand ${noTokens(proxy)} %h %p ${noTokens(commandLine(exec))}`,
+      `User ${GUEST_USER}`,
+      `IdentityFile ${pathValue(workspace.userKey)}`,
+      'IdentitiesOnly yes',
+      // User data is no place for a host key. So a VM keeps the first one that it shows.
+      `HostKeyAlias ${hostKeyAlias(machine)}`,
+      'HostKeyAlgorithms ssh-ed25519',
+      'StrictHostKeyChecking accept-new',
+      `UserKnownHostsFile ${pathValue(workspace.knownHosts)}`,
+      'CheckHostIP no',
+      'KexAlgorithms curve25519-sha256',
+      'ConnectTimeout 60',
+      'ServerAliveInterval 15',
+      'LogLevel ERROR',
+    ];
+    return `Host ${machine.name}\n${options.map((option) => `  ${option}\n`).join('')}`;
+  };
+  return writeAtomically(workspace.sshConfig, machines.map(block).join('\n'));
+}
+
+/** The words that run a script of templates/kubevirt. */
+export async function scriptWords(name: string): Promise<string[]> {
+  return ['sh', '-c', await readFile(packageFile('templates', 'kubevirt', name), 'utf8'), name];
+}
+
+/** Runs a command in a guest, and returns its standard output. */
+export function runIn(session: Session, machine: Machine, remote: Remote): Promise<string> {
+  return traced('ssh', `${remote.action} on ${machine.name}`, () => run(session, machine, remote));
+}
+
+async function run(session: Session, machine: Machine, remote: Remote): Promise<string> {
+  const { lane, signal, timeoutMs } = session;
+  const { action, words, input = '' } = remote;
+  const login = ['-F', lane.workspace.sshConfig, machine.name];
+  const args = ['-o', 'BatchMode=yes', ...login, commandLine(['sudo', '-n', ...words])];
+  throwIfAborted(signal);
+  const options = { input, cancelSignal: signal, timeout: Math.min(timeoutMs, 2 ** 31 - 1) };
+  const ssh = execa('ssh', args, { ...options, reject: false, detached: true });
+  ssh.once('exit', () => endGroup(ssh.pid));
+  const { failed, timedOut, exitCode, stdout, stderr, shortMessage = '' } = await ssh;
+  if (!failed) return stdout;
+  throwIfAborted(signal);
+  const look = `\`${commandLine(['ssh', ...login])}\` opens a shell there.`;
+  if (timedOut) {
+    const message = `${machine.name} did not ${action} within ${formatDuration(timeoutMs)}.`;
+    throw new TestbedError('timeout', message, `Give a longer --timeout. ${look}`);
+  }
+  const output = stderr || stdout || `ssh: ${shortMessage.split(':')[0]}`;
+  if (exitCode !== NO_CONNECTION) {
+    const message = `${machine.name} could not ${action}:\n${lastLines(output, 80)}`;
+    const hint = `Fix that, and run the command again. If the data is at fault, --clean erases it. ${look}`;
+    throw new TestbedError('guest', message, hint);
+  }
+  if (!stderr.includes('Host key verification failed')) {
+    throw new Unreachable(lane, machine, lastLines(output, 5));
+  }
+  const forget = ['ssh-keygen', '-f', lane.workspace.knownHosts, '-R', hostKeyAlias(machine)];
+  throw new TestbedError(
+    'guest',
+    `The host key at ${machine.address} is not the one that ${machine.name} had.`,
+    `If you have replaced its system disk, run \`${commandLine(forget)}\`.`,
+  );
+}
+
+function hostKeyAlias({ name, uid }: Machine): string {
+  return `${name}.${uid}`;
+}
+
+/** A kubectl that waits for its server would outlive ssh, and hold its standard error open. */
+function endGroup(pid: number | undefined): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, 'SIGKILL');
+  } catch (error) {
+    ignored('ending the proxy of ssh')(error);
+  }
+}
