@@ -45,6 +45,7 @@ jobs:
       - run: npm ci
       - run: npm run lint
       - run: npm test -- --coverage
+      - run: npm run test:slow
 
   cloud-image:
     name: Ubuntu's cloud image, on ${{ matrix.os }}

@@ -8,6 +8,9 @@ import { Workspace } from '../../src/workspace/paths.js';
 import { CLI, cliFor } from './cli.js';
 import { scratchFolder } from './scratch.js';
 
+/** The options of a test that `npm test` leaves to `npm run test:slow`. */
+export const SLOW = { tags: ['slow'] };
+
 /** A service that does nothing, for tests of the guests themselves. */
 export const IDLE_PROFILE = packageFile('test', 'support', 'idle.yaml');
 export const STAND_IN = packageFile('test', 'support', 'stand-in', 'allocdb-local-cluster');

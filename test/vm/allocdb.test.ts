@@ -12,7 +12,7 @@ import { execa } from 'execa';
 import * as tar from 'tar';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Testbed } from '../../src/index.js';
-import { asRoot, eventually, STAND_IN } from '../support/beds.js';
+import { asRoot, eventually, SLOW, STAND_IN } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'testbed-allocdb-'));
@@ -159,7 +159,7 @@ describe("AllocDB's contract, with a stand-in for its binary", () => {
     expect(read('journal.log')).toContain('Linux version');
   });
 
-  test('deploy swaps the binary with no reboot, and a reboot keeps the new one', async () => {
+  test('deploy swaps the binary with no reboot, and a reboot keeps the new one', SLOW, async () => {
     const bootId = () => asRoot(bed.guest(3), 'cat /proc/sys/kernel/random/boot_id');
     const before = await bootId();
     rebuild('deployed');
@@ -172,28 +172,36 @@ describe("AllocDB's contract, with a stand-in for its binary", () => {
     expect(await builds()).toEqual(['deployed', 'deployed', 'deployed']);
   });
 
-  test('prepare on running guests keeps keys and data, and its binary arrives at the next start', async () => {
-    const key = readFileSync(`${workspace}/qemu/ssh/id_ed25519`, 'utf8');
-    const before = await wal(1);
-    rebuild('prepared');
-    await tb.ok(['prepare']);
-    expect(await builds()).toEqual(['deployed', 'deployed', 'deployed']);
-    expect(await tb.ok(['stop'])).toBe('qemu testbed stopped');
-    expect(await tb.ok(['status'])).toMatch(
-      /state=stopped.*\ncontrol_status=unavailable reason=.*not running/,
-    );
-    await tb.ok(['start']);
-    expect(await builds()).toEqual(['prepared', 'prepared', 'prepared']);
-    expect(await wal(1)).toBe(`${before}\nstarted by allocdb`);
-    expect(readFileSync(`${workspace}/qemu/ssh/id_ed25519`, 'utf8')).toBe(key);
-  });
+  test(
+    'prepare on running guests keeps keys and data, and its binary arrives at the next start',
+    SLOW,
+    async () => {
+      const key = readFileSync(`${workspace}/qemu/ssh/id_ed25519`, 'utf8');
+      const before = await wal(1);
+      rebuild('prepared');
+      await tb.ok(['prepare']);
+      expect(await builds()).toEqual(['deployed', 'deployed', 'deployed']);
+      expect(await tb.ok(['stop'])).toBe('qemu testbed stopped');
+      expect(await tb.ok(['status'])).toMatch(
+        /state=stopped.*\ncontrol_status=unavailable reason=.*not running/,
+      );
+      await tb.ok(['start']);
+      expect(await builds()).toEqual(['prepared', 'prepared', 'prepared']);
+      expect(await wal(1)).toBe(`${before}\nstarted by allocdb`);
+      expect(readFileSync(`${workspace}/qemu/ssh/id_ed25519`, 'utf8')).toBe(key);
+    },
+  );
 
-  test('reset says that its snapshot has an older binary, and boots from fresh disks', async () => {
-    const { stdout, stderr } = await tb(['reset', '--no-snapshot']);
-    expect(stderr).toMatch(/older binary.*fresh disks and a boot/);
-    expect(stdout).toBe('qemu testbed reset\nmethod=boot');
-    expect(await wal(1)).toBe('started by allocdb');
-    expect(await builds()).toEqual(['prepared', 'prepared', 'prepared']);
-    expect(await bed.snapshot.list()).toEqual([]);
-  });
+  test(
+    'reset says that its snapshot has an older binary, and boots from fresh disks',
+    SLOW,
+    async () => {
+      const { stdout, stderr } = await tb(['reset', '--no-snapshot']);
+      expect(stderr).toMatch(/older binary.*fresh disks and a boot/);
+      expect(stdout).toBe('qemu testbed reset\nmethod=boot');
+      expect(await wal(1)).toBe('started by allocdb');
+      expect(await builds()).toEqual(['prepared', 'prepared', 'prepared']);
+      expect(await bed.snapshot.list()).toEqual([]);
+    },
+  );
 });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readHistory } from '../../src/history/read.js';
 import { packageFile } from '../../src/host/locations.js';
-import { sharedBed } from '../support/beds.js';
+import { sharedBed, SLOW } from '../support/beds.js';
 
 const { bed, tb } = sharedBed();
 
@@ -34,7 +34,7 @@ test("a module that lies is caught, although it calls the guests' own addresses"
   expect(result).toMatchObject({ verdict: 'invalid', counts: { unknown: 0 } });
 });
 
-test('a program that crashes, hangs or prints garbage costs only unknown calls', async () => {
+test('a program that crashes, hangs or prints garbage costs only unknown calls', SLOW, async () => {
   const { verdict, reason, folder } = await run('etcd.py', 'misbehave', '--duration', '10s');
   expect(verdict, reason).toBe('valid');
   const calls = await readHistory(join(folder, 'history.jsonl'));

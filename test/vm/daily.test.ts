@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { findTool } from '../../src/host/tools.js';
 import { CommandError } from '../../src/index.js';
 import { put as putFile, refusal } from '../support/bare-host.js';
-import { asRoot, eventually, sharedBed } from '../support/beds.js';
+import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { contents } from '../support/etcd.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -151,7 +151,7 @@ test('OpenSSH reaches a replica through ssh-config, and checks its host key', as
   );
 });
 
-test('status --watch follows roles and faults, with no colour off a terminal', async () => {
+test('status --watch follows roles and faults, with no colour off a terminal', SLOW, async () => {
   const watch = background(['status', '--watch']);
   await eventually(watch.output).toMatch(
     /allocdb-replica-\d +172\.31\.1\.1\d +ready +healthy +leader/,

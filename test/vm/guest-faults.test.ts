@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { killProcess } from '../../src/guests/processes.js';
 import { processesOf } from '../../src/guests/running.js';
 import { packageFile } from '../../src/host/locations.js';
-import { asRoot, eventually, sharedBed } from '../support/beds.js';
+import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { refusal } from '../support/bare-host.js';
 import { expectSkew, skew } from '../support/clock.js';
 import { contents, put, putSoon, writeLoad } from '../support/etcd.js';
@@ -179,7 +179,7 @@ describe('the data disk', () => {
   });
 });
 
-test('the clock jumps, stays off through a reboot, and comes back when healed', async () => {
+test('the clock jumps, stays off through a reboot, and comes back when healed', SLOW, async () => {
   await tb.ok(['fault', 'clock', 2, '+5m']);
   await tb.ok(['fault', 'clock', '2,3', '-30s']);
   await expectSkew(two, 270);

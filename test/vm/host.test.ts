@@ -15,7 +15,7 @@ import { isAlive } from '../../src/host/processes.js';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { processesOf } from '../../src/guests/running.js';
 import { SocketFolder } from '../../src/workspace/socket-folder.js';
-import { asRoot, eventually, sharedBed } from '../support/beds.js';
+import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
 import { contents, putSoon } from '../support/etcd.js';
@@ -103,7 +103,7 @@ test('a QEMU that hangs holds up neither the others nor stop', async () => {
   expect(processesOf(files)).toEqual(NOTHING);
 });
 
-test('a guest that died is reported, and power-on brings it back', async () => {
+test('a guest that died is reported, and power-on brings it back', SLOW, async () => {
   await bed.fault.pause(2);
   await killProcess(processesOf(files).guests.get(2), 'replica-2');
   expect((await bed.status()).guests[2]).toMatchObject({ state: 'stopped', phase: 'off' });

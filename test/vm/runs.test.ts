@@ -4,7 +4,7 @@ import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { readHistory } from '../../src/history/read.js';
 import { put } from '../support/bare-host.js';
-import { eventually, sharedBed } from '../support/beds.js';
+import { eventually, sharedBed, SLOW } from '../support/beds.js';
 import { cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';
 import { longestSilence } from '../support/silence.js';
@@ -55,7 +55,7 @@ test('etcd is valid under partitions and power cuts', async () => {
   expect(await bed.fault.list()).toEqual([]);
 });
 
-test("etcd's serializable reads are caught as invalid under a partition", async () => {
+test("etcd's serializable reads are caught as invalid under a partition", SLOW, async () => {
   const steps = [{ at: '2s', fault: { kind: 'partition', groups: [3] } }];
   const schedule = put(
     join(scratchFolder(), 's.yaml'),

@@ -5,7 +5,7 @@ import { afterEach, expect, test } from 'vitest';
 import { listTags } from '../../src/qemu/disks.js';
 import { processesOf } from '../../src/guests/running.js';
 import { refusal } from '../support/bare-host.js';
-import { asRoot, eventually, sharedBed } from '../support/beds.js';
+import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { expectSkew } from '../support/clock.js';
 import { contents, put, putSoon, writeLoad } from '../support/etcd.js';
 
@@ -96,36 +96,40 @@ test('the faults in force are part of a snapshot', async () => {
   await bed.waitUntilHealthy();
 });
 
-test('twenty resets leave a healthy cluster, and no more disk use, processes or open files', async () => {
-  const usage = async () => {
-    const { guests, supervisors } = processesOf(files);
-    const open =
-      process.platform === 'linux'
-        ? [...supervisors, ...guests.values()].map((pid) => readdirSync(`/proc/${pid}/fd`).length)
-        : [];
-    const kibibytes = parseInt((await execa('du', ['-sk', files.root])).stdout);
-    return {
-      processes: guests.size + supervisors.length,
-      open: open.reduce((a, b) => a + b, 0),
-      kibibytes,
+test(
+  'twenty resets leave a healthy cluster, and no more disk use, processes or open files',
+  SLOW,
+  async () => {
+    const usage = async () => {
+      const { guests, supervisors } = processesOf(files);
+      const open =
+        process.platform === 'linux'
+          ? [...supervisors, ...guests.values()].map((pid) => readdirSync(`/proc/${pid}/fd`).length)
+          : [];
+      const kibibytes = parseInt((await execa('du', ['-sk', files.root])).stdout);
+      return {
+        processes: guests.size + supervisors.length,
+        open: open.reduce((a, b) => a + b, 0),
+        kibibytes,
+      };
     };
-  };
-  const cycle = async () => {
-    await put(bed, 1, 'k', 'x'.repeat(100_000));
-    expect(await bed.reset()).toBe('snapshot');
-    // A reset does not wait for its SSH connection, whose sockets are counted.
-    await bed.control.exec('true');
-  };
-  await cycle();
-  const first = await usage();
-  for (let count = 1; count < 20; count++) await cycle();
-  await eventually(async () => (await usage()).open).toBeLessThanOrEqual(first.open);
-  const last = await usage();
-  expect([first.processes, last.processes]).toEqual([5, 5]);
-  // One cycle alone writes more than this, and running guests dirty a few clusters by themselves.
-  expect(last.kibibytes).toBeLessThan(first.kibibytes + 4096);
-  await everywhere({});
-});
+    const cycle = async () => {
+      await put(bed, 1, 'k', 'x'.repeat(100_000));
+      expect(await bed.reset()).toBe('snapshot');
+      // A reset does not wait for its SSH connection, whose sockets are counted.
+      await bed.control.exec('true');
+    };
+    await cycle();
+    const first = await usage();
+    for (let count = 1; count < 20; count++) await cycle();
+    await eventually(async () => (await usage()).open).toBeLessThanOrEqual(first.open);
+    const last = await usage();
+    expect([first.processes, last.processes]).toEqual([5, 5]);
+    // One cycle alone writes more than this, and running guests dirty a few clusters by themselves.
+    expect(last.kibibytes).toBeLessThan(first.kibibytes + 4096);
+    await everywhere({});
+  },
+);
 
 test('a save that is killed, or runs out of room, leaves the cluster running and older snapshots whole', async ({
   annotate,

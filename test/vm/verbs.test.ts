@@ -4,7 +4,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import * as tar from 'tar';
 import { describe, expect, test } from 'vitest';
 import { processesOf } from '../../src/guests/running.js';
-import { asRoot, eventually, sharedBed, theLeader } from '../support/beds.js';
+import { asRoot, eventually, sharedBed, SLOW, theLeader } from '../support/beds.js';
 import { contents, put, putSoon } from '../support/etcd.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -43,7 +43,7 @@ describe('the control script, on etcd', () => {
     await eventually(() => contents(bed, old)).toEqual({ k: 'while isolated' });
   });
 
-  test('crash, restart and reboot keep the data', async () => {
+  test('crash, restart and reboot keep the data', SLOW, async () => {
     await put(bed, 1, 'k', 'v');
     expect((await control('crash', 2)).stdout).toMatch(/^replica=2 crashed pid=\d+$/);
     expect(await control('crash', 2)).toMatchObject({
@@ -74,22 +74,26 @@ describe('the control script, on etcd', () => {
     ]);
   });
 
-  test('stop is clean and leaves no process, and start finds the data with no fault in force', async () => {
-    await put(bed, 1, 'k', 'v');
-    await asRoot(bed.guest(3), 'echo unsynced > /var/lib/etcd/replica-3/late');
-    await bed.fault.isolate(1);
-    await bed.fault.diskFull(2);
-    await bed.fault.pause(2);
-    expect(await tb(['stop'])).toMatchObject({
-      exitCode: 0,
-      stderr: expect.not.stringContaining('power cut'),
-    });
-    expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
-    await tb.ok(['start']);
-    expect(await bed.fault.list()).toEqual([]);
-    for (const id of [1, 2, 3]) await eventually(() => contents(bed, id)).toEqual({ k: 'v' });
-    expect(await asRoot(bed.guest(3), 'cat /var/lib/etcd/replica-3/late')).toBe('unsynced');
-  });
+  test(
+    'stop is clean and leaves no process, and start finds the data with no fault in force',
+    SLOW,
+    async () => {
+      await put(bed, 1, 'k', 'v');
+      await asRoot(bed.guest(3), 'echo unsynced > /var/lib/etcd/replica-3/late');
+      await bed.fault.isolate(1);
+      await bed.fault.diskFull(2);
+      await bed.fault.pause(2);
+      expect(await tb(['stop'])).toMatchObject({
+        exitCode: 0,
+        stderr: expect.not.stringContaining('power cut'),
+      });
+      expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
+      await tb.ok(['start']);
+      expect(await bed.fault.list()).toEqual([]);
+      for (const id of [1, 2, 3]) await eventually(() => contents(bed, id)).toEqual({ k: 'v' });
+      expect(await asRoot(bed.guest(3), 'cat /var/lib/etcd/replica-3/late')).toBe('unsynced');
+    },
+  );
 
   test('an export, imported again, brings the folder back as it was', async () => {
     await put(bed, 1, 'k', 'v');
@@ -120,7 +124,7 @@ describe('the control script, on etcd', () => {
     await eventually(() => contents(bed, 3)).toEqual({ k: 'v' });
   });
 
-  test('a bad archive is refused, and the running replica keeps its state', async () => {
+  test('a bad archive is refused, and the running replica keeps its state', SLOW, async () => {
     const top = { path: 'replica-2/', type: 'Directory' };
     const good = tarOf(top, { path: 'replica-2/a', body: 'a'.repeat(3000) });
     const link = (path, linkpath, type = 'SymbolicLink') => ({ path, linkpath, type });

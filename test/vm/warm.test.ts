@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { pruneImages } from '../../src/index.js';
-import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
+import { asRoot, IDLE_PROFILE, ownBed, SLOW } from '../support/beds.js';
 import { expectSkew } from '../support/clock.js';
 import { cachedClusters, ownCache, up } from '../support/own-cache.js';
 
@@ -96,7 +96,7 @@ test('workspaces from one cached cluster share no key and no data, and outlive i
   expect(await b.tb.ok(['control', '--', 'isolate', 1])).toContain('network=isolated');
 });
 
-test('a cache that is damaged or pruned costs a cold boot', async () => {
+test('a cache that is damaged or pruned costs a cold boot', SLOW, async () => {
   await ownCache();
   const own = ownBed();
   const again = async (...flags) => {

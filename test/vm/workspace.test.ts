@@ -16,7 +16,7 @@ import { listen, portOf } from '../../src/host/sockets.js';
 import { Testbed } from '../../src/index.js';
 import { processesOf } from '../../src/guests/running.js';
 import { put, refusal } from '../support/bare-host.js';
-import { eventually, IDLE_PROFILE, ownBed, STAND_IN } from '../support/beds.js';
+import { eventually, IDLE_PROFILE, ownBed, SLOW, STAND_IN } from '../support/beds.js';
 import { tinyDisk } from '../support/qcow2.js';
 
 // These need QEMU's tools, and boot no guest.
@@ -81,14 +81,18 @@ test('a port that is taken is named, with the flag, and nothing is left running'
   expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
 });
 
-test("a QEMU that cannot open a disk fails the start in QEMU's words, and nothing is left running", async () => {
-  const { bed, files } = await onOwnImage();
-  put(files.dataDisk(2), 'not a disk');
-  await expect(bed.start()).rejects.toThrow(
-    refusal('guest', /QEMU of replica-2 exited[^]*not in qcow2 format/),
-  );
-  expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
-});
+test(
+  "a QEMU that cannot open a disk fails the start in QEMU's words, and nothing is left running",
+  SLOW,
+  async () => {
+    const { bed, files } = await onOwnImage();
+    put(files.dataDisk(2), 'not a disk');
+    await expect(bed.start()).rejects.toThrow(
+      refusal('guest', /QEMU of replica-2 exited[^]*not in qcow2 format/),
+    );
+    expect(processesOf(files)).toEqual({ guests: new Map(), supervisors: [] });
+  },
+);
 
 test("destroy leaves the user's files, and no folder where there are none", async () => {
   const { workspace, files, image, tb } = await onOwnImage();
