@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
@@ -6,11 +6,12 @@ import { packageFile } from '../../src/host/locations.js';
 import { commandLine } from '../../src/host/shell.js';
 import { put } from '../support/bare-host.js';
 import { cli } from '../support/cli.js';
-import { byKind, containerOf, enterPod, isRetried } from '../support/pods.js';
+import { byKind, containerOf, isRetried, podmanRun } from '../support/pods.js';
 import { scratchFolder } from '../support/scratch.js';
 
-const { CONTAINER_ROOT } = process.env;
-const WHY_SKIPPED = 'CONTAINER_ROOT does not name the root file system of the built image';
+const { CONTAINER_IMAGE } = process.env;
+const WHY_SKIPPED = 'CONTAINER_IMAGE does not name the built image';
+const podman = async (...args) => (await execa('podman', args)).stdout;
 
 const CLIENT = `
 import { post } from './lib/etcd.mjs';
@@ -21,17 +22,18 @@ export async function staleRead(call) {
 }
 `;
 
-test('the image has no sparse file that its layers would fill in', ({ skip }) => {
-  skip(!CONTAINER_ROOT, WHY_SKIPPED);
-  const images = join(CONTAINER_ROOT, 'var/cache/allocdb-qemu-testbed/images');
-  const sizes = readdirSync(images).map((name) => statSync(join(images, name, 'image')).size);
+test('the image has no sparse file that its layers would fill in', async ({ skip }) => {
+  skip(!CONTAINER_IMAGE, WHY_SKIPPED);
+  const find = ['find', '/var/cache/allocdb-qemu-testbed', '-name', 'image', '-printf', '%s\\n'];
+  const run = ['run', '--rm', '--pull=never', '--network=none', CONTAINER_IMAGE];
+  const sizes = (await podman(...run, ...find)).match(/\d+/g) ?? [];
   expect(sizes).not.toEqual([]);
   expect(Math.max(...sizes)).toBeLessThan(2 ** 30);
 });
 
 test('two shards in the image are killed, evicted, resumed and merged', async ({ skip }) => {
-  skip(!CONTAINER_ROOT, WHY_SKIPPED);
-  skip(process.getuid() !== 0, 'making the mounts of a pod needs root');
+  skip(!CONTAINER_IMAGE, WHY_SKIPPED);
+  skip(process.getuid() !== 0, "reading the files of a pod's user needs root");
   const folder = scratchFolder();
   const cwd = join(folder, 'project');
   const etcd = readFileSync(packageFile('test', 'support', 'clients', 'etcd.mjs'));
@@ -39,7 +41,7 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
   put(join(cwd, "my $(HOME) 'client'.mjs"), CLIENT);
   const printed = await cli(
     [
-      ...['kubernetes', 'job', '--image', 'testbed:1', '--shards', 2, '--seeds', '1-4'],
+      ...['kubernetes', 'job', '--image', CONTAINER_IMAGE, '--shards', 2, '--seeds', '1-4'],
       ...['--profile', 'etcd', '--workload', 'register', '--option', 'reads=serializable'],
       ...['--client', "my $(HOME) 'client'.mjs", '--faults', 'partition'],
       ...['--keep-going', '--no-shrink'],
@@ -53,30 +55,30 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
   const list = (path) => (existsSync(path) ? readdirSync(path) : []);
   const done = (seed) =>
     list(results).some((shard) => existsSync(join(results, shard, 'seeds', `${seed}.json`)));
+  const name = `testbed-shard-${process.pid}`;
+  onTestFinished(() => podman('rm', '--force', '--time=0', '--ignore', name));
   const startPod = (index) => {
     const more = [{ name: 'JOB_COMPLETION_INDEX', value: index }];
     const { command, args } = containerOf(job);
-    const [program, ...words] = enterPod(CONTAINER_ROOT, objects, job, folder, more);
-    const pod = execa(program, [...words, ...command, ...args], {
+    const [run, ...words] = podmanRun(objects, job, folder, more);
+    return execa('podman', [run, `--name=${name}`, ...words, ...command, ...args], {
       ...{ reject: false, stdin: 'ignore', stderr: ['pipe', 'inherit'] },
     });
-    onTestFinished(() => void pod.kill('SIGKILL'));
-    return pod;
   };
   /** Signals the pod's process 1 once it has recorded a seed, and so is busy with the next. */
   const stopAfter = async (seed, pod, signal) => {
     const options = { timeout: 600_000, interval: 200 };
     await expect.poll(() => done(seed) || pod.exitCode !== null, options).toBe(true);
     expect(pod.exitCode).toBe(null);
-    const first = Number(readFileSync(`/proc/${pod.pid}/task/${pod.pid}/children`, 'utf8'));
+    const first = await podman('inspect', '--format={{.State.Pid}}', name);
     expect(readFileSync(`/proc/${first}/status`, 'utf8')).toMatch(
-      /^Name:\ttini\n[^]*^Uid:\t10001\t[^]*^NSpid:.*\t1\n[^]*^CapEff:\t0+\n/m,
+      /^Name:\ttini\n[^]*^Uid:\t10001\t[^]*^CapEff:\t0+\n[^]*^Seccomp:\t2\n/m,
     );
-    process.kill(first, signal);
+    await podman('kill', `--signal=${signal}`, name);
     return pod;
   };
   // All that stands in for kubectl is the way into the pod.
-  const enter = commandLine(enterPod(CONTAINER_ROOT, objects, reader, folder));
+  const enter = commandLine(['podman', ...podmanRun(objects, reader, folder)]);
   const exec = `#!/bin/sh\nwhile [ "$1" != -- ]; do shift; done\nshift\nexec ${enter} "$@"\n`;
   put(join(folder, 'bin', 'kubectl'), exec, 0o755);
   const env = { PATH: `${join(folder, 'bin')}:${process.env.PATH}`, KUBECONFIG: '/dev/null' };

@@ -2,7 +2,6 @@
 import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { packageFile } from '../../src/host/locations.js';
 import { put } from './bare-host.js';
 
 /** The printed objects, by their kinds. */
@@ -38,17 +37,23 @@ export function mountsOf(objects, owner, folder) {
   }));
 }
 
-/** The words that start a pod of `owner` in the root file system `root`, less its command. */
-export function enterPod(root, objects, owner, folder, more = []) {
+/** The arguments of `podman` that run a pod of `owner` with no network, up to its image. */
+export function podmanRun(objects, owner, folder, moreEnv = []) {
   const { runAsUser, runAsGroup } = podOf(owner).securityContext;
-  const { env, workingDir = '/' } = containerOf(owner);
+  const { image, env, workingDir = '/', resources, securityContext } = containerOf(owner);
+  const { readOnlyRootFilesystem, allowPrivilegeEscalation, capabilities } = securityContext;
   return [
-    ...['sh', packageFile('test', 'support', 'pod.sh'), root, mkdtempSync(join(folder, 'root-'))],
-    ...[`${runAsUser}:${runAsGroup}`, workingDir],
-    ...mountsOf(objects, owner, folder).flatMap(({ source, target, readOnly }) => [
-      ...[source, target, readOnly ? 'ro' : 'rw'],
-    ]),
-    ...['--', ...[...env, ...more].map(({ name, value }) => `${name}=${value}`)],
+    ...['run', '--rm', '--pull=never', '--network=none', '--entrypoint='],
+    ...[`--user=${runAsUser}:${runAsGroup}`, `--workdir=${workingDir}`],
+    ...[`--read-only=${readOnlyRootFilesystem}`, '--read-only-tmpfs=false'],
+    `--security-opt=no-new-privileges=${!allowPrivilegeEscalation}`,
+    `--cap-drop=${capabilities.drop}`,
+    `--memory=${resources.limits.memory.replace(/Mi$/, 'm')}`,
+    ...mountsOf(objects, owner, folder).map(
+      ({ source, target, readOnly }) => `--volume=${source}:${target}:${readOnly ? 'ro' : 'rw'}`,
+    ),
+    ...[...env, ...moreEnv].map(({ name, value }) => `--env=${name}=${value}`),
+    image,
   ];
 }
 
