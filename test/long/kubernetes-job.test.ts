@@ -72,7 +72,7 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
     expect(pod.exitCode).toBe(null);
     const first = await podman('inspect', '--format={{.State.Pid}}', name);
     expect(readFileSync(`/proc/${first}/status`, 'utf8')).toMatch(
-      /^Name:\ttini\n[^]*^Uid:\t10001\t[^]*^CapEff:\t0+\n[^]*^Seccomp:\t2\n/m,
+      /^Name:\ttini\n[^]*^Uid:\t10001\t[^]*^NSpid:.*\t1\n[^]*^CapEff:\t0+\n[^]*^Seccomp:\t2\n/m,
     );
     await podman('kill', `--signal=${signal}`, name);
     return pod;
