@@ -72,8 +72,9 @@ describe('dqlite', () => {
 });
 
 const { ALLOCDB_BIN } = process.env;
+if (!ALLOCDB_BIN) console.warn('Skipped AllocDB: set ALLOCDB_BIN to allocdb-local-cluster.');
 
-describe.skipIf(!ALLOCDB_BIN)('AllocDB, if ALLOCDB_BIN names allocdb-local-cluster', () => {
+describe.skipIf(!ALLOCDB_BIN)('AllocDB', () => {
   const run = bedWith({ localClusterBin: ALLOCDB_BIN });
 
   test('reservation is valid across failovers', async () => {
