@@ -88,8 +88,16 @@ finish_root() {
   chmod 440 etc/sudoers
   chmod 600 etc/shadow
   chmod 1777 tmp var/tmp
-  # Python compiles its library on first use, and is slow to start until it may keep the result.
-  find usr/lib/python3.* -name '*.py' -printf '%h/__pycache__\n' | sort -u | xargs mkdir -m 1777
+  for library in usr/lib/python3.*; do compile_python "$library"; done
+}
+
+# Compiling Python's library takes an emulated CPU seconds, again after every reset. From 3.13 on that
+# holds up even a traceback. So the host does it if it has the same version, as a Debian host does.
+# Otherwise any user of the guest may keep the result.
+compile_python() {
+  find "$1" -name '*.py' -printf '%h/__pycache__\n' | sort -u | xargs mkdir -m 1777
+  python=/usr/bin/${1##*/}
+  [ ! -x "$python" ] || "$python" -I -m compileall -qq "$1" || :
 }
 
 unpack_kernel

@@ -143,10 +143,6 @@ test('with --keep-on-failure the guests stay up, and the error describes every f
   expect(stderr).toContain('Its health command exits with 7, and prints:\n  | nobody listens\nIts');
   expect(stderr).toContain('Its file /tmp/absent.log does not exist.');
   expect(stderr).toMatch(/still running.* ssh replica-\d --workspace .* stop --workspace /);
-  // No binary that is built for x86-64-v2 would get far without these.
-  const cpu = await tb.ok(['ssh', 2, '--', 'uname -m; grep -m 1 ^flags /proc/cpuinfo || :']);
-  if (cpu.startsWith('x86_64'))
-    expect(cpu.split(/\s/)).toEqual(expect.arrayContaining(['cx16', 'popcnt', 'ssse3', 'sse4_2']));
 
   await tb.ok(['ssh', 2, '--', 'echo of an earlier boot | sudo tee /dev/console']);
   await eventually(() => readFileSync(files.console(2), 'utf8')).toContain('of an earlier boot');

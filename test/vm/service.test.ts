@@ -1,4 +1,12 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, truncateSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Writable } from 'node:stream';
@@ -200,6 +208,27 @@ test("a service has systemd's limits and default signals, whoever starts it", as
   );
   const line = 'ulimit -n 65535 && cat /proc/sys/fs/file-max';
   expect(Number((await one.exec(line)).stdout)).toBeGreaterThan(524_288);
+});
+
+test('code that is built for x86-64-v2 runs', async ({ skip }) => {
+  skip(process.arch !== 'x64', 'the guests are not x86_64');
+  // mov eax, -1; crc32 eax, dil; not eax; ret
+  const input = `import ctypes, mmap
+code = mmap.mmap(-1, 4096, prot=7)
+code.write(bytes.fromhex("b8ffffffff f2400f38f0c7 f7d0 c3"))
+address = ctypes.addressof(ctypes.c_char.from_buffer(code))
+print(hex(ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_uint8)(address)(ord("a"))))`;
+  expect((await one.exec('python3 -', { input })).stdout).toBe('0xc1d04330\n');
+  expect((await asRoot(one, 'grep -m 1 ^flags /proc/cpuinfo')).split(/\s/)).toEqual(
+    expect.arrayContaining(['cx16', 'lahf_lm', 'popcnt', 'pni', 'ssse3', 'sse4_1', 'sse4_2']),
+  );
+});
+
+test("Python's library is compiled already, where the host has its version", async ({ skip }) => {
+  const python = await asRoot(one, 'readlink -f /usr/bin/python3');
+  skip(!existsSync(python), `the host has no ${python}`);
+  const { stderr } = await one.exec(['python3', '-vBc', 'import colorsys']);
+  expect(stderr).toMatch(/colorsys\S+\.pyc matches/);
 });
 
 test('names lead to the cluster network, and traffic that goes round it is counted', async () => {
