@@ -164,7 +164,10 @@ function isWorthKeeping({ failures, verdict }: Facts, earlier: readonly SeedReco
   const alike = kept.filter((record) => record.failures[0]?.id === first?.id).length;
   // There are few kinds of violation, and no flood of findings may crowd one out.
   if (first?.type === 'violation' && alike === 0) return true;
-  return alike < (first ? KEPT.alike : KEPT.unknown) && kept.length < KEPT.all;
+  // A lesser failure may only ever come beside a graver one, and needs its evidence too.
+  const shown = new Set(kept.flatMap((record) => record.failures.map(({ id }) => id)));
+  const isNew = failures.some(({ id }) => !shown.has(id));
+  return (isNew || alike < (first ? KEPT.alike : KEPT.unknown)) && kept.length < KEPT.all;
 }
 
 /** Such as `40 s` or `12 min`. */

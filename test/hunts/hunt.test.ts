@@ -108,6 +108,12 @@ describe('a hunt', () => {
     expect(kept()).toHaveLength(11);
   });
 
+  it('keeps the first run with a lesser failure, although its group has folders enough', async () => {
+    const { go, kept } = setUp((seed) => ({ ...lost, finding: seed > 4 && 'restart-failed' }));
+    await go({ seeds: '1-7', keepGoing: true });
+    expect(kept()).toEqual(['seed-1', 'seed-2', 'seed-3', 'seed-5']);
+  });
+
   it('shrinks what it finds', async () => {
     const cutsAll = ({ fault }) => fault.kind === 'power-off' && fault.target === 'all';
     const { go, read, output } = setUp((_, { schedule }) =>
