@@ -1,5 +1,5 @@
 // Each of these makes one measurement on a testbed that is up, in a folder of its own.
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { DEFAULT_KINDS } from '../../../src/hunts/draw/kinds.js';
 import { failuresOf } from '../../../src/hunts/failures.js';
@@ -9,20 +9,26 @@ import { hunt, runWorkload, shrink } from '../../../src/index.js';
 const since = (began) => Math.round((performance.now() - began) / 100) / 10;
 const onProgress = ({ type, message }) => type === 'note' && console.error(`  ${message}`);
 
-/** With its default settings. A sound service is hunted for the whole budget. */
-export async function measureHunt({ bed, load, isBug, folder, budgetMs, signal }) {
-  const began = performance.now();
-  const options = { budget: budgetMs, keepGoing: !isBug, shrink: false, output: folder };
-  const { found, runs } = await hunt(bed, { ...load, ...options, signal, onProgress });
-  const seconds = since(began);
-  const failures = await Promise.all(
-    found.map(async ({ folders }) => failuresOf(await readRun(folders[0]))),
-  );
-  const index = isBug ? failures.findIndex((each) => each.some(isBug)) : -1;
-  return {
-    ...{ seconds, runs, found: failures[index]?.find(isBug).name, run: found[index]?.folders[0] },
-    others: found.filter((_, each) => each !== index).map(({ id }) => id),
+/** With its default settings, but past other failures. A sound service gets the whole budget. */
+export async function measureHunt({ bed, load, isBug = () => false, folder, budgetMs, signal }) {
+  const [began, enough] = [performance.now(), new AbortController()];
+  let hit;
+  const watch = (event) => {
+    onProgress(event);
+    const seed = /^\[run .*\] Seed (\d+),/.exec(event.message)?.[1];
+    if (seed === undefined || hit) return;
+    const { failures } = JSON.parse(readFileSync(join(folder, 'seeds', `${seed}.json`), 'utf8'));
+    const found = failures.find(isBug)?.name;
+    if (!found) return;
+    hit = { found, seconds: since(began), run: join(folder, 'runs', `seed-${seed}`) };
+    enough.abort();
   };
+  const { found, runs } = await hunt(bed, {
+    ...{ ...load, budget: budgetMs, keepGoing: true, shrink: false, output: folder },
+    ...{ signal: AbortSignal.any([signal, enough.signal]), onProgress: watch },
+  });
+  const others = found.filter((group) => !isBug(group)).map(({ id }) => id);
+  return { seconds: since(began), runs, others, ...hit };
 }
 
 /** `run` with its default duration, new seeds and the same kinds, until the bug shows. */
@@ -33,6 +39,7 @@ export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }
     const output = join(folder, String(++runs));
     await runWorkload(bed, { ...load, faults: DEFAULT_KINDS, output, signal });
     const failures = failuresOf(await readRun(output));
+    console.error(`  [run ${runs}] ${failures.map(({ name }) => name).join(', ') || 'nothing'}`);
     found = failures.find(isBug)?.name;
     if (!found) for (const { id } of failures) others.add(id);
     if (failures.length === 0) rmSync(output, { recursive: true });
