@@ -1,18 +1,20 @@
-import { pick, type Random } from '../host/random.js';
+import { between, pick, type Random } from '../host/random.js';
 import type { LeaseAnswer } from '../checkers/operations.js';
+import { minBy } from '../checkers/values.js';
 import { defineWorkload, ttlOption, type ClientWith } from './define.js';
 import type { Call, CallContext, Client } from './types.js';
 
-/** Each client holds one lease after another, and all watch the recent ones. */
+/** Each client holds a few leases at a time, and all watch the recent ones. */
 export const lease = defineWorkload({
   name: 'lease',
   spareCalls: 'reads',
   check: 'lease',
   needs: ['grantLease', 'renewLease', 'revokeLease', 'read'],
   options: { ttl: '5s' },
+  variations: { ttl: ['3s', '5s'] },
   start(run) {
     const [{ clients }, ttlMs] = [run, ttlOption(run)];
-    const leases: Leases = { ttlMs, count: 0, recent: [], maxRecent: 4 * clients };
+    const leases: Leases = { ttlMs, count: 0, recent: [], maxRecent: 2 * MOST_HELD * clients };
     return ({ random }, service) => clientOf(leases, service, random);
   },
 });
@@ -30,15 +32,24 @@ interface Leases {
 interface Held {
   id: number;
   renewAt: number;
-  letGoAt: number;
+  /** Only those that are answered count, so a holder outlasts an outage, as a real one would try to. */
+  renewalsLeft: number;
   revoked?: boolean;
 }
 
+const MOST_HELD = 4;
+const RENEWALS = { perTtl: 3, most: 12 };
+
 function clientOf(leases: Leases, service: LeaseService, random: Random): Client {
   const { ttlMs, recent } = leases;
-  let held: Held | undefined;
-  const renew = (id: number): Call =>
-    ask('keep-alive', id, (call) => service.renewLease(call, id, keyOf(id)));
+  const held = new Set<Held>();
+  const renew = (own: Held, now: number): Call =>
+    ask('keep-alive', own.id, async (call) => {
+      const alive = await service.renewLease(call, own.id, keyOf(own.id));
+      own.renewAt = now + ttlMs / RENEWALS.perTtl;
+      own.renewalsLeft = alive ? own.renewalsLeft - 1 : 0;
+      return alive;
+    });
   // etcd's TimeToLive is not linearizable, but a read of the attached key is.
   const observe = (key: string): Call => ({
     f: 'observe',
@@ -48,23 +59,22 @@ function clientOf(leases: Leases, service: LeaseService, random: Random): Client
   return {
     next({ now, readOnly }) {
       if (readOnly) return observe(keyOf(recent.length > 0 ? pick(recent, random) : 0));
-      if (held && now >= held.letGoAt) {
-        const { id, revoked } = held;
-        if (!revoked && random() < 0.4) {
-          held.revoked = true;
-          return ask('revoke', id, (call) => service.revokeLease(call, id, keyOf(id)));
-        }
-        held = undefined;
-        // A renewal must not bring a revoked lease back. Any other lease is left to expire.
-        if (revoked) return renew(id);
+      const due = minBy(
+        [...held].filter(({ renewAt }) => renewAt <= now),
+        ({ renewAt }) => renewAt,
+      );
+      if (due && due.renewalsLeft > 0) return renew(due, now);
+      if (due && !due.revoked && random() < 0.4) {
+        due.revoked = true;
+        return ask('revoke', due.id, (call) => service.revokeLease(call, due.id, keyOf(due.id)));
       }
-      if (held === undefined) {
-        const times = { renewAt: now + ttlMs / 4, letGoAt: now + 2 * ttlMs * random() };
-        return grant(leases, service, (id) => (held = { id, ...times }));
-      }
-      if (now < held.renewAt) return observe(keyOf(pick(recent, random)));
-      held.renewAt = now + ttlMs / 4;
-      return renew(held.id);
+      if (due) held.delete(due);
+      // A renewal must not bring a revoked lease back. Any other lease is left to expire.
+      if (due?.revoked) return renew(due, now);
+      if (held.size === MOST_HELD) return observe(keyOf(pick(recent, random)));
+      const renewAt = now + ttlMs / RENEWALS.perTtl;
+      const renewalsLeft = between(0, RENEWALS.most, random);
+      return grant(leases, service, (id) => held.add({ id, renewAt, renewalsLeft }));
     },
     finalRead: observe,
   };

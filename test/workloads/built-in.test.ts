@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { seededRandom } from '../../src/host/random.js';
 import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
+import { lease } from '../../src/workloads/lease.js';
 import { register } from '../../src/workloads/register.js';
 import { CommandGenerator } from '../../src/workloads/reservation-command-generator.js';
 import { WORKLOAD_NAMES, WORKLOADS } from '../../src/workloads/table.js';
@@ -134,6 +135,25 @@ describe('lease', () => {
         'observe gone',
       ]),
     );
+  });
+
+  it('keeps trying to renew through an outage, however long, and lets go of a lease that is gone', async () => {
+    let answer = () => Promise.reject(new Error('no answer'));
+    const service = { grantLease: async () => {}, renewLease: () => answer() };
+    const make = lease.start({ clients: 1, options: { ttl: '3s' } });
+    const client = make({ id: 0, random: () => 0.9, service });
+    const call = async (now) => {
+      const { f, key, send } = client.next({ now, replica: 1 });
+      await send({}).catch(() => {});
+      return `${f} ${key}`;
+    };
+    expect(await call(0)).toBe('grant lease-1');
+    for (const now of [1000, 60_000, 60_001]) expect(await call(now)).toBe('keep-alive lease-1');
+    answer = async () => false;
+    expect([await call(61_000), await call(63_000)]).toEqual([
+      'keep-alive lease-1',
+      'grant lease-2',
+    ]);
   });
 
   it('catches leases that expire early', async () => {
