@@ -99,7 +99,9 @@ export class Explorer {
     const { identity, cluster, workload } = this.plan;
     const { schedule } = drawSchedule(seed, identity.faults, cluster);
     const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
-    const trial = { schedule, settings, folder: this.folder.run(seed), impatient: true };
+    // A violation that comes easily must not cut every later run short of its other faults.
+    const impatient = this.records.every(({ verdict }) => verdict !== 'invalid');
+    const trial = { schedule, settings, folder: this.folder.run(seed), impatient };
     const began = performance.now();
     const run = await runTrial(bed, trial, { ...this.context, signal }).catch(
       async (error: unknown) => {

@@ -114,6 +114,13 @@ describe('a hunt', () => {
     expect(kept()).toEqual(['seed-1', 'seed-2', 'seed-3', 'seed-5']);
   });
 
+  it('ends runs at a violation only until it has one, so that later faults get their turn', async () => {
+    const impatient = [];
+    const { go } = setUp((seed, trial) => (impatient.push(trial.impatient), seed > 1 ? lost : {}));
+    await go({ seeds: '1-4', keepGoing: true });
+    expect(impatient).toEqual([true, true, false, false]);
+  });
+
   it('shrinks what it finds', async () => {
     const cutsAll = ({ fault }) => fault.kind === 'power-off' && fault.target === 'all';
     const { go, read, output } = setUp((_, { schedule }) =>
