@@ -14,7 +14,7 @@ export interface Recovery {
 }
 
 /** How long these go on without progress, unless the recovery timeout is shorter. */
-const PATIENCE_MS = { finalReads: 30_000, catchingUp: 15_000 };
+const PATIENCE_MS = { finalReads: 30_000, whenUnhealthy: 10_000, catchingUp: 15_000 };
 const MAX_EVIDENCE_LINES = 12;
 
 /**
@@ -49,7 +49,10 @@ export async function recover(
   if (signal?.aborted) return recovery;
   const healthy = reasons.length === 0;
   if (readable) {
-    const patienceMs = Math.min(PATIENCE_MS.finalReads, plan.recoveryMs);
+    const patienceMs = Math.min(
+      PATIENCE_MS[healthy ? 'finalReads' : 'whenUnhealthy'],
+      plan.recoveryMs,
+    );
     const unread = await step(context, 'Making the final reads', () =>
       load.readAll(keys, patienceMs, signal),
     );
