@@ -37,8 +37,8 @@ it('draws the same runs until its version rises', () => {
   const text = JSON.stringify(seeds(48).map((seed) => draw(seed, kinds)));
   expect([DRAWING_VERSION, sha256(text).slice(0, 12)]).toMatchInlineSnapshot(`
     [
-      1,
-      "e9b56b7cbf05",
+      2,
+      "f54394017ebc",
     ]
   `);
 });

@@ -1,6 +1,6 @@
 // An episode is a few steps that belong together, with times that count from its own beginning.
 // None puts a fault inside a guest that another of its steps has stopped, so all can be applied.
-import type { FaultKind } from '../../faults/request.js';
+import type { FaultKind, FaultRequest } from '../../faults/request.js';
 import { between, pick } from '../../host/random.js';
 import { dueOf, type ScheduleStep, type Trigger } from '../../runs/schedule/types.js';
 import { actsOnLinks, DAMAGING, SOLITARY, STOPPING, UNSEATING } from './kinds.js';
@@ -10,6 +10,8 @@ export type Episode = ScheduleStep[];
 
 /** A service that has not failed over by then probably does not. */
 const FAILOVER_MS = 15_000;
+/** Most have by then. */
+const QUICK_FAILOVER_MS = 7000;
 /** Unless it has to sit out a lease or a time-out of TCP's. One that is quick loses no time by this. */
 const SLOW_FAILOVER_MS = 40_000;
 const BOOT_MS = 60_000;
@@ -32,11 +34,36 @@ export function single(palette: Palette, kind: FaultKind): Episode {
 export function failover(palette: Palette, kind: FaultKind, whole?: boolean): Episode {
   if (palette.cluster.replicas === 1) return single(palette, kind);
   const fault = palette.faultOn(kind, 'last-leader', whole);
-  // Timers run on in a stopped process, and it takes time for one to run out.
-  const delayMs = kind === 'pause' ? palette.time(3, 7) : palette.time(1, 3);
+  // A paused leader wakes to a world that has moved on, once the timers of the others have run out.
+  const delayMs = kind === 'pause' ? palette.time(8, 11) : palette.time(1, 2);
   const until: Trigger = { event: 'leader-change', delayMs };
   const stalled = whole && fault.kind === 'pause' ? { ...fault, process: true } : fault;
-  return [{ atMs: 0, forMs: whole ? FAILOVER_MS : SLOW_FAILOVER_MS, until, fault: stalled }];
+  const forMs = whole ? FAILOVER_MS + (kind === 'pause' ? delayMs : 0) : SLOW_FAILOVER_MS;
+  return [{ atMs: 0, forMs, until, fault: stalled }];
+}
+
+/** A follower misses some writes. Often the leader goes just before it is back, so that its vote counts. */
+export function straggler(palette: Palette, kind: FaultKind): Episode {
+  const away = { atMs: 0, forMs: palette.time(2, 5) };
+  const steps = [{ ...away, fault: palette.faultOn(kind, 'last-follower', true) }];
+  const down = palette.kind((each) => STOPPING.includes(each));
+  if (down === undefined || palette.cluster.replicas === 1 || palette.chance(0.3)) return steps;
+  const atMs = away.forMs - palette.time(0.1, 0.8);
+  const until: Trigger = { event: 'leader-change', delayMs: palette.time(1, 2) };
+  const fault = palette.faultOn(down, 'last-leader', true);
+  return [...steps, { atMs, forMs: FAILOVER_MS, until, fault }];
+}
+
+/** The plainest faults, with no time to spare: a follower is cut off, and then the leader is. */
+export function tour(palette: Palette): Episode {
+  if (palette.cluster.replicas === 1) return single(palette, 'partition');
+  const cut = (target: string): FaultRequest => palette.faultOn('partition', target, true);
+  const forMs = palette.time(2.5, 3);
+  const until: Trigger = { event: 'leader-change', delayMs: palette.time(1, 2) };
+  return [
+    { atMs: 0, forMs, fault: cut('last-follower') },
+    { atMs: forMs + 300, forMs: QUICK_FAILOVER_MS, until, fault: cut('last-leader') },
+  ];
 }
 
 /** The leader is cut off, and the rest have to choose another from what they kept over a restart. */
@@ -137,9 +164,13 @@ export function backdrop(palette: Palette): Episode {
   return [{ atMs: 0, forMs: palette.time(2, 6), fault: palette.anyFault(kind) }];
 }
 
-/** Every replica goes down just after a write. The load ends there, so no later write hides a loss. */
-export function blackout(palette: Palette, kind: FaultKind): Episode {
-  const when: Trigger = { event: 'write', withinMs: FAILOVER_MS };
+/**
+ * Every replica goes down amid writes. The load ends there, so no later write hides a loss. A service
+ * that syncs by a timer syncs the first write after a lull at once, so a few more usually get their turn.
+ */
+export function blackout(palette: Palette, kind: FaultKind, atOnce: boolean): Episode {
+  const delayMs = atOnce ? undefined : palette.time(0.3, 0.5);
+  const when: Trigger = { event: 'write', delayMs, withinMs: FAILOVER_MS };
   return [{ atMs: 0, when, fault: palette.faultOn(kind, 'all', true) }];
 }
 

@@ -3,13 +3,13 @@ import { between, pick, seededRandom } from '../../host/random.js';
 import { RECIPES } from '../../runs/schedule/kinds.js';
 import { dueOf, EVENTS, isOpenEnded, type Schedule } from '../../runs/schedule/types.js';
 import type { ScheduleStep } from '../../runs/schedule/types.js';
-import { ambush, backdrop, blackout, failover, flurry, pileUp, siege, single } from './episodes.js';
-import type { Episode } from './episodes.js';
+import { ambush, backdrop, blackout, failover, flurry, pileUp } from './episodes.js';
+import { siege, single, straggler, tour, type Episode } from './episodes.js';
 import { drawMix, UNSEATING } from './kinds.js';
 import { Palette, type ClusterShape } from './palette.js';
 
 /** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
-export const DRAWING_VERSION = 1;
+export const DRAWING_VERSION = 2;
 
 interface Theme {
   name: string;
@@ -25,7 +25,9 @@ const THEMES: readonly Theme[] = [
   {
     name: 'failover',
     open: (palette, round) =>
-      round % 2 === 0 ? unseat(palette, 'partition', true) : unseat(palette, undefined, false),
+      round % 2 === 0 && palette.kinds.includes('partition')
+        ? tour(palette)
+        : unseat(palette, undefined, false),
     more: [0, 0],
     blackout: 1,
   },
@@ -36,12 +38,21 @@ const THEMES: readonly Theme[] = [
     blackout: 0,
   },
   {
+    name: 'straggler',
+    open: (palette, round) => {
+      const kind = unseating(palette, round % 2 === 0 ? 'partition' : undefined);
+      return kind === undefined ? [] : straggler(palette, kind);
+    },
+    more: [0, 1],
+    blackout: 0,
+  },
+  { name: 'flurry', open: flurry, more: [0, 1], blackout: 0.7 },
+  {
     name: 'pile-up',
     open: (palette, round) => (round % 2 === 0 ? siege : pileUp)(palette),
     more: [0, 1],
     blackout: 0.15,
   },
-  { name: 'flurry', open: flurry, more: [0, 1], blackout: 0.7 },
   {
     name: 'ambush',
     open: (palette, round) => ambush(palette, inTurn(EVENTS, round)),
@@ -78,13 +89,14 @@ export function drawSchedule(
   const opening = theme.open(palette, Math.floor((turn - CYCLE) / THEMES.length));
   const episodes = [opening.length > 0 ? opening : single(palette, pick(palette.mix, random))];
   for (let left = between(...theme.more, random); left > 0; left--) episodes.push(extra(palette));
+  const isPlain = turn % CYCLE === 0;
   const noisy = episodes.map((each) => [
-    ...(palette.chance(0.3) ? backdrop(palette) : []),
+    ...(!isPlain && palette.chance(0.3) ? backdrop(palette) : []),
     ...each,
   ]);
   const outage = palette.chance(theme.blackout) && outageKind(palette, theme.blackout === 1);
-  if (outage) noisy.push(blackout(palette, outage));
-  const steps = inSequence(noisy, palette);
+  if (outage) noisy.push(blackout(palette, outage, !isPlain && palette.chance(0.4)));
+  const steps = inSequence(noisy, palette, isPlain);
   const tailMs = outage ? 100 : palette.time(1.5, 3.5);
   return {
     theme: theme.name,
@@ -104,9 +116,14 @@ export function roomFor(steps: readonly ScheduleStep[], tailMs: number): number 
 }
 
 function unseat(palette: Palette, wanted: FaultKind | undefined, whole: boolean): Episode {
+  const kind = unseating(palette, wanted);
+  return kind === undefined ? [] : failover(palette, kind, whole || undefined);
+}
+
+/** The kind that is wanted if the hunt may use it, or else another that takes a replica away. */
+function unseating(palette: Palette, wanted: FaultKind | undefined): FaultKind | undefined {
   const kind = palette.kinds.find((each) => each === wanted);
-  const chosen = kind ?? palette.kind((each) => UNSEATING.includes(each));
-  return chosen === undefined ? [] : failover(palette, chosen, whole || undefined);
+  return kind ?? palette.kind((each) => UNSEATING.includes(each));
 }
 
 function extra(palette: Palette): Episode {
@@ -122,9 +139,13 @@ function outageKind(palette: Palette, harshest: boolean): FaultKind | undefined 
   return order.find((kind) => palette.kinds.includes(kind));
 }
 
-function inSequence(episodes: readonly Episode[], palette: Palette): ScheduleStep[] {
-  const hurried = palette.chance(0.5);
-  let startMs = palette.time(1, 2.5);
+function inSequence(
+  episodes: readonly Episode[],
+  palette: Palette,
+  prompt: boolean,
+): ScheduleStep[] {
+  const hurried = prompt || palette.chance(0.5);
+  let startMs = prompt ? 1000 : palette.time(1, 2.5);
   return episodes.flatMap((episode) => {
     const steps = episode.map((step) => ({ ...step, atMs: startMs + step.atMs }));
     startMs = Math.max(startMs, ...steps.map(dueOf));

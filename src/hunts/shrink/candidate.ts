@@ -65,7 +65,10 @@ export function standingAlone(
 ): CandidateStep {
   const step = steps[index] as CandidateStep;
   if (!usesWords(step.fault, RELATIVE)) return step;
-  const id = Number(thatOf(steps, index, clues)?.replace('replica-', ''));
+  const word = thatOf(steps, index, clues);
+  if (word === 'last-follower')
+    return { ...step, fault: replaceWords(step.fault, { that: [word] }) };
+  const id = Number(word?.replace('replica-', ''));
   const meanings = Number.isInteger(id)
     ? { that: [id], 'all-but-that': replicaIds(clues.replicas).filter((each) => each !== id) }
     : { that: ['last-leader'], 'all-but-that': ['last-followers'] };
@@ -84,7 +87,10 @@ function trimmed(step: CandidateStep, { windows, seenMs }: Clues): CandidateStep
 function anchorOf(steps: readonly CandidateStep[], index: number): CandidateStep | undefined {
   return steps.slice(0, index).findLast(({ fault }) => {
     const word = victimWord(fault);
-    return word !== undefined && /^((replica-)?\d+|leader|last-leader|random|that)$/.test(word);
+    return (
+      word !== undefined &&
+      /^((replica-)?\d+|leader|last-leader|last-follower|random|that)$/.test(word)
+    );
   });
 }
 

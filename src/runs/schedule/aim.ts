@@ -6,7 +6,13 @@ import { wordsOf } from '../../faults/targets.js';
 import type { Fault } from '../../faults/types.js';
 import { replicaIds } from '../../workspace/topology.js';
 
-export const RUN_WORDS = ['last-leader', 'last-followers', 'that', 'all-but-that'] as const;
+export const RUN_WORDS = [
+  'last-leader',
+  'last-follower',
+  'last-followers',
+  'that',
+  'all-but-that',
+] as const;
 
 /** What those words stand for at some moment. */
 export interface Cast {
@@ -20,6 +26,7 @@ export function aim(request: FaultRequest, { replicas, lastLeader, that }: Cast)
   const but = (id: number): number[] => replicaIds(replicas).filter((each) => each !== id);
   return replaceWords(request, {
     'last-leader': [lastLeader],
+    'last-follower': [(lastLeader % replicas) + 1],
     'last-followers': but(lastLeader),
     that: [that],
     'all-but-that': but(that),

@@ -99,6 +99,11 @@ it('has faults heal themselves if the run is killed, except those that cannot be
   ]);
 });
 
+it('aims at one follower, or at all of them', async () => {
+  const { labels } = await play([crash(1, 1, 'last-follower'), crash(3, 1, 'last-followers')]);
+  expect(labels).toEqual(['crash 2', 'crash 2,3']);
+});
+
 describe('a step that waits for an event', () => {
   const write = { event: 'write', replica: 3 };
 
