@@ -59,7 +59,7 @@ export const CASES = {
       binaries: binaries(at, 'nokv', 'nokv-config', 'nokv-redis'),
     }),
     load: { workload: 'register' },
-    isBug: named('restart-failed', 'never-recovered'),
+    isBug: named('restart-failed'),
   },
   'allocdb-backup': {
     needs: 'ALLOCDB_BIN',

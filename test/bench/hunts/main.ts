@@ -15,6 +15,7 @@ const {
   BENCH_BUDGET = '10m',
   BENCH_SOUND_BUDGET = '1h',
   BENCH_ONLY = 'hunt,run,shrink',
+  BENCH_CUTOFF = 'Infinity',
 } = process.env;
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CASES);
 const strays = wanted.filter((name) => !Object.hasOwn(CASES, name));
@@ -63,11 +64,16 @@ async function measureCase(name) {
     return results.at(-1);
   };
   try {
-    for (let attempt = 1; attempt <= (isBug ? Number(BENCH_RUNS) : 1); attempt++) {
-      const hunted = await once('hunt', attempt, measureHunt);
-      if (isBug) await once('run', attempt, measureRuns);
-      if (hunted?.found) await once('shrink', attempt, (setting) => measureShrink(setting, hunted));
-    }
+    const attempts = Array.from(
+      { length: isBug ? Number(BENCH_RUNS) : 1 },
+      (_, index) => index + 1,
+    );
+    for (const attempt of attempts) await once('hunt', attempt, measureHunt);
+    const cutoffMs = 1000 * Number(BENCH_CUTOFF) * (timesOf(name, 'hunt').median || Infinity);
+    for (const attempt of isBug ? attempts : [])
+      await once('run', attempt, (setting) => measureRuns(setting, cutoffMs));
+    const hunted = resultsOf(name, 'hunt').find(({ found }) => found);
+    if (hunted) await once('shrink', 1, (setting) => measureShrink(setting, hunted));
   } catch (error) {
     if (!signal.aborted) console.error(`${name}: ${error.message}`);
     process.exitCode = 1;
@@ -76,25 +82,31 @@ async function measureCase(name) {
   }
 }
 
-/** A miss, or a find after the budget, counts as the whole budget. */
+/**
+ * A miss, or a find after the budget, counts as the whole budget. A loop that was cut off sooner
+ * counts as the time that it had, which makes the median a lower bound.
+ */
 function timesOf(name, what) {
   const [all, limit] = [resultsOf(name, what), budgetOf(name) / 1000];
   const hits = all.filter(({ found, seconds }) => found && seconds <= limit);
-  const times = all
-    .map((each) => (hits.includes(each) ? each.seconds : limit))
-    .sort((a, b) => a - b);
-  const median = (times[(times.length - 1) >> 1] + times[times.length >> 1]) / 2;
-  return {
-    median,
-    text: all.length ? `${hits.length} of ${all.length}, ${median.toFixed(0)} s` : '-',
+  const medianOf = (timeOfMiss) => {
+    const times = all
+      .map((each) => (hits.includes(each) ? each.seconds : timeOfMiss(each)))
+      .sort((a, b) => a - b);
+    return (times[(times.length - 1) >> 1] + times[times.length >> 1]) / 2;
   };
+  const median = medianOf(({ seconds }) => Math.min(seconds, limit));
+  const isBound = median < medianOf(() => limit);
+  const time = `${isBound ? 'over ' : ''}${median.toFixed(0)} s`;
+  return { median, isBound, text: all.length ? `${hits.length} of ${all.length}, ${time}` : '-' };
 }
 
 function rowOf(name) {
   const [hunts, runs] = [timesOf(name, 'hunt'), timesOf(name, 'run')];
   const ratio = hunts.median / runs.median;
   const shrunk = resultsOf(name, 'shrink').map(
-    ({ steps, failed, trials }) => `${steps} (${failed} in ${trials})`,
+    ({ steps, failed, trials, seconds }) =>
+      `${steps} (${failed} in ${trials}), ${seconds.toFixed(0)} s`,
   );
   const others = [...new Set(resultsOf(name, 'hunt').flatMap((each) => each.others))];
   const sound = resultsOf(name, 'hunt').map(
@@ -103,7 +115,7 @@ function rowOf(name) {
   return [
     ...[name, CASES[name].isBug ? hunts.text : (sound[0] ?? '-'), runs.text],
     ...[
-      Number.isNaN(ratio) ? '-' : ratio.toFixed(2),
+      Number.isNaN(ratio) ? '-' : `${runs.isBound ? 'under ' : ''}${ratio.toFixed(2)}`,
       shrunk.join(', ') || '-',
       others.join('; ') || '-',
     ],
@@ -111,5 +123,5 @@ function rowOf(name) {
 }
 
 for (const name of wanted) if (!signal.aborted) await measureCase(name);
-const heading = ['CASE', 'HUNT', 'LOOPING RUN', 'RATIO', 'STEPS (FAILS)', 'OTHER ALARMS'];
+const heading = ['CASE', 'HUNT', 'LOOPING RUN', 'RATIO', 'SHRUNK TO STEPS (FAILS)', 'OTHER ALARMS'];
 console.log(table(heading, wanted.map(rowOf), '').join('\n'));

@@ -31,11 +31,11 @@ export async function measureHunt({ bed, load, isBug = () => false, folder, budg
   return { seconds: since(began), runs, others, ...hit };
 }
 
-/** `run` with its default duration, new seeds and the same kinds, until the bug shows. */
-export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }) {
+/** `run` with its default duration, new seeds and the same kinds, until the bug shows or time is up. */
+export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }, cutoffMs) {
   const [began, others] = [performance.now(), new Set()];
   let [runs, found] = [0, undefined];
-  while (!found && !signal.aborted && performance.now() - began < budgetMs) {
+  while (!found && !signal.aborted && performance.now() - began < Math.min(budgetMs, cutoffMs)) {
     const output = join(folder, String(++runs));
     await runWorkload(bed, { ...load, faults: DEFAULT_KINDS, output, signal });
     const failures = failuresOf(await readRun(output));
