@@ -140,7 +140,7 @@ describe('lease', () => {
   it('keeps trying to renew through an outage, however long, and lets go of a lease that is gone', async () => {
     let answer = () => Promise.reject(new Error('no answer'));
     const service = { grantLease: async () => {}, renewLease: () => answer() };
-    const make = lease.start({ clients: 1, options: { ttl: '3s' } });
+    const make = lease.start({ clients: 1, protocol: 'etcd', options: { ttl: '3s' } });
     const client = make({ id: 0, random: () => 0.9, service });
     const call = async (now) => {
       const { f, key, send } = client.next({ now, replica: 1 });
