@@ -56,6 +56,13 @@ test('postgresql is serializable, and loses commits only without synchronous_com
   expect((await run('list-append', '25s', [powerCut('8s', 'leader')])).verdict).toBe('invalid');
 });
 
+test('nats keeps its messages when one replica loses power, but not when all do', async () => {
+  const { run } = await example('nats');
+  const { verdict, reason } = await run('set', '30s', [powerCut('4s', 'leader')]);
+  expect(verdict, reason).toBe('valid');
+  expect((await run('set', '30s', [powerCut('4s', 'all')])).verdict).toBe('invalid');
+});
+
 test('etcd is linearizable through the client program in Python', async () => {
   const { run } = await example('etcd-python');
   const { verdict, reason, coverage } = await run('register', '36s', [

@@ -46,6 +46,11 @@ export const CASES = {
     load: { workload: 'list-append' },
     isBug: VIOLATION,
   },
+  'nats-jetstream': {
+    testbed: () => ({ profile: example('nats') }),
+    load: { workload: 'set' },
+    isBug: named('lost-element'),
+  },
   litefs: {
     needs: 'LITEFS_DIR',
     testbed: (at) => ({ profile: example('litefs'), binaries: binaries(at, 'litefs', 'consul') }),
