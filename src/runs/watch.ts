@@ -8,10 +8,16 @@ import type { LeaderSample } from './report/types.js';
 /** Each sample runs a command in every replica, which takes CPU from the service. */
 const INTERVAL_MS = 2000;
 /** While a step waits for a change of leader. */
-const EAGER_INTERVAL_MS = 400;
+const EAGER = { intervalMs: 400, timeoutMs: 1500 };
 
 /** Under these a service is meant to be down, or may rightly give up. */
-export const STOPPING_KINDS: readonly string[] = ['crash', 'power-off', 'disk-error', 'disk-full'];
+export const STOPPING_KINDS: readonly string[] = [
+  'crash',
+  'power-off',
+  'disk-error',
+  'disk-full',
+  'disk-stall',
+];
 
 export interface ServiceSample {
   timeMs: number;
@@ -41,7 +47,10 @@ export class ClusterWatch {
   /** Only the changes. */
   readonly #leaders: LeaderSample[] = [];
   readonly #stop = new AbortController();
-  readonly #watching: Promise<void>;
+  readonly #watching: Promise<unknown>;
+  /** By replica, when its latest answer was asked for. One that was held up must not undo that. */
+  readonly #askedAt = new Map<number, number>();
+  #chartedMs = -Infinity;
 
   constructor(
     private readonly bed: Watched,
@@ -49,7 +58,12 @@ export class ClusterWatch {
     private readonly events: RunEvents,
   ) {
     this.sampled = this.#sample(this.#stop.signal);
-    this.#watching = this.sampled.then(() => this.#watch());
+    this.#watching = this.sampled.then(() =>
+      Promise.all([
+        this.#every(INTERVAL_MS, (signal) => this.#sample(signal)),
+        this.#every(EAGER.intervalMs, (signal) => this.#lookForLeader(signal)),
+      ]),
+    );
   }
 
   /** Whether no replica has ever claimed to lead, as with a profile that has no `role` command. */
@@ -71,19 +85,43 @@ export class ClusterWatch {
     return this.leaderless ? [] : this.#leaders;
   }
 
-  async #watch(): Promise<void> {
+  async #every(intervalMs: number, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { signal } = this.#stop;
-    for (let waitedMs = EAGER_INTERVAL_MS; ; waitedMs += EAGER_INTERVAL_MS) {
-      await pause(EAGER_INTERVAL_MS, signal);
+    for (;;) {
+      await pause(intervalMs, signal);
       if (signal.aborted) return;
-      const due = waitedMs >= INTERVAL_MS;
-      if (due || this.events.isAwaited('leader-change')) await this.#sample(signal, due);
-      if (due) waitedMs = 0;
+      await work(signal);
     }
   }
 
+  /** Does not wait for a replica that hangs, which is often the very leader that is being replaced. */
+  async #lookForLeader(signal: AbortSignal): Promise<void> {
+    if (!this.events.isAwaited('leader-change')) return;
+    const timeMs = this.clock();
+    const guests = await this.bed
+      .conditions({ signal, timeout: EAGER.timeoutMs })
+      .catch(ignored("sampling the replicas' roles"));
+    if (guests === undefined) return;
+    const replicas = guests.filter(({ id }) => id > 0);
+    if (replicas.every(({ phase }) => phase !== 'silent')) this.#chart(replicas, timeMs);
+    this.#followLeader(replicas, timeMs);
+  }
+
+  #chart(replicas: readonly GuestCondition[], timeMs: number): void {
+    if (timeMs < this.#chartedMs) return;
+    this.#chartedMs = timeMs;
+    const leaders = replicas.filter(({ leader }) => leader).map(({ id }) => id);
+    const last = this.#leaders.at(-1);
+    if (last === undefined || String(leaders) !== String(last.leaders))
+      this.#leaders.push({ timeMs, leaders });
+  }
+
   /** A deposed leader that wakes up and still claims the lead has not taken it. */
-  #followLeader(replicas: readonly GuestCondition[]): void {
+  #followLeader(answers: readonly GuestCondition[], timeMs: number): void {
+    const replicas = answers.filter(
+      ({ id, phase }) => phase !== 'silent' && timeMs >= (this.#askedAt.get(id) ?? -Infinity),
+    );
+    for (const { id } of replicas) this.#askedAt.set(id, timeMs);
     const claiming = replicas.filter(({ leader }) => leader).map(({ id }) => id);
     const newcomer = claiming.find((id) => !this.#claimants.has(id));
     const before = this.lastLeader;
@@ -100,18 +138,13 @@ export class ClusterWatch {
   }
 
   /** A sample that fails leaves a gap in a chart, which is no reason to end a run. */
-  async #sample(signal: AbortSignal | undefined, withServices = true): Promise<void> {
+  async #sample(signal: AbortSignal | undefined): Promise<void> {
     const timeMs = this.clock();
     try {
       const guests = await this.bed.conditions({ signal });
       const replicas = guests.filter(({ id }) => id > 0);
-      const leaders = replicas.filter(({ leader }) => leader).map(({ id }) => id);
-      const last = this.#leaders.at(-1);
-      if (last === undefined || String(leaders) !== String(last.leaders)) {
-        this.#leaders.push({ timeMs, leaders });
-      }
-      this.#followLeader(replicas);
-      if (!withServices) return;
+      this.#chart(replicas, timeMs);
+      this.#followLeader(replicas, timeMs);
       const up = replicas.filter(({ phase }) => phase === 'ready' || phase === 'failed');
       const down = up.filter(({ phase, service }) => phase === 'failed' || service === 'stopped');
       const quiet =

@@ -3,6 +3,7 @@ import type { TimelineEvent } from '../faults/timeline.js';
 import type { GuestCondition } from '../guests/probe.js';
 import { explain, throwIfAborted } from '../host/errors.js';
 import type { Context, ProgressEvent } from '../host/progress.js';
+import { parseDuration } from '../host/quantities.js';
 import type { LinkTraffic } from '../network/traffic.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { Workspace } from '../workspace/paths.js';
@@ -166,10 +167,11 @@ export class Testbed
   }
 
   /** Each guest's phase and role, and whether its service is stopped. Cheaper than `status`. */
-  conditions(options: Abortable = {}): Promise<GuestCondition[]> {
-    return this.use(options, (at, { signal }) =>
-      callSupervisor(at, 'probe', { depth: 'role', timeoutMs: 12_000 }, { signal }),
-    );
+  conditions(options: WaitOptions = {}): Promise<GuestCondition[]> {
+    return this.use(options, (at, { signal }) => {
+      const timeoutMs = parseDuration(options.timeout ?? '12s');
+      return callSupervisor(at, 'probe', { depth: 'role', timeoutMs }, { signal });
+    });
   }
 
   /**
