@@ -73,7 +73,9 @@ function clientOf(leases: Leases, service: LeaseService, random: Random): Client
       if (due?.revoked) return renew(due, now);
       if (held.size === MOST_HELD) return observe(keyOf(pick(recent, random)));
       const renewAt = now + ttlMs / RENEWALS.perTtl;
-      const renewalsLeft = between(0, RENEWALS.most, random);
+      // One is kept for as long as it lives, like the lease of a session.
+      const hasSession = [...held].some((each) => each.renewalsLeft === Infinity);
+      const renewalsLeft = hasSession ? between(0, RENEWALS.most, random) : Infinity;
       return grant(leases, service, (id) => held.add({ id, renewAt, renewalsLeft }));
     },
     finalRead: observe,
