@@ -50,6 +50,8 @@ interface AgentCalls {
 interface DataDisk {
   /** Limits it to this many requests a second. 0 lifts the limit. */
   throttleDisk(iops: number): Promise<void>;
+  /** Until the next `throttleDisk`. */
+  stallDisk(): Promise<void>;
   failDisk(writesOnly: boolean): Promise<void>;
   repairDisk(): Promise<void>;
 }

@@ -1,7 +1,12 @@
 import { TestbedError } from '../host/errors.js';
 import { allEnded } from '../host/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
-import { failDataDisk, repairDataDisk, throttleDataDisk } from './qmp/disk-faults.js';
+import {
+  failDataDisk,
+  repairDataDisk,
+  stallDataDisk,
+  throttleDataDisk,
+} from './qmp/disk-faults.js';
 import { tagDisk } from '../qemu/disks.js';
 import type { RamBlock, RamTarget } from '../qemu/ram.js';
 import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
@@ -72,6 +77,10 @@ export class Machine extends QemuProcess implements VirtualMachine {
 
   async throttleDisk(iops: number): Promise<void> {
     await throttleDataDisk(await this.qmp(), iops);
+  }
+
+  async stallDisk(): Promise<void> {
+    await stallDataDisk(await this.qmp());
   }
 
   async failDisk(writesOnly: boolean): Promise<void> {

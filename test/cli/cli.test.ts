@@ -117,7 +117,7 @@ test('bash completes commands, options and values', async () => {
     ).stdout;
   };
   expect(await complete('st')).toBe('start stop status');
-  expect(await complete('fault', 'disk-')).toBe('disk-slow disk-error disk-full');
+  expect(await complete('fault', 'disk-')).toBe('disk-slow disk-error disk-full disk-stall');
   expect(await complete('fault', 'pause', '--workspace', 'w', 'l')).toBe('leader');
   expect(await complete('up', '--profile', '')).toBe('allocdb etcd dqlite');
   expect(await complete('logs', '--co')).toBe('--console');

@@ -148,6 +148,7 @@ class FakeMachine extends EventEmitter {
   limitCpu = (share) => this.running && (this.hardware.qemu.cpu = share);
   kill = async () => (this.guests.dead ? never() : this.hardware.powerOff());
   throttleDisk = (iops) => this.act('throttle', () => (this.hardware.qemu.iops = iops));
+  stallDisk = () => this.act('throttle', () => (this.hardware.qemu.iops = 'stalled'));
   failDisk = () =>
     this.act('fail-disk', () => {
       this.hardware.qemu.failing = true;

@@ -131,6 +131,30 @@ describe('the data disk', () => {
     await eventually(seconds).toBeLessThan(2);
   });
 
+  test('disk-stall holds a write back until it is healed, and restarts nothing', async () => {
+    const pid = () => asRoot(two, 'pidof etcd');
+    const before = await pid();
+    await tb.ok(['fault', 'disk-stall', 2]);
+    let written = false;
+    const writing = inData('dd if=/dev/zero of=f bs=4096 count=3 oflag=direct 2>&1').then(
+      () => (written = true),
+    );
+    await eventually(() => asRoot(two, 'cat /proc/$(pidof dd)/status')).toContain('disk sleep');
+    await put(bed, 1, 'beside a stall', 'v');
+    expect(written).toBe(false);
+    await bed.fault.heal();
+    await writing;
+    expect(await pid()).toBe(before);
+  });
+
+  test('a power cut ends a disk-stall, so that the guest boots', async () => {
+    await bed.fault.diskStall(2);
+    await bed.fault.powerOff(2);
+    expect((await bed.fault.list()).map(({ kind }) => kind)).toEqual(['power-off']);
+    await bed.fault.heal();
+    await write(`${DATA}/after`);
+  });
+
   test.each([
     ['reads and writes', []],
     ['writes alone', ['--writes']],

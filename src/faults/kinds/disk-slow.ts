@@ -41,6 +41,7 @@ export const diskSlow = defineKind({
       apply: ({ iops }, { machine }) => machine.throttleDisk(iops),
       undo: async (_, { machine }) => machine.running && machine.throttleDisk(0),
       reattach: ({ iops }, machine) => machine.throttleDisk(iops),
+      ends: (_, { kind }) => kind === 'disk-stall',
     },
   },
 });

@@ -9,6 +9,7 @@ export { delay } from './delay.js';
 export { diskError } from './disk-error.js';
 export { diskFull } from './disk-full.js';
 export { diskSlow } from './disk-slow.js';
+export { diskStall } from './disk-stall.js';
 export { duplicate } from './duplicate.js';
 export { fileCorrupt } from './file-corrupt.js';
 export { fileTruncate } from './file-truncate.js';

@@ -42,6 +42,8 @@ export const powerOff = defineKind({
       implies: () => ({ off: true }),
       apply: (_, { guests, machine }) => guests.cutPower(machine.id),
       undo: (_, target) => powerOn(target),
+      // No guest could boot under it.
+      ends: (_, { kind }) => kind === 'disk-stall',
     },
   },
 });

@@ -6,8 +6,17 @@ const EIO = 5;
 
 /** Limits the data disk to this many requests a second. 0 lifts the limit. */
 export async function throttleDataDisk(qmp: Qmp, iops: number): Promise<void> {
-  const others = { bps: 0, bps_rd: 0, bps_wr: 0, iops_rd: 0, iops_wr: 0 };
-  await qmp.execute('block_set_io_throttle', { id: DATA_DEVICE, iops, ...others });
+  await setLimits(qmp, { iops, bps: 0 });
+}
+
+/** One more request gets through. At a byte a second, the next then waits for over an hour. */
+export async function stallDataDisk(qmp: Qmp): Promise<void> {
+  await setLimits(qmp, { iops: 0, bps: 1 });
+}
+
+async function setLimits(qmp: Qmp, limits: { iops: number; bps: number }): Promise<void> {
+  const others = { bps_rd: 0, bps_wr: 0, iops_rd: 0, iops_wr: 0 };
+  await qmp.execute('block_set_io_throttle', { id: DATA_DEVICE, ...limits, ...others });
 }
 
 /** Puts a blkdebug node between the guest and its data disk. The image itself never sees an error. */

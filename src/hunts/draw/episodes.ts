@@ -3,7 +3,7 @@
 import type { FaultKind, FaultRequest } from '../../faults/request.js';
 import { between, pick } from '../../host/random.js';
 import { dueOf, type ScheduleStep, type Trigger } from '../../runs/schedule/types.js';
-import { actsOnLinks, DAMAGING, SOLITARY, STOPPING, UNSEATING } from './kinds.js';
+import { actsOnLinks, DAMAGING, SOLITARY, STALLING, STOPPING, UNSEATING } from './kinds.js';
 import type { Palette } from './palette.js';
 
 export type Episode = ScheduleStep[];
@@ -34,11 +34,12 @@ export function single(palette: Palette, kind: FaultKind): Episode {
 export function failover(palette: Palette, kind: FaultKind, whole?: boolean): Episode {
   if (palette.cluster.replicas === 1) return single(palette, kind);
   const fault = palette.faultOn(kind, 'last-leader', whole);
-  // A paused leader wakes to a world that has moved on, once the timers of the others have run out.
-  const delayMs = kind === 'pause' ? palette.time(8, 11) : palette.time(1, 2);
+  const stalls = STALLING.includes(kind);
+  // A stalled leader wakes to a world that has moved on, once the timers of the others have run out.
+  const delayMs = stalls ? palette.time(8, 11) : palette.time(1, 2);
   const until: Trigger = { event: 'leader-change', delayMs };
   const stalled = whole && fault.kind === 'pause' ? { ...fault, process: true } : fault;
-  const forMs = whole ? FAILOVER_MS + (kind === 'pause' ? delayMs : 0) : SLOW_FAILOVER_MS;
+  const forMs = whole ? FAILOVER_MS + (stalls ? delayMs : 0) : SLOW_FAILOVER_MS;
   return [{ atMs: 0, forMs, until, fault: stalled }];
 }
 

@@ -11,9 +11,16 @@ const ASKED_FOR: readonly FaultKind[] = ['clock', 'file-corrupt', 'file-truncate
 export const STOPPING: readonly FaultKind[] = ['crash', 'pause', 'power-off'];
 /** These make the others look for a new leader. */
 export const UNSEATING: readonly FaultKind[] = ['partition', 'isolate', ...STOPPING];
+/** After these a replica goes on from where it was, with all that it believed. */
+export const STALLING: readonly FaultKind[] = ['disk-stall', 'pause'];
 export const DAMAGING: readonly FaultKind[] = ['file-corrupt', 'file-truncate'];
 /** A service may rightly give up under these, so another fault on its guest would test nothing. */
-export const SOLITARY: readonly FaultKind[] = ['disk-error', 'disk-full', ...DAMAGING];
+export const SOLITARY: readonly FaultKind[] = [
+  'disk-error',
+  'disk-full',
+  'disk-stall',
+  ...DAMAGING,
+];
 
 const DRAWABLE = FAULT_KINDS.filter((kind) => kind in RECIPES || DAMAGING.includes(kind));
 export const DEFAULT_KINDS = DRAWABLE.filter((kind) => !ASKED_FOR.includes(kind));

@@ -5,7 +5,7 @@ import { dueOf, EVENTS, isOpenEnded, type Schedule } from '../../runs/schedule/t
 import type { ScheduleStep } from '../../runs/schedule/types.js';
 import { ambush, backdrop, blackout, failover, flurry, pileUp } from './episodes.js';
 import { siege, single, straggler, tour, type Episode } from './episodes.js';
-import { drawMix, UNSEATING } from './kinds.js';
+import { drawMix, STALLING, UNSEATING } from './kinds.js';
 import { Palette, type ClusterShape } from './palette.js';
 
 /** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
@@ -33,7 +33,10 @@ const THEMES: readonly Theme[] = [
   },
   {
     name: 'stall',
-    open: (palette, round) => unseat(palette, 'pause', round % 2 === 0),
+    open: (palette, round) => {
+      const kinds = STALLING.filter((kind) => palette.kinds.includes(kind));
+      return unseat(palette, inTurn(kinds, round), round % 4 < 3);
+    },
     more: [0, 1],
     blackout: 0,
   },
