@@ -38,7 +38,7 @@ it('draws the same runs until its version rises', () => {
   expect([DRAWING_VERSION, sha256(text).slice(0, 12)]).toMatchInlineSnapshot(`
     [
       2,
-      "b211be007d0c",
+      "6ec71e8e6a0e",
     ]
   `);
 });

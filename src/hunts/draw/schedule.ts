@@ -75,6 +75,8 @@ export const CYCLE = 2 * THEMES.length;
 
 /** For a cluster that stops taking writes: long enough for a run to call that a finding. */
 const SLACK_MS = 30_000;
+/** The first calls after a reset can take seconds, and a fault on an empty service tests little. */
+const WARM_UP_MS = 5000;
 const CALM_MS = 10_000;
 
 /** The faults of one seed. They depend on nothing but the arguments. */
@@ -103,7 +105,7 @@ export function drawSchedule(
   const tailMs = outage ? 100 : palette.time(1.5, 3.5);
   return {
     theme: theme.name,
-    schedule: { seed, durationMs: roomFor(steps, tailMs), tailMs, steps },
+    schedule: { seed, durationMs: roomFor(steps, tailMs), warmUpMs: WARM_UP_MS, tailMs, steps },
   };
 }
 
@@ -115,7 +117,7 @@ export function roomFor(steps: readonly ScheduleStep[], tailMs: number): number 
     .filter((step) => !isOpenEnded(step))
     .reduce((sum, { fault }) => sum + 1000 * (RECIPES[fault.kind]?.healing ?? 0), 0);
   const lastMs = steps.reduce((most, step) => Math.max(most, endOf(step)), 0);
-  return 1000 * Math.ceil((lastMs + healingMs + tailMs + SLACK_MS) / 1000);
+  return 1000 * Math.ceil((WARM_UP_MS + lastMs + healingMs + tailMs + SLACK_MS) / 1000);
 }
 
 function unseat(palette: Palette, wanted: FaultKind | undefined, whole: boolean): Episode {
@@ -148,7 +150,7 @@ function inSequence(
   prompt: boolean,
 ): ScheduleStep[] {
   const hurried = prompt || palette.chance(0.5);
-  let startMs = prompt ? 1000 : palette.time(1, 2.5);
+  let startMs = prompt ? 300 : palette.time(0.8, 2);
   return episodes.flatMap((episode) => {
     const steps = episode.map((step) => ({ ...step, atMs: startMs + step.atMs }));
     startMs = Math.max(startMs, ...steps.map(dueOf));

@@ -13,11 +13,12 @@ const HEADING = [
 ];
 
 /** The text of a schedule file, which `readSchedule` reads back as the same schedule. */
-export function formatSchedule({ seed, durationMs, tailMs, steps }: Schedule): string {
+export function formatSchedule({ seed, durationMs, warmUpMs, tailMs, steps }: Schedule): string {
   const content = {
     version: SCHEDULE_VERSION,
     seed,
     duration: formatDuration(durationMs),
+    warmUp: optional(warmUpMs),
     tail: optional(tailMs),
     steps: steps.map(({ atMs, when, forMs, until, fault: { seed, ...fault } }) => ({
       at: formatDuration(atMs),

@@ -36,7 +36,9 @@ export class SchedulePlayer {
    */
   async play(schedule: Schedule, stop: AbortSignal, endLoad?: () => void): Promise<void> {
     const { clock, context, events } = this.setting;
-    const { seed, durationMs, steps, tailMs } = schedule;
+    const { seed, durationMs, tailMs } = schedule;
+    const originMs = await this.#warmUp(schedule, stop);
+    const steps = schedule.steps.map((step) => ({ ...step, atMs: originMs + step.atMs }));
     const seeds = seededRandom(~seed);
     /** A step is over once it is healed, or once it is applied if it lasts until the load ends. */
     const [over, healed]: [Promise<unknown>[], Promise<unknown>[]] = [[], []];
@@ -75,6 +77,13 @@ export class SchedulePlayer {
       endLoad?.();
     }
     await Promise.all(healed);
+  }
+
+  /** Returns the time from which the steps count. */
+  async #warmUp({ warmUpMs }: Schedule, stop: AbortSignal): Promise<number> {
+    if (!warmUpMs) return 0;
+    await this.#waitFor({ event: 'write' }, warmUpMs, stop);
+    return this.setting.clock();
   }
 
   async #begin(

@@ -35,8 +35,9 @@ export async function readSchedule(
   const steps = (saved.steps ?? []).map((step, index) =>
     readStep(step, document, ['steps', index], { ...given, seed, durationMs }),
   );
+  const warmUpMs = readTime(saved.warmUp, document, ['warmUp']);
   const tailMs = readTime(saved.tail, document, ['tail']);
-  return { seed, durationMs, tailMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
+  return { seed, durationMs, warmUpMs, tailMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
 }
 
 function readStep(

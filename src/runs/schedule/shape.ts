@@ -31,6 +31,7 @@ const scheduleSchema = z.strictObject({
   version: z.literal(SCHEDULE_VERSION),
   seed: z.int().min(0).max(MAX_SEED).optional(),
   duration: time.optional(),
+  warmUp: time.optional(),
   tail: time.optional(),
   // Null is what is left when every step has been deleted or commented out.
   steps: z.array(stepSchema).max(MAX_STEPS).nullable(),

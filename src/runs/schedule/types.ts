@@ -10,6 +10,8 @@ export interface Schedule {
   durationMs: number;
   /** In order of `atMs`. */
   steps: ScheduleStep[];
+  /** The steps' times count from the first acknowledged write, or from this long without one. */
+  warmUpMs?: number;
   /** Ends the load this long after the last step, if that is before `durationMs`. */
   tailMs?: number;
 }

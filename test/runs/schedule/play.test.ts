@@ -28,7 +28,10 @@ const crash = (at, length, target = 1) => ({
 const applied = ({ windows }) => windows.filter((each) => each.applied).length;
 
 /** Plays for a minute, and returns each window in seconds. */
-async function play(steps, { leaderless = false, happen = {}, tailMs, operator, ...options } = {}) {
+async function play(
+  steps,
+  { leaderless = false, happen = {}, tailMs, warmUpMs, operator, ...options } = {},
+) {
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
   const inject = vi.spyOn(bed.fault, 'inject');
   const context = { onProgress: (event) => bed.emit('progress', event) };
@@ -43,7 +46,11 @@ async function play(steps, { leaderless = false, happen = {}, tailMs, operator, 
   setTimeout(() => stop.abort(), 60_000);
   let endedAt;
   const endLoad = () => ((endedAt = Date.now() / 1000), stop.abort());
-  const playing = player.play({ seed: 1, durationMs: 60_000, steps, tailMs }, stop.signal, endLoad);
+  const playing = player.play(
+    { seed: 1, durationMs: 60_000, steps, tailMs, warmUpMs },
+    stop.signal,
+    endLoad,
+  );
   await Promise.all([vi.runAllTimersAsync(), playing]);
   const spans = player.windows.map(({ startMs, endMs }) =>
     [startMs, endMs].map((ms) => Math.round(ms / 1000)),
@@ -151,6 +158,15 @@ describe('a step that waits for an event', () => {
     const steps = [{ ...crash(1, 15), until }, crash(17, 3), crash(18, 1, 2), crash(22, 1)];
     expect((await play(steps, { happen })).spans.join(' ')).toBe(expected);
   });
+});
+
+it('counts from the first write, if there is a warm-up', async () => {
+  const [steps, happen] = [[crash(1, 2), crash(5, 1)], { 3: { event: 'write' } }];
+  expect((await play(steps, { warmUpMs: 5000, happen })).spans.join(' ')).toBe('4,6 8,9');
+});
+
+it('waits no longer for a first write than the warm-up lasts', async () => {
+  expect((await play([crash(1, 2)], { warmUpMs: 5000 })).spans.join(' ')).toBe('6,8');
 });
 
 it('ends the load a tail after the first write that follows the last heal', async () => {
