@@ -3,6 +3,7 @@ import { ignored } from '../host/debug.js';
 import type { Bed } from './bed.js';
 import { pause, type Clock } from './clock.js';
 import type { RunEvents } from './events.js';
+import { DISK_KINDS } from './findings/excuses.js';
 import type { LeaderSample } from './report/types.js';
 
 /** Each sample runs a command in every replica, which takes CPU from the service. */
@@ -11,13 +12,7 @@ const INTERVAL_MS = 2000;
 const EAGER = { intervalMs: 400, timeoutMs: 1500 };
 
 /** Under these a service is meant to be down, or may rightly give up. */
-export const STOPPING_KINDS: readonly string[] = [
-  'crash',
-  'power-off',
-  'disk-error',
-  'disk-full',
-  'disk-stall',
-];
+export const STOPPING_KINDS: readonly string[] = ['crash', 'power-off', ...DISK_KINDS];
 
 export interface ServiceSample {
   timeMs: number;

@@ -3,7 +3,7 @@ import type { FaultWindow } from '../report/types.js';
 import { scanLogsNow, type LogPatterns, type LogScan, type LogSpan } from './logs.js';
 
 /** Under these a service may rightly give up, and a panic is a usual way to do so. */
-const DISK_KINDS: readonly string[] = ['disk-error', 'disk-full', 'disk-stall'];
+export const DISK_KINDS: readonly string[] = ['disk-error', 'disk-full', 'disk-stall'];
 /** So it may after these, which cannot be undone. */
 const DAMAGE_KINDS: readonly string[] = ['file-corrupt', 'file-truncate'];
 /** The schedule waits for the logs, and another fault may keep a guest from answering. */
