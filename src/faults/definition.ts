@@ -48,6 +48,11 @@ export interface KindDefinition<
   library: (inject: Inject<RequestOf<Name, Shape>>) => Methods;
   /** How `run --faults` draws one, or `never` for a kind that cannot be undone. */
   drawing: Drawing<RequestOf<Name, Shape>> | 'never';
+  /**
+   * A service may rightly give up while its storage `fails`, and for good once it is `damaged`. Neither
+   * is a finding of a run.
+   */
+  storage?: 'fails' | 'damaged';
   /** Checks the values of a request, and changes nothing. */
   plan: (request: RequestOf<Name, Shape>, scene: Scene) => KindPlan<Effect>;
   /** The arguments of `fault` that would ask for this effect. */

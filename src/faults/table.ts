@@ -48,6 +48,11 @@ export const FAULT_KINDS: readonly FaultKind[] = [
   ...new Set([...DRAWN_FIRST, ...ALL.map(({ name }) => name).sort()]),
 ];
 
+/** The kinds under which a service's storage fails, or after which it is damaged. */
+export function kindsWhereStorage(state: NonNullable<AnyKind['storage']>): readonly FaultKind[] {
+  return FAULT_KINDS.filter((name) => kindNamed(name).storage === state);
+}
+
 export function kindNamed(name: FaultKind): AnyKind {
   return found(
     ALL.find((kind) => kind.name === name),

@@ -20,6 +20,7 @@ export const diskError = defineKind({
     diskError: (target: Target, options?: FaultOptions & { writes?: boolean }) =>
       inject({ kind: 'disk-error', target }, options),
   }),
+  storage: 'fails',
   drawing: {
     draw: (draw) => ({ kind: 'disk-error', target: drawVictim(draw), writes: draw.random() < 0.5 }),
     healing: 8,

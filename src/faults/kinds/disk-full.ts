@@ -13,6 +13,7 @@ export const diskFull = defineKind({
     diskFull: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'disk-full', target }, options),
   }),
+  storage: 'fails',
   drawing: { draw: (draw) => ({ kind: 'disk-full', target: drawVictim(draw) }), healing: 4 },
   plan: ({ kind, target }, scene): KindPlan<{ kind: 'disk-full' }> => ({
     effect: { kind },

@@ -14,6 +14,7 @@ export const diskStall = defineKind({
     diskStall: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'disk-stall', target }, options),
   }),
+  storage: 'fails',
   drawing: { draw: (draw) => ({ kind: 'disk-stall', target: drawVictim(draw) }) },
   plan: ({ kind, target }, scene): KindPlan<{ kind: 'disk-stall' }> => ({
     effect: { kind },

@@ -28,6 +28,7 @@ export const fileCorrupt = defineKind({
       options?: Omit<FaultOptions, 'for'> & { offset?: number },
     ) => inject({ kind: 'file-corrupt', target, path }, options),
   }),
+  storage: 'damaged',
   drawing: 'never',
   plan: (
     { kind, target, path, offset },

@@ -23,6 +23,7 @@ export const fileTruncate = defineKind({
       options: Omit<FaultOptions, 'for'> & { bytes: number },
     ) => inject({ kind: 'file-truncate', target, path, bytes: options.bytes }, options),
   }),
+  storage: 'damaged',
   drawing: 'never',
   plan: (
     { kind, target, path, bytes },

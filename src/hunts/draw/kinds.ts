@@ -1,11 +1,12 @@
-import { FAULT_KINDS, kindNamed, type FaultKind } from '../../faults/table.js';
+import { FAULT_KINDS, kindNamed, kindsWhereStorage, type FaultKind } from '../../faults/table.js';
 import { TestbedError } from '../../host/errors.js';
 import { pick, type Random } from '../../host/random.js';
 import { didYouMean } from '../../host/suggest.js';
 import { RECIPES } from '../../runs/schedule/kinds.js';
 
+export const DAMAGING = kindsWhereStorage('damaged');
 /** A correct service need not survive these, so they have to be asked for. */
-const ASKED_FOR: readonly FaultKind[] = ['clock', 'file-corrupt', 'file-truncate'];
+const ASKED_FOR: readonly FaultKind[] = ['clock', ...DAMAGING];
 
 /** These take a replica out, so that nothing more can be done inside it. */
 export const STOPPING: readonly FaultKind[] = ['crash', 'pause', 'power-off'];
@@ -13,14 +14,8 @@ export const STOPPING: readonly FaultKind[] = ['crash', 'pause', 'power-off'];
 export const UNSEATING: readonly FaultKind[] = ['partition', 'isolate', ...STOPPING];
 /** After these a replica goes on from where it was, with all that it believed. */
 export const STALLING: readonly FaultKind[] = ['disk-stall', 'pause'];
-export const DAMAGING: readonly FaultKind[] = ['file-corrupt', 'file-truncate'];
 /** A service may rightly give up under these, so another fault on its guest would test nothing. */
-export const SOLITARY: readonly FaultKind[] = [
-  'disk-error',
-  'disk-full',
-  'disk-stall',
-  ...DAMAGING,
-];
+export const SOLITARY: readonly FaultKind[] = [...kindsWhereStorage('fails'), ...DAMAGING];
 
 const DRAWABLE = FAULT_KINDS.filter((kind) => kind in RECIPES || DAMAGING.includes(kind));
 export const DEFAULT_KINDS = DRAWABLE.filter((kind) => !ASKED_FOR.includes(kind));

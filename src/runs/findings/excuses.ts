@@ -1,11 +1,12 @@
+import { kindsWhereStorage } from '../../faults/table.js';
 import type { Bed } from '../bed.js';
 import type { FaultWindow } from '../report/types.js';
 import { scanLogsNow, type LogPatterns, type LogScan, type LogSpan } from './logs.js';
 
 /** Under these a service may rightly give up, and a panic is a usual way to do so. */
-export const DISK_KINDS: readonly string[] = ['disk-error', 'disk-full', 'disk-stall'];
+export const DISK_KINDS: readonly string[] = kindsWhereStorage('fails');
 /** So it may after these, which cannot be undone. */
-const DAMAGE_KINDS: readonly string[] = ['file-corrupt', 'file-truncate'];
+const DAMAGE_KINDS: readonly string[] = kindsWhereStorage('damaged');
 /** The schedule waits for the logs, and another fault may keep a guest from answering. */
 const TIMEOUT_MS = 5000;
 
