@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { seededRandom } from '../../src/host/random.js';
+import { fitted, standingAlone } from '../../src/hunts/shrink/candidate.js';
 import { cluesOf } from '../../src/hunts/shrink/clues.js';
 import { search } from '../../src/hunts/shrink/search.js';
 import { dueOf } from '../../src/runs/schedule/types.js';
@@ -79,6 +80,28 @@ it('aims a step at the same replica once the step that it followed is gone', asy
       ({ fault }) => /^(3|all-but-that|1,3)$/.test(fault.target) && fault.kind === 'crash',
     );
   expect(words((await shrunk(bug, [21, 25])).candidate)).toBe('crash 1,3');
+});
+
+it.each([
+  ['last-leader', 'last-leader', 'last-followers'],
+  ['leader', 'last-leader', 'last-followers'],
+  ['last-follower', 'last-follower', [1, 3]],
+  ['random', 2, [1, 3]],
+  ['replica-3', 3, [1, 2]],
+])('gives the steps after one on %s targets of their own', (first, that, others) => {
+  const steps = [first, 'that', 'all-but-that'].map((target, origin) => ({
+    ...step(origin, 1, 'crash', target),
+    origin,
+  }));
+  const clues = { replicas: 3, windows: new Map([1, 2].map((origin) => [origin, { that: 2 }])) };
+  const targets = [1, 2].map((index) => standingAlone(steps, index, clues).fault.target);
+  expect(targets).toEqual([that, others]);
+});
+
+it("leaves room for a schedule's own warm-up", () => {
+  const schedule = { durationMs: 600_000, tailMs: 1000, steps: [step(1, 2, 'isolate')] };
+  const [plain, slow] = [undefined, 90_000].map((warmUpMs) => fitted({ ...schedule, warmUpMs }));
+  expect([plain.durationMs, slow.durationMs]).toEqual([34_000, 124_000]);
 });
 
 it('ends a fault soon after the failure has shown, from the first trial on', async () => {

@@ -102,22 +102,20 @@ export function drawSchedule(
   const outage = palette.chance(theme.blackout) && outageKind(palette, theme.blackout === 1);
   if (outage) noisy.push(blackout(palette, outage, !isPlain && palette.chance(0.4)));
   const steps = inSequence(noisy, palette, isPlain);
-  const tailMs = outage ? 100 : palette.time(1.5, 3.5);
-  return {
-    theme: theme.name,
-    schedule: { seed, durationMs: roomFor(steps, tailMs), warmUpMs: WARM_UP_MS, tailMs, steps },
-  };
+  const timed = { warmUpMs: WARM_UP_MS, tailMs: outage ? 100 : palette.time(1.5, 3.5), steps };
+  return { theme: theme.name, schedule: { seed, durationMs: roomFor(timed), ...timed } };
 }
 
 /** A `duration` that leaves a schedule's `tail` to end the load, however slowly its faults heal. */
-export function roomFor(steps: readonly ScheduleStep[], tailMs: number): number {
+export function roomFor(schedule: Pick<Schedule, 'steps' | 'warmUpMs' | 'tailMs'>): number {
+  const { steps, warmUpMs = 0, tailMs = 0 } = schedule;
   const endOf = (step: ScheduleStep): number =>
     dueOf(isOpenEnded(step) ? { ...step, forMs: 0 } : step);
   const healingMs = steps
     .filter((step) => !isOpenEnded(step))
     .reduce((sum, { fault }) => sum + 1000 * (RECIPES[fault.kind]?.healing ?? 0), 0);
   const lastMs = steps.reduce((most, step) => Math.max(most, endOf(step)), 0);
-  return 1000 * Math.ceil((WARM_UP_MS + lastMs + healingMs + tailMs + SLACK_MS) / 1000);
+  return 1000 * Math.ceil((warmUpMs + lastMs + healingMs + tailMs + SLACK_MS) / 1000);
 }
 
 function unseat(palette: Palette, wanted: FaultKind | undefined, whole: boolean): Episode {

@@ -1,5 +1,5 @@
 // A schedule on its way to being smaller, and the changes that keep it meaning what it did.
-import { replaceWords, usesWords, victimWord } from '../../runs/schedule/aim.js';
+import { RELATIVE_WORDS, replaceWords, usesWords, victimWord } from '../../runs/schedule/aim.js';
 import { dueOf, isOpenEnded, type Schedule, type ScheduleStep } from '../../runs/schedule/types.js';
 import { replicaIds } from '../../workspace/topology.js';
 import { roomFor } from '../draw/schedule.js';
@@ -16,7 +16,6 @@ export interface Candidate extends Schedule {
 }
 
 const MS = { lead: 1500, gap: 1000, tail: 2000, margin: 1000, calm: 10_000 };
-const RELATIVE = ['that', 'all-but-that'];
 
 /** Only the steps that `keeps` accepts, and only as much load after them as the failure needed. */
 export function keeping(
@@ -52,9 +51,8 @@ export function compacted(candidate: Candidate): Candidate {
 
 /** With no more `duration` than its steps can use. */
 export function fitted(candidate: Candidate): Candidate {
-  const { steps, tailMs, durationMs } = candidate;
-  if (tailMs === undefined) return candidate;
-  return { ...candidate, durationMs: Math.min(durationMs, roomFor(steps, tailMs)) };
+  if (candidate.tailMs === undefined) return candidate;
+  return { ...candidate, durationMs: Math.min(candidate.durationMs, roomFor(candidate)) };
 }
 
 /** A step with a target of its own in place of one that it took from an earlier step or an event. */
@@ -64,14 +62,18 @@ export function standingAlone(
   clues: Clues,
 ): CandidateStep {
   const step = steps[index] as CandidateStep;
-  if (!usesWords(step.fault, RELATIVE)) return step;
+  if (!usesWords(step.fault, RELATIVE_WORDS)) return step;
   const word = thatOf(steps, index, clues);
-  if (word === 'last-follower')
-    return { ...step, fault: replaceWords(step.fault, { that: [word] }) };
-  const id = Number(word?.replace('replica-', ''));
-  const meanings = Number.isInteger(id)
-    ? { that: [id], 'all-but-that': replicaIds(clues.replicas).filter((each) => each !== id) }
-    : { that: ['last-leader'], 'all-but-that': ['last-followers'] };
+  const isLeader = word === undefined || word.endsWith('leader');
+  // No word names the peers of any other replica, so they are those of the run that failed.
+  const id = isLeader
+    ? undefined
+    : Number(word.replace('replica-', '')) || clues.windows.get(step.origin)?.that;
+  const peers = replicaIds(clues.replicas).filter((each) => each !== id);
+  const meanings = {
+    that: [word === 'last-follower' ? word : (id ?? 'last-leader')],
+    'all-but-that': id === undefined ? ['last-followers'] : peers,
+  };
   return { ...step, fault: replaceWords(step.fault, meanings) };
 }
 

@@ -44,6 +44,8 @@ export interface FaultWindow {
   step?: number;
   /** The event that it waited for, if that came. */
   event?: string;
+  /** The replica that `that` stood for, if its target has that word or `all-but-that`. */
+  that?: number;
   label: string;
   kind: string;
   /** Guest ids. None if the fault failed. */

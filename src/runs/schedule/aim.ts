@@ -6,12 +6,13 @@ import { wordsOf } from '../../faults/targets.js';
 import type { Fault } from '../../faults/types.js';
 import { replicaIds } from '../../workspace/topology.js';
 
+/** These refer to a step's event, or to an earlier step. */
+export const RELATIVE_WORDS = ['that', 'all-but-that'] as const;
 export const RUN_WORDS = [
   'last-leader',
   'last-follower',
   'last-followers',
-  'that',
-  'all-but-that',
+  ...RELATIVE_WORDS,
 ] as const;
 
 /** What those words stand for at some moment. */

@@ -11,7 +11,8 @@ import type { RunEvent, RunEvents } from '../events.js';
 import type { LogExcuses } from '../findings/excuses.js';
 import type { Operating } from '../operating.js';
 import type { FaultWindow } from '../report/types.js';
-import { aim, leaderHit, replaceWords, RUN_WORDS, usesWords, victimOf } from './aim.js';
+import { aim, leaderHit, replaceWords, usesWords, victimOf } from './aim.js';
+import { RELATIVE_WORDS, RUN_WORDS } from './aim.js';
 import { withFile } from './any-file.js';
 import { isLasting } from './types.js';
 
@@ -101,13 +102,14 @@ export class Injector {
     await logs?.beforeFault(kind);
     const [triedMs, leaderBefore] = [clock(), watch.leader];
     try {
-      const aimed = await this.#aim(order);
+      const { aimed, that } = await this.#aim(order);
       const timed = isLasting(aimed) ? { ...aimed, for: forMs + FALLBACK_MS } : aimed;
       const fault = await this.#inject(timed, stop);
       const leader = leaderBefore ?? watch.leader;
       const window: FaultWindow = {
         ...{ step, label: fault.description, kind, targets: fault.targets, applied: !stop.aborted },
         ...{ triedMs, startMs: clock(), endMs: clock(), event: cause?.event },
+        ...(usesWords(request, RELATIVE_WORDS) && { that }),
         only: processOf(aimed),
         leader: leaderHit(aimed, fault, leader),
       };
@@ -123,13 +125,14 @@ export class Injector {
     }
   }
 
-  async #aim({ request, cause }: Order): Promise<FaultRequest> {
+  async #aim({ request, cause }: Order): Promise<{ aimed: FaultRequest; that: number }> {
     const { bed, watch, replicas } = this.setting;
     if (usesWords(request, RUN_WORDS)) await watch.sampled;
     const { lastLeader = 1 } = watch;
     const that = cause?.replica ?? this.#victim ?? lastLeader;
-    const aimed = aim(request, { replicas, lastLeader, that });
-    return withFile(aimed, bed, { replicas, leaders: [lastLeader], seed: request.seed ?? 0 });
+    const scene = { replicas, leaders: [lastLeader], seed: request.seed ?? 0 };
+    const aimed = await withFile(aim(request, { replicas, lastLeader, that }), bed, scene);
+    return { aimed, that };
   }
 
   /** `stop` never abandons a request, which could then take effect after the last heal. */

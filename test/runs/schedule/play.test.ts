@@ -187,6 +187,11 @@ it('keeps overlapping steps their distance apart after a slow heal', async () =>
   expect([spans.join(' '), labels[2]]).toEqual(['1,12 13,28 15,26', 'crash 1,3']);
 });
 
+it('records which replica `that` stood for', async () => {
+  const steps = [crash(1, 1, 'last-follower'), crash(3, 1, 'all-but-that')];
+  expect((await play(steps)).player.windows.map(({ that }) => that)).toEqual([undefined, 2]);
+});
+
 it('heals a fault inside a guest once that has power again, and counts it until then', async () => {
   let off = false;
   const apply = ({ effect: { kind } }) => {
