@@ -8,10 +8,32 @@ import type { Duplex } from 'node:stream';
 const WORD = 8;
 const REQUEST = { open: 3, exec: 8, query: 9 };
 const RESPONSE = { failure: 0, database: 4, result: 6, rows: 7 };
-const SQLITE_INTEGER = 1;
 /** In place of a row, a word of these bytes ends the rows, or says that another message has more. */
 const ROWS = { done: 0xff, more: 0xee };
 const MAX_MESSAGE_BYTES = 2 ** 20;
+
+interface ColumnType<T> {
+  name: string;
+  /** SQLite's number for it. */
+  code: number;
+  read: (body: Buffer, offset: number) => [value: T, next: number];
+}
+
+const INTEGER: ColumnType<number> = {
+  name: 'integer',
+  code: 1,
+  read: (body, offset) => [Number(body.readBigInt64LE(offset)), offset + WORD],
+};
+
+const TEXT: ColumnType<string> = {
+  name: 'text',
+  code: 3,
+  read(body, offset) {
+    const end = body.indexOf(0, offset);
+    if (end < 0) throw new Error('dqlite sent text that has no end');
+    return [body.toString('utf8', offset, end), padded(end + 1)];
+  },
+};
 
 /** An error that the server reported. The connection can still be used. */
 export class SqlError extends Error {
@@ -45,19 +67,30 @@ export class DqliteConnection {
     await this.#receive(RESPONSE.result);
   }
 
-  /** The rows of a query that has one column, of integers. */
-  async queryIntegers(sql: string): Promise<number[]> {
+  queryIntegers(sql: string): Promise<number[]> {
+    return this.#query(sql, INTEGER);
+  }
+
+  queryTexts(sql: string): Promise<string[]> {
+    return this.#query(sql, TEXT);
+  }
+
+  /** The rows of a query that has one column. */
+  async #query<T>(sql: string, column: ColumnType<T>): Promise<T[]> {
     this.#send(REQUEST.query, word(this.#database), text(sql));
-    const values: number[] = [];
+    const values: T[] = [];
     for (;;) {
       const body = await this.#receive(RESPONSE.rows);
       // The number of columns and the column's name come first. A row is its type, then its value.
-      let offset = padded(body.indexOf(0, WORD) + 1);
-      for (; body[offset] === SQLITE_INTEGER; offset += 2 * WORD) {
-        values.push(Number(body.readBigInt64LE(offset + WORD)));
+      let [, offset] = TEXT.read(body, WORD);
+      while (body[offset] === column.code) {
+        const [value, next] = column.read(body, offset + WORD);
+        values.push(value);
+        offset = next;
       }
       if (body[offset] === ROWS.done) return values;
-      if (body[offset] !== ROWS.more) throw new Error('dqlite sent a row that is no integer');
+      if (body[offset] !== ROWS.more)
+        throw new Error(`dqlite sent a row that is no ${column.name}`);
     }
   }
 

@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { readHistory } from '../../src/history/read.js';
 import { runWorkload, Testbed } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -68,7 +69,20 @@ describe.each([
 
 describe('dqlite', () => {
   const run = bedWith({ profile: 'dqlite' });
-  expectValid(run, ['list-append', 'set']);
+  expectValid(run, ['register', 'list-append', 'set']);
+
+  test('answers no linearizable read without a quorum', async () => {
+    const step = { at: '5s', for: '4s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
+    const { verdict, reason, folder, faults } = await run('register', '25s', [step]);
+    expect(verdict, reason).toBe('valid');
+    const [{ startMs }] = faults;
+    const reads = (await readHistory(join(folder, 'history.jsonl'))).filter(
+      ({ f, invokeTime }) => f === 'read' && invokeTime > startMs && invokeTime < startMs + 3000,
+    );
+    const early = ({ outcome, completeTime }) => outcome === 'ok' && completeTime < startMs + 3000;
+    expect(reads.length).toBeGreaterThan(0);
+    expect(reads.filter(early)).toEqual([]);
+  });
 });
 
 const { ALLOCDB_BIN } = process.env;

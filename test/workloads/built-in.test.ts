@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { seededRandom } from '../../src/host/random.js';
+import { anyFreePort } from '../../src/host/sockets.js';
 import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
 import { lease } from '../../src/workloads/lease.js';
@@ -10,7 +11,8 @@ import { CommandGenerator } from '../../src/workloads/reservation-command-genera
 import { WORKLOAD_NAMES, WORKLOADS } from '../../src/workloads/table.js';
 import { page } from '../runs/docs-page.js';
 import { abortWhen } from '../runs/loopback-bed.js';
-import { fakeAllocDb, fakeDqlite, fakeEtcd } from './fake-services.js';
+import { serveSql } from './fake-dqlite-sql.js';
+import { fakeAllocDb, fakeDeposedDqlite, fakeDqlite, fakeEtcd } from './fake-services.js';
 
 /** Runs until `done`, which by default is after some hundreds of requests. */
 async function run(bed, options, done = () => bed.state.answered > 400) {
@@ -97,9 +99,32 @@ describe('register', () => {
     expect(seen.sort()).toEqual(['read fail', 'read ok', 'write ok', 'write unknown']);
   });
 
-  it('refuses reads that the service does not have', async () => {
-    const options = { workload: 'register', options: { reads: 'serializable' } };
-    await expect(run(await fakeDqlite(), options)).rejects.toThrow('dqlite has no "serializable"');
+  it.each([
+    ['linearizable', 'valid'],
+    ['serializable', 'invalid'],
+  ])('with %s reads, a deposed leader of dqlite is %s', async (reads, expected) => {
+    const bed = await fakeDeposedDqlite();
+    const options = { ...cutOff(bed), clients: 6, options: { reads, keys: '1' } };
+    const done = () => bed.state.answered > 200 && bed.state.refused > 0;
+    const { verdict, reason } = await run(bed, options, done);
+    expect(verdict, reason).toBe(expected);
+  });
+
+  it.each([
+    ['nothing listens for SQL', () => anyFreePort()],
+    [
+      'the keys are in another table',
+      () =>
+        serveSql((sql) => {
+          if (sql.startsWith('SELECT')) throw new Error('no such table: model');
+        }),
+    ],
+  ])("reads over dqlite's HTTP API where %s", async (_, sqlPort) => {
+    const bed = await fakeDqlite({ sqlPorts: Array(3).fill(await sqlPort()) });
+    const done = () => bed.state.answered > 300;
+    const { verdict, seen } = await run(bed, { workload: 'register', clients: 20 }, done);
+    expect(verdict).toBe('valid');
+    expect(seen).toContain('read ok');
   });
 });
 

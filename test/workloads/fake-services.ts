@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
 import { listen, portOf } from '../../src/host/sockets.js';
 import { loopbackBed, serve } from '../runs/loopback-bed.js';
+import { serveSql } from './fake-dqlite-sql.js';
 
 /*
  * Three fronts on one state in memory, which answer in the words of the real services.
@@ -57,8 +58,11 @@ export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) 
   return Object.assign(loopbackBed({ ports, protocol: 'etcd', apply }), { state });
 }
 
-/** Every seventh request gets an error with status 200, a write after it has taken effect. */
-export async function fakeDqlite() {
+/**
+ * Every seventh request gets an error with status 200, a write after it has taken effect. Without
+ * `sqlPorts`, it has the HTTP API alone.
+ */
+export async function fakeDqlite({ sqlPorts } = {}) {
   const data = new Map();
   const state = { answered: 0 };
   const ports = await threeOf(() =>
@@ -69,7 +73,39 @@ export async function fakeDqlite() {
       return [200, `${method === 'PUT' ? 'done' : value}\n`];
     }),
   );
-  return Object.assign(loopbackBed({ ports, protocol: 'dqlite' }), { state });
+  const bed = loopbackBed({ ports, otherPorts: { 9000: sqlPorts }, protocol: 'dqlite' });
+  return Object.assign(bed, { state });
+}
+
+/** A replica that is cut off is a deposed leader: it commits nothing, and reads its old data. */
+export async function fakeDeposedDqlite() {
+  const data = new Map();
+  const state = { cutOff: undefined, frozen: undefined, answered: 0, refused: 0 };
+  const read = (id, key) => (
+    state.answered++,
+    (id === state.cutOff ? state.frozen : data).get(key)
+  );
+  const commits = (id) => id !== state.cutOff || void state.refused++;
+  const ports = await threeOf((id) =>
+    serve(({ method, url }, body) => {
+      const key = url.slice(1);
+      if (method === 'GET') return [200, read(id, key) ?? 'Error: sql: no rows in result set'];
+      return [200, commits(id) && data.set(key, body) ? 'done' : 'Error: leadership lost'];
+    }),
+  );
+  const sqlPorts = await threeOf((id) =>
+    serveSql((sql) => {
+      if (sql.startsWith('INSERT') && !commits(id)) throw new Error('leadership lost');
+      const key = /^SELECT value FROM model WHERE key = '(.*)'$/.exec(sql)?.[1];
+      return key && [read(id, key) ?? []].flat();
+    }),
+  );
+  const apply = ({ effect }) => {
+    Object.assign(state, { cutOff: effect.groups[0][0], frozen: new Map(data) });
+    return () => (state.cutOff = undefined);
+  };
+  const bed = loopbackBed({ ports, otherPorts: { 9000: sqlPorts }, protocol: 'dqlite', apply });
+  return Object.assign(bed, { state });
 }
 
 const le = (size, value) => Buffer.from(Array.from({ length: size }, (_, i) => value / 256 ** i));
