@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -73,9 +73,9 @@ describe('dqlite', () => {
 
   test('answers no linearizable read without a quorum', async () => {
     const step = { at: '5s', for: '4s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
-    const { verdict, reason, folder, faults } = await run('register', '25s', [step]);
+    const { verdict, reason, folder } = await run('register', '25s', [step]);
     expect(verdict, reason).toBe('valid');
-    const [{ startMs }] = faults;
+    const [{ startMs }] = JSON.parse(readFileSync(join(folder, 'result.json'), 'utf8')).faults;
     const reads = (await readHistory(join(folder, 'history.jsonl'))).filter(
       ({ f, invokeTime }) => f === 'read' && invokeTime > startMs && invokeTime < startMs + 3000,
     );
