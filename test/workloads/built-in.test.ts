@@ -5,6 +5,7 @@ import { seededRandom } from '../../src/host/random.js';
 import { anyFreePort } from '../../src/host/sockets.js';
 import { readHistory } from '../../src/history/read.js';
 import { runWorkload } from '../../src/runs/run.js';
+import { defineWorkload } from '../../src/workloads/define.js';
 import { lease } from '../../src/workloads/lease.js';
 import { register } from '../../src/workloads/register.js';
 import { CommandGenerator } from '../../src/workloads/reservation-command-generator.js';
@@ -126,6 +127,12 @@ describe('register', () => {
     expect(verdict).toBe('valid');
     expect(seen).toContain('read ok');
   });
+});
+
+it('refuses reads that the service does not have', () => {
+  const workload = defineWorkload({ name: 'own', needs: ['read'], stale: 'staleHolder' });
+  const context = { protocol: 'dqlite', options: { reads: 'serializable' } };
+  expect(() => workload.start(context)).toThrow('dqlite has no "serializable"');
 });
 
 it.each([

@@ -12,6 +12,14 @@ import { serveSql } from './fake-dqlite-sql.js';
 
 const threeOf = (start) => Promise.all([1, 2, 3].map(start));
 
+/** Applies a partition: `state.cutOff` is the replica, and `state.frozen` the data that it keeps. */
+function cuttingOff(state, data) {
+  return ({ effect }) => {
+    Object.assign(state, { cutOff: effect.groups[0][0], frozen: new Map(data) });
+    return () => (state.cutOff = undefined);
+  };
+}
+
 /** A replica that is cut off keeps its old data, and answers only serializable reads. */
 export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) {
   const [data, leases] = [new Map(), new Map()];
@@ -51,10 +59,7 @@ export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) 
       return range(state.frozen, request.key);
     }),
   );
-  const apply = ({ effect }) => {
-    Object.assign(state, { cutOff: effect.groups[0][0], frozen: new Map(data) });
-    return () => (state.cutOff = undefined);
-  };
+  const apply = cuttingOff(state, data);
   return Object.assign(loopbackBed({ ports, protocol: 'etcd', apply }), { state });
 }
 
@@ -81,11 +86,14 @@ export async function fakeDqlite({ sqlPorts } = {}) {
 export async function fakeDeposedDqlite() {
   const data = new Map();
   const state = { cutOff: undefined, frozen: undefined, answered: 0, refused: 0 };
-  const read = (id, key) => (
-    state.answered++,
-    (id === state.cutOff ? state.frozen : data).get(key)
-  );
-  const commits = (id) => id !== state.cutOff || void state.refused++;
+  const read = (id, key) => {
+    state.answered++;
+    return (id === state.cutOff ? state.frozen : data).get(key);
+  };
+  const commits = (id) => {
+    if (id === state.cutOff) state.refused++;
+    return id !== state.cutOff;
+  };
   const ports = await threeOf((id) =>
     serve(({ method, url }, body) => {
       const key = url.slice(1);
@@ -100,10 +108,7 @@ export async function fakeDeposedDqlite() {
       return key && [read(id, key) ?? []].flat();
     }),
   );
-  const apply = ({ effect }) => {
-    Object.assign(state, { cutOff: effect.groups[0][0], frozen: new Map(data) });
-    return () => (state.cutOff = undefined);
-  };
+  const apply = cuttingOff(state, data);
   const bed = loopbackBed({ ports, otherPorts: { 9000: sqlPorts }, protocol: 'dqlite', apply });
   return Object.assign(bed, { state });
 }
