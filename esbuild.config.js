@@ -18,14 +18,14 @@ const common = {
   // ssh2 has an optional native part.
   external: ['ssh2', 'undici'],
 };
-const entries = { supervisor: 'src/supervisor/main.ts' };
+const entries = { supervisor: 'src/cluster/supervisor/main.ts' };
 
 const deferImports = {
   name: 'defer-imports',
   setup(bundler) {
     bundler.onResolve({ filter: /^\./ }, ({ kind, path, importer }) => {
       const source = relative('.', resolve(dirname(importer), path)).replace(/\.js$/, '.ts');
-      if (kind !== 'dynamic-import' || source === 'src/testbed/testbed.ts') return undefined;
+      if (kind !== 'dynamic-import' || source === 'src/cluster/testbed/testbed.ts') return undefined;
       const name = source.slice('src/'.length, -'.ts'.length).replaceAll('/', '-');
       entries[name] = source;
       return { external: true, path: `./${name}.js` };

@@ -45,7 +45,7 @@ const layering = layers.slice(1).map((layer, index) => ({
             regex: `^(\\.\\./)+((${layers.slice(0, index + 1).join('|')})/|index\\.js)`,
             message: `src/${layer} imports only from the folders below it: see docs/architecture.md.`,
           },
-          { regex: '/guests/qmp/', message: 'Only src/guests speaks QMP: see its interface.ts.' },
+          { regex: '/guests/qmp/', message: 'Only src/machines/guests speaks QMP: see its interface.ts.' },
         ],
       },
     ],

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packageFile } from '../src/host/locations.js';
+import { packageFile } from '../src/util/locations.js';
 
 const read = (...parts) => readFileSync(packageFile(...parts), 'utf8');
 

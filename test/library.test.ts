@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
-import { packageFile } from '../src/host/locations.js';
+import { packageFile } from '../src/util/locations.js';
 import * as library from '../src/index.js';
 import { scratchFolder } from './support/scratch.js';
 
@@ -24,7 +24,7 @@ test('importing the library loads none of its dependencies', async () => {
       if (kind === 'import-statement') loaded.add(path);
     }
   }
-  expect(loaded).toContain('src/checkers/linearizable.ts');
+  expect(loaded).toContain('src/checking/checkers/linearizable.ts');
   expect([...loaded].filter((path) => !/^(src\/|node:|\.)/.test(path))).toEqual([]);
 });
 
@@ -45,7 +45,7 @@ test('the bundle has each module once, so that instanceof holds', () => {
   const folder = packageFile('dist', 'library');
   const files = readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'));
   const modules = files.flatMap((text) => [...new Set(text.match(/^\/\/ src\/.*/gm))]);
-  expect(modules).toContain('// src/lifecycle/failure.ts');
+  expect(modules).toContain('// src/cluster/lifecycle/failure.ts');
   expect(modules).toEqual([...new Set(modules)]);
 });
 

@@ -1,4 +1,4 @@
-import { printable, printableLine } from '../host/printable.js';
+import { printable, printableLine } from '../util/printable.js';
 
 const CODES = { red: 31, green: 32, yellow: 33, cyan: 36, bold: 1, dim: 2 } as const;
 // eslint-disable-next-line no-control-regex

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import { DEBUG_VARIABLE } from '../host/debug.js';
-import type { OpenOptions, Testbed } from '../testbed/testbed.js';
+import { DEBUG_VARIABLE } from '../util/debug.js';
+import type { OpenOptions, Testbed } from '../cluster/testbed/testbed.js';
 import { progressPrinter } from './progress.js';
 
 export const PROGRAM = 'allocdb-qemu-testbed';
@@ -88,7 +88,7 @@ export function openOptions({ workspace }: CommonOptions): OpenOptions {
 
 /** Loaded on demand, so that `--help` does not pay for it. */
 export async function library(): Promise<typeof Testbed> {
-  return (await import('../testbed/testbed.js')).Testbed;
+  return (await import('../cluster/testbed/testbed.js')).Testbed;
 }
 
 export async function open(options: CommonOptions): Promise<Testbed> {

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { CommanderError } from 'commander';
-import { isDebugging } from '../host/debug.js';
-import { explain, messageOf, TestbedError, type ErrorCode } from '../host/errors.js';
+import { isDebugging } from '../util/debug.js';
+import { explain, messageOf, TestbedError, type ErrorCode } from '../util/errors.js';
 import { paint } from './colour.js';
 import { printError } from './print.js';
 

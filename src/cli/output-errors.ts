@@ -1,5 +1,5 @@
 import { fstatSync, writeFileSync } from 'node:fs';
-import { errnoOf, TestbedError } from '../host/errors.js';
+import { errnoOf, TestbedError } from '../util/errors.js';
 
 const seen = new WeakSet<Error>();
 const stdoutBroken = new AbortController();

@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { printableLine } from '../host/printable.js';
+import { printableLine } from '../util/printable.js';
 import { displayable, paint } from './colour.js';
 
 /** Results. All that we say goes through here or `printError`, so no input can steer a terminal. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { packageFile } from '../host/locations.js';
-import { printable } from '../host/printable.js';
+import { packageFile } from '../util/locations.js';
+import { printable } from '../util/printable.js';
 import { addCapture } from './commands/capture.js';
 import { addCheck } from './commands/check.js';
 import { addCheckClient } from './commands/check-client.js';

@@ -1,6 +1,6 @@
-import type { ProgressEvent } from '../host/progress.js';
-import { isDebugging } from '../host/debug.js';
-import { printableLine } from '../host/printable.js';
+import type { ProgressEvent } from '../util/progress.js';
+import { isDebugging } from '../util/debug.js';
+import { printableLine } from '../util/printable.js';
 import { isTerminal, paint } from './colour.js';
 import { formatBytes, printError } from './print.js';
 

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import { WORKLOAD_NAMES, WORKLOADS } from '../workloads/table.js';
+import { WORKLOAD_NAMES, WORKLOADS } from '../testing/workloads/table.js';
 import { withClientOptions } from './client-options.js';
 import { wholeNumber } from './common.js';
 import { withCheckerOptions } from './verdict.js';

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
-import { MODEL_OPTIONS } from '../checkers/options.js';
-import type { CheckResult } from '../checkers/types.js';
-import { escapeControls } from '../history/escape.js';
+import { MODEL_OPTIONS } from '../checking/checkers/options.js';
+import type { CheckResult } from '../checking/checkers/types.js';
+import { escapeControls } from '../checking/history/escape.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
 
@@ -29,7 +29,7 @@ export async function showVerdict(
   result: Pick<CheckResult, 'verdict' | 'reason' | 'violations' | 'allowed'>,
   more: Record<string, string | number> = {},
 ): Promise<void> {
-  const { anomalyNames, formatViolation } = await import('../checkers/format.js');
+  const { anomalyNames, formatViolation } = await import('../checking/checkers/format.js');
   const { exitCode, colour } = VERDICTS[result.verdict];
   show(options, result, ({ verdict, reason, violations, allowed = [] }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),

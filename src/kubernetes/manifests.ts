@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { Document, parseAllDocuments, Scalar, visit } from 'yaml';
-import { packageFile } from '../host/locations.js';
+import { packageFile } from '../util/locations.js';
 
 /** An object of Kubernetes' API. */
 export interface KubernetesManifest {

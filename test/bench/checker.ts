@@ -1,14 +1,14 @@
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { budgetOf } from '../../src/checkers/models.js';
-import { checkRegister } from '../../src/checkers/register.js';
-import { HEADER } from '../../src/history/json.js';
-import { pairEvents } from '../../src/history/pair.js';
-import { packageFile } from '../../src/host/locations.js';
-import { registers, simulate } from '../checkers/histories.js';
-import { openLoop } from '../checkers/open-loop.js';
-import { recordedHistories, WHY_SKIPPED } from '../checkers/recorded.js';
+import { budgetOf } from '../../src/checking/checkers/models.js';
+import { checkRegister } from '../../src/checking/checkers/register.js';
+import { HEADER } from '../../src/checking/history/json.js';
+import { pairEvents } from '../../src/checking/history/pair.js';
+import { packageFile } from '../../src/util/locations.js';
+import { registers, simulate } from '../checking/checkers/histories.js';
+import { openLoop } from '../checking/checkers/open-loop.js';
+import { recordedHistories, WHY_SKIPPED } from '../checking/checkers/recorded.js';
 import { CLI } from '../support/cli.js';
 import { CLOCKS, parseAsJson, timeProcess } from './process-times.js';
 

@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { readHistory } from '../../src/history/read.js';
-import { packageFile } from '../../src/host/locations.js';
+import { readHistory } from '../../src/checking/history/read.js';
+import { packageFile } from '../../src/util/locations.js';
 import { runWorkload, Testbed } from '../../src/index.js';
 import { compare } from './timing.js';
 

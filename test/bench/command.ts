@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Testbed } from '../../src/index.js';
-import { Workspace } from '../../src/workspace/paths.js';
+import { Workspace } from '../../src/machines/workspace/paths.js';
 import { bareNode, command, compare, run, timed } from './timing.js';
 
 /** The commands that need no running guest. */

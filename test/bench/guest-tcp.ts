@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { launchPlanFile } from '../../src/guests/launch-plan.js';
-import { killProcess } from '../../src/guests/processes.js';
-import { findTool } from '../../src/host/tools.js';
-import { waitFor } from '../../src/host/wait.js';
-import { processesOf } from '../../src/guests/running.js';
-import { Workspace } from '../../src/workspace/paths.js';
+import { launchPlanFile } from '../../src/machines/guests/launch-plan.js';
+import { killProcess } from '../../src/machines/guests/processes.js';
+import { findTool } from '../../src/util/tools.js';
+import { waitFor } from '../../src/util/wait.js';
+import { processesOf } from '../../src/machines/guests/running.js';
+import { Workspace } from '../../src/machines/workspace/paths.js';
 import { compare } from './timing.js';
 
 const MEBIBYTES = 32;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { processesOf } from '../../src/guests/running.js';
+import { processesOf } from '../../src/machines/guests/running.js';
 import { Testbed } from '../../src/index.js';
-import { Workspace } from '../../src/workspace/paths.js';
+import { Workspace } from '../../src/machines/workspace/paths.js';
 import { GUEST_MIB } from './start.js';
 
 /** Of a testbed that has booted. */

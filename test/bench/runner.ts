@@ -7,12 +7,12 @@ import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 // As it is shipped: tsx wraps each named function that is made, which a call would pay for.
-import { HistoryWriter } from '../../dist/history/writer.js';
-import { pause, startClock } from '../../dist/runs/clock.js';
-import { Load } from '../../dist/runs/load.js';
-import { planRun } from '../../dist/runs/plan.js';
-import { recorder } from '../../dist/runs/recorder.js';
-import { LOOPBACK } from '../../src/host/sockets.js';
+import { HistoryWriter } from '../../dist/checking/history/writer.js';
+import { pause, startClock } from '../../dist/testing/runs/clock.js';
+import { Load } from '../../dist/testing/runs/load.js';
+import { planRun } from '../../dist/testing/runs/plan.js';
+import { recorder } from '../../dist/testing/runs/recorder.js';
+import { LOOPBACK } from '../../src/util/sockets.js';
 
 const [WARM_UP_MS, LOAD_MS] = [2000, 10_000];
 const ECHO = `require('node:net').createServer({ noDelay: true }, (socket) => socket.on('error', () => {}).pipe(socket))

@@ -1,6 +1,6 @@
 // The switch in a process of its own, between the two sockets named. It takes rules as messages.
-import { Switch } from '../../src/network/switch.js';
-import { portsOf } from '../network/wire.js';
+import { Switch } from '../../src/machines/network/switch.js';
+import { portsOf } from '../machines/network/wire.js';
 
 const hub = new Switch(portsOf([0, 1]));
 process.on('message', (rules) => {

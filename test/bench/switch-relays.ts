@@ -4,8 +4,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { withDeadline } from '../../src/host/wait.js';
-import { listenOnce } from '../network/wire.js';
+import { withDeadline } from '../../src/util/wait.js';
+import { listenOnce } from '../machines/network/wire.js';
 
 export const ourSwitch = (paths) =>
   fork(fileURLToPath(new URL('switch-process.ts', import.meta.url)), paths, {

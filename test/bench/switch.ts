@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BATCH_BYTES } from '../../src/network/limits.js';
-import { frameOf, numberOf, onWire, range, splitter } from '../network/wire.js';
+import { BATCH_BYTES } from '../../src/machines/network/limits.js';
+import { frameOf, numberOf, onWire, range, splitter } from '../machines/network/wire.js';
 import { ourSwitch, socat, withRelay } from './switch-relays.js';
 
 const FRAME_BYTES = 1514;

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { simulateDatabase } from '../checkers/transactions/database.js';
+import { simulateDatabase } from '../checking/checkers/transactions/database.js';
 import { CLI } from '../support/cli.js';
 import { CLOCKS, parseAsJson, timeProcess } from './process-times.js';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { MODEL_NAMES } from '../../src/checkers/table.js';
+import { MODEL_NAMES } from '../../src/checking/checkers/table.js';
 import { put } from '../support/bare-host.js';
 import { cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';

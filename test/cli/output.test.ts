@@ -8,7 +8,7 @@ import { optionsAfterCommand } from '../../src/cli/option-order.js';
 import { fields, table } from '../../src/cli/print.js';
 import { buildProgram } from '../../src/cli/program.js';
 import { progressPrinter } from '../../src/cli/progress.js';
-import { printable } from '../../src/host/printable.js';
+import { printable } from '../../src/util/printable.js';
 import { put } from '../support/bare-host.js';
 import { CLI, cli } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';

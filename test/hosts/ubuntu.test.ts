@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { findTool } from '../../src/host/tools.js';
+import { findTool } from '../../src/util/tools.js';
 import { listImages } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';

@@ -2,21 +2,21 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { hostArch } from '../../src/host/arch.js';
-import { birthOf } from '../../src/host/processes.js';
-import { quote } from '../../src/host/shell.js';
-import { withJobs } from '../../src/hunts/jobs.js';
-import { runTrial } from '../../src/hunts/trial.js';
-import { leanRecipe } from '../../src/images/lean.js';
+import { hostArch } from '../../src/util/arch.js';
+import { birthOf } from '../../src/util/processes.js';
+import { quote } from '../../src/util/shell.js';
+import { withJobs } from '../../src/testing/hunts/jobs.js';
+import { runTrial } from '../../src/testing/hunts/trial.js';
+import { leanRecipe } from '../../src/machines/images/lean.js';
 import { kubernetesJob, mergeKubernetesJob, Testbed } from '../../src/index.js';
 import { runShard, takeOver } from '../../src/kubernetes/job/shard.js';
-import { saveRun } from '../hunts/fake-trials.js';
-import { loopbackBed } from '../runs/loopback-bed.js';
+import { saveRun } from '../testing/hunts/fake-trials.js';
+import { loopbackBed } from '../testing/runs/loopback-bed.js';
 import { bareHost, put, refusal } from '../support/bare-host.js';
 import { cli } from '../support/cli.js';
 
-vi.mock('../../src/hunts/trial.js');
-vi.mock('../../src/hunts/jobs.js');
+vi.mock('../../src/testing/hunts/trial.js');
+vi.mock('../../src/testing/hunts/jobs.js');
 
 const KUBECONFIG = `apiVersion: v1
 kind: Config

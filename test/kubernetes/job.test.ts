@@ -1,11 +1,11 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { kubernetesJob } from '../../src/index.js';
 import { clusterOf } from '../../src/kubernetes/job/plan.js';
 import { formatManifests } from '../../src/kubernetes/manifests.js';
-import { serviceDigest } from '../../src/seed/build.js';
+import { serviceDigest } from '../../src/machines/seed/build.js';
 import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
 import { cli } from '../support/cli.js';
 import { schemaErrors, WHY_NO_SCHEMAS } from '../support/kubernetes-schemas.js';

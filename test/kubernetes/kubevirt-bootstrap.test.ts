@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
-import { isAlive } from '../../src/host/processes.js';
+import { isAlive } from '../../src/util/processes.js';
 import { cli } from '../support/cli.js';
 import { schemaErrors, WHY_NO_SCHEMAS } from '../support/kubernetes-schemas.js';
 import { ADDRESSES, NAMES, standInLane } from '../support/stand-in-lane.js';

@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { fillTemplate, formatManifests } from '../../src/kubernetes/manifests.js';
 import { scratchFolder } from '../support/scratch.js';
 

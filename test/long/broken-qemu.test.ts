@@ -1,11 +1,11 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { processesOf } from '../../src/guests/running.js';
-import { hostArch } from '../../src/host/arch.js';
-import { packageFile } from '../../src/host/locations.js';
-import { findTool } from '../../src/host/tools.js';
-import { qemuProgram } from '../../src/qemu/version.js';
+import { processesOf } from '../../src/machines/guests/running.js';
+import { hostArch } from '../../src/util/arch.js';
+import { packageFile } from '../../src/util/locations.js';
+import { findTool } from '../../src/util/tools.js';
+import { qemuProgram } from '../../src/machines/qemu/version.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
 import { scratchFolder } from '../support/scratch.js';

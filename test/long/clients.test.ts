@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { readHistory } from '../../src/history/read.js';
-import { packageFile } from '../../src/host/locations.js';
+import { readHistory } from '../../src/checking/history/read.js';
+import { packageFile } from '../../src/util/locations.js';
 import { runWorkload } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
 import { eventually, ownBed, sharedBed } from '../support/beds.js';

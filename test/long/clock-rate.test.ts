@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { hostArch } from '../../src/host/arch.js';
-import { packageFile } from '../../src/host/locations.js';
-import { findTool } from '../../src/host/tools.js';
-import { qemuProgram } from '../../src/qemu/version.js';
+import { hostArch } from '../../src/util/arch.js';
+import { packageFile } from '../../src/util/locations.js';
+import { findTool } from '../../src/util/tools.js';
+import { qemuProgram } from '../../src/machines/qemu/version.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
 

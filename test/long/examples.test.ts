@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { runWorkload, Testbed } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
 import { ownBed } from '../support/beds.js';

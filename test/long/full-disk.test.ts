@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
-import { listProcesses } from '../../src/host/processes.js';
+import { listProcesses } from '../../src/util/processes.js';
 import { IDLE_PROFILE } from '../support/beds.js';
 import { CLI } from '../support/cli.js';
 import { scratchFolder } from '../support/scratch.js';

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { isRunning } from '../../src/guests/running.js';
+import { isRunning } from '../../src/machines/guests/running.js';
 import { Testbed } from '../../src/index.js';
-import { Workspace } from '../../src/workspace/paths.js';
+import { Workspace } from '../../src/machines/workspace/paths.js';
 import { put } from '../support/bare-host.js';
 import { eventually, ownBed } from '../support/beds.js';
 import { cli } from '../support/cli.js';

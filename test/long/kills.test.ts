@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { seededRandom, shuffled } from '../../src/host/random.js';
+import { seededRandom, shuffled } from '../../src/util/random.js';
 import { ownBed } from '../support/beds.js';
 import { cli } from '../support/cli.js';
 import { killRounds } from '../support/kill-rounds.js';

@@ -3,8 +3,8 @@ import { createWriteStream, readFileSync, statSync, truncateSync } from 'node:fs
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { expect, test } from 'vitest';
-import { hashFile } from '../../src/host/files.js';
-import { processesOf } from '../../src/guests/running.js';
+import { hashFile } from '../../src/util/files.js';
+import { processesOf } from '../../src/machines/guests/running.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
 

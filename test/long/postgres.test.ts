@@ -1,9 +1,9 @@
 // A real database as the oracle: each of PostgreSQL's isolation levels must get its documented verdict.
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { HistoryWriter } from '../../src/history/writer.js';
-import { seededRandom } from '../../src/host/random.js';
-import { transactionSource } from '../checkers/transactions/database.js';
+import { HistoryWriter } from '../../src/checking/history/writer.js';
+import { seededRandom } from '../../src/util/random.js';
+import { transactionSource } from '../checking/checkers/transactions/database.js';
 import { cli } from '../support/cli.js';
 import { findPostgres, startPostgres } from '../support/postgres.js';
 import { scratchFolder } from '../support/scratch.js';

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { runWorkload, Testbed } from '../../src/index.js';
 import { asRoot, eventually } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';

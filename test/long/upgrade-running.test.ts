@@ -1,7 +1,7 @@
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { processesOf } from '../../src/guests/running.js';
-import { callSupervisor } from '../../src/supervisor/client.js';
+import { processesOf } from '../../src/machines/guests/running.js';
+import { callSupervisor } from '../../src/cluster/supervisor/client.js';
 import { IDLE_PROFILE, ownBed } from '../support/beds.js';
 import { buildFirstRelease } from '../support/first-release.js';
 

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { readHistory } from '../../src/history/read.js';
+import { readHistory } from '../../src/checking/history/read.js';
 import { runWorkload, Testbed } from '../../src/index.js';
 import { put } from '../support/bare-host.js';
 import { scratchFolder } from '../support/scratch.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, existsSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, vi } from 'vitest';
-import { quote } from '../../src/host/shell.js';
+import { quote } from '../../src/util/shell.js';
 import { scratchFolder } from './scratch.js';
 
 const SETTINGS = ['QEMU_ACCEL', 'QEMU_SHARE_DIR', 'http_proxy', 'https_proxy', 'no_proxy'];

@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeEach, expect, inject, onTestFinished } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { Testbed } from '../../src/index.js';
-import { Workspace } from '../../src/workspace/paths.js';
+import { Workspace } from '../../src/machines/workspace/paths.js';
 import { CLI, cliFor } from './cli.js';
 import { scratchFolder } from './scratch.js';
 

@@ -1,5 +1,5 @@
 import { execa } from 'execa';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 
 export const CLI = packageFile('dist', 'bundle', 'cli.cjs');
 

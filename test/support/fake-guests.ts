@@ -1,9 +1,9 @@
-// Guests in memory, behind src/guests/interface.ts. They act out the verbs of templates/guest, so
+// Guests in memory, behind src/machines/guests/interface.ts. They act out the verbs of templates/guest, so
 // they test the host's bookkeeping and prove nothing about a guest: test/vm does that.
 import { EventEmitter } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { GuestRefusal } from '../../src/guests/interface.js';
-import { TestbedError } from '../../src/host/errors.js';
+import { GuestRefusal } from '../../src/machines/guests/interface.js';
+import { TestbedError } from '../../src/util/errors.js';
 
 export const tick = () => new Promise((resolve) => setImmediate(resolve));
 export const never = () => new Promise(() => undefined);

@@ -1,9 +1,9 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { onTestFinished, vi } from 'vitest';
-import { faultHandlers } from '../../src/supervisor/fault-handlers.js';
-import { snapshotHandlers } from '../../src/supervisor/snapshot-handlers.js';
-import { adopt } from '../../src/supervisor/state.js';
-import { FOLDERS, Workspace } from '../../src/workspace/paths.js';
+import { faultHandlers } from '../../src/cluster/supervisor/fault-handlers.js';
+import { snapshotHandlers } from '../../src/cluster/supervisor/snapshot-handlers.js';
+import { adopt } from '../../src/cluster/supervisor/state.js';
+import { FOLDERS, Workspace } from '../../src/machines/workspace/paths.js';
 import { FakeGuests, FakeHardware, never, tick } from './fake-guests.js';
 import { scratchFolder } from './scratch.js';
 

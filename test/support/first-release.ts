@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { scratchFolder } from './scratch.js';
 
 const COMMIT = 'cdaaa91';

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
-import { processesOf } from '../../src/guests/running.js';
-import { isAlive, signalProcess } from '../../src/host/processes.js';
-import { shuffled } from '../../src/host/random.js';
+import { processesOf } from '../../src/machines/guests/running.js';
+import { isAlive, signalProcess } from '../../src/util/processes.js';
+import { shuffled } from '../../src/util/random.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGKILL'];
 

@@ -7,7 +7,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 
 /** No server listens there. A real kubectl that got this by mistake would stay on loopback. */
 const KUBECONFIG = {

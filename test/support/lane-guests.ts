@@ -2,15 +2,15 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { vi } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
-import { parseMebibytes } from '../../src/host/quantities.js';
-import { chooseMachine } from '../../src/qemu/accelerator.js';
-import { createDisk } from '../../src/qemu/disks.js';
-import { ensureVars, findFirmware } from '../../src/qemu/firmware.js';
-import { readImageHeader } from '../../src/qemu/image-header.js';
-import { machineArguments } from '../../src/qemu/machine.js';
-import { writeSeedFolder } from '../../src/seed/build.js';
-import { buildIso } from '../../src/seed/iso.js';
+import { packageFile } from '../../src/util/locations.js';
+import { parseMebibytes } from '../../src/util/quantities.js';
+import { chooseMachine } from '../../src/machines/qemu/accelerator.js';
+import { createDisk } from '../../src/machines/qemu/disks.js';
+import { ensureVars, findFirmware } from '../../src/machines/qemu/firmware.js';
+import { readImageHeader } from '../../src/machines/qemu/image-header.js';
+import { machineArguments } from '../../src/machines/qemu/machine.js';
+import { writeSeedFolder } from '../../src/machines/seed/build.js';
+import { buildIso } from '../../src/machines/seed/iso.js';
 
 /**
  * Does KubeVirt's part for the VMs of a stand-in cluster: each is a QEMU with the disks and the

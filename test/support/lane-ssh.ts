@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import ssh2 from 'ssh2';
 import { onTestFinished } from 'vitest';
-import { ensureKeyPair, publicKey } from '../../src/ssh/keys.js';
+import { ensureKeyPair, publicKey } from '../../src/machines/ssh/keys.js';
 
 const STATUS = ['primary', 'backup', 'backup'].map(
   (role, at) => `== replica ${at + 1} ==\nrole=${role}`,

@@ -1,12 +1,12 @@
 import { cpSync, linkSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
-import { hostArch } from '../../src/host/arch.js';
-import { cacheFolder } from '../../src/host/locations.js';
-import { imageFolder, listImages } from '../../src/images/cache.js';
-import { leanRecipe, obtainLeanImage } from '../../src/images/lean.js';
-import { chooseAccelerator } from '../../src/qemu/accelerator.js';
-import { qemuVersion } from '../../src/qemu/version.js';
+import { hostArch } from '../../src/util/arch.js';
+import { cacheFolder } from '../../src/util/locations.js';
+import { imageFolder, listImages } from '../../src/machines/images/cache.js';
+import { leanRecipe, obtainLeanImage } from '../../src/machines/images/lean.js';
+import { chooseAccelerator } from '../../src/machines/qemu/accelerator.js';
+import { qemuVersion } from '../../src/machines/qemu/version.js';
 
 /** For the current test: a cache with the lean image of no service, and no booted cluster. */
 export async function ownCache() {

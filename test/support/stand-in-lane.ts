@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, vi } from 'vitest';
 import { kubevirtBootstrap, kubevirtManifests } from '../../src/index.js';
-import { tinyElf } from '../images/tiny-elf.js';
+import { tinyElf } from '../machines/images/tiny-elf.js';
 import { standInCluster } from './kubernetes-stand-in.js';
 import { scriptedGuest } from './lane-ssh.js';
 import { scratchFolder } from './scratch.js';

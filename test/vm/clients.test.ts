@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readHistory } from '../../src/history/read.js';
-import { packageFile } from '../../src/host/locations.js';
+import { readHistory } from '../../src/checking/history/read.js';
+import { packageFile } from '../../src/util/locations.js';
 import { runWorkload } from '../../src/index.js';
 import { eventually, sharedBed, SLOW } from '../support/beds.js';
 import { scratchFolder } from '../support/scratch.js';

@@ -2,7 +2,7 @@ import { createReadStream, readdirSync, readFileSync, readlinkSync, statSync } f
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { findTool } from '../../src/host/tools.js';
+import { findTool } from '../../src/util/tools.js';
 import { CommandError } from '../../src/index.js';
 import { put as putFile, refusal } from '../support/bare-host.js';
 import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';

@@ -2,7 +2,7 @@ import { copyFileSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { packageFile } from '../../src/host/locations.js';
+import { packageFile } from '../../src/util/locations.js';
 import { ownBed, SLOW } from '../support/beds.js';
 
 test(

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { killProcess } from '../../src/guests/processes.js';
-import { processesOf } from '../../src/guests/running.js';
-import { packageFile } from '../../src/host/locations.js';
+import { killProcess } from '../../src/machines/guests/processes.js';
+import { processesOf } from '../../src/machines/guests/running.js';
+import { packageFile } from '../../src/util/locations.js';
 import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { refusal } from '../support/bare-host.js';
 import { expectSkew, skew } from '../support/clock.js';

@@ -3,17 +3,17 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { hostArch } from '../../src/host/arch.js';
-import { hashFile } from '../../src/host/files.js';
-import { tryConnect } from '../../src/host/sockets.js';
-import { findTool } from '../../src/host/tools.js';
-import { waitFor } from '../../src/host/wait.js';
-import { qemuArguments } from '../../src/qemu/arguments.js';
-import { incomingArguments } from '../../src/qemu/ram.js';
-import { loadMemory, saveMemory } from '../../src/guests/qmp/migration.js';
-import { Qmp } from '../../src/guests/qmp/client.js';
-import { loadFailure } from '../../src/guests/trial.js';
-import { isAtLeast, qemuProgram, qemuVersion } from '../../src/qemu/version.js';
+import { hostArch } from '../../src/util/arch.js';
+import { hashFile } from '../../src/util/files.js';
+import { tryConnect } from '../../src/util/sockets.js';
+import { findTool } from '../../src/util/tools.js';
+import { waitFor } from '../../src/util/wait.js';
+import { qemuArguments } from '../../src/machines/qemu/arguments.js';
+import { incomingArguments } from '../../src/machines/qemu/ram.js';
+import { loadMemory, saveMemory } from '../../src/machines/guests/qmp/migration.js';
+import { Qmp } from '../../src/machines/guests/qmp/client.js';
+import { loadFailure } from '../../src/machines/guests/trial.js';
+import { isAtLeast, qemuProgram, qemuVersion } from '../../src/machines/qemu/version.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const spec = {

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
-import { findTool } from '../../src/host/tools.js';
-import { address, macAddress } from '../../src/workspace/topology.js';
+import { findTool } from '../../src/util/tools.js';
+import { address, macAddress } from '../../src/machines/workspace/topology.js';
 import { asRoot, eventually, sharedBed, theLeader } from '../support/beds.js';
 import { contents, put, putSoon } from '../support/etcd.js';
 import { scratchFolder } from '../support/scratch.js';

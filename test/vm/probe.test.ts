@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { ARCHES } from '../../src/host/arch.js';
-import { findTool } from '../../src/host/tools.js';
-import { probeFailure } from '../../src/qemu/probe.js';
-import { qemuProgram } from '../../src/qemu/version.js';
+import { ARCHES } from '../../src/util/arch.js';
+import { findTool } from '../../src/util/tools.js';
+import { probeFailure } from '../../src/machines/qemu/probe.js';
+import { qemuProgram } from '../../src/machines/qemu/version.js';
 
 const patient = { startMs: 120_000, finishMs: 120_000 };
 

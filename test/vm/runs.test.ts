@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { readHistory } from '../../src/history/read.js';
+import { readHistory } from '../../src/checking/history/read.js';
 import { put } from '../support/bare-host.js';
 import { eventually, sharedBed, SLOW } from '../support/beds.js';
 import { cli } from '../support/cli.js';

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterEach, expect, test } from 'vitest';
-import { listTags } from '../../src/qemu/disks.js';
-import { processesOf } from '../../src/guests/running.js';
+import { listTags } from '../../src/machines/qemu/disks.js';
+import { processesOf } from '../../src/machines/guests/running.js';
 import { refusal } from '../support/bare-host.js';
 import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { expectSkew } from '../support/clock.js';

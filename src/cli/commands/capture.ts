@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
-import type { CaptureOptions } from '../../access/capture.js';
-import { NETWORKS } from '../../workspace/topology.js';
+import type { CaptureOptions } from '../../cluster/access/capture.js';
+import { NETWORKS } from '../../machines/workspace/topology.js';
 import {
   JSON_OPTION,
   open,
@@ -20,8 +20,8 @@ export function addCapture(program: Command): void {
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & CaptureOptions & { for?: string }) => {
       const [{ parseDuration }, { sleep }] = await Promise.all([
-        import('../../host/quantities.js'),
-        import('../../host/wait.js'),
+        import('../../util/quantities.js'),
+        import('../../util/wait.js'),
       ]);
       const durationMs = options.for === undefined ? undefined : parseDuration(options.for);
       const capture = await (await open(options)).capture(options);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { CheckClientOptions, ClientCheck } from '../../runs/check-client/check.js';
+import type { CheckClientOptions, ClientCheck } from '../../testing/runs/check-client/check.js';
 import { withClientOptions } from '../client-options.js';
 import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
 import { fields, show } from '../print.js';
@@ -15,7 +15,7 @@ export function addCheckClient(program: Command): void {
     .option('--call-timeout <duration>', 'how long a call may take (default: 4s)')
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & CheckClientOptions) => {
-      const { checkClient } = await import('../../runs/check-client/check.js');
+      const { checkClient } = await import('../../testing/runs/check-client/check.js');
       const check = await checkClient(await open(options), { ...options, signal: interrupted() });
       show(options, check, describe);
       process.exitCode = check.ok ? 0 : 1;

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
-import type { CheckRequest } from '../../checkers/models.js';
-import { flagOf } from '../../checkers/options.js';
-import { MODEL_NAMES, MODELS, type Model } from '../../checkers/table.js';
+import type { CheckRequest } from '../../checking/checkers/models.js';
+import { flagOf } from '../../checking/checkers/options.js';
+import { MODEL_NAMES, MODELS, type Model } from '../../checking/checkers/table.js';
 import { interrupted, JSON_OPTION, plainCommand, withExamples } from '../common.js';
 import { showVerdict, withCheckerOptions } from '../verdict.js';
 
@@ -22,7 +22,7 @@ export function addCheck(program: Command): void {
   ])
     .option(...JSON_OPTION)
     .action(async (path: string, options: Options) => {
-      const { checkHistory } = await import('../../checkers/models.js');
+      const { checkHistory } = await import('../../checking/checkers/models.js');
       await showVerdict(options, await checkHistory({ ...options, path, signal: interrupted() }));
     });
 }

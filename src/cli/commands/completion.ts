@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Argument, type Command } from 'commander';
-import { MODEL_NAMES } from '../../checkers/table.js';
-import { packageFile } from '../../host/locations.js';
-import { BUILT_IN_PROFILES } from '../../profiles/built-in.js';
-import { WORKLOAD_NAMES } from '../../workloads/table.js';
+import { MODEL_NAMES } from '../../checking/checkers/table.js';
+import { packageFile } from '../../util/locations.js';
+import { BUILT_IN_PROFILES } from '../../machines/profiles/built-in.js';
+import { WORKLOAD_NAMES } from '../../testing/workloads/table.js';
 import { plainCommand } from '../common.js';
 import { optionsAfterCommand } from '../option-order.js';
 import { print } from '../print.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TestbedError } from '../../host/errors.js';
+import { TestbedError } from '../../util/errors.js';
 import { enableDebugging, open, workspaceCommand, type CommonOptions } from '../common.js';
 import { print } from '../print.js';
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TestbedError } from '../../host/errors.js';
+import { TestbedError } from '../../util/errors.js';
 import { open, workspaceCommand, type CommonOptions } from '../common.js';
 
 export function addCp(program: Command): void {

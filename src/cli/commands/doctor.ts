@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
-import { ARCHES, type Arch } from '../../host/arch.js';
-import type { Finding } from '../../doctor/doctor.js';
+import { ARCHES, type Arch } from '../../util/arch.js';
+import type { Finding } from '../../cluster/doctor/doctor.js';
 import { paint } from '../colour.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { EXIT_CODES } from '../failure.js';
@@ -18,7 +18,7 @@ export function addDoctor(program: Command): void {
     .option('--boot', 'also boot the smallest testbed, and print what a bug report needs')
     .option(...JSON_OPTION)
     .action(async (options: { arch?: Arch; boot?: boolean; json?: boolean }) => {
-      const { doctor } = await import('../../doctor/doctor.js');
+      const { doctor } = await import('../../cluster/doctor/doctor.js');
       const diagnosis = await doctor({
         ...options,
         signal: interrupted(),

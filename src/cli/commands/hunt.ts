@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { ShrinkOptions } from '../../hunts/shrink/shrink.js';
-import type { HuntOptions, HuntResult, Shrinking } from '../../hunts/types.js';
-import type { Context } from '../../host/progress.js';
-import type { Testbed } from '../../testbed/testbed.js';
+import type { ShrinkOptions } from '../../testing/hunts/shrink/shrink.js';
+import type { HuntOptions, HuntResult, Shrinking } from '../../testing/hunts/types.js';
+import type { Context } from '../../util/progress.js';
+import type { Testbed } from '../../cluster/testbed/testbed.js';
 import { paint } from '../colour.js';
 import {
   interrupted,
@@ -80,7 +80,7 @@ function addHunting(program: Command): void {
     )
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & WithOptionFlag<HuntOptions>) => {
-      const { hunt } = await import('../../hunts/hunt.js');
+      const { hunt } = await import('../../testing/hunts/hunt.js');
       const [bed, context] = await openQuietly(options);
       await showHunt(options, await hunt(bed, { ...options, options: options.option, ...context }));
     });
@@ -108,7 +108,7 @@ function addShrink(program: Command): void {
   withRunSettings(command, { clients: own, rate: own, callTimeout: own, recoveryTimeout: own })
     .option(...JSON_OPTION)
     .action(async (folder: string, options: CommonOptions & WithOptionFlag<ShrinkOptions>) => {
-      const { shrink } = await import('../../hunts/shrink/shrink.js');
+      const { shrink } = await import('../../testing/hunts/shrink/shrink.js');
       const [bed, context] = await openQuietly(options);
       const result = await shrink(bed, folder, { ...options, options: options.option, ...context });
       show(options, result, ({ failure, clients, schedule, replay, folder }) =>
@@ -132,7 +132,7 @@ function addMerge(program: Command): void {
     .requiredOption('--output <folder>', 'where the whole hunt goes')
     .option(...JSON_OPTION)
     .action(async (folders: string[], options: { output: string; json?: boolean }) => {
-      const { mergeHunts } = await import('../../hunts/merge.js');
+      const { mergeHunts } = await import('../../testing/hunts/merge.js');
       const context = { signal: interrupted(), onProgress: progressPrinter() };
       await showHunt(options, await mergeHunts(folders, { output: options.output, ...context }));
     });
@@ -150,7 +150,7 @@ async function openQuietly({ workspace }: CommonOptions): Promise<[Testbed, Cont
 
 /** The verdict and the coverage, and then a paragraph for each group of failures. */
 export async function showHunt(options: { json?: boolean }, result: HuntResult): Promise<void> {
-  const { describeHunt } = await import('../../hunts/summary.js');
+  const { describeHunt } = await import('../../testing/hunts/summary.js');
   const { exitCode, colour } = VERDICTS[result.verdict];
   show(options, result, ({ verdict, reason, found, folder, report }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { CachedImage } from '../../images/cache.js';
+import type { CachedImage } from '../../machines/images/cache.js';
 import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { fields, formatBytes, print, show, table } from '../print.js';
 import { progressPrinter } from '../progress.js';
@@ -10,8 +10,8 @@ export function addImage(program: Command): void {
     'image build etcd',
     'image prune',
   ]);
-  const cache = (): Promise<typeof import('../../images/cache.js')> =>
-    import('../../images/cache.js');
+  const cache = (): Promise<typeof import('../../machines/images/cache.js')> =>
+    import('../../machines/images/cache.js');
 
   plainCommand(image, 'list', 'show the cached images, and the workspaces that use them')
     .option(...JSON_OPTION)
@@ -29,7 +29,7 @@ export function addImage(program: Command): void {
 
   plainCommand(image, 'build <profile>', "build the lean image with a profile's packages").action(
     async (profile: string) => {
-      const { buildProfileImage } = await import('../../prepare/profile-image.js');
+      const { buildProfileImage } = await import('../../cluster/prepare/profile-image.js');
       const context = { signal: interrupted(), onProgress: progressPrinter() };
       print(...fields({ base_image: await buildProfileImage(profile, context) }));
     },

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { commandLine } from '../../host/shell.js';
+import { commandLine } from '../../util/shell.js';
 import { plainCommand, PROGRAM } from '../common.js';
 import { fields, print, printError } from '../print.js';
 
@@ -19,14 +19,14 @@ export function addInit(program: Command): void {
 }
 
 async function writeProfile(file: string): Promise<void> {
-  await (await import('../../profiles/starter.js')).writeStarterProfile(file);
+  await (await import('../../machines/profiles/starter.js')).writeStarterProfile(file);
   print(...fields({ profile: file }));
   const path = /[./]/.test(file) ? file : `./${file}`;
   printError(`It works as it is: ${commandLine([PROGRAM, 'up', '--profile', path])}`);
 }
 
 async function writeClient(file: string): Promise<void> {
-  await (await import('../../clients/own/starter.js')).writeStarterClient(file);
+  await (await import('../../testing/clients/own/starter.js')).writeStarterClient(file);
   print(...fields({ client: file }));
   const command = commandLine([PROGRAM, 'check-client', '--client', file]);
   printError(`The client works as it is with the starter profile: ${command}`);

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { throwIfAborted } from '../../host/errors.js';
+import { throwIfAborted } from '../../util/errors.js';
 import type { KubernetesMergeOptions } from '../../kubernetes/job/merge.js';
 import type { ShardOptions } from '../../kubernetes/job/shard.js';
 import { TESTBED_KEYS, type KubernetesJobOptions } from '../../kubernetes/job/types.js';

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { ARCHES } from '../../host/arch.js';
+import { ARCHES } from '../../util/arch.js';
 import type {
   KubevirtBootstrapOptions,
   KubevirtManifestsOptions,

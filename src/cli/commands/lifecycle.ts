@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { ARCHES } from '../../host/arch.js';
-import type { DeploySettings } from '../../lifecycle/deploy.js';
-import type { PrepareSettings } from '../../prepare/settings.js';
-import type { StartSettings } from '../../lifecycle/start.js';
-import type { StopSettings } from '../../lifecycle/stop.js';
-import type { TestbedInfo } from '../../prepare/info.js';
+import { ARCHES } from '../../util/arch.js';
+import type { DeploySettings } from '../../cluster/lifecycle/deploy.js';
+import type { PrepareSettings } from '../../cluster/prepare/settings.js';
+import type { StartSettings } from '../../cluster/lifecycle/start.js';
+import type { StopSettings } from '../../cluster/lifecycle/stop.js';
+import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import {
   interrupted,
   JSON_OPTION,

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { LogOptions } from '../../access/logs.js';
+import type { LogOptions } from '../../cluster/access/logs.js';
 import { open, workspaceCommand, type CommonOptions } from '../common.js';
 
 export function addLogs(program: Command): void {

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { RunOptions, RunResult } from '../../runs/run.js';
+import type { RunOptions, RunResult } from '../../testing/runs/run.js';
 import {
   interrupted,
   JSON_OPTION,
@@ -48,7 +48,7 @@ export function addRun(program: Command): void {
   withRunSettings(command, { clients: '5', rate: '200', callTimeout: '4s', recoveryTimeout: '2m' })
     .option(...JSON_OPTION)
     .action(async (options: Options) => {
-      const { runWorkload } = await import('../../runs/run.js');
+      const { runWorkload } = await import('../../testing/runs/run.js');
       // Ctrl-C is for the run alone, which still needs the testbed to heal and to collect logs.
       const bed = (await library()).open({ ...openOptions(options), signal: undefined });
       const result = await runWorkload(bed, {
@@ -62,7 +62,7 @@ export function addRun(program: Command): void {
 
 /** The verdict and its violations, what the run covered, and each finding with its evidence. */
 export async function showRun(options: { json?: boolean }, result: RunResult): Promise<void> {
-  const { describeCoverage } = await import('../../runs/coverage.js');
+  const { describeCoverage } = await import('../../testing/runs/coverage.js');
   const { counts, seed, folder, report, coverage, findings } = result;
   await showVerdict(options, result, {
     ...{ ...counts, seed, folder, report },

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
-import { ignored, traced } from '../../host/debug.js';
-import { TestbedError, throwIfAborted } from '../../host/errors.js';
-import { commandLine } from '../../host/shell.js';
-import { hostname } from '../../workspace/topology.js';
+import { ignored, traced } from '../../util/debug.js';
+import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import { commandLine } from '../../util/shell.js';
+import { hostname } from '../../machines/workspace/topology.js';
 import {
   interrupted,
   JSON_OPTION,

@@ -2,9 +2,9 @@ import { readFile, stat } from 'node:fs/promises';
 import { createRequire, isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { isModule } from '../../clients/own/spec.js';
-import { ignored } from '../../host/debug.js';
-import { exists, unlessMissing } from '../../host/files.js';
+import { isModule } from '../../testing/clients/own/spec.js';
+import { ignored } from '../../util/debug.js';
+import { exists, unlessMissing } from '../../util/files.js';
 
 const PACKAGE = 'allocdb-qemu-testbed';
 const SPECIFIER = /\b(from|import|require|URL)\s*\(?\s*(['"`])([^'"`\n]+)\2/g;

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { DEBIAN_ARCH } from '../../host/arch.js';
-import { explain, TestbedError } from '../../host/errors.js';
-import { sha256 } from '../../host/files.js';
-import { note } from '../../host/progress.js';
-import { parseMebibytes } from '../../host/quantities.js';
-import { inRange } from '../../prepare/settings.js';
-import { isBuiltIn } from '../../profiles/built-in.js';
+import { DEBIAN_ARCH } from '../../util/arch.js';
+import { explain, TestbedError } from '../../util/errors.js';
+import { sha256 } from '../../util/files.js';
+import { note } from '../../util/progress.js';
+import { parseMebibytes } from '../../util/quantities.js';
+import { inRange } from '../../cluster/prepare/settings.js';
+import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
 import { jsonBytes, MAX_CONFIG_BYTES } from './files.js';
 import { imageName, jobName, objectName, PROJECT, readerName, resourceName } from './names.js';

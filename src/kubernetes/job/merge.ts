@@ -3,15 +3,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import * as tar from 'tar';
-import { traced } from '../../host/debug.js';
-import { explain, messageOf, TestbedError, throwIfAborted } from '../../host/errors.js';
-import { exists } from '../../host/files.js';
-import { packageFile } from '../../host/locations.js';
-import { step } from '../../host/progress.js';
-import { commandLine } from '../../host/shell.js';
-import { findTool, lastLines } from '../../host/tools.js';
-import { mergeHunts, type MergeOptions } from '../../hunts/merge.js';
-import type { HuntResult } from '../../hunts/types.js';
+import { traced } from '../../util/debug.js';
+import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
+import { packageFile } from '../../util/locations.js';
+import { step } from '../../util/progress.js';
+import { commandLine } from '../../util/shell.js';
+import { findTool, lastLines } from '../../util/tools.js';
+import { mergeHunts, type MergeOptions } from '../../testing/hunts/merge.js';
+import type { HuntResult } from '../../testing/hunts/types.js';
 import { jobName, objectName, readerName } from './names.js';
 
 export interface KubernetesMergeOptions extends MergeOptions {

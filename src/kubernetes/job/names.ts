@@ -1,4 +1,4 @@
-import { TestbedError } from '../../host/errors.js';
+import { TestbedError } from '../../util/errors.js';
 
 /** A pod's working folder, which stands for the one that the Job was printed in. */
 export const PROJECT = '/project';

@@ -1,6 +1,6 @@
-import { budgetOf } from '../../checkers/models.js';
-import { cpusOf, memoryOf } from '../../lifecycle/launch.js';
-import { guestIds } from '../../workspace/topology.js';
+import { budgetOf } from '../../checking/checkers/models.js';
+import { cpusOf, memoryOf } from '../../cluster/lifecycle/launch.js';
+import { guestIds } from '../../machines/workspace/topology.js';
 import type { JobPlan } from './plan.js';
 
 /** In MiB. Under emulation, a QEMU also keeps up to 128 MiB of translated code. */

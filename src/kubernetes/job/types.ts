@@ -1,7 +1,7 @@
-import type { Context } from '../../host/progress.js';
-import type { Duration } from '../../host/quantities.js';
-import type { HuntOptions } from '../../hunts/types.js';
-import type { PrepareSettings } from '../../prepare/settings.js';
+import type { Context } from '../../util/progress.js';
+import type { Duration } from '../../util/quantities.js';
+import type { HuntOptions } from '../../testing/hunts/types.js';
+import type { PrepareSettings } from '../../cluster/prepare/settings.js';
 
 /** The settings of `prepare` that mean something in a pod. */
 export const TESTBED_KEYS = [

@@ -1,7 +1,7 @@
-import { TestbedError } from '../../host/errors.js';
-import { formatDuration } from '../../host/quantities.js';
-import { waitFor } from '../../host/wait.js';
-import { replicaIds } from '../../workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { formatDuration } from '../../util/quantities.js';
+import { waitFor } from '../../util/wait.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
 import { POLL_MS, type Session } from './kubectl.js';
 import { REPLICAS } from './lane.js';
 import type { Machine } from './machines.js';

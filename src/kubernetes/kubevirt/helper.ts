@@ -1,8 +1,8 @@
-import { TestbedError } from '../../host/errors.js';
-import { writeAtomically } from '../../host/files.js';
-import { formatDuration } from '../../host/quantities.js';
-import { waitFor } from '../../host/wait.js';
-import { CONTROL } from '../../workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { writeAtomically } from '../../util/files.js';
+import { formatDuration } from '../../util/quantities.js';
+import { waitFor } from '../../util/wait.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { fillTemplate, formatManifests } from '../manifests.js';
 import { getObjects, kubectl, kubectlLine, POLL_MS, type Session } from './kubectl.js';
 import { helperName, type Lane } from './lane.js';

@@ -1,10 +1,10 @@
-import { ARCHES } from '../../host/arch.js';
-import { TestbedError } from '../../host/errors.js';
-import { writeAtomically } from '../../host/files.js';
-import { formatDuration } from '../../host/quantities.js';
-import { allEnded, waitFor } from '../../host/wait.js';
-import { checkRunsInGuest } from '../../images/binary-check.js';
-import { CONTROL } from '../../workspace/topology.js';
+import { ARCHES } from '../../util/arch.js';
+import { TestbedError } from '../../util/errors.js';
+import { writeAtomically } from '../../util/files.js';
+import { formatDuration } from '../../util/quantities.js';
+import { allEnded, waitFor } from '../../util/wait.js';
+import { checkRunsInGuest } from '../../machines/images/binary-check.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { POLL_MS, type Session } from './kubectl.js';
 import { waitForMachines, type Machine } from './machines.js';
 import { reporter } from './reporter.js';

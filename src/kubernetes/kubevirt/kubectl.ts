@@ -1,7 +1,7 @@
-import { TestbedError } from '../../host/errors.js';
-import type { Context } from '../../host/progress.js';
-import { commandLine } from '../../host/shell.js';
-import { findTool, runTool } from '../../host/tools.js';
+import { TestbedError } from '../../util/errors.js';
+import type { Context } from '../../util/progress.js';
+import { commandLine } from '../../util/shell.js';
+import { findTool, runTool } from '../../util/tools.js';
 import type { Lane } from './lane.js';
 
 /** What the steps of one bootstrap share. */

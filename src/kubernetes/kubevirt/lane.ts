@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import { TestbedError } from '../../host/errors.js';
-import { makePrivateFolder, writeAtomically } from '../../host/files.js';
-import { JsonFile } from '../../host/json-file.js';
-import { withLock } from '../../host/lock.js';
-import { pathOf } from '../../prepare/settings.js';
-import type { ParameterValue } from '../../profiles/parameters.js';
-import { Workspace } from '../../workspace/paths.js';
-import { guestIds, guestName } from '../../workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { makePrivateFolder, writeAtomically } from '../../util/files.js';
+import { JsonFile } from '../../util/json-file.js';
+import { withLock } from '../../util/lock.js';
+import { pathOf } from '../../cluster/prepare/settings.js';
+import type { ParameterValue } from '../../machines/profiles/parameters.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import type { LaneOptions } from './types.js';
 
 export const REPLICAS = 3;

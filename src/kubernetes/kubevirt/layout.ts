@@ -1,5 +1,5 @@
-import { writeAtomically } from '../../host/files.js';
-import { CONTROL } from '../../workspace/topology.js';
+import { writeAtomically } from '../../util/files.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { helperImage } from './helper.js';
 import { helperName, type Lane } from './lane.js';
 import type { Machine } from './machines.js';

@@ -1,8 +1,8 @@
 import { isIPv4 } from 'node:net';
-import { TestbedError } from '../../host/errors.js';
-import { formatDuration } from '../../host/quantities.js';
-import { waitFor } from '../../host/wait.js';
-import { publicKey } from '../../ssh/keys.js';
+import { TestbedError } from '../../util/errors.js';
+import { formatDuration } from '../../util/quantities.js';
+import { waitFor } from '../../util/wait.js';
+import { publicKey } from '../../machines/ssh/keys.js';
 import { getObjects, kubectlLine, POLL_MS, type Session } from './kubectl.js';
 import { GUESTS, vmName, type Lane } from './lane.js';
 import { reporter } from './reporter.js';

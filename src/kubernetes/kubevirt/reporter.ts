@@ -1,4 +1,4 @@
-import { note, type Context } from '../../host/progress.js';
+import { note, type Context } from '../../util/progress.js';
 
 /** Says why a wait goes on, each reason once. */
 export function reporter(context: Context): (reason: string) => void {

@@ -1,7 +1,7 @@
-import type { Arch } from '../../host/arch.js';
-import type { Context } from '../../host/progress.js';
-import type { Duration } from '../../host/quantities.js';
-import type { ParameterValue } from '../../profiles/parameters.js';
+import type { Arch } from '../../util/arch.js';
+import type { Context } from '../../util/progress.js';
+import type { Duration } from '../../util/quantities.js';
+import type { ParameterValue } from '../../machines/profiles/parameters.js';
 
 export interface LaneOptions extends Context {
   /** Names the VMs, as in `allocdb-NAME-replica-1`. */

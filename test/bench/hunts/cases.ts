@@ -1,6 +1,6 @@
 // Real services with known bugs, and sound ones. `hunt` is told nothing but the workload and its options.
 import { join } from 'node:path';
-import { packageFile } from '../../../src/host/locations.js';
+import { packageFile } from '../../../src/util/locations.js';
 
 const example = (name) => packageFile('examples', name, 'profile.yaml');
 const binaries = (folder, ...names) =>

@@ -4,7 +4,7 @@ import { appendFileSync, existsSync, mkdirSync, readFileSync, rmSync } from 'nod
 import { join, resolve } from 'node:path';
 import { interrupted } from '../../../src/cli/common.js';
 import { table } from '../../../src/cli/print.js';
-import { parseDuration } from '../../../src/host/quantities.js';
+import { parseDuration } from '../../../src/util/quantities.js';
 import { Testbed } from '../../../src/index.js';
 import { CASES } from './cases.js';
 import { measureHunt, measureRuns, measureShrink } from './measure.js';

@@ -1,9 +1,9 @@
 // Each of these makes one measurement on a testbed that is up, in a folder of its own.
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { DEFAULT_KINDS } from '../../../src/hunts/draw/kinds.js';
-import { failuresOf } from '../../../src/hunts/failures.js';
-import { readRun } from '../../../src/hunts/saved-run.js';
+import { DEFAULT_KINDS } from '../../../src/testing/hunts/draw/kinds.js';
+import { failuresOf } from '../../../src/testing/hunts/failures.js';
+import { readRun } from '../../../src/testing/hunts/saved-run.js';
 import { hunt, runWorkload, shrink } from '../../../src/index.js';
 
 const since = (began) => Math.round((performance.now() - began) / 100) / 10;

@@ -1,0 +1,133 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { getHeapStatistics } from 'node:v8';
+import { throwIfAborted } from '../../util/errors.js';
+import type { Operation } from '../history/types.js';
+import type { Budget, CheckResult, Verdict, Violation } from './types.js';
+import { groupBy } from './values.js';
+
+export type KeyResult = { allowed?: Violation[] } & (
+  | { verdict: 'valid' }
+  /** `reason` begins a sentence. Without one, memory ran out. */
+  | { verdict: 'unknown'; reason?: string }
+  /** Explaining can cost more than finding, so it is left until the violation is wanted. */
+  | { verdict: 'invalid'; explain: () => Violation | Violation[] }
+);
+
+/** Checks the operations of one key. One that can take long yields every millisecond or so. */
+export type KeyCheck = (
+  operations: readonly Operation[],
+  memoryBytes: number,
+) => KeyResult | Generator<void, KeyResult>;
+
+const MAX_VIOLATIONS = 10;
+const TURN_MS = 20;
+
+/**
+ * Checks keys one at a time, in rounds. A key that outlasts its share of a round starts afresh in
+ * the next with four times as much. So a hard key starves no other, and has all the memory.
+ */
+export async function checkByKey(
+  operations: readonly Operation[],
+  budget: Budget,
+  checkKey: KeyCheck,
+): Promise<CheckResult> {
+  const clock = new Clock(budget);
+  const memoryBytes = Math.min(budget.memoryBytes, getHeapStatistics().total_available_size / 2);
+  const keys: Record<Verdict, number> = { valid: 0, invalid: 0, unknown: 0 };
+  const violations: Violation[] = [];
+  const allowed: Violation[] = [];
+  const unknownReasons: string[] = [];
+  let waiting = [...groupBy(operations, ({ key }) => key)];
+  for (let share = 1; waiting.length > 0 && keys.invalid === 0 && !clock.expired; share *= 4) {
+    const round = waiting;
+    waiting = [];
+    for (const [key, own] of round) {
+      if (clock.needsTurn()) await clock.giveTurn();
+      const pauses = round.length === 1 ? Infinity : share * (4 + own.length / 32);
+      const work = clock.expired ? undefined : checkKey(own, memoryBytes);
+      const result = work && 'next' in work ? await clock.run(work, pauses) : work;
+      if (result) keys[result.verdict]++;
+      else waiting.push([key, own]);
+      const keyed = (found: Violation): Violation => ({ key, ...found });
+      if (result?.verdict === 'invalid' && violations.length < MAX_VIOLATIONS) {
+        violations.push(...[result.explain()].flat().map(keyed));
+      }
+      if (result?.verdict === 'unknown' && result.reason) unknownReasons.push(result.reason);
+      if (result?.allowed && allowed.length < MAX_VIOLATIONS) {
+        allowed.push(...result.allowed.map(keyed));
+      }
+    }
+  }
+  keys.unknown += waiting.length;
+  const some = (count: number): string =>
+    countKeys(count, keys.valid + keys.invalid + keys.unknown);
+  const found = { violations, ...(allowed.length > 0 && { allowed }), keys };
+  if (keys.invalid > 0) {
+    const reason = `A violation was found in ${some(keys.invalid)}.`;
+    return { verdict: 'invalid', reason, ...found };
+  }
+  if (keys.unknown > unknownReasons.length) {
+    const limit = waiting.length > 0 ? 'time' : 'memory';
+    const reason = `The ${limit} limit was reached with ${some(keys.unknown)} undecided.`;
+    return { verdict: 'unknown', reason, ...found };
+  }
+  if (keys.unknown > 0) {
+    const count = unknownReasons.filter((each) => each === unknownReasons[0]).length;
+    return { verdict: 'unknown', reason: `${unknownReasons[0]} in ${some(count)}.`, ...found };
+  }
+  if (operations.some(({ outcome }) => outcome === 'ok')) return { verdict: 'valid', ...found };
+  const reason = 'No operation succeeded, so there is nothing to check.';
+  return { verdict: 'unknown', reason, violations };
+}
+
+/** One key may have seen only reads. If all did, those had no acknowledged change to find. */
+export function unlessUnchanged(
+  result: CheckResult,
+  operations: readonly Operation[],
+  changes: string,
+): CheckResult {
+  const changed = operations.some(({ f, outcome }) => f !== 'read' && outcome === 'ok');
+  if (changed || result.verdict !== 'valid') return result;
+  const reason = `No ${changes} was acknowledged, so nothing was read back.`;
+  return { ...result, verdict: 'unknown', reason, keys: undefined };
+}
+
+function countKeys(count: number, total: number): string {
+  return total === 1 ? 'the history' : `${count} of ${total} keys`;
+}
+
+/** Keeps the deadline, and lets the event loop run now and then so that an abort gets through. */
+export class Clock {
+  expired = false;
+  readonly #deadline: number;
+  readonly #signal: AbortSignal | undefined;
+  #lastTurn = performance.now();
+
+  constructor({ timeMs, signal }: Budget) {
+    throwIfAborted(signal);
+    this.#deadline = this.#lastTurn + timeMs;
+    this.#signal = signal;
+  }
+
+  needsTurn(): boolean {
+    const now = performance.now();
+    this.expired = now >= this.#deadline;
+    return now - this.#lastTurn >= TURN_MS;
+  }
+
+  async giveTurn(): Promise<void> {
+    await nextTurn();
+    throwIfAborted(this.#signal);
+    this.#lastTurn = performance.now();
+  }
+
+  /** The result of `work`, unless it pauses too often or time runs out first. */
+  async run<T>(work: Generator<void, T>, maxPauses: number): Promise<T | undefined> {
+    for (let pauses = 0; pauses <= maxPauses && !this.expired; pauses++) {
+      const progress = work.next();
+      if (progress.done) return progress.value;
+      if (this.needsTurn()) await this.giveTurn();
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,133 @@
+import type { Json } from '../history/types.js';
+import { lostInJson, problemIn } from '../history/values.js';
+import { TestbedError } from '../../util/errors.js';
+import { parseDuration, type Duration } from '../../util/quantities.js';
+import { didYouMean } from '../../util/suggest.js';
+
+export const CONSISTENCY_LEVELS = [
+  'strict-serializable',
+  'serializable',
+  'snapshot-isolation',
+  'read-committed',
+] as const;
+
+export type Consistency = (typeof CONSISTENCY_LEVELS)[number];
+
+/** What a model can be told besides the history. Each built-in model takes only some of these. */
+export interface ModelOptions {
+  /** The value of every key before the history begins. */
+  initial?: Json;
+  /** The level that transactions must meet. `strict-serializable` unless given. */
+  consistency?: Consistency;
+  /** How long a lease may outlive its TTL. One minute unless given. */
+  grace?: Duration;
+  /** What the balances of a bank add up to. Unless it is given, the reads need only agree. */
+  total?: number;
+  allowNegative?: boolean;
+  /** Lets the reads of a set lag, as long as the last one is right. */
+  allowStale?: boolean;
+}
+
+export type ModelOptionName = keyof ModelOptions;
+
+export interface ModelOption {
+  /** As Commander takes it. */
+  flag: string;
+  help: string;
+  choices?: readonly string[];
+  /** From the text on the command line, where the value is not that text itself. */
+  parse?: (text: string) => unknown;
+  /** Throws if the value is not valid. */
+  validate?: (value: unknown) => void;
+}
+
+export const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
+  initial: {
+    flag: '--initial <value>',
+    help: 'the value before the history begins, as JSON',
+    parse: parseValue,
+    validate: validateInitial,
+  },
+  consistency: {
+    flag: '--consistency <level>',
+    help: 'the level that transactions must meet, by default the first',
+    choices: CONSISTENCY_LEVELS,
+  },
+  grace: {
+    flag: '--grace <duration>',
+    help: 'how long a lease may outlive its TTL (default: 1m)',
+    validate: (value) => void parseDuration(value as Duration, '--grace'),
+  },
+  total: {
+    flag: '--total <amount>',
+    help: "what a bank's balances add up to (default: the same in every read)",
+    parse: (text) => (/^-?\d+$/.test(text) ? Number(text) : text),
+    validate: (value) => expect(Number.isSafeInteger(value), value, 'total', 'a whole number'),
+  },
+  allowNegative: {
+    flag: '--allow-negative',
+    help: "let a bank's balances be negative",
+    validate: (value) => expect(isBoolean(value), value, 'allowNegative', 'true or false'),
+  },
+  allowStale: {
+    flag: '--allow-stale',
+    help: "let a set's reads lag, as long as the last one is right",
+    validate: (value) => expect(isBoolean(value), value, 'allowStale', 'true or false'),
+  },
+};
+
+export const MODEL_OPTION_NAMES = Object.keys(MODEL_OPTIONS) as ModelOptionName[];
+
+/** The model options among `given`, validated. Its other fields are left out. */
+export function modelOptionsOf(given: ModelOptions): ModelOptions {
+  const names = MODEL_OPTION_NAMES.filter((name) => given[name] !== undefined);
+  for (const name of names) {
+    const { choices, validate } = MODEL_OPTIONS[name];
+    const value: unknown = given[name];
+    validate?.(value);
+    if (choices && !choices.includes(value as string)) {
+      const hint = `${didYouMean(String(value), choices)}Choose one of ${choices.join(', ')}.`;
+      throw new TestbedError('input', `"${String(value)}" is not a valid ${flagOf(name)}.`, hint);
+    }
+  }
+  return Object.fromEntries(names.map((name) => [name, given[name]]));
+}
+
+/** `--initial`, without its argument. */
+export function flagOf(name: ModelOptionName): string {
+  return MODEL_OPTIONS[name].flag.replace(/ .*/, '');
+}
+
+function expect(valid: boolean, value: unknown, name: ModelOptionName, what: string): void {
+  if (valid) return;
+  const message = `"${String(value)}" is not a valid ${flagOf(name)}.`;
+  throw new TestbedError('input', message, `Give ${what}.`);
+}
+
+function isBoolean(value: unknown): boolean {
+  return typeof value === 'boolean';
+}
+
+/** It is compared with a history's values, and so has their limits. */
+function validateInitial(value: unknown): void {
+  const problem = problemIn(value, (part) =>
+    typeof part === 'number' && Math.abs(part) > Number.MAX_SAFE_INTEGER
+      ? 'a number that is too large to compare exactly'
+      : lostInJson(part),
+  );
+  if (problem === undefined) return;
+  const hint = `Give JSON, with a large number as a string, such as '"9007199254740993"'.`;
+  throw new TestbedError('input', `The value of --initial holds ${problem}.`, hint);
+}
+
+/** JSON, or a bare word as a string. */
+function parseValue(text: string): Json {
+  if (text === 'nil') return null;
+  if (/^[a-z_][\w.-]*$/i.test(text) && !/^(true|false|null)$/.test(text)) return text;
+  try {
+    return JSON.parse(text) as Json;
+  } catch (cause) {
+    const hint = `Write it as JSON, such as 0, '"a b"' or '[1,2]'.`;
+    throw new TestbedError('input', `"${text}" is not a valid --initial.`, hint, { cause });
+  }
+}

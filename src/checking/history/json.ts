@@ -1,0 +1,158 @@
+import { ignored } from '../../util/debug.js';
+import { EntryReader, type Entry } from './events.js';
+import { convertTimes, unwrapKeys } from './jepsen.js';
+import { PlainEventParser } from './json-line.js';
+import { MAX_LINE_LENGTH } from './limits.js';
+import type { HistorySource } from './source.js';
+import { isMap } from './values.js';
+
+export const HEADER = { format: 'allocdb-qemu-testbed-history', version: 1 };
+
+const [QUOTE, COMMA, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN, CLOSE] = [
+  34, 44, 91, 92, 93, 123, 125,
+];
+
+/** The last may lack its end. */
+const STRINGS = /"[^"\\]*(?:\\.?[^"\\]*)*"?/g;
+const WORDS = /true|false|null|(?:t|tr|tru|f|fa|fal|fals|n|nu|nul)$/g;
+
+/**
+ * Reads JSON objects, one after another or in one array, laid out in any way. With our header they
+ * are in our format. Without one they are Jepsen's if they have its marks, and ours if not.
+ * Returns whether there was a header.
+ */
+export function readJson(source: HistorySource): boolean {
+  const { text } = source;
+  const reader = new EntryReader(source, '');
+  const objects = new ObjectScanner(source);
+  const inArray = objects.skip(OPEN_ARRAY);
+  let hasHeader = false;
+  for (let first = true; !(inArray && objects.skip(CLOSE_ARRAY)); first = false) {
+    if (objects.atEnd()) {
+      if (inArray) throw source.cutOff();
+      break;
+    }
+    const entry = objects.next();
+    if (entry === undefined) {
+      // A writer that was killed leaves a last line without its newline. Any other is damage.
+      const lastLine = text.lastIndexOf('\n') + 1;
+      const isLastLine =
+        lastLine <= source.offset && text.slice(lastLine, source.offset).trim() === '';
+      if (first || inArray || !isLastLine || !objects.isCutOff()) {
+        throw source.refuse('it is not one whole JSON object');
+      }
+      return finish(source, reader, hasHeader, inArray);
+    }
+    if (source.eventCount === 0 && 'format' in entry && !('process' in entry)) {
+      checkHeader(source, entry);
+      hasHeader = true;
+    } else {
+      reader.add(entry);
+    }
+    if (inArray) objects.skip(COMMA);
+  }
+  if (!objects.atEnd()) throw source.refuse('there is more after the array', undefined, objects.at);
+  return finish(source, reader, hasHeader, inArray);
+}
+
+function finish(
+  source: HistorySource,
+  reader: EntryReader,
+  hasHeader: boolean,
+  inArray: boolean,
+): boolean {
+  const isJepsen = !hasHeader && reader.hasJepsenMarks;
+  if (reader.strayField && !isJepsen && (hasHeader || !inArray)) throw reader.strayField;
+  if (isJepsen) convertTimes(source);
+  if (!hasHeader) unwrapKeys(source, isJepsen);
+  return hasHeader;
+}
+
+function checkHeader(source: HistorySource, { format, version }: Entry): void {
+  if (format !== HEADER.format) throw source.refuse(`format must be "${HEADER.format}"`);
+  if (typeof version !== 'number' || !Number.isInteger(version) || version < 1) {
+    throw source.refuse('version must be a whole number from 1');
+  }
+  if (version <= HEADER.version) return;
+  const problem = `it has format version ${version}, and this release reads ${HEADER.version}`;
+  throw source.refuse(problem, 'Upgrade allocdb-qemu-testbed.');
+}
+
+/** Finds each object's extent and leaves the rest to `JSON.parse`, so that errors can name a line. */
+class ObjectScanner {
+  at = 0;
+  /** Until a line turns out not to be one object, each is taken for one without being scanned. */
+  #byLine = true;
+  readonly #plain: PlainEventParser;
+
+  constructor(readonly source: HistorySource) {
+    this.#plain = new PlainEventParser(source.text);
+  }
+
+  atEnd(): boolean {
+    const { text } = this.source;
+    for (; this.at < text.length; this.at++) {
+      const code = text.charCodeAt(this.at);
+      if (code === OPEN || (code !== 10 && !/\s/.test(text.charAt(this.at)))) return false;
+    }
+    return true;
+  }
+
+  skip(code: number): boolean {
+    const found = !this.atEnd() && this.source.text.charCodeAt(this.at) === code;
+    if (found) this.at++;
+    return found;
+  }
+
+  /** The object that begins here, or undefined if there is none. */
+  next(): Entry | undefined {
+    const { text } = this.source;
+    this.source.offset = this.at;
+    if (text.charCodeAt(this.at) !== OPEN) return undefined;
+    if (this.#byLine) {
+      let end = text.indexOf('\n', this.at);
+      if (text.charCodeAt(end - 1) === COMMA) end--;
+      const whole = text.charCodeAt(end - 1) === CLOSE && end - this.at <= MAX_LINE_LENGTH;
+      const entry = whole ? this.#parseTo(end) : undefined;
+      if (entry) return entry;
+      this.#byLine = false;
+    }
+    const end = this.#endOfObject();
+    if (end - this.at > MAX_LINE_LENGTH) {
+      throw this.source.refuse(`it is longer than the limit of ${MAX_LINE_LENGTH} characters`);
+    }
+    return end === -1 ? undefined : this.#parseTo(end);
+  }
+
+  /** Whether the rest of the text begins an object and never ends it, with no typing error in it. */
+  isCutOff(): boolean {
+    const rest = this.source.text.slice(this.at);
+    if (!rest.startsWith('{') || this.#endOfObject() !== -1) return false;
+    return !/[^\s{}[\],:\d.eE+-]/.test(rest.replace(STRINGS, ' ').replace(WORDS, ''));
+  }
+
+  #parseTo(end: number): Entry | undefined {
+    try {
+      const entry: unknown =
+        this.#plain.parse(this.at, end) ?? JSON.parse(this.source.text.slice(this.at, end));
+      this.at = end;
+      return isMap(entry) ? entry : undefined;
+    } catch (error) {
+      return ignored('parsing a part of the history as one JSON object')(error);
+    }
+  }
+
+  #endOfObject(): number {
+    const { text } = this.source;
+    let depth = 0;
+    let inString = false;
+    for (let at = this.at; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code === QUOTE) inString = !inString;
+      else if (inString) at += code === BACKSLASH ? 1 : 0;
+      else if (code === OPEN) depth++;
+      else if (code === CLOSE && --depth === 0) return at + 1;
+    }
+    return -1;
+  }
+}

@@ -1,0 +1,101 @@
+import { stat } from 'node:fs/promises';
+import { PassThrough, Writable } from 'node:stream';
+import { processesOf } from '../../machines/guests/running.js';
+import { TestbedError } from '../../util/errors.js';
+import { exists, unlessMissing } from '../../util/files.js';
+import { readInfo } from '../prepare/info.js';
+import { callSupervisor } from '../supervisor/client.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { processLogFilter } from '../../machines/workspace/process-log.js';
+import { serviceLogParts } from '../../machines/workspace/service-log.js';
+import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
+import { expectProcess } from '../faults/named-process.js';
+import { guestVerb } from './exec.js';
+import { readLogFile } from './log-file.js';
+
+export interface LogOptions {
+  /** The serial console, and not the service's log. */
+  console?: boolean;
+  /** Only what this named process or helper wrote. */
+  only?: string;
+  /** Goes on until `signal` aborts. */
+  follow?: boolean;
+  signal?: AbortSignal;
+}
+
+export async function writeLog(
+  workspace: Workspace,
+  guest: number,
+  output: Writable,
+  options: LogOptions,
+): Promise<void> {
+  const { follow, only, signal } = options;
+  const info = await readInfo(workspace);
+  parseGuest(guestName(guest), info.replicas);
+  if (only !== undefined && options.console) {
+    throw new TestbedError('input', 'No process writes to the console.', 'Leave out --console.');
+  }
+  if (only !== undefined)
+    expectProcess(only, guest, (guest === CONTROL ? info.helpers : info.processes) ?? []);
+  const stdout = only === undefined ? output : linesOf(only, output);
+  // Without helpers, the console is the control guest's only log.
+  const isConsole = options.console || (guest === CONTROL && info.helpers === undefined);
+  const [older, path] = isConsole
+    ? [undefined, workspace.console(guest)]
+    : serviceLogParts(workspace, guest);
+  try {
+    if (!isConsole && (await isOnlyInGuest(workspace, guest, signal))) {
+      const input = follow ? new PassThrough() : '';
+      await guestVerb(workspace, guest, [follow ? 'follow-log' : 'log'], { stdout, signal, input });
+      return;
+    }
+    if (!follow && !(await exists(path)) && !(older !== undefined && (await exists(older))))
+      throw await noLog(workspace, guest);
+    for await (const chunk of readLogFile({ path, older, follow, signal })) {
+      await new Promise((resolve, reject) =>
+        stdout.write(isConsole ? chunk : withoutNuls(chunk), (error) =>
+          error ? reject(error) : resolve(undefined),
+        ),
+      );
+    }
+  } catch (error) {
+    if (!(follow && signal?.aborted)) throw error;
+  }
+}
+
+function linesOf(process: string, output: Writable): Writable {
+  const filter = processLogFilter(process);
+  const write = (chunk: Buffer, _: unknown, done: (error?: Error | null) => void): void =>
+    void output.write(filter(chunk), done);
+  // The writer hears of a failure through its callback.
+  return new Writable({ write }).on('error', () => undefined);
+}
+
+/** A guest from a snapshot of the first release runs, and has sent the host nothing. */
+async function isOnlyInGuest(
+  workspace: Workspace,
+  guest: number,
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
+  const parts = serviceLogParts(workspace, guest);
+  const [older, current] = await Promise.all(parts.map((path) => unlessMissing(stat(path))));
+  if (older?.size || current?.size || !processesOf(workspace).guests.has(guest)) return false;
+  if (current === undefined) return true;
+  // It has the port, so it may only be early in its boot.
+  const params = { guests: [guest], depth: 'boot' as const, timeoutMs: 2000 };
+  const [condition] = await callSupervisor(workspace, 'probe', params, { signal });
+  return condition?.phase === 'ready';
+}
+
+async function noLog(workspace: Workspace, guest: number): Promise<TestbedError> {
+  const name = guestName(guest);
+  const message = (await exists(workspace.console(guest)))
+    ? `The host has no copy of the log of ${name}, and the guest is off.`
+    : `${name} has not been started yet.`;
+  return new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
+}
+
+/** They come of a power cut, or of a service that writes its log file at a stale offset. */
+function withoutNuls(chunk: Buffer): Uint8Array {
+  return chunk.includes(0) ? chunk.filter((byte) => byte !== 0) : chunk;
+}

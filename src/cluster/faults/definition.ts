@@ -1,0 +1,171 @@
+import type * as zod from 'zod';
+import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
+import type { Duration } from '../../util/quantities.js';
+import type { Random } from '../../util/random.js';
+import type { LinkRule } from '../../machines/network/rules.js';
+import type { Fields } from './fields.js';
+import type { Scene } from './targets.js';
+import type { Fault } from './types.js';
+
+export interface FaultOptions {
+  signal?: AbortSignal;
+  /** Heals the fault after this long, even if the caller has gone by then. */
+  for?: Duration;
+  /** Fixes the random choices: the target, and which frames are hit. */
+  seed?: number;
+}
+
+export type RequestOf<Name, Shape extends zod.ZodRawShape> = {
+  kind: Name;
+  for?: Duration;
+  seed?: number;
+} & zod.output<zod.ZodObject<Shape>>;
+
+/** Sends a request, with the options laid over it. */
+export type Inject<Request> = (request: Request, options?: FaultOptions) => Promise<Fault>;
+
+/** A request with its targets and values worked out. The effect is stored, so it is plain JSON. */
+export interface KindPlan<Effect> {
+  effect: Effect;
+  targets: number[];
+  /** Only a network fault has any. */
+  links?: LinkRule[];
+}
+
+/** All that there is to know about one kind of fault. docs/development.md says how to add one. */
+export interface KindDefinition<
+  Name extends string,
+  Shape extends zod.ZodRawShape,
+  Effect extends { kind: string },
+  Methods,
+> {
+  name: Name;
+  /** The request's own fields. Zod is handed in, so that the command line starts without it. */
+  fields: (fields: Fields) => Shape;
+  /** Its arguments and options are named as the fields are. */
+  command: CommandForm;
+  /** Its methods of `bed.fault`. */
+  library: (inject: Inject<RequestOf<Name, Shape>>) => Methods;
+  /** How `run --faults` draws one, or `never` for a kind that cannot be undone. */
+  drawing: Drawing<RequestOf<Name, Shape>> | 'never';
+  /**
+   * A service may rightly give up while its storage `fails`, and for good once it is `damaged`. Neither
+   * is a finding of a run.
+   */
+  storage?: 'fails' | 'damaged';
+  /** Checks the values of a request, and changes nothing. */
+  plan: (request: RequestOf<Name, Shape>, scene: Scene) => KindPlan<Effect>;
+  /** The arguments of `fault` that would ask for this effect. */
+  describe: (effect: Effect, targets: number[]) => string;
+  /** How each effect that `plan` can return is applied and undone. */
+  effects: Record<Effect['kind'], Behaviour<Effect>>;
+}
+
+export function defineKind<
+  const Name extends string,
+  Shape extends zod.ZodRawShape,
+  Effect extends { kind: string },
+  Methods,
+>(kind: KindDefinition<Name, Shape, Effect, Methods>): typeof kind {
+  return kind;
+}
+
+export interface CommandForm {
+  arguments: string;
+  summary: string;
+  /** Each is what follows the kind's name. */
+  examples: string[];
+  options?: CommandOption[];
+  /** For an argument that may look like an option, such as `-30s`. */
+  negativeArguments?: true;
+}
+
+export interface CommandOption {
+  flags: string;
+  help: string;
+  wholeNumber?: true;
+  required?: true;
+  choices?: readonly string[];
+}
+
+export interface Draw {
+  random: Random;
+  replicas: number;
+  /** Whether this is the schedule's first fault of its kind, which should be the most telling. */
+  first: boolean;
+  /** The profile's named processes and helpers, if it has any. */
+  processes?: readonly string[];
+  helpers?: readonly string[];
+}
+
+/** Saved seeds depend on every number here, and on the order in which `draw` calls `random`. */
+export interface Drawing<Request> {
+  draw: (draw: Draw) => Request;
+  /** The least and the most seconds that it lasts. */
+  seconds?: [number, number];
+  /** Seconds that its healing takes on an emulated guest, before the quiet time can begin. */
+  healing?: number;
+}
+
+export type Behaviour<Effect> = LinkBehaviour<Effect> | GuestBehaviour<Effect>;
+
+/** An effect that is nothing but its link rules, which the switch takes from the ledger. */
+export interface LinkBehaviour<Effect> {
+  actsOn: 'links';
+  /** Whether a rule stays once some guests are healed, given which of its ends are still targets. */
+  keepsLink: (effect: Effect, sender: boolean, receiver: boolean) => boolean;
+  /** Set where a part of the fault has no description of its own. */
+  describedWhole?: true;
+}
+
+export interface GuestBehaviour<Effect> {
+  actsOn: 'guest';
+  /**
+   * What ends it without a heal. `guest-memory`: a reboot or a power cut. `host`: a `stop`.
+   * `guest-disk`: nothing, so it is undone after the next `start`.
+   */
+  keptIn: 'guest-memory' | 'host' | 'guest-disk';
+  /** The faults of one guest are healed in this order, since each may need earlier ones gone. */
+  healingOrder: number;
+  /** Which of `apply` and `undo` need a guest that runs and is not paused. */
+  needsGuest: 'both' | 'apply' | 'neither';
+  /** What it means for the other faults on the guest. */
+  implies: (effect: Effect) => Partial<ExpectedState>;
+  /** May refuse the fault, or fill in values, before anything is stored or changed. */
+  prepare?: (effect: Effect, machines: VirtualMachine[], seed: number) => Promise<Effect>;
+  apply: (effect: Effect, target: FaultTarget) => unknown;
+  /** Must be harmless where the effect was applied only in part, or not at all. */
+  undo: (effect: Effect, target: FaultTarget) => unknown;
+  /** Puts it on a new QEMU process, or takes it over from an earlier supervisor. */
+  reattach?: (effect: Effect, machine: VirtualMachine) => unknown;
+  /** False once something other than a heal has ended it. `fault list` asks. */
+  stillHolds?: (machine: VirtualMachine, effect: Effect) => Promise<boolean>;
+  /** The verbs of the control script that apply and undo it. */
+  controlVerbs?: { apply: string; undo: string };
+  /** Whether it ends another fault on its guest, as the killing of a process ends its pause. */
+  ends?: (effect: Effect, other: { kind: string; only?: string }) => boolean;
+  /** Several may be in force on one guest. */
+  stacks?: true;
+  /** It is done once and never listed as in force. `undo` only waits until it is over. */
+  irreversible?: true;
+}
+
+/** What the faults on a guest add up to. */
+export interface ExpectedState {
+  off: boolean;
+  paused: boolean;
+  serviceStopped: boolean;
+  servicePaused: boolean;
+  diskFailing: boolean;
+  diskFull: boolean;
+  clockOffsetMs: number;
+}
+
+/** One guest, as the faults say it should be once the change in hand has been made. */
+export interface FaultTarget {
+  guests: Guests;
+  machine: VirtualMachine;
+  expected: ExpectedState;
+  /** Launches its QEMU under the faults that are kept on the host, and leaves the guest held. */
+  launch: (options?: { incoming?: boolean }) => Promise<void>;
+}

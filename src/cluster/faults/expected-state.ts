@@ -1,0 +1,32 @@
+// Brings a guest to what its faults imply, after one of them has come or gone.
+import { setClock } from '../../machines/guests/clock.js';
+import { GuestRefusal } from '../../machines/guests/interface.js';
+import { ignored } from '../../util/debug.js';
+import type { FaultTarget } from './definition.js';
+
+/** A guest's clock stands still while it is paused. This puts it where the faults say it is. */
+export function correctClock({ machine, expected }: FaultTarget): Promise<void> {
+  return setClock(machine, expected.clockOffsetMs);
+}
+
+/** After a fault that may have ended the service: it runs again, or is paused again. */
+export async function reviveService(target: FaultTarget): Promise<void> {
+  const { machine, expected } = target;
+  if (expected.serviceStopped || expected.diskFailing) return;
+  await unlessDiskFault(target, async () => {
+    await machine.callInOrder(['service-revive']);
+    if (expected.servicePaused) await machine.callInOrder(['service-pause']);
+  });
+}
+
+/** A disk fault may keep the service from starting. Healing that fault then starts it. */
+export async function unlessDiskFault(
+  { expected }: FaultTarget,
+  start: () => Promise<unknown>,
+): Promise<void> {
+  await start().catch((error: unknown) => {
+    const refused = error instanceof GuestRefusal;
+    if (!refused || !(expected.diskFailing || expected.diskFull)) throw error;
+    ignored('starting the service under a disk fault')(error);
+  });
+}

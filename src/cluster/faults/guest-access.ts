@@ -1,0 +1,81 @@
+import type { Guests } from '../../machines/guests/interface.js';
+import { messageOf, TestbedError } from '../../util/errors.js';
+import { Queue } from '../../util/queue.js';
+import { freshSeed } from '../../util/random.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
+import type { FaultTarget } from './definition.js';
+import type { Target } from './fields.js';
+import type { Ledger } from './ledger.js';
+import { guestBehaviourOf } from './table.js';
+import { needsLeader, wordsOf, type Scene } from './targets.js';
+import type { FaultRecord } from './types.js';
+
+/** The guests as faults see them: with what the ledger says of each, and one change at a time. */
+export class GuestAccess {
+  private readonly queues: Queue[];
+  private readonly waiting: number[];
+
+  constructor(
+    readonly guests: Guests,
+    readonly ledger: Ledger,
+  ) {
+    this.queues = guests.machines.map(() => new Queue());
+    this.waiting = guests.machines.map(() => 0);
+  }
+
+  /** Runs `task` once no other has any of these guests. The ids rise, so two tasks cannot deadlock. */
+  exclusively<T>([id, ...rest]: readonly number[], task: () => Promise<T>): Promise<T> {
+    const queue = id === undefined ? undefined : this.queues[id];
+    if (id === undefined || queue === undefined) return task();
+    this.waiting[id] = (this.waiting[id] ?? 0) + 1;
+    return queue
+      .run(() => this.exclusively(rest, task))
+      .finally(() => (this.waiting[id] = (this.waiting[id] ?? 1) - 1));
+  }
+
+  isBusy(id: number): boolean {
+    return this.waiting[id] !== 0;
+  }
+
+  /** Asks the replicas who leads only where a target depends on it. */
+  async scene(targets: (Target | undefined)[], seed = freshSeed()): Promise<Scene> {
+    const asked = needsLeader(targets)
+      ? this.guests.machines.filter(({ id }) => id !== CONTROL)
+      : [];
+    const conditions = await Promise.all(asked.map((machine) => machine.probe('role', 15_000)));
+    const leaders = conditions.filter(({ leader }) => leader).map(({ id }) => id);
+    const namesHelpers = targets.some((target) => wordsOf(target ?? []).includes('helpers'));
+    const helpers = namesHelpers ? await this.helpers() : undefined;
+    return { replicas: this.guests.plan.replicas, leaders, seed, helpers };
+  }
+
+  private async helpers(): Promise<string[] | undefined> {
+    const { phase, processes = {} } = await this.guests.machine(CONTROL).probe('boot', 15_000);
+    return phase === 'ready' ? Object.keys(processes) : undefined;
+  }
+
+  target(id: number, undoing?: FaultRecord): FaultTarget {
+    const { guests, ledger } = this;
+    const launch: FaultTarget['launch'] = async (options) => {
+      await guests.launch(id, options);
+      await this.reattach(id);
+    };
+    return {
+      guests,
+      machine: guests.machine(id),
+      expected: ledger.expectedState(id, undoing),
+      launch,
+    };
+  }
+
+  /** Puts the faults that are kept on the host on a QEMU that this supervisor has just got. */
+  async reattach(id: number): Promise<void> {
+    for (const { effect } of this.ledger.inForceOn(id))
+      await guestBehaviourOf(effect).reattach?.(effect, this.guests.machine(id));
+  }
+}
+
+export function faultError(subject: string, cause: unknown, hint?: string): TestbedError {
+  hint ??= cause instanceof TestbedError ? cause.hint : 'See `allocdb-qemu-testbed status`.';
+  return new TestbedError('fault', `${subject}: ${messageOf(cause)}`, hint, { cause });
+}

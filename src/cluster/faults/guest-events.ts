@@ -1,0 +1,46 @@
+import type { Guests } from '../../machines/guests/interface.js';
+import type { Ledger } from './ledger.js';
+import { effectOfVerb, guestBehaviourOf } from './table.js';
+import { recordEvent, type TimelineEvent } from './timeline.js';
+
+/** An event that is this old waited in the guest while no supervisor ran. */
+const LATE_MS = 3000;
+
+/** Keeps the ledger and the timeline true to what others do: the control script, and reboots. */
+export function watchGuests(guests: Guests, ledger: Ledger): void {
+  /** Both the control guest and the replica announce a verb. This holds those heard only once. */
+  const heard = new Set<string>();
+  const onVerb = ([verb = '', replica, guestTime]: string[]): void => {
+    const key = `${verb} ${replica} ${guestTime}`;
+    if (heard.delete(key)) return;
+    heard.add(key);
+    const id = Number(replica);
+    const at = Date.now() - Number(guestTime) > LATE_MS ? Number(guestTime) : Date.now();
+    const note = (action: TimelineEvent['action']): void =>
+      recordEvent(
+        guests.workspace,
+        { action, source: 'control', description: `${verb} ${id}` },
+        at,
+      );
+    const { effect, applies } = effectOfVerb(verb) ?? {};
+    if (effect === undefined) return note(verb === 'reboot' ? 'reboot' : 'import');
+    const listed = ledger.find(id, effect.kind);
+    if (!applies) return listed ? ledger.end(listed, id, 'control', at) : note('heal');
+    if (listed) return note('fault');
+    const record = ledger.add({ effect, targets: [id], links: [], seed: 0 }, { since: at });
+    ledger.announce('fault', 'control', record, at);
+    ledger.endDisplaced(effect, id, 'control', at);
+    void ledger.saveEventually();
+  };
+
+  for (const machine of guests.machines) {
+    machine.on('event', onVerb);
+    machine.on('memoryLost', () => endWithMemory(ledger, machine.id));
+  }
+}
+
+export function endWithMemory(ledger: Ledger, id: number): void {
+  for (const record of ledger.on(id)) {
+    if (guestBehaviourOf(record.effect).keptIn === 'guest-memory') ledger.end(record, id, 'guest');
+  }
+}

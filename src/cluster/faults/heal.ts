@@ -1,0 +1,81 @@
+import { throwIfAborted } from '../../util/errors.js';
+import { allEnded } from '../../util/wait.js';
+import { describeFault, presentFault } from './describe.js';
+import { faultError, type GuestAccess } from './guest-access.js';
+import { behaviourOf, guestBehaviourOf } from './table.js';
+import type { TimelineEvent } from './timeline.js';
+import type { Fault, FaultRecord } from './types.js';
+
+/** Which faults to heal, on which of their guests. */
+export type Selection = (record: FaultRecord, guest: number) => boolean;
+
+/** Returns what was healed. Every guest is tried before any failure is thrown. */
+export async function heal(
+  access: GuestAccess,
+  selection: Selection,
+  source: TimelineEvent['source'],
+  signal?: AbortSignal,
+): Promise<Fault[]> {
+  const { guests, ledger } = access;
+  throwIfAborted(signal);
+  // A heal that has to wait must not take a fault that was asked for after it.
+  const known = new Set(ledger.faults.map(({ id }) => id));
+  const chosenOn = (id: number): FaultRecord[] =>
+    ledger.on(id).filter((record) => known.has(record.id) && selection(record, id));
+  const healed: Fault[] = [];
+  const done = (record: FaultRecord, ids: number[]): void => {
+    ledger.release(record.id, ids);
+    const targets = 'describedWhole' in behaviourOf(record.effect) ? record.targets : ids;
+    const part = { ...record, targets, healing: undefined };
+    ledger.announce('heal', source, part);
+    healed.push(presentFault(part));
+  };
+
+  const healOne = async (record: FaultRecord, id: number): Promise<void> => {
+    const { undo, needsGuest } = guestBehaviourOf(record.effect);
+    // Up to here nothing has changed, so the fault simply stays.
+    if (needsGuest === 'both') await guests.machine(id).expectAwake();
+    ledger.markHealing(record.id, [id]);
+    await ledger.saveEventually();
+    // Whatever ended it meanwhile has said so.
+    if (!ledger.get(record.id)?.targets.includes(id)) return;
+    await undo(record.effect, access.target(id, record));
+    done(record, [id]);
+    await ledger.saveEventually();
+  };
+  const healGuest = async (id: number): Promise<void> => {
+    throwIfAborted(signal);
+    const rank = ({ effect }: FaultRecord): number => guestBehaviourOf(effect).healingOrder;
+    for (const record of chosenOn(id).sort((a, b) => rank(a) - rank(b))) {
+      await healOne(record, id).catch((error: unknown) => {
+        throw faultError(`Could not heal ${describeFault(record.effect, [id])}`, error);
+      });
+    }
+  };
+
+  for (const record of ledger.faults.filter(({ links }) => links.length > 0)) {
+    const ids = record.targets.filter((id) => selection(record, id));
+    if (ids.length > 0) done(record, ids);
+  }
+  const ids = guests.machines.map(({ id }) => id).filter((id) => chosenOn(id).length > 0);
+  await allEnded([
+    ...(healed.length > 0 ? [ledger.saveEventually()] : []),
+    ...ids.map((id) => access.exclusively([id], () => healGuest(id))),
+  ]);
+  return healed;
+}
+
+/** The faults in force, less those that the guests show to have ended by other means. */
+export async function listFaults(access: GuestAccess): Promise<Fault[]> {
+  const { guests, ledger } = access;
+  const verify = async (id: number): Promise<void> => {
+    for (const record of ledger.inForceOn(id)) {
+      const { effect } = record;
+      const holds = await guestBehaviourOf(effect).stillHolds?.(guests.machine(id), effect);
+      if (holds === false && ledger.on(id).includes(record)) ledger.end(record, id, 'guest');
+    }
+  };
+  const idle = guests.running.filter(({ id }) => !access.isBusy(id));
+  await allEnded(idle.map(({ id }) => access.exclusively([id], () => verify(id))));
+  return ledger.faults.map(presentFault);
+}

@@ -1,0 +1,128 @@
+import { ignored } from '../../util/debug.js';
+import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import { allEnded } from '../../util/wait.js';
+import { describeFault, presentFault } from './describe.js';
+import { faultError, type GuestAccess } from './guest-access.js';
+import type { Ledger } from './ledger.js';
+import { planFault, targetsOf } from './plan.js';
+import { parseFaultRequest } from './request.js';
+import { guestBehaviourOf, processOf } from './table.js';
+import { formatTarget } from './targets.js';
+import type { Fault, FaultRecord, PlannedFault } from './types.js';
+
+/** Puts a fault in force on all of its targets, or on none. `signal` aborts when the caller has gone. */
+export async function inject(
+  access: GuestAccess,
+  value: unknown,
+  signal?: AbortSignal,
+): Promise<Fault> {
+  const request = parseFaultRequest(value);
+  const planned = planFault(request, await access.scene(targetsOf(request), request.seed));
+  throwIfAborted(signal);
+  // Link faults wait for no guest.
+  if (planned.links.length > 0) return presentFault(await cutLinks(access.ledger, planned));
+  return access.exclusively(planned.targets, async () => {
+    throwIfAborted(signal);
+    return presentFault(await applyToGuests(access, await prepared(access, planned), signal));
+  });
+}
+
+async function cutLinks(ledger: Ledger, planned: PlannedFault): Promise<FaultRecord> {
+  const since = Date.now();
+  const record = ledger.add(planned, { since, until: endOf(planned, since) });
+  try {
+    await ledger.save();
+  } catch (error) {
+    ledger.release(record.id, record.targets);
+    void ledger.saveEventually();
+    throw faultError(`${describeFault(record.effect, record.targets)} did not take effect`, error);
+  }
+  ledger.announce('fault', 'command', record);
+  return record;
+}
+
+/** Refuses what cannot be applied, and changes nothing. */
+async function prepared(
+  { guests, ledger }: GuestAccess,
+  planned: PlannedFault,
+): Promise<PlannedFault> {
+  const { effect, targets, seed } = planned;
+  const { needsGuest, stacks, prepare } = guestBehaviourOf(effect);
+  const machines = targets.map((id) => guests.machine(id));
+  const asked = machines.filter(({ running }) => needsGuest !== 'neither' || !running);
+  await allEnded(asked.map((machine) => machine.expectAwake()));
+  for (const id of stacks ? [] : targets) {
+    const existing = ledger.find(id, effect.kind, processOf(effect));
+    if (existing === undefined) continue;
+    throw new TestbedError(
+      'fault',
+      `${describeFault(existing.effect, [id])} is in force already.`,
+      `Run \`allocdb-qemu-testbed fault heal ${formatTarget([id])}\` first.`,
+    );
+  }
+  return { ...planned, effect: (await prepare?.(effect, machines, seed)) ?? effect };
+}
+
+async function applyToGuests(
+  access: GuestAccess,
+  planned: PlannedFault,
+  signal: AbortSignal | undefined,
+): Promise<FaultRecord> {
+  const { ledger } = access;
+  const { effect, targets } = planned;
+  const { apply, irreversible } = guestBehaviourOf(effect);
+  // Stored before it is applied, so that a supervisor that dies now leaves nothing unknown.
+  const record = ledger.add(planned, { applying: true });
+  const onAbort = (): void => ledger.markHealing(record.id, targets);
+  let begun = false;
+  try {
+    await ledger.save();
+    // Nothing waits between this check and a power cut, so no write can be acknowledged there.
+    throwIfAborted(signal);
+    begun = true;
+    if (irreversible) signal?.addEventListener('abort', onAbort);
+    await allEnded(targets.map(async (id) => await apply(effect, access.target(id))));
+  } catch (error) {
+    if (!begun) ledger.release(record.id, targets);
+    const undone = await rollBack(access, record);
+    const hint =
+      'It may be in force in part, and is being undone: see `allocdb-qemu-testbed fault list`.';
+    throw faultError(
+      `${describeFault(effect, targets)} did not take effect`,
+      error,
+      undone ? undefined : hint,
+    );
+  } finally {
+    signal?.removeEventListener('abort', onAbort);
+  }
+  // Its time counts from now that it has been applied.
+  const applied = { ...record, applying: undefined, until: endOf(planned, Date.now()) };
+  if (irreversible) ledger.release(record.id, targets);
+  else ledger.update(record.id, { applying: undefined, until: applied.until });
+  ledger.announce('fault', 'command', applied);
+  for (const id of targets) ledger.endDisplaced(effect, id, 'command');
+  await ledger.saveEventually();
+  return applied;
+}
+
+/** Returns whether all is undone. What is not stays listed, and is tried again until it is. */
+async function rollBack(access: GuestAccess, record: FaultRecord): Promise<boolean> {
+  const { ledger } = access;
+  const { id: faultId, effect } = record;
+  ledger.markHealing(faultId, record.targets);
+  const undo = async (id: number): Promise<void> => {
+    await guestBehaviourOf(effect).undo(effect, access.target(id, record));
+    ledger.release(faultId, [id]);
+  };
+  const targets = ledger.get(faultId)?.targets ?? [];
+  await Promise.all(targets.map((id) => undo(id).catch(ignored(`undoing fault ${faultId}`))));
+  ledger.update(faultId, { applying: undefined });
+  const left = ledger.get(faultId);
+  if (left) ledger.announce('fault', 'command', left);
+  await ledger.saveEventually();
+  return left === undefined;
+}
+
+function endOf({ durationMs }: PlannedFault, start: number): number | undefined {
+  return durationMs === undefined ? undefined : start + durationMs;
+}

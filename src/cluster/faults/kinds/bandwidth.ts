@@ -1,0 +1,47 @@
+import { TestbedError } from '../../../util/errors.js';
+import { parseRate } from '../../../util/quantities.js';
+import { pick } from '../../../util/random.js';
+import { defineKind } from '../definition.js';
+import { drawVictim } from '../drawing.js';
+import type { Target } from '../fields.js';
+import { ON_LINKS, planLinks, TO_OPTION, toWords, type LinkOptions } from '../links.js';
+import { faultWords } from '../values.js';
+
+const MIN_RATE = 1000;
+
+export const bandwidth = defineKind({
+  name: 'bandwidth',
+  fields: ({ target, word }) => ({ target, to: target.optional(), rate: word }),
+  command: {
+    arguments: '<target> <rate>',
+    summary: 'limit the rate of each link',
+    examples: ['2 1mbit'],
+    options: [TO_OPTION],
+  },
+  library: (inject) => ({
+    /** `rate` is text such as `1mbit`, or bits a second. */
+    bandwidth: (target: Target, rate: string | number, options?: LinkOptions) =>
+      inject({ kind: 'bandwidth', target, rate }, options),
+  }),
+  drawing: {
+    draw: (draw) => {
+      const rate = pick(['64kbit', '128kbit', '256kbit'], draw.random);
+      return { kind: 'bandwidth', target: drawVictim(draw), rate };
+    },
+  },
+  plan: (request, scene) => {
+    const bitsPerSecond = parseRate(request.rate);
+    if (bitsPerSecond >= MIN_RATE)
+      return planLinks({ kind: 'bandwidth' as const, bitsPerSecond }, request, scene);
+    const hint = 'Give 1kbit or more, or use a partition.';
+    throw new TestbedError('input', `A rate of ${bitsPerSecond}bit is too low.`, hint);
+  },
+  describe: (effect, targets) =>
+    faultWords('bandwidth', targets, formatRate(effect.bitsPerSecond), ...toWords(effect)),
+  effects: { bandwidth: ON_LINKS },
+});
+
+function formatRate(bits: number): string {
+  const power = Math.min(3, Math.floor(Math.log10(bits) / 3));
+  return `${bits / 1000 ** power}${['', 'k', 'm', 'g'][power]}bit`;
+}

@@ -1,0 +1,93 @@
+import { TestbedError } from '../../../util/errors.js';
+import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
+import { drawOutage } from '../drawing.js';
+import { unlessDiskFault } from '../expected-state.js';
+import type { Target } from '../fields.js';
+import {
+  drawProcess,
+  expectProcessAlive,
+  ONLY_OPTION,
+  resolveProcessTarget,
+} from '../named-process.js';
+import { resolveTarget } from '../targets.js';
+import { faultWords } from '../values.js';
+
+interface Crash {
+  kind: 'crash' | 'crash-named';
+  only?: string;
+}
+
+export const crash = defineKind({
+  name: 'crash',
+  fields: ({ z, target }) => ({ target, only: z.string().optional() }),
+  command: {
+    arguments: '<target>',
+    summary: "the control script's crash, undone by its restart",
+    examples: ['leader --for 10s', '2 --only store'],
+    options: [ONLY_OPTION],
+  },
+  library: (inject) => ({
+    /** The control script's `crash`, as a fault that `for` and `heal` undo. */
+    crash: (target: Target, options?: FaultOptions & { only?: string }) =>
+      inject({ kind: 'crash', target }, options),
+  }),
+  drawing: {
+    draw: (draw) => ({ kind: 'crash', target: drawOutage(draw), ...drawProcess(draw) }),
+    seconds: [6, 10],
+    healing: 3,
+  },
+  plan: ({ kind, target, only }, scene): KindPlan<Crash> =>
+    only === undefined
+      ? { effect: { kind }, targets: resolveTarget(target, scene) }
+      : {
+          effect: { kind: 'crash-named', only },
+          targets: resolveProcessTarget(target, only, scene),
+        },
+  describe: ({ only }, targets) => faultWords('crash', targets, ...(only ? ['--only', only] : [])),
+  effects: {
+    crash: {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 90,
+      needsGuest: 'both',
+      controlVerbs: { apply: 'crash', undo: 'restart' },
+      implies: () => ({ serviceStopped: true }),
+      ends: (_, { kind }) => kind === 'pause-process' || kind === 'pause-named',
+      // Undoing a crash that found nothing to kill would start a service that had stopped by itself.
+      prepare: async (effect, machines) => {
+        const conditions = await Promise.all(machines.map((each) => each.probe('boot', 30_000)));
+        const stopped = conditions.find(({ service }) => service === 'stopped');
+        if (stopped === undefined) return effect;
+        const message = `${faultWords('crash', [stopped.id])} did not take effect: replica ${stopped.id} is already stopped.`;
+        throw new TestbedError(
+          'fault',
+          message,
+          `See \`allocdb-qemu-testbed logs ${stopped.id}\`.`,
+        );
+      },
+      apply: (_, { machine }) => machine.callInOrder(['crash']),
+      undo: (_, target) =>
+        unlessDiskFault(target, () => target.machine.callInOrder(['restart-if-stopped'])),
+    },
+    // The guest keeps the process down, through every start of the service, until this is undone.
+    'crash-named': {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 85,
+      needsGuest: 'both',
+      implies: () => ({}),
+      ends: ({ only }, other) => other.kind === 'pause-named' && other.only === only,
+      prepare: async (effect, machines) => {
+        await expectProcessAlive(effect.only ?? '', machines);
+        return effect;
+      },
+      apply: ({ only = '' }, { machine }) => machine.callInOrder(['process-crash', only]),
+      undo: ({ only = '' }, target) => {
+        // Under these two, whatever heals them starts it along with the others.
+        const { serviceStopped, diskFailing } = target.expected;
+        const verb = serviceStopped || diskFailing ? 'process-release' : 'process-restart';
+        return unlessDiskFault(target, () => target.machine.callInOrder([verb, only]));
+      },
+    },
+  },
+});

@@ -1,0 +1,104 @@
+import type { VirtualMachine } from '../../../machines/guests/interface.js';
+import { ignored } from '../../../util/debug.js';
+import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
+import { drawVictim } from '../drawing.js';
+import { correctClock } from '../expected-state.js';
+import type { Target } from '../fields.js';
+import {
+  drawProcess,
+  expectProcessAlive,
+  ONLY_OPTION,
+  resolveProcessTarget,
+} from '../named-process.js';
+import { resolveTarget } from '../targets.js';
+import { faultWords } from '../values.js';
+
+interface Pause {
+  kind: 'pause' | 'pause-process' | 'pause-named';
+  only?: string;
+}
+
+export const pause = defineKind({
+  name: 'pause',
+  fields: ({ z, target }) => ({
+    target,
+    process: z.boolean().optional(),
+    only: z.string().optional(),
+  }),
+  command: {
+    arguments: '<target>',
+    summary: 'freeze the guest',
+    examples: ['2', 'leader --process', '2 --only store'],
+    options: [{ flags: '--process', help: 'stop only the service' }, ONLY_OPTION],
+  },
+  library: (inject) => ({
+    pause: (target: Target, options?: FaultOptions & { process?: boolean; only?: string }) =>
+      inject({ kind: 'pause', target }, options),
+  }),
+  drawing: {
+    draw: (draw) => {
+      const [target, process] = [drawVictim(draw), draw.random() < 0.5];
+      const { only } = process ? drawProcess(draw) : {};
+      return { kind: 'pause', target, ...(only === undefined ? { process } : { only }) };
+    },
+  },
+  plan: ({ target, process, only }, scene): KindPlan<Pause> =>
+    only === undefined
+      ? {
+          effect: { kind: process ? 'pause-process' : 'pause' },
+          targets: resolveTarget(target, scene),
+        }
+      : {
+          effect: { kind: 'pause-named', only },
+          targets: resolveProcessTarget(target, only, scene),
+        },
+  describe: ({ kind, only }, targets) => {
+    const scope = kind === 'pause' ? [] : ['--process'];
+    return faultWords('pause', targets, ...(only ? ['--only', only] : scope));
+  },
+  effects: {
+    pause: {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 20,
+      needsGuest: 'apply',
+      implies: () => ({ paused: true }),
+      apply: async (_, { guests, machine }) => {
+        await machine.pause();
+        guests.reportUnresponsive(machine.id);
+      },
+      undo: async (_, target) => {
+        await target.machine.resume();
+        await correctClock(target);
+      },
+    },
+    'pause-process': {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 40,
+      needsGuest: 'both',
+      implies: () => ({ servicePaused: true }),
+      apply: (_, { machine }) => machine.callInOrder(['service-pause']),
+      undo: (_, { machine }) => machine.callInOrder(['service-resume']),
+      stillHolds: (machine) => isPaused(machine, ['service-pause-state']),
+    },
+    'pause-named': {
+      actsOn: 'guest',
+      keptIn: 'guest-memory',
+      healingOrder: 35,
+      needsGuest: 'both',
+      implies: () => ({}),
+      prepare: async (effect, machines) => {
+        await expectProcessAlive(effect.only ?? '', machines);
+        return effect;
+      },
+      apply: ({ only = '' }, { machine }) => machine.callInOrder(['process-pause', only]),
+      undo: ({ only = '' }, { machine }) => machine.callInOrder(['process-resume', only]),
+      stillHolds: (machine, { only = '' }) => isPaused(machine, ['process-pause-state', only]),
+    },
+  },
+});
+
+async function isPaused(machine: VirtualMachine, verb: string[]): Promise<boolean> {
+  return (await machine.call(verb, 2000).catch(ignored('checking a pause'))) !== 'ended';
+}

@@ -1,0 +1,48 @@
+// What `crash` and `pause` have in common when they aim at one named process or helper.
+import type { VirtualMachine } from '../../machines/guests/interface.js';
+import { TestbedError } from '../../util/errors.js';
+import { pick } from '../../util/random.js';
+import { didYouMean } from '../../util/suggest.js';
+import { CONTROL, guestName } from '../../machines/workspace/topology.js';
+import type { CommandOption, Draw } from './definition.js';
+import type { Target } from './fields.js';
+import { resolveTarget, type Scene } from './targets.js';
+
+export const ONLY_OPTION: CommandOption = {
+  flags: '--only <name>',
+  help: 'only this named process, or with the target control, this helper',
+};
+
+/** Mostly one process, where the service has several. It draws no number for any other service. */
+export function drawProcess({ random, processes = [], first }: Draw): { only?: string } {
+  return processes.length < 2 || first || random() < 0.3 ? {} : { only: pick(processes, random) };
+}
+
+export function resolveProcessTarget(target: Target, only: string, scene: Scene): number[] {
+  const targets = resolveTarget(target, scene, { control: true });
+  for (const id of targets) {
+    const names = id === CONTROL ? scene.helpers : scene.processes;
+    if (names !== undefined) expectProcess(only, id, names);
+  }
+  return targets;
+}
+
+export function expectProcess(name: string, guest: number, names: readonly string[]): void {
+  if (names.includes(name)) return;
+  const [what, key] = guest === CONTROL ? ['helper', 'helpers'] : ['process', 'processes'];
+  const known = names.length > 0 ? `It has ${names.join(', ')}.` : `Its profile has no \`${key}\`.`;
+  const message = `${guestName(guest)} has no ${what} "${name}".`;
+  throw new TestbedError('input', message, `${didYouMean(name, names)}${known}`);
+}
+
+/** Asks the guests, which may run another profile than the one last prepared. */
+export async function expectProcessAlive(name: string, machines: VirtualMachine[]): Promise<void> {
+  const conditions = await Promise.all(machines.map((each) => each.probe('boot', 30_000)));
+  for (const { id, phase, processes = {} } of conditions) {
+    if (phase === 'ready') expectProcess(name, id, Object.keys(processes));
+    if (processes[name] === 'running' || processes[name] === 'paused') continue;
+    const guest = guestName(id);
+    const hint = `See \`allocdb-qemu-testbed logs ${guest}\` and \`fault list\`.`;
+    throw new TestbedError('fault', `The process ${name} of ${guest} is not running.`, hint);
+  }
+}

@@ -1,0 +1,37 @@
+import * as z from 'zod';
+import { TestbedError } from '../../util/errors.js';
+import { MAX_SEED } from '../../util/random.js';
+import { FIELDS } from './fields.js';
+import { FAULT_KINDS, kindNamed, type FaultKind, type FaultRequest } from './table.js';
+
+export type { Target } from './fields.js';
+export type { FaultKind, FaultRequest };
+
+const common = { for: FIELDS.word.optional(), seed: z.int().min(0).max(MAX_SEED).optional() };
+
+/** Every key that a request of this kind may have. */
+export function requestFields(kind: FaultKind): z.ZodRawShape {
+  return { kind: z.literal(kind), ...common, ...kindNamed(kind).fields(FIELDS) };
+}
+
+const schemas = FAULT_KINDS.map((kind) => z.strictObject(requestFields(kind)));
+
+/** The shape of a request, for callers and schedule files alike. `planFault` checks its values. */
+export const faultRequestSchema = z.discriminatedUnion(
+  'kind',
+  schemas as [z.ZodObject, ...z.ZodObject[]],
+) as z.ZodType as z.ZodType<FaultRequest>;
+
+/** Checks the shape of a request that came from outside. */
+export function parseFaultRequest(value: unknown): FaultRequest {
+  const parsed = faultRequestSchema.safeParse(value);
+  if (parsed.success) return parsed.data;
+  const problems = parsed.error.issues.map(
+    ({ path, message }) => `${path.join('.') || 'request'}: ${message}`,
+  );
+  throw new TestbedError(
+    'input',
+    `The fault is not valid. ${problems.join('; ')}.`,
+    'See `allocdb-qemu-testbed fault --help`.',
+  );
+}

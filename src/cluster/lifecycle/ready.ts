@@ -1,0 +1,48 @@
+import { join } from 'node:path';
+import { TestbedError } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
+import type { Context } from '../../util/progress.js';
+import { identityOf } from '../../machines/images/base-image.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds } from '../../machines/workspace/topology.js';
+import { manifestFile, notPrepared, type Manifest } from '../prepare/manifest.js';
+import { scriptsDigest } from '../../machines/seed/scripts.js';
+import { updateSeeds } from './scripts.js';
+
+/** The manifest of a workspace that has all of its files, which `prepare` is run for if it has not. */
+export async function readyManifest(workspace: Workspace, context: Context): Promise<Manifest> {
+  const manifest = await manifestFile(workspace).read();
+  const moved = manifest !== undefined && !workspace.isAt(manifest.root);
+  if (manifest && !moved) await checkImages(manifest);
+  const files = guestIds(manifest?.settings.replicas ?? 0).flatMap((id) => [
+    ...workspace.disks(id),
+    workspace.seedIso(id),
+    // Only an update of the scripts needs the folder that the seed was made from.
+    ...(manifest?.scriptsDigest === scriptsDigest()
+      ? []
+      : [join(workspace.seedFolder(id), 'payload', 'manifest')]),
+  ]);
+  if (manifest?.complete && !moved && (await Promise.all(files.map(exists))).every(Boolean))
+    return updateSeeds(workspace, manifest, context);
+  if (manifest === undefined && !(await exists(workspace.layout))) throw notPrepared(workspace);
+  // An image that lies inside a moved workspace has moved with it, and `prepare` follows it.
+  if (
+    manifest &&
+    moved &&
+    !manifest.images.some(({ path }) => path.startsWith(`${manifest.root}/`))
+  )
+    await checkImages(manifest);
+  return (await import('../prepare/prepare.js')).prepareLocked(workspace, {}, context);
+}
+
+/** An overlay on a base that has changed would be a corrupt disk, so none is opened. */
+async function checkImages({ images }: Manifest): Promise<void> {
+  for (const { path, identity } of images) {
+    const now = await identityOf(path);
+    if (now === identity) continue;
+    const message = `The base image ${path} ${now === undefined ? 'is gone' : 'has changed'} since the guests' disks were layered on it.`;
+    const hint =
+      'Put the old file back, or run `allocdb-qemu-testbed prepare` for new system disks. The replicas keep their data.';
+    throw new TestbedError('state', message, hint);
+  }
+}

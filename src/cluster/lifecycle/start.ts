@@ -1,0 +1,160 @@
+import { rm } from 'node:fs/promises';
+import { explain, TestbedError } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
+import { step, type Context } from '../../util/progress.js';
+import { parseDuration, type Duration } from '../../util/quantities.js';
+import { claimCluster } from '../../machines/images/clusters.js';
+import { hasNewDisks } from '../prepare/disks.js';
+import { callSupervisor } from '../supervisor/client.js';
+import { notRunning } from '../supervisor/spawn.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { CONTROL, guestIds, replicaIds } from '../../machines/workspace/topology.js';
+import { withGuestsHint } from './failure.js';
+import {
+  together,
+  waitForBoot,
+  waitForHealth,
+  waitForJoin,
+  waitForNetworks,
+  waitForSsh,
+  type Wait,
+} from './health.js';
+import { saveInitial } from './initial-snapshot.js';
+import { commitLaunch } from './launch.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
+import { readyManifest } from './ready.js';
+import { isRunning, processesOf } from '../../machines/guests/running.js';
+import { updateGuests } from './scripts.js';
+import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
+import { clearUnkeyed, discardIfUnkeyed } from './unkeyed.js';
+
+export interface StartSettings {
+  /** False skips the snapshot that makes `reset` quick. */
+  snapshot?: boolean;
+  /** False boots the guests of a new workspace, and leaves the cache of booted clusters alone. */
+  cache?: boolean;
+  /** How long each step of coming up may take. */
+  timeout?: Duration;
+  /** Leaves the guests running if they fail to come up, so that they can be looked at. */
+  keepOnFailure?: boolean;
+}
+
+/** Boots the guests that are not running, and waits until the cluster is healthy. The caller holds the lock. */
+export async function start(
+  workspace: Workspace,
+  settings: StartSettings,
+  context: Context,
+  { verifySnapshot = false } = {},
+): Promise<void> {
+  const manifest = await readyManifest(workspace, context);
+  const wait = waitOf(workspace, manifest, settings, context);
+  const { signal } = context;
+  const ids = guestIds(manifest.settings.replicas);
+  if (await isStopping(workspace)) await stop(workspace, {}, context);
+  await clearUnkeyed(workspace, manifest, context);
+  await finishRewind(workspace, manifest, context);
+  const { guests: running } = processesOf(workspace);
+  const cold = running.size === 0;
+  if (cold) {
+    await commitLaunch(workspace, manifest, context);
+    await Promise.all(ids.map((id) => rm(workspace.console(id), { force: true })));
+  } else {
+    await updateGuests(workspace, manifest, context);
+    await refuseUnderFaults(workspace, signal);
+  }
+  const fresh = cold && (await exists(workspace.freshMark));
+  const saves = fresh && settings.snapshot !== false;
+  const bootAll = async ({ hasKeys }: { hasKeys: boolean }): Promise<undefined> => {
+    // Taken away now: after a start that is cut short, the user may write to the disks.
+    await rm(workspace.freshMark, { force: true });
+    await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold, hasKeys));
+    if (!cold) await updateGuests(workspace, manifest, context);
+    await step(context, `Waiting for ${manifest.service.name} to be healthy`, () =>
+      comeUp(wait, manifest),
+    );
+  };
+
+  try {
+    // Guests that are kept to be looked at must have their keys from the first.
+    const first = { wait, manifest, boot: bootAll, saves: saves && !settings.keepOnFailure };
+    const base =
+      fresh && settings.cache !== false && (await hasNewDisks(workspace, manifest))
+        ? await (await import('./warm-start.js')).startThroughCache(first)
+        : await bootAll({ hasKeys: true });
+    if (saves) await saveInitial(workspace, manifest, context, { verify: verifySnapshot, base });
+    if (base !== undefined) await claimCluster(base, workspace);
+  } catch (error) {
+    const started = ids.filter((id) => !running.has(id));
+    const keep = settings.keepOnFailure === true && isRunning(workspace);
+    if (started.length > 0 && !keep)
+      await stopGuests(workspace, { guests: cold ? undefined : started, graceMs: 10_000 }, {});
+    if (cold && !keep) await discardIfUnkeyed(workspace);
+    throw keep || cold ? withGuestsHint(explain(error), workspace, keep) : error;
+  }
+}
+
+export async function waitUntilHealthy(
+  workspace: Workspace,
+  settings: StartSettings & { replicas?: number[] },
+  context: Context,
+): Promise<void> {
+  const manifest = await readManifest(workspace);
+  if (!isRunning(workspace)) throw notRunning(workspace);
+  const replicas = settings.replicas ?? replicaIds(manifest.settings.replicas);
+  await together(
+    waitOf(workspace, manifest, settings, context),
+    replicas,
+    replicas.map((id) => (each) => waitForHealth(each, id)),
+  );
+}
+
+export function waitOf(
+  workspace: Workspace,
+  { settings, service }: Manifest,
+  { timeout }: StartSettings,
+  context: Context,
+): Wait {
+  const usual = settings.image === 'lean' ? '5m' : '60m';
+  return {
+    ...context,
+    workspace,
+    timeoutMs: parseDuration(timeout ?? usual, 'duration for --timeout'),
+    hasHelpers: service.control.helpers !== undefined,
+  };
+}
+
+async function boot(wait: Wait, ids: number[], cold: boolean, hasKeys: boolean): Promise<void> {
+  const { workspace, signal } = wait;
+  await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
+  // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
+  const leftovers = cold ? await callSupervisor(workspace, 'faults', {}, { signal }) : [];
+  const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
+  await together(
+    wait,
+    ids,
+    ids.map((id) => async (each) => {
+      await waitForBoot(each, id, full.includes(id));
+      // The control guest has no service to start, so its handshake fits in the replicas' boot.
+      if (id === CONTROL && hasKeys) await waitForSsh(each);
+    }),
+  );
+  if (leftovers.length > 0) await callSupervisor(workspace, 'heal', {}, { signal });
+}
+
+async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void> {
+  const replicas = replicaIds(settings.replicas);
+  const { workspace, signal } = wait;
+  await together(wait, replicas, [
+    ...(service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin]),
+    ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
+    (each) => waitForNetworks(each, replicas),
+  ]);
+  await callSupervisor(workspace, 'setClocks', {}, { signal });
+}
+
+export async function refuseUnderFaults(workspace: Workspace, signal?: AbortSignal): Promise<void> {
+  const faults = await callSupervisor(workspace, 'faults', {}, { signal });
+  if (faults.length === 0) return;
+  const message = `The testbed is running under faults, so it cannot be shown to be healthy: ${faults.map(({ description }) => description).join('; ')}.`;
+  throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed fault heal` or `reset`.');
+}

@@ -1,0 +1,96 @@
+import { launchPlanFile } from '../../machines/guests/launch-plan.js';
+import type { Arch } from '../../util/arch.js';
+import { ignored } from '../../util/debug.js';
+import { commandLine } from '../../util/shell.js';
+import { LOOPBACK } from '../../util/sockets.js';
+import { processNames, type ProcessNames, type ServiceClient } from '../../machines/profiles/service.js';
+import { readLayout } from '../../machines/workspace/layout.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { GUEST_USER } from '../../machines/workspace/topology.js';
+import { manifestFile, notPrepared, type Manifest } from './manifest.js';
+import { isRunning } from '../../machines/guests/running.js';
+
+/** What a prepared testbed is. */
+export interface TestbedInfo extends ProcessNames {
+  workspace: string;
+  layout: string;
+  arch: Arch;
+  baseImage: string;
+  /** The profile's name. */
+  profile: string;
+  /** From the profile: which client `run` uses, and the port on each replica's cluster address. */
+  protocol?: string;
+  clientPort?: number;
+  /** From the profile: the module or program through which `run` calls the service. */
+  client?: ServiceClient;
+  /** The parameters that have been given a value, if any. */
+  set?: Manifest['settings']['set'];
+  replicas: number;
+  sshPort: number;
+  /** A command line that opens a shell on the control guest. */
+  controlSsh: string;
+}
+
+export async function readInfo(workspace: Workspace): Promise<TestbedInfo> {
+  const manifest = await manifestFile(workspace).read();
+  const own = manifest ? await fromManifest(workspace, manifest) : await fromLayout(workspace);
+  const ssh = [
+    'ssh',
+    '-i',
+    workspace.userKey,
+    '-p',
+    String(own.sshPort),
+    `${GUEST_USER}@${LOOPBACK}`,
+  ];
+  return {
+    workspace: workspace.root,
+    layout: workspace.layout,
+    ...own,
+    controlSsh: commandLine(ssh),
+  };
+}
+
+/** The image that the user named, below any layer of packages. */
+export function baseImagePath({ images }: Manifest): string {
+  return (images.at(-1) ?? images[0]).path;
+}
+
+/** Running guests keep their port, whatever `prepare` has been told since. */
+export async function portInUse(workspace: Workspace, manifest: Manifest): Promise<number> {
+  const plan = await launchPlanFile(workspace).read().catch(ignored('reading the launch plan'));
+  return plan && plan.sshPort !== manifest.sshPort && isRunning(workspace)
+    ? plan.sshPort
+    : manifest.sshPort;
+}
+
+type Own = Omit<TestbedInfo, 'workspace' | 'layout' | 'controlSsh'>;
+
+async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<Own> {
+  const { arch, replicas, set } = manifest.settings;
+  const { name: profile, protocol, clientPort, client } = manifest.service;
+  const sshPort = await portInUse(workspace, manifest);
+  return {
+    arch,
+    baseImage: baseImagePath(manifest),
+    profile,
+    protocol,
+    clientPort,
+    client,
+    ...processNames(manifest.service),
+    set,
+    replicas,
+    sshPort,
+  };
+}
+
+async function fromLayout(workspace: Workspace): Promise<Own> {
+  const layout = await readLayout(workspace.layout);
+  if (layout === undefined) throw notPrepared(workspace);
+  return {
+    arch: layout.arch,
+    baseImage: layout.base_image_path,
+    profile: 'allocdb',
+    replicas: 3,
+    sshPort: 2220,
+  };
+}

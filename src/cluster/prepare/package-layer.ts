@@ -1,0 +1,87 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { TestbedError } from '../../util/errors.js';
+import { sha256 } from '../../util/files.js';
+import { step, type Context } from '../../util/progress.js';
+import { indent, tailOf } from '../../util/tail.js';
+import { runTethered } from '../../util/tools.js';
+import type { BaseImage } from '../../machines/images/base-image.js';
+import { withBuildFolder } from '../../machines/images/build-folder.js';
+import { buildOnce } from '../../machines/images/cache.js';
+import { chooseMachine } from '../../machines/qemu/accelerator.js';
+import { qemuArguments } from '../../machines/qemu/arguments.js';
+import { createDisk } from '../../machines/qemu/disks.js';
+import { ensureVars } from '../../machines/qemu/firmware.js';
+import { qemuProgram } from '../../machines/qemu/version.js';
+import { writeSeedFolder } from '../../machines/seed/build.js';
+import { buildIso } from '../../machines/seed/iso.js';
+import { provisioningFiles } from '../../machines/seed/nocloud.js';
+import { CONTROL, macAddress } from '../../machines/workspace/topology.js';
+import { guestProxyVariables, seenFromGuest } from './guest-proxy.js';
+import { requireFirmware } from './prerequisites.js';
+import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
+
+const TIMEOUT_MS = 90 * 60_000;
+
+/** A cached qcow2 layer over a cloud image, with the packages installed by one boot that has an uplink. */
+export async function obtainLayer(
+  base: BaseImage,
+  settings: Settings,
+  packages: string[],
+  context: Context,
+): Promise<string> {
+  const { arch, aptSource = '' } = settings;
+  const name = `layer-${sha256(JSON.stringify([base, arch, [...packages].sort(), aptSource])).slice(0, 16)}`;
+  const about = `${packages.join(' ')} on ${base.path}`;
+  const build = async (image: string, work: string): Promise<void> => {
+    const [{ accelerator, hardware }, firmware] = [
+      await chooseMachine(arch, context),
+      await requireFirmware(arch),
+    ];
+    const [seed, vars, console] = [
+      join(work, 'seed.iso'),
+      join(work, 'vars.fd'),
+      join(work, 'console.log'),
+    ];
+    const request = [seenFromGuest(aptSource), ...packages];
+    const files = await provisioningFiles(name, request, guestProxyVariables());
+    await writeSeedFolder(join(work, 'seed'), files);
+    await buildIso(join(work, 'seed'), seed, context.signal);
+    await createDisk(image, {
+      bytes: Math.max(base.virtualBytes, SYSTEM_DISK_BYTES),
+      backing: base,
+    });
+    await ensureVars(firmware, vars);
+    const args = qemuArguments({
+      ...{
+        name: 'provisioning',
+        arch,
+        accelerator,
+        hardware,
+        cpus: accelerator === 'tcg' ? 1 : 2,
+        memoryMiB: 1024,
+      },
+      ...{ firmware: { code: firmware.code, vars }, systemDisk: image, seed, console, links: [] },
+      uplink: { mac: macAddress(CONTROL, 'uplink'), open: true },
+    });
+    let ending = '';
+    await runTethered(qemuProgram(arch), args, {
+      signal: context.signal,
+      timeoutMs: TIMEOUT_MS,
+    }).catch((error: unknown) => {
+      if (!(error instanceof TestbedError) || error.code !== 'timeout') throw error;
+      ending = ` within ${TIMEOUT_MS / 60_000} minutes`;
+    });
+    if ((await readFile(console, 'utf8')).includes('testbed: provisioning ended with 0')) return;
+    const message = `The provisioning guest did not install ${packages.join(', ')}${ending}. Its console ends:\n${indent(await tailOf(console, 40))}`;
+    const hint =
+      "Check the profile's package names and this host's internet access. Set http_proxy if it needs a proxy, or name a mirror with --apt-source.";
+    throw new TestbedError('guest', message, hint);
+  };
+  const folder = await buildOnce({ name, about }, context, (scratch) =>
+    step(context, `Installing ${packages.join(', ')} into the cloud image`, () =>
+      withBuildFolder((work) => build(join(scratch, 'image'), work)),
+    ),
+  );
+  return join(folder, 'image');
+}

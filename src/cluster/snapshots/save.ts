@@ -1,0 +1,56 @@
+import { randomBytes } from 'node:crypto';
+import { copyFile } from 'node:fs/promises';
+import type { FaultRecord } from '../faults/types.js';
+import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
+import { throwIfAborted } from '../../util/errors.js';
+import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
+import { allEnded } from '../../util/wait.js';
+import { mapsRam } from '../../machines/qemu/ram.js';
+import { snapshotFiles } from '../../machines/workspace/paths.js';
+import { saveServiceLog } from '../../machines/workspace/service-log.js';
+import { saveMemory } from './memory.js';
+import { INITIAL, recordFile } from './store.js';
+import { sweepTags, TAG_PREFIX } from './tags.js';
+
+/**
+ * Saves one cut of the cluster, and leaves every guest paused, whether or not it succeeds. `base`
+ * is the folder of the cached cluster that they came from.
+ */
+export async function saveSnapshot(
+  guests: Guests,
+  name: string,
+  faults: readonly FaultRecord[],
+  signal: AbortSignal,
+  base?: string,
+): Promise<void> {
+  await guests.reloadPlan();
+  const { workspace, plan, machines } = guests;
+  const tag = TAG_PREFIX + randomBytes(6).toString('hex');
+  await sweepPartials(workspace.folder('snapshots'));
+  await sweepTags(workspace, machines);
+
+  const saveFiles = async (folder: string, { id }: VirtualMachine): Promise<void> => {
+    if (plan.usesFirmware)
+      await copyFile(workspace.firmwareVars(id), snapshotFiles.vars(folder, id));
+    await saveServiceLog(workspace, id, folder);
+  };
+  await makeAtomically(workspace.snapshot(name), async (folder) => {
+    await makePrivateFolder(folder);
+    await allEnded(guests.running.map((machine) => machine.pause()));
+    const created = Date.now();
+    // Disks first: a QEMU that has sent its memory lets go of them.
+    await allEnded(machines.map((machine) => machine.createDiskSnapshot(tag)));
+    await allEnded(machines.map((machine) => saveFiles(folder, machine)));
+    // The one that is restored again and again.
+    const mapped = name === INITIAL && mapsRam(plan.fit.accelerator);
+    const memory = await saveMemory(machines, folder, { mapped, base }, signal);
+    throwIfAborted(signal);
+    await recordFile(folder).write({
+      created,
+      tag,
+      fit: plan.fit,
+      ...memory,
+      faults: [...faults],
+    });
+  });
+}

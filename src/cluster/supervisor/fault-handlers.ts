@@ -1,0 +1,75 @@
+import type { Target } from '../faults/fields.js';
+import { heal, listFaults } from '../faults/heal.js';
+import { inject } from '../faults/inject.js';
+import { processOf, type Effect } from '../faults/table.js';
+import { formatTarget, resolveTarget } from '../faults/targets.js';
+import type { Fault } from '../faults/types.js';
+import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import type { Handlers } from './server.js';
+import type { State } from './state.js';
+
+export function faultHandlers(
+  state: State,
+): Pick<Handlers, 'inject' | 'heal' | 'revive' | 'faults'> {
+  const { guests, ledger, access, turn } = state;
+  const resolve = async (target: Target, control: boolean): Promise<number[]> =>
+    resolveTarget(target, await access.scene([target]), { control });
+
+  /** A guest that went off by itself becomes a fault, so that one path turns every guest on. */
+  const admitOutages = (ids: number[]): void => {
+    const targets = ids.filter(
+      (id) => !guests.machine(id).running && !ledger.find(id, 'power-off'),
+    );
+    if (targets.length === 0) return;
+    const record = ledger.add({ effect: { kind: 'power-off' }, targets, links: [], seed: 0 });
+    ledger.announce('fault', 'guest', record);
+  };
+
+  const undo = async (
+    chosen: (effect: Effect) => boolean,
+    ids: number[],
+    condition: string,
+    signal: AbortSignal,
+  ): Promise<Fault[]> => {
+    const healed = await heal(
+      access,
+      ({ effect }, guest) => chosen(effect) && ids.includes(guest),
+      'command',
+      signal,
+    );
+    if (healed.length > 0) return healed;
+    const message = `Nothing to do: no replica of ${formatTarget(ids)} is ${condition}.`;
+    throw new TestbedError('fault', message, 'See `allocdb-qemu-testbed fault list`.');
+  };
+
+  return {
+    inject: ({ request }, { signal }) => turn.share(() => inject(access, request, signal)),
+
+    heal: ({ target, fault }, { signal }) =>
+      turn.share(async () => {
+        const ids = target === undefined ? undefined : await resolve(target, true);
+        return heal(
+          access,
+          ({ id }, guest) => (fault ?? id) === id && (ids?.includes(guest) ?? true),
+          'command',
+          signal,
+        );
+      }),
+
+    revive: ({ verb, target, process, only }, { signal }) =>
+      turn.share(async () => {
+        const ids = await resolve(target, only !== undefined);
+        throwIfAborted(signal);
+        if (verb === 'resume') {
+          const kinds = ['pause-named', 'pause-process', ...(process ? [] : ['pause'])];
+          const chosen = (effect: Effect): boolean =>
+            kinds.includes(effect.kind) && (only === undefined || processOf(effect) === only);
+          return undo(chosen, ids, only === undefined ? 'paused' : `paused in ${only}`, signal);
+        }
+        admitOutages(ids);
+        return undo(({ kind }) => kind === 'power-off', ids, 'off', signal);
+      }),
+
+    faults: () => listFaults(access),
+  };
+}

@@ -1,0 +1,67 @@
+import { correctClock } from '../faults/expected-state.js';
+import { behaviourOf } from '../faults/table.js';
+import { recordEvent } from '../faults/timeline.js';
+import type { FaultRecord } from '../faults/types.js';
+import type { Cluster } from '../../machines/guests/cluster.js';
+import type { Machine } from '../../machines/guests/machine.js';
+import { shutDown } from '../../machines/guests/shutdown.js';
+import { throwIfAborted } from '../../util/errors.js';
+import { allEnded } from '../../util/wait.js';
+import type { Handlers } from './server.js';
+import type { State } from './state.js';
+
+export function lifecycleHandlers(
+  { ledger, access, turn }: State,
+  cluster: Cluster,
+): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'setClocks'> {
+  const machines = (ids?: number[]): Machine[] =>
+    ids?.map((id) => cluster.machine(id)) ?? cluster.machines;
+  const record = (action: 'start' | 'stop', description: string): void =>
+    recordEvent(cluster.workspace, { action, source: 'command', description });
+
+  return {
+    boot: (_, { signal }) =>
+      turn.run(async () => {
+        throwIfAborted(signal);
+        if (cluster.running.length === 0) {
+          await cluster.reloadPlan();
+          ledger.replace(ledger.faults.filter(outlastsStop));
+          ledger.stopTimers();
+          await ledger.save();
+          record('start', 'the guests boot');
+        }
+        const off = cluster.machines.filter((machine) => !machine.running);
+        const boot = async (machine: Machine): Promise<void> => {
+          await access.target(machine.id).launch();
+          await machine.resume();
+        };
+        await allEnded(off.map(boot));
+        return off.map(({ id }) => id);
+      }),
+
+    // This waits for no turn: it is the way out when another call is stuck.
+    shutDown: async ({ guests, graceMs }) => {
+      const running = machines(guests).filter((machine) => machine.running);
+      if (running.length === cluster.running.length) {
+        ledger.stopTimers();
+        record('stop', 'the guests shut down, and every fault ends');
+      }
+      const clean = await allEnded(running.map((machine) => shutDown(machine, graceMs)));
+      return running.filter((_, index) => !clean[index]).map(({ id }) => id);
+    },
+
+    probe: ({ guests, depth, timeoutMs }) =>
+      Promise.all(machines(guests).map((machine) => machine.probe(depth, timeoutMs))),
+
+    call: ({ guest, words, timeoutMs }) => cluster.machine(guest).call(words, timeoutMs),
+
+    setClocks: async () => {
+      await allEnded(cluster.running.map(({ id }) => correctClock(access.target(id))));
+    },
+  };
+}
+
+function outlastsStop({ effect }: FaultRecord): boolean {
+  const behaviour = behaviourOf(effect);
+  return behaviour.actsOn === 'guest' && behaviour.keptIn === 'guest-disk';
+}

@@ -1,0 +1,146 @@
+import { TestbedError } from '../../util/errors.js';
+import { allEnded } from '../../util/wait.js';
+import { DISK_NODES } from '../qemu/arguments.js';
+import {
+  failDataDisk,
+  repairDataDisk,
+  stallDataDisk,
+  throttleDataDisk,
+} from './qmp/disk-faults.js';
+import { tagDisk } from '../qemu/disks.js';
+import type { RamBlock, RamTarget } from '../qemu/ram.js';
+import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
+import { CpuLimit } from './cpu-limit.js';
+import { GuestRefusal, type VirtualMachine, type Words } from './interface.js';
+import { probe, type GuestCondition, type ProbeDepth } from './probe.js';
+import { QemuProcess } from './qemu-process.js';
+
+const CALL_TIMEOUT_MS = 120_000;
+
+/** A real guest. interface.ts says what each method does. */
+export class Machine extends QemuProcess implements VirtualMachine {
+  private readonly cpuLimit = new CpuLimit(() => (this.running ? this.pid : undefined));
+
+  override async launch(program: string, args: string[]): Promise<void> {
+    this.cpuLimit.suspend(true);
+    this.cpuLimit.set(1);
+    await super.launch(program, args);
+  }
+
+  async runState(): Promise<string> {
+    return (await this.execute<{ status: string }>('query-status')).status;
+  }
+
+  async expectAwake(): Promise<void> {
+    if ((await this.runState()) === 'running') return;
+    const hint = `Run \`allocdb-qemu-testbed fault resume ${this.id}\` first.`;
+    throw new TestbedError('state', `${this.name} is paused.`, hint);
+  }
+
+  async pause(): Promise<void> {
+    await this.execute('stop');
+    this.cpuLimit.suspend(true);
+  }
+
+  async resume(): Promise<void> {
+    await this.execute('cont');
+    this.cpuLimit.suspend(false);
+  }
+
+  /** Unlike `kill`, this lets QEMU flush its disks. */
+  async quit(): Promise<void> {
+    await this.execute('quit');
+  }
+
+  async writeServiceLogTo(file: string): Promise<void> {
+    const backend = { type: 'file', data: { out: file, append: true } };
+    await this.execute('chardev-change', { id: 'service-log', backend });
+  }
+
+  limitCpu(share: number): void {
+    this.cpuLimit.set(share);
+  }
+
+  probe(depth: ProbeDepth, timeoutMs: number): Promise<GuestCondition> {
+    const request = async (words: string[]): Promise<string> =>
+      (await (await this.agent()).request(words, timeoutMs)).output;
+    return probe(this, request, depth, timeoutMs);
+  }
+
+  call(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+    return this.request(words, timeoutMs, false);
+  }
+
+  callInOrder(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+    return this.request(words, timeoutMs, true);
+  }
+
+  async throttleDisk(iops: number): Promise<void> {
+    await throttleDataDisk(await this.qmp(), iops);
+  }
+
+  async stallDisk(): Promise<void> {
+    await stallDataDisk(await this.qmp());
+  }
+
+  async failDisk(writesOnly: boolean): Promise<void> {
+    await failDataDisk(await this.qmp(), writesOnly);
+  }
+
+  async repairDisk(): Promise<void> {
+    await repairDataDisk(await this.qmp());
+  }
+
+  async createDiskSnapshot(tag: string): Promise<void> {
+    for (const disk of this.around.workspace.disks(this.id)) {
+      await (this.running
+        ? this.execute('blockdev-snapshot-internal-sync', { device: this.node(disk), name: tag })
+        : tagDisk(disk, 'create', tag));
+    }
+  }
+
+  async deleteDiskSnapshot(disk: string, tag: string): Promise<void> {
+    const args = { device: this.node(disk), name: tag };
+    await (this.running
+      ? this.execute('blockdev-snapshot-delete-internal-sync', args)
+      : tagDisk(disk, 'delete', tag));
+  }
+
+  async revertDisks(tag: string): Promise<void> {
+    await allEnded(this.around.workspace.disks(this.id).map((disk) => tagDisk(disk, 'apply', tag)));
+  }
+
+  async saveMemory(
+    file: string,
+    signal: AbortSignal,
+    ram?: RamTarget,
+  ): Promise<RamBlock | undefined> {
+    const socket = this.around.sockets.guest(this.id, 'migration');
+    return saveMemory(await this.qmp(), { file, socket, signal, ram });
+  }
+
+  async loadMemory(file: string): Promise<void> {
+    await loadMemory(await this.qmp(), file);
+  }
+
+  async releaseAfterSave(stayPaused: boolean): Promise<void> {
+    await cancelMigration(await this.qmp());
+    if (!stayPaused) return this.resume();
+    if ((await this.runState()) === 'paused') return;
+    // QEMU takes its disks back at `cont`, so a guest that is to stay paused runs for an instant.
+    await Promise.all([this.execute('cont'), this.pause()]);
+  }
+
+  /** Snapshot commands take the node that the guest sees, which hands them down to the image's. */
+  private node(disk: string): string {
+    return disk === this.around.workspace.overlay(this.id) ? DISK_NODES.system : DISK_NODES.dataTop;
+  }
+
+  private async request(words: Words, timeoutMs: number, ordered: boolean): Promise<string> {
+    await this.expectAwake();
+    const agent = await this.agent();
+    const { status, output } = await agent.request(words.map(String), timeoutMs, ordered);
+    if (status === 0) return output;
+    throw new GuestRefusal(`${this.name}: ${output || `${words[0]} exited with ${status}`}`);
+  }
+}

@@ -1,0 +1,30 @@
+import { copyFile, mkdir, readdir } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { ignored } from '../../util/debug.js';
+import { exists, unlessMissing } from '../../util/files.js';
+
+const HOST_KEYS = '/etc/apt/trusted.gpg.d';
+const DEBIAN_KEYS = '/usr/share/keyrings/debian-archive-keyring.gpg';
+
+/**
+ * Fills `folder` with the keys that may sign the lean image's packages: Debian's, and those that
+ * the host's apt trusts. Left to itself, mmdebstrap adds Debian's only where gpg is installed.
+ */
+export async function collectAptKeys(folder: string): Promise<void> {
+  const names = (await unlessMissing(readdir(HOST_KEYS))) ?? [];
+  const keys = names
+    .filter((name) => /\.(gpg|asc)$/.test(name))
+    .map((name) => join(HOST_KEYS, name));
+  await mkdir(folder);
+  for (const [index, key] of [...keys, DEBIAN_KEYS].entries()) {
+    // Apt too passes over a key that it cannot read.
+    await copyFile(key, join(folder, `${index}-${basename(key)}`)).catch(ignored(`copying ${key}`));
+  }
+}
+
+/** What to do when the packages cannot be fetched. */
+export async function fetchHint(): Promise<string> {
+  return (await exists(DEBIAN_KEYS))
+    ? "Check the profile's package names, and that `apt-get update` works on this host."
+    : `Install the package debian-archive-keyring, since ${DEBIAN_KEYS} is missing, or give --image cloud.`;
+}

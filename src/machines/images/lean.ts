@@ -1,0 +1,91 @@
+import { readdir, readFile, rename } from 'node:fs/promises';
+import { join, relative } from 'node:path';
+import { DEBIAN_ARCH, type Arch } from '../../util/arch.js';
+import { sha256 } from '../../util/files.js';
+import { packageFile } from '../../util/locations.js';
+import { step, type Context } from '../../util/progress.js';
+import { runTethered, runTool } from '../../util/tools.js';
+import type { ImageFormat } from '../qemu/image-header.js';
+import { collectAptKeys, fetchHint } from './apt-keys.js';
+import { aptSources, leanSuite } from './apt-sources.js';
+import { buildOnce, imageFolder } from './cache.js';
+import { withBuildFolder } from './build-folder.js';
+
+const RECIPE = packageFile('templates', 'lean');
+const BUILD_TIMEOUT_MS = 60 * 60_000;
+
+/** Everything that decides what a lean image holds, and the name that follows from it. */
+export interface LeanRecipe {
+  name: string;
+  arch: Arch;
+  packages: string[];
+  suite: string;
+  /** Where the root disk is, or will be once built. */
+  path: string;
+}
+
+export async function leanRecipe(arch: Arch, packages: readonly string[]): Promise<LeanRecipe> {
+  const [suite, templates] = await Promise.all([leanSuite(), recipeFiles()]);
+  const inputs = { arch, packages: [...new Set(packages)].sort(), suite };
+  const name = `lean-${sha256(JSON.stringify([inputs, templates])).slice(0, 16)}`;
+  return { name, ...inputs, path: join(imageFolder(name), 'image') };
+}
+
+/** Builds the image unless it is cached. As `raw` it is a sparse file of 16 GiB. */
+export async function obtainLeanImage(
+  recipe: LeanRecipe,
+  context: Context,
+  format: ImageFormat = 'raw',
+): Promise<void> {
+  const { name, arch, packages, suite } = recipe;
+  const about = `lean Debian ${suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
+  const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
+  await buildOnce({ name, about }, context, (folder) =>
+    withBuildFolder(async (work) => {
+      const [sources, hint, keys] = [await aptSources(), await fetchHint(), join(work, 'keys')];
+      await collectAptKeys(keys);
+      const all = [...(await basePackages()), ...packages].join(',');
+      const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
+      await step(context, 'Unpacking Debian packages for the lean image', () =>
+        runTethered('sh', [...fetch, `--keyring=${keys}`, ...sources], { ...options, hint }),
+      );
+      await step(context, 'Assembling the lean image', () =>
+        runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
+      );
+      if (format === 'raw') return;
+      const [raw, packed] = [join(folder, 'image'), join(folder, 'packed')];
+      await runTool('qemu-img', ['convert', '-f', 'raw', '-O', format, raw, packed], options);
+      await rename(packed, raw);
+    }),
+  );
+}
+
+/** The kernel beside a lean image's disk. Firmware needs it packed; QEMU itself is quicker without. */
+export function leanKernel(image: string, viaFirmware: boolean): { image: string; initrd: string } {
+  return {
+    image: join(image, '..', viaFirmware ? 'vmlinuz' : 'vmlinux'),
+    initrd: join(image, '..', 'initrd'),
+  };
+}
+
+/** What a dynamically linked program finds in a lean image. */
+export async function leanRuntime(image: string): Promise<{ glibc: string; libraries: string[] }> {
+  const read = async (name: string): Promise<string> =>
+    (await readFile(join(image, '..', name), 'utf8')).trim();
+  return { glibc: await read('glibc-version'), libraries: (await read('libraries')).split('\n') };
+}
+
+async function basePackages(): Promise<string[]> {
+  const text = await readFile(join(RECIPE, 'packages.txt'), 'utf8');
+  return text.replace(/#.*/g, '').trim().split(/\s+/);
+}
+
+async function recipeFiles(): Promise<string[][]> {
+  const entries = await readdir(RECIPE, { recursive: true, withFileTypes: true });
+  const paths = entries
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name));
+  return Promise.all(
+    paths.sort().map(async (path) => [relative(RECIPE, path), await readFile(path, 'utf8')]),
+  );
+}

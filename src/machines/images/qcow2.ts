@@ -1,0 +1,88 @@
+import { constants, inflateRawSync } from 'node:zlib';
+import { readRange } from '../../util/byte-range.js';
+import { ignored } from '../../util/debug.js';
+import type { ImageHeader } from '../qemu/image-header.js';
+
+/** QEMU's own limit on the table that locates a qcow2 image's other tables. */
+const MAX_L1_BYTES = 32 * 2 ** 20;
+
+/** Among the incompatible features. An external data file or subclusters change what entries mean. */
+const [DATA_FILE, OTHER_COMPRESSION, SUBCLUSTERS] = [0b100, 0b1000, 0b10000];
+
+/**
+ * Whether a qcow2 file's tables point past its end. QEMU reads zeros there and says nothing, so the
+ * guest would fail in some obscure way. Of the second-level tables only the last is read, as that is
+ * where a converted image keeps the clusters at its end.
+ */
+export async function isCutOff(path: string, { start, fileBytes }: ImageHeader): Promise<boolean> {
+  if (start.length < 72) return true;
+  const { clusterBits, l1Bytes, l1Offset, features } = layoutOf(start);
+  if (clusterBits < 9 || clusterBits > 21 || l1Bytes > MAX_L1_BYTES) return true;
+  if (l1Offset + l1Bytes > fileBytes) return true;
+  const lastTable = highestOffset(await readRange(path, l1Offset, l1Bytes), clusterBits);
+  if (lastTable === 0) return false;
+  if (lastTable + 2 ** clusterBits > fileBytes) return true;
+  if (features & (DATA_FILE | SUBCLUSTERS)) return false;
+  const table = await readRange(path, lastTable, 2 ** clusterBits);
+  return highestOffset(table, clusterBits) >= fileBytes;
+}
+
+/**
+ * The first cluster of the disk that a whole qcow2 file holds. Undefined where only QEMU could read
+ * it: in another file, encrypted, or compressed with something other than deflate.
+ */
+export async function firstCluster(
+  path: string,
+  { start }: ImageHeader,
+): Promise<Buffer | undefined> {
+  const { clusterBits, l1Bytes, l1Offset, features } = layoutOf(start);
+  const [hasBacking, encrypted] = [start.readBigUInt64BE(8) !== 0n, start.readUInt32BE(32) !== 0];
+  if (encrypted || features & (DATA_FILE | OTHER_COMPRESSION | SUBCLUSTERS)) return undefined;
+  const entryAt = async (offset: number): Promise<bigint> =>
+    offset === 0 ? 0n : (await readRange(path, offset, 8)).readBigUInt64BE();
+  const table = l1Bytes === 0 ? 0 : offsetOf(await entryAt(l1Offset), clusterBits);
+  const entry = await entryAt(table);
+  const [offset, bytes] = [offsetOf(entry, clusterBits), 2 ** clusterBits];
+  if (isCompressed(entry)) return inflate(await readRange(path, offset, 2 * bytes), bytes);
+  if (entry & 1n) return Buffer.alloc(bytes);
+  if (offset === 0) return hasBacking ? undefined : Buffer.alloc(bytes);
+  return readRange(path, offset, bytes);
+}
+
+/** Data that cannot be unpacked is returned as no data. */
+function inflate(packed: Buffer, maxOutputLength: number): Buffer {
+  try {
+    return inflateRawSync(packed, { maxOutputLength, finishFlush: constants.Z_SYNC_FLUSH });
+  } catch (error) {
+    ignored('unpacking the first cluster of a qcow2 file')(error);
+    return Buffer.alloc(0);
+  }
+}
+
+function layoutOf(
+  start: Buffer,
+): Record<'clusterBits' | 'l1Bytes' | 'l1Offset' | 'features', number> {
+  return {
+    clusterBits: start.readUInt32BE(20),
+    l1Bytes: start.readUInt32BE(36) * 8,
+    l1Offset: Number(start.readBigUInt64BE(40)),
+    features: start.readUInt32BE(4) > 2 ? (start[79] ?? 0) : 0,
+  };
+}
+
+function highestOffset(table: Buffer, clusterBits: number): number {
+  let highest = 0;
+  for (let at = 0; at < table.length; at += 8) {
+    highest = Math.max(highest, offsetOf(table.readBigUInt64BE(at), clusterBits));
+  }
+  return highest;
+}
+
+function offsetOf(entry: bigint, clusterBits: number): number {
+  const mask = isCompressed(entry) ? (1n << BigInt(70 - clusterBits)) - 1n : 0x00ff_ffff_ffff_fe00n;
+  return Number(entry & mask);
+}
+
+function isCompressed(entry: bigint): boolean {
+  return ((entry >> 62n) & 1n) === 1n;
+}

@@ -1,0 +1,57 @@
+import { writeAtomically } from '../../util/files.js';
+import { commandLine } from '../../util/shell.js';
+import { LOOPBACK } from '../../util/sockets.js';
+import type { Workspace } from '../workspace/paths.js';
+import { address, CONTROL, GUEST_USER, guestIds, hostname } from '../workspace/topology.js';
+import { publicKey } from './keys.js';
+
+export interface SshSettings {
+  replicas: number;
+  sshPort: number;
+}
+
+/** Writes what OpenSSH needs to reach every guest by its host name, and returns the config. */
+export async function writeSshConfig(workspace: Workspace, settings: SshSettings): Promise<string> {
+  const ids = guestIds(settings.replicas);
+  const config = ids.map((id) => hostBlock(workspace, id, settings.sshPort)).join('\n');
+  await writeAtomically(workspace.knownHosts, await knownHosts(workspace, ids));
+  await writeAtomically(workspace.sshConfig, config);
+  return config;
+}
+
+export async function knownHosts(workspace: Workspace, ids: number[]): Promise<string> {
+  const line = async (id: number): Promise<string> =>
+    `${hostname(id)} ${await publicKey(workspace.hostKey(id))}\n`;
+  return (await Promise.all(ids.map(line))).join('');
+}
+
+function hostBlock(workspace: Workspace, id: number, port: number): string {
+  const jump = commandLine(['ssh', '-F', workspace.sshConfig, hostname(CONTROL)]);
+  const route =
+    id === CONTROL
+      ? [`HostName ${LOOPBACK}`, `Port ${port}`]
+      : [`HostName ${address(id, 'management')}`, `ProxyCommand ${noTokens(jump)} -W %h:%p`];
+  const options = [
+    ...route,
+    `User ${GUEST_USER}`,
+    `IdentityFile ${pathValue(workspace.userKey)}`,
+    'IdentitiesOnly yes',
+    `HostKeyAlias ${hostname(id)}`,
+    `UserKnownHostsFile ${pathValue(workspace.knownHosts)}`,
+    'StrictHostKeyChecking yes',
+    'CheckHostIP no',
+    'KexAlgorithms curve25519-sha256',
+    'ConnectTimeout 60',
+    'ServerAliveInterval 15',
+    'LogLevel ERROR',
+  ];
+  return `Host ${hostname(id)}\n${options.map((option) => `  ${option}\n`).join('')}`;
+}
+
+export function pathValue(path: string): string {
+  return `"${noTokens(path).replace(/["\\]/g, '\\$&')}"`;
+}
+
+export function noTokens(text: string): string {
+  return text.replaceAll('%', '%%');
+}

@@ -1,0 +1,41 @@
+import { constants, copyFile, rm } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { unlessMissing } from '../../util/files.js';
+import type { Workspace } from './paths.js';
+
+// The host's copy of a service's log follows the guest's disks: a snapshot holds it, and a restore
+// or a reset takes it back. So after a reset it shows the first boot, and nothing of earlier runs.
+
+/** The older part, which only a rotated log has, and the part that QEMU appends to. */
+export function serviceLogParts(workspace: Workspace, id: number): [string, string] {
+  return [`${workspace.serviceLog(id)}.1`, workspace.serviceLog(id)];
+}
+
+/** The guest must be paused or off. */
+export async function saveServiceLog(
+  workspace: Workspace,
+  id: number,
+  snapshotFolder: string,
+): Promise<void> {
+  for (const path of serviceLogParts(workspace, id))
+    await copyIfPresent(path, join(snapshotFolder, basename(path)));
+}
+
+/** The guest must be off. A snapshot that holds no log leaves none. */
+export async function restoreServiceLog(
+  workspace: Workspace,
+  id: number,
+  snapshotFolder: string,
+): Promise<void> {
+  await removeServiceLog(workspace, id);
+  for (const path of serviceLogParts(workspace, id))
+    await copyIfPresent(join(snapshotFolder, basename(path)), path);
+}
+
+export async function removeServiceLog(workspace: Workspace, id: number): Promise<void> {
+  await Promise.all(serviceLogParts(workspace, id).map((path) => rm(path, { force: true })));
+}
+
+async function copyIfPresent(from: string, to: string): Promise<void> {
+  await unlessMissing(copyFile(from, to, constants.COPYFILE_FICLONE));
+}

@@ -1,0 +1,136 @@
+import { messageOf } from '../../util/errors.js';
+import { decode, encode, post, stream, type KeyValue } from './etcd-gateway.js';
+import { transact } from './etcd-lists.js';
+import { listOperations } from './lists.js';
+import type { ClientFactory, KeyChange, WatchEnd } from './operations.js';
+import type { CallContext } from './types.js';
+
+const NO_LEASE = 'etcdserver: requested lease not found';
+
+export const etcdClient: ClientFactory = () => ({
+  read: (call, key) => read(call, key, false),
+  staleRead: (call, key) => read(call, key, true),
+
+  async write(call, key, value) {
+    await post(call, 'kv/put', { key: encode(key), value: encode(value) });
+  },
+
+  async cas(call, key, expected, next) {
+    const { succeeded = false } = await post(call, 'kv/txn', {
+      compare: [{ key: encode(key), target: 'VALUE', result: 'EQUAL', value: encode(expected) }],
+      success: [{ requestPut: { key: encode(key), value: encode(next) } }],
+    });
+    return succeeded;
+  },
+
+  ...listOperations(transact),
+
+  /** A lock is a key with a lease, and its token is the revision that created the key. */
+  async acquire(call, key, ttl) {
+    const { ID } = await post(call, 'lease/grant', { TTL: ttl }).catch((error: unknown) => {
+      // A lease with no key locks nothing.
+      throw call.failure(messageOf(error));
+    });
+    const { succeeded, header } = await post(call, 'kv/txn', {
+      compare: [createdAt(key, 0)],
+      success: [{ requestPut: { key: encode(key), value: encode('held'), lease: ID } }],
+    });
+    return succeeded ? Number(header?.revision) : null;
+  },
+
+  async release(call, key, token) {
+    const { succeeded = false } = await post(call, 'kv/txn', {
+      compare: [createdAt(key, token)],
+      success: [{ requestDeleteRange: { key: encode(key) } }],
+    });
+    return succeeded;
+  },
+
+  holder: (call, key) => holder(call, key, false),
+  staleHolder: (call, key) => holder(call, key, true),
+
+  async writeWithRevision(call, key, value) {
+    const { header } = await post(call, 'kv/put', { key: encode(key), value: encode(value) });
+    return Number(header?.revision);
+  },
+
+  revisionOf: async (call, key) => Number((await get(call, key, false))?.mod_revision ?? 0),
+  watch,
+
+  async grantLease(call, id, ttl, key) {
+    await post(call, 'lease/grant', { ID: id, TTL: ttl });
+    // The lease exists by now, so no refusal of the second request makes the call a `fail`.
+    const granted = { ...call, failure: (reason: string) => new Error(reason) };
+    await post(granted, 'kv/put', { key: encode(key), value: encode('held'), lease: id });
+  },
+
+  async renewLease(call, id) {
+    return Number((await post(call, 'lease/keepalive', { ID: id }, false)).TTL) > 0;
+  },
+
+  async revokeLease(call, id) {
+    try {
+      await post(call, 'lease/revoke', { ID: id });
+      return true;
+    } catch (error) {
+      if (error instanceof Error && error.message === NO_LEASE) return false;
+      throw error;
+    }
+  },
+});
+
+async function get(
+  call: CallContext,
+  key: string,
+  serializable: boolean,
+): Promise<KeyValue | undefined> {
+  const { kvs } = await post(call, 'kv/range', { key: encode(key), serializable }, !serializable);
+  return kvs?.[0];
+}
+
+async function read(call: CallContext, key: string, serializable: boolean): Promise<string | null> {
+  const found = await get(call, key, serializable);
+  return found ? decode(found.value) : null;
+}
+
+async function holder(
+  call: CallContext,
+  key: string,
+  serializable: boolean,
+): Promise<number | null> {
+  const found = await get(call, key, serializable);
+  return found ? Number(found.create_revision) : null;
+}
+
+/** A key that does not exist was created at 0. */
+function createdAt(key: string, revision: number): object {
+  return { key: encode(key), target: 'CREATE', result: 'EQUAL', create_revision: revision };
+}
+
+/** What a timed watch got before it broke off was delivered all the same, and is its answer. */
+async function watch(
+  call: CallContext,
+  key: string,
+  after: number,
+  end: WatchEnd,
+): Promise<KeyChange[]> {
+  const changes: KeyChange[] = [];
+  const enough = new AbortController();
+  const request = { create_request: { key: encode(key), start_revision: after + 1 } };
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    for await (const reply of stream(call, 'watch', request, enough.signal)) {
+      if (reply.canceled) throw new Error(reply.cancel_reason ?? 'the watch was cancelled');
+      for (const { kv } of reply.events ?? [])
+        changes.push([Number(kv.mod_revision), decode(kv.value)]);
+      if ('forMs' in end) timer ??= setTimeout(() => enough.abort(), end.forMs);
+      else if ((changes.at(-1)?.[0] ?? 0) >= end.revision) return changes;
+    }
+    throw new Error('the watch ended');
+  } catch (error) {
+    if (enough.signal.aborted || ('forMs' in end && changes.length > 0)) return changes;
+    throw call.failure(messageOf(error));
+  } finally {
+    clearTimeout(timer);
+  }
+}

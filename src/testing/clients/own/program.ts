@@ -1,0 +1,137 @@
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { ignored } from '../../../util/debug.js';
+import { messageOf, TestbedError } from '../../../util/errors.js';
+import { packageFile } from '../../../util/locations.js';
+import { commandLine } from '../../../util/shell.js';
+import { indent } from '../../../util/tail.js';
+import { allEnded, withDeadline } from '../../../util/wait.js';
+import { address, CONTROL, guestName, replicaIds } from '../../../machines/workspace/topology.js';
+import { ProgramProcess } from './program-process.js';
+import { CLIENT_HINT } from './spec.js';
+import { StartQueue } from './start-queue.js';
+import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';
+
+export interface Program extends ClientSetting {
+  content: Buffer;
+  on: 'control' | 'replica';
+}
+
+/** A program that could not start is not tried again sooner. */
+const RETRY_MS = 1000;
+const SPARE_NEEDS_KIB = 64 * 1024;
+
+const script = (name: string): string =>
+  readFileSync(packageFile('templates', 'clients', name), 'utf8');
+
+/** Runs a client program in the guests: a process for each client, on each guest that it uses. */
+export class ProgramTransport implements Transport {
+  readonly #processes = new Map<string, ProgramProcess>();
+  readonly #queues = new Map<string, StartQueue>();
+  readonly #launch = script('launch.sh');
+  #closed = false;
+
+  constructor(
+    private readonly guests: Guests,
+    private readonly program: Program,
+    private readonly observer: Observer,
+    /** Those that calls will name. */
+    private readonly replicas = replicaIds(program.replicas),
+  ) {}
+
+  /** Copies the program to its guests, since a reset takes it away. */
+  async start(signal: AbortSignal | undefined): Promise<void> {
+    const { path, content } = this.program;
+    const words = commandLine([basename(path), String(content.length)]);
+    const install = async (guest: number): Promise<void> => {
+      const { exitCode, stderr } = await this.guests
+        .guest(guestName(guest))
+        .exec(`set -- ${words}\n${script('install.sh')}`, {
+          ...{ input: content, reject: false, timeout: '10m', signal },
+        });
+      if (exitCode === 0) return;
+      const message = `Could not copy ${path} to ${guestName(guest)}: ${stderr.trim()}`;
+      throw new TestbedError('guest', message, "Check the room on the guest's system disk.");
+    };
+    await allEnded([...new Set(this.replicas.map((id) => this.#guestFor(id)))].map(install));
+  }
+
+  async ready(seat: Seat, replica: number): Promise<void> {
+    const process = this.#process(seat, replica);
+    await process.started.catch((cause: unknown) => {
+      const where = guestName(this.#guestFor(replica));
+      const printed = process.tail.length > 0 ? `\n${indent(process.tail.join('\n'))}` : '';
+      const message = `The client ${this.program.path} did not start on ${where}: ${messageOf(cause)}.${printed}`;
+      throw process.atFault
+        ? new TestbedError('input', message, CLIENT_HINT)
+        : new TestbedError('guest', message, 'See `allocdb-qemu-testbed status`.');
+    });
+  }
+
+  async ask(seat: Seat, request: Request, signal: AbortSignal): Promise<Answer> {
+    try {
+      const process = this.#process(seat, request.replica);
+      if (!process.isStarted) {
+        const onTimeout = (): Error => new Error('the program is still starting');
+        const timeoutMs = this.program.timeoutMs / 2;
+        await withDeadline(process.started, { timeoutMs, onTimeout, signal });
+      }
+      return process.ask(request, signal);
+    } catch (error) {
+      // The call was never written to it.
+      return { type: 'fail', error: messageOf(error) };
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await allEnded([...this.#processes.values()].map((process) => process.close()));
+  }
+
+  #guestFor(replica: number): number {
+    return this.program.on === 'replica' ? replica : CONTROL;
+  }
+
+  #process(seat: Seat, replica: number): ProgramProcess {
+    if (this.#closed) throw new Error('the client was closed');
+    const guest = guestName(this.#guestFor(replica));
+    const name = `client ${seat.id} on ${guest}`;
+    const known = this.#processes.get(name);
+    if (known && !known.end) return known;
+    if (known?.end && !known.isStarted && performance.now() - known.end.at < RETRY_MS) return known;
+    const queue = this.#queueOf(guest);
+    const launch = { guest: this.guests.guest(guest), command: this.#command(seat), replica };
+    const turn = queue.turn(seat.spare === true);
+    const process = new ProgramProcess({ ...launch, turn }, name, this.observer);
+    void process.started.catch(ignored(`starting ${name}`)).then(() => queue.done());
+    this.#processes.set(name, process);
+    return process;
+  }
+
+  #queueOf(guest: string): StartQueue {
+    const anyRuns = (): boolean =>
+      [...this.#processes].some(
+        ([name, { isStarted, end }]) => name.endsWith(guest) && isStarted && !end,
+      );
+    const queue = this.#queues.get(guest) ?? new StartQueue(anyRuns);
+    this.#queues.set(guest, queue);
+    return queue;
+  }
+
+  #command({ id, spare }: Seat): string {
+    const { path, args, replicas, clientPort, timeoutMs } = this.program;
+    const addresses = replicaIds(replicas).map((replica) => address(replica, 'cluster'));
+    const environment = [
+      `TESTBED_CLIENT=${id}`,
+      `TESTBED_PORT=${clientPort ?? ''}`,
+      `TESTBED_REPLICAS=${addresses.join(',')}`,
+      `TESTBED_TIMEOUT_MS=${Math.ceil(timeoutMs)}`,
+    ];
+    return [
+      `export ${environment.join(' ')}`,
+      `spare_kib=${spare ? SPARE_NEEDS_KIB : 0}`,
+      `set -- ${commandLine([basename(path), ...args])}`,
+      this.#launch,
+    ].join('\n');
+  }
+}

@@ -1,0 +1,54 @@
+import { messageOf } from '../../util/errors.js';
+import { warn, type Context } from '../../util/progress.js';
+import { formatDuration } from '../../util/quantities.js';
+import { guestName } from '../../machines/workspace/topology.js';
+import type { Bed } from '../runs/bed.js';
+import { pause } from '../runs/clock.js';
+import type { RunFinding } from './types.js';
+
+const INTERVAL_MS = 500;
+
+/**
+ * Waits for every replica to reach the position at which the furthest is now. One that is slow is
+ * let catch up; one that makes no progress for `patienceMs` has been left behind.
+ */
+export async function findReplicasBehind(
+  bed: Pick<Bed, 'guest'>,
+  commands: readonly string[],
+  patienceMs: number,
+  context: Context,
+): Promise<RunFinding[]> {
+  const { signal } = context;
+  const ask = async (replica: number): Promise<bigint | undefined> => {
+    try {
+      const command = ['sh', '-ec', commands[replica - 1] ?? ''];
+      const { stdout } = await bed.guest(replica).exec(command, { signal, timeout: '20s' });
+      if (/^\d{1,30}$/.test(stdout.trim())) return BigInt(stdout);
+      throw new Error(`It printed ${JSON.stringify(stdout.slice(0, 80))}, and no whole number.`);
+    } catch (error) {
+      const what = `The profile's position command failed on ${guestName(replica)}.`;
+      if (!signal?.aborted) warn(context, `${what} ${messageOf(error)}`);
+      return undefined;
+    }
+  };
+  const positions = await Promise.all(commands.map((_, index) => ask(index + 1)));
+  const goal = positions.reduce((most: bigint, each = 0n) => (each > most ? each : most), 0n);
+  const evidence = positions.map((each, index) => `${guestName(index + 1)}: ${each ?? 'unknown'}`);
+  const follow = async (first: bigint | undefined, index: number): Promise<RunFinding[]> => {
+    const replica = index + 1;
+    let [position, furthest, movedAt] = [first, first ?? 0n, performance.now()];
+    while (position !== undefined && position < goal && !signal?.aborted) {
+      if (performance.now() - movedAt >= patienceMs) {
+        const message = `${guestName(replica)} stayed at position ${position} for ${formatDuration(patienceMs)} with everything healed, while another had reached ${goal}.`;
+        return [{ name: 'replica-behind', message, replica, evidence }];
+      }
+      await pause(INTERVAL_MS, signal);
+      position = await ask(replica);
+      if (position !== undefined && position > furthest) {
+        [furthest, movedAt] = [position, performance.now()];
+      }
+    }
+    return [];
+  };
+  return (await Promise.all(positions.map(follow))).flat();
+}

@@ -1,0 +1,180 @@
+import { join } from 'node:path';
+import { groupBy } from '../../checking/checkers/values.js';
+import { ignored } from '../../util/debug.js';
+import { exists } from '../../util/files.js';
+import { note, type Context } from '../../util/progress.js';
+import { MAX_SEED } from '../../util/random.js';
+import { allEnded } from '../../util/wait.js';
+import type { Bed } from '../runs/bed.js';
+import { formatTime } from '../reports/scales.js';
+import { drawLoad } from './draw/load.js';
+import { drawSchedule } from './draw/schedule.js';
+import { failuresOf, withoutPlace } from './failures.js';
+import type { HuntFolder } from './folder.js';
+import type { HuntPlan } from './plan.js';
+import { readRun, type SavedRun } from './saved-run.js';
+import { countOf, type Seeds } from './seeds.js';
+import { runTrial } from './trial.js';
+import type { SeedRecord } from './types.js';
+
+/** The folders of runs that are kept: of each group, of those that proved nothing, and in all. */
+const KEPT = { alike: 3, unknown: 3, all: 60 };
+
+/** Runs a hunt's seeds, and records each. */
+export class Explorer {
+  readonly #began = performance.now();
+  readonly #spentMs: number;
+  readonly #done: Set<number>;
+  #next: number;
+
+  constructor(
+    private readonly plan: HuntPlan,
+    private readonly folder: HuntFolder,
+    private readonly seeds: Seeds,
+    /** Those of earlier sittings. It adds to them. */
+    readonly records: SeedRecord[],
+    private readonly context: Context,
+  ) {
+    this.#spentMs = records.reduce((most, { elapsedMs }) => Math.max(most, elapsedMs), 0);
+    this.#done = new Set(records.map(({ seed }) => seed));
+    this.#next = seeds.first;
+  }
+
+  get elapsedMs(): number {
+    return this.#spentMs + performance.now() - this.#began;
+  }
+
+  /** Whether something was found, and the hunt is not to go on after that. */
+  get satisfied(): boolean {
+    return !this.plan.keepGoing && this.records.some(({ failures }) => failures.length > 0);
+  }
+
+  /** Whether the seeds or the budget are used up. */
+  get exhausted(): boolean {
+    const late = this.records.length > 0 && this.elapsedMs >= this.plan.budgetMs;
+    return late || this.#done.size >= countOf(this.seeds);
+  }
+
+  /** Clears up after a kill. A failing run that had come to its end then is recorded, and not lost. */
+  async tidy(): Promise<void> {
+    for (const seed of await this.folder.present()) {
+      const record = this.records.find((each) => each.seed === seed);
+      if (record?.kept) continue;
+      const folder = this.folder.run(seed);
+      const whole = record === undefined && (await exists(join(folder, 'report.html')));
+      const run = whole ? await readRun(folder).catch(ignored(`reading ${folder}`)) : undefined;
+      if (run && failuresOf(run).length > 0) await this.#finish(seed, run, run.durationMs);
+      else await this.folder.discard(seed);
+    }
+  }
+
+  /** Each testbed takes the next seed that is left. An error on one ends the runs on all. */
+  async explore(beds: readonly Bed[], afterRun: () => Promise<void>): Promise<void> {
+    const stop = new AbortController();
+    const { signal: outer } = this.context;
+    const signal = outer ? AbortSignal.any([outer, stop.signal]) : stop.signal;
+    const work = async (bed: Bed): Promise<void> => {
+      try {
+        for (let seed; !signal.aborted && (seed = this.#take()) !== undefined;) {
+          await this.#run(bed, seed, signal);
+          if (this.satisfied) stop.abort();
+          else await afterRun();
+        }
+      } catch (error) {
+        if (signal.aborted) return;
+        stop.abort();
+        throw error;
+      }
+    };
+    await allEnded(beds.map(work));
+  }
+
+  #take(): number | undefined {
+    while (this.#done.has(this.#next)) this.#next++;
+    const isOver = this.satisfied || this.exhausted || this.#next > (this.seeds.last ?? MAX_SEED);
+    return isOver ? undefined : this.#next++;
+  }
+
+  async #run(bed: Bed, seed: number, signal: AbortSignal): Promise<void> {
+    const { identity, cluster, workload } = this.plan;
+    const { schedule } = drawSchedule(seed, identity.faults, cluster);
+    const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
+    // A violation that comes easily must not cut every later run short of its other faults.
+    const impatient = this.records.every(({ verdict }) => verdict !== 'invalid');
+    const trial = { schedule, settings, folder: this.folder.run(seed), impatient };
+    const began = performance.now();
+    const run = await runTrial(bed, trial, { ...this.context, signal }).catch(
+      async (error: unknown) => {
+        if (signal.aborted) await this.folder.discard(seed);
+        throw error;
+      },
+    );
+    await this.#finish(seed, run, performance.now() - began);
+  }
+
+  /** A run that was cut off counts only for a violation, which stands however the run went. */
+  async #finish(seed: number, run: SavedRun, tookMs: number): Promise<void> {
+    if (run.interrupted && run.verdict !== 'invalid') return this.folder.discard(seed);
+    const { theme } = drawSchedule(seed, this.plan.identity.faults, this.plan.cluster);
+    const times = { tookMs: Math.round(tookMs), elapsedMs: Math.round(this.elapsedMs) };
+    const facts = { seed, theme, ...factsOf(run), ...times };
+    const record = { ...facts, kept: isWorthKeeping(facts, this.records) };
+    this.records.push(record);
+    this.#done.add(seed);
+    await this.folder.record(record);
+    note(this.context, this.#describe(record));
+  }
+
+  #describe({ seed, theme, verdict, reason, failures, tookMs }: SeedRecord): string {
+    const { length } = this.records;
+    const names = [...new Set(failures.map(({ name }) => name))];
+    const why = names.length === 0 && verdict === 'unknown' ? ` ${reason}` : '';
+    const failed = this.records.filter((each) => each.failures.length > 0).length;
+    const total = this.seeds.last === undefined ? '' : ` of ${countOf(this.seeds)}`;
+    const leftMs = Math.max(0, this.plan.budgetMs - this.elapsedMs);
+    const left = Number.isFinite(leftMs) ? `, ${formatSpan(leftMs)} left` : '';
+    const outcome = `${[verdict, ...names].join(', ')} in ${formatTime(tookMs)}.${why}`;
+    return `[run ${length}${total}, ${failed} failed${left}] Seed ${seed}, ${theme}: ${outcome}`;
+  }
+}
+
+type Facts = Omit<SeedRecord, 'seed' | 'theme' | 'tookMs' | 'elapsedMs' | 'kept'>;
+
+function factsOf(run: SavedRun): Facts {
+  const { verdict, reason, settings = {}, coverage, operations } = run;
+  const applied = run.faults.filter((window) => window.applied);
+  const events = [...groupBy(applied, ({ event }) => event)].flatMap(([event, { length }]) =>
+    event === undefined ? [] : [[event, length] as const],
+  );
+  const overlapping = applied.filter(({ startMs }, index) =>
+    applied.slice(0, index).some(({ endMs }) => endMs > startMs),
+  );
+  return {
+    ...{ verdict, reason, failures: failuresOf(run).map(withoutPlace), settings },
+    ...{ faults: applied.map(({ label }) => label), faultsApplied: coverage.faultsApplied },
+    ...{ events: Object.fromEntries(events), overlaps: overlapping.length },
+    leaderChanges: coverage.leaderChanges,
+    counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
+    loadMs: Math.round(run.durationMs),
+  };
+}
+
+function isWorthKeeping({ failures, verdict }: Facts, earlier: readonly SeedRecord[]): boolean {
+  const [first] = failures;
+  if (first === undefined && verdict === 'valid') return false;
+  const kept = earlier.filter((record) => record.kept);
+  const alike = kept.filter((record) => record.failures[0]?.id === first?.id).length;
+  // There are few kinds of violation, and no flood of findings may crowd one out.
+  if (first?.type === 'violation' && alike === 0) return true;
+  // A lesser failure may only ever come beside a graver one, and needs its evidence too.
+  const shown = new Set(kept.flatMap((record) => record.failures.map(({ id }) => id)));
+  const isNew = failures.some(({ id }) => !shown.has(id));
+  return (isNew || alike < (first ? KEPT.alike : KEPT.unknown)) && kept.length < KEPT.all;
+}
+
+/** Such as `40 s` or `12 min`. */
+export function formatSpan(milliseconds: number): string {
+  const seconds = Math.round(milliseconds / 1000);
+  if (seconds < 120) return `${seconds} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}

@@ -1,0 +1,154 @@
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import * as z from 'zod';
+import { errnoOf, TestbedError } from '../../util/errors.js';
+import { sweepPartials, unlessMissing, writeAtomically } from '../../util/files.js';
+import { JsonFile } from '../../util/json-file.js';
+import { withLock } from '../../util/lock.js';
+import { warn, type Context } from '../../util/progress.js';
+import { countOf, formatSeeds, shareOf } from './seeds.js';
+import type { HuntHeader, HuntIdentity, SeedRecord } from './types.js';
+
+/** Of hunt.json, seeds/N.json, result.json and shrink.json. Adding a field keeps it. */
+export const HUNT_VERSION = 1;
+
+const counts = z.record(z.string(), z.number());
+const headerSchema = z.object({
+  identity: z.object({
+    ...{ profile: z.string(), workload: z.string(), faults: z.array(z.string()) },
+    ...{ parameters: z.object({}), settings: z.object({}) },
+    seeds: z.object({ first: z.int(), last: z.int().optional() }),
+  }),
+  shard: z.object({ index: z.int().min(1), count: z.int().min(1) }).optional(),
+  startedAt: z.string(),
+});
+const recordSchema = z.object({
+  ...{ seed: z.int(), verdict: z.enum(['valid', 'invalid', 'unknown']), settings: z.object({}) },
+  failures: z.array(z.object({ id: z.string(), name: z.string(), message: z.string() })),
+  ...{ faults: z.array(z.string()), faultsApplied: counts, events: counts, counts },
+  ...{ overlaps: z.int(), loadMs: z.number(), tookMs: z.number(), elapsedMs: z.number() },
+});
+
+/** The files of one hunt. Each is written whole or not at all, so a kill costs at most one run. */
+export class HuntFolder {
+  readonly root: string;
+
+  constructor(root: string) {
+    this.root = resolve(root);
+  }
+
+  get runs(): string {
+    return join(this.root, 'runs');
+  }
+  get report(): string {
+    return join(this.root, 'report.html');
+  }
+  run(seed: number): string {
+    return join(this.runs, `seed-${seed}`);
+  }
+
+  /** Makes the folder if need be, and keeps other hunts and merges out of it during `work`. */
+  async hold<T>(purpose: string, context: Context, work: () => Promise<T>): Promise<T> {
+    await claimFolder(this.root, 'hunt.json', 'a hunt');
+    const lock = { folder: join(this.root, '.lock'), subject: `the folder ${this.root}`, purpose };
+    return withLock({ ...lock, waitMs: 0 }, { signal: context.signal }, async () => {
+      for (const folder of [this.root, this.#seeds, this.runs]) await sweepPartials(folder);
+      return work();
+    });
+  }
+
+  async header(): Promise<HuntHeader | undefined> {
+    const hint = 'Start the hunt again, with another --output.';
+    const file = new JsonFile<HuntHeader>(join(this.root, 'hunt.json'), HUNT_VERSION, hint);
+    const header = await file.read();
+    if (header === undefined || headerSchema.safeParse(header).success) return header;
+    throw new TestbedError('state', `${file.path} is damaged.`, hint);
+  }
+
+  async begin(header: HuntHeader): Promise<void> {
+    await writeJson(join(this.root, 'hunt.json'), header);
+    for (const folder of [this.#seeds, this.runs]) await mkdir(folder, { recursive: true });
+  }
+
+  /** In order of seed. One that cannot be read counts as not run. */
+  async records({ identity, shard }: HuntHeader, context: Context): Promise<SeedRecord[]> {
+    const share = shareOf(identity.seeds, shard);
+    const records: SeedRecord[] = [];
+    for (const name of (await unlessMissing(readdir(this.#seeds))) ?? []) {
+      const seed = Number(/^(\d+)\.json$/.exec(name)?.[1]);
+      if (!(seed >= share.first && seed - share.first < countOf(share))) continue;
+      const file = new JsonFile<SeedRecord>(join(this.#seeds, name), HUNT_VERSION, '');
+      const record = await file.read().catch((error: unknown) => {
+        if (!(error instanceof TestbedError)) throw error;
+      });
+      if (record?.seed === seed && recordSchema.safeParse(record).success) records.push(record);
+      else warn(context, `${file.path} cannot be read, so seed ${seed} counts as not run.`);
+    }
+    return records.sort((a, b) => a.seed - b.seed);
+  }
+
+  /** Stores a run's record, and then removes its folder unless that is to be kept. */
+  async record(record: SeedRecord): Promise<void> {
+    await writeJson(join(this.#seeds, `${record.seed}.json`), record);
+    if (!record.kept) await this.discard(record.seed);
+  }
+
+  discard(seed: number): Promise<void> {
+    return rm(this.run(seed), { recursive: true, force: true });
+  }
+
+  /** The seeds that have a folder in runs/. */
+  async present(): Promise<number[]> {
+    const names = (await unlessMissing(readdir(this.runs))) ?? [];
+    return names.flatMap((name) => /^seed-(\d+)$/.exec(name)?.slice(1).map(Number) ?? []);
+  }
+
+  get #seeds(): string {
+    return join(this.root, 'seeds');
+  }
+}
+
+/** These hold no secret, so the umask decides who may read them. */
+export function writeJson(path: string, content: object): Promise<void> {
+  const text = JSON.stringify({ version: HUNT_VERSION, ...content }, undefined, 2);
+  return writeAtomically(path, `${text}\n`, 0o666);
+}
+
+/** Makes a folder, or accepts one that is empty or has the file `mark`, which says that it is ours. */
+export async function claimFolder(root: string, mark: string, what: string): Promise<void> {
+  const hint = `Give --output a folder that is new or empty, or that of ${what} to resume.`;
+  await mkdir(root, { recursive: true }).catch((cause: unknown) => {
+    if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
+    throw new TestbedError('input', `A file is in the way of the folder ${root}.`, hint);
+  });
+  const names = await readdir(root);
+  // The last is what a volume that was just formatted has.
+  const isClutter = (name: string): boolean =>
+    /^(\.lock|\.DS_Store|\..*\.partial|lost\+found)$/.test(name);
+  if (names.includes(mark) || names.every(isClutter)) return;
+  throw new TestbedError(
+    'input',
+    `The folder ${root} is not empty, and not that of ${what}.`,
+    hint,
+  );
+}
+
+/** How one hunt differs from another, as in "its faults are crash, and not pause". */
+export function differenceOf(one: HuntIdentity, other: HuntIdentity): string | undefined {
+  const [a, b] = [one, other].map(partsOf) as [Record<string, unknown>, Record<string, unknown>];
+  const key = Object.keys({ ...a, ...b }).find((each) => !isDeepStrictEqual(a[each], b[each]));
+  if (key === undefined) return undefined;
+  if (key === 'drawing') return 'a release that draws other runs from a seed made it';
+  if (key === 'service') return "its service's files or commands differ";
+  const [was, is] = [a[key], b[key]].map((value) => JSON.stringify(value) ?? 'nothing');
+  return `it has ${was} for ${key}, and not ${is}`;
+}
+
+/** As a file would give them back, with the more telling first. */
+function partsOf({ settings, seeds, service, ...rest }: HuntIdentity): Record<string, unknown> {
+  const parts = { ...settings, ...rest, seeds: formatSeeds(seeds), service };
+  return JSON.parse(
+    JSON.stringify({ ...parts, 'the workload': settings.workload }),
+  ) as typeof parts;
+}

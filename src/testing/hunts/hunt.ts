@@ -1,0 +1,138 @@
+import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { note, step, warn, type Context } from '../../util/progress.js';
+import type { Bed } from '../runs/bed.js';
+import { RunFolder } from '../runs/folder.js';
+import { exclusively } from '../runs/run.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { Explorer } from './explore.js';
+import { differenceOf, HuntFolder } from './folder.js';
+import { withJobs } from './jobs.js';
+import { freshSeeds, planHunt, type HuntPlan } from './plan.js';
+import { publish } from './report.js';
+import { formatSeeds, shareOf } from './seeds.js';
+import { shrinkLocked } from './shrink/shrink.js';
+import type { HuntHeader, HuntOptions, HuntResult } from './types.js';
+
+const MAX_SHRUNK = 5;
+const PUBLISH_INTERVAL_MS = 60_000;
+const UNFINISHED = 'The hunt has not finished.';
+
+/** Makes many short runs, each with faults and a load of its own, and shrinks those that fail. */
+export async function hunt(bed: Bed, options: HuntOptions): Promise<HuntResult> {
+  const { signal, output, onProgress = (event) => bed.emit('progress', event) } = options;
+  const context: Context = { signal, onProgress };
+  try {
+    throwIfAborted(signal);
+    const plan = await planHunt(bed, options);
+    return await exclusively(bed, 'hunt', signal, async () => {
+      const { runs } = new Workspace(bed.workspace);
+      const root = output ?? (await RunFolder.under(runs, `hunt-${plan.workload.name}`)).root;
+      const folder = new HuntFolder(root);
+      return folder.hold('hunt', context, () => huntIn(folder, bed, plan, options, context));
+    });
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+async function huntIn(
+  folder: HuntFolder,
+  bed: Bed,
+  plan: HuntPlan,
+  options: HuntOptions,
+  context: Context,
+): Promise<HuntResult> {
+  const header = await headerOf(folder, plan);
+  await folder.begin(header);
+  const seeds = shareOf(header.identity.seeds, header.shard);
+  const explorer = new Explorer(
+    plan,
+    folder,
+    seeds,
+    await folder.records(header, context),
+    context,
+  );
+  const { records } = explorer;
+  const start =
+    records.length > 0
+      ? `Resuming after ${records.length} run${records.length === 1 ? '' : 's'}`
+      : 'Recording';
+  note(context, `${start} in ${folder.root}, with seeds ${formatSeeds(seeds)}.`);
+  await explorer.tidy();
+
+  let publishedAt = 0;
+  const report = (unfinished?: string, interrupted?: boolean): Promise<HuntResult> => {
+    publishedAt = performance.now();
+    return publish({ folder, header, records, unfinished, interrupted, workspace: bed.workspace });
+  };
+  const afterRun = async (): Promise<void> => {
+    if (performance.now() - publishedAt > PUBLISH_INTERVAL_MS) await report(UNFINISHED);
+  };
+  // Should this process be killed, no earlier report is left to say `valid`.
+  await report(UNFINISHED);
+  const jobs = explorer.satisfied || explorer.exhausted ? 1 : plan.jobs;
+  let error: unknown;
+  await withJobs(bed, jobs, context, (beds) =>
+    step(context, 'Hunting', () => explorer.explore(beds, afterRun)),
+  ).catch((cause: unknown) => (error = context.signal?.aborted ? undefined : explain(cause)));
+
+  const interrupted = (context.signal?.aborted ?? false) && !explorer.satisfied;
+  const reasons = [
+    error !== undefined && `The hunt broke off: ${messageOf(error)}`,
+    interrupted && 'The hunt was interrupted before it had finished.',
+    explorer.satisfied && !explorer.exhausted && 'The hunt stopped at its first finding.',
+  ];
+  const unfinished = reasons.find((reason) => typeof reason === 'string');
+  const result = await report(unfinished, interrupted);
+  if (error !== undefined) {
+    if (result.verdict !== 'invalid') throw pointingAt(folder, error);
+    warn(context, String(unfinished));
+  }
+  if (error !== undefined || options.shrink === false || result.found.length === 0) return result;
+  await shrinkFound(bed, plan, result, context);
+  return report(unfinished, context.signal?.aborted);
+}
+
+/** That of the folder, if this is the same hunt, and otherwise a new one. */
+async function headerOf(folder: HuntFolder, { identity, shard }: HuntPlan): Promise<HuntHeader> {
+  const stored = await folder.header();
+  const open = stored?.identity.seeds.last === undefined ? stored?.identity.seeds : undefined;
+  const header = {
+    identity: { ...identity, seeds: identity.seeds ?? open ?? freshSeeds() },
+    shard,
+    startedAt: stored?.startedAt ?? new Date().toISOString(),
+  };
+  if (stored === undefined) return header;
+  const [was, is] = [stored.shard, shard].map((each) =>
+    each ? `shard ${each.index}/${each.count}` : 'a whole hunt',
+  );
+  const difference =
+    differenceOf(stored.identity, header.identity) ?? (was !== is && `it is ${was}, and not ${is}`);
+  if (!difference) return header;
+  const hint = 'Give the same options to resume it, or another --output to start a new hunt.';
+  throw new TestbedError('input', `${folder.root} holds another hunt: ${difference}.`, hint);
+}
+
+/** What was found stands, whatever becomes of its shrinking. */
+async function shrinkFound(
+  bed: Bed,
+  { settings, shrinkBudgetMs }: HuntPlan,
+  { found }: HuntResult,
+  context: Context,
+): Promise<void> {
+  // The runs' folders have the rest, with what each seed drew.
+  const options = { workload: settings.workload, client: settings.client, budget: shrinkBudgetMs };
+  for (const { name, folders } of found.slice(0, MAX_SHRUNK)) {
+    const [folder] = folders;
+    if (folder === undefined || context.signal?.aborted) continue;
+    await shrinkLocked(bed, folder, options, context).catch((error: unknown) => {
+      if (!context.signal?.aborted) warn(context, `Could not shrink ${name}. ${messageOf(error)}`);
+    });
+  }
+}
+
+function pointingAt({ root }: HuntFolder, error: unknown): unknown {
+  if (!(error instanceof TestbedError)) return error;
+  const hint = `${error.hint} --output ${root} resumes the hunt.`;
+  return new TestbedError(error.code, error.message, hint, { cause: error.cause ?? error });
+}

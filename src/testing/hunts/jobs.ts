@@ -1,0 +1,65 @@
+import { rmdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ignored } from '../../util/debug.js';
+import { messageOf, TestbedError } from '../../util/errors.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import { earlierSettings, readManifest } from '../../cluster/prepare/manifest.js';
+import type { Bed } from '../runs/bed.js';
+import { Testbed } from '../../cluster/testbed/testbed.js';
+import { copiesOf } from '../../machines/workspace/copies.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { serviceOf } from './plan.js';
+
+/**
+ * Lends `work` the testbed and as many copies as make `jobs`, and destroys the copies afterwards.
+ * The caller has the testbed `exclusively`, so copies that are there already are a killed hunt's.
+ */
+export async function withJobs<T>(
+  bed: Bed,
+  jobs: number,
+  context: Context,
+  work: (beds: readonly Bed[]) => Promise<T>,
+): Promise<T> {
+  const workspace = new Workspace(bed.workspace);
+  await destroyCopies(workspace, context);
+  try {
+    const beds = [bed];
+    // One after another: guests that boot side by side starve one another.
+    for (let job = 2; job <= jobs; job++) {
+      const name = `Starting testbed ${job} of ${jobs}`;
+      beds.push(await step(context, name, () => startCopy(workspace, job, context)));
+    }
+    return await work(beds);
+  } finally {
+    await destroyCopies(workspace, context);
+  }
+}
+
+async function startCopy(original: Workspace, job: number, { signal }: Context): Promise<Bed> {
+  const manifest = await readManifest(original);
+  const workspace = join(original.copies, String(job));
+  const settings = { ...earlierSettings(original, manifest), sshPort: 'auto' as const };
+  await Testbed.prepare({ ...settings, workspace, signal });
+  // Without the signal: a run that is interrupted still heals.
+  const copy = Testbed.open({ workspace });
+  if ((await serviceOf(copy)) !== manifest.serviceDigest) {
+    throw new TestbedError(
+      'state',
+      `The profile or its files have changed since ${original.root} was prepared, so its copies would run another service.`,
+      'Run `allocdb-qemu-testbed prepare`, then the hunt again.',
+    );
+  }
+  await copy.start({ signal });
+  return copy;
+}
+
+async function destroyCopies(original: Workspace, context: Context): Promise<void> {
+  for (const { root: workspace } of await copiesOf(original)) {
+    await Testbed.open({ workspace })
+      .destroy()
+      .catch((error: unknown) =>
+        warn(context, `Could not destroy ${workspace}. ${messageOf(error)}`),
+      );
+  }
+  await rmdir(original.copies).catch(ignored(`removing ${original.copies}`));
+}

@@ -1,0 +1,98 @@
+import { TestbedError } from '../../util/errors.js';
+import { hashFile } from '../../util/files.js';
+import { parseDuration, type Duration } from '../../util/quantities.js';
+import { between } from '../../util/random.js';
+import { manifestFile } from '../../cluster/prepare/manifest.js';
+import type { Bed } from '../runs/bed.js';
+import { planRun, type Plan } from '../runs/plan.js';
+import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
+import type { Workload } from '../workloads/types.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { parseHuntKinds } from './draw/kinds.js';
+import type { ClusterShape } from './draw/palette.js';
+import { CYCLE, DRAWING_VERSION } from './draw/schedule.js';
+import { parseSeeds, parseShard, type Seeds, type Shard } from './seeds.js';
+import type { HuntIdentity, HuntOptions } from './types.js';
+
+/** A hunt whose input has all been checked. */
+export interface HuntPlan {
+  /** Its seeds are missing where they were left to chance, or to the folder that is resumed. */
+  identity: Omit<HuntIdentity, 'seeds'> & { seeds: Seeds | undefined };
+  shard: Shard | undefined;
+  settings: RunSettings;
+  workload: Workload;
+  cluster: ClusterShape;
+  budgetMs: number;
+  shrinkBudgetMs: number;
+  jobs: number;
+  keepGoing: boolean;
+}
+
+const MAX_JOBS = 64;
+/** Half of a run's. It is spent only on a cluster that does not recover, but then in every trial. */
+const RECOVERY_TIMEOUT = '1m';
+
+/** Changes nothing. */
+export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan> {
+  const { jobs = 1, keepGoing = false, signal } = options;
+  const faults = parseHuntKinds(options.faults);
+  const seeds = options.seeds === undefined ? undefined : parseSeeds(options.seeds);
+  const shard = options.shard === undefined ? undefined : parseShard(options.shard, seeds);
+  const unlimited = options.budget === undefined && seeds?.last !== undefined;
+  const budgetMs = unlimited ? Infinity : parseBudget(options.budget, 'budget');
+  const shrinkBudgetMs = parseBudget(options.shrinkBudget, 'budget for shrinking');
+  if (!Number.isInteger(jobs) || jobs < 1 || jobs > MAX_JOBS) {
+    const hint = `Give a whole number from 1 to ${MAX_JOBS}.`;
+    throw new TestbedError('input', `"${jobs}" is not a valid number of jobs.`, hint);
+  }
+  const settings = { recoveryTimeout: RECOVERY_TIMEOUT, ...settingsOf(options) };
+  const { info, workload, own } = await planRun(bed, { ...settings, faults: ['none'], signal }, {});
+  const { profile, set: parameters = {} } = info;
+  const { replicas, processes, helpers }: ClusterShape = info;
+  const identity = {
+    ...{ drawing: DRAWING_VERSION, profile, replicas, parameters, workload: workload.name },
+    ...{ service: await serviceOf(bed), settings: await withDigests(settings, own), faults, seeds },
+  };
+  const cluster = { replicas, processes, helpers };
+  return {
+    identity,
+    shard,
+    settings,
+    workload,
+    cluster,
+    budgetMs,
+    shrinkBudgetMs,
+    jobs,
+    keepGoing,
+  };
+}
+
+export function parseBudget(value: Duration = '10m', what: string): number {
+  const milliseconds = parseDuration(value, what);
+  if (milliseconds > 0) return milliseconds;
+  throw new TestbedError('input', `The ${what} cannot be zero.`, 'Give one such as 30m.');
+}
+
+/** Each night's hunt tries other runs, and seeds stay short enough to type. */
+export function freshSeeds(): Seeds {
+  return { first: 1 + CYCLE * between(0, 80_000, Math.random) };
+}
+
+/** A digest of what the testbed runs. */
+export async function serviceOf(bed: Pick<Bed, 'workspace'>): Promise<string | undefined> {
+  return (await manifestFile(new Workspace(bed.workspace)).read())?.serviceDigest;
+}
+
+/** Another machine may have the same module at another path, and this one another at the same. */
+export async function withDigests(
+  settings: RunSettings,
+  own: Plan['own'],
+): Promise<Record<string, unknown>> {
+  const entries = Object.entries(
+    storable({ ...settings, ...(own && { client: own.client.setting.path }) }),
+  ).map(async ([key, value]) => [
+    key,
+    isPath(key, value) ? `the file ${(await hashFile(value)).slice(0, 16)}` : value,
+  ]);
+  return Object.fromEntries(await Promise.all(entries)) as Record<string, unknown>;
+}

@@ -1,0 +1,99 @@
+import { readFile } from 'node:fs/promises';
+import { join, relative } from 'node:path';
+import { groupBy } from '../../checking/checkers/values.js';
+import { unlessMissing, writeAtomically } from '../../util/files.js';
+import { readTemplate, render } from '../reports/render.js';
+import { formatNumber, formatTime } from '../reports/scales.js';
+import { formatSpan } from './explore.js';
+import { writeJson } from './folder.js';
+import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
+import type { FailureGroup, HuntResult, SeedRecord } from './types.js';
+
+const MAX_ROWS = 500;
+const MAX_SEEDS_LISTED = 20;
+
+/** Sums a hunt up, and writes its result.json, junit.xml and report.html. */
+export async function publish(state: HuntState): Promise<HuntResult> {
+  const { root } = state.folder;
+  const result = await summarizeHunt(state);
+  const view = await viewOf(state, result);
+  await writeJson(join(root, 'result.json'), { ...state.header, ...result });
+  await writeAtomically(join(root, 'junit.xml'), await render('hunt.xml', view), 0o666);
+  await writeAtomically(result.report, await render('hunt.html', view), 0o666);
+  return result;
+}
+
+async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
+  const { identity, shard, startedAt } = state.header;
+  const { verdict, found, runs, coverage } = result;
+  const records = state.records.toSorted((a, b) => a.seed - b.seed);
+  const pairs = (values: object): object[] =>
+    Object.entries(values).map(([name, value]: [string, unknown]) => ({ name, value }));
+  const most = Math.max(1, ...Object.values(coverage.faultsApplied));
+  const isPlain = (record: SeedRecord): number =>
+    Number(record.verdict === 'valid' && record.failures.length === 0);
+  const rows = records.toSorted((a, b) => isPlain(a) - isPlain(b)).slice(0, MAX_ROWS);
+  return {
+    ...{ ...identity, verdict, runs, startedAt, seeds: result.seeds, notes: coverage.notes },
+    css: (await Promise.all(['report.css', 'hunt.css'].map(readTemplate))).join('\n'),
+    reason: result.reason ?? 'No run had a violation.',
+    shard: shard && `${shard.index}/${shard.count}`,
+    started: startedAt.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC'),
+    parameters: pairs({ ...identity.parameters, ...Object(identity.settings.options) } as object),
+    total: records.length,
+    operations: formatNumber(coverage.counts.ok + coverage.counts.fail + coverage.counts.unknown),
+    leaderChanges: coverage.leaderChanges ?? 'unknown',
+    overlaps: coverage.overlaps,
+    ...{ time: formatSpan(coverage.runMs), load: formatSpan(coverage.loadMs) },
+    groups: await Promise.all(found.map((group) => groupView(group, result.folder))),
+    kinds: Object.entries(coverage.faultsApplied).map(([kind, count]) => ({
+      ...{ kind, count, width: Math.round((100 * count) / most) },
+      ...tally(records.filter(({ faultsApplied }) => faultsApplied[kind])),
+    })),
+    themes: [...groupBy(records, ({ theme }) => theme)].map(([theme, own]) => ({
+      theme,
+      ...tally(own),
+    })),
+    events: pairs(coverage.events),
+    rows: rows.sort((a, b) => a.seed - b.seed).map(rowOf),
+    rowsLeftOut: records.length - rows.length,
+    covered: pairs(describeHunt(result)),
+    seconds: (coverage.runMs / 1000).toFixed(3),
+    ...{
+      tests: 1 + found.length,
+      invalid: verdict === 'invalid',
+      errors: Number(verdict === 'unknown'),
+    },
+    failures: Number(verdict === 'invalid') + found.length,
+  };
+}
+
+async function groupView(group: FailureGroup, root: string): Promise<object> {
+  const { seeds, schedule, folders, also, replay = '', shrunk } = group;
+  const text = schedule && (await unlessMissing(readFile(schedule, 'utf8')));
+  return {
+    ...{ ...group, replay, shrunk: shrunk ?? false, also: also.join(', '), times: seeds.length },
+    seedList:
+      seeds.slice(0, MAX_SEEDS_LISTED).join(', ') + (seeds.length > MAX_SEEDS_LISTED ? ', …' : ''),
+    schedule: schedule ? relative(root, schedule) : '',
+    text: text?.replace(/^#.*\n/gm, '').trim() ?? '',
+    links: folders.map((folder) => relative(root, folder)),
+  };
+}
+
+function tally(records: readonly SeedRecord[]): object {
+  return {
+    used: records.length,
+    failed: records.filter(({ failures }) => failures.length > 0).length,
+  };
+}
+
+function rowOf(record: SeedRecord): object {
+  const { seed, theme, verdict, reason = '', failures, faults, counts, settings, kept } = record;
+  return {
+    ...{ seed, theme, verdict, kept, clients: settings.clients ?? '', ok: formatNumber(counts.ok) },
+    problem: [...new Set(failures.map(({ name }) => name))].join(', ') || reason,
+    applied: faults.join('; '),
+    took: formatTime(record.tookMs),
+  };
+}

@@ -1,0 +1,95 @@
+import { readdir, rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { throwIfAborted } from '../../../util/errors.js';
+import { exists, sha256 } from '../../../util/files.js';
+import { note, type Context } from '../../../util/progress.js';
+import type { Bed } from '../../runs/bed.js';
+import { formatTime } from '../../reports/scales.js';
+import { formatSchedule } from '../../schedules/format.js';
+import type { RunSettings } from '../../runs/settings.js';
+import { failuresOf, type RunFailure } from '../failures.js';
+import { runTrial } from '../trial.js';
+import type { Candidate } from './candidate.js';
+import { writeJournal, type Journal } from './journal.js';
+import type { Bench } from './search.js';
+
+export interface BenchSetting {
+  bed: Bed;
+  folder: string;
+  /** Whether a trial's failure counts as the one that is being shrunk. */
+  isSame: (failure: RunFailure) => boolean;
+  settings: RunSettings;
+  /** Of all else that a trial's outcome depends on. */
+  digest: string;
+  budgetMs: number;
+  context: Context;
+}
+
+/** Makes trials on a testbed, except those that the journal has from before an interruption. */
+export class JournalledBench implements Bench {
+  count = 0;
+  #searchedMs = 0;
+  readonly #unused: Journal['trials'];
+
+  constructor(
+    private readonly setting: BenchSetting,
+    private readonly journal: Journal,
+  ) {
+    this.#unused = [...journal.trials];
+  }
+
+  get spent(): boolean {
+    return this.#searchedMs >= this.setting.budgetMs;
+  }
+
+  async fails(candidate: Candidate, purpose: 'search' | 'measure'): Promise<boolean> {
+    const key = this.#keyOf(candidate, purpose);
+    const known = this.#unused.findIndex((trial) => trial.key === key);
+    const [earlier] = known === -1 ? [] : this.#unused.splice(known, 1);
+    this.count++;
+    const { failed, tookMs } = earlier ?? (await this.#run(candidate, key, purpose));
+    if (purpose === 'search') this.#searchedMs += tookMs;
+    return failed;
+  }
+
+  /** Returns the folder of a run in which the candidate failed, if any, and removes all others. */
+  async keepOnly(candidate: Candidate): Promise<string | undefined> {
+    const { folder } = this.setting;
+    const kept = `run-${this.#keyOf(candidate, 'measure')}`;
+    for (const name of await readdir(folder)) {
+      if (/^(trial|run-[0-9a-f]{8})$/.test(name) && name !== kept)
+        await rm(join(folder, name), { recursive: true, force: true });
+    }
+    return (await exists(join(folder, kept))) ? join(folder, kept) : undefined;
+  }
+
+  async #run(candidate: Candidate, key: string, purpose: string): Promise<Journal['trials'][0]> {
+    const { bed, isSame, context } = this.setting;
+    const { clients, steps } = candidate;
+    const folder = join(this.setting.folder, 'trial');
+    const settings = { ...this.setting.settings, clients };
+    const began = performance.now();
+    // Never impatient: the rate has to be that of a replay.
+    const run = await runTrial(bed, { schedule: candidate, settings, folder }, context);
+    throwIfAborted(context.signal);
+    const failed = failuresOf(run).some(isSame);
+    const example = join(this.setting.folder, `run-${key}`);
+    if (failed && purpose === 'measure' && !(await exists(example))) await rename(folder, example);
+    const trial = { key, failed, tookMs: Math.round(performance.now() - began) };
+    this.journal.trials.push(trial);
+    await writeJournal(this.setting.folder, this.journal);
+    const what = `${steps.map(({ fault }) => fault.kind).join(' + ') || 'no fault'}, ${clients} client${clients === 1 ? '' : 's'}`;
+    const outcome = `${failed ? 'fails' : 'does not fail so'}, in ${formatTime(trial.tookMs)}`;
+    note(
+      context,
+      `[trial ${this.count}${purpose === 'measure' ? ', for the rate' : ''}] ${what}: ${outcome}.`,
+    );
+    return trial;
+  }
+
+  #keyOf(candidate: Candidate, purpose: string): string {
+    const { digest } = this.setting;
+    const parts = [digest, purpose, candidate.clients, formatSchedule(candidate)];
+    return sha256(JSON.stringify(parts)).slice(0, 8);
+  }
+}

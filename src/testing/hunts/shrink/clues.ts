@@ -1,0 +1,39 @@
+import type { FaultWindow } from '../../reports/types.js';
+import type { Sighting } from '../failures.js';
+import type { SavedRun } from '../saved-run.js';
+
+/** What the failing run says about the steps of its schedule, which are known by their positions. */
+export interface Clues {
+  replicas: number;
+  /** When the load ended, and when the failure showed. */
+  loadMs: number;
+  seenMs: number;
+  /** Of the steps that can have caused it: those that were applied before it showed. */
+  windows: ReadonlyMap<number, FaultWindow>;
+  /** Those of them that touch its evidence, the likeliest first. */
+  suspects: number[];
+  /** The steps that were applied after it had shown. */
+  later: number[];
+}
+
+/** What a fault has set off, such as an election, outlasts it. */
+const AFTERMATH_MS = 3000;
+
+export function cluesOf(run: SavedRun, { fromMs, seenMs, replica }: Sighting): Clues {
+  // One that failed may have been in force in part.
+  const tried = run.faults.filter(({ triedMs }) => triedMs <= seenMs);
+  const touching = tried.filter(
+    ({ targets, endMs, error, applied }) =>
+      (applied || error === undefined) &&
+      endMs + AFTERMATH_MS >= fromMs &&
+      (replica === undefined || targets.includes(replica)),
+  );
+  return {
+    ...{ replicas: run.replicas, loadMs: run.durationMs, seenMs },
+    windows: new Map(tried.map((window) => [window.step ?? 0, window])),
+    later: run.faults
+      .filter((each) => each.applied && !tried.includes(each))
+      .map(({ step = 0 }) => step),
+    suspects: touching.toSorted((a, b) => b.triedMs - a.triedMs).map(({ step = 0 }) => step),
+  };
+}

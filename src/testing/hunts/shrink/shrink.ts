@@ -1,0 +1,190 @@
+import { join, resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
+import { sweepPartials, writeAtomically } from '../../../util/files.js';
+import { withLock } from '../../../util/lock.js';
+import { step, warn, type Context } from '../../../util/progress.js';
+import type { Duration } from '../../../util/quantities.js';
+import type { TestbedInfo } from '../../../cluster/prepare/info.js';
+import type { Bed } from '../../runs/bed.js';
+import { planRun } from '../../runs/plan.js';
+import { exclusively } from '../../runs/run.js';
+import { formatSchedule } from '../../schedules/format.js';
+import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
+import { failuresOf, withoutPlace, type RunFailure, type Sighting } from '../failures.js';
+import { claimFolder } from '../folder.js';
+import { parseBudget, serviceOf, withDigests } from '../plan.js';
+import { replayCommand } from '../replay.js';
+import { readRun, type SavedRun } from '../saved-run.js';
+import type { Shrinking } from '../types.js';
+import { JournalledBench } from './bench.js';
+import { cluesOf } from './clues.js';
+import { JOURNAL_FILE, readJournal, shrunkFolder, writeJournal } from './journal.js';
+import { search } from './search.js';
+
+/** The settings of a run replace those in its folder. */
+export interface ShrinkOptions extends Partial<RunSettings>, Context {
+  /** Keeps just this anomaly or finding. Otherwise any of the run's anomalies will do. */
+  failure?: string;
+  /** For the search. The rate is measured after it. Ten minutes unless given. */
+  budget?: Duration;
+  /** How many runs the rate is measured on. Five unless given. */
+  trials?: number;
+  /** `shrunk` in the run's folder unless given. An earlier shrinking there is resumed. */
+  output?: string;
+}
+
+export interface ShrinkResult extends Shrinking {
+  failure: RunFailure;
+  /** The file. It is the run's own schedule again if no trial failed. */
+  schedule: string;
+  clients: number;
+  /** The command, unless the workload is an object. */
+  replay?: string;
+  /** The folder of a run in which this schedule failed. */
+  folder?: string;
+}
+
+const MAX_TRIALS = 1000;
+
+/** Finds the smallest schedule that fails as the run in `folder` did, and how often it does. */
+export async function shrink(
+  bed: Bed,
+  folder: string,
+  options: ShrinkOptions = {},
+): Promise<ShrinkResult> {
+  const { signal, onProgress = (event) => bed.emit('progress', event) } = options;
+  try {
+    throwIfAborted(signal);
+    // So that a folder with no testbed is refused, and is not given a lock.
+    await Promise.all([readRun(folder), bed.info()]);
+    return await exclusively(bed, 'shrink', signal, () =>
+      shrinkLocked(bed, folder, options, { signal, onProgress }),
+    );
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+/** `shrink` for a caller that has the testbed `exclusively`. */
+export async function shrinkLocked(
+  bed: Bed,
+  runFolder: string,
+  options: ShrinkOptions,
+  context: Context,
+): Promise<ShrinkResult> {
+  const { trials = 5 } = options;
+  if (!Number.isInteger(trials) || trials < 1 || trials > MAX_TRIALS) {
+    const hint = `Give a whole number from 1 to ${MAX_TRIALS}.`;
+    throw new TestbedError('input', `"${trials}" is not a valid number of trials.`, hint);
+  }
+  const budgetMs = parseBudget(options.budget, 'budget');
+  const run = await readRun(runFolder);
+  const failure = chooseFailure(run, options.failure, runFolder);
+  expectSameTestbed(run, await bed.info(), context);
+  const settings = settingsFor(run, options, context);
+  const given = { ...settings, schedule: join(runFolder, 'schedule.yaml'), signal: context.signal };
+  const { schedule, clients, own } = await planRun(bed, given, {});
+  const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
+  // One bug often shows as several anomalies, and chance decides which of them a run has.
+  const isViolation = ({ type }: RunFailure): boolean => type === 'violation';
+  const alike =
+    !options.failure && isViolation(failure) ? failuresOf(run).filter(isViolation) : [failure];
+  const isSame = ({ id, name }: RunFailure): boolean =>
+    alike.some((each) => each.id === id) && name === (options.failure ?? name);
+  const sought = [failure.id, options.failure];
+  const digest = JSON.stringify([sought, await serviceOf(bed), await withDigests(settings, own)]);
+
+  const folder = resolve(options.output ?? shrunkFolder(runFolder));
+  await claimFolder(folder, JOURNAL_FILE, 'a shrinking');
+  const lock = {
+    folder: join(folder, '.lock'),
+    subject: `the folder ${folder}`,
+    purpose: 'shrink',
+  };
+  return withLock({ ...lock, waitMs: 0 }, { signal: context.signal }, async () => {
+    await sweepPartials(folder);
+    const journal = (await readJournal(folder)) ?? { trials: [] };
+    await writeJournal(folder, journal);
+    const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
+    const bench = new JournalledBench(setting, journal);
+    const { candidate, cutShort, ...counts } = await step(
+      context,
+      `Shrinking ${failure.name}`,
+      () => search({ ...schedule, steps, clients }, cluesOf(run, failure), bench, trials),
+    );
+    const shrinking: Shrinking = {
+      ...{ steps: candidate.steps.length, stepsBefore: steps.length, ...counts },
+      rate: `fails ${counts.failed} ${counts.failed === 1 ? 'time' : 'times'} in ${counts.trials}`,
+      ...(cutShort && { cutShort }),
+    };
+    const file = join(folder, 'schedule.yaml');
+    const final = storable({ ...settings, clients: candidate.clients });
+    await writeAtomically(file, formatSchedule(candidate), 0o666);
+    await writeJournal(folder, {
+      ...journal,
+      result: { id: failure.id, settings: final, shrinking },
+    });
+    return {
+      ...{
+        failure: withoutPlace(failure),
+        ...shrinking,
+        schedule: file,
+        clients: candidate.clients,
+      },
+      replay: replayCommand(final, file, bed.workspace),
+      folder: await bench.keepOnly(candidate),
+    };
+  });
+}
+
+function chooseFailure(run: SavedRun, name: string | undefined, folder: string): Sighting {
+  const failures = failuresOf(run);
+  const chosen = failures.find((failure) => name === undefined || failure.name === name);
+  if (chosen !== undefined) return chosen;
+  if (failures.length === 0) {
+    const message = `The run in ${resolve(folder)} is ${run.verdict} and has no finding, so there is nothing to shrink.`;
+    throw new TestbedError(
+      'input',
+      message,
+      '`allocdb-qemu-testbed hunt` looks for one that fails.',
+    );
+  }
+  const names = [...new Set(failures.map((failure) => failure.name))].join(', ');
+  throw new TestbedError('input', `The run had no failure "${name}".`, `It had ${names}.`);
+}
+
+function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): void {
+  const [was, is] = [run, info].map(
+    ({ profile, replicas }) => `${replicas} replicas of ${profile}`,
+  );
+  if (was !== is) {
+    const hint = 'Name its testbed with --workspace, or prepare one like it.';
+    throw new TestbedError(
+      'input',
+      `The run was made on ${was}, and this testbed has ${is}.`,
+      hint,
+    );
+  }
+  const [before, now] = [run.set ?? {}, info.set ?? {}];
+  if (!isDeepStrictEqual(before, now)) {
+    const both = `${JSON.stringify(before)}, and this testbed has ${JSON.stringify(now)}`;
+    warn(context, `The run was made with the parameters ${both}.`);
+  }
+}
+
+function settingsFor(run: SavedRun, options: ShrinkOptions, context: Context): RunSettings {
+  const [saved, given] = [settingsOf(run.settings ?? {}), settingsOf(options)];
+  if (run.settings === undefined) {
+    warn(context, 'This run did not record its options. Give any that it had, such as --option.');
+  } else if ((given.workload ?? saved.workload) === undefined) {
+    const message = `The run's workload, ${run.workload}, was an object, which its folder cannot hold.`;
+    throw new TestbedError(
+      'input',
+      message,
+      'Give it as `workload`, or its module with --workload.',
+    );
+  }
+  const merged = { workload: run.workload, clients: run.clients, ...saved, ...given };
+  return { ...merged, options: { ...saved.options, ...given.options } };
+}

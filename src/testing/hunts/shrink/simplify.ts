@@ -1,0 +1,109 @@
+import type { FaultRequest } from '../../../cluster/faults/request.js';
+import { victimWord } from '../../schedules/aim.js';
+import {
+  compacted,
+  fitted,
+  standingAlone,
+  tenths,
+  type Candidate,
+  type CandidateStep,
+} from './candidate.js';
+import type { Clues } from './clues.js';
+
+/** Gives simpler forms of a candidate in one respect, the boldest first. */
+export type Simplifier = (candidate: Candidate) => Candidate[];
+
+const LEAST_MS = 500;
+const BRIEF_MS = 2000;
+const SEVERAL = ['all', 'majority', 'minority', 'followers', 'last-followers', 'all-but-that'];
+
+/** All the ways to simplify a candidate whose steps are settled, in the order in which to try them. */
+export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] {
+  const forEachStep = (
+    change: (steps: CandidateStep[], index: number) => CandidateStep[],
+  ): Simplifier[] =>
+    steps.map(
+      (_, index) => (candidate) =>
+        change(candidate.steps, index).map((step) =>
+          fitted({ ...candidate, steps: candidate.steps.with(index, step) }),
+        ),
+    );
+  return [
+    withoutQuiet,
+    ...forEachStep((all, index) => shorter(all[index] as CandidateStep)),
+    ...forEachStep((all, index) => narrower(all[index] as CandidateStep, clues)),
+    (candidate) => fewerClients(candidate, clues),
+    ...forEachStep((all, index) =>
+      all[index]?.when ? [{ ...standingAlone(all, index, clues), when: undefined }] : [],
+    ),
+    earlier,
+    shorterLoad,
+  ];
+}
+
+function withoutQuiet(candidate: Candidate): Candidate[] {
+  const tight = compacted(candidate);
+  return tight.steps.some(({ atMs }, index) => atMs !== candidate.steps[index]?.atMs)
+    ? [tight]
+    : [];
+}
+
+function shorter(step: CandidateStep): CandidateStep[] {
+  const { forMs, until } = step;
+  const brief = { ...step, until: undefined, forMs: Math.min(forMs ?? BRIEF_MS, BRIEF_MS) };
+  if (until !== undefined) {
+    const sooner = halved(until.delayMs).map((delayMs) => ({ ...until, delayMs }));
+    return [brief, ...sooner.map((each) => ({ ...step, until: each }))];
+  }
+  const halves = halved(forMs).map((half) => ({ ...step, forMs: half }));
+  return forMs !== undefined && forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
+}
+
+function narrower(step: CandidateStep, { windows, replicas }: Clues): CandidateStep[] {
+  const { fault, origin } = step;
+  const withFault = (simpler: FaultRequest): CandidateStep => ({ ...step, fault: simpler });
+  const word = victimWord(fault);
+  if (fault.kind === 'partition') {
+    if (fault.shape === undefined && word !== undefined && !SEVERAL.includes(word)) return [];
+    const alone = ['last-leader', ...(replicas > 1 ? [replicas] : [])];
+    return alone.map((target) => withFault({ kind: 'partition', groups: [target] }));
+  }
+  const { targets = [] } = windows.get(origin) ?? {};
+  if (targets.length < 2 || (word !== undefined && !SEVERAL.includes(word))) return [];
+  const fewer = word === 'all' ? ['last-leader'] : targets.slice(0, 2);
+  const most = word === 'all' && replicas > 2 ? ['majority'] : [];
+  return [...fewer, ...most].map((target) => withFault({ ...fault, target }));
+}
+
+/** With fewer than there are replicas, some replica goes unasked for seconds at a time. */
+function fewerClients(candidate: Candidate, { replicas }: Clues): Candidate[] {
+  const counts = new Set([1, replicas, Math.max(replicas, Math.ceil(candidate.clients / 2))]);
+  return [...counts].flatMap((clients) =>
+    clients < candidate.clients ? { ...candidate, clients } : [],
+  );
+}
+
+function earlier(candidate: Candidate): Candidate[] {
+  const { atMs: leadMs = 0 } = candidate.steps[0] ?? {};
+  return halved(leadMs > BRIEF_MS ? leadMs : undefined).map((half) => {
+    const steps = candidate.steps.map((step) => ({ ...step, atMs: step.atMs - leadMs + half }));
+    return fitted({ ...candidate, steps });
+  });
+}
+
+function shorterLoad(candidate: Candidate): Candidate[] {
+  const { steps, tailMs = 0, durationMs } = candidate;
+  if (steps.length > 0)
+    return halved(tailMs > BRIEF_MS ? tailMs : 0).map((half) =>
+      fitted({ ...candidate, tailMs: half }),
+    );
+  return halved(durationMs > BRIEF_MS ? durationMs : 0).map((half) => ({
+    ...candidate,
+    durationMs: half,
+  }));
+}
+
+/** Half of a time, if that is still worth a trial. */
+function halved(milliseconds = 0): number[] {
+  return milliseconds > 2 * LEAST_MS ? [tenths(milliseconds / 2)] : [];
+}

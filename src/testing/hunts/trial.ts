@@ -1,0 +1,93 @@
+import { rm } from 'node:fs/promises';
+import { readHistory } from '../../checking/history/read.js';
+import { ignored } from '../../util/debug.js';
+import { explain, messageOf, TestbedError, type ErrorCode } from '../../util/errors.js';
+import { partialPath, writeAtomically } from '../../util/files.js';
+import { warn, type Context } from '../../util/progress.js';
+import type { Bed } from '../runs/bed.js';
+import { pause } from '../runs/clock.js';
+import { RunFolder } from '../runs/folder.js';
+import { planRun, type Plan } from '../runs/plan.js';
+import { runLocked } from '../runs/run.js';
+import { formatSchedule } from '../schedules/format.js';
+import type { Schedule } from '../schedules/types.js';
+import type { RunSettings } from '../runs/settings.js';
+import { failuresOf } from './failures.js';
+import { readRun, type SavedRun } from './saved-run.js';
+
+export interface Trial {
+  schedule: Schedule;
+  settings: RunSettings;
+  /** Whatever is there is replaced. */
+  folder: string;
+  /** Ends the load as soon as the history shows a violation. */
+  impatient?: boolean;
+}
+
+/** The testbed may get over these with another reset. */
+const PASSING: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
+const ATTEMPTS = 3;
+const GLANCE = { intervalMs: 1500, timeMs: 200, share: 0.05 };
+
+/** One of the many runs of a hunt or a shrinking. The caller has the testbed `exclusively`. */
+export async function runTrial(bed: Bed, trial: Trial, context: Context): Promise<SavedRun> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const endedEarly = await runOnce(bed, trial, context.signal);
+      const run = await readRun(trial.folder);
+      // Half a history can look wrong where the whole does not, and then most faults had no turn.
+      const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
+      return wasMistaken ? await runTrial(bed, { ...trial, impatient: false }, context) : run;
+    } catch (cause) {
+      const error = explain(cause);
+      const mayPass = error instanceof TestbedError && PASSING.includes(error.code);
+      if (!mayPass || attempt === ATTEMPTS || context.signal?.aborted) throw error;
+      warn(context, `A run could not be made, and is tried again. ${messageOf(error)}`);
+    }
+  }
+}
+
+/** Returns whether the load was ended early. */
+async function runOnce(
+  bed: Bed,
+  { schedule, settings, folder, impatient }: Trial,
+  signal: AbortSignal | undefined,
+): Promise<boolean> {
+  await rm(folder, { recursive: true, force: true });
+  const { history } = await RunFolder.at(folder);
+  // By way of a file, so that what runs is exactly what a replay of it will read.
+  const file = partialPath(folder);
+  const [ended, quiet] = [new AbortController(), { signal }];
+  await writeAtomically(file, formatSchedule(schedule));
+  const options = { ...settings, schedule: file, endLoad: ended.signal, signal };
+  const plan = await planRun(bed, options, quiet).finally(() => rm(file, { force: true }));
+  // A checker of the user's may not expect to see a history twice, or half of one.
+  const glancing = impatient && typeof plan.workload.check === 'string';
+  const watching = glancing ? endAtViolation(history, plan, ended) : undefined;
+  try {
+    await runLocked(bed, { plan, settings, output: folder, lean: true }, quiet);
+    return ended.signal.aborted;
+  } finally {
+    ended.abort();
+    await watching;
+  }
+}
+
+/** This only saves time. The verdict is still that of the whole history, with its final reads. */
+async function endAtViolation(
+  history: string,
+  { checker, budget }: Plan,
+  ended: AbortController,
+): Promise<void> {
+  const { signal } = ended;
+  for (let tookMs = 0; ;) {
+    await pause(Math.max(GLANCE.intervalMs, tookMs / GLANCE.share), signal);
+    if (signal.aborted) return;
+    const began = performance.now();
+    const result = await readHistory(history)
+      .then((operations) => checker(operations, { ...budget, timeMs: GLANCE.timeMs, signal }))
+      .catch(ignored('checking a history that is still being written'));
+    if (result?.verdict === 'invalid') return ended.abort();
+    tookMs = performance.now() - began;
+  }
+}

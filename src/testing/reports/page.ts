@@ -1,0 +1,78 @@
+import { printable } from '../../checking/checkers/describe.js';
+import { latencyChart, leaderChart, throughputChart } from './charts.js';
+import { describeCoverage } from '../runs/coverage.js';
+import { drawViolation } from './drawing.js';
+import { faultBands } from './fault-bands.js';
+import { readTemplate, render } from './render.js';
+import { formatNumber, formatTime, FRAME, timeScale } from './scales.js';
+import type { Summary, Tally } from './summary.js';
+import type { RunReport } from './types.js';
+
+const MAX_DRAWINGS = 10;
+const MAX_FUNCTIONS = 20;
+/** Room for the time axis below a chart, and for the highest row's label above it. */
+const [BELOW, ABOVE] = [26, 10];
+
+export async function renderPage(run: RunReport, summary: Summary): Promise<string> {
+  const time = timeScale(endOfRun(run));
+  const faults = faultBands(run.faults, time);
+  const charts = [latencyChart(run.operations, time), throughputChart(run.operations, time)];
+  if (run.leaders.length > 0) charts.push(leaderChart(run, time));
+  const view = {
+    ...run,
+    css: await readTemplate('report.css'),
+    reason: run.reason ?? (run.verdict === 'valid' ? 'The checker found no violation.' : ''),
+    started: run.startedAt.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC'),
+    duration: formatTime(run.durationMs),
+    all: formatTally(summary),
+    functions: summary.byFunction.slice(0, MAX_FUNCTIONS).map((tally) => ({
+      f: printable(tally.f),
+      ...formatTally(tally),
+      ...phasesOf(run, tally.f),
+    })),
+    violations: run.check.violations.slice(0, MAX_DRAWINGS).map(drawViolation),
+    allowed: (run.check.allowed ?? []).map(({ anomaly = '', message }) => ({ anomaly, message })),
+    findings: run.findings.map(({ name, message, evidence, log = '' }) => ({
+      ...{ name, message, log },
+      evidence: evidence.join('\n'),
+    })),
+    covered: describeCoverage(run.coverage),
+    faultsApplied: Object.values(run.coverage.faultsApplied).reduce((sum, count) => sum + count, 0),
+    parameters: Object.entries(run.set ?? {}).map(([name, value]) => `${name}=${String(value)}`),
+    frame: FRAME,
+    ticks: time.ticks,
+    bands: faults.bands,
+    charts: charts.map((chart, index) => {
+      const above = ABOVE + (index === 0 ? faults.height : 0);
+      const viewBox = `0 ${-above} ${FRAME.width} ${above + chart.height + BELOW}`;
+      return { ...chart, viewBox, plotHeight: chart.height, labelled: index === 0 };
+    }),
+  };
+  return render('report.html', view, ['chart.html', 'cycle.html', 'violation.html']);
+}
+
+function phasesOf({ coverage }: RunReport, f: string): Record<string, string> {
+  const { during = 0, after = 0 } = coverage.succeeded[f] ?? {};
+  return { during: formatNumber(during), after: formatNumber(after) };
+}
+
+/** Recovery and the final reads come after the planned duration. */
+function endOfRun({ durationMs, operations, faults }: RunReport): number {
+  let end = Math.max(durationMs, 1);
+  for (const { completeTime = 0 } of operations) end = Math.max(end, completeTime);
+  for (const { endMs } of faults) end = Math.max(end, endMs);
+  return end;
+}
+
+function formatTally({ total, ok, fail, unknown, latencyMs }: Tally): Record<string, string> {
+  const time = (value?: number): string => (value === undefined ? '–' : formatTime(value));
+  return {
+    total: formatNumber(total),
+    ok: formatNumber(ok),
+    fail: formatNumber(fail),
+    unknown: formatNumber(unknown),
+    median: time(latencyMs?.median),
+    p99: time(latencyMs?.p99),
+    max: time(latencyMs?.max),
+  };
+}

@@ -1,0 +1,168 @@
+import type { Seat } from '../clients/own/types.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf } from '../../util/errors.js';
+import { formatDuration } from '../../util/quantities.js';
+import { withDeadline } from '../../util/wait.js';
+import type { Bed } from './bed.js';
+import type { Clock } from './clock.js';
+import { Connections, Failure } from './connections.js';
+import type { HistoryEvent, Json, Outcome } from '../../checking/history/types.js';
+import type { Plan } from './plan.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import type { Call, Client, Turn } from '../workloads/types.js';
+
+/** What the callers of a run have in common. */
+export interface LoadContext {
+  bed: Bed;
+  plan: Plan;
+  clock: Clock;
+  /** Those that the final reads are to cover. */
+  keys: Set<string>;
+  record: (event: HistoryEvent) => void;
+}
+
+/** A client's place in a run. */
+export interface Place extends Seat {
+  /** The process id of its next call, given that of its last, which may yet take effect. */
+  nextProcess: (last?: number) => number;
+  /** Of a client that stays with one. */
+  replica?: number;
+}
+
+type Ending = { type: Outcome; value?: Json; error?: string };
+
+const MAX_ERROR_LENGTH = 300;
+const BACK_OFF_MS = { first: 50, most: 600 };
+/** Clients that are too few to cover the replicas move on this often. */
+const VISIT_MS = 5000;
+
+/** Makes the calls of one of the workload's clients, and records how each one ends. */
+export class Caller {
+  /** When it began the call that it is making, or began to wait for its program. */
+  busySince: number | undefined;
+  /** By replica, when it last began a call. */
+  readonly lastCalls: number[] = [];
+  readonly #connections: Connections;
+  #process: number | undefined;
+  #setbacks = 0;
+
+  constructor(
+    private readonly context: LoadContext,
+    private readonly place: Place,
+    readonly client: Client,
+  ) {
+    this.#connections = new Connections(context.bed, context.plan.info.clientPort);
+  }
+
+  /** Grows while calls keep going wrong. One alone, such as a lost race, costs nothing. */
+  get backOffMs(): number {
+    if (this.#setbacks < 2) return 0;
+    return Math.min(BACK_OFF_MS.most, BACK_OFF_MS.first * 2 ** (this.#setbacks - 2));
+  }
+
+  readonly next = (turn: Turn): Call =>
+    fromWorkload(this.context.plan.workload.name, () => checked(this.client.next(turn)));
+
+  finalRead(key: string, turn: Turn): Call {
+    const { name } = this.context.plan.workload;
+    return fromWorkload(name, () => checked(this.client.finalRead?.(key, turn)));
+  }
+
+  /**
+   * Makes the call that is chosen, if one is. It throws only if the workload is at fault, or the
+   * history cannot be written.
+   */
+  async call(
+    choose: (turn: Turn) => Call | undefined,
+    stop: AbortSignal,
+  ): Promise<Outcome | undefined> {
+    const { plan, clock, record } = this.context;
+    this.busySince = clock();
+    try {
+      if (plan.own) {
+        const ready = await this.ready(this.#turn().replica, stop);
+        // A regular client goes on, so that the history shows its calls fail.
+        if (stop.aborted || (!ready && this.place.spare)) return undefined;
+      }
+      const turn = this.#turn();
+      const call = choose(turn);
+      if (call === undefined) return undefined;
+      const { f, key, value, replica = turn.replica } = call;
+      for (const each of call.keys ?? []) this.context.keys.add(each);
+      const process = (this.#process ??= this.place.nextProcess());
+      const time = (this.lastCalls[replica] = clock());
+      record({ process, type: 'invoke', f, key, value, time, replica });
+      const { type, value: answer, error } = await this.#send(call, replica);
+      record({ process, type, f, key, value: answer, error, time: clock() });
+      this.#setbacks = type === 'ok' ? 0 : this.#setbacks + 1;
+      // The call may yet take effect, so its process never ends, and another takes its place.
+      if (type === 'unknown') this.#process = this.place.nextProcess(process);
+      return type;
+    } finally {
+      this.busySince = undefined;
+    }
+  }
+
+  /** Waits, for one time-out at most, until the user's own client has started or been restarted. */
+  async ready(replica: number, signal?: AbortSignal): Promise<boolean> {
+    const { own, timeoutMs } = this.context.plan;
+    if (own?.session === undefined) return true;
+    const started = own.session.transport.ready(this.place, replica).then(() => true);
+    const onTimeout = (): Error => new Error('it is still starting');
+    const deadline = { timeoutMs, onTimeout, signal };
+    return (await withDeadline(started, deadline).catch(ignored('starting a client'))) ?? false;
+  }
+
+  close(): void {
+    this.#connections.close();
+  }
+
+  #turn(): Turn {
+    const { clients, info } = this.context.plan;
+    const now = this.context.clock();
+    const moved = clients < info.replicas ? clients * Math.floor(now / VISIT_MS) : 0;
+    return { now, replica: this.place.replica ?? ((this.place.id + moved) % info.replicas) + 1 };
+  }
+
+  #send(call: Call, replica: number): Promise<Ending> {
+    const { timeoutMs } = this.context.plan;
+    const late = new AbortController();
+    return new Promise((resolve) => {
+      const end = (ending: Ending): void => {
+        clearTimeout(timer);
+        resolve(ending);
+      };
+      const fail = (error: unknown): void => {
+        const type = error instanceof Failure ? 'fail' : 'unknown';
+        end({ type, error: messageOf(error).slice(0, MAX_ERROR_LENGTH) });
+      };
+      const expire = (): void => {
+        const error = new Error(`no answer within ${formatDuration(timeoutMs)}`);
+        fail(error);
+        late.abort(error);
+        this.close();
+      };
+      const timer = setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
+      try {
+        const sent = Promise.resolve(call.send(this.#connections.lend(replica, late)));
+        sent.then((value) => end({ type: 'ok', value: value as Json | undefined }), fail);
+      } catch (error) {
+        fail(error);
+      }
+    });
+  }
+}
+
+/** By hand, since a schema takes longer than all the rest of a call. */
+function checked(call: Call | undefined): Call {
+  const { f, key, keys = [], replica = 1, send } = Object(call) as Partial<Call>;
+  const isText = (value: unknown): boolean => typeof value === 'string';
+  const problem =
+    (!isText(f) && 'f: expected a string') ||
+    (key !== undefined && !isText(key) && 'key: expected a string') ||
+    (!(Array.isArray(keys) && keys.every(isText)) && 'keys: expected a list of strings') ||
+    (!(Number.isInteger(replica) && replica >= 1) && 'replica: expected a number from 1') ||
+    (typeof send !== 'function' && 'send: expected a function');
+  if (problem === false) return call as Call;
+  throw new Error(`it gave a call that is not valid. ${problem}.`);
+}

@@ -1,0 +1,150 @@
+import { randomBytes } from 'node:crypto';
+import { ModuleTransport } from '../../clients/own/module.js';
+import { OwnClient } from '../../clients/own/own-client.js';
+import { OWN_OPERATIONS } from '../../clients/own/requests.js';
+import { chooseClient, type ClientOptions } from '../../clients/own/spec.js';
+import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
+import { step, type Context } from '../../../util/progress.js';
+import type { Duration } from '../../../util/quantities.js';
+import { operationsOf } from '../../workloads/define.js';
+import { WORKLOADS } from '../../workloads/table.js';
+import { replicaIds } from '../../../machines/workspace/topology.js';
+import type { Bed } from '../bed.js';
+import { callTimeoutOf } from '../plan.js';
+import { exclusively } from '../run.js';
+import { loseAnAnswer } from './lost-answer.js';
+import { SCENARIOS } from './scenarios.js';
+import { Setback, Trial, WrongAnswer, type TrialSetting } from './trial.js';
+
+export interface CheckClientOptions extends ClientOptions {
+  callTimeout?: Duration;
+  signal?: AbortSignal;
+}
+
+export interface WorkloadCheck {
+  workload: string;
+  /** `unsupported` if the client lacks an operation that the workload needs. */
+  status: 'ok' | 'wrong' | 'unsupported';
+  /** The workload's operations that the client lacks, optional ones too. */
+  missing: string[];
+  problems: string[];
+  /** What may be as it should, such as a follower that refuses writes. */
+  notes: string[];
+}
+
+export interface ClientCheck {
+  client: string;
+  /** Whether it can run some workload, and gave no wrong answer. */
+  ok: boolean;
+  workloads: WorkloadCheck[];
+  /** What a module exports that is no operation. */
+  unused: string[];
+  /** The last lines that it printed. */
+  log: string[];
+}
+
+type Name = keyof typeof SCENARIOS;
+
+const LOG_LINES = 30;
+
+/** Tries each operation of a client on every replica of a running cluster. It resets nothing. */
+export async function checkClient(
+  bed: Bed,
+  options: CheckClientOptions = {},
+): Promise<ClientCheck> {
+  const { signal } = options;
+  const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
+  try {
+    const [info, timeoutMs] = [await bed.info(), callTimeoutOf(options)];
+    const spec = await chooseClient(options, info.client);
+    if (spec === undefined) {
+      const hint = 'Name one with --client. `init --client client.mjs` writes a starter.';
+      throw new TestbedError('input', `The profile ${info.profile} names no client.`, hint);
+    }
+    const client = await OwnClient.load(bed, spec, { ...info, timeoutMs }, signal);
+    return await exclusively(bed, 'check-client', signal, async () => {
+      await expectCalm(bed, signal);
+      return step(context, 'Trying the operations', () => tryClient(client, signal));
+    });
+  } catch (error) {
+    throwIfAborted(signal);
+    throw explain(error);
+  }
+}
+
+/** Or the client would be blamed for the cluster. */
+async function expectCalm(bed: Bed, signal: AbortSignal | undefined): Promise<void> {
+  const [fault] = await bed.fault.list();
+  if (fault !== undefined) {
+    const hint = 'Run `allocdb-qemu-testbed fault heal` first.';
+    throw new TestbedError('state', `A fault is in force: ${fault.description}.`, hint);
+  }
+  await bed.waitUntilHealthy({ timeout: '1m', signal });
+}
+
+async function tryClient(client: OwnClient, signal: AbortSignal | undefined): Promise<ClientCheck> {
+  const { path, replicas, timeoutMs } = client.setting;
+  if (client.isUnsureOf(OWN_OPERATIONS)) await client.probe(OWN_OPERATIONS, signal);
+  const log: string[] = [];
+  const session = client.session((source, line) => {
+    if (log.push(`${source}: ${line}`) > LOG_LINES) log.shift();
+  });
+  const setting = { session, lacking: client.lacking, timeoutMs, signal };
+  const workloads: WorkloadCheck[] = [];
+  await session.during(signal, async () => {
+    for (const name of Object.keys(SCENARIOS) as Name[]) {
+      workloads.push(await tryWorkload(name, setting, replicas));
+    }
+  });
+  const has = (status: string): boolean => workloads.some((each) => each.status === status);
+  return { client: path, ok: has('ok') && !has('wrong'), workloads, unused: client.strays, log };
+}
+
+async function tryWorkload(
+  workload: Name,
+  setting: TrialSetting,
+  replicas: number,
+): Promise<WorkloadCheck> {
+  const { session, lacking } = setting;
+  const { needs = [], optional = [] } = operationsOf(await WORKLOADS[workload].load()) ?? {};
+  const missing = [...needs, ...optional].filter((name) => lacking.has(name));
+  const check: WorkloadCheck = {
+    workload,
+    status: 'unsupported',
+    missing,
+    problems: [],
+    notes: [],
+  };
+  if (needs.some((name) => lacking.has(name))) return check;
+  const { problems, notes } = check;
+  const freshKey = (): string => `probe-${randomBytes(6).toString('hex')}`;
+  const crashes = session.crashes.count;
+  const setbacks: string[] = [];
+  let working: number | undefined;
+  for (const replica of replicaIds(replicas)) {
+    const trial = new Trial(setting, replica);
+    try {
+      await SCENARIOS[workload](trial, freshKey());
+      working ??= replica;
+      if (trial.lagged) notes.push(`On replica ${replica}, a read lagged behind a write.`);
+    } catch (error) {
+      if (error instanceof Setback) setbacks.push(`On replica ${replica}, ${error.message}`);
+      else if (error instanceof WrongAnswer)
+        problems.push(`On replica ${replica}: ${error.message}`);
+      else throw error;
+    }
+    if (problems.length > 0) break;
+  }
+  const brokeDown = session.crashes.count > crashes;
+  (brokeDown || (working === undefined && problems.length === 0) ? problems : notes).push(
+    ...setbacks,
+  );
+  if (brokeDown) problems.push(`It ${session.crashes.last}.`);
+  const { transport } = session;
+  if (workload === 'register' && working && transport instanceof ModuleTransport) {
+    const place = { replica: working, key: freshKey() };
+    const problem = await loseAnAnswer(setting, transport.forwards, place);
+    if (problem !== undefined) problems.push(problem);
+  }
+  return { ...check, status: problems.length > 0 ? 'wrong' : 'ok' };
+}

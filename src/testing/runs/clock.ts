@@ -1,0 +1,15 @@
+import { sleep } from '../../util/wait.js';
+
+/** Milliseconds since the load began, by the host's monotonic clock. */
+export type Clock = () => number;
+
+export function startClock(): Clock {
+  const origin = performance.now();
+  return () => Math.round((performance.now() - origin) * 1000) / 1000;
+}
+
+/** Like `sleep`, but `signal` only cuts it short. */
+export async function pause(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  // It rejects only because of the signal.
+  await sleep(Math.max(0, milliseconds), signal).catch(() => undefined);
+}

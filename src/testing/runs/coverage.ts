@@ -1,0 +1,143 @@
+import { printable } from '../../checking/checkers/describe.js';
+import { groupBy } from '../../checking/checkers/values.js';
+import type { Operation } from '../../checking/history/types.js';
+import { usualEffect } from '../workloads/effect.js';
+import type { OperationEffect, Workload } from '../workloads/types.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import { formatMoment, formatTime } from '../reports/scales.js';
+import type { FaultWindow, LeaderSample } from '../reports/types.js';
+
+/** What a run put to the test. */
+export interface Coverage {
+  /** For each kind of fault that had a turn, how many were applied while the clients ran. */
+  faultsApplied: Record<string, number>;
+  /** How often another replica took the lead. Absent if none ever claimed it. */
+  leaderChanges?: number;
+  /** Operations that changed or read state, by kind. `after` is between faults or after the last. */
+  succeeded: Record<string, { before: number; during: number; after: number }>;
+  /** How many keys were read once more at the end. */
+  finalReads: number;
+  /** What the run did not test, or tested less than it may seem. They leave the verdict as it is. */
+  notes: string[];
+}
+
+/** What coverage is worked out from, besides the history. */
+export interface RunCourse {
+  faults: readonly FaultWindow[];
+  leaders: readonly LeaderSample[];
+  /** The kinds of fault whose time came before the load ended. */
+  kindsDue: readonly string[];
+  /** Those that were asked for, and for which the schedule had no room. */
+  kindsLeftOut: readonly string[];
+  /** Undefined if the workload has no `finalRead`, or no keys. */
+  finalReads: number | undefined;
+}
+
+/** Neither changes nor reads anything unless the operation is `ok`. */
+export type EffectOf = (operation: Operation) => OperationEffect;
+
+/** An election that a fault began may be seen only a little after the fault has ended. */
+const ELECTION_MS = 5000;
+
+export function coverageOf(
+  operations: readonly Operation[],
+  course: RunCourse,
+  effectOf: EffectOf,
+): Coverage {
+  const applied = course.faults.filter((fault) => fault.applied);
+  const firstMs = applied[0]?.startMs ?? Infinity;
+  const succeeded = [...groupBy(operations, ({ f }) => f)].map(([f, own]) => {
+    const counts = { before: 0, during: 0, after: 0 };
+    for (const operation of own) {
+      if (!hadEffect(effectOf(operation))) continue;
+      const { invokeTime = 0, completeTime = invokeTime } = operation;
+      if (invokeTime < firstMs) counts.before++;
+      else if (applied.some(({ startMs, endMs }) => startMs <= invokeTime && completeTime <= endMs))
+        counts.during++;
+      else counts.after++;
+    }
+    return [f, counts] as const;
+  });
+  const count = (kind: string): number => applied.filter((fault) => fault.kind === kind).length;
+  return {
+    faultsApplied: Object.fromEntries(course.kindsDue.map((kind) => [kind, count(kind)])),
+    leaderChanges: course.leaders.length === 0 ? undefined : countLeaderChanges(course.leaders),
+    succeeded: Object.fromEntries(succeeded.sort(([a], [b]) => a.localeCompare(b))),
+    finalReads: course.finalReads ?? 0,
+    notes: notesOn(course, applied),
+  };
+}
+
+/** As the `key=value` lines of the output. */
+export function describeCoverage(coverage: Coverage): Record<string, string | number> {
+  const list = (pairs: [string, number][]): string =>
+    pairs.map(([name, count]) => `${printable(name)}:${count}`).join(',') || 'none';
+  const succeeded = (phase: 'during' | 'after'): string =>
+    list(Object.entries(coverage.succeeded).map(([f, counts]) => [f, counts[phase]]));
+  const faults = Object.entries(coverage.faultsApplied);
+  return {
+    faults_applied: list(faults),
+    leader_changes: coverage.leaderChanges ?? 'unknown',
+    ...(faults.length > 0 && {
+      succeeded_during_faults: succeeded('during'),
+      succeeded_after_faults: succeeded('after'),
+    }),
+    final_reads: coverage.finalReads,
+    ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),
+  };
+}
+
+export function effectsIn({
+  name,
+  check,
+  effectOf = (each) => usualEffect(each, check),
+}: Workload): EffectOf {
+  return (operation) =>
+    operation.outcome === 'ok'
+      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
+      : { changed: false, read: false };
+}
+
+export function hadEffect({ changed, read }: OperationEffect): boolean {
+  return changed || read;
+}
+
+/**
+ * While several claim the lead, it is not known yet which of them keeps it. But a deposed leader may
+ * claim it to the end, and then a rival that is still there has taken over.
+ */
+function countLeaderChanges(samples: readonly LeaderSample[]): number {
+  const sole = samples.flatMap(({ leaders }) => (leaders.length === 1 ? leaders : []));
+  const last = sole.at(-1);
+  const rivalled = last !== undefined && samples.at(-1)?.leaders.some((id) => id !== last);
+  return (
+    sole.filter((id, index) => index > 0 && id !== sole[index - 1]).length + (rivalled ? 1 : 0)
+  );
+}
+
+function notesOn(course: RunCourse, applied: readonly FaultWindow[]): string[] {
+  const notes: string[] = [];
+  if (course.kindsLeftOut.length > 0) {
+    notes.push(`The run was too short for ${course.kindsLeftOut.join(', ')}.`);
+  }
+  if (course.finalReads === undefined) {
+    notes.push(
+      'The workload has no finalRead or no keys, so a write that was lost and never read again goes unseen.',
+    );
+  }
+  const survived = applied.filter(
+    ({ leader, startMs, endMs }) =>
+      leader !== undefined &&
+      !course.leaders.some(
+        ({ timeMs, leaders }) =>
+          timeMs > startMs && timeMs <= endMs + ELECTION_MS && leaders.some((id) => id !== leader),
+      ),
+  );
+  const [first] = survived;
+  if (first !== undefined) {
+    const when = `at ${formatMoment(first.startMs)}, for ${formatTime(first.endMs - first.startMs)}`;
+    const more = survived.length === 1 ? '' : ` So it was with ${survived.length - 1} more.`;
+    notes.push(`${first.label} (${when}) hit the leader, and no other replica took over.${more}`);
+  }
+  return notes;
+}

@@ -1,0 +1,69 @@
+import { mkdir, readdir } from 'node:fs/promises';
+import { basename, join, resolve } from 'node:path';
+import { errnoOf, TestbedError } from '../../util/errors.js';
+import { unlessMissing } from '../../util/files.js';
+import { guestName } from '../../machines/workspace/topology.js';
+
+/** The files of one run. The report's writer adds result.json and junit.xml. */
+export class RunFolder {
+  private constructor(readonly root: string) {}
+
+  /** The user's choice of folder, which must hold nothing that a run could overwrite. */
+  static async at(output: string): Promise<RunFolder> {
+    const root = resolve(output);
+    const hint = 'Give --output a folder that is new or empty, or leave it out.';
+    try {
+      await mkdir(root, { recursive: true });
+    } catch (cause) {
+      if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
+      throw new TestbedError('input', `A file is in the way of the folder ${root}.`, hint);
+    }
+    if ((await readdir(root)).every((name) => name === '.DS_Store')) return new RunFolder(root);
+    throw new TestbedError('input', `The folder ${root} is not empty.`, hint);
+  }
+
+  /** A new folder whose name sorts by time, such as `20260314T091502Z-register`. */
+  static async under(runs: string, workload: string): Promise<RunFolder> {
+    const name = `${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}-${workload}`;
+    for (let count = 1; ; count++) {
+      const root = join(runs, count === 1 ? name : `${name}-${count}`);
+      // This returns undefined if the folder was there already.
+      if (await mkdir(root, { recursive: true })) return new RunFolder(root);
+    }
+  }
+
+  /** The history, the schedule, the timeline and the logs that were saved, relative to the folder. */
+  async evidenceFiles(): Promise<string[]> {
+    const logs = ((await unlessMissing(readdir(this.logs))) ?? []).sort();
+    const present = await readdir(this.root);
+    return [
+      ...logs.map((name) => `${basename(this.logs)}/${name}`),
+      ...[this.history, this.schedule, this.timeline]
+        .map((path) => basename(path))
+        .filter((name) => present.includes(name)),
+    ];
+  }
+
+  get history(): string {
+    return join(this.root, 'history.jsonl');
+  }
+  get schedule(): string {
+    return join(this.root, 'schedule.yaml');
+  }
+  get timeline(): string {
+    return join(this.root, 'timeline.jsonl');
+  }
+  get report(): string {
+    return join(this.root, 'report.html');
+  }
+  get logs(): string {
+    return join(this.root, 'logs');
+  }
+  get logBundle(): string {
+    return join(this.logs, 'collected.tar.gz');
+  }
+  log(guest: number, console: boolean, process?: string): string {
+    const part = console ? 'console' : process;
+    return join(this.logs, `${guestName(guest)}${part === undefined ? '' : `-${part}`}.log`);
+  }
+}

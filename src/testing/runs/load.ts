@@ -1,0 +1,99 @@
+import { setMaxListeners } from 'node:events';
+import type { Seat } from '../clients/own/types.js';
+import { drawSeed, seededRandom } from '../../util/random.js';
+import { allEnded } from '../../util/wait.js';
+import { Caller, type LoadContext } from './caller.js';
+import { pause } from './clock.js';
+import { Pace } from './pace.js';
+import { Spares } from './spares.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+
+/** The process ids of spare clients begin here. Below it, the remainder by `clients` tells the client. */
+const FIRST_SPARE_PROCESS = 1_000_000;
+
+/** The clients of a run. */
+export class Load {
+  readonly #callers: Caller[];
+  readonly #spares: Spares;
+
+  constructor(private readonly context: LoadContext) {
+    const { workload, clients, makeClient, schedule, own } = context.plan;
+    const seeds = seededRandom(schedule.seed);
+    let spareProcess = FIRST_SPARE_PROCESS;
+    const make = (seat: Seat, replica?: number): Caller => {
+      const { id, spare } = seat;
+      const service = own?.session?.connect(seat, own.client.lacking);
+      const given = { id, random: seededRandom(drawSeed(seeds)), ...(service && { service }) };
+      const nextProcess = (last = id - clients): number =>
+        !spare && last + clients < FIRST_SPARE_PROCESS ? last + clients : spareProcess++;
+      const client = fromWorkload(workload.name, () => makeClient(given));
+      return new Caller(context, { ...seat, replica, nextProcess }, client);
+    };
+    this.#callers = Array.from({ length: clients }, (_, id) => make({ id }));
+    this.#spares = new Spares(context, this.#callers, make);
+  }
+
+  get hasFinalReads(): boolean {
+    return this.#callers.every(({ client }) => client.finalRead !== undefined);
+  }
+
+  /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
+  async drive(stop: AbortController): Promise<void> {
+    const { plan, clock, bed } = this.context;
+    const driving = this.#each(stop, (caller) => {
+      const pace = new Pace(clock, (1000 * plan.clients) / plan.rate);
+      return async () => {
+        pace.begin();
+        await caller.call(caller.next, stop.signal);
+        await pace.rest(caller.backOffMs, stop.signal);
+      };
+    });
+    await allEnded([driving, this.#spares.drive(stop)]);
+    const { problem } = this.#spares;
+    if (problem === undefined) return;
+    const message = `The run went on without spare clients. ${problem}`;
+    bed.emit('progress', { type: 'warning', message });
+  }
+
+  /** Reads each key, giving up when none has been read for `patienceMs`. Returns how many are left. */
+  async readAll(keys: Iterable<string>, patienceMs: number, signal?: AbortSignal): Promise<number> {
+    const { clock } = this.context;
+    const waiting = [...keys];
+    const stop = new AbortController();
+    let left = waiting.length;
+    let lastRead = clock();
+    await this.#each(stop, (caller) => async () => {
+      if (left === 0 || signal?.aborted || clock() - lastRead > patienceMs) return stop.abort();
+      const key = waiting.shift();
+      // A key that another client is trying may come back, and this one may have better luck.
+      if (key === undefined) return pause(20, stop.signal);
+      if ((await caller.call((turn) => caller.finalRead(key, turn), stop.signal)) === 'ok') {
+        [left, lastRead] = [left - 1, clock()];
+      } else {
+        waiting.push(key);
+        await pause(Math.max(50, caller.backOffMs), stop.signal);
+      }
+    });
+    return left;
+  }
+
+  close(): void {
+    for (const caller of [...this.#callers, ...this.#spares.callers]) caller.close();
+  }
+
+  async #each(
+    stop: AbortController,
+    turnOf: (caller: Caller) => () => Promise<void>,
+  ): Promise<void> {
+    setMaxListeners(0, stop.signal);
+    const repeat = async (caller: Caller): Promise<void> => {
+      const turn = turnOf(caller);
+      try {
+        while (!stop.signal.aborted) await turn();
+      } finally {
+        stop.abort();
+      }
+    };
+    await allEnded(this.#callers.map(repeat));
+  }
+}

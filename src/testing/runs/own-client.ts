@@ -1,0 +1,141 @@
+import { join } from 'node:path';
+import { logTo } from '../clients/own/log.js';
+import { OwnClient } from '../clients/own/own-client.js';
+import { isOwnOperation } from '../clients/own/requests.js';
+import type { ClientSession } from '../clients/own/session.js';
+import { chooseClient, type ClientOptions } from '../clients/own/spec.js';
+import { ignored } from '../../util/debug.js';
+import { TestbedError } from '../../util/errors.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import { operationsOf, type UsedOperations } from '../workloads/define.js';
+import type { Workload } from '../workloads/types.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
+import type { Bed } from './bed.js';
+import type { RunFolder } from './folder.js';
+import type { Plan } from './plan.js';
+import { spareSeat } from './spares.js';
+
+/** A client of the user's, and what the run's workload asks of it. */
+export interface PlannedClient extends UsedOperations {
+  client: OwnClient;
+  /** Set while it runs. */
+  session?: ClientSession;
+}
+
+interface Setting {
+  info: TestbedInfo;
+  workload: Workload;
+  options: Record<string, string>;
+  timeoutMs: number;
+}
+
+const CLIENT_LOG = 'client.log';
+
+export function takesOwnClient(workload: Workload): boolean {
+  return operationsOf(workload)?.needs.every(isOwnOperation) ?? false;
+}
+
+/** Undefined where the run uses a built-in client, or a workload that has its own. */
+export async function planClient(
+  bed: Bed,
+  given: ClientOptions & { signal?: AbortSignal },
+  { info, workload, options, timeoutMs }: Setting,
+): Promise<PlannedClient | undefined> {
+  const used = operationsOf(workload, options);
+  if (used === undefined || !takesOwnClient(workload)) {
+    if ((given.client ?? given.clientOn ?? given.clientArg) === undefined) return undefined;
+    const message = `The workload ${workload.name} makes its own calls, and takes no client.`;
+    throw new TestbedError('input', message, 'Leave out --client, or choose another workload.');
+  }
+  const spec = await chooseClient(given, info.client);
+  if (spec === undefined) return undefined;
+  const client = await OwnClient.load(bed, spec, { ...info, timeoutMs }, given.signal);
+  client.expect(used.needs, workload.name);
+  return { ...used, client };
+}
+
+/**
+ * Refuses a program that lacks an operation. On a cluster that is down or broken, a sound program may
+ * not even start, so there that waits until after the reset.
+ */
+export async function probeBeforeReset(bed: Bed, plan: Plan, context: Context): Promise<void> {
+  const { own } = plan;
+  try {
+    if (own?.client.isUnsureOf([...own.needs, ...own.optional]) && (await isBroken(bed, context)))
+      return;
+    await probe(plan, context);
+  } catch (error) {
+    if (!(error instanceof TestbedError) || ['input', 'aborted'].includes(error.code)) throw error;
+    ignored('asking the client for its operations')(error);
+  }
+}
+
+async function isBroken(bed: Bed, { signal }: Context): Promise<boolean> {
+  if ((await bed.fault.list({ signal })).length > 0) return true;
+  return (await bed.conditions({ signal })).some(
+    ({ phase, service, processes = {} }) =>
+      phase !== 'ready' || service === 'stopped' || Object.values(processes).includes('exited'),
+  );
+}
+
+async function probe({ own, workload }: Plan, context: Context): Promise<void> {
+  if (own === undefined) return;
+  const { client, needs, optional } = own;
+  if (client.isUnsureOf([...needs, ...optional])) {
+    await step(context, 'Asking the client for its operations', () =>
+      client.probe([...needs, ...optional], context.signal),
+    );
+  }
+  client.expect(needs, workload.name);
+}
+
+/** Has the run's own client, if it has one, running during `work`, and adds what it did wrong. */
+export async function withClient<Outcome extends { reasons: string[] }>(
+  plan: Plan,
+  folder: RunFolder,
+  context: Context,
+  work: () => Promise<Outcome>,
+): Promise<Outcome> {
+  const { own } = plan;
+  if (own === undefined) return work();
+  await probe(plan, context);
+  const log = join(folder.logs, CLIENT_LOG);
+  const session = (own.session = own.client.session(logTo(log)));
+  const outcome = await step(context, 'Starting the client', () => start(session, plan, context))
+    .then(work)
+    .finally(() => session.transport.close());
+  const { crashes, mistake } = session;
+  if (crashes.count > 0) {
+    const times = crashes.count === 1 ? 'once' : `${crashes.count} times`;
+    warn(context, `The client broke down ${times}. The last time, it ${crashes.last}. See ${log}.`);
+  }
+  if (mistake === undefined) return outcome;
+  // A warning too, since a violation would hide the reason, and may be the client's doing.
+  const reason = `The client ${mistake}.`;
+  warn(context, `${reason} Run \`check-client\` on it.`);
+  return { ...outcome, reasons: [reason, ...outcome.reasons] };
+}
+
+/** Before the clock starts, so that no program takes its time out of the load. */
+async function start({ transport }: ClientSession, plan: Plan, { signal }: Context): Promise<void> {
+  const { clients, spareClients, info } = plan;
+  const close = (): void => void transport.close();
+  signal?.addEventListener('abort', close);
+  try {
+    await transport.start(signal);
+    const regular = Array.from({ length: clients }, (_, id) =>
+      transport.ready({ id }, (id % info.replicas) + 1),
+    );
+    const spare = (spareClients > 0 ? replicaIds(info.replicas) : []).map((replica) =>
+      transport
+        .ready(spareSeat(plan, replica, 0), replica)
+        .catch(ignored('starting a spare client')),
+    );
+    // The first failure is enough: closing the session then ends the others.
+    await Promise.all([...regular, ...spare]);
+  } finally {
+    signal?.removeEventListener('abort', close);
+    signal?.throwIfAborted();
+  }
+}

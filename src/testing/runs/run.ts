@@ -1,0 +1,204 @@
+import { rmdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ignored } from '../../util/debug.js';
+import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { writeAtomically } from '../../util/files.js';
+import { withLock } from '../../util/lock.js';
+import { note, step, type Context } from '../../util/progress.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import type { Bed } from './bed.js';
+import type { CheckResult, Verdict, Violation } from '../../checking/checkers/types.js';
+import { executeRun, type RunOutcome } from './execute.js';
+import { saveEvidence, saveLogBundle } from './evidence.js';
+import { RunFolder } from './folder.js';
+import { readHistory } from '../../checking/history/read.js';
+import type { Operation, Outcome } from '../../checking/history/types.js';
+import { HistoryWriter } from '../../checking/history/writer.js';
+import { verdictOf } from './verdict.js';
+import { probeBeforeReset, withClient } from './own-client.js';
+import { planRun, type Plan, type RunOptions } from './plan.js';
+import { summarize } from '../reports/summary.js';
+import { writeReport } from '../reports/write.js';
+import { settingsOf, storable, type RunSettings } from './settings.js';
+import { formatSchedule } from '../schedules/format.js';
+import { workloadError } from '../workloads/workload-error.js';
+import { coverageOf, effectsIn, type Coverage } from './coverage.js';
+import { withFaults } from './explain.js';
+import { collectFindings } from '../findings/collect.js';
+import type { RunFinding } from '../findings/types.js';
+import type { RunViolation } from '../reports/types.js';
+
+export type { Coverage, RunFinding, RunOptions, RunViolation };
+
+export interface RunResult {
+  verdict: Verdict;
+  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering for good. */
+  reason?: string;
+  violations: RunViolation[];
+  /** Anomalies that were seen, and that the chosen consistency level permits. */
+  allowed?: Violation[];
+  /** Bugs of the service that are no violation of safety. They leave the verdict as it is. */
+  findings: RunFinding[];
+  coverage: Coverage;
+  /** How many operations had each outcome. */
+  counts: Record<Outcome, number>;
+  seed: number;
+  /** How long the load ran. */
+  durationMs: number;
+  interrupted: boolean;
+  /** The run's folder, and the path of report.html in it. */
+  folder: string;
+  report: string;
+}
+
+/** A run that has been planned, and where and how it is to be recorded. */
+export interface RunJob {
+  plan: Plan;
+  settings: RunSettings;
+  output: string | undefined;
+  /** Fetches the bundle of logs only if something was found. */
+  lean?: boolean;
+}
+
+/** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
+export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunResult> {
+  const { signal, output } = options;
+  const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
+  try {
+    throwIfAborted(signal);
+    const plan = await planRun(bed, options, context);
+    const job = { plan, settings: settingsOf(options), output };
+    return await exclusively(bed, 'run', signal, () => runLocked(bed, job, context));
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+/** Keeps other runs out. It is not the workspace's lock, which other commands need meanwhile. */
+export function exclusively<T>(
+  bed: Pick<Bed, 'workspace'>,
+  purpose: string,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  const { root, runs } = new Workspace(bed.workspace);
+  const lock = { folder: join(runs, '.lock'), subject: `the testbed ${root}`, purpose };
+  return withLock({ ...lock, waitMs: 0 }, { signal }, work);
+}
+
+/** `runWorkload` for a caller that is inside `exclusively`. */
+export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
+  const { plan, output } = job;
+  await probeBeforeReset(bed, plan, context);
+  const folder = await (output === undefined
+    ? RunFolder.under(new Workspace(bed.workspace).runs, plan.workload.name)
+    : RunFolder.at(output));
+  try {
+    await bed.reset({ signal: context.signal });
+  } catch (error) {
+    if (output === undefined)
+      await rmdir(folder.root).catch(ignored('removing an empty run folder'));
+    throw error;
+  }
+  return runIn(folder, bed, job, context);
+}
+
+async function runIn(
+  folder: RunFolder,
+  bed: Bed,
+  job: RunJob,
+  context: Context,
+): Promise<RunResult> {
+  const { plan, lean } = job;
+  const { schedule, info } = plan;
+  const history = new HistoryWriter(folder.history);
+  let outcome: RunOutcome;
+  try {
+    await writeAtomically(folder.schedule, formatSchedule(schedule), 0o666);
+    note(context, `Recording in ${folder.root}, with seed ${schedule.seed}.`);
+    outcome = await withClient(plan, folder, context, () =>
+      executeRun(bed, plan, history, context),
+    );
+  } finally {
+    history.close();
+  }
+  try {
+    await step(context, 'Collecting the logs', () =>
+      saveEvidence(bed, folder, { ...info, ...outcome, bundle: !lean }, context),
+    );
+    const onFound = async (): Promise<unknown> => lean && saveLogBundle(bed, folder, context);
+    return await step(context, 'Checking the history', () =>
+      conclude(folder, job, outcome, onFound),
+    );
+  } catch (error) {
+    // What broke the run off, such as a full disk, is probably behind any later failure too.
+    throw pointingAt(folder, explain(outcome.error ?? error));
+  }
+}
+
+/** Reports on a run that broke off too, and then throws its error, unless there is a violation. */
+async function conclude(
+  folder: RunFolder,
+  { plan, settings }: RunJob,
+  outcome: RunOutcome,
+  onFound: () => Promise<unknown>,
+): Promise<RunResult> {
+  const { workload, info, clients, schedule } = plan;
+  const { seed } = schedule;
+  const { startedAt, durationMs, interrupted, faults, leaders } = outcome;
+  const operations = await readHistory(folder.history);
+  const { check: checked, error = outcome.error } = await tryCheck(plan, operations);
+  const violations = checked.violations.map((violation) => withFaults(violation, faults));
+  const check = { ...checked, violations };
+  const effectOf = effectsIn(workload);
+  const verdict = verdictOf(check, operations, outcome, effectOf);
+  const coverage = coverageOf(operations, outcome, effectOf);
+  const findings = await collectFindings(folder, plan, outcome, operations);
+  if (verdict.verdict === 'invalid' || findings.length > 0) await onFound();
+  await writeReport(folder.root, {
+    ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
+    ...{ startedAt, durationMs, interrupted, ...verdict, check, operations, faults, leaders },
+    ...{ set: info.set, coverage, findings, files: await folder.evidenceFiles() },
+    settings: storable(settings),
+  });
+  if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;
+  const { ok, fail, unknown } = summarize(operations);
+  return {
+    ...verdict,
+    violations,
+    allowed: check.allowed,
+    findings,
+    coverage,
+    counts: { ok, fail, unknown },
+    seed,
+    durationMs,
+    interrupted,
+    folder: folder.root,
+    report: folder.report,
+  };
+}
+
+async function tryCheck(
+  { checker, budget, workload }: Plan,
+  operations: readonly Operation[],
+): Promise<{ check: CheckResult; error?: unknown }> {
+  try {
+    const check = await checker(operations, budget);
+    if (['valid', 'invalid', 'unknown'].includes(check?.verdict)) {
+      const violations = check.violations ?? [];
+      if (check.verdict !== 'valid' || violations.length === 0)
+        return { check: { ...check, violations } };
+      throw new Error('its checker returned violations with the verdict valid.');
+    }
+    throw new Error('its checker gave no verdict.');
+  } catch (cause) {
+    const error = workloadError(workload.name, cause);
+    return { check: { verdict: 'unknown', reason: messageOf(error), violations: [] }, error };
+  }
+}
+
+function pointingAt(folder: RunFolder, error: unknown): unknown {
+  if (!(error instanceof TestbedError)) return error;
+  const hint = `${error.hint} What was recorded is in ${folder.root}.`;
+  return new TestbedError(error.code, error.message, hint, { cause: error.cause ?? error });
+}

@@ -1,0 +1,94 @@
+// The targets that only a schedule can name, since they depend on what the run has seen.
+import { targetsOf } from '../../cluster/faults/plan.js';
+import type { FaultRequest, Target } from '../../cluster/faults/request.js';
+import { processOf } from '../../cluster/faults/table.js';
+import { wordsOf } from '../../cluster/faults/targets.js';
+import type { Fault } from '../../cluster/faults/types.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
+
+/** These refer to a step's event, or to an earlier step. */
+export const RELATIVE_WORDS = ['that', 'all-but-that'] as const;
+export const RUN_WORDS = [
+  'last-leader',
+  'last-follower',
+  'last-followers',
+  ...RELATIVE_WORDS,
+] as const;
+
+/** What those words stand for at some moment. */
+export interface Cast {
+  replicas: number;
+  lastLeader: number;
+  that: number;
+}
+
+/** The request with ids in place of the words above. */
+export function aim(request: FaultRequest, { replicas, lastLeader, that }: Cast): FaultRequest {
+  const but = (id: number): number[] => replicaIds(replicas).filter((each) => each !== id);
+  return replaceWords(request, {
+    'last-leader': [lastLeader],
+    'last-follower': [(lastLeader % replicas) + 1],
+    'last-followers': but(lastLeader),
+    that: [that],
+    'all-but-that': but(that),
+  });
+}
+
+/** A word that is to stand for nobody stays, and is refused when the fault is planned. */
+export function replaceWords(
+  request: FaultRequest,
+  meanings: Readonly<Record<string, readonly (string | number)[]>>,
+): FaultRequest {
+  const known = new Map(Object.entries(meanings).filter(([, ids]) => ids.length > 0));
+  const replace = (target: Target): Target => {
+    const words = wordsOf(target);
+    if (!words.some((word) => known.has(word))) return target;
+    const replaced = words.flatMap((word) => known.get(word) ?? word);
+    return replaced.length === 1 ? (replaced[0] as Target) : replaced;
+  };
+  if (request.kind === 'partition') {
+    return request.groups ? { ...request, groups: request.groups.map(replace) } : request;
+  }
+  const to = 'to' in request && request.to !== undefined && { to: replace(request.to) };
+  return { ...request, target: replace(request.target), ...to };
+}
+
+export function usesWords(request: FaultRequest, words: readonly string[]): boolean {
+  return targetsOf(request).some((target) =>
+    wordsOf(target ?? []).some((word) => words.includes(word)),
+  );
+}
+
+/** The one word that a fault is aimed at: its target, or a partition's first group of replicas. */
+export function victimWord(request: FaultRequest): string | undefined {
+  const target = targetsOf(request).find((each) => !['helpers', 'control'].includes(String(each)));
+  const words = wordsOf(target ?? []);
+  return words.length === 1 ? words[0] : undefined;
+}
+
+/** The one replica that an applied fault singled out, if it did. */
+export function victimOf(
+  aimed: FaultRequest,
+  { targets }: Fault,
+  leader: number | undefined,
+): number | undefined {
+  if (aimed.kind !== 'partition') return targets.length === 1 ? targets[0] || undefined : undefined;
+  const word = victimWord(aimed) ?? '';
+  return word === 'leader' ? leader : Number(word.replace('replica-', '')) || undefined;
+}
+
+/** The leader, if the fault takes it, and it alone, away from the other replicas. */
+export function leaderHit(
+  request: FaultRequest,
+  { targets }: Fault,
+  leader?: number,
+): number | undefined {
+  const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
+  // One process, or the way to the helpers, may be nothing that the leader needs.
+  if (processOf(request) !== undefined || targetsOf(request).includes('helpers')) return undefined;
+  const hit =
+    request.kind === 'partition'
+      ? request.groups?.some(alone) && !request.groups.includes('control')
+      : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
+  return hit ? leader : undefined;
+}

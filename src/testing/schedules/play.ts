@@ -1,0 +1,146 @@
+import { warn } from '../../util/progress.js';
+import { drawSeed, seededRandom } from '../../util/random.js';
+import { pause } from '../runs/clock.js';
+import type { RunEvent } from '../runs/events.js';
+import type { FaultWindow } from '../reports/types.js';
+import { Injector, type Finish, type Order, type Setting } from './injector.js';
+import { dueOf, isOpenEnded, type Schedule, type ScheduleStep, type Trigger } from './types.js';
+
+/** A step that has begun: when the schedule has it end at the latest, and when it really ended. */
+interface Running {
+  dueMs: number;
+  ended: Promise<number>;
+  /** An event may end it before it is due. */
+  elastic: boolean;
+}
+
+/** After a slow heal, the cluster still gets its planned quiet, up to this much. */
+const QUIET_MS = 5000;
+
+/** Keeps the time of a schedule: it says when each step's fault is applied and healed. */
+export class SchedulePlayer {
+  readonly #injector: Injector;
+
+  constructor(private readonly setting: Setting) {
+    this.#injector = new Injector(setting);
+  }
+
+  /** In the order in which they were asked for. */
+  get windows(): FaultWindow[] {
+    return this.#injector.windows.toSorted((a, b) => a.triedMs - b.triedMs);
+  }
+
+  /**
+   * Steps overlap only where the schedule has them overlap. `stop` heals those in force, and
+   * `endLoad` is called when a schedule's `tail` is over.
+   */
+  async play(schedule: Schedule, stop: AbortSignal, endLoad?: () => void): Promise<void> {
+    const { clock, context, events } = this.setting;
+    const { seed, durationMs, tailMs } = schedule;
+    const originMs = await this.#warmUp(schedule, stop);
+    const steps = schedule.steps.map((step) => ({ ...step, atMs: originMs + step.atMs }));
+    const seeds = seededRandom(~seed);
+    /** A step is over once it is healed, or once it is applied if it lasts until the load ends. */
+    const [over, healed]: [Promise<unknown>[], Promise<unknown>[]] = [[], []];
+    let running: Running[] = [];
+    let driftMs = 0;
+    for (const [index, step] of steps.entries()) {
+      const { atMs, when, until } = step;
+      const earlier = running.filter(({ dueMs }) => dueMs <= atMs);
+      running = running.filter(({ dueMs }) => dueMs > atMs);
+      // A step keeps its distance from one that it overlaps, and time that was saved stays saved.
+      const plannedMs = atMs + (running.length > 0 ? driftMs : Math.min(0, driftMs));
+      const startMs = await startAfter(earlier, atMs, plannedMs);
+      driftMs = startMs - atMs;
+      await pause(startMs - clock(), stop);
+      if (stop.aborted) {
+        const late = `Slow faults left no time for the last ${steps.length - index} of ${steps.length} steps.`;
+        if (clock() > atMs && !context.signal?.aborted) warn(context, late);
+        break;
+      }
+      const { forMs = durationMs - Math.min(atMs, startMs) } = step;
+      const request = { seed: drawSeed(seeds), ...step.fault };
+      const begun = this.#begin(step, { step: index, request, forMs }, stop);
+      const ended = begun.then((finish) => finish?.(this.#hold(forMs, until, stop))).then(clock);
+      healed.push(ended);
+      over.push(isOpenEnded(step) ? begun : ended);
+      // A step that waits for an event holds back no other.
+      if (when !== undefined || (await begun) !== undefined) {
+        const elastic = when !== undefined || until !== undefined;
+        running.push({ dueMs: dueOf(step), ended, elastic });
+      }
+    }
+    if (tailMs !== undefined) {
+      await Promise.all(over);
+      if (!steps.some(isOpenEnded)) await events.next({ event: 'write' }, stop);
+      await pause(tailMs, stop);
+      endLoad?.();
+    }
+    await Promise.all(healed);
+  }
+
+  /** Returns the time from which the steps count. */
+  async #warmUp({ warmUpMs }: Schedule, stop: AbortSignal): Promise<number> {
+    if (!warmUpMs) return 0;
+    await this.#waitFor({ event: 'write' }, warmUpMs, stop);
+    return this.setting.clock();
+  }
+
+  async #begin(
+    { when }: ScheduleStep,
+    order: Order,
+    stop: AbortSignal,
+  ): Promise<Finish | undefined> {
+    if (when === undefined) return this.#injector.apply(order, stop);
+    const cause = await this.#waitFor(when, when.withinMs, stop);
+    if (!stop.aborted) return this.#injector.apply({ ...order, cause }, stop);
+    if (!this.setting.context.signal?.aborted)
+      this.#injector.fail(order, `The load ended while it waited for its event, ${when.event}.`);
+    return undefined;
+  }
+
+  async #hold(forMs: number, until: Trigger | undefined, stop: AbortSignal): Promise<void> {
+    if (until === undefined) return pause(forMs, stop);
+    await within(forMs, stop, (signal) => this.#waitFor(until, undefined, signal));
+  }
+
+  /** Returns after the event and its delay, or without the event after `withinMs`. */
+  async #waitFor(
+    trigger: Trigger,
+    withinMs: number | undefined,
+    stop: AbortSignal,
+  ): Promise<RunEvent | undefined> {
+    const next = (signal: AbortSignal): Promise<RunEvent | undefined> =>
+      this.setting.events.next(trigger, signal);
+    const event = await (withinMs === undefined ? next(stop) : within(withinMs, stop, next));
+    if (event && trigger.delayMs) await pause(trigger.delayMs, stop);
+    return event;
+  }
+}
+
+/** When a step can begin, given those that were due to end before it. */
+async function startAfter(
+  earlier: readonly Running[],
+  atMs: number,
+  plannedMs: number,
+): Promise<number> {
+  const movable = earlier.some(({ elastic }) => elastic);
+  const gapMs = atMs - Math.max(...earlier.map(({ dueMs }) => dueMs));
+  let startMs = movable ? 0 : plannedMs;
+  for (const { dueMs, ended } of earlier) {
+    const quietMs = movable ? gapMs : Math.min(atMs - dueMs, QUIET_MS);
+    startMs = Math.max(startMs, (await ended) + quietMs);
+  }
+  return startMs;
+}
+
+async function within<T>(
+  milliseconds: number,
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const over = new AbortController();
+  const signal = AbortSignal.any([stop, over.signal]);
+  void pause(milliseconds, signal).then(() => over.abort());
+  return work(signal).finally(() => over.abort());
+}

@@ -1,0 +1,145 @@
+import { resolve } from 'node:path';
+import { planFault } from '../../cluster/faults/plan.js';
+import type { FaultRequest } from '../../cluster/faults/request.js';
+import { messageOf } from '../../util/errors.js';
+import { formatDuration, parseDuration } from '../../util/quantities.js';
+import { freshSeed } from '../../util/random.js';
+import { readText } from '../../util/text.js';
+import { parseYaml, type YamlDocument } from '../../machines/profiles/document.js';
+import { mistake, type KeyPath } from '../../machines/profiles/place.js';
+import { rethrowAt } from '../../machines/profiles/source.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
+import { aim } from './aim.js';
+import { checkShape, type SavedStep } from './shape.js';
+import {
+  isLasting,
+  parseRunDuration,
+  type Frame,
+  type Schedule,
+  type ScheduleStep,
+  type Trigger,
+} from './types.js';
+
+const MAX_BYTES = 2 ** 20;
+
+/** Reads a schedule file and checks every step. The seed and duration given outrank the file's. */
+export async function readSchedule(
+  path: string,
+  given: Pick<Frame, 'replicas'> & Partial<Frame>,
+): Promise<Schedule> {
+  const file = resolve(path);
+  const document = parseYaml(await readText(file, { what: 'schedule', maxBytes: MAX_BYTES }), file);
+  const saved = checkShape(document);
+  const ownMs = at(document, ['duration'], () => parseRunDuration(String(saved.duration ?? '1m')));
+  const { seed = saved.seed ?? freshSeed(), durationMs = ownMs } = given;
+  const steps = (saved.steps ?? []).map((step, index) =>
+    readStep(step, document, ['steps', index], { ...given, seed, durationMs }),
+  );
+  const warmUpMs = readTime(saved.warmUp, document, ['warmUp']);
+  const tailMs = readTime(saved.tail, document, ['tail']);
+  return { seed, durationMs, warmUpMs, tailMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
+}
+
+function readStep(
+  step: SavedStep,
+  document: YamlDocument,
+  keys: KeyPath,
+  frame: Frame,
+): ScheduleStep {
+  const { fault } = step;
+  const refuse = (key: KeyPath, problem: string, hint: string): Error =>
+    mistake(document.placeOf([...keys, ...key]), problem, hint);
+  const atMs = readTime(step.at, document, [...keys, 'at']) ?? 0;
+  if (atMs >= frame.durationMs) {
+    const problem = `the load has ended by then: it lasts ${formatDuration(frame.durationMs)}.`;
+    throw refuse(['at'], problem, 'Move or remove the step, or give a longer duration.');
+  }
+  if (fault.for !== undefined) {
+    throw refuse(['fault', 'for'], 'this key belongs to the step.', 'Put it beside `at`.');
+  }
+  const ending = (['for', 'until'] as const).find((key) => step[key] !== undefined);
+  if (ending !== undefined && !isLasting(fault)) {
+    throw refuse([ending], `${fault.kind} cannot be undone.`, `Leave out \`${ending}\`.`);
+  }
+  const forMs =
+    step.for === undefined
+      ? undefined
+      : at(document, [...keys, 'for'], () => parseRunDuration(String(step.for)));
+  const error = planningError(fault, frame);
+  if (error) rethrowAt(document.placeOf([...keys, 'fault', ...keyBehind(error, fault)]), error);
+  const when = readTrigger(step.when, document, [...keys, 'when']);
+  const until = readTrigger(step.until, document, [...keys, 'until']);
+  return { atMs, when, forMs, until, fault };
+}
+
+function readTrigger(
+  saved: SavedStep['when'],
+  document: YamlDocument,
+  keys: KeyPath,
+): Trigger | undefined {
+  if (saved === undefined) return undefined;
+  const { event, pattern } = saved;
+  if ((event === 'log') !== (pattern !== undefined)) {
+    const problem =
+      event === 'log' ? 'a log event needs a pattern.' : 'only a log event has a pattern.';
+    const hint = 'Write it as in { event: log, pattern: saved snapshot }.';
+    throw mistake(document.placeOf(keys), problem, hint);
+  }
+  try {
+    new RegExp(pattern ?? '');
+  } catch (error) {
+    const hint = 'Give a regular expression, with a backslash before each ( [ * + ? that is text.';
+    throw mistake(document.placeOf([...keys, 'pattern']), `${messageOf(error)}.`, hint);
+  }
+  const delayMs = readTime(saved.delay, document, [...keys, 'delay']);
+  return {
+    event,
+    pattern,
+    delayMs,
+    withinMs: readTime(saved.within, document, [...keys, 'within']),
+  };
+}
+
+/** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */
+function readTime(
+  time: string | number | undefined,
+  document: YamlDocument,
+  keys: KeyPath,
+): number | undefined {
+  if (time === undefined) return undefined;
+  return at(document, keys, () => Math.round(parseDuration(time === 0 ? 0 : String(time), 'time')));
+}
+
+/** Nobody knows yet who will lead, so a fault passes if it makes sense under any leader. */
+function planningError(fault: FaultRequest, frame: Frame): unknown {
+  const { replicas, seed } = frame;
+  let first: unknown;
+  for (const leader of replicaIds(replicas)) {
+    try {
+      const aimed = aim(fault, { replicas, lastLeader: leader, that: leader });
+      planFault(aimed, { ...frame, leaders: [leader], seed: fault.seed ?? seed });
+      return undefined;
+    } catch (error) {
+      first ??= error;
+    }
+  }
+  return first;
+}
+
+/** The key whose name or value the error quotes, if there is one. */
+function keyBehind(error: unknown, fault: FaultRequest): string[] {
+  const message = messageOf(error).toLowerCase();
+  const quoted = (word: string): boolean => message.includes(`"${word.trim().toLowerCase()}"`);
+  return Object.entries(fault)
+    .filter(([key, value]) => key !== 'kind' && [key, ...String(value).split(',')].some(quoted))
+    .map(([key]) => key)
+    .slice(0, 1);
+}
+
+function at<T>(document: YamlDocument, keys: KeyPath, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    rethrowAt(document.placeOf(keys), error);
+  }
+}

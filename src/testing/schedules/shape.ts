@@ -1,0 +1,88 @@
+import * as z from 'zod';
+import { faultRequestSchema, requestFields } from '../../cluster/faults/request.js';
+import { FAULT_KINDS, type FaultKind } from '../../cluster/faults/table.js';
+import { MAX_SEED } from '../../util/random.js';
+import type { YamlDocument } from '../../machines/profiles/document.js';
+import { mistake, shown } from '../../machines/profiles/place.js';
+import { didYouMean } from '../../util/suggest.js';
+import { EVENTS, SCHEDULE_VERSION } from './types.js';
+
+const MAX_STEPS = 10_000;
+const HINT = 'Correct the schedule. docs/schedules.md describes every key.';
+
+const time = z.union([z.string(), z.number()]);
+const untilFields = {
+  event: z.enum(EVENTS),
+  pattern: z.string().optional(),
+  delay: time.optional(),
+};
+const TRIGGER_FIELDS = { until: untilFields, when: { ...untilFields, within: time.optional() } };
+/** An event's name alone stands for the mapping. */
+const spelledOut = (value: unknown): unknown =>
+  typeof value === 'string' ? { event: value } : value;
+const stepSchema = z.strictObject({
+  at: time,
+  when: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.when)).optional(),
+  for: time.optional(),
+  until: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.until)).optional(),
+  fault: faultRequestSchema,
+});
+const scheduleSchema = z.strictObject({
+  version: z.literal(SCHEDULE_VERSION),
+  seed: z.int().min(0).max(MAX_SEED).optional(),
+  duration: time.optional(),
+  warmUp: time.optional(),
+  tail: time.optional(),
+  // Null is what is left when every step has been deleted or commented out.
+  steps: z.array(stepSchema).max(MAX_STEPS).nullable(),
+});
+
+export type SavedStep = z.infer<typeof stepSchema>;
+
+/** Checks the keys of a schedule file and the types of their values. */
+export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchema> {
+  const { version } = Object(document.data) as { version?: unknown };
+  if (typeof version === 'number' && version > SCHEDULE_VERSION) {
+    const problem = `this schedule has format version ${version}, and this release reads version ${SCHEDULE_VERSION}.`;
+    throw mistake(document.placeOf(['version']), problem, 'Upgrade allocdb-qemu-testbed.');
+  }
+  const { data, error } = scheduleSchema.safeParse(document.data);
+  if (!error) return data;
+  // A misspelt key explains the missing one, so it comes first.
+  const stray = error.issues.find((issue) => issue.code === 'unrecognized_keys');
+  const [{ path, message } = { path: [], message: '' }] = stray ? [stray] : error.issues;
+  const found = valueAt(document.data, path);
+  if (stray) {
+    const [key = ''] = stray.keys;
+    const known = knownKeys(path, found);
+    const hint = `${didYouMean(key, known)}The keys here are ${known.join(', ')}.`;
+    throw mistake(document.placeOf([...path, key]), 'unknown key.', hint);
+  }
+  const short = valueAt(document.data, path.slice(0, -1));
+  if (path.at(-1) === 'event' && (found !== undefined || typeof short === 'string')) {
+    const [keys, name] = found === undefined ? [path.slice(0, -1), short] : [path, found];
+    const hint = `${didYouMean(shown(name).replaceAll('"', ''), EVENTS)}The events are ${EVENTS.join(', ')}.`;
+    throw mistake(document.placeOf(keys), `${shown(name)} is not an event.`, hint);
+  }
+  const place = document.placeOf(path);
+  if (found === undefined) throw mistake(place, 'this key is missing.', HINT);
+  if (path.at(-1) === 'kind') {
+    const hint = `${didYouMean(shown(found).replaceAll('"', ''), FAULT_KINDS)}The kinds are ${FAULT_KINDS.join(', ')}.`;
+    throw mistake(place, `${shown(found)} is not a kind of fault.`, hint);
+  }
+  const expected = /expected .*?(?=, received|$)/.exec(message)?.[0];
+  throw mistake(place, `found ${shown(found)}, but ${expected ?? 'it does not fit here'}.`, HINT);
+}
+
+function knownKeys(path: readonly PropertyKey[], mapping: unknown): string[] {
+  const [, index, key] = path;
+  if (index === undefined) return Object.keys(scheduleSchema.shape);
+  if (key === undefined) return Object.keys(stepSchema.shape);
+  if (key === 'when' || key === 'until') return Object.keys(TRIGGER_FIELDS[key]);
+  const { kind } = mapping as { kind: FaultKind };
+  return Object.keys(requestFields(kind)).filter((key) => key !== 'for');
+}
+
+function valueAt(data: unknown, path: readonly PropertyKey[]): unknown {
+  return path.reduce((value, key) => (Object(value) as Record<PropertyKey, unknown>)[key], data);
+}

@@ -1,0 +1,98 @@
+import type { OperationName, Operations, ServiceClient } from '../clients/operations.js';
+import { clientFor, missingOperations, protocolsWith } from '../clients/table.js';
+import { TestbedError } from '../../util/errors.js';
+import { parseDuration } from '../../util/quantities.js';
+import type { Client, ClientContext, RunContext, Workload } from './types.js';
+
+/** A service's client that certainly has the operations `Needed`, and may have any other. */
+export type ClientWith<Needed extends OperationName> = Pick<Operations, Needed> & ServiceClient;
+
+interface Demands<Needed extends OperationName = OperationName> {
+  /** The operations without which it cannot run. */
+  needs: readonly Needed[];
+  /** Those that it uses where the client has them. */
+  optional?: readonly OperationName[];
+  /** The one that it needs as well with `reads=serializable`. */
+  stale?: OperationName;
+}
+
+interface Definition<Needed extends OperationName>
+  extends Omit<Workload, 'protocols' | 'start'>, Demands<Needed> {
+  start(run: RunContext): (client: ClientContext, service: ClientWith<Needed>) => Client;
+}
+
+/** Kept beside the workloads, so that no key of a user's workload can be taken for these. */
+const DEMANDS = new WeakMap<Workload, Demands>();
+
+/** A workload that runs on every service whose client has the operations that it needs. */
+export function defineWorkload<Needed extends OperationName>(
+  definition: Definition<Needed>,
+): Workload {
+  const { name, needs, stale } = definition;
+  const workload: Workload = {
+    ...definition,
+    protocols: protocolsWith(needs),
+    start(run) {
+      const missing = run.ownClient ? [] : missingOperations(run.protocol, needs);
+      if (missing.length > 0) {
+        const message = `The workload ${name} needs ${missing.join(', ')}, which the client lacks.`;
+        throw new TestbedError('input', message, 'Choose another workload.');
+      }
+      if (stale) checkReadsOption(run, stale);
+      const makeClient = definition.start(run);
+      return (client) => {
+        const service = client.service ?? clientFor(run.protocol)?.(run);
+        return makeClient(client, service as ClientWith<Needed>);
+      };
+    },
+  };
+  DEMANDS.set(workload, definition);
+  return workload;
+}
+
+export interface UsedOperations {
+  needs: OperationName[];
+  optional: OperationName[];
+}
+
+/** What a built-in workload asks of a client under these options. Undefined for any other. */
+export function operationsOf(
+  workload: Workload,
+  options: RunContext['options'] = {},
+): UsedOperations | undefined {
+  const demands = DEMANDS.get(workload);
+  if (demands === undefined) return undefined;
+  const { needs, optional = [], stale } = demands;
+  const more = stale && wantsStaleReads({ options }) ? [stale] : [];
+  return { needs: [...needs, ...more], optional: [...optional] };
+}
+
+export function wantsStaleReads({ options }: Pick<RunContext, 'options'>): boolean {
+  return options.reads === 'serializable';
+}
+
+function checkReadsOption(run: RunContext, stale: OperationName): void {
+  const { reads = '' } = run.options;
+  const has = run.ownClient || missingOperations(run.protocol, [stale]).length === 0;
+  const choices = has ? ['linearizable', 'serializable'] : ['linearizable'];
+  if (choices.includes(reads)) return;
+  const hint = `Give ${choices.map((choice) => `reads=${choice}`).join(' or ')}.`;
+  const subject = run.ownClient ? 'The workload' : run.protocol;
+  throw new TestbedError('input', `${subject} has no "${reads}" reads.`, hint);
+}
+
+/** An option that is a whole number from 1 to `most`. */
+export function countOption({ options }: RunContext, name: string, most: number): number {
+  const text = options[name] ?? '';
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= most) return Number(text);
+  const hint = `Give a whole number from 1 to ${most}.`;
+  throw new TestbedError('input', `The option ${name} cannot be "${text}".`, hint);
+}
+
+/** The `ttl` option, in milliseconds. */
+export function ttlOption({ options: { ttl = '' } }: RunContext): number {
+  const ttlMs = parseDuration(ttl, 'ttl');
+  if (ttlMs % 1000 === 0 && ttlMs >= 1000 && ttlMs <= 3_600_000) return ttlMs;
+  const hint = 'Give whole seconds, from 1s to 1h.';
+  throw new TestbedError('input', `"${ttl}" is not a TTL that this workload takes.`, hint);
+}

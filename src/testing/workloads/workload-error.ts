@@ -1,0 +1,18 @@
+import { messageOf, TestbedError } from '../../util/errors.js';
+
+export const WORKLOAD_HINT = 'Correct the workload. docs/runs.md describes how to write one.';
+
+/** Names the workload in an error from its code, unless the error is worded already. */
+export function workloadError(workload: string, cause: unknown): TestbedError {
+  if (cause instanceof TestbedError) return cause;
+  const message = `The workload ${workload} failed: ${messageOf(cause)}`;
+  return new TestbedError('input', message, WORKLOAD_HINT, { cause });
+}
+
+export function fromWorkload<T>(workload: string, work: () => T): T {
+  try {
+    return work();
+  } catch (cause) {
+    throw workloadError(workload, cause);
+  }
+}

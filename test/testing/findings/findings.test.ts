@@ -1,0 +1,193 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { TestbedError } from '../../../src/util/errors.js';
+import { manifestFile } from '../../../src/cluster/prepare/manifest.js';
+import { collectFindings } from '../../../src/testing/findings/collect.js';
+import { findExits } from '../../../src/testing/findings/exits.js';
+import { RunFolder } from '../../../src/testing/runs/folder.js';
+import { Workspace } from '../../../src/machines/workspace/paths.js';
+import { load, MINIMAL, refusal } from '../../machines/profiles/support.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { read, store } from '../runs/store.js';
+
+/** Gives the bed what `prepare` would have recorded of a profile with these further keys. */
+async function withProfile(bed, keys) {
+  const file = manifestFile(new Workspace(bed.workspace));
+  mkdirSync(dirname(file.path), { recursive: true });
+  await file.write({ service: await load(MINIMAL + keys) });
+}
+
+describe('a run reports, beside its verdict,', () => {
+  it('a service that exits with a panic, in every file', async () => {
+    const panic = 'ready\npanic: index out of range\n\ngoroutine 1 [running]:\x1b\n';
+    const exit = () => void (bed.stopped.add(2), (bed.logs['replica-2'] = panic));
+    const { bed, run } = await store({ apply: () => exit });
+    const result = await run();
+    const common = { replica: 2, log: 'logs/replica-2.log' };
+    expect(result).toMatchObject({
+      verdict: 'valid',
+      findings: [
+        { ...common, name: 'service-exited', evidence: expect.arrayContaining(['ready']) },
+        {
+          ...{ ...common, name: 'log-pattern', pattern: 'panic' },
+          message: 'The log of replica-2 matches the pattern panic at line 2.',
+          evidence: ['panic: index out of range', '', 'goroutine 1 [running]:\\u001b'],
+        },
+      ],
+    });
+    expect(JSON.parse(read(result, 'result.json')).findings).toEqual(result.findings);
+    expect(read(result, 'junit.xml')).toContain('tests="3" failures="2" errors="0"');
+    expect(read(result, 'junit.xml')).toContain('<failure type="service-exited"');
+    expect(read(result, 'report.html')).toContain('panic: index out of range');
+  });
+
+  it('a service that does not start again, and a cluster that never recovers', async () => {
+    const { bed, run } = await store({ apply: () => (bed.stopped.add(1), () => {}) });
+    bed.waitUntilHealthy = () =>
+      Promise.reject(new TestbedError('guest', 'replica-1 is not healthy:\nbad WAL', ''));
+    expect(await run({ faults: ['power-off'] })).toMatchObject({
+      verdict: 'unknown',
+      findings: [
+        { name: 'restart-failed', message: expect.stringContaining('after power-off 1') },
+        { name: 'never-recovered', evidence: ['bad WAL'] },
+      ],
+    });
+  });
+
+  it("the profile's patterns, but nothing that was logged before the run", async () => {
+    const { bed, run } = await store({
+      apply: () => () => (bed.logs['replica-1'] += 'ERROR new\nERROR newer\npanic: expected\n'),
+    });
+    bed.logs['replica-1'] = 'ERROR old\n';
+    await withProfile(bed, 'logPatterns: { error: ^ERROR, panic: false }');
+    expect((await run()).findings).toMatchObject([
+      { pattern: 'error', message: expect.stringContaining('2 times, first at line 2') },
+    ]);
+  });
+
+  it('a replica that stays behind, but not one that catches up slowly', async () => {
+    const { bed, run } = await store();
+    const slow = join(bed.workspace, 'slow');
+    writeFileSync(slow, '');
+    await withProfile(
+      bed,
+      `position: |\n  case {{id}} in 1) echo 4 ;; 2) echo >>${slow}; grep -c '' ${slow} ;; 3) echo 2 ;; esac`,
+    );
+    expect((await run({ recoveryTimeout: '1s' })).findings).toMatchObject([
+      {
+        name: 'replica-behind',
+        replica: 3,
+        evidence: ['replica-1: 4', 'replica-2: 1', 'replica-3: 2'],
+      },
+    ]);
+  });
+});
+
+describe('a run does not blame the service for', () => {
+  const scheduleOf = (bed, ...faults) => {
+    const steps = faults.map((fault, index) => ({
+      at: `${300 * (index + 1)}ms`,
+      for: '200ms',
+      fault,
+    }));
+    for (const step of steps) if (step.fault.path) delete step.for;
+    const path = join(bed.workspace, 'schedule.json');
+    writeFileSync(path, JSON.stringify({ version: 1, seed: 1, duration: '2s', steps }));
+    return { schedule: path, duration: undefined };
+  };
+
+  it.each(['disk-error', 'disk-full'])('a panic under its own %s', async (kind) => {
+    const { bed, run } = await store({
+      apply({ effect }) {
+        for (const name in bed.logs) bed.logs[name] += `panic: under ${effect.kind}\n`;
+        return () => {};
+      },
+    });
+    bed.logs = { 'replica-1': '', 'replica-2': '' };
+    const crash = { kind: 'crash', target: 3 };
+    const { findings } = await run(scheduleOf(bed, crash, { kind, target: 1 }, crash));
+    expect(findings).toMatchObject([
+      { replica: 1, message: expect.stringContaining('2 times, first at line 1') },
+      { replica: 2, message: expect.stringContaining('3 times, first at line 1') },
+    ]);
+  });
+
+  it('refusing to run on a file that was damaged', async () => {
+    const { bed, run } = await store({
+      apply() {
+        bed.stopped.add(1);
+        bed.logs['replica-1'] = 'panic: checksum mismatch\n';
+        return () => {};
+      },
+    });
+    bed.waitUntilHealthy = () => Promise.reject(new TestbedError('guest', 'It has exited.', ''));
+    const result = await run(scheduleOf(bed, { kind: 'file-corrupt', target: 1, path: 'wal' }));
+    expect(result).toMatchObject({ verdict: 'unknown', findings: [] });
+    expect(result.coverage.faultsApplied).toEqual({ 'file-corrupt': 1 });
+  });
+
+  const everyTenth = (f, outcomeAt) =>
+    Array.from({ length: 620 }, (_, tenth) => ({
+      f,
+      invokeTime: 100 * tenth,
+      outcome: outcomeAt(tenth / 10) ? 'ok' : 'fail',
+    }));
+  const cut = (triedMs, endMs) => ({ kind: 'power-off', targets: [1], triedMs, endMs });
+
+  it.each([
+    [
+      'a few seconds of failures after each of two faults',
+      [cut(5000, 20_000), cut(26_000, 53_000)],
+      everyTenth('write', (second) => second < 5),
+    ],
+    [
+      'a slow recovery that the final reads saw the end of',
+      [cut(5000, 20_000)],
+      everyTenth('read', (second) => second < 5 || second > 61),
+    ],
+  ])('%s', async (_, faults, operations) => {
+    const outcome = { faults, durationMs: 60_000, services: [], findings: [] };
+    const folder = await RunFolder.at(scratchFolder());
+    expect(await collectFindings(folder, { info: { replicas: 1 } }, outcome, operations)).toEqual(
+      [],
+    );
+  });
+});
+
+it('takes no service for dead that a fault stopped, or that one sample missed', () => {
+  const samples = [[], [1], [1], [1, 2], [], [3], [3]].map((stopped, index) => ({
+    timeMs: 2000 * index,
+    stopped,
+    running: [1, 2, 3].filter((id) => !stopped.includes(id)),
+  }));
+  const crash = { label: 'crash 1', kind: 'crash', targets: [1], startMs: 1000, endMs: 5000 };
+  expect(findExits(samples, [crash], 3)).toMatchObject([
+    { name: 'service-exited', replica: 3, timeMs: 10_000 },
+  ]);
+});
+
+it.each([
+  [15_000, ['never-recovered']],
+  [50_000, []],
+])('counts writes that fail for good only past a fault that ends at %d', async (endMs, names) => {
+  const operations = Array.from({ length: 60 }, (_, second) => ({
+    f: 'write',
+    invokeTime: 1000 * second,
+    outcome: second < 5 ? 'ok' : 'unknown',
+  }));
+  const faults = [{ kind: 'partition', targets: [], triedMs: 5000, endMs }];
+  const outcome = { faults, durationMs: 60_000, services: [], findings: [] };
+  const folder = await RunFolder.at(scratchFolder());
+  const findings = await collectFindings(folder, { info: { replicas: 1 } }, outcome, operations);
+  expect(findings.map(({ name }) => name)).toEqual(names);
+});
+
+it.each([
+  ["{ a: '(' }", 'p.yaml:5: logPatterns.a: Invalid regular expression'],
+  ["{ a: 'x|' }", 'this matches every line'],
+  ['{ a: true }', 'expected a regular expression, or false'],
+  ['[panic]', 'expected a mapping from names to regular expressions'],
+])('logPatterns of %s are refused', async (value, message) => {
+  expect(await refusal(`${MINIMAL}logPatterns: ${value}`)).toContain(message);
+});

@@ -1,0 +1,141 @@
+import { setMaxListeners } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it, vi } from 'vitest';
+import { sha256 } from '../../../src/util/files.js';
+import { DEFAULT_KINDS, parseHuntKinds } from '../../../src/testing/hunts/draw/kinds.js';
+import { drawLoad } from '../../../src/testing/hunts/draw/load.js';
+import { CYCLE, DRAWING_VERSION, drawSchedule } from '../../../src/testing/hunts/draw/schedule.js';
+import { RunEvents } from '../../../src/testing/runs/events.js';
+import { formatSchedule } from '../../../src/testing/schedules/format.js';
+import { SchedulePlayer } from '../../../src/testing/schedules/play.js';
+import { readSchedule } from '../../../src/testing/schedules/read.js';
+import { dueOf } from '../../../src/testing/schedules/types.js';
+import { tick } from '../../support/fake-guests.js';
+import { fakeSupervisor } from '../../support/fake-supervisor.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+// The fake timers do not reach node:timers/promises, on which `sleep` is built.
+vi.mock('../../../src/util/wait.js', async (original) => ({
+  ...(await original()),
+  sleep: (milliseconds, signal) =>
+    new Promise((resolve) => {
+      const end = () => resolve(signal?.removeEventListener('abort', end));
+      setTimeout(end, signal?.aborted ? 0 : milliseconds);
+      signal?.addEventListener('abort', end);
+    }),
+}));
+
+const seeds = (count, first = 1) => Array.from({ length: count }, (_, index) => first + index);
+const draw = (seed, kinds = DEFAULT_KINDS, replicas = 3) =>
+  drawSchedule(seed, kinds, { replicas }).schedule;
+const kindsIn = (schedules) =>
+  new Set(schedules.flatMap(({ steps }) => steps.map(({ fault }) => fault.kind)));
+
+it('draws the same runs until its version rises', () => {
+  const kinds = parseHuntKinds(['partition,power-off,crash,pause,delay,disk-full,file-truncate']);
+  const text = JSON.stringify(seeds(48).map((seed) => draw(seed, kinds)));
+  expect([DRAWING_VERSION, sha256(text).slice(0, 12)]).toMatchInlineSnapshot(`
+    [
+      2,
+      "6ec71e8e6a0e",
+    ]
+  `);
+});
+
+it('uses every usual kind, and damages no file and no clock unless asked', () => {
+  const used = kindsIn(seeds(200).map((seed) => draw(seed)));
+  expect(used).toEqual(new Set(DEFAULT_KINDS));
+  expect([...used].filter((kind) => /clock|file/.test(kind))).toEqual([]);
+  const asked = parseHuntKinds(['default', 'clock,file-truncate']);
+  expect([...kindsIn(seeds(48).map((seed) => draw(seed, asked)))]).toEqual(
+    expect.arrayContaining(['clock', 'file-truncate']),
+  );
+});
+
+it.each(DEFAULT_KINDS)('keeps to %s if that is all that it may use', (kind) => {
+  const schedules = seeds(2 * CYCLE, 0).map((seed) => draw(seed, [kind]));
+  expect(kindsIn(schedules)).toEqual(new Set([kind]));
+  expect(schedules.filter(({ steps }) => steps.length === 0)).toEqual([]);
+});
+
+it('has overlaps, events and a late power cut of the whole cluster in any few runs', () => {
+  for (const first of [1, 500, 2 ** 32 - 30]) {
+    const schedules = seeds(2 * CYCLE, first).map((seed) => draw(seed));
+    const steps = schedules.flatMap((each) => each.steps);
+    const overlapping = schedules.filter(({ steps }) =>
+      steps.some(({ atMs }, index) => index > 0 && atMs < dueOf(steps[index - 1])),
+    );
+    const dark = schedules.filter(({ steps }) => {
+      const { fault, when, forMs } = steps.at(-1);
+      return (
+        `${fault.kind} ${fault.target} ${when?.event} ${forMs}` === 'power-off all write undefined'
+      );
+    });
+    expect(overlapping.length).toBeGreaterThan(8);
+    expect(dark.length).toBeGreaterThanOrEqual(4);
+    expect(new Set(steps.flatMap(({ when }) => when?.event ?? [])).size).toBe(4);
+    expect(Math.max(...schedules.map((each) => kindsIn([each]).size))).toBeLessThan(9);
+  }
+});
+
+it.each([
+  { replicas: 1 },
+  { replicas: 2, helpers: ['lease'] },
+  { replicas: 5, processes: ['meta', 'store'], helpers: ['lease'] },
+])('draws schedules that read back from their files, for %j', async (cluster) => {
+  const file = join(scratchFolder(), 'schedule.yaml');
+  const kinds = parseHuntKinds(['default', 'clock', 'file-corrupt', 'file-truncate']);
+  for (const seed of seeds(24)) {
+    const { schedule } = drawSchedule(seed, kinds, cluster);
+    writeFileSync(file, formatSchedule(schedule));
+    expect(await readSchedule(file, cluster), `seed ${seed}`).toEqual(schedule);
+  }
+});
+
+it("draws faults that the supervisor's real code applies and heals, before the load's time is up", async () => {
+  const folder = scratchFolder();
+  const refused = [];
+  for (const seed of seeds(Number(process.env.HUNT_SEEDS ?? 24))) {
+    const supervisor = await fakeSupervisor(3, folder);
+    const [began, events, stop] = [Date.now(), new RunEvents(), new AbortController()];
+    setMaxListeners(0, stop.signal);
+    let [busy, over] = [0, false];
+    const call = (...words) => (busy++, supervisor.call(...words).finally(() => busy--));
+    const fault = {
+      inject: (request) => call('inject', { request }),
+      heal: ({ id }) => call('heal', { fault: id }),
+    };
+    const [clock, watch] = [() => Date.now() - began, { lastLeader: 1 }];
+    const setting = { bed: { fault }, replicas: 3, clock, watch, events, context: {} };
+    const player = new SchedulePlayer(setting);
+    const schedule = draw(seed);
+    const playing = player.play(schedule, stop.signal, () => stop.abort());
+    void playing.finally(() => (over = true));
+    while (!over) {
+      do await tick();
+      while (busy > 0);
+      if (events.isAwaited('leader-change') && clock() % 4000 === 0) {
+        watch.lastLeader = (watch.lastLeader % 3) + 1;
+        events.emit({ event: 'leader-change', replica: watch.lastLeader });
+      }
+      if (clock() % 500 === 0) events.emit({ event: 'write', replica: watch.lastLeader });
+      vi.advanceTimersByTime(100);
+    }
+    expect(clock(), `seed ${seed}`).toBeLessThan(schedule.durationMs - 25_000);
+    expect([player.windows.length, await supervisor.listed()]).toEqual([schedule.steps.length, []]);
+    refused.push(...player.windows.flatMap(({ error }) => (error ? `${seed}: ${error}` : [])));
+  }
+  expect(refused).toEqual([]);
+});
+
+it('varies the load, except for what was given', () => {
+  const workload = { variations: { keys: ['1', '8'], size: ['small', 'large'] } };
+  const loads = seeds(40).map((seed) =>
+    drawLoad(seed, { workload: 'w', rate: 7, options: { size: 'mine' } }, workload, 3),
+  );
+  const values = (of) => [...new Set(loads.map(of))].sort();
+  expect(values(({ clients }) => clients)).toEqual([3, 6, 9]);
+  expect(values(({ options }) => options.keys)).toEqual(['1', '8']);
+  expect(values(({ rate, options }) => `${rate} ${options.size}`)).toEqual(['7 mine']);
+});

@@ -1,0 +1,34 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it, vi } from 'vitest';
+import { runTrial } from '../../../src/testing/hunts/trial.js';
+import { untilAborted } from '../../../src/cli/common.js';
+import { runLocked } from '../../../src/testing/runs/run.js';
+import { loopbackBed } from '../runs/loopback-bed.js';
+import { saveRun } from './fake-trials.js';
+
+vi.mock('../../../src/testing/runs/run.js');
+
+it('makes a run again in full if it was ended for a violation that the verdict does not bear out', async () => {
+  const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
+  const folder = join(bed.workspace, 'trial');
+  const schedule = { seed: 1, durationMs: 60_000, steps: [] };
+  const trial = {
+    schedule,
+    settings: { workload: 'register', clients: 3 },
+    folder,
+    impatient: true,
+  };
+  const read = { process: 0, f: 'read', key: 'k' };
+  const events = [
+    { ...read, type: 'invoke' },
+    { ...read, type: 'ok', value: 'nobody wrote this' },
+  ];
+  runLocked.mockImplementationOnce(async (_, { plan }) => {
+    writeFileSync(join(folder, 'history.jsonl'), JSON.stringify(events));
+    await untilAborted(plan.endLoad);
+    saveRun(trial, { durationMs: 1500 });
+  });
+  runLocked.mockImplementationOnce(async () => saveRun(trial));
+  expect(await runTrial(bed, trial, {})).toMatchObject({ verdict: 'valid', durationMs: 60_000 });
+});

@@ -1,0 +1,133 @@
+import { once } from 'node:events';
+import { writeFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { Duplex } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { execa } from 'execa';
+import { onTestFinished } from 'vitest';
+import { describeFault } from '../../../src/cluster/faults/describe.js';
+import { parseFaultRequest, planFault, targetsOf } from '../../../src/cluster/faults/plan.js';
+import { needsLeader } from '../../../src/cluster/faults/targets.js';
+import { listen, LOOPBACK, portOf } from '../../../src/util/sockets.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+/**
+ * What a run needs of a testbed, in front of servers on loopback. `apply` gets each planned fault,
+ * and returns the function that undoes it.
+ */
+export function loopbackBed({
+  ports,
+  otherPorts = {},
+  protocol,
+  leaders = () => [1],
+  apply = () => () => {},
+}) {
+  const inForce = new Map();
+  const timeline = [{ time: new Date(0).toISOString(), action: 'start', description: 'start' }];
+  const log = (action, { id, description }) =>
+    timeline.push({ time: new Date().toISOString(), action, description, fault: id });
+  const bed = {
+    workspace: scratchFolder(),
+    inForce,
+    events: [],
+    resets: 0,
+    streams: [],
+    emit: (_, event) => bed.events.push(event),
+    warnings: () => bed.events.filter(({ type }) => type === 'warning').map((each) => each.message),
+    info: async () => ({ profile: 'loopback', protocol, clientPort: 1, replicas: ports.length }),
+    reset: async () => void bed.resets++,
+    /** Replicas whose service has no process, and each one's log. */
+    stopped: new Set(),
+    logs: {},
+    async conditions() {
+      const leading = await leaders();
+      return ports.map((_, index) => ({
+        id: index + 1,
+        phase: 'ready',
+        service: bed.stopped.has(index + 1) ? 'stopped' : undefined,
+        leader: leading.includes(index + 1),
+      }));
+    },
+    waitUntilHealthy: async () => {},
+    managementTraffic: async () => [],
+    timeline: async () => timeline,
+    collectLogs: (path) => writeFile(path, 'bundle'),
+    control: {},
+    guest: (name) => ({
+      exec: (command) => execa(command[0], command.slice(1)),
+      async connect(port) {
+        const stream = await tunnel((otherPorts[port] ?? ports)[name - 1]);
+        bed.streams.push(stream);
+        return stream;
+      },
+      logs: async ({ console, stdout }) =>
+        stdout.write(console ? `console of ${name}` : (bed.logs[name] ?? `log of ${name}`)),
+    }),
+    fault: {
+      async inject(value) {
+        const request = parseFaultRequest(value);
+        const known = needsLeader(targetsOf(request)) ? await leaders() : [];
+        const scene = { replicas: ports.length, leaders: known, seed: request.seed };
+        const planned = planFault(request, scene);
+        const description = describeFault(planned.effect, planned.targets);
+        const fault = {
+          id: timeline.length,
+          kind: request.kind,
+          targets: planned.targets,
+          description,
+        };
+        fault.undo = await apply(planned);
+        inForce.set(fault.id, fault);
+        log('fault', fault);
+        return fault;
+      },
+      list: async () => [...inForce.values()],
+      async heal(only) {
+        for (const fault of only ? [only] : [...inForce.values()]) {
+          await fault.undo();
+          inForce.delete(fault.id);
+          log('heal', fault);
+        }
+      },
+    },
+  };
+  return bed;
+}
+
+/** Like a tunnel to a guest, this is a bare stream with half-close, and no socket. */
+async function tunnel(port) {
+  const socket = connect({ port, host: LOOPBACK, allowHalfOpen: true, noDelay: true });
+  await once(socket, 'connect');
+  const stream = new Duplex({
+    read: () => {},
+    write: (chunk, _, done) => socket.write(chunk, () => done()),
+    final: (done) => socket.end(() => done()),
+    destroy: (error, done) => done(socket.destroy() && error),
+  });
+  socket.on('data', (chunk) => stream.push(chunk));
+  socket.on('end', () => stream.push(null)).on('error', () => stream.push(null));
+  return stream;
+}
+
+/** An HTTP server whose `answer` gives `[status, body]`, or nothing to leave a request hanging. */
+export async function serve(answer) {
+  const server = createServer(async (request, response) => {
+    const reply = await answer(request, await text(request).catch(() => ''), response);
+    if (reply) response.writeHead(reply[0]).end(reply[1]);
+  });
+  await listen(server, 0);
+  onTestFinished(() => {
+    server.closeAllConnections();
+    server.close();
+  });
+  return portOf(server);
+}
+
+/** Aborts once `done` says so, so that a run ends on a condition and not after a time. */
+export function abortWhen(done) {
+  const controller = new AbortController();
+  const timer = setInterval(() => done() && controller.abort(), 5);
+  onTestFinished(() => clearInterval(timer));
+  return controller.signal;
+}

@@ -1,0 +1,36 @@
+import { expect, test } from 'vitest';
+import { RunEvents } from '../../../src/testing/runs/events.js';
+import { findExits } from '../../../src/testing/findings/exits.js';
+import { ClusterWatch } from '../../../src/testing/runs/watch.js';
+
+test.each([
+  [[], ['service-exited']],
+  [[{ kind: 'disk-full', targets: [1] }], []],
+])("a process that exits under another command's faults %j gives %j", async (faults, names) => {
+  const processes = { store: 'exited', gateway: 'running' };
+  const bed = {
+    conditions: async () => [{ id: 1, phase: 'ready', leader: false, processes }],
+    fault: { list: async () => faults },
+  };
+  const watch = new ClusterWatch(bed, () => 0);
+  await watch.stop(true);
+  expect(findExits(watch.services, [], 1).map(({ name }) => name)).toEqual(names);
+});
+
+test('sees a new leader while the old one keeps a full sample waiting', async () => {
+  const [lead, follow] = [true, false].map((leader) => ({ phase: 'ready', leader }));
+  const named = (...all) => all.map((each, index) => ({ ...each, id: index + 1 }));
+  const [events, stop] = [new RunEvents(), new AbortController()];
+  let [asked, answer] = [0, undefined];
+  const conditions = async ({ timeout }) => {
+    if (asked++ === 0) return named(lead, follow);
+    if (timeout === undefined) return new Promise((resolve) => (answer = resolve));
+    return named({ phase: 'silent', leader: false }, answer ? lead : follow);
+  };
+  const watch = new ClusterWatch({ conditions }, () => performance.now(), events);
+  expect(await events.next({ event: 'leader-change' }, stop.signal)).toMatchObject({ replica: 2 });
+  // What the full sample then brings is older than that.
+  answer(named(lead, follow));
+  await watch.stop(false);
+  expect(watch.lastLeader).toBe(2);
+});
