@@ -25,7 +25,8 @@ const deferImports = {
   setup(bundler) {
     bundler.onResolve({ filter: /^\./ }, ({ kind, path, importer }) => {
       const source = relative('.', resolve(dirname(importer), path)).replace(/\.js$/, '.ts');
-      if (kind !== 'dynamic-import' || source === 'src/cluster/testbed/testbed.ts') return undefined;
+      if (kind !== 'dynamic-import' || source === 'src/cluster/testbed/testbed.ts')
+        return undefined;
       const name = source.slice('src/'.length, -'.ts'.length).replaceAll('/', '-');
       entries[name] = source;
       return { external: true, path: `./${name}.js` };

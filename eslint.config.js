@@ -3,60 +3,31 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** From the top down. A folder of src/ imports only from those after it. */
-const layers = [
-  'demo',
-  'cli',
-  'kubernetes',
-  'hunts',
-  'runs',
-  'workloads',
-  'clients',
-  'doctor',
-  'testbed',
-  'lifecycle',
-  'access',
-  'prepare',
-  'supervisor',
-  'snapshots',
-  'faults',
-  'guests',
-  'seed',
-  'images',
-  'profiles',
-  'network',
-  'qemu',
-  'ssh',
-  'workspace',
-  'checkers',
-  'history',
-  'host',
-];
-
-const layering = layers.slice(1).map((layer, index) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-console': layer === 'cli' ? 'off' : 'error',
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+((${layers.slice(0, index + 1).join('|')})/|index\\.js)`,
-            message: `src/${layer} imports only from the folders below it: see docs/architecture.md.`,
-          },
-          { regex: '/guests/qmp/', message: 'Only src/machines/guests speaks QMP: see its interface.ts.' },
-        ],
-      },
-    ],
+/** Layouts that only save lines. */
+const COMPRESSED_LAYOUTS = [
+  {
+    selector:
+      'ObjectExpression > SpreadElement > ObjectExpression, ArrayExpression > SpreadElement > ArrayExpression',
+    message: 'Write these in the outer literal, and let Prettier give each its own line.',
   },
-}));
+  {
+    selector:
+      ':matches(VariableDeclarator[id.type=ArrayPattern], AssignmentExpression[left.type=ArrayPattern]) > ArrayExpression:not(:has(> SpreadElement))',
+    message: 'Give each variable a statement of its own.',
+  },
+];
 
 export default defineConfig(
   { ignores: ['dist', '.testbed*'] },
   js.configs.recommended,
   tseslint.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      'no-restricted-syntax': ['error', ...COMPRESSED_LAYOUTS],
+      'no-duplicate-imports': ['error', { allowSeparateTypeImports: true }],
+    },
+  },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
@@ -66,5 +37,5 @@ export default defineConfig(
       '@typescript-eslint/no-non-null-assertion': 'error',
     },
   },
-  layering,
+  { files: ['src/**'], ignores: ['src/cli/**'], rules: { 'no-console': 'error' } },
 );

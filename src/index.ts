@@ -13,7 +13,12 @@ export type { ParameterValue } from './machines/profiles/parameters.js';
 export type { Capture, CaptureOptions } from './cluster/access/capture.js';
 export type { DeploySettings } from './cluster/lifecycle/deploy.js';
 export type { Diagnosis, DoctorOptions, Finding } from './cluster/doctor/doctor.js';
-export { CommandError, type Command, type ExecOptions, type ExecResult } from './cluster/access/exec.js';
+export {
+  CommandError,
+  type Command,
+  type ExecOptions,
+  type ExecResult,
+} from './cluster/access/exec.js';
 export type { FaultOptions, Faults, LinkOptions, Share } from './cluster/testbed/fault-api.js';
 export type { Abortable, ControlGuest, Guest } from './cluster/testbed/guest.js';
 export { GuestError } from './cluster/lifecycle/failure.js';
@@ -39,9 +44,19 @@ export { readHistory } from './checking/history/read.js';
 export const checkClient = lazily(
   async () => (await import('./testing/runs/check-client/check.js')).checkClient,
 );
-export type { CheckClientOptions, ClientCheck, WorkloadCheck } from './testing/runs/check-client/check.js';
+export type {
+  CheckClientOptions,
+  ClientCheck,
+  WorkloadCheck,
+} from './testing/runs/check-client/check.js';
 export type { Json, Operation } from './checking/history/types.js';
-export type { Coverage, RunFinding, RunOptions, RunResult, RunViolation } from './testing/runs/run.js';
+export type {
+  Coverage,
+  RunFinding,
+  RunOptions,
+  RunResult,
+  RunViolation,
+} from './testing/runs/run.js';
 export type { RunFailure } from './testing/hunts/failures.js';
 export type { MergeOptions } from './testing/hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './testing/hunts/shrink/shrink.js';
@@ -65,12 +80,16 @@ export const kubevirtBootstrap = lazily(
 export const kubevirtManifests = lazily(
   async () => (await import('./kubernetes/kubevirt/manifests.js')).kubevirtManifests,
 );
-export const listImages = lazily(async () => (await import('./machines/images/cache.js')).listImages);
+export const listImages = lazily(
+  async () => (await import('./machines/images/cache.js')).listImages,
+);
 export const mergeHunts = lazily(async () => (await import('./testing/hunts/merge.js')).mergeHunts);
 export const mergeKubernetesJob = lazily(
   async () => (await import('./kubernetes/job/merge.js')).mergeKubernetesJob,
 );
-export const pruneImages = lazily(async () => (await import('./machines/images/cache.js')).pruneImages);
+export const pruneImages = lazily(
+  async () => (await import('./machines/images/cache.js')).pruneImages,
+);
 export const runWorkload = lazily(async () => (await import('./testing/runs/run.js')).runWorkload);
 export const writeStarterClient = lazily(
   async () => (await import('./testing/clients/own/starter.js')).writeStarterClient,

@@ -5,7 +5,9 @@ import type { Command, Option } from 'commander';
  * them: `fault --workspace W heal` becomes `fault heal --workspace W`.
  */
 export function optionsAfterCommand(program: Command, args: readonly string[]): string[] {
-  const [names, moved, rest] = [[] as string[], [] as string[], [...args]];
+  const names = [] as string[];
+  const moved = [] as string[];
+  const rest = [...args];
   let command = program;
   while (command.commands.length > 0) {
     const [word = ''] = rest;

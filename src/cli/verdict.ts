@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { MODEL_OPTIONS } from '../checking/checkers/options.js';
 import type { CheckResult } from '../checking/checkers/types.js';
-import { escapeControls } from '../checking/history/escape.js';
+import { escapeControls } from '../util/printable.js';
 import { paint } from './colour.js';
 import { fields, show } from './print.js';
 

@@ -17,6 +17,19 @@ export function parseDuration(value: Duration, what = 'duration'): number {
   throw refuse(what, value, 'Give a number and a unit (ms, s, m, h, d), such as 100ms or 1m30s.');
 }
 
+/** The same for a time limit, which cannot be zero. */
+export function parseTimeLimit(value: Duration, what: string, example = '5s'): number {
+  const milliseconds = parseDuration(value, what);
+  if (milliseconds > 0) return milliseconds;
+  throw new TestbedError('input', `The ${what} cannot be zero.`, `Give one such as ${example}.`);
+}
+
+/** Returns `value` if it is a whole number from `least` to `most`. */
+export function expectInteger(what: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw refuse(what, value, `Give a whole number from ${least} to ${most}.`);
+}
+
 /** A duration with a sign, such as `+5m` or `-30s`, in milliseconds. */
 export function parseOffset(value: Duration, what = 'offset'): number {
   if (typeof value === 'number' && Number.isFinite(value)) return value;

@@ -35,7 +35,8 @@ export async function measure(runs) {
   };
   try {
     await Testbed.up(settings);
-    const [program, module] = [latencyOf('etcd.py'), latencyOf('etcd.mjs')];
+    const program = latencyOf('etcd.py');
+    const module = latencyOf('etcd.mjs');
     return [await compare(Math.min(runs, MOST_RUNS), figure, program, module)];
   } finally {
     await bed.destroy();

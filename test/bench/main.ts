@@ -30,7 +30,8 @@ const spread = (samples, unit) =>
   `${short(median(samples))} ${unit} (${short(Math.min(...samples))} to ${short(Math.max(...samples))})`;
 
 function row({ name, unit, ours, baseline, target }) {
-  const [a, b] = [median(ours), baseline && median(baseline.samples)];
+  const a = median(ours);
+  const b = baseline && median(baseline.samples);
   const kind = target?.of ?? (baseline ? 'ratio' : 'value');
   const value = { ratio: a / b, difference: a - b, value: a }[kind];
   const { atLeast = -Infinity, atMost = Infinity } = target ?? {};

@@ -34,7 +34,8 @@ export async function sharedMemory(settings) {
       for (const bed of beds) await bed.destroy();
     }
   };
-  const [one, four] = [await measure(1), await measure(4)];
+  const one = await measure(1);
+  const four = await measure(4);
   return ['up', 'reset'].map((after, index) => ({
     name: `four testbeds after ${after}, Pss`,
     unit: 'MiB',

@@ -8,13 +8,14 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 // As it is shipped: tsx wraps each named function that is made, which a call would pay for.
 import { HistoryWriter } from '../../dist/checking/history/writer.js';
-import { pause, startClock } from '../../dist/testing/runs/clock.js';
+import { pause, startClock } from '../../dist/testing/events/clock.js';
 import { Load } from '../../dist/testing/runs/load.js';
 import { planRun } from '../../dist/testing/runs/plan.js';
 import { recorder } from '../../dist/testing/runs/recorder.js';
 import { LOOPBACK } from '../../src/util/sockets.js';
 
-const [WARM_UP_MS, LOAD_MS] = [2000, 10_000];
+const WARM_UP_MS = 2000;
+const LOAD_MS = 10_000;
 const ECHO = `require('node:net').createServer({ noDelay: true }, (socket) => socket.on('error', () => {}).pipe(socket))
   .listen(0, '${LOOPBACK}', function () { console.log(this.address().port); })`;
 
@@ -27,7 +28,9 @@ const workload = {
   name: 'echo',
   check: 'register',
   start: () => (client) => {
-    let [stream, answered, count] = [undefined, undefined, 0];
+    let stream = undefined;
+    let answered = undefined;
+    let count = 0;
     return {
       next: () => ({
         f: 'write',
@@ -54,15 +57,14 @@ async function sample(folder, port) {
     guest: () => ({ connect: dial }),
   };
   const plan = await planRun(bed, { workload, faults: ['none'], clients: 50, rate: 100_000 }, {});
-  const [history, keys, clock] = [
-    new HistoryWriter(join(folder, 'history')),
-    new Set(),
-    startClock(),
-  ];
+  const history = new HistoryWriter(join(folder, 'history'));
+  const keys = new Set();
+  const clock = startClock();
   const write = recorder(history, keys, workload.name);
   let calls = 0;
   const record = (event) => void (write(event), (calls += Number(event.type === 'ok')));
-  const [load, stop] = [new Load({ bed, plan, clock, keys, record }), new AbortController()];
+  const load = new Load({ bed, plan, clock, keys, record });
+  const stop = new AbortController();
   const driving = load.drive(stop);
   await pause(WARM_UP_MS);
   const before = { heap: heapMiB(), calls, time: clock() };

@@ -51,7 +51,9 @@ export async function ups(runs, { workspace, profile }) {
       if (name.startsWith('cluster-')) rmSync(dirname(path), { recursive: true });
   };
   await up().finally(forgetCluster);
-  const [cold, first, warm] = [[], [], []];
+  const cold = [];
+  const first = [];
+  const warm = [];
   while (warm.length < runs) {
     cold.push(await up('--no-cache').finally(() => bed.destroy()));
     first.push(await up().finally(() => bed.destroy()));
@@ -79,9 +81,20 @@ async function bareBoot(image) {
   const arch = hostArch();
   const kernel = leanKernel(image, false);
   const args = [
-    ...['-nodefaults', '-display', 'none', '-serial', 'stdio', '-m', String(GUEST_MIB)],
+    '-nodefaults',
+    '-display',
+    'none',
+    '-serial',
+    'stdio',
+    '-m',
+    String(GUEST_MIB),
     ...machineArguments(arch, await chooseAccelerator(arch, {})),
-    ...['-kernel', kernel.image, '-initrd', kernel.initrd, '-append', kernelCommandLine(arch)],
+    '-kernel',
+    kernel.image,
+    '-initrd',
+    kernel.initrd,
+    '-append',
+    kernelCommandLine(arch),
   ];
   const boot = async () => {
     const qemu = spawn(qemuProgram(arch), args, {

@@ -67,7 +67,8 @@ export function obtainImage(name) {
 }
 
 async function cached(name, recipe, make) {
-  const [folder, stamp] = [join(CACHE, name), join(CACHE, `${name}.recipe`)];
+  const folder = join(CACHE, name);
+  const stamp = join(CACHE, `${name}.recipe`);
   const digest = sha256(JSON.stringify(recipe));
   if (existsSync(folder) && existsSync(stamp) && readFileSync(stamp, 'utf8') === digest)
     return folder;

@@ -48,9 +48,16 @@ beforeAll(async () => {
   const profile = put(join(folder, 'p.yaml'), `${readFileSync(IDLE_PROFILE)}packages: [hello]\n`);
   await steps.up(
     [
-      ...['--profile', profile, '--arch', 'aarch64', '--cpus', 2],
-      ...['--base-image-path', imageFile('debian.img')],
-      ...['--apt-source', `deb [trusted=yes] ${MIRROR} ./`],
+      '--profile',
+      profile,
+      '--arch',
+      'aarch64',
+      '--cpus',
+      2,
+      '--base-image-path',
+      imageFile('debian.img'),
+      '--apt-source',
+      `deb [trusted=yes] ${MIRROR} ./`,
     ],
     { http_proxy: `http://me:${PASSWORD}@127.0.0.1:${portOf(proxy)}`, no_proxy: '' },
   );

@@ -21,7 +21,8 @@ export function imageFile(...parts) {
 export function rehearsal() {
   const folder = mkdtempSync(join(tmpdir(), 'testbed-hosts-'));
   const workspace = join(folder, 'bed');
-  const [bed, files] = [Testbed.open({ workspace }), new Workspace(workspace)];
+  const bed = Testbed.open({ workspace });
+  const files = new Workspace(workspace);
   const tb = cliFor(workspace);
   const replica = (line) => asRoot(bed.guest(1), line);
   const bootId = () => replica('cat /proc/sys/kernel/random/boot_id');

@@ -42,7 +42,8 @@ async function setUp(outcome = () => ({})) {
   const bed = { ...loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' }), stop: async () => {} };
   const up = vi.spyOn(Testbed, 'up').mockResolvedValue(bed);
   vi.spyOn(Testbed, 'open').mockReturnValue(bed);
-  const [results, ran] = [join(folder, 'results'), []];
+  const results = join(folder, 'results');
+  const ran = [];
   withJobs.mockImplementation((own, _, __, work) => work([own]));
   runTrial.mockImplementation(async (_, trial) => {
     ran.push(trial.schedule.seed);
@@ -75,8 +76,10 @@ test('the indexes 0 and 1 run all seeds, on the lean image of the container imag
   const elsewhere = { name: 'night', namespace: 'tests', kubeconfig: process.env.KUBECONFIG };
   expect(await merge(elsewhere)).toMatchObject({ verdict: 'valid', runs: { valid: 4 } });
   expect(calls().at(-1).slice(0, 4)).toEqual([
-    ...[`--kubeconfig=${process.env.KUBECONFIG}`, '--namespace=tests'],
-    ...['exec', 'deployment/night-results'],
+    `--kubeconfig=${process.env.KUBECONFIG}`,
+    '--namespace=tests',
+    'exec',
+    'deployment/night-results',
   ]);
 });
 

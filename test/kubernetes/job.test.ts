@@ -29,7 +29,8 @@ const folderOf = ({ Job }) => containerOf(Job).args.find((arg) => arg.startsWith
 
 /** A current folder with these files. */
 function project(files = {}) {
-  const [before, folder] = [process.cwd(), join(scratchFolder(), 'project')];
+  const before = process.cwd();
+  const folder = join(scratchFolder(), 'project');
   mkdirSync(folder);
   for (const [path, content] of Object.entries(files)) put(join(folder, path), content);
   process.chdir(folder);
@@ -68,7 +69,8 @@ describe('the manifests', () => {
         `USER ${securityContext.runAsUser}:${securityContext.runAsGroup}\n`,
       );
       expect(containerOf(owner).securityContext).toEqual({
-        ...{ allowPrivilegeEscalation: false, readOnlyRootFilesystem: true },
+        allowPrivilegeEscalation: false,
+        readOnlyRootFilesystem: true,
         capabilities: { drop: ['ALL'] },
       });
       expect(nodeSelector['kubernetes.io/arch']).toBe('arm64');
@@ -127,20 +129,30 @@ test("the command prints users' text as text, and calls no kubectl", async () =>
   const cwd = project({ [name]: CLIENT, 'notes/no': text, 'notes/.key': 'secret' });
   const kubectl = bareHost().standIn('kubectl');
   const args = [
-    ...[
-      'kubernetes',
-      'job',
-      '--image',
-      'testbed:1',
-      '--shards',
-      2,
-      '--seeds',
-      '1-4',
-      '--name',
-      'no',
-    ],
-    ...['--profile', 'etcd', '--set', 'flags=--name $(HOME)', '--workload', 'register'],
-    ...['--client', name, '--client-arg', text, '--option', 'keys=2', '--file', 'notes'],
+    'kubernetes',
+    'job',
+    '--image',
+    'testbed:1',
+    '--shards',
+    2,
+    '--seeds',
+    '1-4',
+    '--name',
+    'no',
+    '--profile',
+    'etcd',
+    '--set',
+    'flags=--name $(HOME)',
+    '--workload',
+    'register',
+    '--client',
+    name,
+    '--client-arg',
+    text,
+    '--option',
+    'keys=2',
+    '--file',
+    'notes',
   ];
   const [yaml, json] = await Promise.all([cli(args, { cwd }), cli([...args, '--json'], { cwd })]);
   expect(yaml).toMatchObject({ exitCode: 0, stderr: '' });
@@ -170,7 +182,10 @@ describe("a user's files", () => {
       'conf/kv.yaml': Buffer.from(`\ufeff${PROFILE}${files.join('\r\n')}`, 'utf16le'),
       'conf/a.mustache': '\ufeff{{id}}\r\n',
       'shared/b': Buffer.from([0xff, 0, 0xe9]),
-      ...{ 'bin/kv': '#!/bin/sh\n', 'bin/tool': '', 'bin/c': ' c', unrelated: '' },
+      'bin/kv': '#!/bin/sh\n',
+      'bin/tool': '',
+      'bin/c': ' c',
+      unrelated: '',
     });
     const testbed = {
       profile: 'conf/kv.yaml',
@@ -178,7 +193,8 @@ describe("a user's files", () => {
       localClusterBin: 'bin/c',
     };
     const digestOf = async (settings) => serviceDigest((await clusterOf(settings)).service);
-    const [objects, here] = [await print(testbed), await digestOf(testbed)];
+    const objects = await print(testbed);
+    const here = await digestOf(testbed);
     enterProject(objects);
     expect(await digestOf(planOf(objects).testbed)).toBe(here);
     expect(readdirSync('.')).toEqual(['bin', 'conf', 'shared']);
@@ -190,10 +206,18 @@ describe("a user's files", () => {
       'client.js': `import './lib/a.mjs'; // import 'not-installed'; import './gone.js'\n${CLIENT}`,
       'lib/a.mjs':
         "import 'node:fs'; import '../client.js'; import b from './b.cjs'; new URL('a b.proto', import.meta.url);",
-      ...{ 'lib/b.cjs': "require('./c')", 'lib/c.json': '1', 'lib/a b.proto': '', 'lib/d.js': '' },
+      'lib/b.cjs': "require('./c')",
+      'lib/c.json': '1',
+      'lib/a b.proto': '',
+      'lib/d.js': '',
     });
     expect(Object.keys(planOf(await print({ client: 'client.js' })).files)).toEqual([
-      ...['client.js', 'lib/a b.proto', 'lib/a.mjs', 'lib/b.cjs', 'lib/c.json', 'package.json'],
+      'client.js',
+      'lib/a b.proto',
+      'lib/a.mjs',
+      'lib/b.cjs',
+      'lib/c.json',
+      'package.json',
     ]);
   });
 
@@ -214,7 +238,8 @@ describe("a user's files", () => {
       'target/release/allocdb-local-cluster': Buffer.alloc(3 * 2 ** 20, 'a'),
       'client.mjs': `import 'dep';\n${CLIENT}`,
       'node_modules/dep/index.js': '',
-      ...{ 'a.txt': '<'.repeat(30_000), 'b.txt': 'b'.repeat(30_000) },
+      'a.txt': '<'.repeat(30_000),
+      'b.txt': 'b'.repeat(30_000),
     });
     const allocdb = { profile: 'allocdb', workload: 'reservation' };
     const binary = 'target/release/allocdb-local-cluster';

@@ -15,7 +15,8 @@ const SAVING = 'Saving the snapshot';
 
 /** Puts a wrapper around the real QEMU on PATH, which sends it `signal` at a QMP `command`. */
 function breakQemu(command, signal) {
-  const [bin, name] = [scratchFolder(), qemuProgram(hostArch())];
+  const bin = scratchFolder();
+  const name = qemuProgram(hostArch());
   put(join(bin, 'real'), `${findTool(name)}\n`);
   put(join(bin, 'rule'), `${command} ${signal}\n`);
   put(join(bin, name), readFileSync(packageFile('test/support/broken-qemu.sh')), 0o755);
@@ -38,7 +39,8 @@ test('a QEMU that aborts on every load costs no cluster, and is not asked to sav
   expect(processesOf(files)).toEqual(before);
   expect(await asRoot(bed.guest(1), 'cat /run/mark')).toBe('kept');
 
-  const [first, second] = [await tb(['reset']), await tb(['reset'])];
+  const first = await tb(['reset']);
+  const second = await tb(['reset']);
   for (const { stdout, stderr } of [first, second]) {
     expect(stdout).toContain('method=boot');
     expect(stderr).toContain('cannot load what it saves');

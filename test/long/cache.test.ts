@@ -21,7 +21,8 @@ async function expectOwnKeys({ bed, tb }) {
 /** Kills `up` once its debug log shows `moment`, and the supervisor with it if `both`. */
 async function killUp({ tb, files }, moment, both) {
   const child = tb(['up', '--ssh-port', 'auto', '--debug', ...FLAGS]);
-  let [said, supervisors] = ['', undefined];
+  let said = '';
+  let supervisors = undefined;
   child.stderr.on('data', (chunk) => {
     if (supervisors || !moment.test((said += chunk))) return;
     supervisors = both ? processesOf(files).supervisors.map((pid) => killProcess(pid, 'it')) : [];
@@ -33,7 +34,8 @@ async function killUp({ tb, files }, moment, both) {
 
 test('of two that start at once, one boots, and --no-cache or a second start never takes the cache', async () => {
   await ownCache();
-  const [a, b] = [ownBed(), ownBed()];
+  const a = ownBed();
+  const b = ownBed();
   expect((await Promise.all([up(a, FLAGS), up(b, FLAGS)])).sort()).toEqual(['cold', 'warm']);
   for (const own of [a, b]) {
     await asRoot(own.bed.guest(1), `echo kept >${DATA}/mark`);

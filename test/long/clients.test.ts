@@ -25,7 +25,8 @@ describe('a program on the replicas of etcd', () => {
     ];
     const plan = JSON.stringify({ version: 1, seed: 1, duration: '3m', steps });
     const folder = scratchFolder();
-    const [schedule, output] = [put(join(folder, 's.yaml'), plan), join(folder, 'run')];
+    const schedule = put(join(folder, 's.yaml'), plan);
+    const output = join(folder, 'run');
     const history = join(output, 'history.jsonl');
     const end = new AbortController();
     const running = runWorkload(bed, { ...usual, schedule, output, endLoad: end.signal });

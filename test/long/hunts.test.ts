@@ -15,7 +15,8 @@ test('a shard on two testbeds is killed, resumed and merged, and leaves no copy 
   const copy = new Workspace(join(workspace, 'runs', '.jobs', '2'));
   onTestFinished(async () => void (await Testbed.open({ workspace: copy.root }).destroy()));
   await tb.ok(['up', ...smallest]);
-  const [output, whole] = [join(folder, 'shard'), join(folder, 'whole')];
+  const output = join(folder, 'shard');
+  const whole = join(folder, 'whole');
   const hunt = ['hunt', '--workload', 'register', '--faults', 'delay', '--seeds', '1-6'];
   const flags = ['--shard', '1/2', '--jobs', 2, '--output', output];
   const done = () => (existsSync(join(output, 'seeds')) ? readdirSync(join(output, 'seeds')) : []);
@@ -51,7 +52,8 @@ test('steps wait for a restart and a line of the log, and damage a file that the
     { at: '2s', when: 'write', fault: { kind: 'file-corrupt', target: 'that', path: '*' } },
   ];
   const text = JSON.stringify({ version: 1, duration: '2m', tail: '500ms', steps });
-  const [schedule, output] = [put(join(folder, 'schedule.yaml'), text), join(folder, 'run')];
+  const schedule = put(join(folder, 'schedule.yaml'), text);
+  const output = join(folder, 'run');
   await tb(['run', '--workload', 'register', '--schedule', schedule, '--output', output]);
   const { faults, durationMs } = JSON.parse(readFileSync(join(output, 'result.json'), 'utf8'));
   expect(faults.toSorted((a, b) => a.step - b.step)).toMatchObject([

@@ -41,10 +41,26 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
   put(join(cwd, "my $(HOME) 'client'.mjs"), CLIENT);
   const printed = await cli(
     [
-      ...['kubernetes', 'job', '--image', CONTAINER_IMAGE, '--shards', 2, '--seeds', '1-4'],
-      ...['--profile', 'etcd', '--workload', 'register', '--option', 'reads=serializable'],
-      ...['--client', "my $(HOME) 'client'.mjs", '--faults', 'partition'],
-      ...['--keep-going', '--no-shrink'],
+      'kubernetes',
+      'job',
+      '--image',
+      CONTAINER_IMAGE,
+      '--shards',
+      2,
+      '--seeds',
+      '1-4',
+      '--profile',
+      'etcd',
+      '--workload',
+      'register',
+      '--option',
+      'reads=serializable',
+      '--client',
+      "my $(HOME) 'client'.mjs",
+      '--faults',
+      'partition',
+      '--keep-going',
+      '--no-shrink',
     ],
     { cwd, reject: true },
   );
@@ -62,7 +78,9 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
     const { command, args } = containerOf(job);
     const [run, ...words] = podmanRun(objects, job, folder, more);
     return execa('podman', [run, `--name=${name}`, ...words, ...command, ...args], {
-      ...{ reject: false, stdin: 'ignore', stderr: ['pipe', 'inherit'] },
+      reject: false,
+      stdin: 'ignore',
+      stderr: ['pipe', 'inherit'],
     });
   };
   /** Signals the pod's process 1 once it has recorded a seed, and so is busy with the next. */

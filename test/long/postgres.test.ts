@@ -46,7 +46,8 @@ async function record(server, model, isolation) {
   const history = new HistoryWriter(path);
   const nextTransaction = transactionSource(model, seededRandom(1), { keys: 6 });
   const connections = Array.from({ length: CLIENTS }, server.connect);
-  let [started, committed] = [0, 0];
+  let started = 0;
+  let committed = 0;
   try {
     const table = 'DROP TABLE IF EXISTS t; CREATE TABLE t (k int PRIMARY KEY, v jsonb)';
     expect(await connections[0].query(table)).toMatchObject({ state: SUCCESS });

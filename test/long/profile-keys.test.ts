@@ -28,7 +28,8 @@ const serves = () => answers(bed.control, 'http://172.31.1.11:7000/first');
 beforeAll(async () => {
   folder = await mkdtemp(join(tmpdir(), 'testbed-keys-'));
   const workspace = join(folder, 'bed');
-  [bed, tb] = [Testbed.open({ workspace }), cliFor(workspace)];
+  bed = Testbed.open({ workspace });
+  tb = cliFor(workspace);
   one = bed.guest(1);
   const binaries = ['--binary', talk('talk', 'hello'), `greet=${script('other', 'echo welcome')}`];
   const flags = ['--replicas', '2', '--ssh-port', 'auto', '--timeout', '90s'];

@@ -10,7 +10,8 @@ import { scratchFolder } from './scratch.js';
 /** What must hold of commands and copies on a running testbed, whichever SSH server it has. */
 export function accessCases(bed) {
   const tb = cliFor(bed.workspace);
-  const [control, replica] = [bed.control, bed.guest(1)];
+  const control = bed.control;
+  const replica = bed.guest(1);
   /** A shell line of the host, in which `tb` is the command line. */
   const shell = (line, cwd?) =>
     execa('bash', ['-c', `tb() { "$NODE" "$CLI" --workspace "$BED" "$@"; }; ${line}`], {

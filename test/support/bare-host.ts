@@ -12,7 +12,8 @@ const SETTINGS = ['QEMU_ACCEL', 'QEMU_SHARE_DIR', 'http_proxy', 'https_proxy', '
  */
 export function bareHost() {
   const folder = scratchFolder();
-  const [bin, cache] = [join(folder, 'bin'), join(folder, 'cache')];
+  const bin = join(folder, 'bin');
+  const cache = join(folder, 'cache');
   const realPath = process.env.PATH;
   onTestFinished(() => void vi.unstubAllEnvs());
   for (const name of SETTINGS) {

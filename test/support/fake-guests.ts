@@ -40,7 +40,9 @@ export class FakeHardware {
   }
 
   powerOff() {
-    [this.qemu, this.memory, this.late] = [undefined, undefined, []];
+    this.qemu = undefined;
+    this.memory = undefined;
+    this.late = [];
     this.disk.writes = this.disk.writes.filter(({ synced }) => synced);
   }
 
@@ -66,7 +68,10 @@ export class FakeHardware {
       memory.service = 'running';
       named.runs = !named.crashed;
     };
-    const stop = () => ([memory.service, named.runs] = ['stopped', false]);
+    const stop = () => {
+      memory.service = 'stopped';
+      named.runs = false;
+    };
     const verbs = {
       crash: () => (
         memory.service === 'stopped' ? refuse('stopped') : stop(),

@@ -36,14 +36,16 @@ const soon = (read) => expect.poll(read, { timeout: 120_000, interval: 50 });
 export function killRounds({ folder, bed, files, tb }, killer) {
   const replica = bed.guest(1);
   const shell = async (line, options?) => (await replica.exec(line, options)).stdout.trim();
-  const [archive, ballast] = [join(folder, 'import.tar.gz'), join(folder, 'replica-1', 'ballast')];
+  const archive = join(folder, 'import.tar.gz');
+  const ballast = join(folder, 'replica-1', 'ballast');
   mkdirSync(join(folder, 'replica-1'));
   put(join(folder, 'replica-1', 'mark'), 'imported\n');
   put(ballast, randomBytes(BALLAST_BYTES));
   tar.c({ cwd: folder, file: archive, gzip: true, sync: true }, ['replica-1']);
 
   /** What the file `mark` holds, and whether the write after the last signal was acknowledged. */
-  let [marks, acknowledged] = [0, false];
+  let marks = 0;
+  let acknowledged = false;
   const late = () => `${DATA}/late-${marks}`;
   const tryWrite = (timeout) =>
     shell(`echo late > ${late()} && sync -f ${DATA}`, { timeout }).then(
@@ -60,7 +62,8 @@ export function killRounds({ folder, bed, files, tb }, killer) {
     ).split('/');
     expect([`${marks} 0`, ...others]).toContain(state);
     if (acknowledged) expect(written).toBe('late');
-    [marks, acknowledged] = [marks + 1, false];
+    marks = marks + 1;
+    acknowledged = false;
   };
   const expectTrueStatus = async () => {
     const sockets = SocketFolder.of(files).path;
@@ -77,7 +80,8 @@ export function killRounds({ folder, bed, files, tb }, killer) {
   const listedFaults = async () => (await bed.fault.list()).map(({ description }) => description);
   const expectTrueFaultsAndHeal = async () => {
     const difference = async () => {
-      const [listed, seen] = [await listedFaults(), await faultsInGuest()];
+      const listed = await listedFaults();
+      const seen = await faultsInGuest();
       return isDeepStrictEqual(listed, seen) ? undefined : { listed, seen };
     };
     await soon(difference).toBeUndefined();
@@ -121,7 +125,8 @@ export function killRounds({ folder, bed, files, tb }, killer) {
       await expectData();
     },
     async image(round) {
-      const [cache, other] = [join(folder, 'cache'), cliFor(elsewhere)];
+      const cache = join(folder, 'cache');
+      const other = cliFor(elsewhere);
       const env = { ALLOCDB_TESTBED_CACHE: cache };
       await killThenWrite(round, ['prepare', ...FLAGS], { env }, other);
       await other.ok(['prepare', ...FLAGS], { env });

@@ -23,7 +23,8 @@ export class Killer {
   /** Signals the command, or its children too as a terminal does, and now and then kills the supervisor as well. */
   async interrupt(kind, random, run) {
     const [signal] = shuffled(SIGNALS, random);
-    const [group, supervisorToo] = [random() < 0.5, random() < 0.3];
+    const group = random() < 0.5;
+    const supervisorToo = random() < 0.3;
     // Little can go wrong before the command's own code runs, so few signals are spent there.
     const from = random() < 0.1 ? 0 : Math.min(this.durations.launch, this.durations[kind] / 2);
     const after = Math.round(from + random() * (this.durations[kind] - from));

@@ -48,7 +48,8 @@ export function standInCluster(folder) {
     },
     /** Gives a VM a running instance, in place of any that it had. */
     run(name, ...ipAddresses) {
-      const [kind, old] = ['VirtualMachineInstance', cluster.find('VirtualMachineInstance', name)];
+      const kind = 'VirtualMachineInstance';
+      const old = cluster.find('VirtualMachineInstance', name);
       const { namespace } = cluster.find('VirtualMachine', name).metadata;
       const interfaces = [{ ipAddress: ipAddresses[0], ipAddresses }];
       const now = { kind, metadata: { name, namespace }, status: { phase: 'Running', interfaces } };

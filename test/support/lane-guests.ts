@@ -19,7 +19,8 @@ import { buildIso } from '../../src/machines/seed/iso.js';
 export async function laneGuests(cluster, folder, image) {
   const machine = await chooseMachine('x86_64', {});
   const firmware = await findFirmware('x86_64');
-  const [hosts, dhcpLog] = [join(folder, 'dhcp-hosts'), join(folder, 'dhcp.log')];
+  const hosts = join(folder, 'dhcp-hosts');
+  const dhcpLog = join(folder, 'dhcp.log');
   writeFileSync(hosts, '');
   const script = packageFile('test', 'support', 'pod-network.sh');
   const network = execa('unshare', ['-rn', 'sh', script, folder], { reject: false });
@@ -63,17 +64,27 @@ export async function laneGuests(cluster, folder, image) {
     const vars = join(folder, `${name}.vars`);
     await ensureVars(firmware, vars);
     const args = [
-      ...['-nodefaults', '-no-user-config', '-display', 'none', '-device', 'virtio-rng-pci'],
+      '-nodefaults',
+      '-no-user-config',
+      '-display',
+      'none',
+      '-device',
+      'virtio-rng-pci',
       ...machineArguments('x86_64', machine.accelerator, machine.hardware),
-      ...['-smp', domain.cpu.cores, '-m', parseMebibytes(`${domain.memory.guest}B`)],
-      ...[
-        '-drive',
-        `if=pflash,format=${firmware.code.format},readonly=on,file=${firmware.code.path}`,
-      ],
-      ...['-drive', `if=pflash,format=raw,file=${vars}`],
-      ...['-serial', `file:${join(folder, `${name}-console.log`)}`],
-      ...['-netdev', `tap,id=pod,ifname=tap${index},script=no,downscript=no`],
-      ...['-device', `virtio-net-pci,netdev=pod,mac=${mac},romfile=`],
+      '-smp',
+      domain.cpu.cores,
+      '-m',
+      parseMebibytes(`${domain.memory.guest}B`),
+      '-drive',
+      `if=pflash,format=${firmware.code.format},readonly=on,file=${firmware.code.path}`,
+      '-drive',
+      `if=pflash,format=raw,file=${vars}`,
+      '-serial',
+      `file:${join(folder, `${name}-console.log`)}`,
+      '-netdev',
+      `tap,id=pod,ifname=tap${index},script=no,downscript=no`,
+      '-device',
+      `virtio-net-pci,netdev=pod,mac=${mac},romfile=`,
     ];
     for (const { name: id, serial, bootOrder } of domain.devices.disks) {
       const volume = volumes.find((each) => each.name === id);

@@ -20,7 +20,8 @@ export async function ownCache() {
     vi.unstubAllEnvs();
     rmSync(cache, { recursive: true, force: true });
   });
-  const [from, to] = [dirname(recipe.path), imageFolder(basename(dirname(recipe.path)))];
+  const from = dirname(recipe.path);
+  const to = imageFolder(basename(dirname(recipe.path)));
   mkdirSync(to, { recursive: true });
   for (const entry of readdirSync(from, { withFileTypes: true }))
     if (entry.isFile()) linkSync(join(from, entry.name), join(to, entry.name));

@@ -43,9 +43,15 @@ export function podmanRun(objects, owner, folder, moreEnv = []) {
   const { image, env, workingDir = '/', resources, securityContext } = containerOf(owner);
   const { readOnlyRootFilesystem, allowPrivilegeEscalation, capabilities } = securityContext;
   return [
-    ...['run', '--rm', '--pull=never', '--network=none', '--entrypoint='],
-    ...[`--user=${runAsUser}:${runAsGroup}`, `--workdir=${workingDir}`],
-    ...[`--read-only=${readOnlyRootFilesystem}`, '--read-only-tmpfs=false'],
+    'run',
+    '--rm',
+    '--pull=never',
+    '--network=none',
+    '--entrypoint=',
+    `--user=${runAsUser}:${runAsGroup}`,
+    `--workdir=${workingDir}`,
+    `--read-only=${readOnlyRootFilesystem}`,
+    '--read-only-tmpfs=false',
     `--security-opt=no-new-privileges=${!allowPrivilegeEscalation}`,
     `--cap-drop=${capabilities.drop}`,
     `--memory=${resources.limits.memory.replace(/Mi$/, 'm')}`,

@@ -17,7 +17,8 @@ export const ADDRESSES = ['10.244.0.5', '172.31.1.12', '172.31.0.11', '10.244.3.
 export async function standInLane() {
   onTestFinished(() => void vi.unstubAllEnvs());
   const folder = join(scratchFolder(), `a b'$%h`);
-  const [workspace, binary] = [join(folder, 'lane'), join(folder, 'allocdb')];
+  const workspace = join(folder, 'lane');
+  const binary = join(folder, 'allocdb');
   const cluster = standInCluster(join(folder, 'cluster'));
   for (const [name, value] of Object.entries(cluster.env)) vi.stubEnv(name, value);
   writeFileSync(binary, tinyElf());

@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { Queue } from '../../src/util/queue.js';
 
 test('shared tasks overlap, the others run alone, and a failure holds nobody up', async () => {
-  const [queue, log] = [new Queue(), []];
+  const queue = new Queue();
+  const log = [];
   const task = (name) => async () => {
     log.push(`+${name}`);
     await nextTurn();

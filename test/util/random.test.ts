@@ -12,7 +12,8 @@ test('a seed fixes the sequence, which spreads evenly over [0, 1)', () => {
 });
 
 test('a shuffle reaches every order, and spares its input', () => {
-  const [items, random] = [Object.freeze([1, 2, 3]), seededRandom(1)];
+  const items = Object.freeze([1, 2, 3]);
+  const random = seededRandom(1);
   const orders = new Set(Array.from({ length: 100 }, () => shuffled(items, random).join('')));
   expect([...orders].sort()).toEqual(['123', '132', '213', '231', '312', '321']);
 });

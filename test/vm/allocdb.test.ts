@@ -16,7 +16,8 @@ import { asRoot, eventually, SLOW, STAND_IN } from '../support/beds.js';
 import { cliFor } from '../support/cli.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'testbed-allocdb-'));
-const [workspace, binary] = [join(folder, 'bed'), join(folder, 'stand-in')];
+const workspace = join(folder, 'bed');
+const binary = join(folder, 'stand-in');
 const bed = Testbed.open({ workspace });
 const tb = cliFor(workspace);
 const control = (...words) => tb(['control', '--', ...words]);

@@ -12,21 +12,41 @@ const clientFile = (name) => packageFile('test', 'support', 'clients', name);
 
 test("a module that lies is caught, although it calls the guests' own addresses", async () => {
   const { stdout, stderr } = await tb([
-    ...['run', '--json', '--workload', 'register', '--faults', 'none', '--duration', '4s'],
-    ...['--client', clientFile('etcd.mjs'), '--client-arg', 'lie', '--spare-clients', 0],
+    'run',
+    '--json',
+    '--workload',
+    'register',
+    '--faults',
+    'none',
+    '--duration',
+    '4s',
+    '--client',
+    clientFile('etcd.mjs'),
+    '--client-arg',
+    'lie',
+    '--spare-clients',
+    0,
   ]);
   expect(stdout, stderr).toContain('verdict');
   expect(JSON.parse(stdout)).toMatchObject({ verdict: 'invalid', counts: { unknown: 0 } });
 });
 
 test('a program that crashes, hangs or prints garbage costs only unknown calls', SLOW, async () => {
-  const [folder, enough] = [join(scratchFolder(), 'run'), new AbortController()];
+  const folder = join(scratchFolder(), 'run');
+  const enough = new AbortController();
   const history = () => readHistory(join(folder, 'history.jsonl'));
   const spoiltOf = (calls) => [6, 7, 8].map((value) => calls.find(({ input }) => input === value));
   const running = runWorkload(bed, {
-    ...{ workload: 'register', faults: ['none'], client: clientFile('etcd.py') },
-    ...{ clientArg: ['misbehave'], spareClients: 0, rate: 10, callTimeout: '10s' },
-    ...{ duration: '5m', endLoad: enough.signal, output: folder },
+    workload: 'register',
+    faults: ['none'],
+    client: clientFile('etcd.py'),
+    clientArg: ['misbehave'],
+    spareClients: 0,
+    rate: 10,
+    callTimeout: '10s',
+    duration: '5m',
+    endLoad: enough.signal,
+    output: folder,
   });
   // Each of the three clients goes on, under a new process id.
   const recovered = eventually(async () => {

@@ -45,15 +45,23 @@ test('workspaces of one shape find the same cluster, and any change finds anothe
 
   const shapes = [usual];
   for (const change of [
-    ...[{ binary: 'two' }, { more: 'setup: "true"\n' }, { replicas: 2 }, { memory: 320 }],
-    ...[{ cpus: 3 }, { cpuModel: 'max' }, { diskSize: 256 }, { uplink: true }, { boot: 'uefi' }],
+    { binary: 'two' },
+    { more: 'setup: "true"\n' },
+    { replicas: 2 },
+    { memory: 320 },
+    { cpus: 3 },
+    { cpuModel: 'max' },
+    { diskSize: 256 },
+    { uplink: true },
+    { boot: 'uefi' },
   ])
     shapes.push(await (await prepared(change)).shape());
   for (const fit of [{ qemu: '99.0.0' }, { accelerator: 'other' }, { scripts: 'other' }])
     shapes.push(await shape(fit));
 
   // Another build of the same version.
-  const [bin, name] = [scratchFolder(), qemuProgram(hostArch())];
+  const bin = scratchFolder();
+  const name = qemuProgram(hostArch());
   put(join(bin, name), `#!/bin/sh\nexec ${findTool(name)} "$@"\n`, 0o755);
   vi.stubEnv('PATH', bin + delimiter + process.env.PATH);
   onTestFinished(() => void vi.unstubAllEnvs());

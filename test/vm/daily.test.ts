@@ -82,10 +82,8 @@ test('cp copies files and folders both ways, and logs shows the service and the 
   expect(await tb.ok(['logs', 2, '--console'])).toContain('testbed: booted');
   const tails = () => asRoot(bed.guest(2), 'pidof tail || true');
   const forwarder = await tails();
-  const [log, console] = [
-    background(['logs', 2, '--follow']),
-    background(['logs', 2, '--follow', '--console']),
-  ];
+  const log = background(['logs', 2, '--follow']);
+  const console = background(['logs', 2, '--follow', '--console']);
   await eventually(log.output).toContain('elected leader');
   await asRoot(
     bed.guest(2),

@@ -48,7 +48,8 @@ test.each([
 test('a restore that is cancelled leaves the launch plan of the guests that still run', async () => {
   const plan = () => readFileSync(join(workspace, 'qemu', 'run', 'launch.json'), 'utf8');
   const record = join(workspace, 'qemu', 'snapshots', 'initial', 'snapshot.json');
-  const [before, saved] = [plan(), readFileSync(record, 'utf8')];
+  const before = plan();
+  const saved = readFileSync(record, 'utf8');
   writeFileSync(record, saved.replace(/"scripts": "\w+"/, '"scripts": "older"'));
   const caller = new AbortController();
   const cancel = ({ step }) => step?.startsWith('Restoring') && caller.abort();

@@ -76,7 +76,8 @@ test('under umask 0, every file and socket is private, and nothing listens beyon
 test('after the supervisor is killed, the next command brings it back with its faults and timers', async () => {
   await bed.fault.partition(3);
   // Another name for the workspace is no reason for a new supervisor.
-  const [before, link] = [processesOf(files), join(scratchFolder(), 'link')];
+  const before = processesOf(files);
+  const link = join(scratchFolder(), 'link');
   symlinkSync(files.root, link);
   expect(await cliFor(link).ok(['fault', 'list'])).toContain('partition 3');
   expect(processesOf(files)).toEqual(before);

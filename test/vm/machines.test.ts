@@ -64,7 +64,8 @@ test(
   'two workspaces run side by side unseen, and one can be moved or deleted as it runs',
   SLOW,
   async () => {
-    const [a, b] = [ownBed('a'), ownBed('b')];
+    const a = ownBed('a');
+    const b = ownBed('b');
     const server = createServer((socket) => socket.end('from the host'));
     await listen(server, 0);
     onTestFinished(() => void server.close());

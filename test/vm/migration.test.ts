@@ -17,8 +17,16 @@ import { isAtLeast, qemuProgram, qemuVersion } from '../../src/machines/qemu/ver
 import { scratchFolder } from '../support/scratch.js';
 
 const spec = {
-  ...{ name: 'guest', arch: hostArch(), accelerator: 'tcg', cpus: 1, memoryMiB: 64, links: [] },
-  ...{ systemDisk: '', seed: '', blankDisks: true, console: 'console' },
+  name: 'guest',
+  arch: hostArch(),
+  accelerator: 'tcg',
+  cpus: 1,
+  memoryMiB: 64,
+  links: [],
+  systemDisk: '',
+  seed: '',
+  blankDisks: true,
+  console: 'console',
   control: { pidFile: 'pid', qmp: 'qmp', agent: 'agent' },
 };
 
@@ -73,7 +81,8 @@ test.for([
       return launch(['-device', `loader,file=${join(folder, name)},addr=${at},force-raw=on`], arch);
     };
     const save = async ({ cwd, qmp }, ram) => {
-      const [file, socket] = [join(cwd, 'state'), join(cwd, 's')];
+      const file = join(cwd, 'state');
+      const socket = join(cwd, 's');
       const block = await saveMemory(qmp, {
         file,
         socket,

@@ -98,7 +98,8 @@ test('status and fault work during a run of leases, and Ctrl-C heals and makes t
 
 test("a run's bundle of logs has the control script's files, with a replica off too", async () => {
   const folder = scratchFolder();
-  const [ours, theirs] = [join(folder, 'ours.tar.gz'), join(folder, 'theirs.tar.gz')];
+  const ours = join(folder, 'ours.tar.gz');
+  const theirs = join(folder, 'theirs.tar.gz');
   await bed.fault.powerOff(3);
   await Promise.all([bed.collectLogs(ours), bed.control.collectLogs(theirs)]);
   const names = async (file) =>

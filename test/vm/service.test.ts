@@ -30,7 +30,9 @@ const BOOT_MARK = /^--- testbed: boot at \S+Z ---$/gm;
 
 const folder = mkdtempSync(join(tmpdir(), 'testbed-service-'));
 const workspace = join(folder, 'bed');
-const [bed, files, tb] = [Testbed.open({ workspace }), new Workspace(workspace), cliFor(workspace)];
+const bed = Testbed.open({ workspace });
+const files = new Workspace(workspace);
+const tb = cliFor(workspace);
 const one = bed.guest(1);
 const soon = (read) => expect.poll(read, { timeout: 120_000, interval: 20 });
 const stops = async () => (await one.logs()).match(/^stopping$/gm)?.length ?? 0;
@@ -84,7 +86,8 @@ describe('an import', () => {
   const begin = async (name) => {
     await bed.sshConfig();
     await one.exec('touch /tmp/linger');
-    const [before, caller] = [await stops(), callers[name]()];
+    const before = await stops();
+    const caller = callers[name]();
     await soon(stops).toBe(before + 1);
     return { caller };
   };
@@ -256,7 +259,8 @@ describe("the service's log", () => {
     Array.from({ length: to - from + 1 }, (_, index) => `line ${from + index}\n`).join('');
   const write = (from, to) => asRoot(one, `seq -f 'line %g' ${from} ${to} >> ${LOG}`);
   const follow = () => {
-    const [stop, chunks] = [new AbortController(), []];
+    const stop = new AbortController();
+    const chunks = [];
     const stdout = new Writable({ write: (chunk, _, done) => done(void chunks.push(chunk)) });
     const ended = one.logs({ follow: true, stdout, signal: stop.signal });
     return { text: () => Buffer.concat(chunks).toString(), stop: () => (stop.abort(), ended) };

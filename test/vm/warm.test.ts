@@ -24,7 +24,8 @@ function keysOf({ files }) {
 }
 
 function withoutZeros(bytes) {
-  const [zeros, parts] = [Buffer.alloc(2 ** 16), []];
+  const zeros = Buffer.alloc(2 ** 16);
+  const parts = [];
   for (let at = 0; at < bytes.length; at += zeros.length)
     parts.push(bytes.subarray(at, at + zeros.length));
   return Buffer.concat(parts.filter((part) => !part.equals(zeros)));
@@ -43,7 +44,9 @@ function found(folder, needles) {
 
 test('workspaces from one cached cluster share no key and no data, and outlive it', async () => {
   await ownCache();
-  const [first, a, b] = [ownBed(), ownBed(), ownBed()];
+  const first = ownBed();
+  const a = ownBed();
+  const b = ownBed();
   expect(await up(first, FLAGS)).toBe('cold');
   await asRoot(first.bed.guest(1), `echo of the first workspace >${DATA}/mark; sync`);
   const ofFirst = [...keysOf(first), 'of the first workspace'];
@@ -68,9 +71,22 @@ test('workspaces from one cached cluster share no key and no data, and outlive i
         execa(
           'ssh',
           [
-            ...['-F', '/dev/null', '-i', key, '-p', String(sshPort), '-o', 'IdentitiesOnly=yes'],
-            ...['-o', 'BatchMode=yes', '-o', 'HostKeyAlias=allocdb-control'],
-            ...['-o', `UserKnownHostsFile=${b.files.knownHosts}`, 'allocdb@127.0.0.1', 'true'],
+            '-F',
+            '/dev/null',
+            '-i',
+            key,
+            '-p',
+            String(sshPort),
+            '-o',
+            'IdentitiesOnly=yes',
+            '-o',
+            'BatchMode=yes',
+            '-o',
+            'HostKeyAlias=allocdb-control',
+            '-o',
+            `UserKnownHostsFile=${b.files.knownHosts}`,
+            'allocdb@127.0.0.1',
+            'true',
           ],
           { reject: false, stdin: 'ignore' },
         ),

@@ -1,9 +1,10 @@
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { printable, refuseOperation } from './describe.js';
+import { refuseOperation } from './describe.js';
+import { shortText } from '../../util/printable.js';
 import type { ModelOptions } from './options.js';
 import type { Checker, Violation } from './types.js';
-import { groupBy, minBy } from './values.js';
+import { groupBy, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** A successful read of every account. */
@@ -30,14 +31,14 @@ function checkKey(
   const negative = firstOf(
     statements.filter(({ overdrawn }) => overdrawn !== undefined),
     'negative-balance',
-    ({ overdrawn = '' }) => `Account ${printable(overdrawn)} has a negative balance.`,
+    ({ overdrawn = '' }) => `Account ${shortText(overdrawn)} has a negative balance.`,
   );
   const violations = [
     ...findWrongTotal(complete, total),
     ...firstOf(
       statements.filter(({ blank }) => blank !== undefined),
       'missing-balance',
-      ({ blank = '' }) => `Account ${printable(blank)} has no balance.`,
+      ({ blank = '' }) => `Account ${shortText(blank)} has no balance.`,
     ),
     ...(allowNegative ? [] : negative),
   ];

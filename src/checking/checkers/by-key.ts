@@ -3,7 +3,7 @@ import { getHeapStatistics } from 'node:v8';
 import { throwIfAborted } from '../../util/errors.js';
 import type { Operation } from '../history/types.js';
 import type { Budget, CheckResult, Verdict, Violation } from './types.js';
-import { groupBy } from './values.js';
+import { groupBy } from '../../util/collections.js';
 
 export type KeyResult = { allowed?: Violation[] } & (
   | { verdict: 'valid' }

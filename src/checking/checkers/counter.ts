@@ -4,7 +4,7 @@ import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading, minBy } from './values.js';
+import { countLeading, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /**

@@ -1,9 +1,7 @@
 import { TestbedError } from '../../util/errors.js';
-import { printable } from '../history/escape.js';
+import { shortText } from '../../util/printable.js';
 import type { Json, Operation } from '../history/types.js';
 import { isTransaction, toText } from '../history/values.js';
-
-export { escapeControls, printable } from '../history/escape.js';
 
 const MAX_STEPS = 16;
 
@@ -11,10 +9,10 @@ const MAX_STEPS = 16;
 export function describeOperation(operation: Operation): string {
   const { process, key, replica, error } = operation;
   const details = [
-    key !== undefined && `key ${printable(key)}`,
+    key !== undefined && `key ${shortText(key)}`,
     replica !== undefined && `replica ${replica}`,
     describeSpan(operation),
-    error !== undefined && printable(error),
+    error !== undefined && shortText(error),
   ];
   return `process ${process}: ${describeCall(operation)} (${details.filter(Boolean).join(', ')})`;
 }
@@ -24,10 +22,10 @@ export function describeCall({ f, input, output, outcome }: Operation): string {
   if (isTransaction(input) && (outcome !== 'ok' || isTransaction(output))) {
     const steps = describeSteps(outcome === 'ok' ? output : input, outcome === 'ok');
     const ending = outcome === 'ok' ? '' : ` → ${outcome === 'fail' ? 'failed' : 'unknown'}`;
-    if (steps !== '') return `${printable(f)} [${steps}]${ending}`;
+    if (steps !== '') return `${shortText(f)} [${steps}]${ending}`;
   }
   const given = input !== undefined && input !== null;
-  const call = given ? `${printable(f)} ${show(input)}` : printable(f);
+  const call = given ? `${shortText(f)} ${show(input)}` : shortText(f);
   if (outcome !== 'ok') return `${call} → ${outcome === 'fail' ? 'failed' : 'unknown'}`;
   const echoed = given && JSON.stringify(output) === JSON.stringify(input);
   const silent = f !== 'read' && (echoed || output === undefined || output === null);
@@ -38,7 +36,7 @@ export function describeCall({ f, input, output, outcome }: Operation): string {
 function describeSteps(steps: Json | undefined, answered: boolean): string {
   const all = steps as [string, Json, Json][];
   const shown = all.slice(0, MAX_STEPS).map(([f, key, value]) => {
-    const step = `${printable(f)} ${printable(toText(key))}`;
+    const step = `${shortText(f)} ${shortText(toText(key))}`;
     if (f !== 'r') return `${step} ${show(value)}`;
     return answered ? `${step} → ${show(value)}` : step;
   });
@@ -52,9 +50,9 @@ export function refuseOperation(model: string, operation: Operation, expected: s
   return new TestbedError('input', message, hint);
 }
 
-/** A value as short, printable JSON. */
+/** A value as short, shortText JSON. */
 export function show(value: Json): string {
-  return printable(JSON.stringify(value));
+  return shortText(JSON.stringify(value));
 }
 
 function describeSpan({ invokeTime, completeTime, invokeIndex, completeIndex }: Operation): string {

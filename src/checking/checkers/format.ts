@@ -1,4 +1,5 @@
-import { describeOperation, escapeControls } from './describe.js';
+import { describeOperation } from './describe.js';
+import { escapeControls } from '../../util/printable.js';
 import type { CycleStep, Violation } from './types.js';
 
 /** A violation as lines for a terminal: what is wrong, and then the operations that show it. */
@@ -9,7 +10,7 @@ export function formatViolation({ anomaly, message, operations, cycle = [] }: Vi
     anomaly === undefined ? message : `${anomaly}: ${message}`,
     ...drawCycle(cycle),
     ...others.map((each) => `  ${describeOperation(each)}`),
-  ].map(escapeControls);
+  ].map((line) => escapeControls(line));
 }
 
 /** The operations from top to bottom with each edge below its own, and a line back to the first. */

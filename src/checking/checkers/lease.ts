@@ -5,7 +5,7 @@ import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { LeaseAnswer } from './operations.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading, minBy } from './values.js';
+import { countLeading, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */

@@ -1,7 +1,8 @@
 import type { Json, Operation } from '../history/types.js';
 import { TestbedError } from '../../util/errors.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { describeCall, printable } from './describe.js';
+import { describeCall } from './describe.js';
+import { shortText } from '../../util/printable.js';
 import { decodeState, encodeState } from './model-states.js';
 import { isSameState, type SearchStep, type State as SearchState } from './points.js';
 import { search } from './search.js';
@@ -34,7 +35,7 @@ export function linearizable<State extends Json>(model: SequentialModel<State>):
       .map((operation) => stepOf(model, operation));
     const result = yield* search(encodeState(initial), steps, memoryBytes);
     if (result.verdict !== 'invalid') return result;
-    const state = `the state ${printable(canonical(decodeState(result.furthest.state)))}`;
+    const state = `the state ${shortText(canonical(decodeState(result.furthest.state)))}`;
     return { verdict: 'invalid', explain: () => deadEnd(result.furthest, state) };
   }
   return (operations, budget, { initial = model.initial } = {}) =>
@@ -68,7 +69,7 @@ export function stepOf<State extends Json>(
 
 /** It may have meant "no" by `false` or `null`, and would be taken to fit whatever it had read. */
 function changedByRead(operation: Operation, from: Json, to: Json): Error {
-  const change = `from ${printable(canonical(from))} to ${printable(canonical(to))}`;
+  const change = `from ${shortText(canonical(from))} to ${shortText(canonical(to))}`;
   const message = `The model calls ${describeCall(operation)} read-only, but its step changed the state ${change}.`;
   const hint = 'Have step return the state as it was, or undefined if the output does not fit.';
   return new TestbedError('input', message, hint);

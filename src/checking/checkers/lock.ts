@@ -4,7 +4,7 @@ import { describeCall, refuseOperation } from './describe.js';
 import { HighWater, type Mark } from './high-water.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { groupBy } from './values.js';
+import { groupBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */
@@ -14,7 +14,10 @@ const CLOCK_TOLERANCE = 0.01;
  * Tokens only grow, so a lock's life is one fixed sequence: four phases for each token, in order of
  * the tokens. Each operation is placed as early in it as real time allows, and no search is needed.
  */
-const [ACQUIRED, HELD, RELEASED, FREE] = [0, 1, 2, 3];
+const ACQUIRED = 0;
+const HELD = 1;
+const RELEASED = 2;
+const FREE = 3;
 const PHASES = 4;
 const NEVER_HELD = -1;
 

@@ -5,10 +5,11 @@ import { endOf } from './linearizable.js';
 import type { Point, SearchStep } from './points.js';
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading } from './values.js';
+import { countLeading } from '../../util/collections.js';
 import { deadEnd, violation } from './violations.js';
 
-const [FREE, HELD] = [0, 1];
+const FREE = 0;
+const HELD = 1;
 const MAX_OPERATIONS = 16;
 
 /** Whether each key is a linearizable lock: acquires and releases alternate, whoever makes them. */

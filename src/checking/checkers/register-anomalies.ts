@@ -2,7 +2,8 @@ import type { Json, Operation } from '../history/types.js';
 import { refuseOperation, show } from './describe.js';
 import { EMPTY, isCertain, NONE, type Access } from './register-steps.js';
 import type { Violation } from './types.js';
-import { canonical, countLeading, groupBy, minBy } from './values.js';
+import { canonical } from './values.js';
+import { countLeading, groupBy, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The writes of one value that had begun by some moment. */

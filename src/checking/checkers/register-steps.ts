@@ -2,7 +2,8 @@ import type { Json, Operation } from '../history/types.js';
 import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
-import { groupBy, nameOf } from './values.js';
+import { nameOf } from './values.js';
+import { groupBy } from '../../util/collections.js';
 
 /** An operation on a register. Values are numbered, so that states are small integers. */
 export interface Access {
@@ -42,7 +43,10 @@ export function accessesOf(operations: readonly Operation[], initial: Json = nul
     else if (f === 'write' && input !== undefined) puts = numberOf(input);
     else if (f === 'cas' && Array.isArray(input) && input.length === 2) {
       if (isRefusedCas(operation)) avoids = numberOf(input[0]);
-      else [sees, puts] = [numberOf(input[0]), numberOf(input[1])];
+      else {
+        sees = numberOf(input[0]);
+        puts = numberOf(input[1]);
+      }
     } else {
       throw refuseOperation('register', operation, 'it takes read, write VALUE and cas [OLD, NEW]');
     }
@@ -76,7 +80,8 @@ export function registerSteps(accesses: readonly Access[]): SearchStep<number>[]
     if (isCertain(access)) return stepOf(access);
     if (!seen.has(puts)) return stepOf(avoided.has(puts) ? access : { ...access, puts: UNSEEN });
     if (puts === EMPTY || writers.get(puts)?.length !== 1) return stepOf(access);
-    let [firstStart, end] = [Infinity, Infinity];
+    let firstStart = Infinity;
+    let end = Infinity;
     for (const observer of observers.get(puts) ?? []) {
       firstStart = Math.min(firstStart, observer.start);
       end = Math.min(end, observer.end);

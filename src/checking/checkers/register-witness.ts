@@ -2,7 +2,7 @@ import type { Operation } from '../history/types.js';
 import { EMPTY, isCertain, NONE, registerSteps, type Access } from './register-steps.js';
 import { search } from './search.js';
 import type { Violation } from './types.js';
-import { minBy } from './values.js';
+import { minBy } from '../../util/collections.js';
 
 /** Bounds on the effort, since the verdict is known already and this only illustrates it. */
 const MAX_NEIGHBOURS = 256;

@@ -1,6 +1,6 @@
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { printable } from './describe.js';
+import { shortText } from '../../util/printable.js';
 import { endOf, stepOf } from './linearizable.js';
 import { decodeState, encodeState } from './model-states.js';
 import type { CommandRequest, Id } from './operations.js';
@@ -15,7 +15,8 @@ import {
 } from './reservation-model.js';
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
-import { canonical, groupBy, minBy } from './values.js';
+import { canonical } from './values.js';
+import { groupBy, minBy } from '../../util/collections.js';
 import { deadEnd, violation } from './violations.js';
 
 /**
@@ -111,7 +112,7 @@ function namesUnacknowledged(value: unknown, acknowledged: ReadonlySet<unknown>)
 function explain(furthest: Point<State>, commands: readonly Operation[][]): Violation {
   const resource = decodeState(furthest.state) as Resource;
   const { state, version, reservation } = resource;
-  const under = reservation === null ? '' : ` under reservation ${printable(String(reservation))}`;
+  const under = reservation === null ? '' : ` under reservation ${shortText(String(reservation))}`;
   const found = deadEnd(furthest, `the resource ${state}${under} at version ${version}`);
   const [stuck] = furthest.open;
   return (stuck && reservation !== null && findPlain(stuck, reservation, commands)) || found;
@@ -132,7 +133,7 @@ function findPlain(
     all.some((each) => each.f === 'release' && each.invokeIndex < end && names(each, id));
   if (!reserve || mayBeReleased(held)) return undefined;
   const answer = answerOf(culprit);
-  const id = printable(String(held));
+  const id = shortText(String(held));
   if (culprit.f === 'reserve' && answer?.result === 'ok' && !mayBeReleased(answer.reservation)) {
     const message = `The resource has two holders: a second reserve succeeded, and reservation ${id} had not been released.`;
     return violation(message, culprit, [reserve], 'two-holders');

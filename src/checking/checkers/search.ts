@@ -1,6 +1,6 @@
 import { Memo } from './memo.js';
 import type { Verdict } from './types.js';
-import { groupBy } from './values.js';
+import { groupBy } from '../../util/collections.js';
 import {
   admit,
   deadlineOf,

@@ -5,7 +5,7 @@ import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
-import { groupBy, minBy } from './values.js';
+import { groupBy, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 import { Elements, type Element } from './set-elements.js';
 

@@ -4,7 +4,8 @@ import { refuseOperation, show } from './describe.js';
 import { HighWater } from './high-water.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { canonical, countLeading } from './values.js';
+import { canonical } from './values.js';
+import { countLeading } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** A change of the key, and the first operation that told of it. */
@@ -54,7 +55,8 @@ function findDisagreement(operations: readonly Operation[], log: ChangeLog): Vio
       const { revision, value } = change;
       const name = canonical(value);
       const write = log.writes.get(name);
-      const [rival, twin] = [log.byRevision.get(revision), log.byValue.get(name)];
+      const rival = log.byRevision.get(revision);
+      const twin = log.byValue.get(name);
       if (revision <= previous) {
         const message = `A watcher got revision ${revision} when it was already at ${previous}.`;
         return violation(message, operation, [], 'out-of-order');

@@ -1,5 +1,5 @@
 import { atomOf, characterOf, symbolicNumberOf, unescaped } from './edn-atoms.js';
-import { printable } from './escape.js';
+import { shortText } from '../../util/printable.js';
 import type { HistorySource } from './source.js';
 import type { Json } from './types.js';
 import { canonical, isMap, toText } from './values.js';
@@ -8,16 +8,27 @@ import { canonical, isMap, toText } from './values.js';
 const MAX_DEPTH = 500;
 const WORD_CACHE = 1024;
 
-const [NEWLINE, QUOTE, HASH, OPEN_LIST, CLOSE_LIST, ZERO, COLON, SEMICOLON] = [
-  10, 34, 35, 40, 41, 48, 58, 59,
-];
-const [OPEN_VECTOR, BACKSLASH, CLOSE_VECTOR, CARET, UNDERSCORE, OPEN_MAP, CLOSE_MAP] = [
-  91, 92, 93, 94, 95, 123, 125,
-];
+const NEWLINE = 10;
+const QUOTE = 34;
+const HASH = 35;
+const OPEN_LIST = 40;
+const CLOSE_LIST = 41;
+const ZERO = 48;
+const COLON = 58;
+const SEMICOLON = 59;
+const OPEN_VECTOR = 91;
+const BACKSLASH = 92;
+const CLOSE_VECTOR = 93;
+const CARET = 94;
+const UNDERSCORE = 95;
+const OPEN_MAP = 123;
+const CLOSE_MAP = 125;
 /** What `peek` returns at the end of the text. */
 export const END = -1;
 
-const [WORD, SPACE, DELIMITER] = [0, 1, 2];
+const WORD = 0;
+const SPACE = 1;
+const DELIMITER = 2;
 const KINDS = new Uint8Array(2 ** 16);
 for (const each of ' \t\n\r\f\v,\u00a0\ufeff') KINDS[each.charCodeAt(0)] = SPACE;
 for (const each of '()[]{}";') KINDS[each.charCodeAt(0)] = DELIMITER;
@@ -71,7 +82,7 @@ export class EdnParser {
   /** Such as 1 and "1", which are one key here. One of the two values would be dropped. */
   expectNoRepeatedKey(): void {
     if (this.repeatedKey === undefined) return;
-    throw this.source.refuse(`a map has the key ${printable(this.repeatedKey)} twice`);
+    throw this.source.refuse(`a map has the key ${shortText(this.repeatedKey)} twice`);
   }
 
   #form(code: number, depth: number): Json {

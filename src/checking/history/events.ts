@@ -1,5 +1,5 @@
 import { didYouMean } from '../../util/suggest.js';
-import { printable } from './escape.js';
+import { shortText } from '../../util/printable.js';
 import { MAX_NESTING } from './limits.js';
 import { isShallow, type HistorySource } from './source.js';
 import type { HistoryEvent, Json } from './types.js';
@@ -110,7 +110,7 @@ export class EntryReader {
     const meant = this.#lookAlikes.get(name);
     const misspelt = meant !== undefined && entry[meant] === undefined;
     if (this.strayField && !misspelt) return;
-    const problem = `it has the unknown field "${printable(name)}"`;
+    const problem = `it has the unknown field "${shortText(name)}"`;
     if (misspelt)
       throw this.source.refuse(problem, `Rename it to ${this.prefix}${meant}, or remove it.`);
     this.strayField = this.source.refuse(problem, 'Remove it: docs/checking.md lists the fields.');

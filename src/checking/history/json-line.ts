@@ -1,18 +1,41 @@
 import type { Entry } from './events.js';
 import type { Json } from './types.js';
 
-const [SPACE, QUOTE, COMMA, MINUS, DOT, ZERO] = [32, 34, 44, 45, 46, 48];
-const [OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, CLOSE] = [91, 92, 93, 125];
+const SPACE = 32;
+const QUOTE = 34;
+const COMMA = 44;
+const MINUS = 45;
+const DOT = 46;
+const ZERO = 48;
+const OPEN_ARRAY = 91;
+const BACKSLASH = 92;
+const CLOSE_ARRAY = 93;
+const CLOSE = 125;
 
 /** Four characters as one number, to be compared at once. */
 const quad = (text: string): number => Buffer.from(text).readInt32LE();
 /** The first and the last four characters of each name, and those between where there are any. */
-const [PROCESS, PROCESS_MIDDLE, PROCESS_END] = [quad('"pro'), quad('cess'), quad('ss":')];
-const [REPLICA, REPLICA_MIDDLE, REPLICA_END] = [quad('"rep'), quad('lica'), quad('ca":')];
-const [TYPE, TYPE_END, TIME, TIME_END] = [quad('"typ'), quad('pe":'), quad('"tim'), quad('me":')];
-const [VALUE, VALUE_END, KEY, KEY_END] = [quad('"val'), quad('ue":'), quad('"key'), quad('ey":')];
-const [ERROR, ERROR_END, F] = [quad('"err'), quad('or":'), quad('"f":')];
-const [NULL, TRUE, FALSE, FALSE_END] = [quad('null'), quad('true'), quad('fals'), quad('alse')];
+const PROCESS = quad('"pro');
+const PROCESS_MIDDLE = quad('cess');
+const PROCESS_END = quad('ss":');
+const REPLICA = quad('"rep');
+const REPLICA_MIDDLE = quad('lica');
+const REPLICA_END = quad('ca":');
+const TYPE = quad('"typ');
+const TYPE_END = quad('pe":');
+const TIME = quad('"tim');
+const TIME_END = quad('me":');
+const VALUE = quad('"val');
+const VALUE_END = quad('ue":');
+const KEY = quad('"key');
+const KEY_END = quad('ey":');
+const ERROR = quad('"err');
+const ERROR_END = quad('or":');
+const F = quad('"f":');
+const NULL = quad('null');
+const TRUE = quad('true');
+const FALSE = quad('fals');
+const FALSE_END = quad('alse');
 
 /** How much of the text is copied at a time. A longer event is left to `JSON.parse`. */
 const WINDOW = 2 ** 16;

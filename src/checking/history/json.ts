@@ -8,9 +8,13 @@ import { isMap } from './values.js';
 
 export const HEADER = { format: 'allocdb-qemu-testbed-history', version: 1 };
 
-const [QUOTE, COMMA, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN, CLOSE] = [
-  34, 44, 91, 92, 93, 123, 125,
-];
+const QUOTE = 34;
+const COMMA = 44;
+const OPEN_ARRAY = 91;
+const BACKSLASH = 92;
+const CLOSE_ARRAY = 93;
+const OPEN = 123;
+const CLOSE = 125;
 
 /** The last may lack its end. */
 const STRINGS = /"[^"\\]*(?:\\.?[^"\\]*)*"?/g;

@@ -1,5 +1,5 @@
 import { TestbedError } from '../../util/errors.js';
-import { printable } from './escape.js';
+import { shortText } from '../../util/printable.js';
 import type { HistoryEvent, Operation } from './types.js';
 
 /** Pairs each invocation with its process's next completion, as the events arrive. */
@@ -18,7 +18,7 @@ export class Pairing {
     const pending = this.#open.get(process);
     if (type === 'invoke') {
       if (pending) {
-        const [next, last] = [f, pending.f].map(printable);
+        const [next, last] = [f, pending.f].map(shortText);
         throw this.refuse(`process ${process} invokes a ${next} before its ${last} completed`);
       }
       // Every field is set here, so that all operations have one shape and stay fast to read.
@@ -41,7 +41,7 @@ export class Pairing {
       return operation;
     }
     if (pending?.f !== f) {
-      throw this.refuse(`process ${process} completes a ${printable(f)} that it did not invoke`);
+      throw this.refuse(`process ${process} completes a ${shortText(f)} that it did not invoke`);
     }
     pending.outcome = type;
     pending.output = value;

@@ -1,5 +1,5 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { unicodeEscape } from './escape.js';
+import { unicodeEscape } from '../../util/printable.js';
 import { HEADER } from './json.js';
 import type { HistoryEvent } from './types.js';
 import { lostInJson } from './values.js';

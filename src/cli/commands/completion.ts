@@ -63,8 +63,10 @@ function candidates(program: Command, words: string[], typed: string): readonly 
     if (option && index === before.length - 1)
       return option.argChoices ?? SUGGESTIONS[option.name()] ?? [];
     const sub = command.commands.find((each) => each.name() === word);
-    if (sub) [command, position] = [sub, 0];
-    else if (option) position--;
+    if (sub) {
+      command = sub;
+      position = 0;
+    } else if (option) position--;
     else if (!word.startsWith('-')) position++;
   }
   const help = command.createHelp();

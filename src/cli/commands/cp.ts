@@ -7,7 +7,8 @@ export function addCp(program: Command): void {
     'cp ./tool 2:/usr/local/bin/',
     'cp control:/etc/hosts .',
   ]).action(async (from: string, to: string, options: CommonOptions) => {
-    const [source, target] = [inGuest(from), inGuest(to)];
+    const source = inGuest(from);
+    const target = inGuest(to);
     const bed = await open(options);
     if (source && !target) return bed.guest(source.guest).download(source.path, to);
     if (target && !source) return bed.guest(target.guest).upload(from, target.path);

@@ -1,6 +1,11 @@
 import { Option, type Command } from 'commander';
 import type { CommandOption } from '../../cluster/faults/definition.js';
-import { FAULT_KINDS, kindNamed, type FaultKind, type FaultRequest } from '../../cluster/faults/table.js';
+import {
+  FAULT_KINDS,
+  kindNamed,
+  type FaultKind,
+  type FaultRequest,
+} from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import type { Faults } from '../../cluster/testbed/fault-api.js';
 import {

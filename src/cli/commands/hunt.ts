@@ -155,18 +155,26 @@ export async function showHunt(options: { json?: boolean }, result: HuntResult):
   show(options, result, ({ verdict, reason, found, folder, report }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),
     ...fields({
-      ...{ reason, ...describeHunt(result), folder, report },
+      reason,
+      ...describeHunt(result),
+      folder,
+      report,
       found: found.map(({ name, seeds }) => `${name}:${seeds.length}`).join(',') || 'none',
     }),
     ...found.flatMap(({ name, message, seeds, also, folders, shrunk, schedule, replay }) => [
       '',
       ...fields({
-        ...{ failure: name, message, also: also.join(',') || undefined },
+        failure: name,
+        message,
+        also: also.join(',') || undefined,
         failed_seeds: [
           ...seeds.slice(0, MAX_SEEDS_LISTED),
           ...(seeds.length > MAX_SEEDS_LISTED ? ['…'] : []),
         ].join(','),
-        ...{ run: folders[0], ...(shrunk && describeShrinking(shrunk)), schedule, replay },
+        run: folders[0],
+        ...(shrunk && describeShrinking(shrunk)),
+        schedule,
+        replay,
       }),
     ]),
   ]);

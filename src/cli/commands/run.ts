@@ -65,7 +65,10 @@ export async function showRun(options: { json?: boolean }, result: RunResult): P
   const { describeCoverage } = await import('../../testing/runs/coverage.js');
   const { counts, seed, folder, report, coverage, findings } = result;
   await showVerdict(options, result, {
-    ...{ ...counts, seed, folder, report },
+    ...counts,
+    seed,
+    folder,
+    report,
     ...describeCoverage(coverage),
     findings: [...new Set(findings.map(({ name }) => name))].join(',') || 'none',
   });

@@ -2,10 +2,10 @@
 import { enableDebugging } from '../common.js';
 import { runMain } from '../run-main.js';
 import { installMissingPackages } from './install.js';
-import { tour } from './tour.js';
+import { showDemo } from './show.js';
 
 runMain(async () => {
   if (process.argv.includes('--debug')) enableDebugging();
   await installMissingPackages();
-  if (!process.argv.includes('--install-only')) await tour();
+  if (!process.argv.includes('--install-only')) await showDemo();
 });

@@ -30,7 +30,8 @@ export async function saveBundle(
   const scratch = await mkdtemp(join(tmpdir(), 'testbed-bundle-'));
   const name = new Date().toISOString().replace(/[-:]/g, '');
   const fetchFrom = async (id: number): Promise<void> => {
-    const [cwd, file] = [join(scratch, name, guestName(id)), join(scratch, `${id}.tar`)];
+    const cwd = join(scratch, name, guestName(id));
+    const file = join(scratch, `${id}.tar`);
     await mkdir(cwd, { recursive: true });
     await allEnded(ALWAYS.map((each) => writeFile(join(cwd, each), '')));
     const stdout = createWriteStream(file);

@@ -89,7 +89,8 @@ async function stageAndCommit(
   args: string[],
   options: InternalExecOptions,
 ): Promise<void> {
-  let [output, onStaged] = ['', (): void => undefined];
+  let output = '';
+  let onStaged = (): void => undefined;
   const staged = new Promise<void>((resolve) => (onStaged = resolve));
   const stdout = new Writable({
     write: (chunk: Buffer, _, done): void => {

@@ -22,7 +22,8 @@ export async function withStaging(
     await fs.mkdir(path, { mode: 0o700 });
     return path;
   };
-  const [near, far] = [join(dirname(target), 'download'), join(tmpdir(), 'testbed-download')];
+  const near = join(dirname(target), 'download');
+  const far = join(tmpdir(), 'testbed-download');
   // A file may be writable in a folder that is not.
   const staging = await (existing === undefined
     ? make(near)
@@ -63,7 +64,8 @@ export async function writeOutput(
  * earlier copy may have brought that link from a guest.
  */
 export async function place(staged: string, target: string, top = target): Promise<void> {
-  const [source, existing] = [await fs.lstat(staged), await unlessMissing(fs.lstat(target))];
+  const source = await fs.lstat(staged);
+  const existing = await unlessMissing(fs.lstat(target));
   if (existing === undefined) return move(staged, target);
   if (source.isDirectory()) {
     if (!existing.isDirectory())

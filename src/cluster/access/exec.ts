@@ -75,7 +75,8 @@ export async function exec(
   const onAccepted = (wire: ClientWire): void => {
     source.pipe(wire.writer('stdin'));
     for (const name of ['stdout', 'stderr'] as const) {
-      const [reader, sink] = [wire.reader(name), options[name]];
+      const reader = wire.reader(name);
+      const sink = options[name];
       drained.push(finished(reader, { signal }).catch(ignored(`reading a command's ${name}`)));
       if (sink) reader.pipe(sink.on('error', fail), { end: false });
       else {

@@ -23,7 +23,10 @@ export async function* readLogFile(log: LogFile): AsyncGenerator<Buffer> {
     before = older === undefined ? undefined : await unlessMissing(open(older));
     if (before && (await inodeOf(before)) !== (await inodeOf(file))) {
       if (file) yield* readRest(before, signal);
-      else [file, before] = [before, undefined];
+      else {
+        file = before;
+        before = undefined;
+      }
     }
     for (;;) {
       const named = await unlessMissing(stat(path));

@@ -68,7 +68,8 @@ export async function forward(
 }
 
 function asDuplex(wire: ClientWire): Duplex {
-  const [reader, writer] = [wire.reader('stdout'), wire.writer('stdin')];
+  const reader = wire.reader('stdout');
+  const writer = wire.writer('stdin');
   const stream: Duplex = new Duplex({
     read: () => reader.resume(),
     write: (chunk: Buffer, _, done) => writer.write(chunk, done),

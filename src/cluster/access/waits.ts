@@ -115,7 +115,8 @@ async function retry<T>(
   attempt: Attempt<T>,
 ): Promise<T> {
   const timeoutMs = parseDuration(options.timeout ?? '2m', 'timeout');
-  const [expired, over] = [new AbortController(), new AbortController()];
+  const expired = new AbortController();
+  const over = new AbortController();
   const signal = AbortSignal.any([expired.signal, ...(options.signal ? [options.signal] : [])]);
   sleep(timeoutMs, over.signal).then(
     () => expired.abort(),

@@ -46,7 +46,8 @@ export async function checkQemuCandidate(
   const field = (key: string): string =>
     new RegExp(`^${key}="?([^"\\r\\n]*)`, 'm').exec(osRelease)?.[1] ?? '';
   // Before its first `apt-get update`, a host knows of no candidate.
-  const [first, release] = [FIRST_RELEASES.get(field('ID')), field('VERSION_ID')];
+  const first = FIRST_RELEASES.get(field('ID'));
+  const release = field('VERSION_ID');
   const tooOld = candidate
     ? !isAtLeast(candidate, OLDEST_QEMU)
     : first !== undefined && release !== '' && !isAtLeast(release, first);

@@ -54,7 +54,9 @@ function sharedFiles(workspace: Workspace): string[] {
   ] as const;
   return [
     ...[...marks, ...records].map((name) => workspace[name]),
-    ...[workspace.imageClaim(0), workspace.imageClaim(1), workspace.clusterClaim],
+    workspace.imageClaim(0),
+    workspace.imageClaim(1),
+    workspace.clusterClaim,
     ...[workspace.userKey, workspace.controlKey].flatMap(keyPair),
   ];
 }
@@ -64,8 +66,12 @@ function guestFiles(workspace: Workspace, id: number): string[] {
     ...['meta-data', 'network-config', 'user-data'].map((name) =>
       join(workspace.seedFolder(id), name),
     ),
-    ...[workspace.seedIso(id), workspace.seedDigest(id), workspace.firmwareVars(id)],
-    ...[workspace.console(id), ...serviceLogParts(workspace, id), workspace.qemuLog(id)],
+    workspace.seedIso(id),
+    workspace.seedDigest(id),
+    workspace.firmwareVars(id),
+    workspace.console(id),
+    ...serviceLogParts(workspace, id),
+    workspace.qemuLog(id),
     ...keyPair(workspace.hostKey(id)),
   ];
 }

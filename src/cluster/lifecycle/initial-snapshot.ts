@@ -69,7 +69,8 @@ export async function saveInitial(
 
 /** Why, if QEMU has shown that it cannot. Then nothing is saved until it or the hardware changes. */
 export async function knownNotToSave(workspace: Workspace): Promise<string | undefined> {
-  const [known, key] = [await recall(workspace.noSnapshotMark), await qemuKey(workspace)];
+  const known = await recall(workspace.noSnapshotMark);
+  const key = await qemuKey(workspace);
   return known?.startsWith(key) ? known.slice(key.length) : undefined;
 }
 

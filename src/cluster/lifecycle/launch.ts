@@ -1,5 +1,9 @@
 import { relative } from 'node:path';
-import { launchPlanFile, type Compatibility, type LaunchPlan } from '../../machines/guests/launch-plan.js';
+import {
+  launchPlanFile,
+  type Compatibility,
+  type LaunchPlan,
+} from '../../machines/guests/launch-plan.js';
 import { ignored } from '../../util/debug.js';
 import { TestbedError } from '../../util/errors.js';
 import { missingTools, refuseMissing } from '../../util/prerequisites.js';
@@ -12,7 +16,13 @@ import { ensureVars, type Firmware } from '../../machines/qemu/firmware.js';
 import { firstHardware } from '../../machines/qemu/machine.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
-import { CONTROL, guestIds, hostname, macAddress, NETWORKS } from '../../machines/workspace/topology.js';
+import {
+  CONTROL,
+  guestIds,
+  hostname,
+  macAddress,
+  NETWORKS,
+} from '../../machines/workspace/topology.js';
 import { notPrepared, type Manifest } from '../prepare/manifest.js';
 import { requireFirmware } from '../prepare/prerequisites.js';
 import { processesOf } from '../../machines/guests/running.js';
@@ -53,7 +63,10 @@ export async function planLaunch(
   const version = hardware.version > 1 ? `, hardware version ${hardware.version}` : '';
   const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot${version}`;
   const plan = {
-    ...{ arch, replicas, sshPort: manifest.sshPort, usesFirmware: firmware !== undefined },
+    arch,
+    replicas,
+    sshPort: manifest.sshPort,
+    usesFirmware: firmware !== undefined,
     fit: {
       qemu,
       accelerator,

@@ -1,14 +1,23 @@
 // The first start of a workspace, through the cache of booted clusters. See docs/snapshots.md.
 import { rm } from 'node:fs/promises';
 import { basename, relative } from 'node:path';
-import { launchPlanFile, readLaunchPlan, type LaunchPlan } from '../../machines/guests/launch-plan.js';
+import {
+  launchPlanFile,
+  readLaunchPlan,
+  type LaunchPlan,
+} from '../../machines/guests/launch-plan.js';
 import { ignored } from '../../util/debug.js';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { acquireLock } from '../../util/lock.js';
 import { step } from '../../util/progress.js';
 import { allEnded } from '../../util/wait.js';
 import { imageLockFolder } from '../../machines/images/cache.js';
-import { clusterFolder, makeRoom, markUnusable, readCluster } from '../../machines/images/clusters.js';
+import {
+  clusterFolder,
+  makeRoom,
+  markUnusable,
+  readCluster,
+} from '../../machines/images/clusters.js';
 import type { Manifest } from '../prepare/manifest.js';
 import {
   buildThrowawaySeeds,

@@ -83,7 +83,8 @@ export async function changeImage(
   manifest: Manifest,
   context: Context,
 ): Promise<void> {
-  const [[was], [now]] = [earlier.images, manifest.images];
+  const [was] = earlier.images;
+  const [now] = manifest.images;
   if (was.path === now.path && was.identity === now.identity) return;
   if (isRunning(workspace) || (await pendingRewind(workspace)) !== undefined) {
     const message = `The guests' disks are in use on ${was.path}, and these settings need another image.`;

@@ -3,7 +3,11 @@ import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
 import { commandLine } from '../../util/shell.js';
 import { LOOPBACK } from '../../util/sockets.js';
-import { processNames, type ProcessNames, type ServiceClient } from '../../machines/profiles/service.js';
+import {
+  processNames,
+  type ProcessNames,
+  type ServiceClient,
+} from '../../machines/profiles/service.js';
 import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';

@@ -34,15 +34,11 @@ export async function obtainLayer(
   const name = `layer-${sha256(JSON.stringify([base, arch, [...packages].sort(), aptSource])).slice(0, 16)}`;
   const about = `${packages.join(' ')} on ${base.path}`;
   const build = async (image: string, work: string): Promise<void> => {
-    const [{ accelerator, hardware }, firmware] = [
-      await chooseMachine(arch, context),
-      await requireFirmware(arch),
-    ];
-    const [seed, vars, console] = [
-      join(work, 'seed.iso'),
-      join(work, 'vars.fd'),
-      join(work, 'console.log'),
-    ];
+    const { accelerator, hardware } = await chooseMachine(arch, context);
+    const firmware = await requireFirmware(arch);
+    const seed = join(work, 'seed.iso');
+    const vars = join(work, 'vars.fd');
+    const console = join(work, 'console.log');
     const request = [seenFromGuest(aptSource), ...packages];
     const files = await provisioningFiles(name, request, guestProxyVariables());
     await writeSeedFolder(join(work, 'seed'), files);
@@ -53,15 +49,17 @@ export async function obtainLayer(
     });
     await ensureVars(firmware, vars);
     const args = qemuArguments({
-      ...{
-        name: 'provisioning',
-        arch,
-        accelerator,
-        hardware,
-        cpus: accelerator === 'tcg' ? 1 : 2,
-        memoryMiB: 1024,
-      },
-      ...{ firmware: { code: firmware.code, vars }, systemDisk: image, seed, console, links: [] },
+      name: 'provisioning',
+      arch,
+      accelerator,
+      hardware,
+      cpus: accelerator === 'tcg' ? 1 : 2,
+      memoryMiB: 1024,
+      firmware: { code: firmware.code, vars },
+      systemDisk: image,
+      seed,
+      console,
+      links: [],
       uplink: { mac: macAddress(CONTROL, 'uplink'), open: true },
     });
     let ending = '';

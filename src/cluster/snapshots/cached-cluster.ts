@@ -58,7 +58,8 @@ function filesOf({ workspace, plan }: Guests, id: number): string[] {
   return [
     ...workspace.disks(id),
     ...(plan.usesFirmware ? [workspace.firmwareVars(id)] : []),
-    ...[workspace.console(id), workspace.serviceLog(id)],
+    workspace.console(id),
+    workspace.serviceLog(id),
   ];
 }
 

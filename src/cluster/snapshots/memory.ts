@@ -37,10 +37,8 @@ export async function saveMemory(
 ): Promise<SavedMemory> {
   const save = async (machine: VirtualMachine): Promise<[number | null, SavedRam | null]> => {
     if (!machine.running) return [null, null];
-    const [file, path] = [
-      snapshotFiles.memory(folder, machine.id),
-      snapshotFiles.ram(folder, machine.id),
-    ];
+    const file = snapshotFiles.memory(folder, machine.id);
+    const path = snapshotFiles.ram(folder, machine.id);
     const existing = mapped === true && base !== undefined && (await share(base, path, machine.id));
     const block = await machine.saveMemory(file, signal, mapped ? { path, existing } : undefined);
     const { size } = await stat(file);
@@ -96,7 +94,8 @@ export async function memoryDamage(
   saved: SavedMemory,
   id: number,
 ): Promise<string | undefined> {
-  const [bytes, ram] = [saved.memoryBytes[id], saved.ram?.[id]];
+  const bytes = saved.memoryBytes[id];
+  const ram = saved.ram?.[id];
   const { stream } = memoryFiles(folder, saved, id);
   const written = await unlessMissing(stat(stream));
   if (bytes !== null && written?.size !== bytes) return `${stream} is missing or cut short`;

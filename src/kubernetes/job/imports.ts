@@ -18,7 +18,8 @@ export interface Imports {
 
 /** What modules need, as far as their text shows. A name that leads nowhere may be in a comment. */
 export async function importsOf(modules: readonly string[]): Promise<Imports> {
-  const [files, packages] = [new Set(modules), new Map<string, string>()];
+  const files = new Set(modules);
+  const packages = new Map<string, string>();
   for (const file of files) {
     if (!isModule(file)) continue;
     const scope = file.endsWith('.js') ? await moduleScope(file) : undefined;

@@ -27,16 +27,24 @@ export async function kubernetesJob(options: KubernetesJobOptions): Promise<Kube
 }
 
 async function manifestsOf(options: KubernetesJobOptions): Promise<KubernetesManifest[]> {
-  const [name, image] = [jobName(options.name), imageName(options.image)];
+  const name = jobName(options.name);
+  const image = imageName(options.image);
   const shards = inRange('--shards', options.shards, 1, MAX_SHARDS);
   const parallelism = inRange('--parallelism', options.parallelism ?? shards, 1, MAX_SHARDS);
   const secret = objectName('--image-pull-secret', options.imagePullSecret);
-  const [volume, kvm] = [volumeOf(options, name), kvmOf(options)];
+  const volume = volumeOf(options, name);
+  const kvm = kvmOf(options);
   const job = await planJob(options);
   const config = configOf(job);
   const values = {
-    ...{ name, image, shards, parallelism: Math.min(parallelism, shards) },
-    ...{ ...volume, ...kvm, ...config, ...resourcesOf(job, kvm.accelerator) },
+    name,
+    image,
+    shards,
+    parallelism: Math.min(parallelism, shards),
+    ...volume,
+    ...kvm,
+    ...config,
+    ...resourcesOf(job, kvm.accelerator),
     labels: {
       'app.kubernetes.io/name': 'allocdb-qemu-testbed',
       'allocdb-qemu-testbed/hunt': name,

@@ -28,7 +28,8 @@ export async function mergeKubernetesJob(options: KubernetesMergeOptions): Promi
   let scratch: string | undefined;
   try {
     scratch = await mkdtemp(join(tmpdir(), 'testbed-shards-'));
-    const [archive, folder] = [join(scratch, 'shards.tar.gz'), join(scratch, 'shards')];
+    const archive = join(scratch, 'shards.tar.gz');
+    const folder = join(scratch, 'shards');
     await step(options, 'Copying the shards', async () => {
       await download(archive, options);
       await unpack(archive, folder);
@@ -60,8 +61,11 @@ async function download(file: string, options: KubernetesMergeOptions): Promise<
     commandLine([kubectl, ...call]),
     () =>
       execa(kubectl, [...call, 'sh', '-c', script], {
-        ...{ stdin: 'ignore', stdout: { file }, buffer: { stdout: false } },
-        ...{ cancelSignal: options.signal, reject: false },
+        stdin: 'ignore',
+        stdout: { file },
+        buffer: { stdout: false },
+        cancelSignal: options.signal,
+        reject: false,
       } as const),
   );
   if (!failed) return;

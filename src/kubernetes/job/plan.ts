@@ -13,7 +13,7 @@ import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { loadService } from '../../machines/profiles/load.js';
 import { processNames, type Service } from '../../machines/profiles/service.js';
 import { readSource } from '../../machines/profiles/source.js';
-import type { Bed } from '../../testing/runs/bed.js';
+import type { Bed } from '../../testing/bed.js';
 import { isPath, settingsOf } from '../../testing/runs/settings.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
 import { Testbed } from '../../cluster/testbed/testbed.js';
@@ -59,7 +59,8 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
   const inPod = (path: string): string => `./${projectPath(path)}`;
   const { profile, localClusterBin, binaries } = settings;
   const plan: ShardPlan = {
-    ...{ shards, timeout },
+    shards,
+    timeout,
     testbed: {
       ...pick(settings, TESTBED_KEYS),
       profile: isBuiltIn(profile) ? profile : inPod(profile),
@@ -131,8 +132,19 @@ function describedBed({ settings: { arch, replicas, set }, service }: Cluster): 
   const bed = Testbed.open({ workspace: packageFile('templates', 'kubernetes') });
   const { name: profile, protocol, clientPort, client } = service;
   const info: TestbedInfo = {
-    ...{ arch, replicas, set, profile, protocol, clientPort, client, ...processNames(service) },
-    ...{ workspace: bed.workspace, layout: '', baseImage: '', sshPort: 0, controlSsh: '' },
+    arch,
+    replicas,
+    set,
+    profile,
+    protocol,
+    clientPort,
+    client,
+    ...processNames(service),
+    workspace: bed.workspace,
+    layout: '',
+    baseImage: '',
+    sshPort: 0,
+    controlSsh: '',
   };
   return Object.assign(bed, { info: () => Promise.resolve(info) });
 }

@@ -5,8 +5,16 @@ import type { PrepareSettings } from '../../cluster/prepare/settings.js';
 
 /** The settings of `prepare` that mean something in a pod. */
 export const TESTBED_KEYS = [
-  ...['profile', 'set', 'replicas', 'localClusterBin', 'binaries', 'arch'],
-  ...['cpus', 'cpuModel', 'memory', 'diskSize'],
+  'profile',
+  'set',
+  'replicas',
+  'localClusterBin',
+  'binaries',
+  'arch',
+  'cpus',
+  'cpuModel',
+  'memory',
+  'diskSize',
 ] as const;
 
 export type PodTestbed = Pick<PrepareSettings, (typeof TESTBED_KEYS)[number]>;

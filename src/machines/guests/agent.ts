@@ -98,7 +98,9 @@ export class Agent {
 
   /** Fails what is pending, since the agent that had those requests is gone. */
   forget(reason: string): void {
-    [this.version, this.greeting, this.answered] = [undefined, undefined, []];
+    this.version = undefined;
+    this.greeting = undefined;
+    this.answered = [];
     this.seenEvents.clear();
     for (const { settle } of this.pending) settle(this.gone(reason));
     this.pending.clear();
@@ -183,7 +185,8 @@ export class Agent {
 
   private greeted(version: string | undefined): void {
     if (!/^\d$/.test(version ?? '')) return;
-    [this.version, this.greeting] = [Number(version), undefined];
+    this.version = Number(version);
+    this.greeting = undefined;
     for (const request of this.pending) if (request.id === undefined) this.send(request);
   }
 

@@ -84,7 +84,9 @@ function foreignFormat(start: Buffer): string | undefined {
 }
 
 function foreignElf(start: Buffer, arch: Arch): string | undefined {
-  const [wide, bigEndian, system] = [start[4] === 2, start[5] === 2, OTHER_SYSTEMS[start[7] ?? 0]];
+  const wide = start[4] === 2;
+  const bigEndian = start[5] === 2;
+  const system = OTHER_SYSTEMS[start[7] ?? 0];
   const code = bigEndian ? start.readUInt16BE(18) : start.readUInt16LE(18);
   const machine = MACHINES[code] ?? `processor type ${code}`;
   const target = `${wide ? '' : '32-bit '}${bigEndian ? 'big-endian ' : ''}${machine}`;

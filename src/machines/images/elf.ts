@@ -18,8 +18,12 @@ interface Segment {
 
 type Read = (offset: number, length: number) => Promise<Buffer>;
 
-const [PT_LOAD, PT_DYNAMIC, PT_INTERP] = [1, 2, 3];
-const [DT_NEEDED, DT_STRTAB, DT_VERNEED] = [1, 5, 0x6ffffffe];
+const PT_LOAD = 1;
+const PT_DYNAMIC = 2;
+const PT_INTERP = 3;
+const DT_NEEDED = 1;
+const DT_STRTAB = 5;
+const DT_VERNEED = 0x6ffffffe;
 const VER_FLG_WEAK = 2;
 const SEGMENT_BYTES = 56;
 

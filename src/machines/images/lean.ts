@@ -42,7 +42,9 @@ export async function obtainLeanImage(
   const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
   await buildOnce({ name, about }, context, (folder) =>
     withBuildFolder(async (work) => {
-      const [sources, hint, keys] = [await aptSources(), await fetchHint(), join(work, 'keys')];
+      const sources = await aptSources();
+      const hint = await fetchHint();
+      const keys = join(work, 'keys');
       await collectAptKeys(keys);
       const all = [...(await basePackages()), ...packages].join(',');
       const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
@@ -53,7 +55,8 @@ export async function obtainLeanImage(
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
       );
       if (format === 'raw') return;
-      const [raw, packed] = [join(folder, 'image'), join(folder, 'packed')];
+      const raw = join(folder, 'image');
+      const packed = join(folder, 'packed');
       await runTool('qemu-img', ['convert', '-f', 'raw', '-O', format, raw, packed], options);
       await rename(packed, raw);
     }),

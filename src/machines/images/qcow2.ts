@@ -7,7 +7,9 @@ import type { ImageHeader } from '../qemu/image-header.js';
 const MAX_L1_BYTES = 32 * 2 ** 20;
 
 /** Among the incompatible features. An external data file or subclusters change what entries mean. */
-const [DATA_FILE, OTHER_COMPRESSION, SUBCLUSTERS] = [0b100, 0b1000, 0b10000];
+const DATA_FILE = 0b100;
+const OTHER_COMPRESSION = 0b1000;
+const SUBCLUSTERS = 0b10000;
 
 /**
  * Whether a qcow2 file's tables point past its end. QEMU reads zeros there and says nothing, so the
@@ -36,13 +38,15 @@ export async function firstCluster(
   { start }: ImageHeader,
 ): Promise<Buffer | undefined> {
   const { clusterBits, l1Bytes, l1Offset, features } = layoutOf(start);
-  const [hasBacking, encrypted] = [start.readBigUInt64BE(8) !== 0n, start.readUInt32BE(32) !== 0];
+  const hasBacking = start.readBigUInt64BE(8) !== 0n;
+  const encrypted = start.readUInt32BE(32) !== 0;
   if (encrypted || features & (DATA_FILE | OTHER_COMPRESSION | SUBCLUSTERS)) return undefined;
   const entryAt = async (offset: number): Promise<bigint> =>
     offset === 0 ? 0n : (await readRange(path, offset, 8)).readBigUInt64BE();
   const table = l1Bytes === 0 ? 0 : offsetOf(await entryAt(l1Offset), clusterBits);
   const entry = await entryAt(table);
-  const [offset, bytes] = [offsetOf(entry, clusterBits), 2 ** clusterBits];
+  const offset = offsetOf(entry, clusterBits);
+  const bytes = 2 ** clusterBits;
   if (isCompressed(entry)) return inflate(await readRange(path, offset, 2 * bytes), bytes);
   if (entry & 1n) return Buffer.alloc(bytes);
   if (offset === 0) return hasBacking ? undefined : Buffer.alloc(bytes);

@@ -68,6 +68,7 @@ export function renderProcesses(
 export function renderHelpers(source: Source, scope: TemplateScope): ControlService['helpers'] {
   const { name } = source.profile;
   const processes = renderProcesses(source, CONTROL, scope);
-  const [folder, logFile] = [`/var/lib/${name}/helpers`, `/var/log/${name}/helpers.log`];
+  const folder = `/var/lib/${name}/helpers`;
+  const logFile = `/var/log/${name}/helpers.log`;
   return processes && { folder, logFile, processes };
 }

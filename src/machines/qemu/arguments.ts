@@ -36,11 +36,22 @@ export const DATA_DEVICE = '/machine/peripheral/data-device/virtio-backend';
 
 export function qemuArguments(spec: GuestSpec): string[] {
   return [
-    ...['-name', spec.name, '-nodefaults', '-no-user-config', '-display', 'none'],
+    '-name',
+    spec.name,
+    '-nodefaults',
+    '-no-user-config',
+    '-display',
+    'none',
     ...machineArguments(spec.arch, spec.accelerator, spec.hardware),
-    ...['-smp', String(spec.cpus), '-m', String(spec.memoryMiB)],
+    '-smp',
+    String(spec.cpus),
+    '-m',
+    String(spec.memoryMiB),
     ...option('-chardev', 'file', { id: 'console', path: spec.console, append: 'on' }),
-    ...['-serial', 'chardev:console', '-device', 'virtio-rng-pci'],
+    '-serial',
+    'chardev:console',
+    '-device',
+    'virtio-rng-pci',
     ...bootArguments(spec),
     ...diskArguments(spec),
     ...networkArguments(spec),
@@ -91,7 +102,11 @@ function diskArguments({ systemDisk, seed, dataDisk, blankDisks, kernel }: Guest
   // By default QEMU pauses a guest when the host's disk is full. Ours sees the error.
   const device = (drive: string, serial: string, more = {}): string[] =>
     option('-device', 'virtio-blk-pci', {
-      ...{ id: `${serial}-device`, drive, serial, werror: 'report', rerror: 'report' },
+      id: `${serial}-device`,
+      drive,
+      serial,
+      werror: 'report',
+      rerror: 'report',
       ...more,
     });
   const { system, data, dataTop } = DISK_NODES;
@@ -106,7 +121,8 @@ function diskArguments({ systemDisk, seed, dataDisk, blankDisks, kernel }: Guest
     ...args,
     ...image(data, dataDisk, { driver: 'qcow2' }),
     // This node does nothing. Below it is where a disk fault puts the node that fails requests.
-    ...['-blockdev', JSON.stringify({ driver: 'raw', 'node-name': dataTop, file: data })],
+    '-blockdev',
+    JSON.stringify({ driver: 'raw', 'node-name': dataTop, file: data }),
     ...device(dataTop, 'data'),
   ];
 }
@@ -116,8 +132,10 @@ function networkArguments({ links, uplink }: GuestSpec): string[] {
     option('-device', 'virtio-net-pci', { netdev, mac, romfile: '' });
   const args = links.flatMap(({ socket, mac }, index) => [
     ...option('-netdev', 'stream', {
-      ...{ id: `link${index}`, server: 'on' },
-      ...{ 'addr.type': 'unix', 'addr.path': socket },
+      id: `link${index}`,
+      server: 'on',
+      'addr.type': 'unix',
+      'addr.path': socket,
     }),
     ...device(`link${index}`, mac),
   ]);
@@ -126,7 +144,9 @@ function networkArguments({ links, uplink }: GuestSpec): string[] {
   return [
     ...args,
     ...option('-netdev', 'user', {
-      ...{ id: 'uplink', restrict: open ? 'off' : 'on', ipv6: 'off' },
+      id: 'uplink',
+      restrict: open ? 'off' : 'on',
+      ipv6: 'off',
       ...(sshPort === undefined ? {} : { hostfwd: `tcp:${LOOPBACK}:${sshPort}-10.0.2.15:22` }),
     }),
     ...device('uplink', mac),
@@ -139,18 +159,25 @@ function controlArguments({ control, hardware, serviceLog }: GuestSpec): string[
     option('-chardev', 'socket', { id, path, server: 'on', wait: 'off' });
   const logs = serviceLog !== undefined && (hardware?.version ?? HARDWARE_VERSION) >= 2;
   const args = [
-    ...['-S', '-pidfile', control.pidFile],
-    ...[...socket('qmp', control.qmp), '-qmp', 'chardev:qmp'],
+    '-S',
+    '-pidfile',
+    control.pidFile,
+    ...socket('qmp', control.qmp),
+    '-qmp',
+    'chardev:qmp',
     ...socket('agent', control.agent),
     // Port 0 is reserved for a console.
-    ...['-device', `virtio-serial-pci,max_ports=${logs ? 3 : 2}`],
-    ...['-device', 'virtserialport,chardev=agent,name=testbed.agent'],
+    '-device',
+    `virtio-serial-pci,max_ports=${logs ? 3 : 2}`,
+    '-device',
+    'virtserialport,chardev=agent,name=testbed.agent',
   ];
   if (!logs) return args;
   return [
     ...args,
     ...option('-chardev', 'file', { id: 'service-log', path: serviceLog, append: 'on' }),
-    ...['-device', 'virtserialport,chardev=service-log,name=testbed.log'],
+    '-device',
+    'virtserialport,chardev=service-log,name=testbed.log',
   ];
 }
 

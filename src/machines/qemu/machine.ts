@@ -66,9 +66,12 @@ export function machineArguments(
   // Left alone, TCG's translation cache grows to 1 GiB for each guest. At 64 MiB, a boot fills it twice.
   const options = accelerator === 'tcg' ? 'tb-size=128' : acceleratorOptions;
   return [
-    ...['-machine', board],
-    ...['-accel', options === undefined ? accelerator : `${accelerator},${options}`],
-    ...['-cpu', cpu],
+    '-machine',
+    board,
+    '-accel',
+    options === undefined ? accelerator : `${accelerator},${options}`,
+    '-cpu',
+    cpu,
   ];
 }
 

@@ -32,8 +32,17 @@ export async function probeFailure(
     await writeFile(join(folder, 'probe.rom'), await assemble('probe', arch, ROM_BYTES));
     const args = [
       ...machineArguments(arch, accelerator, options.hardware),
-      ...['-nodefaults', '-no-user-config', '-no-reboot', '-display', 'none', '-m', '32'],
-      ...['-bios', 'probe.rom', '-serial', 'stdio'],
+      '-nodefaults',
+      '-no-user-config',
+      '-no-reboot',
+      '-display',
+      'none',
+      '-m',
+      '32',
+      '-bios',
+      'probe.rom',
+      '-serial',
+      'stdio',
     ];
     const failure = await watch(qemuProgram(arch), args, folder, options);
     throwIfAborted(options.signal);
@@ -56,7 +65,9 @@ function watch(
     killSignal: 'SIGKILL',
     stdio: ['ignore', 'pipe', 'pipe'],
   });
-  let [serial, complaints, late] = ['', '', ''];
+  let serial = '';
+  let complaints = '';
+  let late = '';
   const giveUp = (milliseconds: number, reason: string): NodeJS.Timeout =>
     setTimeout(() => {
       late = `${reason} within ${milliseconds / 1000} s`;

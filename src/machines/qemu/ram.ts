@@ -29,7 +29,10 @@ export function incomingArguments(ram?: RamFile): string[] {
   const { name: id, bytes: size, path } = ram;
   const backend = { 'qom-type': 'memory-backend-file', id, size, 'mem-path': path, share: false };
   return [
-    ...['-object', JSON.stringify(backend), '-machine', `memory-backend=${id}`],
+    '-object',
+    JSON.stringify(backend),
+    '-machine',
+    `memory-backend=${id}`,
     ...incomingArguments(),
   ];
 }

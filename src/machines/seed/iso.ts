@@ -59,8 +59,19 @@ function builderArguments(builder: string, iso: string): string[] {
   }
   return [
     ...(builder === 'xorriso' ? ['-no_rc', '-as', 'mkisofs'] : []),
-    ...['-quiet', '-V', LABEL, '-input-charset', 'utf-8', '-J', '-joliet-long', '-r'],
+    '-quiet',
+    '-V',
+    LABEL,
+    '-input-charset',
+    'utf-8',
+    '-J',
+    '-joliet-long',
+    '-r',
     // -D leaves deep folders where they are.
-    ...['-D', '-o', iso, '-graft-points', '/=.'],
+    '-D',
+    '-o',
+    iso,
+    '-graft-points',
+    '/=.',
   ];
 }

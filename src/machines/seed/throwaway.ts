@@ -72,7 +72,8 @@ export async function buildThrowawaySeeds(
     for (const [name, file] of Object.entries(files))
       if ('hostPath' in file) files[name] = { hostPath: join(workspace.seedFolder(id), name) };
     files['payload/stamp'] = { content: `${randomUUID()}\n` };
-    const [folder, iso] = [throwaway.seedFolder(id), throwaway.seedIso(id)];
+    const folder = throwaway.seedFolder(id);
+    const iso = throwaway.seedIso(id);
     await writeSeedFolder(folder, files);
     await buildIso(folder, iso, signal);
     await rm(folder, { recursive: true });

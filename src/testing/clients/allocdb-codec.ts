@@ -56,15 +56,34 @@ function uint(size: number, value: number | string): Buffer {
 
 /** Each list is in the order of the codes, which count from 1. */
 const RESULTS = [
-  ...['ok', 'noop', 'already_exists', 'resource_table_full', 'resource_not_found'],
-  ...['resource_busy', 'bundle_too_large', 'ttl_out_of_range', 'reservation_table_full'],
-  ...['reservation_member_table_full', 'reservation_not_found', 'reservation_retired'],
-  ...['expiration_index_full', 'operation_table_full', 'operation_conflict', 'invalid_state'],
-  ...['holder_mismatch', 'stale_epoch', 'slot_overflow'],
+  'ok',
+  'noop',
+  'already_exists',
+  'resource_table_full',
+  'resource_not_found',
+  'resource_busy',
+  'bundle_too_large',
+  'ttl_out_of_range',
+  'reservation_table_full',
+  'reservation_member_table_full',
+  'reservation_not_found',
+  'reservation_retired',
+  'expiration_index_full',
+  'operation_table_full',
+  'operation_conflict',
+  'invalid_state',
+  'holder_mismatch',
+  'stale_epoch',
+  'slot_overflow',
 ];
 const REJECTIONS = [
-  ...['engine_halted', 'invalid_request', 'slot_overflow', 'command_too_large'],
-  ...['lsn_exhausted', 'overloaded', 'storage_failure'],
+  'engine_halted',
+  'invalid_request',
+  'slot_overflow',
+  'command_too_large',
+  'lsn_exhausted',
+  'overloaded',
+  'storage_failure',
 ];
 const STATES = ['available', 'reserved', 'confirmed'] as const;
 

@@ -2,8 +2,8 @@ import { messageOf } from '../../util/errors.js';
 import { warn, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
 import { guestName } from '../../machines/workspace/topology.js';
-import type { Bed } from '../runs/bed.js';
-import { pause } from '../runs/clock.js';
+import type { Bed } from '../bed.js';
+import { pause } from '../events/clock.js';
 import type { RunFinding } from './types.js';
 
 const INTERVAL_MS = 500;
@@ -36,7 +36,9 @@ export async function findReplicasBehind(
   const evidence = positions.map((each, index) => `${guestName(index + 1)}: ${each ?? 'unknown'}`);
   const follow = async (first: bigint | undefined, index: number): Promise<RunFinding[]> => {
     const replica = index + 1;
-    let [position, furthest, movedAt] = [first, first ?? 0n, performance.now()];
+    let position = first;
+    let furthest = first ?? 0n;
+    let movedAt = performance.now();
     while (position !== undefined && position < goal && !signal?.aborted) {
       if (performance.now() - movedAt >= patienceMs) {
         const message = `${guestName(replica)} stayed at position ${position} for ${formatDuration(patienceMs)} with everything healed, while another had reached ${goal}.`;
@@ -45,7 +47,8 @@ export async function findReplicasBehind(
       await pause(INTERVAL_MS, signal);
       position = await ask(replica);
       if (position !== undefined && position > furthest) {
-        [furthest, movedAt] = [position, performance.now()];
+        furthest = position;
+        movedAt = performance.now();
       }
     }
     return [];

@@ -1,5 +1,5 @@
 import { relative } from 'node:path';
-import { escapeControls } from '../../checking/checkers/describe.js';
+import { escapeControls } from '../../util/printable.js';
 import type { Operation } from '../../checking/history/types.js';
 import { exists } from '../../util/files.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
@@ -79,7 +79,8 @@ function findStall(
 
 /** How much of a period lies in none of `others`, which are in order of their starts. */
 function timeOutside(others: readonly Period[], [fromMs, toMs]: Period): number {
-  let [outside, reached] = [0, fromMs];
+  let outside = 0;
+  let reached = fromMs;
   for (const [start, end] of others) {
     outside += Math.max(0, Math.min(start, toMs) - reached);
     reached = Math.max(reached, end);

@@ -1,5 +1,5 @@
 import { kindsWhereStorage } from '../../cluster/faults/table.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 import type { FaultWindow } from '../reports/types.js';
 import { scanLogsNow, type LogPatterns, type LogScan, type LogSpan } from './logs.js';
 

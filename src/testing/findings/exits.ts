@@ -1,5 +1,5 @@
 import { CONTROL, guestName, replicaIds } from '../../machines/workspace/topology.js';
-import { formatMoment } from '../reports/scales.js';
+import { formatSeconds } from '../../util/format.js';
 import type { FaultWindow } from '../reports/types.js';
 import { STOPPING_KINDS, type ServiceSample } from '../runs/watch.js';
 import { isDamage } from './excuses.js';
@@ -56,10 +56,10 @@ function findExit(
   const cause = own.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
   const what = process ? `${guest === CONTROL ? 'helper' : 'process'} ${process}` : 'service';
   const who = `The ${what} on ${guestName(guest)}`;
-  const between = `between ${formatMoment(upMs)} and ${formatMoment(timeMs)}`;
+  const between = `between ${formatSeconds(upMs)} and ${formatSeconds(timeMs)}`;
   const during = faults.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
   const message = cause
-    ? `${who} did not start again after ${cause.label}, which ended at ${formatMoment(cause.endMs)}.`
+    ? `${who} did not start again after ${cause.label}, which ended at ${formatSeconds(cause.endMs)}.`
     : `${who} exited by itself ${between}${during ? `, around ${during.label}` : ''}.`;
   const name = cause ? 'restart-failed' : 'service-exited';
   return { name, message, replica: guest, ...(process && { process }), timeMs, evidence: [] };

@@ -4,7 +4,7 @@ import { PassThrough, type Readable } from 'node:stream';
 import { ignored } from '../../util/debug.js';
 import { splitLogLine } from '../../machines/workspace/process-log.js';
 import { guestName } from '../../machines/workspace/topology.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 import type { RunFinding } from './types.js';
 
 /** How Go, Rust, C, Java and zap report a failure that ends a process or a thread. */

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import { groupBy } from '../../checking/checkers/values.js';
+import { groupBy } from '../../util/collections.js';
 import { ignored } from '../../util/debug.js';
 import { exists } from '../../util/files.js';
 import { note, type Context } from '../../util/progress.js';
 import { MAX_SEED } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
-import type { Bed } from '../runs/bed.js';
-import { formatTime } from '../reports/scales.js';
+import type { Bed } from '../bed.js';
+import { formatTime } from '../../util/format.js';
 import { drawLoad } from './draw/load.js';
 import { drawSchedule } from './draw/schedule.js';
 import { failuresOf, withoutPlace } from './failures.js';
@@ -132,7 +132,7 @@ export class Explorer {
     const failed = this.records.filter((each) => each.failures.length > 0).length;
     const total = this.seeds.last === undefined ? '' : ` of ${countOf(this.seeds)}`;
     const leftMs = Math.max(0, this.plan.budgetMs - this.elapsedMs);
-    const left = Number.isFinite(leftMs) ? `, ${formatSpan(leftMs)} left` : '';
+    const left = Number.isFinite(leftMs) ? `, ${formatTime(leftMs, { rounded: true })} left` : '';
     const outcome = `${[verdict, ...names].join(', ')} in ${formatTime(tookMs)}.${why}`;
     return `[run ${length}${total}, ${failed} failed${left}] Seed ${seed}, ${theme}: ${outcome}`;
   }
@@ -150,9 +150,14 @@ function factsOf(run: SavedRun): Facts {
     applied.slice(0, index).some(({ endMs }) => endMs > startMs),
   );
   return {
-    ...{ verdict, reason, failures: failuresOf(run).map(withoutPlace), settings },
-    ...{ faults: applied.map(({ label }) => label), faultsApplied: coverage.faultsApplied },
-    ...{ events: Object.fromEntries(events), overlaps: overlapping.length },
+    verdict,
+    reason,
+    failures: failuresOf(run).map(withoutPlace),
+    settings,
+    faults: applied.map(({ label }) => label),
+    faultsApplied: coverage.faultsApplied,
+    events: Object.fromEntries(events),
+    overlaps: overlapping.length,
     leaderChanges: coverage.leaderChanges,
     counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
     loadMs: Math.round(run.durationMs),
@@ -170,11 +175,4 @@ function isWorthKeeping({ failures, verdict }: Facts, earlier: readonly SeedReco
   const shown = new Set(kept.flatMap((record) => record.failures.map(({ id }) => id)));
   const isNew = failures.some(({ id }) => !shown.has(id));
   return (isNew || alike < (first ? KEPT.alike : KEPT.unknown)) && kept.length < KEPT.all;
-}
-
-/** Such as `40 s` or `12 min`. */
-export function formatSpan(milliseconds: number): string {
-  const seconds = Math.round(milliseconds / 1000);
-  if (seconds < 120) return `${seconds} s`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }

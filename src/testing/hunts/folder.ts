@@ -16,18 +16,29 @@ export const HUNT_VERSION = 1;
 const counts = z.record(z.string(), z.number());
 const headerSchema = z.object({
   identity: z.object({
-    ...{ profile: z.string(), workload: z.string(), faults: z.array(z.string()) },
-    ...{ parameters: z.object({}), settings: z.object({}) },
+    profile: z.string(),
+    workload: z.string(),
+    faults: z.array(z.string()),
+    parameters: z.object({}),
+    settings: z.object({}),
     seeds: z.object({ first: z.int(), last: z.int().optional() }),
   }),
   shard: z.object({ index: z.int().min(1), count: z.int().min(1) }).optional(),
   startedAt: z.string(),
 });
 const recordSchema = z.object({
-  ...{ seed: z.int(), verdict: z.enum(['valid', 'invalid', 'unknown']), settings: z.object({}) },
+  seed: z.int(),
+  verdict: z.enum(['valid', 'invalid', 'unknown']),
+  settings: z.object({}),
   failures: z.array(z.object({ id: z.string(), name: z.string(), message: z.string() })),
-  ...{ faults: z.array(z.string()), faultsApplied: counts, events: counts, counts },
-  ...{ overlaps: z.int(), loadMs: z.number(), tookMs: z.number(), elapsedMs: z.number() },
+  faults: z.array(z.string()),
+  faultsApplied: counts,
+  events: counts,
+  counts,
+  overlaps: z.int(),
+  loadMs: z.number(),
+  tookMs: z.number(),
+  elapsedMs: z.number(),
 });
 
 /** The files of one hunt. Each is written whole or not at all, so a kill costs at most one run. */

@@ -1,6 +1,6 @@
 import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { note, step, warn, type Context } from '../../util/progress.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 import { RunFolder } from '../runs/folder.js';
 import { exclusively } from '../runs/run.js';
 import { Workspace } from '../../machines/workspace/paths.js';

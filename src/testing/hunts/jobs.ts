@@ -4,7 +4,7 @@ import { ignored } from '../../util/debug.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { earlierSettings, readManifest } from '../../cluster/prepare/manifest.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 import { Testbed } from '../../cluster/testbed/testbed.js';
 import { copiesOf } from '../../machines/workspace/copies.js';
 import { Workspace } from '../../machines/workspace/paths.js';

@@ -104,7 +104,8 @@ function weightOf(record: SeedRecord | undefined): number {
 }
 
 async function copyRun(record: SeedRecord, from: HuntFolder, to: HuntFolder): Promise<SeedRecord> {
-  const [source, copy] = [from.run(record.seed), to.run(record.seed)];
+  const source = from.run(record.seed);
+  const copy = to.run(record.seed);
   const kept = record.kept && (await exists(source));
   if (kept) {
     await makeAtomically(copy, async (scratch) => {

@@ -3,7 +3,7 @@ import { hashFile } from '../../util/files.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
 import { between } from '../../util/random.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 import { planRun, type Plan } from '../runs/plan.js';
 import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
 import type { Workload } from '../workloads/types.js';
@@ -50,8 +50,15 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
   const { profile, set: parameters = {} } = info;
   const { replicas, processes, helpers }: ClusterShape = info;
   const identity = {
-    ...{ drawing: DRAWING_VERSION, profile, replicas, parameters, workload: workload.name },
-    ...{ service: await serviceOf(bed), settings: await withDigests(settings, own), faults, seeds },
+    drawing: DRAWING_VERSION,
+    profile,
+    replicas,
+    parameters,
+    workload: workload.name,
+    service: await serviceOf(bed),
+    settings: await withDigests(settings, own),
+    faults,
+    seeds,
   };
   const cluster = { replicas, processes, helpers };
   return {

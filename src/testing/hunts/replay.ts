@@ -13,8 +13,13 @@ export function replayCommand(
   const { workload, ...rest } = settings;
   const isUsual = workspace === undefined || relative(new Workspace().root, workspace) === '';
   const words = [
-    ...['allocdb-qemu-testbed', 'run', ...(isUsual ? [] : ['--workspace', workspace])],
-    ...['--workload', workload, '--schedule', schedule],
+    'allocdb-qemu-testbed',
+    'run',
+    ...(isUsual ? [] : ['--workspace', workspace]),
+    '--workload',
+    workload,
+    '--schedule',
+    schedule,
     ...Object.entries(options).flatMap(([key, value]) => ['--option', `${key}=${value}`]),
     ...Object.entries(rest).flatMap(([key, value]) => wordsOf(key, value)),
   ];

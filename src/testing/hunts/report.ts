@@ -1,10 +1,9 @@
 import { readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
-import { groupBy } from '../../checking/checkers/values.js';
+import { groupBy } from '../../util/collections.js';
 import { unlessMissing, writeAtomically } from '../../util/files.js';
 import { readTemplate, render } from '../reports/render.js';
-import { formatNumber, formatTime } from '../reports/scales.js';
-import { formatSpan } from './explore.js';
+import { formatNumber, formatTime } from '../../util/format.js';
 import { writeJson } from './folder.js';
 import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
 import type { FailureGroup, HuntResult, SeedRecord } from './types.js';
@@ -34,7 +33,12 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     Number(record.verdict === 'valid' && record.failures.length === 0);
   const rows = records.toSorted((a, b) => isPlain(a) - isPlain(b)).slice(0, MAX_ROWS);
   return {
-    ...{ ...identity, verdict, runs, startedAt, seeds: result.seeds, notes: coverage.notes },
+    ...identity,
+    verdict,
+    runs,
+    startedAt,
+    seeds: result.seeds,
+    notes: coverage.notes,
     css: (await Promise.all(['report.css', 'hunt.css'].map(readTemplate))).join('\n'),
     reason: result.reason ?? 'No run had a violation.',
     shard: shard && `${shard.index}/${shard.count}`,
@@ -44,10 +48,13 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     operations: formatNumber(coverage.counts.ok + coverage.counts.fail + coverage.counts.unknown),
     leaderChanges: coverage.leaderChanges ?? 'unknown',
     overlaps: coverage.overlaps,
-    ...{ time: formatSpan(coverage.runMs), load: formatSpan(coverage.loadMs) },
+    time: formatTime(coverage.runMs, { rounded: true }),
+    load: formatTime(coverage.loadMs, { rounded: true }),
     groups: await Promise.all(found.map((group) => groupView(group, result.folder))),
     kinds: Object.entries(coverage.faultsApplied).map(([kind, count]) => ({
-      ...{ kind, count, width: Math.round((100 * count) / most) },
+      kind,
+      count,
+      width: Math.round((100 * count) / most),
       ...tally(records.filter(({ faultsApplied }) => faultsApplied[kind])),
     })),
     themes: [...groupBy(records, ({ theme }) => theme)].map(([theme, own]) => ({
@@ -59,11 +66,9 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     rowsLeftOut: records.length - rows.length,
     covered: pairs(describeHunt(result)),
     seconds: (coverage.runMs / 1000).toFixed(3),
-    ...{
-      tests: 1 + found.length,
-      invalid: verdict === 'invalid',
-      errors: Number(verdict === 'unknown'),
-    },
+    tests: 1 + found.length,
+    invalid: verdict === 'invalid',
+    errors: Number(verdict === 'unknown'),
     failures: Number(verdict === 'invalid') + found.length,
   };
 }
@@ -72,7 +77,11 @@ async function groupView(group: FailureGroup, root: string): Promise<object> {
   const { seeds, schedule, folders, also, replay = '', shrunk } = group;
   const text = schedule && (await unlessMissing(readFile(schedule, 'utf8')));
   return {
-    ...{ ...group, replay, shrunk: shrunk ?? false, also: also.join(', '), times: seeds.length },
+    ...group,
+    replay,
+    shrunk: shrunk ?? false,
+    also: also.join(', '),
+    times: seeds.length,
     seedList:
       seeds.slice(0, MAX_SEEDS_LISTED).join(', ') + (seeds.length > MAX_SEEDS_LISTED ? ', …' : ''),
     schedule: schedule ? relative(root, schedule) : '',
@@ -91,7 +100,12 @@ function tally(records: readonly SeedRecord[]): object {
 function rowOf(record: SeedRecord): object {
   const { seed, theme, verdict, reason = '', failures, faults, counts, settings, kept } = record;
   return {
-    ...{ seed, theme, verdict, kept, clients: settings.clients ?? '', ok: formatNumber(counts.ok) },
+    seed,
+    theme,
+    verdict,
+    kept,
+    clients: settings.clients ?? '',
+    ok: formatNumber(counts.ok),
     problem: [...new Set(failures.map(({ name }) => name))].join(', ') || reason,
     applied: faults.join('; '),
     took: formatTime(record.tookMs),

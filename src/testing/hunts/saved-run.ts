@@ -13,8 +13,13 @@ export interface SavedRun extends Omit<RunReport, 'operations'> {
 const list = <T extends z.ZodRawShape>(shape: T): z.ZodArray<z.ZodObject<T>> =>
   z.array(z.object(shape));
 const runSchema = z.object({
-  ...{ workload: z.string(), profile: z.string(), replicas: z.int(), clients: z.int() },
-  ...{ verdict: z.string(), durationMs: z.number(), settings: z.object({}).optional() },
+  workload: z.string(),
+  profile: z.string(),
+  replicas: z.int(),
+  clients: z.int(),
+  verdict: z.string(),
+  durationMs: z.number(),
+  settings: z.object({}).optional(),
   check: z.object({ violations: list({ message: z.string(), operations: list({}) }) }),
   findings: list({
     name: z.string(),

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Verdict } from '../../checking/checkers/types.js';
-import { groupBy, minBy } from '../../checking/checkers/values.js';
+import { groupBy, minBy } from '../../util/collections.js';
 import type { HuntFolder } from './folder.js';
 import { replayCommand } from './replay.js';
 import { countOf, formatSeeds, gapsIn, shareOf, type Seeds } from './seeds.js';
@@ -38,9 +38,14 @@ export async function summarizeHunt(state: HuntState): Promise<HuntResult> {
   return {
     verdict: runs.invalid > 0 ? 'invalid' : reasons.length > 0 ? 'unknown' : 'valid',
     reason: runs.invalid > 0 ? violated : reasons.join(' ') || undefined,
-    ...{ found, runs, seeds: formatSeeds({ ...share, last: share.last ?? seeds.at(-1) }) },
-    ...{ missing: gaps.map(formatSeeds), coverage, interrupted },
-    ...{ folder: folder.root, report: folder.report },
+    found,
+    runs,
+    seeds: formatSeeds({ ...share, last: share.last ?? seeds.at(-1) }),
+    missing: gaps.map(formatSeeds),
+    coverage,
+    interrupted,
+    folder: folder.root,
+    report: folder.report,
   };
 }
 
@@ -65,8 +70,11 @@ async function groupsOf({ folder, records, workspace }: HuntState): Promise<Fail
     const own = kept.length > 0 ? join(folder.run(example.seed), 'schedule.yaml') : undefined;
     const schedule = best?.schedule ?? own;
     groups.push({
-      ...{ ...failure, seeds: alike.map(({ seed }) => seed), also: [...new Set(others)] },
-      ...{ folders: folders.map(({ seed }) => folder.run(seed)), schedule },
+      ...failure,
+      seeds: alike.map(({ seed }) => seed),
+      also: [...new Set(others)],
+      folders: folders.map(({ seed }) => folder.run(seed)),
+      schedule,
       replay: schedule && replayCommand(best?.settings ?? example.settings, schedule, workspace),
       shrunk: best?.shrinking,
     });
@@ -96,10 +104,13 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
     leaderChanges === 0 && 'The leader never changed.',
   ];
   return {
-    ...{ faultsApplied, events: byName('events'), leaderChanges },
+    faultsApplied,
+    events: byName('events'),
+    leaderChanges,
     overlaps: sum((record) => record.overlaps),
     counts: byName('counts', ['ok', 'fail', 'unknown']),
-    ...{ loadMs: sum((record) => record.loadMs), runMs: sum((record) => record.tookMs) },
+    loadMs: sum((record) => record.loadMs),
+    runMs: sum((record) => record.tookMs),
     notes: notes.filter((note) => typeof note === 'string'),
   };
 }
@@ -144,7 +155,9 @@ export function describeHunt({
       .flatMap(([name, count]) => (count > 0 ? `${name}:${count}` : []))
       .join(',') || 'none';
   return {
-    ...{ runs: runs.valid + runs.invalid + runs.unknown, verdicts: list(runs), seeds },
+    runs: runs.valid + runs.invalid + runs.unknown,
+    verdicts: list(runs),
+    seeds,
     faults_applied: list(coverage.faultsApplied),
     faults_on_events: list(coverage.events),
     faults_overlapping: coverage.overlaps,

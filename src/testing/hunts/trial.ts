@@ -4,8 +4,8 @@ import { ignored } from '../../util/debug.js';
 import { explain, messageOf, TestbedError, type ErrorCode } from '../../util/errors.js';
 import { partialPath, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
-import type { Bed } from '../runs/bed.js';
-import { pause } from '../runs/clock.js';
+import type { Bed } from '../bed.js';
+import { pause } from '../events/clock.js';
 import { RunFolder } from '../runs/folder.js';
 import { planRun, type Plan } from '../runs/plan.js';
 import { runLocked } from '../runs/run.js';
@@ -57,7 +57,8 @@ async function runOnce(
   const { history } = await RunFolder.at(folder);
   // By way of a file, so that what runs is exactly what a replay of it will read.
   const file = partialPath(folder);
-  const [ended, quiet] = [new AbortController(), { signal }];
+  const ended = new AbortController();
+  const quiet = { signal };
   await writeAtomically(file, formatSchedule(schedule));
   const options = { ...settings, schedule: file, endLoad: ended.signal, signal };
   const plan = await planRun(bed, options, quiet).finally(() => rm(file, { force: true }));

@@ -1,15 +1,7 @@
 import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Operation, Outcome } from '../../checking/history/types.js';
-import {
-  formatNumber,
-  formatTime,
-  FRAME,
-  multiples,
-  round,
-  roundStep,
-  type Tick,
-  type TimeScale,
-} from './scales.js';
+import { FRAME, multiples, round, roundStep, type Tick, type TimeScale } from './scales.js';
+import { formatNumber, formatTime } from '../../util/format.js';
 import { latencyOf, OUTCOMES } from './summary.js';
 import type { RunReport } from './types.js';
 
@@ -31,7 +23,8 @@ const LANE = 24;
 export function latencyChart(operations: readonly Operation[], time: TimeScale): Chart {
   const height = 220;
   const exponentOf = (latency: number): number => Math.log10(Math.max(latency, 0.01));
-  let [low, high] = [0, 2];
+  let low = 0;
+  let high = 2;
   for (const operation of operations) {
     const exponent = exponentOf(latencyOf(operation) ?? 1);
     low = Math.min(low, Math.floor(exponent));
@@ -79,7 +72,8 @@ export function throughputChart(operations: readonly Operation[], time: TimeScal
   const y = (rate: number): number => round(height * (1 - rate / top));
   const bars = byOutcome(() => '');
   buckets.forEach((bucket, index) => {
-    const [from, to] = [time.x(index * bucketMs), time.x((index + 1) * bucketMs)];
+    const from = time.x(index * bucketMs);
+    const to = time.x((index + 1) * bucketMs);
     let below = 0;
     for (const outcome of OUTCOMES.filter((outcome) => bucket[outcome] > 0)) {
       bars[outcome] += box(

@@ -20,7 +20,8 @@ export function drawCycle(steps: readonly CycleStep[]): object {
   const rows = steps.map(({ operation, edge, explanation }, index) => {
     // Clockwise from the left, turned so that no node is at the top or bottom, where text has no side.
     const angle = Math.PI + index * slice + (steps.length % 4 === 0 ? slice / 2 : 0);
-    const [from, to] = [at(angle + gap), at(angle + slice - gap)];
+    const from = at(angle + gap);
+    const to = at(angle + slice - gap);
     const tip = angle + slice - gap;
     const [inner, outer] = [-5, 5].map((side) => at(tip - 10 / radius, radius + side));
     const node = at(angle);
@@ -30,7 +31,10 @@ export function drawCycle(steps: readonly CycleStep[]): object {
     return {
       name: `T${index + 1}`,
       next: `T${((index + 1) % steps.length) + 1}`,
-      ...{ edge, explanation, call, node },
+      edge,
+      explanation,
+      call,
+      node,
       short: fit(call, room),
       side: onLeft ? 'end' : 'start',
       offset: (onLeft ? -1 : 1) * (NODE_RADIUS + 14),

@@ -1,8 +1,10 @@
-import { describeCall, printable } from '../../checking/checkers/describe.js';
+import { describeCall } from '../../checking/checkers/describe.js';
+import { shortText } from '../../util/printable.js';
 import type { Violation } from '../../checking/checkers/types.js';
 import type { Operation } from '../../checking/history/types.js';
 import { drawCycle } from './cycle.js';
-import { fit, formatMoment, FRAME, round } from './scales.js';
+import { fit, FRAME, round } from './scales.js';
+import { formatSeconds } from '../../util/format.js';
 
 /** A checker of a user's own may list any number. */
 const MAX_OPERATIONS = 40;
@@ -41,7 +43,7 @@ export function drawViolation(violation: Violation): object {
     };
   });
   return {
-    heading: key === undefined ? 'Violation' : `Violation in key ${printable(key)}`,
+    heading: key === undefined ? 'Violation' : `Violation in key ${shortText(key)}`,
     anomaly,
     message,
     cycle: cycle.length > 0 && drawCycle(cycle),
@@ -54,13 +56,13 @@ export function drawViolation(violation: Violation): object {
 
 function rowOf(operation: Operation): object {
   const { process, replica, invokeTime, completeTime, error } = operation;
-  const moment = (time?: number): string => (time === undefined ? '–' : formatMoment(time, 4));
+  const moment = (time?: number): string => (time === undefined ? '–' : formatSeconds(time, 4));
   return {
     process,
     call: describeCall(operation),
     replica: replica ?? '–',
     invoked: moment(invokeTime),
     completed: moment(completeTime),
-    error: printable(error ?? ''),
+    error: shortText(error ?? ''),
   };
 }

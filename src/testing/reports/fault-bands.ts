@@ -1,4 +1,5 @@
-import { fit, formatMoment, formatTime, FRAME, round, type TimeScale } from './scales.js';
+import { fit, FRAME, round, type TimeScale } from './scales.js';
+import { formatSeconds, formatTime } from '../../util/format.js';
 import type { FaultWindow } from './types.js';
 
 const ROW = 22;
@@ -29,7 +30,7 @@ export function faultBands(faults: readonly FaultWindow[], time: TimeScale): Fau
       label,
       event: event ?? '',
       error: error ?? '',
-      from: formatMoment(startMs),
+      from: formatSeconds(startMs),
       length: formatTime(endMs - startMs),
       x,
       width: Math.max(1, round(time.x(endMs) - x)),

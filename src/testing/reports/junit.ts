@@ -24,7 +24,8 @@ export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
     invalid: run.verdict === 'invalid',
     failures: Number(run.verdict === 'invalid') + run.findings.length,
     findings: run.findings.map(({ name, message, pattern, replica, evidence }) => ({
-      ...{ name, message },
+      name,
+      message,
       title: [name, pattern, replica && guestName(replica)].filter(Boolean).join(' '),
       evidence: evidence.join('\n'),
     })),

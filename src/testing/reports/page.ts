@@ -1,17 +1,19 @@
-import { printable } from '../../checking/checkers/describe.js';
+import { shortText } from '../../util/printable.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
 import { describeCoverage } from '../runs/coverage.js';
 import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
 import { readTemplate, render } from './render.js';
-import { formatNumber, formatTime, FRAME, timeScale } from './scales.js';
+import { FRAME, timeScale } from './scales.js';
+import { formatNumber, formatTime } from '../../util/format.js';
 import type { Summary, Tally } from './summary.js';
 import type { RunReport } from './types.js';
 
 const MAX_DRAWINGS = 10;
 const MAX_FUNCTIONS = 20;
 /** Room for the time axis below a chart, and for the highest row's label above it. */
-const [BELOW, ABOVE] = [26, 10];
+const BELOW = 26;
+const ABOVE = 10;
 
 export async function renderPage(run: RunReport, summary: Summary): Promise<string> {
   const time = timeScale(endOfRun(run));
@@ -26,14 +28,16 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     duration: formatTime(run.durationMs),
     all: formatTally(summary),
     functions: summary.byFunction.slice(0, MAX_FUNCTIONS).map((tally) => ({
-      f: printable(tally.f),
+      f: shortText(tally.f),
       ...formatTally(tally),
       ...phasesOf(run, tally.f),
     })),
     violations: run.check.violations.slice(0, MAX_DRAWINGS).map(drawViolation),
     allowed: (run.check.allowed ?? []).map(({ anomaly = '', message }) => ({ anomaly, message })),
     findings: run.findings.map(({ name, message, evidence, log = '' }) => ({
-      ...{ name, message, log },
+      name,
+      message,
+      log,
       evidence: evidence.join('\n'),
     })),
     covered: describeCoverage(run.coverage),

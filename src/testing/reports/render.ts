@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import Mustache from 'mustache';
 import { packageFile } from '../../util/locations.js';
-import { escapeControls } from '../../checking/checkers/describe.js';
+import { escapeControls } from '../../util/printable.js';
 
 export function readTemplate(name: string): Promise<string> {
   return readFile(packageFile('templates', 'report', name), 'utf8');
@@ -15,6 +15,8 @@ export async function render(name: string, view: object, partials: string[] = []
 }
 
 function escape(value: unknown): string {
-  const lines = String(value).split('\n').map(escapeControls);
+  const lines = String(value)
+    .split('\n')
+    .map((line) => escapeControls(line));
   return lines.join('\n').replace(/[&<>"'\n]/g, (character) => `&#${character.charCodeAt(0)};`);
 }

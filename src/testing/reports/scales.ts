@@ -1,3 +1,5 @@
+import { formatNumber } from '../../util/format.js';
+
 /** Every drawing has this width and these margins, so that their time axes line up. */
 export const FRAME = { width: 1000, left: 76, right: 980 };
 
@@ -48,19 +50,4 @@ export function fit(label: string, width: number): string {
   const characters = [...label];
   if (characters.length <= room) return label;
   return room < 4 ? '' : `${characters.slice(0, room - 1).join('')}…`;
-}
-
-export function formatNumber(value: number): string {
-  return value.toLocaleString('en-US');
-}
-
-/** Three digits and a unit: `4.21 ms`, `1.5 s`. */
-export function formatTime(milliseconds: number): string {
-  const [value, unit] = milliseconds < 1000 ? [milliseconds, 'ms'] : [milliseconds / 1000, 's'];
-  return `${formatNumber(Number(value.toPrecision(3)))} ${unit}`;
-}
-
-/** A moment of the run. */
-export function formatMoment(milliseconds: number, digits = 1): string {
-  return `${(milliseconds / 1000).toFixed(digits)} s`;
 }

@@ -1,4 +1,4 @@
-import { groupBy } from '../../checking/checkers/values.js';
+import { groupBy } from '../../util/collections.js';
 import type { Operation, Outcome } from '../../checking/history/types.js';
 
 export const OUTCOMES: readonly Outcome[] = ['ok', 'fail', 'unknown'];

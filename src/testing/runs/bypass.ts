@@ -1,6 +1,6 @@
 import { kindNamed, type FaultKind } from '../../cluster/faults/table.js';
 import { messageOf } from '../../util/errors.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import type { Schedule } from '../schedules/types.js';
 
 /** Why the network faults of a run prove nothing, if the replicas had a way round them. */

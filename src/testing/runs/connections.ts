@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { ignored } from '../../util/debug.js';
 import { messageOf } from '../../util/errors.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import { HttpClient } from '../clients/http.js';
 import type { CallContext } from '../workloads/types.js';
 

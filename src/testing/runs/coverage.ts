@@ -1,10 +1,10 @@
-import { printable } from '../../checking/checkers/describe.js';
-import { groupBy } from '../../checking/checkers/values.js';
+import { shortText } from '../../util/printable.js';
+import { groupBy } from '../../util/collections.js';
 import type { Operation } from '../../checking/history/types.js';
 import { usualEffect } from '../workloads/effect.js';
 import type { OperationEffect, Workload } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
-import { formatMoment, formatTime } from '../reports/scales.js';
+import { formatSeconds, formatTime } from '../../util/format.js';
 import type { FaultWindow, LeaderSample } from '../reports/types.js';
 
 /** What a run put to the test. */
@@ -71,7 +71,7 @@ export function coverageOf(
 /** As the `key=value` lines of the output. */
 export function describeCoverage(coverage: Coverage): Record<string, string | number> {
   const list = (pairs: [string, number][]): string =>
-    pairs.map(([name, count]) => `${printable(name)}:${count}`).join(',') || 'none';
+    pairs.map(([name, count]) => `${shortText(name)}:${count}`).join(',') || 'none';
   const succeeded = (phase: 'during' | 'after'): string =>
     list(Object.entries(coverage.succeeded).map(([f, counts]) => [f, counts[phase]]));
   const faults = Object.entries(coverage.faultsApplied);
@@ -135,7 +135,7 @@ function notesOn(course: RunCourse, applied: readonly FaultWindow[]): string[] {
   );
   const [first] = survived;
   if (first !== undefined) {
-    const when = `at ${formatMoment(first.startMs)}, for ${formatTime(first.endMs - first.startMs)}`;
+    const when = `at ${formatSeconds(first.startMs)}, for ${formatTime(first.endMs - first.startMs)}`;
     const more = survived.length === 1 ? '' : ` So it was with ${survived.length - 1} more.`;
     notes.push(`${first.label} (${when}) hit the leader, and no other replica took over.${more}`);
   }

@@ -6,7 +6,7 @@ import { streamAtomically, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import type { ProcessNames } from '../../machines/profiles/service.js';
 import { CONTROL, guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import type { RunFolder } from './folder.js';
 
 const TIMELINE_VERSION = 1;

@@ -5,10 +5,10 @@ import { step, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
 import { allEnded } from '../../util/wait.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import { bypassReasons } from './bypass.js';
 import type { LoadContext } from './caller.js';
-import { pause, startClock } from './clock.js';
+import { pause, startClock } from '../events/clock.js';
 import { effectsIn, type RunCourse } from './coverage.js';
 import { announcingWrites, RunEvents } from './events.js';
 import { isDamage, LogExcuses } from '../findings/excuses.js';
@@ -19,7 +19,7 @@ import { Operating } from './operating.js';
 import type { Plan } from './plan.js';
 import { recorder } from './recorder.js';
 import { recover, warnOf, type Recovery } from './recover.js';
-import { SchedulePlayer } from '../schedules/play.js';
+import { SchedulePlayer } from './play.js';
 import { ClusterWatch, type ServiceSample } from './watch.js';
 
 /** What happened in a run, besides its history. */
@@ -47,11 +47,14 @@ export async function executeRun(
   const logged = plan.info.helpers ? guestIds(replicas) : replicaIds(replicas);
   const logs = new LogExcuses(bed, logged, plan.logPatterns);
   await logs.beforeRun();
-  const [events, stop, tail] = [new RunEvents(), new AbortController(), new AbortController()];
+  const events = new RunEvents();
+  const stop = new AbortController();
+  const tail = new AbortController();
   setMaxListeners(0, stop.signal);
   if (schedule.steps.some(({ when, until }) => when?.event === 'log' || until?.event === 'log'))
     await followLogs(bed, replicaIds(replicas), events, stop.signal);
-  const [startedAt, clock] = [new Date().toISOString(), startClock()];
+  const startedAt = new Date().toISOString();
+  const clock = startClock();
   const keys = new Set<string>();
   const write = recorder(history, keys, workload.name);
   const record = announcingWrites(write, effectsIn(workload), events);
@@ -110,7 +113,12 @@ export async function executeRun(
   );
   return {
     ...recovery,
-    ...{ startedAt, durationMs, interrupted, leaders, kindsLeftOut, error },
+    startedAt,
+    durationMs,
+    interrupted,
+    leaders,
+    kindsLeftOut,
+    error,
     logsExcused: logs.spans,
     faults,
     kindsDue: [...new Set(due.map(({ fault }) => fault.kind))],

@@ -1,14 +1,16 @@
 import type { Violation } from '../../checking/checkers/types.js';
-import { formatMoment } from '../reports/scales.js';
+import { formatSeconds } from '../../util/format.js';
 import type { FaultWindow, RunViolation } from '../reports/types.js';
 
 const MAX_NAMED = 3;
 
 /** Adds the faults that lay between a violation's operations, to its fields and to its message. */
 export function withFaults(violation: Violation, faults: readonly FaultWindow[]): RunViolation {
-  let [from, to] = [Infinity, -Infinity];
+  let from = Infinity;
+  let to = -Infinity;
   for (const { invokeTime, completeTime = invokeTime } of violation.operations) {
-    [from, to] = [Math.min(from, invokeTime ?? from), Math.max(to, completeTime ?? to)];
+    from = Math.min(from, invokeTime ?? from);
+    to = Math.max(to, completeTime ?? to);
   }
   // A fault takes effect at some moment while it is being applied.
   const between = faults.filter(
@@ -19,7 +21,7 @@ export function withFaults(violation: Violation, faults: readonly FaultWindow[])
     .slice(0, MAX_NAMED)
     .map(
       ({ label, startMs, endMs }) =>
-        `${label} (${formatMoment(startMs)} to ${formatMoment(endMs)})`,
+        `${label} (${formatSeconds(startMs)} to ${formatSeconds(endMs)})`,
     );
   if (between.length > named.length) named.push(`${between.length - named.length} more`);
   const subject = between.length === 1 ? 'A fault' : 'Faults';

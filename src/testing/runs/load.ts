@@ -3,7 +3,7 @@ import type { Seat } from '../clients/own/types.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
 import { Caller, type LoadContext } from './caller.js';
-import { pause } from './clock.js';
+import { pause } from '../events/clock.js';
 import { Pace } from './pace.js';
 import { Spares } from './spares.js';
 import { fromWorkload } from '../workloads/workload-error.js';
@@ -68,7 +68,8 @@ export class Load {
       // A key that another client is trying may come back, and this one may have better luck.
       if (key === undefined) return pause(20, stop.signal);
       if ((await caller.call((turn) => caller.finalRead(key, turn), stop.signal)) === 'ok') {
-        [left, lastRead] = [left - 1, clock()];
+        left = left - 1;
+        lastRead = clock();
       } else {
         waiting.push(key);
         await pause(Math.max(50, caller.backOffMs), stop.signal);

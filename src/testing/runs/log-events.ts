@@ -2,7 +2,7 @@ import { Writable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { ignored } from '../../util/debug.js';
 import { guestName } from '../../machines/workspace/topology.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import type { RunEvents } from './events.js';
 
 const MAX_LINE = 2000;

@@ -1,9 +1,9 @@
 import { note, type Context } from '../../util/progress.js';
 import type { Operator } from '../workloads/types.js';
-import type { Bed } from './bed.js';
-import type { Clock } from './clock.js';
+import type { Bed } from '../bed.js';
+import type { Clock } from '../events/clock.js';
 import { warnOf } from './recover.js';
-import { formatMoment } from '../reports/scales.js';
+import { formatSeconds } from '../../util/format.js';
 import type { FaultWindow } from '../reports/types.js';
 
 /** Calls on a workload's operator as faults come and go, one call at a time. Nothing is thrown. */
@@ -46,7 +46,7 @@ export class Operating {
     return (this.#queue = this.#queue.then(async () => {
       try {
         const done = await work();
-        if (done !== undefined) note(context, `At ${formatMoment(clock())}: ${done}`);
+        if (done !== undefined) note(context, `At ${formatSeconds(clock())}: ${done}`);
       } catch (cause) {
         const reason = warnOf(context, "The workload's failover failed", cause);
         if (this.reasons.length === 0) this.reasons.push(reason);

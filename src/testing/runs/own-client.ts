@@ -11,7 +11,7 @@ import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { operationsOf, type UsedOperations } from '../workloads/define.js';
 import type { Workload } from '../workloads/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import type { RunFolder } from './folder.js';
 import type { Plan } from './plan.js';
 import { spareSeat } from './spares.js';

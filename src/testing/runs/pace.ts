@@ -1,4 +1,4 @@
-import { pause, type Clock } from './clock.js';
+import { pause, type Clock } from '../events/clock.js';
 
 /** A client that has fallen behind makes up for this much, which covers timers that fire late. */
 const CATCH_UP_MS = 20;

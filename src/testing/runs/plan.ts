@@ -7,7 +7,7 @@ import { didYouMean } from '../../util/suggest.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import { logPatternsOf, type LogPatterns } from '../findings/logs.js';
 import { budgetOf, loadChecker, type CheckLimits } from '../../checking/checkers/models.js';
 import type { ModelOptions } from '../../checking/checkers/options.js';
@@ -122,8 +122,21 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const manifest = await manifestFile(new Workspace(bed.workspace)).read();
   const { logPatterns, positionCommands = [] } = manifest?.service.diagnostics ?? {};
   return {
-    ...{ info, workload, makeClient, checker, budget, schedule, kindsLeftOut },
-    ...{ own, clients, spareClients, rate, timeoutMs, recoveryMs, positionCommands, operator },
+    info,
+    workload,
+    makeClient,
+    checker,
+    budget,
+    schedule,
+    kindsLeftOut,
+    own,
+    clients,
+    spareClients,
+    rate,
+    timeoutMs,
+    recoveryMs,
+    positionCommands,
+    operator,
     endLoad: run.endLoad,
     logPatterns: logPatternsOf(logPatterns),
   };

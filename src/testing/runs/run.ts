@@ -6,7 +6,7 @@ import { writeAtomically } from '../../util/files.js';
 import { withLock } from '../../util/lock.js';
 import { note, step, type Context } from '../../util/progress.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import type { Bed } from './bed.js';
+import type { Bed } from '../bed.js';
 import type { CheckResult, Verdict, Violation } from '../../checking/checkers/types.js';
 import { executeRun, type RunOutcome } from './execute.js';
 import { saveEvidence, saveLogBundle } from './evidence.js';
@@ -156,9 +156,23 @@ async function conclude(
   const findings = await collectFindings(folder, plan, outcome, operations);
   if (verdict.verdict === 'invalid' || findings.length > 0) await onFound();
   await writeReport(folder.root, {
-    ...{ workload: workload.name, profile: info.profile, replicas: info.replicas, clients, seed },
-    ...{ startedAt, durationMs, interrupted, ...verdict, check, operations, faults, leaders },
-    ...{ set: info.set, coverage, findings, files: await folder.evidenceFiles() },
+    workload: workload.name,
+    profile: info.profile,
+    replicas: info.replicas,
+    clients,
+    seed,
+    startedAt,
+    durationMs,
+    interrupted,
+    ...verdict,
+    check,
+    operations,
+    faults,
+    leaders,
+    set: info.set,
+    coverage,
+    findings,
+    files: await folder.evidenceFiles(),
     settings: storable(settings),
   });
   if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;

@@ -9,8 +9,19 @@ export type RunSettings = Omit<
 >;
 
 const KEYS: readonly string[] = [
-  ...['workload', 'options', 'client', 'clientOn', 'clientArg', 'clients', 'spareClients', 'rate'],
-  ...['callTimeout', 'recoveryTimeout', ...MODEL_OPTION_NAMES, 'timeLimit', 'memoryLimit'],
+  'workload',
+  'options',
+  'client',
+  'clientOn',
+  'clientArg',
+  'clients',
+  'spareClients',
+  'rate',
+  'callTimeout',
+  'recoveryTimeout',
+  ...MODEL_OPTION_NAMES,
+  'timeLimit',
+  'memoryLimit',
 ];
 
 /** The settings among `given`, with absolute paths, so that they mean the same in any folder. */

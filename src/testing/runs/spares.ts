@@ -5,7 +5,7 @@ import { looksLikeRead } from '../workloads/effect.js';
 import type { Call, Turn } from '../workloads/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Caller, LoadContext } from './caller.js';
-import { pause } from './clock.js';
+import { pause } from '../events/clock.js';
 import type { Plan } from './plan.js';
 
 /** While a call hangs, each replica gets a new one at least this often. */

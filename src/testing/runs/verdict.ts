@@ -1,6 +1,6 @@
-import { printable } from '../../checking/checkers/describe.js';
+import { shortText } from '../../util/printable.js';
 import type { CheckResult } from '../../checking/checkers/types.js';
-import { groupBy, minBy } from '../../checking/checkers/values.js';
+import { groupBy, minBy } from '../../util/collections.js';
 import type { Operation } from '../../checking/history/types.js';
 import { hadEffect, type EffectOf } from './coverage.js';
 import type { RunOutcome } from './execute.js';
@@ -46,7 +46,7 @@ function kindsNotApplied({ faults, kindsDue }: Outcome): string[] {
     (kind) => !faults.some((each) => each.kind === kind && each.applied),
   );
   const sentence = (what: string, error: string | undefined): string => {
-    const cause = error === undefined ? '' : ` The first failed: ${printable(error)}`;
+    const cause = error === undefined ? '' : ` The first failed: ${shortText(error)}`;
     return `No ${what} was applied while the clients ran.${cause}`;
   };
   if (missed.length === 0) return [];
@@ -61,7 +61,7 @@ function tooLittleSuccess(load: readonly Operation[], effectOf: EffectOf): strin
   }
   for (const [f, own] of groupBy(load, ({ f }) => f)) {
     if (own.length < MIN_TRIES || own.some((each) => hadEffect(effectOf(each)))) continue;
-    return `No ${printable(f)} succeeded in ${own.length} tries.${commonestError(own)}`;
+    return `No ${shortText(f)} succeeded in ${own.length} tries.${commonestError(own)}`;
   }
   return undefined;
 }
@@ -117,7 +117,7 @@ export function lastingStall(
   const [first] = stalled ?? [];
   if (stalled === undefined || first === undefined) return undefined;
   const since = `${Math.round((first.invokeTime ?? 0) / 1000)} s`;
-  return `no ${printable(first.f)} succeeded from ${since} on.${commonestError(stalled)}`;
+  return `no ${shortText(first.f)} succeeded from ${since} on.${commonestError(stalled)}`;
 }
 
 /** Or the commonest answer, where the service answered with a refusal. */
@@ -127,7 +127,7 @@ function commonestError(operations: readonly Operation[]): string {
     return error ?? (typeof result === 'string' && result !== 'ok' ? result : []);
   });
   const [error] = minBy([...groupBy(errors, String).values()], ({ length }) => -length) ?? [];
-  return error === undefined ? '' : ` The commonest error was "${printable(error)}".`;
+  return error === undefined ? '' : ` The commonest error was "${shortText(error)}".`;
 }
 
 function isOk({ outcome }: Operation): boolean {

@@ -1,7 +1,7 @@
 import { processesIn, type GuestCondition } from '../../machines/guests/probe.js';
 import { ignored } from '../../util/debug.js';
-import type { Bed } from './bed.js';
-import { pause, type Clock } from './clock.js';
+import type { Bed } from '../bed.js';
+import { pause, type Clock } from '../events/clock.js';
 import type { RunEvents } from './events.js';
 import { DISK_KINDS } from '../findings/excuses.js';
 import type { LeaderSample } from '../reports/types.js';
@@ -152,7 +152,8 @@ export class ClusterWatch {
         .filter((guest) => !down.includes(guest))
         .flatMap((guest) =>
           processesIn(guest, 'running', 'paused', 'exited').map((name) => ({
-            ...{ guest: guest.id, name },
+            guest: guest.id,
+            name,
             running: guest.processes?.[name] !== 'exited',
           })),
         )

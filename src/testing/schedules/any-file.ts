@@ -5,7 +5,7 @@ import { pick, seededRandom } from '../../util/random.js';
 import { readManifest } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { guestName } from '../../machines/workspace/topology.js';
-import type { Bed } from '../runs/bed.js';
+import type { Bed } from '../bed.js';
 
 /** As the `path` of a step that damages a file: one of the data folder's, drawn from the seed. */
 export const ANY_FILE = '*';

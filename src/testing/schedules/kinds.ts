@@ -1,5 +1,10 @@
 import type { Drawing } from '../../cluster/faults/definition.js';
-import { FAULT_KINDS, kindNamed, type FaultKind, type FaultRequest } from '../../cluster/faults/table.js';
+import {
+  FAULT_KINDS,
+  kindNamed,
+  type FaultKind,
+  type FaultRequest,
+} from '../../cluster/faults/table.js';
 import { TestbedError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 

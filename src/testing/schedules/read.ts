@@ -9,7 +9,7 @@ import { parseYaml, type YamlDocument } from '../../machines/profiles/document.j
 import { mistake, type KeyPath } from '../../machines/profiles/place.js';
 import { rethrowAt } from '../../machines/profiles/source.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
-import { aim } from './aim.js';
+import { resolveRunTargets } from './run-targets.js';
 import { checkShape, type SavedStep } from './shape.js';
 import {
   isLasting,
@@ -116,7 +116,7 @@ function planningError(fault: FaultRequest, frame: Frame): unknown {
   let first: unknown;
   for (const leader of replicaIds(replicas)) {
     try {
-      const aimed = aim(fault, { replicas, lastLeader: leader, that: leader });
+      const aimed = resolveRunTargets(fault, { replicas, lastLeader: leader, that: leader });
       planFault(aimed, { ...frame, leaders: [leader], seed: fault.seed ?? seed });
       return undefined;
     } catch (error) {

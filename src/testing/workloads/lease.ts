@@ -1,6 +1,6 @@
 import { between, pick, type Random } from '../../util/random.js';
 import type { LeaseAnswer } from '../../checking/checkers/operations.js';
-import { minBy } from '../../checking/checkers/values.js';
+import { minBy } from '../../util/collections.js';
 import { defineWorkload, ttlOption, type ClientWith } from './define.js';
 import type { Call, CallContext, Client } from './types.js';
 
@@ -13,7 +13,8 @@ export const lease = defineWorkload({
   options: { ttl: '5s' },
   variations: { ttl: ['3s', '5s'] },
   start(run) {
-    const [{ clients }, ttlMs] = [run, ttlOption(run)];
+    const { clients } = run;
+    const ttlMs = ttlOption(run);
     const leases: Leases = { ttlMs, count: 0, recent: [], maxRecent: 2 * MOST_HELD * clients };
     return ({ random }, service) => clientOf(leases, service, random);
   },

@@ -26,7 +26,8 @@ export const lock = defineWorkload({
   stale: 'staleHolder',
   options: { ttl: '5s', reads: 'linearizable' },
   start(run) {
-    const [ttlMs, stale] = [ttlOption(run), wantsStaleReads(run)];
+    const ttlMs = ttlOption(run);
+    const stale = wantsStaleReads(run);
     const locks = run.clients;
     const progress = { acknowledged: 0 };
     return ({ id, random }, service) => {
@@ -73,7 +74,8 @@ export const lock = defineWorkload({
         next({ now, readOnly }) {
           const due = held.find(({ releaseAt }) => releaseAt <= now);
           if (due) return release(due, now);
-          const [key, free] = [`lock-${between(1, locks, random)}`, seenFree];
+          const key = `lock-${between(1, locks, random)}`;
+          const free = seenFree;
           seenFree = undefined;
           const wanted = free !== undefined || random() < SHARE_OF_RIVALS;
           return gate.admits(now, !readOnly && wanted)

@@ -44,7 +44,8 @@ export class AllocDbOperator implements Operator {
     const commits = (text: string): number[] =>
       [...text.matchAll(/^commit_lsn=(\w+)$/gm)].map(([, lsn]) => Number(lsn) || 0);
     // Replicas are asked in turn while commands go on, so each gets a second round to be level in.
-    const [first, second] = [await status(), await status()];
+    const first = await status();
+    const second = await status();
     const level = Math.min(...commits(second)) >= Math.max(...commits(first));
     const active = second.match(/^state=active$/gm)?.length === this.replicas;
     if (level && active && /^role=primary$/m.test(second)) return undefined;
@@ -138,8 +139,10 @@ async function importState(
   staging: string,
   place: Parameters<typeof reassignMetadata>[1],
 ): Promise<void> {
-  const [cwd, name] = [join(staging, 'new'), guestName(place.replica)];
-  const [folder, file] = [join(cwd, name), join(cwd, `${name}.tar.gz`)];
+  const cwd = join(staging, 'new');
+  const name = guestName(place.replica);
+  const folder = join(cwd, name);
+  const file = join(cwd, `${name}.tar.gz`);
   await mkdir(cwd, { recursive: true });
   await cp(source.folder, folder, { recursive: true });
   await rm(join(folder, PREPARE_LOG_FILE), { force: true });

@@ -20,7 +20,8 @@ export const reservation = defineWorkload({
     throw new TestbedError('input', `The option failover cannot be "${failover}".`, hint);
   },
   start(run) {
-    const [primary, commands] = [new Primary(run.replicas), new CommandGenerator(run)];
+    const primary = new Primary(run.replicas);
+    const commands = new CommandGenerator(run);
     return ({ id, random }, db) => clientOf({ db, primary, commands }, id + 1, random);
   },
 });

@@ -19,7 +19,8 @@ export const watch = defineWorkload({
     const progress = { acknowledged: 0 };
     /** By key, a revision from before its first write, so that no watch starts further back. */
     const origins = new Map<string, number>();
-    let [latest, values] = [0, 0];
+    let latest = 0;
+    let values = 0;
     const window = new KeyWindow(keysFor(run.clients), WRITES_PER_KEY, (number) => {
       origins.set(`w${number}`, latest);
       return `w${number}`;

@@ -22,7 +22,8 @@ const strays = wanted.filter((name) => !Object.hasOwn(CASES, name));
 if (strays.length > 0)
   throw new Error(`No case is named ${strays}. There are: ${Object.keys(CASES).join(', ')}.`);
 
-const [root, signal] = [resolve(BENCH_FOLDER), interrupted()];
+const root = resolve(BENCH_FOLDER);
+const signal = interrupted();
 const file = join(root, 'results.jsonl');
 mkdirSync(root, { recursive: true });
 // A line that a kill has torn is not whole, and its measurement is made again.
@@ -44,7 +45,8 @@ async function measureCase(name) {
   const { needs, testbed, load, isBug } = CASES[name];
   if (needs && !process.env[needs]) return console.error(`${name}: skipped without ${needs}`);
   const workspace = join(root, 'testbed');
-  const [bed, budgetMs] = [Testbed.open({ workspace }), budgetOf(name)];
+  const bed = Testbed.open({ workspace });
+  const budgetMs = budgetOf(name);
   let isUp = false;
   const once = async (what, attempt, measure) => {
     const earlier = resultsOf(name, what).find((each) => each.attempt === attempt);
@@ -87,7 +89,8 @@ async function measureCase(name) {
  * counts as the time that it had, which makes the median a lower bound.
  */
 function timesOf(name, what) {
-  const [all, limit] = [resultsOf(name, what), budgetOf(name) / 1000];
+  const all = resultsOf(name, what);
+  const limit = budgetOf(name) / 1000;
   const hits = all.filter(({ found, seconds }) => found && seconds <= limit);
   const medianOf = (timeOfMiss) => {
     const times = all
@@ -102,7 +105,8 @@ function timesOf(name, what) {
 }
 
 function rowOf(name) {
-  const [hunts, runs] = [timesOf(name, 'hunt'), timesOf(name, 'run')];
+  const hunts = timesOf(name, 'hunt');
+  const runs = timesOf(name, 'run');
   const ratio = hunts.median / runs.median;
   const shrunk = resultsOf(name, 'shrink').map(
     ({ steps, failed, trials, seconds }) =>
@@ -113,12 +117,12 @@ function rowOf(name) {
     ({ runs }) => `${runs.valid} valid, ${runs.unknown} unknown`,
   );
   return [
-    ...[name, CASES[name].isBug ? hunts.text : (sound[0] ?? '-'), runs.text],
-    ...[
-      Number.isNaN(ratio) ? '-' : `${runs.isBound ? 'under ' : ''}${ratio.toFixed(2)}`,
-      shrunk.join(', ') || '-',
-      others.join('; ') || '-',
-    ],
+    name,
+    CASES[name].isBug ? hunts.text : (sound[0] ?? '-'),
+    runs.text,
+    Number.isNaN(ratio) ? '-' : `${runs.isBound ? 'under ' : ''}${ratio.toFixed(2)}`,
+    shrunk.join(', ') || '-',
+    others.join('; ') || '-',
   ];
 }
 

@@ -11,7 +11,8 @@ const onProgress = ({ type, message }) => type === 'note' && console.error(`  ${
 
 /** With its default settings, but past other failures. A sound service gets the whole budget. */
 export async function measureHunt({ bed, load, isBug = () => false, folder, budgetMs, signal }) {
-  const [began, enough] = [performance.now(), new AbortController()];
+  const began = performance.now();
+  const enough = new AbortController();
   let hit;
   const watch = (event) => {
     onProgress(event);
@@ -24,8 +25,13 @@ export async function measureHunt({ bed, load, isBug = () => false, folder, budg
     enough.abort();
   };
   const { found, runs } = await hunt(bed, {
-    ...{ ...load, budget: budgetMs, keepGoing: true, shrink: false, output: folder },
-    ...{ signal: AbortSignal.any([signal, enough.signal]), onProgress: watch },
+    ...load,
+    budget: budgetMs,
+    keepGoing: true,
+    shrink: false,
+    output: folder,
+    signal: AbortSignal.any([signal, enough.signal]),
+    onProgress: watch,
   });
   const others = found.filter((group) => !isBug(group)).map(({ id }) => id);
   return { seconds: since(began), runs, others, ...hit };
@@ -33,8 +39,10 @@ export async function measureHunt({ bed, load, isBug = () => false, folder, budg
 
 /** `run` with its default duration, new seeds and the same kinds, until the bug shows or time is up. */
 export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }, cutoffMs) {
-  const [began, others] = [performance.now(), new Set()];
-  let [runs, found] = [0, undefined];
+  const began = performance.now();
+  const others = new Set();
+  let runs = 0;
+  let found = undefined;
   while (!found && !signal.aborted && performance.now() - began < Math.min(budgetMs, cutoffMs)) {
     const output = join(folder, String(++runs));
     await runWorkload(bed, { ...load, faults: DEFAULT_KINDS, output, signal });

@@ -108,8 +108,11 @@ test('with appends, of which the memo keeps only some points, agrees with brute 
   };
   const generate = (random) => {
     const rows = Array.from({ length: 6 }, () => [
-      ...[random() * 4, 3.9 + random() * 4, random() < 0.1 ? 'put' : 'append'],
-      ...[pick(['a', 'b', 'c', 'd', 'e', 'ab'], random), random() < 0.05 ? 'unknown' : 'ok'],
+      random() * 4,
+      3.9 + random() * 4,
+      random() < 0.1 ? 'put' : 'append',
+      pick(['a', 'b', 'c', 'd', 'e', 'ab'], random),
+      random() < 0.05 ? 'unknown' : 'ok',
     ]).map(([from, to, ...rest]) => [from, Math.max(to, from + 0.1), ...rest]);
     const order = rows.map((row) => [random(), row[3]]).sort(([a], [b]) => a - b);
     const text = order.map(([, input]) => input).join('');

@@ -26,7 +26,8 @@ it.each([
   expect([verdict, violations[0]?.anomaly]).toEqual([anomaly ? 'invalid' : 'valid', anomaly]);
 });
 
-const [TOKENS, TTL] = [[1, 2, 3], 10];
+const TOKENS = [1, 2, 3];
+const TTL = 10;
 
 /** Tries every order, every token for an unanswered acquire, and an expiry before every operation. */
 function accepts(left, state = { holder: null, last: 0, now: 0, until: 0 }) {
@@ -83,7 +84,9 @@ it.each([
   ['invalid', 0.5],
 ])('a long history is %s where locks last %d of their TTL', async (verdict, share) => {
   const makeService = (random) => {
-    let [holder, until, count] = [null, 0, 0];
+    let holder = null;
+    let until = 0;
+    let count = 0;
     return {
       request: () =>
         pick([{ f: 'acquire', value: 80 }, { f: 'release', value: count }, { f: 'read' }], random),
@@ -92,7 +95,8 @@ it.each([
         if (f === 'read') return { type: 'ok', value: holder };
         if (f === 'release') return { type: 'ok', value: holder === value && !(holder = null) };
         if (holder !== null) return { type: 'fail' };
-        [holder, until] = [++count, time + share * value];
+        holder = ++count;
+        until = time + share * value;
         return { type: 'ok', value: holder };
       },
     };

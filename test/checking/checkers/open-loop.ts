@@ -24,7 +24,9 @@ export function openLoop(options) {
     if (!call.lost || random() < 0.5) moments.push({ time: executed, call, act: execute });
   }
   const events = [];
-  let [held, previous, acknowledged] = [null, null, null];
+  let held = null;
+  let previous = null;
+  let acknowledged = null;
   function invoke(call) {
     const kind = random();
     call.f = kind < writes ? 'write' : kind < writes + cas ? 'cas' : 'read';
@@ -36,7 +38,10 @@ export function openLoop(options) {
   function execute(call) {
     if (call.f === 'read') call.output = random() < stale ? previous : held;
     else if (call.f === 'cas' && (call.value[0] !== held || random() < lies)) call.output = false;
-    else [previous, held] = [held, call.process];
+    else {
+      previous = held;
+      held = call.process;
+    }
   }
   function complete({ process, f, lost, output }) {
     events.push({ process, type: lost ? 'unknown' : 'ok', f, value: lost ? undefined : output });

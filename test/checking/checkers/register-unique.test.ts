@@ -70,8 +70,12 @@ test.each([
     'valid',
     'needs the open write that is due first to be kept for it',
     [
-      ...[write(0, 20, 1), write(1, 21, 2), refused(2, 3, null)],
-      ...[write(4, 5, 3), refused(6, 7, 3), refused(8, 9, 2)],
+      write(0, 20, 1),
+      write(1, 21, 2),
+      refused(2, 3, null),
+      write(4, 5, 3),
+      refused(6, 7, 3),
+      refused(8, 9, 2),
     ],
   ],
 ])('a history is %s with a refusal that %s', (verdict, _, rows) => {
@@ -115,7 +119,8 @@ test('agrees with the general search where refusals compete for the open writes'
     const span = (from, most) => [from, from + random() * most + 0.01];
     const rows = random() < 0.5 ? [refused(...span(random() * 15, 2), null)] : [];
     for (let value = 1, count = 2 + random() * 7; value < count; value++) {
-      const [from, most] = [random() * 30, pick([2, 25], random)];
+      const from = random() * 30;
+      const most = pick([2, 25], random);
       const outcome = random() < 0.2 ? 'unknown' : 'ok';
       rows.push(
         value > 1 && random() < 0.25

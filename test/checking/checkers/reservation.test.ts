@@ -8,7 +8,8 @@ const command = (f, input, answer) =>
 const reserve = (operation, holder, answer) => command('reserve', { operation, holder }, answer);
 const settle = (f) => (operation, holder, reservation, answer) =>
   command(f, { operation, holder, reservation }, answer);
-const [confirm, release] = [settle('confirm'), settle('release')];
+const confirm = settle('confirm');
+const release = settle('release');
 const read = (state, reservation, version) => [
   'read',
   undefined,
@@ -163,8 +164,10 @@ test.each([
 const reservations = (bug) => (random) => {
   const resources = new Map();
   const answers = new Map();
-  const [retries, owned] = [[], []];
-  let [lsn, operation] = [0, 0];
+  const retries = [];
+  const owned = [];
+  let lsn = 0;
+  let operation = 0;
   const apply = (f, key, { holder, reservation }) => {
     const resource = resources.get(key);
     const change = (fields) =>

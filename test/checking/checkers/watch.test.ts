@@ -5,7 +5,11 @@ import { BUDGET, compare, history, pick, randomHistory, rare } from './histories
 const write = (from, value, revision) => [from, from + 1, 'write', value, 'ok', revision];
 /** Changes are written as `2a 3b`. */
 const watch = (from, after, changes, complete) => [
-  ...[from, from + 1, 'watch', { after, complete }, 'ok'],
+  from,
+  from + 1,
+  'watch',
+  { after, complete },
+  'ok',
   (changes.match(/\w+/g) ?? []).map(([revision, value]) => [Number(revision), value]),
 ];
 const written = [write(0, 'a', 2), write(2, 'b', 4), [4, 5, 'write', 'c', 'unknown']];

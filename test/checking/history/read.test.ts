@@ -376,7 +376,9 @@ test('orders two operations only if their lines and their times agree', async ()
   const turns = fc.array(fc.nat(3), { minLength: 40, maxLength: 60 });
   // Each thread stamps an event in one turn, and appends it in its next.
   const property = fc.asyncProperty(turns, async (processes) => {
-    const [events, stamps, counts] = [[], [], [0, 0, 0, 0]];
+    const events = [];
+    const stamps = [];
+    const counts = [0, 0, 0, 0];
     processes.forEach((process, time) => {
       const turn = counts[process]++;
       if (turn % 2 === 0) return void (stamps[process] = time);

@@ -101,7 +101,8 @@ test("a symlink from an earlier copy cannot lead a guest's file out of the folde
 test('an output goes through a symlink whole or not at all, and into a pipe as it comes', async () => {
   const folder = scratchFolder();
   const real = put(join(folder, 'real'), 'old');
-  const [link, pipe] = [join(folder, 'link'), join(folder, 'pipe')];
+  const link = join(folder, 'link');
+  const pipe = join(folder, 'pipe');
   fs.symlinkSync('real', link);
   const write = async (file) => void file.write('new');
   const broken = (file) => write(file).then(() => Promise.reject(new Error('cut off')));

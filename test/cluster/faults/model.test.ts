@@ -135,7 +135,8 @@ async function play(steps, mishapSeed, mishapShare, folder) {
     await bed.restart();
     bed.guests.mishap = mishap;
   };
-  let [busy, snapshotting] = [false, false];
+  let busy = false;
+  let snapshotting = false;
   bed.guests.mishap = mishap;
 
   for (const [index, each] of steps.entries()) {

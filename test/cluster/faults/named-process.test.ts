@@ -50,16 +50,25 @@ test('schedules draw each process, the whole service, and cuts from the helpers'
   const drawn = steps.map(({ fault }) => described(fault).replace(/[\d,]+/g, 'N'));
   expect(drawn).toEqual(
     expect.arrayContaining([
-      ...['crash N', 'crash N --only store', 'crash N --only gate'],
-      ...['pause N --process', 'pause N --only store', 'pause N --only gate'],
-      ...['partition N N', 'partition helpers N', 'partition N helpersN'],
+      'crash N',
+      'crash N --only store',
+      'crash N --only gate',
+      'pause N --process',
+      'pause N --only store',
+      'pause N --only gate',
+      'partition N N',
+      'partition helpers N',
+      'partition N helpersN',
     ]),
   );
 });
 
 test('the crash of one process does not explain the exit of another', () => {
   const samples = [0, 2000, 4000].map((timeMs) => ({
-    ...{ timeMs, running: [1], stopped: [], final: false },
+    timeMs,
+    running: [1],
+    stopped: [],
+    final: false,
     processes: [{ guest: 1, name: 'gate', running: timeMs === 0 }],
   }));
   const exits = (only) =>

@@ -8,10 +8,8 @@ test('messages and streams come apart whole, however chunked', async () => {
   const parts = fc.array(fc.tuple(fc.constantFrom('stdout', 'stderr', 'message'), fc.uint8Array()));
   const property = fc.asyncProperty(parts, chunkSizes, async (sent, sizes) => {
     const far = scriptedSocket(() => undefined, sizes);
-    const [sender, receiver] = [
-      new Wire(scriptedSocket((chunk) => far.send(chunk))),
-      new Wire(far),
-    ];
+    const sender = new Wire(scriptedSocket((chunk) => far.send(chunk)));
+    const receiver = new Wire(far);
     const messages = [];
     receiver.onMessage = (message) => messages.push(message);
     const received = Promise.all(['stdout', 'stderr'].map((name) => buffer(receiver.reader(name))));

@@ -34,7 +34,8 @@ function connect(damage = (line) => line) {
 test.each([1, 2, 3])('with lines lost and cut, each request runs once (seed %i)', async (seed) => {
   const random = seededRandom(seed);
   const { agent, events, folder, done } = connect((line) => {
-    const [chance, at] = [random(), Math.floor(random() * line.length)];
+    const chance = random();
+    const at = Math.floor(random() * line.length);
     if (chance < 0.1) return '';
     if (chance < 0.15) return line.slice(at);
     return chance < 0.2 ? line.slice(0, at) : line;

@@ -20,16 +20,16 @@ const END = Buffer.concat([word(0x10), text('\x7e\0\0\0\x02')]);
 const stream = (...pages) =>
   Buffer.concat([
     text('QEVM\0\0\0\x03\x07\0\0\0\x03q35\x01\0\0\0\x02\x03ram\0\0\0\0\0\0\0\x04'),
-    ...[
-      word(6 * PAGE + 0x04),
-      name('pc.ram'),
-      word(4 * PAGE),
-      name('pc.bios'),
-      word(2 * PAGE),
-      END,
-    ],
+    word(6 * PAGE + 0x04),
+    name('pc.ram'),
+    word(4 * PAGE),
+    name('pc.bios'),
+    word(2 * PAGE),
+    END,
     text('\x08\0\x0c\0\0\x02\0\0\0\x02'),
-    ...[...pages, END, text('\x04 the devices')],
+    ...pages,
+    END,
+    text('\x04 the devices'),
   ]);
 
 function split(input, size, existing?) {
@@ -51,7 +51,8 @@ const expected = (rest, ram) => [
   ram.toString('hex'),
 ];
 
-const [FIRST, BIOS] = [page(0, 1, 'pc.ram'), [page(0, 8, 'pc.bios'), page(1, 9)]];
+const FIRST = page(0, 1, 'pc.ram');
+const BIOS = [page(0, 8, 'pc.bios'), page(1, 9)];
 
 test.each([1, 7, 4100, 5000, 100_000])(
   'in chunks of %i bytes, main memory goes to the file',

@@ -84,7 +84,8 @@ test('a program too large for any buffer is checked', async () => {
 
 test("the host's own shell is read as its linker wrote it", async ({ skip }) => {
   skip(!process.report.getReport().header.glibcVersionRuntime, 'this host has no glibc');
-  const [shell, arch] = [readFileSync('/bin/sh'), hostArch()];
+  const shell = readFileSync('/bin/sh');
+  const arch = hostArch();
   await expect(check(shell, { arch, glibc: '9.0' })).resolves.toBeUndefined();
   await expect(check(shell, { arch, glibc: '2.1' })).rejects.toThrow(/needs glibc 2\.\d\d/);
   await expect(check(shell, { arch, libraries: [] })).rejects.toThrow('libc.so.6');

@@ -30,7 +30,8 @@ test('two builds at once make one image, and a failed build leaves none', async 
 
 test("prune spares an image while its workspace exists, wherever that is moved, and spares a user's files", async () => {
   const { folder } = bareHost();
-  const [workspace, moved] = [join(folder, 'bed'), join(folder, 'moved')];
+  const workspace = join(folder, 'bed');
+  const moved = join(folder, 'moved');
   mkdirSync(workspace);
   await build('lean-b');
   await claimImage(join(await build('lean-a'), 'image'), workspace, join(workspace, 'claim'));

@@ -12,7 +12,8 @@ const STYLES = [
 
 test('each file gets its own digest, in any style of list', () => {
   const names = fc.uniqueArray(fc.stringMatching(/^a[ab.+() ]{0,4}g$/), { minLength: 1 });
-  const [styles, ends] = [fc.constantFrom(...STYLES), fc.constantFrom('\n', '\r\n', '\n\n')];
+  const styles = fc.constantFrom(...STYLES);
+  const ends = fc.constantFrom('\n', '\r\n', '\n\n');
   const property = fc.property(names, styles, ends, ([absent, ...listed], style, end) => {
     const list = listed.map((name) => style(sha256(name), name)).join(end);
     for (const name of listed) {

@@ -43,7 +43,8 @@ test.each([
 
 test("only a cluster that was flushed outlasts the host's boot", async () => {
   bareHost();
-  const [flushed, other] = [await store('a'), await store('b')];
+  const flushed = await store('a');
+  const other = await store('b');
   await flushFolder(flushed);
   later(10_000);
   expect([await readCluster(flushed), await readCluster(other)]).toEqual([
@@ -66,7 +67,9 @@ test('one that could not be restored is listed with the reason, and tried again 
 test('room is made from the unused clusters, oldest first, and prune spares one in use', async () => {
   const workspace = new Workspace(join(bareHost().folder, 'bed'));
   mkdirSync(workspace.folder('images'), { recursive: true });
-  const [used, old, recent] = [await store('a'), await store('b'), await store('c')];
+  const used = await store('a');
+  const old = await store('b');
+  const recent = await store('c');
   await claimCluster(used, workspace);
   for (const folder of [used, old]) utimesSync(join(folder, 'cluster.json'), 1000, 1000);
   const names = (images) => images.map(({ name }) => name);

@@ -1,5 +1,8 @@
 const BASE = 0x400000;
-const [DYNAMIC, VERSIONS, STRINGS, END] = [0x100, 0x200, 0x400, 0x600];
+const DYNAMIC = 0x100;
+const VERSIONS = 0x200;
+const STRINGS = 0x400;
+const END = 0x600;
 
 /** The headers of a 64-bit program, with no code. `versions` that end in `?` are weak. */
 export function tinyElf({ machine = 62, loader = '', libraries = [], versions = [] } = {}) {

@@ -1,7 +1,11 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { BATCH_BYTES, MAX_FRAME_BYTES, PORT_QUEUE_BYTES } from '../../../src/machines/network/limits.js';
+import {
+  BATCH_BYTES,
+  MAX_FRAME_BYTES,
+  PORT_QUEUE_BYTES,
+} from '../../../src/machines/network/limits.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { attach, switchWithGuests, until } from './bed.js';
 import { BROADCAST, frameOf, listenOnce, numberOf, onWire, prefix, range } from './wire.js';
@@ -34,7 +38,9 @@ describe('forwarding', () => {
   test('counts the IP packets that chosen ports address to one another', async () => {
     const { hub, guests, untilEntered } = await switchWithGuests(3);
     const counter = hub.countAmong([1, 2]);
-    const [ipv4, ipv6, arp] = ['0800', '86dd', '0806'];
+    const ipv4 = '0800';
+    const ipv6 = '86dd';
+    const arp = '0806';
     const typed = (from, to, type) => frameOf(from, to).fill(type, 12, 14, 'hex');
     guests[0].send(typed(0, 1, ipv4));
     guests[1].send(

@@ -142,7 +142,8 @@ describe('ensureVars', () => {
   test('keeps what a guest wrote, until the firmware no longer fits it', async () => {
     const { folder, pair } = system();
     const path = join(folder, 'new folder', 'vars.fd');
-    const [small, large] = [pair('a', 'code', 'vars', PC_2M), pair('b', 'code', 'vars')];
+    const small = pair('a', 'code', 'vars', PC_2M);
+    const large = pair('b', 'code', 'vars');
     await ensureVars(small, path);
     expect(readFileSync(path).equals(readFileSync(small.vars.path))).toBe(true);
     expect(statSync(path).mode & 0o777).toBe(0o600);

@@ -19,7 +19,8 @@ test.each([
 });
 
 test('an abort is no verdict, and leaves no process or file', async () => {
-  const [notes, temporary] = [scratchFolder(), scratchFolder()];
+  const notes = scratchFolder();
+  const temporary = scratchFolder();
   const script = 'cd "$NOTES"; echo $$ > new; mv new pid; exec sleep 600';
   bareHost().standIn('qemu-system-x86_64', script);
   vi.stubEnv('NOTES', notes).stubEnv('TMPDIR', temporary);

@@ -23,7 +23,8 @@ function seed(root) {
 }
 
 test.for(['genisoimage', 'xorriso'])('%s makes a private cidata ISO', async (name, { skip }) => {
-  const [real, reader] = [findTool(name), findTool('isoinfo')];
+  const real = findTool(name);
+  const reader = findTool('isoinfo');
   skip(real === undefined || reader === undefined, `${name} or isoinfo is not installed`);
   const host = bareHost();
   host.standIn(name, `umask 0; exec ${quote(real)} "$@"`);

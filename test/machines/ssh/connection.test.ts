@@ -41,7 +41,8 @@ test('a server that says nothing is given up on', async () => {
 });
 
 test("only the workspace's host key is accepted, and one key is offered once, so sshd's penalties never build up", async () => {
-  const [ours, other] = [await keyPair(), await keyPair()];
+  const ours = await keyPair();
+  const other = await keyPair();
   const offers = [];
   const server = new ssh2.Server({ hostKeys: [ours.privateKey] }, (client) => {
     client

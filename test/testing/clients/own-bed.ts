@@ -28,7 +28,8 @@ const execIn =
  * answer in its place. A program is given the fronts' ports as its arguments.
  */
 export async function ownBed({ intercept = () => undefined, ...more } = {}) {
-  const [data, state] = [new Map(), { requests: 0 }];
+  const data = new Map();
+  const state = { requests: 0 };
   const answer = (id) => (request, body, response) => {
     state.requests++;
     const special = intercept(id, request, response);
@@ -48,7 +49,10 @@ export async function ownBed({ intercept = () => undefined, ...more } = {}) {
   const run = async (client, options, done = () => state.requests > 150) => {
     const usual = { workload: 'register', faults: ['none'], clients: 3, rate: 1000 };
     const result = await runWorkload(bed, {
-      ...{ ...usual, client, clientArg: client && ports.map(String), endLoad: abortWhen(done) },
+      ...usual,
+      client,
+      clientArg: client && ports.map(String),
+      endLoad: abortWhen(done),
       ...options,
     });
     return { ...result, operations: await readHistory(join(result.folder, 'history.jsonl')) };

@@ -3,7 +3,8 @@ import { StartQueue } from '../../../src/testing/clients/own/start-queue.js';
 
 it('starts the first program alone, then a few at once, and spare ones last and alone', async () => {
   let anyRuns = false;
-  const [queue, begun] = [new StartQueue(() => anyRuns), []];
+  const queue = new StartQueue(() => anyRuns);
+  const begun = [];
   for (const name of 'aXYbcdef') void queue.turn(/[XY]/.test(name)).then(() => begun.push(name));
   const rounds = [];
   while ((await Promise.resolve(), begun.length > 0)) {

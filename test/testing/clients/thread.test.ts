@@ -122,7 +122,8 @@ describe("a module's connections", () => {
   });
 
   it('are closed at a time-out, and at an error of their own', async () => {
-    const [module, timeout] = [moduleOf({ write }), new AbortController()];
+    const module = moduleOf({ write });
+    const timeout = new AbortController();
     await module.write('ok');
     void module.write('hang', timeout);
     timeout.abort();

@@ -30,7 +30,9 @@ describe('a run reports, beside its verdict,', () => {
       findings: [
         { ...common, name: 'service-exited', evidence: expect.arrayContaining(['ready']) },
         {
-          ...{ ...common, name: 'log-pattern', pattern: 'panic' },
+          ...common,
+          name: 'log-pattern',
+          pattern: 'panic',
           message: 'The log of replica-2 matches the pattern panic at line 2.',
           evidence: ['panic: index out of range', '', 'goroutine 1 [running]:\\u001b'],
         },

@@ -8,7 +8,7 @@ import { drawLoad } from '../../../src/testing/hunts/draw/load.js';
 import { CYCLE, DRAWING_VERSION, drawSchedule } from '../../../src/testing/hunts/draw/schedule.js';
 import { RunEvents } from '../../../src/testing/runs/events.js';
 import { formatSchedule } from '../../../src/testing/schedules/format.js';
-import { SchedulePlayer } from '../../../src/testing/schedules/play.js';
+import { SchedulePlayer } from '../../../src/testing/runs/play.js';
 import { readSchedule } from '../../../src/testing/schedules/read.js';
 import { dueOf } from '../../../src/testing/schedules/types.js';
 import { tick } from '../../support/fake-guests.js';
@@ -98,15 +98,19 @@ it("draws faults that the supervisor's real code applies and heals, before the l
   const refused = [];
   for (const seed of seeds(Number(process.env.HUNT_SEEDS ?? 24))) {
     const supervisor = await fakeSupervisor(3, folder);
-    const [began, events, stop] = [Date.now(), new RunEvents(), new AbortController()];
+    const began = Date.now();
+    const events = new RunEvents();
+    const stop = new AbortController();
     setMaxListeners(0, stop.signal);
-    let [busy, over] = [0, false];
+    let busy = 0;
+    let over = false;
     const call = (...words) => (busy++, supervisor.call(...words).finally(() => busy--));
     const fault = {
       inject: (request) => call('inject', { request }),
       heal: ({ id }) => call('heal', { fault: id }),
     };
-    const [clock, watch] = [() => Date.now() - began, { lastLeader: 1 }];
+    const clock = () => Date.now() - began;
+    const watch = { lastLeader: 1 };
     const setting = { bed: { fault }, replicas: 3, clock, watch, events, context: {} };
     const player = new SchedulePlayer(setting);
     const schedule = draw(seed);

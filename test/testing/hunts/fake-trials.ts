@@ -39,13 +39,20 @@ export function fakeRun({ schedule, settings }, { anomaly, finding, line, ...mor
     kinds.map((kind) => [kind, kinds.filter((each) => each === kind).length]),
   );
   return {
-    ...{ version: 1, workload: 'register', profile: 'loopback', replicas: 3, verdict, faults },
-    ...{ clients: settings.clients, settings: storable(settings), durationMs: schedule.durationMs },
-    ...{ check: { verdict, violations }, findings: finding ? [found] : [], interrupted: false },
-    ...{
-      coverage: { faultsApplied, leaderChanges: 1 },
-      operations: { ok: 100, fail: 2, unknown: 1 },
-    },
+    version: 1,
+    workload: 'register',
+    profile: 'loopback',
+    replicas: 3,
+    verdict,
+    faults,
+    clients: settings.clients,
+    settings: storable(settings),
+    durationMs: schedule.durationMs,
+    check: { verdict, violations },
+    findings: finding ? [found] : [],
+    interrupted: false,
+    coverage: { faultsApplied, leaderChanges: 1 },
+    operations: { ok: 100, fail: 2, unknown: 1 },
     ...more,
   };
 }

@@ -29,7 +29,8 @@ function setUp(outcome = () => ({})) {
   vi.useFakeTimers({ toFake: ['performance'] });
   onTestFinished(() => void vi.useRealTimers());
   const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
-  const [output, ran] = [join(bed.workspace, 'hunt'), []];
+  const output = join(bed.workspace, 'hunt');
+  const ran = [];
   withJobs.mockImplementation((own, jobs, _, work) =>
     work(Array.from({ length: jobs }, (_, job) => ({ ...own, job }))),
   );

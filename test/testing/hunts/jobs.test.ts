@@ -8,7 +8,8 @@ import { scratchFolder } from '../../support/scratch.js';
 
 /** Testbeds that are nothing but their manifests. */
 function setUp(digestOfCopies = 'same') {
-  const [workspace, calls] = [scratchFolder(), []];
+  const workspace = scratchFolder();
+  const calls = [];
   const prepare = (root, settings, serviceDigest) => {
     const { qemu, manifest } = new Workspace(root);
     mkdirSync(qemu, { recursive: true });

@@ -36,7 +36,8 @@ async function shrunk(bug, [from, seen] = [0, Infinity], { seed = 1, budget = In
     clients: 9,
     steps: STEPS.map((each, origin) => ({ ...each, origin })),
   };
-  const [random, made] = [seededRandom(seed), { search: 0, measure: 0 }];
+  const random = seededRandom(seed);
+  const made = { search: 0, measure: 0 };
   const bench = {
     async fails(candidate, purpose) {
       made[purpose]++;
@@ -63,7 +64,8 @@ it('goes straight to the step that the evidence names, and makes that simpler', 
 
 it('finds two faults that are needed together, though the evidence names neither', async () => {
   const bug = (candidate) => {
-    const [cut, off] = [find(candidate, 'partition'), find(candidate, 'power-off', 'that')];
+    const cut = find(candidate, 'partition');
+    const off = find(candidate, 'power-off', 'that');
     return cut && off && off.atMs < dueOf(cut) && candidate.clients >= 3;
   };
   const { candidate, failed } = await shrunk(bug);

@@ -126,7 +126,10 @@ test('text from a service or a user stays text', async () => {
         verdict: 'invalid',
         violations: [
           {
-            ...{ key: text, anomaly: text, message: text, operations: [operation] },
+            key: text,
+            anomaly: text,
+            message: text,
+            operations: [operation],
             cycle: Array(2).fill({ operation, edge: text, explanation: text }),
           },
         ],

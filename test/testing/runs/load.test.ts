@@ -12,7 +12,7 @@ beforeEach(() => {
 });
 afterEach(() => void vi.useRealTimers());
 // Fake timers do not reach node:timers/promises.
-vi.mock('../../../src/testing/runs/clock.js', () => ({
+vi.mock('../../../src/testing/events/clock.js', () => ({
   pause: (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds)),
 }));
 
@@ -20,13 +20,22 @@ const never = () => new Promise(() => {});
 
 /** The history of 20 s of load, in simulated time. */
 async function drive(workload, plan = {}) {
-  const [events, warnings, origin] = [[], [], Date.now()];
+  const events = [];
+  const warnings = [];
+  const origin = Date.now();
   const run = { clients: 5, replicas: 3, options: workload.options, ownClient: true };
   const load = new Load({
     bed: { emit: (_, { message }) => warnings.push(message) },
     plan: {
-      ...{ workload, makeClient: workload.start(run), clients: 5, spareClients: 6, rate: 50 },
-      ...{ info: { replicas: 3 }, schedule: { seed: 1 }, timeoutMs: 4000, ...plan },
+      workload,
+      makeClient: workload.start(run),
+      clients: 5,
+      spareClients: 6,
+      rate: 50,
+      info: { replicas: 3 },
+      schedule: { seed: 1 },
+      timeoutMs: 4000,
+      ...plan,
     },
     clock: () => Date.now() - origin,
     keys: new Set(),

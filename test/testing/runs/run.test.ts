@@ -17,15 +17,16 @@ describe('a run', () => {
     const result = await run({ seed: 7, options: { keys: '4' } });
     expect(result).toMatchObject({ verdict: 'valid', seed: 7, interrupted: false, violations: [] });
     expect(readdirSync(result.folder, { recursive: true }).sort()).toEqual([
-      ...[
-        'history.jsonl',
-        'junit.xml',
-        'logs',
-        'logs/collected.tar.gz',
-        'logs/control-console.log',
-      ],
+      'history.jsonl',
+      'junit.xml',
+      'logs',
+      'logs/collected.tar.gz',
+      'logs/control-console.log',
       ...[1, 2, 3].flatMap((id) => [`logs/replica-${id}-console.log`, `logs/replica-${id}.log`]),
-      ...['report.html', 'result.json', 'schedule.yaml', 'timeline.jsonl'],
+      'report.html',
+      'result.json',
+      'schedule.yaml',
+      'timeline.jsonl',
     ]);
     expect(result.report).toBe(join(result.folder, 'report.html'));
     expect(read(result, 'logs/replica-2.log')).toBe('log of replica-2');

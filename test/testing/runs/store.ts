@@ -6,7 +6,8 @@ import { abortWhen, loopbackBed, serve } from './loopback-bed.js';
 
 /** The store of the manual's example, with that example as a module. */
 export async function store({ hangs = () => false, ...more } = {}) {
-  const [data, state] = [new Map(), { requests: 0 }];
+  const data = new Map();
+  const state = { requests: 0 };
   const answer = (id) => (request, body) => {
     state.requests++;
     if (hangs(id, request)) return undefined;

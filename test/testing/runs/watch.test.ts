@@ -20,8 +20,10 @@ test.each([
 test('sees a new leader while the old one keeps a full sample waiting', async () => {
   const [lead, follow] = [true, false].map((leader) => ({ phase: 'ready', leader }));
   const named = (...all) => all.map((each, index) => ({ ...each, id: index + 1 }));
-  const [events, stop] = [new RunEvents(), new AbortController()];
-  let [asked, answer] = [0, undefined];
+  const events = new RunEvents();
+  const stop = new AbortController();
+  let asked = 0;
+  let answer = undefined;
   const conditions = async ({ timeout }) => {
     if (asked++ === 0) return named(lead, follow);
     if (timeout === undefined) return new Promise((resolve) => (answer = resolve));

@@ -221,7 +221,8 @@ describe('reservation', () => {
   });
 
   it.each(['ok', 'resource_busy'])("spreads AllocDB's tables over a long run: %s", (result) => {
-    const [durationMs, random] = [1_800_000, seededRandom(1)];
+    const durationMs = 1_800_000;
+    const random = seededRandom(1);
     const commands = new CommandGenerator({ clients: 100, durationMs });
     let last = 0;
     for (let now = 0; now < durationMs + 60_000; now += 20) {

@@ -36,7 +36,8 @@ export async function serveSql(execute) {
       if (received.length < start + 8) return;
       if (received.length < start + 8 + 8 * received.readUInt32LE(start)) return;
       socket.write(answer(received[start + 4], received.subarray(start + 8)));
-      [received, start] = [Buffer.alloc(0), 0];
+      received = Buffer.alloc(0);
+      start = 0;
     });
   });
   await listen(server, 0);

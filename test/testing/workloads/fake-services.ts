@@ -22,7 +22,8 @@ function cuttingOff(state, data) {
 
 /** A replica that is cut off keeps its old data, and answers only serializable reads. */
 export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) {
-  const [data, leases] = [new Map(), new Map()];
+  const data = new Map();
+  const leases = new Map();
   const state = { cutOff: undefined, frozen: undefined, answered: 0, staleAnswers: 0 };
   const ok = (reply) => [200, JSON.stringify({ header: {}, ...reply })];
   const noLease = [404, '{"error":"etcdserver: requested lease not found","code":5}'];
@@ -118,7 +119,8 @@ const optional = (value) => (value ? Buffer.concat([le(1, 1), le(16, value)]) : 
 
 /** Replica 2 is the primary. It commits every tenth command without answering. */
 export async function fakeAllocDb({ remembers = true } = {}) {
-  const [resources, answers] = [new Map(), new Map()];
+  const resources = new Map();
+  const answers = new Map();
   const state = { answered: 0, lsn: 0 };
   const execute = (tag, subject, holder) => {
     const resource = tag < 4 ? resources.get(subject) : undefined;

@@ -28,7 +28,9 @@ function launch(program, args) {
  * other fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs.
  */
 export async function etcdCluster(program, { forgets = false } = {}) {
-  const [folder, ports, peerPorts] = [scratchFolder(), await freePorts(), await freePorts()];
+  const folder = scratchFolder();
+  const ports = await freePorts();
+  const peerPorts = await freePorts();
   const links = new Set();
   let cutOff;
   const sever = () => links.forEach((link) => link.ends.includes(cutOff) && link.close());
@@ -57,16 +59,25 @@ export async function etcdCluster(program, { forgets = false } = {}) {
   const kills = [];
   const start = (id) => {
     kills[id] = launch(program, [
-      ...['--name', `m${id}`, '--data-dir', join(folder, `m${id}`), '--initial-cluster', members],
-      ...[
-        '--listen-client-urls',
-        url(ports[id - 1]),
-        '--advertise-client-urls',
-        url(ports[id - 1]),
-      ],
-      ...['--listen-peer-urls', url(peerPorts[id - 1])],
-      ...['--initial-advertise-peer-urls', url(relays[id - 1])],
-      ...['--heartbeat-interval', '250', '--election-timeout', '2500', '--pre-vote'],
+      '--name',
+      `m${id}`,
+      '--data-dir',
+      join(folder, `m${id}`),
+      '--initial-cluster',
+      members,
+      '--listen-client-urls',
+      url(ports[id - 1]),
+      '--advertise-client-urls',
+      url(ports[id - 1]),
+      '--listen-peer-urls',
+      url(peerPorts[id - 1]),
+      '--initial-advertise-peer-urls',
+      url(relays[id - 1]),
+      '--heartbeat-interval',
+      '250',
+      '--election-timeout',
+      '2500',
+      '--pre-vote',
     ]);
   };
   IDS.forEach(start);
@@ -98,7 +109,9 @@ export async function etcdCluster(program, { forgets = false } = {}) {
 
 /** Every fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs. */
 export async function dqliteCluster(program, { forgets = false } = {}) {
-  const [folder, ports, dbPorts] = [scratchFolder(), await freePorts(), await freePorts()];
+  const folder = scratchFolder();
+  const ports = await freePorts();
+  const dbPorts = await freePorts();
   const kills = [];
   const start = async (id) => {
     const [api, db] = [ports, dbPorts].map((list) => `${LOOPBACK}:${list[id - 1]}`);

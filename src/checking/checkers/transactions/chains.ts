@@ -78,7 +78,8 @@ function headsOf({ settled, unordered }: Key): Version[] {
  * Where real time allows only one order of two chains, these times are in that order.
  */
 function timeOf(head: Version, tail: Version): number {
-  let [shown, needed] = [Infinity, tail.writer?.operation.invokeIndex ?? 0];
+  let shown = Infinity;
+  let needed = tail.writer?.operation.invokeIndex ?? 0;
   if (head.writer?.operation.outcome === 'ok') shown = head.writer.operation.completeIndex ?? shown;
   for (const { operation } of head.readers) {
     shown = Math.min(shown, operation.completeIndex ?? shown);

@@ -12,7 +12,9 @@ export function componentsOf(graph: Graph, mask: number): Int32Array {
   const nextEdge = graph.first.slice();
   const path = new Int32Array(nodes);
   const unassigned = new Int32Array(nodes);
-  let [visits, components, waiting] = [0, 0, 0];
+  let visits = 0;
+  let components = 0;
+  let waiting = 0;
 
   // From the last node, so that the numbers fall as the history goes on wherever they can.
   for (let root = nodes - 1; root >= 0; root--) {

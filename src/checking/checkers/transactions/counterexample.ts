@@ -2,7 +2,7 @@
 
 import type { Consistency } from '../options.js';
 import type { Violation } from '../types.js';
-import { minBy } from '../values.js';
+import { minBy } from '../../../util/collections.js';
 import { violation } from '../violations.js';
 import { analyse, type Analysis } from './analysis.js';
 import { forbids, RULES, type Anomaly } from './anomalies.js';

@@ -50,7 +50,8 @@ export function findCycles(whole: Graph, transactions: number): Map<Anomaly, Dep
   const graph = subgraph(whole, (edge) => isOnCycle(everything, edge));
   if (graph.edges === 0) return cycles;
   const split = splitTransactions(graph, transactions);
-  const [plain, timed] = [viewsOf(graph, split, 0), viewsOf(graph, split, REAL_TIME)];
+  const plain = viewsOf(graph, split, 0);
+  const timed = viewsOf(graph, split, REAL_TIME);
 
   for (const views of [plain, timed]) {
     const suffix = views === timed ? '-realtime' : '';

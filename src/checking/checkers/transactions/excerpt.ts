@@ -1,6 +1,6 @@
 /* Part of a history, as a history of its own. Every level that the whole keeps to, it keeps to too. */
 import type { Json, Operation } from '../../history/types.js';
-import { minBy } from '../values.js';
+import { minBy } from '../../../util/collections.js';
 import type { Analysis } from './analysis.js';
 import { identityOf, isRead, isSame, keyOf, microOperationsOf } from './micro-operations.js';
 import type { Identity, MicroOperation, Transaction } from './types.js';

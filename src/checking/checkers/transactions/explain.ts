@@ -1,6 +1,6 @@
 /* Puts a cycle of the dependency graph into words. Its transactions are T1, T2, … in cycle order. */
 import type { CycleStep, Violation } from '../types.js';
-import { minBy } from '../values.js';
+import { minBy } from '../../../util/collections.js';
 import { violation } from '../violations.js';
 import type { Anomaly } from './anomalies.js';
 import type { Dependency } from './cycles.js';
@@ -33,7 +33,8 @@ export function edgesOf(cycle: Dependency[], { transactions, versions }: Accesse
 export function explainCycle(anomaly: Anomaly, edges: Edge[], { model }: DataType): Violation {
   const isList = model === 'list-append';
   const cycle = edges.map((edge, index): CycleStep => {
-    const [a, b] = [`T${index + 1}`, `T${((index + 1) % edges.length) + 1}`];
+    const a = `T${index + 1}`;
+    const b = `T${((index + 1) % edges.length) + 1}`;
     return {
       operation: edge.source.operation,
       edge: EDGE_NAMES[edge.kind] ?? '',

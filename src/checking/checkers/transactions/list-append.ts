@@ -61,7 +61,8 @@ function traceOrder(key: Key, longest: Read, anomalies: Anomalies): (Version | u
     }
     if (previous && previous.position < 0) {
       anomalies.addAt('incompatible-order', key, [reader, writer], () => {
-        const [first, second] = [showValue(previous.value), showValue(element)];
+        const first = showValue(previous.value);
+        const second = showValue(element);
         return `A transaction's appends were dropped or reordered: it appended ${first} and then ${second}, but ${saw()}, with no ${first} before ${second}.`;
       });
     }

@@ -55,13 +55,15 @@ export function* searchOrder(
   if (!order.exists) return { verdict: 'invalid', involved: new Set(analysis.transactions) };
   const choices = new Choices(chains, order);
   const place = (chain: Chain): number => (chain.isFirst ? -1 : at(order.position, chain.commit));
-  let [compared, pauseAt] = [0, WORK_PER_PAUSE];
+  let compared = 0;
+  let pauseAt = WORK_PER_PAUSE;
   for (let changed = true; changed;) {
     changed = false;
     for (const own of chains.keys) {
       own.sort((a, b) => place(a) - place(b));
       for (let index = 1; index < own.length; index++) {
-        const [a, b] = [own[index - 1] as Chain, own[index] as Chain];
+        const a = own[index - 1] as Chain;
+        const b = own[index] as Chain;
         if (++compared + order.work > pauseAt) {
           if (choices.proofBytes > memoryBytes) return { verdict: 'unknown' };
           pauseAt = compared + order.work + WORK_PER_PAUSE;

@@ -41,7 +41,8 @@ export function summarise(anomaly: Anomaly, edges: Edge[], isList: boolean): str
     return `An acknowledged write was lost: no other transaction ever saw ${write}, even after it was acknowledged.`;
   }
   const index = edges.findIndex(({ kind }) => kind === RW);
-  const [before, missed] = [edges.at(index - 1), edges[index]];
+  const before = edges.at(index - 1);
+  const missed = edges[index];
   if (anomaly === 'G-single-realtime' && (before?.kind === REAL_TIME || isBackInTime(missed))) {
     return 'Stale read: a transaction missed a write that had taken effect before it began.';
   }

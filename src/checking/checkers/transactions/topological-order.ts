@@ -24,7 +24,8 @@ export class TopologicalOrder {
     for (let edge = 0; edge < graph.edges; edge++) {
       blockers[at(to, edge)] = at(blockers, at(to, edge)) + 1;
     }
-    let [placed, released] = [0, 0];
+    let placed = 0;
+    let released = 0;
     for (let node = paced; node < nodes; node++) {
       if (at(blockers, node) === 0) this.#place(node, placed++);
     }
@@ -57,7 +58,8 @@ export class TopologicalOrder {
    * moves, and the result is such a path, with as few edges of the kinds in `avoid` as can be.
    */
   arrange(earlier: number, later: number, avoid: number): number[] | undefined {
-    const [start, end] = [at(this.position, later), at(this.position, earlier)];
+    const start = at(this.position, later);
+    const end = at(this.position, earlier);
     if (end < start) return undefined;
     const path = this.#finder.find({
       from: later,

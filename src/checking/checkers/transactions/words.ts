@@ -1,11 +1,11 @@
 import type { Json } from '../../history/types.js';
-import { printable } from '../describe.js';
+import { shortText } from '../../../util/printable.js';
 import type { Key, Transaction } from './types.js';
 
 const LIST_END = 6;
 
 export function showValue(value: Json): string {
-  return printable(JSON.stringify(value));
+  return shortText(JSON.stringify(value));
 }
 
 /** A list that was never appended to is read as null. */
@@ -25,7 +25,7 @@ export function keyName({ name }: Key): string {
 }
 
 export function showKey(key: Key): string {
-  return `key ${printable(keyName(key))}`;
+  return `key ${shortText(keyName(key))}`;
 }
 
 export function showProcess({ operation }: Transaction): string {

@@ -32,7 +32,8 @@ export const delay = defineKind({
   drawing: {
     draw: (draw) => {
       const delay = pick([100, 200, 400], draw.random);
-      const [target, seed] = [drawVictim(draw), drawSeed(draw.random)];
+      const target = drawVictim(draw);
+      const seed = drawSeed(draw.random);
       return { kind: 'delay', target, seed, delay: `${delay}ms`, jitter: `${delay / 4}ms` };
     },
   },

@@ -61,7 +61,9 @@ export const partition = defineKind({
     const effect = planPartition(request, scene);
     const drop = { effect: { kind: 'drop' }, seed: scene.seed } as const;
     const links = cutLinks(effect).map(([from, to]) => ({
-      ...{ from, to, ...drop },
+      from,
+      to,
+      ...drop,
       ...(effect.helpers && [from, to].includes(CONTROL) && { address: HELPER_ADDRESS }),
     }));
     return { effect, links, targets: effect.groups.flat().sort((a, b) => a - b) };

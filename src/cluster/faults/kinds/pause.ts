@@ -37,7 +37,8 @@ export const pause = defineKind({
   }),
   drawing: {
     draw: (draw) => {
-      const [target, process] = [drawVictim(draw), draw.random() < 0.5];
+      const target = drawVictim(draw);
+      const process = draw.random() < 0.5;
       const { only } = process ? drawProcess(draw) : {};
       return { kind: 'pause', target, ...(only === undefined ? { process } : { only }) };
     },

@@ -3,8 +3,16 @@ import type { RamBlock, RamTarget } from '../../qemu/ram.js';
 
 // The migration stream, as QEMU's migration/savevm.c and migration/ram.c write it.
 const PAGE = 4096;
-const [SECTION_PART, SECTION_END, COMMAND, FOOTER] = [0x02, 0x03, 0x08, 0x7e];
-const [ZERO, SIZES, DATA, END_OF_PAGES, SAME_BLOCK, FLUSH] = [0x02, 0x04, 0x08, 0x10, 0x20, 0x200];
+const SECTION_PART = 0x02;
+const SECTION_END = 0x03;
+const COMMAND = 0x08;
+const FOOTER = 0x7e;
+const ZERO = 0x02;
+const SIZES = 0x04;
+const DATA = 0x08;
+const END_OF_PAGES = 0x10;
+const SAME_BLOCK = 0x20;
+const FLUSH = 0x200;
 /** The name, instance and version in the header of the section that holds memory. */
 const RAM_SECTION = Buffer.from('\x03ram\0\0\0\0\0\0\0\x04', 'latin1');
 const MAX_HEADER_BYTES = 4096;
@@ -74,7 +82,8 @@ export class RamSplitter {
 
   /** Adds to `kept` the whole records that stay in the stream, and returns what follows them. */
   private filter(bytes: Buffer, kept: Buffer[]): Buffer {
-    let [at, keptFrom] = [0, 0];
+    let at = 0;
+    let keptFrom = 0;
     for (let length; (length = this.next(bytes, at)) !== 0; at += Math.abs(length)) {
       if (length > 0) continue;
       if (at > keptFrom) kept.push(bytes.subarray(keptFrom, at));
@@ -105,7 +114,8 @@ export class RamSplitter {
     this.sectionId = bytes.readUInt32BE(name - 4);
     const word = numberAt(bytes, at);
     if (word % PAGE !== SIZES) return this.passRest(bytes, 0);
-    [this.state, this.unsized] = ['sizes', word - SIZES];
+    this.state = 'sizes';
+    this.unsized = word - SIZES;
     return at + 8;
   }
 
@@ -144,7 +154,8 @@ export class RamSplitter {
     const flags = word % PAGE;
     if (word === END_OF_PAGES) this.state = 'sections';
     if (word === END_OF_PAGES || word === FLUSH) return 8;
-    const [kind, named] = [flags & ~SAME_BLOCK, (flags & SAME_BLOCK) === 0];
+    const kind = flags & ~SAME_BLOCK;
+    const named = (flags & SAME_BLOCK) === 0;
     if (kind !== ZERO && kind !== DATA) return this.passRest(bytes, at);
     const start = at + 8 + (named ? 1 + (bytes[at + 8] ?? 0) : 0);
     const end = start + (kind === DATA ? PAGE : 1);
@@ -168,7 +179,8 @@ export class RamSplitter {
     let at = offset - this.windowStart;
     if (this.target.existing) {
       if (at < 0 || at + PAGE > this.windowBytes) {
-        [this.windowStart, at] = [offset, 0];
+        this.windowStart = offset;
+        at = 0;
         this.windowBytes = readSync(this.fd, this.window, 0, WINDOW_BYTES, offset);
         if (this.windowBytes < PAGE) return false;
       }

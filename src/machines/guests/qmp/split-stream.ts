@@ -14,10 +14,12 @@ export async function splitStream(
   ram: RamTarget,
   signal: AbortSignal,
 ): Promise<RamBlock | undefined> {
-  let [output, splitter]: [number?, RamSplitter?] = [];
+  let output: number | undefined;
+  let splitter: RamSplitter | undefined;
   let socket = accepted;
   try {
-    const [fd, ready] = [(output = openSync(file, 'w', 0o600)), (splitter = new RamSplitter(ram))];
+    const fd = (output = openSync(file, 'w', 0o600));
+    const ready = (splitter = new RamSplitter(ram));
     const take = (bytes: Buffer): void => {
       try {
         writeFileSync(fd, ready.push(bytes));

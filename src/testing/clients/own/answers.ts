@@ -39,7 +39,8 @@ function asStep(value: Json, asked: MicroOperation | undefined): MicroOperation 
 
 function asChange(value: Json): KeyChange | undefined {
   if (!Array.isArray(value)) return undefined;
-  const [revision, text] = [asInteger(value[0]), asText(value[1])];
+  const revision = asInteger(value[0]);
+  const text = asText(value[1]);
   return revision === undefined || text === undefined ? undefined : [revision, text];
 }
 

@@ -1,11 +1,8 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { Writable } from 'node:stream';
-import { StringDecoder } from 'node:string_decoder';
 import { ignored } from '../../../util/debug.js';
 
 const MAX_LOG_BYTES = 64 * 2 ** 20;
-const MAX_LINE = 16_384;
 
 export type LogLine = (source: string, line: string) => void;
 
@@ -23,23 +20,4 @@ export function logTo(path: string): LogLine {
       ignored("writing the client's log")(error);
     }
   };
-}
-
-/** Passes on whole lines, very long ones in pieces, and at its end what is left. */
-export function lineSink(onLine: (line: string) => void): Writable {
-  const decoder = new StringDecoder('utf8');
-  let rest = '';
-  return new Writable({
-    write(chunk: Buffer, _, done) {
-      const lines = (rest + decoder.write(chunk)).split(/\r?\n/);
-      rest = lines.pop() ?? '';
-      if (rest.length > MAX_LINE) [lines[lines.length], rest] = [rest, ''];
-      for (const line of lines) onLine(line);
-      done();
-    },
-    final(done) {
-      if (rest !== '') onLine(rest);
-      done();
-    },
-  });
 }

@@ -5,7 +5,7 @@ import { messageOf, TestbedError } from '../../../util/errors.js';
 import { packageFile } from '../../../util/locations.js';
 import { withDeadline } from '../../../util/wait.js';
 import { Forwards } from './forwards.js';
-import { lineSink } from './log.js';
+import { lineSink } from '../../../util/lines.js';
 import type { FromThread, ThreadData, ToThread } from './messages.js';
 import { CLIENT_HINT } from './spec.js';
 import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';

@@ -78,7 +78,9 @@ export class OwnClient {
 
   /** Calls each of these operations of a program once. Any answer but `unsupported` shows that it has it. */
   async probe(names: readonly OperationName[], signal: AbortSignal | undefined): Promise<void> {
-    const [session, seat, replica] = [this.session(discard, [1]), { id: 0 }, 1];
+    const session = this.session(discard, [1]);
+    const seat = { id: 0 };
+    const replica = 1;
     await session.during(signal, async () => {
       for (const f of names.filter(isOwnOperation).filter((name) => !this.has.has(name))) {
         await session.transport.ready(seat, replica);

@@ -1,8 +1,7 @@
 import { PassThrough, Writable } from 'node:stream';
 import { messageOf } from '../../../util/errors.js';
-import { LineSplitter } from '../../../util/lines.js';
 import type { Guest } from '../../../cluster/testbed/guest.js';
-import { lineSink } from './log.js';
+import { lineSink, LineSplitter } from '../../../util/lines.js';
 import { excerpt, formatCall, HELLO, parseAnswer, type Question } from './protocol.js';
 import type { Answer, Observer } from './types.js';
 

@@ -47,7 +47,10 @@ export class ProgramTransport implements Transport {
       const { exitCode, stderr } = await this.guests
         .guest(guestName(guest))
         .exec(`set -- ${words}\n${script('install.sh')}`, {
-          ...{ input: content, reject: false, timeout: '10m', signal },
+          input: content,
+          reject: false,
+          timeout: '10m',
+          signal,
         });
       if (exitCode === 0) return;
       const message = `Could not copy ${path} to ${guestName(guest)}: ${stderr.trim()}`;

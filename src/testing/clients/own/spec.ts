@@ -57,7 +57,8 @@ export async function chooseClient(
     throw new TestbedError('input', message, 'Name one with --client.');
   }
   const { path } = base;
-  const [on, args] = [data.clientOn ?? base.on ?? 'control', data.clientArg ?? base.args ?? []];
+  const on = data.clientOn ?? base.on ?? 'control';
+  const args = data.clientArg ?? base.args ?? [];
   const stats = await unlessMissing(stat(path));
   if (!stats?.isFile()) {
     const message = `The client ${path} ${stats ? 'is not a file' : 'does not exist'}.`;

@@ -131,7 +131,9 @@ export function ambush(palette: Palette, event: Trigger['event']): Episode {
   const kind = palette.kind((each) => UNSEATING.includes(each)) ?? palette.kind(isSociable);
   if (kind === undefined) return [];
   const strike = (when: Trigger, target = 'that'): ScheduleStep => ({
-    ...{ atMs: 0, when, forMs: palette.time(0.5, 4) },
+    atMs: 0,
+    when,
+    forMs: palette.time(0.5, 4),
     fault: palette.faultOn(kind, target),
   });
   const delayMs = palette.chance(0.5) ? undefined : palette.time(0.1, 1);

@@ -1,4 +1,9 @@
-import { FAULT_KINDS, kindNamed, kindsWhereStorage, type FaultKind } from '../../../cluster/faults/table.js';
+import {
+  FAULT_KINDS,
+  kindNamed,
+  kindsWhereStorage,
+  type FaultKind,
+} from '../../../cluster/faults/table.js';
 import { TestbedError } from '../../../util/errors.js';
 import { pick, type Random } from '../../../util/random.js';
 import { didYouMean } from '../../../util/suggest.js';

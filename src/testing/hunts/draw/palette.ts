@@ -1,6 +1,6 @@
 import type { FaultKind, FaultRequest, Target } from '../../../cluster/faults/request.js';
 import { between, pick, type Random } from '../../../util/random.js';
-import { replaceWords } from '../../schedules/aim.js';
+import { replaceWords } from '../../schedules/run-targets.js';
 import { ANY_FILE } from '../../schedules/any-file.js';
 import { RECIPES, type Recipe } from '../../schedules/kinds.js';
 import type { Frame } from '../../schedules/types.js';

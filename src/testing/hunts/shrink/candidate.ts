@@ -1,5 +1,10 @@
 // A schedule on its way to being smaller, and the changes that keep it meaning what it did.
-import { RELATIVE_WORDS, replaceWords, usesWords, victimWord } from '../../schedules/aim.js';
+import {
+  RELATIVE_WORDS,
+  replaceWords,
+  usesWords,
+  singleTargetWord,
+} from '../../schedules/run-targets.js';
 import { dueOf, isOpenEnded, type Schedule, type ScheduleStep } from '../../schedules/types.js';
 import { replicaIds } from '../../../machines/workspace/topology.js';
 import { roomFor } from '../draw/schedule.js';
@@ -40,7 +45,8 @@ export function keeping(
 export function compacted(candidate: Candidate): Candidate {
   if (candidate.steps.length === 0)
     return { ...candidate, durationMs: Math.min(candidate.durationMs, MS.calm) };
-  let [savedMs, reachedMs] = [0, 0];
+  let savedMs = 0;
+  let reachedMs = 0;
   const steps = candidate.steps.map((step, index) => {
     savedMs += Math.max(0, step.atMs - reachedMs - (index === 0 ? MS.lead : MS.gap));
     reachedMs = Math.max(reachedMs, dueOf(step));
@@ -88,7 +94,7 @@ function trimmed(step: CandidateStep, { windows, seenMs }: Clues): CandidateStep
 /** The earlier step that `that` refers to, where no event says otherwise. */
 function anchorOf(steps: readonly CandidateStep[], index: number): CandidateStep | undefined {
   return steps.slice(0, index).findLast(({ fault }) => {
-    const word = victimWord(fault);
+    const word = singleTargetWord(fault);
     return (
       word !== undefined &&
       /^((replica-)?\d+|leader|last-leader|last-follower|random|that)$/.test(word)
@@ -104,7 +110,7 @@ function thatOf(steps: readonly CandidateStep[], index: number, clues: Clues): s
     return isFollower ? String(targets[0]) : 'last-leader';
   }
   const anchor = anchorOf(steps, index);
-  const word = anchor && victimWord(anchor.fault);
+  const word = anchor && singleTargetWord(anchor.fault);
   return anchor && word === 'that' ? thatOf(steps, steps.indexOf(anchor), clues) : word;
 }
 

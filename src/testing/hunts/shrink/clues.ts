@@ -29,7 +29,9 @@ export function cluesOf(run: SavedRun, { fromMs, seenMs, replica }: Sighting): C
       (replica === undefined || targets.includes(replica)),
   );
   return {
-    ...{ replicas: run.replicas, loadMs: run.durationMs, seenMs },
+    replicas: run.replicas,
+    loadMs: run.durationMs,
+    seenMs,
     windows: new Map(tried.map((window) => [window.step ?? 0, window])),
     later: run.faults
       .filter((each) => each.applied && !tried.includes(each))

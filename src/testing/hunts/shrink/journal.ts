@@ -21,7 +21,8 @@ const journalSchema = z.object({
   trials: z.array(z.object({ key: z.string(), failed: z.boolean(), tookMs: z.number() })),
   result: z
     .object({
-      ...{ id: z.string(), settings: z.object({}) },
+      id: z.string(),
+      settings: z.object({}),
       shrinking: z.object({ steps: z.int(), failed: z.int(), trials: z.int() }),
     })
     .optional(),

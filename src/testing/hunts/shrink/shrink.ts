@@ -6,7 +6,7 @@ import { withLock } from '../../../util/lock.js';
 import { step, warn, type Context } from '../../../util/progress.js';
 import type { Duration } from '../../../util/quantities.js';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
-import type { Bed } from '../../runs/bed.js';
+import type { Bed } from '../../bed.js';
 import { planRun } from '../../runs/plan.js';
 import { exclusively } from '../../runs/run.js';
 import { formatSchedule } from '../../schedules/format.js';
@@ -114,7 +114,9 @@ export async function shrinkLocked(
       () => search({ ...schedule, steps, clients }, cluesOf(run, failure), bench, trials),
     );
     const shrinking: Shrinking = {
-      ...{ steps: candidate.steps.length, stepsBefore: steps.length, ...counts },
+      steps: candidate.steps.length,
+      stepsBefore: steps.length,
+      ...counts,
       rate: `fails ${counts.failed} ${counts.failed === 1 ? 'time' : 'times'} in ${counts.trials}`,
       ...(cutShort && { cutShort }),
     };
@@ -126,12 +128,10 @@ export async function shrinkLocked(
       result: { id: failure.id, settings: final, shrinking },
     });
     return {
-      ...{
-        failure: withoutPlace(failure),
-        ...shrinking,
-        schedule: file,
-        clients: candidate.clients,
-      },
+      failure: withoutPlace(failure),
+      ...shrinking,
+      schedule: file,
+      clients: candidate.clients,
       replay: replayCommand(final, file, bed.workspace),
       folder: await bench.keepOnly(candidate),
     };
@@ -166,7 +166,8 @@ function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): 
       hint,
     );
   }
-  const [before, now] = [run.set ?? {}, info.set ?? {}];
+  const before = run.set ?? {};
+  const now = info.set ?? {};
   if (!isDeepStrictEqual(before, now)) {
     const both = `${JSON.stringify(before)}, and this testbed has ${JSON.stringify(now)}`;
     warn(context, `The run was made with the parameters ${both}.`);
@@ -174,7 +175,8 @@ function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): 
 }
 
 function settingsFor(run: SavedRun, options: ShrinkOptions, context: Context): RunSettings {
-  const [saved, given] = [settingsOf(run.settings ?? {}), settingsOf(options)];
+  const saved = settingsOf(run.settings ?? {});
+  const given = settingsOf(options);
   if (run.settings === undefined) {
     warn(context, 'This run did not record its options. Give any that it had, such as --option.');
   } else if ((given.workload ?? saved.workload) === undefined) {

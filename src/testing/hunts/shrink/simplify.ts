@@ -1,5 +1,5 @@
 import type { FaultRequest } from '../../../cluster/faults/request.js';
-import { victimWord } from '../../schedules/aim.js';
+import { singleTargetWord } from '../../schedules/run-targets.js';
 import {
   compacted,
   fitted,
@@ -62,7 +62,7 @@ function shorter(step: CandidateStep): CandidateStep[] {
 function narrower(step: CandidateStep, { windows, replicas }: Clues): CandidateStep[] {
   const { fault, origin } = step;
   const withFault = (simpler: FaultRequest): CandidateStep => ({ ...step, fault: simpler });
-  const word = victimWord(fault);
+  const word = singleTargetWord(fault);
   if (fault.kind === 'partition') {
     if (fault.shape === undefined && word !== undefined && !SEVERAL.includes(word)) return [];
     const alone = ['last-leader', ...(replicas > 1 ? [replicas] : [])];

@@ -9,7 +9,7 @@ import type { Duration } from '../../../util/quantities.js';
 import { operationsOf } from '../../workloads/define.js';
 import { WORKLOADS } from '../../workloads/table.js';
 import { replicaIds } from '../../../machines/workspace/topology.js';
-import type { Bed } from '../bed.js';
+import type { Bed } from '../../bed.js';
 import { callTimeoutOf } from '../plan.js';
 import { exclusively } from '../run.js';
 import { loseAnAnswer } from './lost-answer.js';
@@ -55,7 +55,8 @@ export async function checkClient(
   const { signal } = options;
   const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
   try {
-    const [info, timeoutMs] = [await bed.info(), callTimeoutOf(options)];
+    const info = await bed.info();
+    const timeoutMs = callTimeoutOf(options);
     const spec = await chooseClient(options, info.client);
     if (spec === undefined) {
       const hint = 'Name one with --client. `init --client client.mjs` writes a starter.';

@@ -11,7 +11,8 @@ export async function loseAnAnswer(
   forwards: Forwards,
   { replica, key }: { replica: number; key: string },
 ): Promise<string | undefined> {
-  const [writer, other] = [new Trial(setting, replica, 0), new Trial(setting, replica, 1)];
+  const writer = new Trial(setting, replica, 0);
+  const other = new Trial(setting, replica, 1);
   const overwrite = async (): Promise<boolean> => {
     // Until the write has been applied, what comes is a greeting, a redirect or the like.
     if ((await other.call('read', key)) !== '1') return false;
@@ -30,7 +31,8 @@ export async function loseAnAnswer(
   let writing = true;
   forwards.gate = gate;
   const setback = await writer.call('write', key, '1').catch((error: unknown) => error);
-  [writing, forwards.gate] = [false, undefined];
+  writing = false;
+  forwards.gate = undefined;
   if (!(await cut)) return undefined;
   const broke = 'When its connection broke before the answer came,';
   if (setback instanceof Setback && setback.outcome === 'fail') {

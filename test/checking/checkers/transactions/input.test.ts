@@ -55,7 +55,8 @@ test('--initial sets what every register starts as', async () => {
 });
 
 test('operations with different keys use different stores', async () => {
-  const [write, read] = [[['append', 'x', 1]], [['r', 'x', null]]];
+  const write = [['append', 'x', 1]];
+  const read = [['r', 'x', null]];
   const verdictWith = async (key) => {
     const rows = [
       [0, 1, 'txn', write, 'ok', write, 'a'],

@@ -1,5 +1,11 @@
 import { LOOPBACK } from '../../../../util/sockets.js';
-import { address, guestIds, guestName, hostname, NETWORKS } from '../../../../machines/workspace/topology.js';
+import {
+  address,
+  guestIds,
+  guestName,
+  hostname,
+  NETWORKS,
+} from '../../../../machines/workspace/topology.js';
 import type { Endpoint } from '../types.js';
 
 /** Finds the port of the host that leads to a port of a guest. */

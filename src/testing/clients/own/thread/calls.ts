@@ -106,7 +106,12 @@ export class ModuleCalls {
     const { args, replicas } = this.setting;
     // Found when they are used, so that a module that maps its own ports needs no clientPort.
     return {
-      ...{ client, replica, args, map, failure, signal },
+      client,
+      replica,
+      args,
+      map,
+      failure,
+      signal,
       get host() {
         return map(replica).host;
       },

@@ -3,8 +3,8 @@ import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { RunEvents } from '../../../src/testing/runs/events.js';
 import { Operating } from '../../../src/testing/runs/operating.js';
 import { ClusterWatch } from '../../../src/testing/runs/watch.js';
-import { SchedulePlayer } from '../../../src/testing/schedules/play.js';
-import { loopbackBed } from '../runs/loopback-bed.js';
+import { SchedulePlayer } from '../../../src/testing/runs/play.js';
+import { loopbackBed } from './loopback-bed.js';
 
 // The fake timers do not reach node:timers/promises, on which `sleep` is built.
 vi.mock('../../../src/util/wait.js', () => ({
@@ -35,7 +35,8 @@ async function play(
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
   const inject = vi.spyOn(bed.fault, 'inject');
   const context = { onProgress: (event) => bed.emit('progress', event) };
-  const [events, clock] = [new RunEvents(), Date.now];
+  const events = new RunEvents();
+  const clock = Date.now;
   const watch = { leaderless, leader: 1, lastLeader: 1 };
   const operating = new Operating(operator, { bed, clock, context });
   const player = new SchedulePlayer({ bed, replicas: 3, clock, watch, events, context, operating });
@@ -161,7 +162,8 @@ describe('a step that waits for an event', () => {
 });
 
 it('counts from the first write, if there is a warm-up', async () => {
-  const [steps, happen] = [[crash(1, 2), crash(5, 1)], { 3: { event: 'write' } }];
+  const steps = [crash(1, 2), crash(5, 1)];
+  const happen = { 3: { event: 'write' } };
   expect((await play(steps, { warmUpMs: 5000, happen })).spans.join(' ')).toBe('4,6 8,9');
 });
 

@@ -16,14 +16,17 @@ export const RUN_WORDS = [
 ] as const;
 
 /** What those words stand for at some moment. */
-export interface Cast {
+export interface KnownReplicas {
   replicas: number;
   lastLeader: number;
   that: number;
 }
 
 /** The request with ids in place of the words above. */
-export function aim(request: FaultRequest, { replicas, lastLeader, that }: Cast): FaultRequest {
+export function resolveRunTargets(
+  request: FaultRequest,
+  { replicas, lastLeader, that }: KnownReplicas,
+): FaultRequest {
   const but = (id: number): number[] => replicaIds(replicas).filter((each) => each !== id);
   return replaceWords(request, {
     'last-leader': [lastLeader],
@@ -60,25 +63,25 @@ export function usesWords(request: FaultRequest, words: readonly string[]): bool
 }
 
 /** The one word that a fault is aimed at: its target, or a partition's first group of replicas. */
-export function victimWord(request: FaultRequest): string | undefined {
+export function singleTargetWord(request: FaultRequest): string | undefined {
   const target = targetsOf(request).find((each) => !['helpers', 'control'].includes(String(each)));
   const words = wordsOf(target ?? []);
   return words.length === 1 ? words[0] : undefined;
 }
 
 /** The one replica that an applied fault singled out, if it did. */
-export function victimOf(
+export function singleReplicaOf(
   aimed: FaultRequest,
   { targets }: Fault,
   leader: number | undefined,
 ): number | undefined {
   if (aimed.kind !== 'partition') return targets.length === 1 ? targets[0] || undefined : undefined;
-  const word = victimWord(aimed) ?? '';
+  const word = singleTargetWord(aimed) ?? '';
   return word === 'leader' ? leader : Number(word.replace('replica-', '')) || undefined;
 }
 
 /** The leader, if the fault takes it, and it alone, away from the other replicas. */
-export function leaderHit(
+export function leaderRemovedBy(
   request: FaultRequest,
   { targets }: Fault,
   leader?: number,

@@ -1,7 +1,7 @@
-import type { ProgressEvent } from '../../util/progress.js';
-import type { Faults } from '../../cluster/testbed/fault-api.js';
-import type { ControlGuest, Guest } from '../../cluster/testbed/guest.js';
-import type { Testbed } from '../../cluster/testbed/testbed.js';
+import type { ProgressEvent } from '../util/progress.js';
+import type { Faults } from '../cluster/testbed/fault-api.js';
+import type { ControlGuest, Guest } from '../cluster/testbed/guest.js';
+import type { Testbed } from '../cluster/testbed/testbed.js';
 
 /** The part of a `Testbed` that a run uses. Servers on loopback can stand behind it as well. */
 export interface Bed extends Pick<

@@ -5,16 +5,22 @@ import { needsLeader } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { note, warn, type Context } from '../../util/progress.js';
-import type { Bed } from '../runs/bed.js';
-import { pause, type Clock } from '../runs/clock.js';
-import type { RunEvent, RunEvents } from '../runs/events.js';
+import type { Bed } from '../bed.js';
+import { pause, type Clock } from '../events/clock.js';
+import type { RunEvent, RunEvents } from './events.js';
 import type { LogExcuses } from '../findings/excuses.js';
-import type { Operating } from '../runs/operating.js';
+import type { Operating } from './operating.js';
 import type { FaultWindow } from '../reports/types.js';
-import { aim, leaderHit, replaceWords, usesWords, victimOf } from './aim.js';
-import { RELATIVE_WORDS, RUN_WORDS } from './aim.js';
-import { withFile } from './any-file.js';
-import { isLasting } from './types.js';
+import {
+  resolveRunTargets,
+  leaderRemovedBy,
+  replaceWords,
+  usesWords,
+  singleReplicaOf,
+} from '../schedules/run-targets.js';
+import { RELATIVE_WORDS, RUN_WORDS } from '../schedules/run-targets.js';
+import { withFile } from '../schedules/any-file.js';
+import { isLasting } from '../schedules/types.js';
 
 export interface Setting {
   bed: Pick<Bed, 'fault' | 'workspace' | 'guest'>;
@@ -89,8 +95,15 @@ export class Injector {
     const { clock, context } = this.setting;
     const label = [request.kind, ...targetsOf(request)].join(' ').trim();
     this.windows.push({
-      ...{ step, label, kind: request.kind, targets: [], applied: false },
-      ...{ triedMs, startMs: triedMs, endMs: clock(), error },
+      step,
+      label,
+      kind: request.kind,
+      targets: [],
+      applied: false,
+      triedMs,
+      startMs: triedMs,
+      endMs: clock(),
+      error,
     });
     warn(context, `${this.#now()}: ${label} failed. ${error}`);
   }
@@ -100,21 +113,29 @@ export class Injector {
     const { step, request, forMs, cause } = order;
     const { kind } = request;
     await logs?.beforeFault(kind);
-    const [triedMs, leaderBefore] = [clock(), watch.leader];
+    const triedMs = clock();
+    const leaderBefore = watch.leader;
     try {
-      const { aimed, that } = await this.#aim(order);
+      const { aimed, that } = await this.#resolve(order);
       const timed = isLasting(aimed) ? { ...aimed, for: forMs + FALLBACK_MS } : aimed;
       const fault = await this.#inject(timed, stop);
       const leader = leaderBefore ?? watch.leader;
       const window: FaultWindow = {
-        ...{ step, label: fault.description, kind, targets: fault.targets, applied: !stop.aborted },
-        ...{ triedMs, startMs: clock(), endMs: clock(), event: cause?.event },
+        step,
+        label: fault.description,
+        kind,
+        targets: fault.targets,
+        applied: !stop.aborted,
+        triedMs,
+        startMs: clock(),
+        endMs: clock(),
+        event: cause?.event,
         ...(usesWords(request, RELATIVE_WORDS) && { that }),
         only: processOf(aimed),
-        leader: leaderHit(aimed, fault, leader),
+        leader: leaderRemovedBy(aimed, fault, leader),
       };
       if (!usesWords(request, ['all-but-that']))
-        this.#victim = victimOf(aimed, fault, leader) ?? this.#victim;
+        this.#victim = singleReplicaOf(aimed, fault, leader) ?? this.#victim;
       this.windows.push(window);
       logs?.applied(window);
       note(context, `${this.#now()}: ${fault.description}${cause ? `, on ${cause.event}` : ''}`);
@@ -125,13 +146,17 @@ export class Injector {
     }
   }
 
-  async #aim({ request, cause }: Order): Promise<{ aimed: FaultRequest; that: number }> {
+  async #resolve({ request, cause }: Order): Promise<{ aimed: FaultRequest; that: number }> {
     const { bed, watch, replicas } = this.setting;
     if (usesWords(request, RUN_WORDS)) await watch.sampled;
     const { lastLeader = 1 } = watch;
     const that = cause?.replica ?? this.#victim ?? lastLeader;
     const scene = { replicas, leaders: [lastLeader], seed: request.seed ?? 0 };
-    const aimed = await withFile(aim(request, { replicas, lastLeader, that }), bed, scene);
+    const aimed = await withFile(
+      resolveRunTargets(request, { replicas, lastLeader, that }),
+      bed,
+      scene,
+    );
     return { aimed, that };
   }
 

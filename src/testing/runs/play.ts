@@ -1,10 +1,16 @@
 import { warn } from '../../util/progress.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
-import { pause } from '../runs/clock.js';
-import type { RunEvent } from '../runs/events.js';
+import { pause } from '../events/clock.js';
+import type { RunEvent } from './events.js';
 import type { FaultWindow } from '../reports/types.js';
 import { Injector, type Finish, type Order, type Setting } from './injector.js';
-import { dueOf, isOpenEnded, type Schedule, type ScheduleStep, type Trigger } from './types.js';
+import {
+  dueOf,
+  isOpenEnded,
+  type Schedule,
+  type ScheduleStep,
+  type Trigger,
+} from '../schedules/types.js';
 
 /** A step that has begun: when the schedule has it end at the latest, and when it really ended. */
 interface Running {
@@ -41,7 +47,8 @@ export class SchedulePlayer {
     const steps = schedule.steps.map((step) => ({ ...step, atMs: originMs + step.atMs }));
     const seeds = seededRandom(~seed);
     /** A step is over once it is healed, or once it is applied if it lasts until the load ends. */
-    const [over, healed]: [Promise<unknown>[], Promise<unknown>[]] = [[], []];
+    const over: Promise<unknown>[] = [];
+    const healed: Promise<unknown>[] = [];
     let running: Running[] = [];
     let driftMs = 0;
     for (const [index, step] of steps.entries()) {

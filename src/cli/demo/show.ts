@@ -8,7 +8,7 @@ import { runWorkload, Testbed, type ExecResult, type Guest } from '../../index.j
 const WORKSPACE = '.testbed-demo';
 
 /** Boots etcd, breaks it, and shows what it does. */
-export async function tour(): Promise<void> {
+export async function showDemo(): Promise<void> {
   const signal = interrupted();
   const options = { ...openOptions({ workspace: WORKSPACE }), signal: undefined };
   heading('Three etcd replicas and a control guest');
