@@ -1,10 +1,12 @@
 import { Writable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 
+const MAX_UNFINISHED_LINE = 16_384;
+
 /** Splits a byte stream into lines, however it is chunked. */
 export class LineSplitter {
   readonly #decoder = new StringDecoder('utf8');
-  /** What has come of the line that has not ended yet. */
+  /** The start of the line that has not ended yet. */
   rest = '';
 
   /** A line that is longer than `maxLength` is an error, or is cut to that length. */
@@ -25,12 +27,20 @@ export class LineSplitter {
   }
 }
 
-/** A stream that passes on each line, cut to `maxLength`, and at its end what is left. */
-export function lineSink(onLine: (line: string) => void, maxLength = Infinity): Writable {
-  const lines = new LineSplitter(maxLength, 'cut');
+/**
+ * A stream that calls `onLine` for each line, and for an unfinished last line when it ends.
+ * With `maxLength`, a longer line is cut to that length. Without it nothing is lost, and memory
+ * stays bounded: an unfinished line is passed on in pieces once it exceeds `MAX_UNFINISHED_LINE`.
+ */
+export function lineSink(onLine: (line: string) => void, maxLength?: number): Writable {
+  const lines = new LineSplitter(maxLength ?? Infinity, 'cut');
   return new Writable({
     write(chunk: Buffer, _, done) {
       for (const line of lines.push(chunk)) onLine(line);
+      if (maxLength === undefined && lines.rest.length > MAX_UNFINISHED_LINE) {
+        onLine(lines.rest);
+        lines.rest = '';
+      }
       done();
     },
     final(done) {
