@@ -5,6 +5,7 @@ import type { Random } from '../../util/random.js';
 import type { LinkRule } from '../../machines/network/rules.js';
 import type { Fields } from './fields.js';
 import type { Scene } from './targets.js';
+import type { DeclaredTraits } from './traits.js';
 import type { Fault } from './types.js';
 
 export interface FaultOptions {
@@ -38,7 +39,7 @@ export interface KindDefinition<
   Shape extends zod.ZodRawShape,
   Effect extends { kind: string },
   Methods,
-> {
+> extends DeclaredTraits {
   name: Name;
   /** The request's own fields. Zod is handed in, so that the command line starts without it. */
   fields: (fields: Fields) => Shape;
@@ -48,11 +49,8 @@ export interface KindDefinition<
   library: (inject: Inject<RequestOf<Name, Shape>>) => Methods;
   /** How `run --faults` draws one, or `never` for a kind that cannot be undone. */
   drawing: Drawing<RequestOf<Name, Shape>> | 'never';
-  /**
-   * A service may rightly give up while its storage `fails`, and for good once it is `damaged`. Neither
-   * is a finding of a run.
-   */
-  storage?: 'fails' | 'damaged';
+  /** Whether the whole guest stops running. By default, only where the replica is left `off`. */
+  stopsGuest?: (request: RequestOf<Name, Shape>) => boolean;
   /** Checks the values of a request, and changes nothing. */
   plan: (request: RequestOf<Name, Shape>, scene: Scene) => KindPlan<Effect>;
   /** The arguments of `fault` that would ask for this effect. */

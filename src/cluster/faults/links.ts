@@ -82,6 +82,7 @@ export function shareOfFrames<const Name extends ShareName>(
 ): ShareKind<Name> {
   return {
     name: kind,
+    leavesReplica: 'running',
     fields: ({ target, word }) => ({ target, to: target.optional(), share: word }),
     command: {
       arguments: '<target> <share>',

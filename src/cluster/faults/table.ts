@@ -2,6 +2,9 @@ import type { ZodRawShape } from 'zod';
 import type { Behaviour, Drawing, GuestBehaviour, KindDefinition, KindPlan } from './definition.js';
 import * as kinds from './kinds/index.js';
 import type { Scene } from './targets.js';
+import { deriveTraits, NO_TRAITS, type Traits } from './traits.js';
+
+export type { Traits };
 
 type Definition = (typeof kinds)[keyof typeof kinds];
 
@@ -28,8 +31,9 @@ export type KindMethods = Intersection<ReturnType<Definition['library']>>;
 /** A kind, for code that handles all of them alike. */
 interface AnyKind extends Omit<
   KindDefinition<FaultKind, ZodRawShape, Effect, object>,
-  'plan' | 'drawing' | 'effects'
+  'plan' | 'drawing' | 'effects' | 'stopsGuest'
 > {
+  stopsGuest?: (request: FaultRequest) => boolean;
   plan: (request: FaultRequest, scene: Scene) => KindPlan<Effect>;
   drawing: Drawing<FaultRequest> | 'never';
   effects: Partial<Record<string, Behaviour<Effect>>>;
@@ -51,6 +55,19 @@ export const FAULT_KINDS: readonly FaultKind[] = [
 /** The kinds under which a service's storage fails, or after which it is damaged. */
 export function kindsWhereStorage(state: NonNullable<AnyKind['storage']>): readonly FaultKind[] {
   return FAULT_KINDS.filter((name) => kindNamed(name).storage === state);
+}
+
+/** A kind that the table does not have, as a stored run may name, has no traits. */
+export function traitsOf(name: string): Traits {
+  const kind = ALL.find((each) => each.name === name);
+  if (kind === undefined) return NO_TRAITS;
+  const actsOnLinksOnly = Object.values(kind.effects).every((each) => each?.actsOn === 'links');
+  return deriveTraits(kind, actsOnLinksOnly);
+}
+
+/** Whether the request keeps its guests from running, so that nothing can be done inside them. */
+export function stopsGuest(request: FaultRequest): boolean {
+  return kindNamed(request.kind).stopsGuest?.(request) ?? traitsOf(request.kind).needsBoot;
 }
 
 export function kindNamed(name: FaultKind): AnyKind {

@@ -11,6 +11,7 @@ const MIN_RATE = 1000;
 
 export const bandwidth = defineKind({
   name: 'bandwidth',
+  leavesReplica: 'running',
   fields: ({ target, word }) => ({ target, to: target.optional(), rate: word }),
   command: {
     arguments: '<target> <rate>',

@@ -9,6 +9,7 @@ import { bounded, DAY_MS, faultWords } from '../values.js';
 
 export const clock = defineKind({
   name: 'clock',
+  leavesReplica: 'running',
   fields: ({ target, word }) => ({ target, offset: word }),
   command: {
     arguments: '<target> <offset>',

@@ -9,6 +9,7 @@ import { faultWords, formatShare, type Share } from '../values.js';
 
 export const cpuSlow = defineKind({
   name: 'cpu-slow',
+  leavesReplica: 'running',
   fields: ({ target, word }) => ({ target, share: word }),
   command: {
     arguments: '<target> <share>',

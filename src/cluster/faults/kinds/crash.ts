@@ -19,6 +19,7 @@ interface Crash {
 
 export const crash = defineKind({
   name: 'crash',
+  leavesReplica: 'stopped',
   fields: ({ z, target }) => ({ target, only: z.string().optional() }),
   command: {
     arguments: '<target>',

@@ -10,6 +10,7 @@ const MAX_MS = 600_000;
 
 export const delay = defineKind({
   name: 'delay',
+  leavesReplica: 'running',
   fields: ({ target, word }) => ({
     target,
     to: target.optional(),

@@ -9,6 +9,9 @@ const REPAIR_TIMEOUT_MS = 600_000;
 
 export const diskError = defineKind({
   name: 'disk-error',
+  leavesReplica: 'running',
+  storage: 'fails',
+  restartsOnHeal: true,
   fields: ({ z, target }) => ({ target, writes: z.boolean().optional() }),
   command: {
     arguments: '<target>',
@@ -20,7 +23,6 @@ export const diskError = defineKind({
     diskError: (target: Target, options?: FaultOptions & { writes?: boolean }) =>
       inject({ kind: 'disk-error', target }, options),
   }),
-  storage: 'fails',
   drawing: {
     draw: (draw) => ({ kind: 'disk-error', target: drawVictim(draw), writes: draw.random() < 0.5 }),
     healing: 8,

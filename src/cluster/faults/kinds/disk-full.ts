@@ -7,13 +7,14 @@ import { faultWords } from '../values.js';
 
 export const diskFull = defineKind({
   name: 'disk-full',
+  leavesReplica: 'running',
+  storage: 'fails',
   fields: ({ target }) => ({ target }),
   command: { arguments: '<target>', summary: 'fill the data disk', examples: ['2'] },
   library: (inject) => ({
     diskFull: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'disk-full', target }, options),
   }),
-  storage: 'fails',
   drawing: { draw: (draw) => ({ kind: 'disk-full', target: drawVictim(draw) }), healing: 4 },
   plan: ({ kind, target }, scene): KindPlan<{ kind: 'disk-full' }> => ({
     effect: { kind },

@@ -7,6 +7,7 @@ import { faultWords } from '../values.js';
 
 export const diskSlow = defineKind({
   name: 'disk-slow',
+  leavesReplica: 'running',
   fields: ({ z, target }) => ({ target, iops: z.int().min(1).max(1e6) }),
   command: {
     arguments: '<target>',

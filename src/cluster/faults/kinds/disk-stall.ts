@@ -8,13 +8,14 @@ import { faultWords } from '../values.js';
 
 export const diskStall = defineKind({
   name: 'disk-stall',
+  leavesReplica: 'running',
+  storage: 'fails',
   fields: ({ target }) => ({ target }),
   command: { arguments: '<target>', summary: 'make the data disk hang', examples: ['leader'] },
   library: (inject) => ({
     diskStall: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'disk-stall', target }, options),
   }),
-  storage: 'fails',
   drawing: { draw: (draw) => ({ kind: 'disk-stall', target: drawVictim(draw) }) },
   plan: ({ kind, target }, scene): KindPlan<{ kind: 'disk-stall' }> => ({
     effect: { kind },

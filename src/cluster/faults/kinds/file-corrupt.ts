@@ -7,6 +7,8 @@ import { faultWords } from '../values.js';
 
 export const fileCorrupt = defineKind({
   name: 'file-corrupt',
+  leavesReplica: 'running',
+  storage: 'damaged',
   fields: ({ z, target }) => ({
     target,
     path: z.string().min(1),
@@ -28,7 +30,6 @@ export const fileCorrupt = defineKind({
       options?: Omit<FaultOptions, 'for'> & { offset?: number },
     ) => inject({ kind: 'file-corrupt', target, path }, options),
   }),
-  storage: 'damaged',
   drawing: 'never',
   plan: (
     { kind, target, path, offset },

@@ -6,6 +6,8 @@ import { faultWords } from '../values.js';
 
 export const fileTruncate = defineKind({
   name: 'file-truncate',
+  leavesReplica: 'running',
+  storage: 'damaged',
   fields: ({ z, target }) => ({ target, path: z.string().min(1), bytes: z.int().min(1) }),
   command: {
     arguments: '<target> <path>',
@@ -23,7 +25,6 @@ export const fileTruncate = defineKind({
       options: Omit<FaultOptions, 'for'> & { bytes: number },
     ) => inject({ kind: 'file-truncate', target, path, bytes: options.bytes }, options),
   }),
-  storage: 'damaged',
   drawing: 'never',
   plan: (
     { kind, target, path, bytes },

@@ -6,6 +6,7 @@ import { faultWords } from '../values.js';
 
 export const isolate = defineKind({
   name: 'isolate',
+  leavesReplica: 'cut-off',
   fields: ({ target }) => ({ target }),
   command: {
     arguments: '<target>',

@@ -30,6 +30,7 @@ const EXAMPLE = 'For example: `fault partition 1 2,3`, or `fault partition --sha
 
 export const partition = defineKind({
   name: 'partition',
+  leavesReplica: 'cut-off',
   fields: ({ z, target }) => ({
     groups: z.array(target).readonly().optional(),
     shape: z.enum(SHAPES).optional(),

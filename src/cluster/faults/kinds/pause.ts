@@ -20,11 +20,13 @@ interface Pause {
 
 export const pause = defineKind({
   name: 'pause',
+  leavesReplica: 'frozen',
   fields: ({ z, target }) => ({
     target,
     process: z.boolean().optional(),
     only: z.string().optional(),
   }),
+  stopsGuest: ({ process, only }) => !process && !only,
   command: {
     arguments: '<target>',
     summary: 'freeze the guest',

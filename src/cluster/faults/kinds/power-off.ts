@@ -12,6 +12,7 @@ const BOOT_TIMEOUT_MS = 30 * 60_000;
 
 export const powerOff = defineKind({
   name: 'power-off',
+  leavesReplica: 'off',
   fields: ({ target }) => ({ target }),
   command: {
     arguments: '<target>',
