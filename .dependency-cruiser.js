@@ -2,7 +2,7 @@
 const FOLDERS = Object.entries({
   cli: [],
   kubernetes: [],
-  testing: ['hunts', 'runs', 'reports', 'findings', 'schedules', 'events', 'workloads', 'clients'],
+  testing: ['hunts', 'runs', 'reports', 'failures', 'schedules', 'events', 'workloads', 'clients'],
   cluster: [
     'doctor',
     'testbed',

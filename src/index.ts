@@ -57,7 +57,7 @@ export type {
   RunResult,
   RunViolation,
 } from './testing/runs/run.js';
-export type { RunFailure } from './testing/hunts/failures.js';
+export type { RunFailure } from './testing/failures/stored.js';
 export type { MergeOptions } from './testing/hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './testing/hunts/shrink/shrink.js';
 export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './testing/hunts/types.js';

@@ -110,7 +110,7 @@ export class HuntFolder {
   }
 
   /** The seeds that have a folder in runs/. */
-  async present(): Promise<number[]> {
+  async seedsWithFolders(): Promise<number[]> {
     const names = (await unlessMissing(readdir(this.runs))) ?? [];
     return names.flatMap((name) => /^seed-(\d+)$/.exec(name)?.slice(1).map(Number) ?? []);
   }

@@ -2,13 +2,13 @@ import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/err
 import { note, step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { RunFolder } from '../runs/folder.js';
-import { exclusively } from '../runs/run.js';
+import { withRunLock } from '../runs/run.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import { Explorer } from './explore.js';
+import { SeedRunner } from './seed-runner.js';
 import { differenceOf, HuntFolder } from './folder.js';
 import { withJobs } from './jobs.js';
 import { freshSeeds, planHunt, type HuntPlan } from './plan.js';
-import { publish } from './report.js';
+import { writeHuntReport } from './report.js';
 import { formatSeeds, shareOf } from './seeds.js';
 import { shrinkLocked } from './shrink/shrink.js';
 import type { HuntHeader, HuntOptions, HuntResult } from './types.js';
@@ -24,7 +24,7 @@ export async function hunt(bed: Bed, options: HuntOptions): Promise<HuntResult> 
   try {
     throwIfAborted(signal);
     const plan = await planHunt(bed, options);
-    return await exclusively(bed, 'hunt', signal, async () => {
+    return await withRunLock(bed, 'hunt', signal, async () => {
       const { runs } = new Workspace(bed.workspace);
       const root = output ?? (await RunFolder.under(runs, `hunt-${plan.workload.name}`)).root;
       const folder = new HuntFolder(root);
@@ -45,7 +45,7 @@ async function huntIn(
   const header = await headerOf(folder, plan);
   await folder.begin(header);
   const seeds = shareOf(header.identity.seeds, header.shard);
-  const explorer = new Explorer(
+  const explorer = new SeedRunner(
     plan,
     folder,
     seeds,
@@ -58,29 +58,36 @@ async function huntIn(
       ? `Resuming after ${records.length} run${records.length === 1 ? '' : 's'}`
       : 'Recording';
   note(context, `${start} in ${folder.root}, with seeds ${formatSeeds(seeds)}.`);
-  await explorer.tidy();
+  await explorer.recoverAfterKill();
 
   let publishedAt = 0;
   const report = (unfinished?: string, interrupted?: boolean): Promise<HuntResult> => {
     publishedAt = performance.now();
-    return publish({ folder, header, records, unfinished, interrupted, workspace: bed.workspace });
+    return writeHuntReport({
+      folder,
+      header,
+      records,
+      unfinished,
+      interrupted,
+      workspace: bed.workspace,
+    });
   };
   const afterRun = async (): Promise<void> => {
     if (performance.now() - publishedAt > PUBLISH_INTERVAL_MS) await report(UNFINISHED);
   };
   // Should this process be killed, no earlier report is left to say `valid`.
   await report(UNFINISHED);
-  const jobs = explorer.satisfied || explorer.exhausted ? 1 : plan.jobs;
+  const jobs = explorer.stopsAtFailure || explorer.isUsedUp ? 1 : plan.jobs;
   let error: unknown;
   await withJobs(bed, jobs, context, (beds) =>
-    step(context, 'Hunting', () => explorer.explore(beds, afterRun)),
+    step(context, 'Hunting', () => explorer.runAll(beds, afterRun)),
   ).catch((cause: unknown) => (error = context.signal?.aborted ? undefined : explain(cause)));
 
-  const interrupted = (context.signal?.aborted ?? false) && !explorer.satisfied;
+  const interrupted = (context.signal?.aborted ?? false) && !explorer.stopsAtFailure;
   const reasons = [
     error !== undefined && `The hunt broke off: ${messageOf(error)}`,
     interrupted && 'The hunt was interrupted before it had finished.',
-    explorer.satisfied && !explorer.exhausted && 'The hunt stopped at its first finding.',
+    explorer.stopsAtFailure && !explorer.isUsedUp && 'The hunt stopped at its first finding.',
   ];
   const unfinished = reasons.find((reason) => typeof reason === 'string');
   const result = await report(unfinished, interrupted);

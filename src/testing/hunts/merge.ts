@@ -4,7 +4,7 @@ import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { exists, makeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import { differenceOf, HuntFolder } from './folder.js';
-import { publish } from './report.js';
+import { writeHuntReport } from './report.js';
 import type { HuntHeader, HuntResult, SeedRecord } from './types.js';
 
 export interface MergeOptions extends Context {
@@ -39,7 +39,7 @@ export async function mergeHunts(
       const records = await target.records(header, context);
       // Should this be cut off, the earlier report is not left to say `valid` of other records.
       const unfinished = 'The merge has not finished.';
-      if (earlier) await publish({ folder: target, header, records, unfinished });
+      if (earlier) await writeHuntReport({ folder: target, header, records, unfinished });
       const bySeed = new Map(records.map((record) => [record.seed, record]));
       for (const { folder, header: own } of parts) {
         for (const record of await folder.records(own, context)) {
@@ -48,7 +48,7 @@ export async function mergeHunts(
           bySeed.set(record.seed, await copyRun(record, folder, target));
         }
       }
-      return publish({ folder: target, header, records: [...bySeed.values()] });
+      return writeHuntReport({ folder: target, header, records: [...bySeed.values()] });
     });
   } catch (error) {
     throw explain(error);

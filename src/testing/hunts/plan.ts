@@ -4,7 +4,7 @@ import { parseDuration, type Duration } from '../../util/quantities.js';
 import { between } from '../../util/random.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import type { Bed } from '../bed.js';
-import { planRun, type Plan } from '../runs/plan.js';
+import { planRun, type RunPlan } from '../runs/plan.js';
 import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
 import type { Workload } from '../workloads/types.js';
 import { Workspace } from '../../machines/workspace/paths.js';
@@ -93,7 +93,7 @@ export async function serviceOf(bed: Pick<Bed, 'workspace'>): Promise<string | u
 /** Another machine may have the same module at another path, and this one another at the same. */
 export async function withDigests(
   settings: RunSettings,
-  own: Plan['own'],
+  own: RunPlan['own'],
 ): Promise<Record<string, unknown>> {
   const entries = Object.entries(
     storable({ ...settings, ...(own && { client: own.client.setting.path }) }),

@@ -12,7 +12,7 @@ const MAX_ROWS = 500;
 const MAX_SEEDS_LISTED = 20;
 
 /** Sums a hunt up, and writes its result.json, junit.xml and report.html. */
-export async function publish(state: HuntState): Promise<HuntResult> {
+export async function writeHuntReport(state: HuntState): Promise<HuntResult> {
   const { root } = state.folder;
   const result = await summarizeHunt(state);
   const view = await viewOf(state, result);

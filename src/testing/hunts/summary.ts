@@ -50,7 +50,7 @@ export async function summarizeHunt(state: HuntState): Promise<HuntResult> {
 }
 
 async function groupsOf({ folder, records, workspace }: HuntState): Promise<FailureGroup[]> {
-  const present = new Set(await folder.present());
+  const present = new Set(await folder.seedsWithFolders());
   const groups: FailureGroup[] = [];
   for (const [id, alike] of groupBy(records, ({ failures }) => failures[0]?.id)) {
     const kept = alike.filter((record) => record.kept && present.has(record.seed));

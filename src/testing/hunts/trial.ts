@@ -7,12 +7,12 @@ import { warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
 import { RunFolder } from '../runs/folder.js';
-import { planRun, type Plan } from '../runs/plan.js';
+import { planRun, type RunPlan } from '../runs/plan.js';
 import { runLocked } from '../runs/run.js';
 import { formatSchedule } from '../schedules/format.js';
 import type { Schedule } from '../schedules/types.js';
 import type { RunSettings } from '../runs/settings.js';
-import { failuresOf } from './failures.js';
+import { failuresOf } from '../failures/stored.js';
 import { readRun, type SavedRun } from './saved-run.js';
 
 export interface Trial {
@@ -21,13 +21,13 @@ export interface Trial {
   /** Whatever is there is replaced. */
   folder: string;
   /** Ends the load as soon as the history shows a violation. */
-  impatient?: boolean;
+  failFast?: boolean;
 }
 
 /** The testbed may get over these with another reset. */
-const PASSING: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
+const RETRYABLE: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
 const ATTEMPTS = 3;
-const GLANCE = { intervalMs: 1500, timeMs: 200, share: 0.05 };
+const ONLINE_CHECK = { intervalMs: 1500, timeMs: 200, share: 0.05 };
 
 /** One of the many runs of a hunt or a shrinking. The caller has the testbed `exclusively`. */
 export async function runTrial(bed: Bed, trial: Trial, context: Context): Promise<SavedRun> {
@@ -37,10 +37,10 @@ export async function runTrial(bed: Bed, trial: Trial, context: Context): Promis
       const run = await readRun(trial.folder);
       // Half a history can look wrong where the whole does not, and then most faults had no turn.
       const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
-      return wasMistaken ? await runTrial(bed, { ...trial, impatient: false }, context) : run;
+      return wasMistaken ? await runTrial(bed, { ...trial, failFast: false }, context) : run;
     } catch (cause) {
       const error = explain(cause);
-      const mayPass = error instanceof TestbedError && PASSING.includes(error.code);
+      const mayPass = error instanceof TestbedError && RETRYABLE.includes(error.code);
       if (!mayPass || attempt === ATTEMPTS || context.signal?.aborted) throw error;
       warn(context, `A run could not be made, and is tried again. ${messageOf(error)}`);
     }
@@ -50,7 +50,7 @@ export async function runTrial(bed: Bed, trial: Trial, context: Context): Promis
 /** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
-  { schedule, settings, folder, impatient }: Trial,
+  { schedule, settings, folder, failFast }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   await rm(folder, { recursive: true, force: true });
@@ -63,7 +63,7 @@ async function runOnce(
   const options = { ...settings, schedule: file, endLoad: ended.signal, signal };
   const plan = await planRun(bed, options, quiet).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
-  const glancing = impatient && typeof plan.workload.check === 'string';
+  const glancing = failFast && typeof plan.workload.check === 'string';
   const watching = glancing ? endAtViolation(history, plan, ended) : undefined;
   try {
     await runLocked(bed, { plan, settings, output: folder, lean: true }, quiet);
@@ -77,16 +77,16 @@ async function runOnce(
 /** This only saves time. The verdict is still that of the whole history, with its final reads. */
 async function endAtViolation(
   history: string,
-  { checker, budget }: Plan,
+  { checker, budget }: RunPlan,
   ended: AbortController,
 ): Promise<void> {
   const { signal } = ended;
   for (let tookMs = 0; ;) {
-    await pause(Math.max(GLANCE.intervalMs, tookMs / GLANCE.share), signal);
+    await pause(Math.max(ONLINE_CHECK.intervalMs, tookMs / ONLINE_CHECK.share), signal);
     if (signal.aborted) return;
     const began = performance.now();
     const result = await readHistory(history)
-      .then((operations) => checker(operations, { ...budget, timeMs: GLANCE.timeMs, signal }))
+      .then((operations) => checker(operations, { ...budget, timeMs: ONLINE_CHECK.timeMs, signal }))
       .catch(ignored('checking a history that is still being written'));
     if (result?.verdict === 'invalid') return ended.abort();
     tookMs = performance.now() - began;

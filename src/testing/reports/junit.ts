@@ -1,6 +1,6 @@
 import { formatViolation } from '../../checking/checkers/format.js';
 import { guestName } from '../../machines/workspace/topology.js';
-import { describeCoverage } from '../runs/coverage.js';
+import { describeCoverage } from './coverage.js';
 import { render } from './render.js';
 import type { Summary } from './summary.js';
 import type { RunReport } from './types.js';

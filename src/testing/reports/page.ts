@@ -1,6 +1,6 @@
 import { shortText } from '../../util/printable.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
-import { describeCoverage } from '../runs/coverage.js';
+import { describeCoverage } from './coverage.js';
 import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
 import { readTemplate, render } from './render.js';

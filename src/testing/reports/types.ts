@@ -1,8 +1,8 @@
 import type { CheckResult, Verdict, Violation } from '../../checking/checkers/types.js';
 import type { Operation } from '../../checking/history/types.js';
 import type { ParameterValue } from '../../machines/profiles/parameters.js';
-import type { Coverage } from '../runs/coverage.js';
-import type { RunFinding } from '../findings/types.js';
+import type { Coverage } from './coverage.js';
+import type { RunFinding } from '../failures/failure.js';
 import type { RunSettings } from '../runs/settings.js';
 
 /** All times are milliseconds since the run began, as in its history. */

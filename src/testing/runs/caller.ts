@@ -5,16 +5,16 @@ import { formatDuration } from '../../util/quantities.js';
 import { withDeadline } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import type { Clock } from '../events/clock.js';
-import { Connections, Failure } from './connections.js';
+import { Connections, CallFailed } from './connections.js';
 import type { HistoryEvent, Json, Outcome } from '../../checking/history/types.js';
-import type { Plan } from './plan.js';
+import type { RunPlan } from './plan.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import type { Call, Client, Turn } from '../workloads/types.js';
 
 /** What the callers of a run have in common. */
 export interface LoadContext {
   bed: Bed;
-  plan: Plan;
+  plan: RunPlan;
   clock: Clock;
   /** Those that the final reads are to cover. */
   keys: Set<string>;
@@ -22,14 +22,14 @@ export interface LoadContext {
 }
 
 /** A client's place in a run. */
-export interface Place extends Seat {
+export interface ClientSlot extends Seat {
   /** The process id of its next call, given that of its last, which may yet take effect. */
   nextProcess: (last?: number) => number;
   /** Of a client that stays with one. */
   replica?: number;
 }
 
-type Ending = { type: Outcome; value?: Json; error?: string };
+type CallResult = { type: Outcome; value?: Json; error?: string };
 
 const MAX_ERROR_LENGTH = 300;
 const BACK_OFF_MS = { first: 50, most: 600 };
@@ -48,7 +48,7 @@ export class Caller {
 
   constructor(
     private readonly context: LoadContext,
-    private readonly place: Place,
+    private readonly place: ClientSlot,
     readonly client: Client,
   ) {
     this.#connections = new Connections(context.bed, context.plan.info.clientPort);
@@ -124,16 +124,16 @@ export class Caller {
     return { now, replica: this.place.replica ?? ((this.place.id + moved) % info.replicas) + 1 };
   }
 
-  #send(call: Call, replica: number): Promise<Ending> {
+  #send(call: Call, replica: number): Promise<CallResult> {
     const { timeoutMs } = this.context.plan;
     const late = new AbortController();
     return new Promise((resolve) => {
-      const end = (ending: Ending): void => {
+      const end = (ending: CallResult): void => {
         clearTimeout(timer);
         resolve(ending);
       };
       const fail = (error: unknown): void => {
-        const type = error instanceof Failure ? 'fail' : 'unknown';
+        const type = error instanceof CallFailed ? 'fail' : 'unknown';
         end({ type, error: messageOf(error).slice(0, MAX_ERROR_LENGTH) });
       };
       const expire = (): void => {
@@ -144,7 +144,7 @@ export class Caller {
       };
       const timer = setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
       try {
-        const sent = Promise.resolve(call.send(this.#connections.lend(replica, late)));
+        const sent = Promise.resolve(call.send(this.#connections.contextFor(replica, late)));
         sent.then((value) => end({ type: 'ok', value: value as Json | undefined }), fail);
       } catch (error) {
         fail(error);

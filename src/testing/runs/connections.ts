@@ -6,7 +6,7 @@ import { HttpClient } from '../clients/http.js';
 import type { CallContext } from '../workloads/types.js';
 
 /** The call certainly had no effect. */
-export class Failure extends Error {}
+export class CallFailed extends Error {}
 
 /** The connections of one client. */
 export class Connections {
@@ -19,7 +19,7 @@ export class Connections {
   ) {}
 
   /** What one call may use, until `late` aborts. Node makes its signal on demand, which is slow. */
-  lend(callReplica: number, late: Pick<AbortController, 'signal'>): CallContext {
+  contextFor(callReplica: number, late: Pick<AbortController, 'signal'>): CallContext {
     let attempts = 0;
     /** Failing to connect makes the call a `fail` only if it cannot have sent anything before. */
     const prepare = (replica = callReplica, port = this.clientPort): Route => {
@@ -29,7 +29,7 @@ export class Connections {
       attempts++;
       const dial = (): Promise<Duplex> =>
         this.#open(replica, port, signal).catch((error: unknown) => {
-          throw attempts === 1 ? new Failure(messageOf(error)) : error;
+          throw attempts === 1 ? new CallFailed(messageOf(error)) : error;
         });
       return { replica, port, dial };
     };
@@ -38,7 +38,7 @@ export class Connections {
       get signal() {
         return late.signal;
       },
-      failure: (reason) => new Failure(reason),
+      failure: (reason) => new CallFailed(reason),
       connect: async (replica, port) => prepare(replica, port).dial(),
       http: async (request) => {
         const { dial, ...place } = prepare(request.replica, request.port);

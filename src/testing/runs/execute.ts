@@ -6,21 +6,21 @@ import { formatDuration } from '../../util/quantities.js';
 import { allEnded } from '../../util/wait.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
-import { bypassReasons } from './bypass.js';
+import { bypassReasons } from '../failures/bypass.js';
 import type { LoadContext } from './caller.js';
 import { pause, startClock } from '../events/clock.js';
-import { effectsIn, type RunCourse } from './coverage.js';
-import { announcingWrites, RunEvents } from './events.js';
-import { isDamage, LogExcuses } from '../findings/excuses.js';
-import type { LogSpan } from '../findings/logs.js';
+import { effectsIn, type RunCourse } from '../reports/coverage.js';
+import { announcingWrites, RunEvents } from '../events/stream.js';
+import { isDamage, LogExcuses } from '../failures/excuses.js';
+import type { LogSpan } from '../failures/logs.js';
 import { Load } from './load.js';
-import { followLogs } from './log-events.js';
-import { Operating } from './operating.js';
-import type { Plan } from './plan.js';
+import { followLogs } from '../events/log-follower.js';
+import { OperatorCalls } from './operator-calls.js';
+import type { RunPlan } from './plan.js';
 import { recorder } from './recorder.js';
 import { recover, warnOf, type Recovery } from './recover.js';
-import { SchedulePlayer } from './play.js';
-import { ClusterWatch, type ServiceSample } from './watch.js';
+import { SchedulePlayer } from './player.js';
+import { ClusterWatch, type ServiceSample } from '../events/cluster-watch.js';
 
 /** What happened in a run, besides its history. */
 export interface RunOutcome extends RunCourse, Recovery {
@@ -38,7 +38,7 @@ export interface RunOutcome extends RunCourse, Recovery {
 /** Drives the load under the faults, heals, and makes the final reads. It heals whatever fails. */
 export async function executeRun(
   bed: Bed,
-  plan: Plan,
+  plan: RunPlan,
   history: HistoryWriter,
   context: Context,
 ): Promise<RunOutcome> {
@@ -60,7 +60,7 @@ export async function executeRun(
   const record = announcingWrites(write, effectsIn(workload), events);
   const shared: LoadContext = { bed, plan, clock, keys, record };
   const watch = new ClusterWatch(bed, clock, events);
-  const operating = new Operating(plan.operator, { bed, clock, context });
+  const operating = new OperatorCalls(plan.operator, { bed, clock, context });
   const player = new SchedulePlayer({
     bed,
     replicas,

@@ -7,9 +7,9 @@ import { messageOf, TestbedError } from '../../util/errors.js';
 import { note, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../events/clock.js';
-import type { RunEvent, RunEvents } from './events.js';
-import type { LogExcuses } from '../findings/excuses.js';
-import type { Operating } from './operating.js';
+import type { RunEvent, RunEvents } from '../events/stream.js';
+import type { LogExcuses } from '../failures/excuses.js';
+import type { OperatorCalls } from './operator-calls.js';
 import type { FaultWindow } from '../reports/types.js';
 import {
   resolveRunTargets,
@@ -22,19 +22,19 @@ import { RELATIVE_WORDS, RUN_WORDS } from '../schedules/run-targets.js';
 import { withFile } from '../schedules/any-file.js';
 import { isLasting } from '../schedules/types.js';
 
-export interface Setting {
+export interface InjectorContext {
   bed: Pick<Bed, 'fault' | 'workspace' | 'guest'>;
   replicas: number;
   clock: Clock;
   watch: { leaderless: boolean; leader?: number; lastLeader?: number; sampled?: Promise<void> };
   events: RunEvents;
   context: Context;
-  operating?: Pick<Operating, 'beforeFault' | 'applied' | 'healed'>;
+  operating?: Pick<OperatorCalls, 'beforeFault' | 'applied' | 'healed'>;
   logs?: Pick<LogExcuses, 'beforeFault' | 'applied' | 'healed'>;
 }
 
 /** One step's fault, when its time has come. */
-export interface Order {
+export interface DueFault {
   step: number;
   request: FaultRequest;
   /** The longest that it may last. */
@@ -43,7 +43,7 @@ export interface Order {
 }
 
 /** A fault in force. `hold` returns when it is to be healed, and this when it has been. */
-export type Finish = (hold: Promise<void>) => Promise<void>;
+export type HealAfter = (hold: Promise<void>) => Promise<void>;
 
 const ELECTION = { waitMs: 10_000, retryMs: 500 };
 /** Each fault is set to heal itself this long after its time, in case this process is killed. */
@@ -58,10 +58,10 @@ export class Injector {
   readonly #outages = new Set<{ targets?: number[]; ended: Promise<void> }>();
   #victim: number | undefined;
 
-  constructor(private readonly setting: Setting) {}
+  constructor(private readonly setting: InjectorContext) {}
 
   /** Returns undefined if there is nothing to heal. */
-  async apply(order: Order, stop: AbortSignal): Promise<Finish | undefined> {
+  async apply(order: DueFault, stop: AbortSignal): Promise<HealAfter | undefined> {
     const { operating } = this.setting;
     const { request } = order;
     await operating?.beforeFault();
@@ -91,7 +91,7 @@ export class Injector {
   }
 
   /** Records a step whose fault was not applied. */
-  fail({ step, request }: Order, error: string, triedMs = this.setting.clock()): void {
+  fail({ step, request }: DueFault, error: string, triedMs = this.setting.clock()): void {
     const { clock, context } = this.setting;
     const label = [request.kind, ...targetsOf(request)].join(' ').trim();
     this.windows.push({
@@ -108,7 +108,7 @@ export class Injector {
     warn(context, `${this.#now()}: ${label} failed. ${error}`);
   }
 
-  async #begin(order: Order, stop: AbortSignal): Promise<[Fault, FaultWindow] | undefined> {
+  async #begin(order: DueFault, stop: AbortSignal): Promise<[Fault, FaultWindow] | undefined> {
     const { clock, context, watch, logs } = this.setting;
     const { step, request, forMs, cause } = order;
     const { kind } = request;
@@ -146,7 +146,7 @@ export class Injector {
     }
   }
 
-  async #resolve({ request, cause }: Order): Promise<{ aimed: FaultRequest; that: number }> {
+  async #resolve({ request, cause }: DueFault): Promise<{ aimed: FaultRequest; that: number }> {
     const { bed, watch, replicas } = this.setting;
     if (usesWords(request, RUN_WORDS)) await watch.sampled;
     const { lastLeader = 1 } = watch;

@@ -13,7 +13,7 @@ import type { Workload } from '../workloads/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 import type { RunFolder } from './folder.js';
-import type { Plan } from './plan.js';
+import type { RunPlan } from './plan.js';
 import { spareSeat } from './spares.js';
 
 /** A client of the user's, and what the run's workload asks of it. */
@@ -59,7 +59,7 @@ export async function planClient(
  * Refuses a program that lacks an operation. On a cluster that is down or broken, a sound program may
  * not even start, so there that waits until after the reset.
  */
-export async function probeBeforeReset(bed: Bed, plan: Plan, context: Context): Promise<void> {
+export async function probeBeforeReset(bed: Bed, plan: RunPlan, context: Context): Promise<void> {
   const { own } = plan;
   try {
     if (own?.client.isUnsureOf([...own.needs, ...own.optional]) && (await isBroken(bed, context)))
@@ -79,7 +79,7 @@ async function isBroken(bed: Bed, { signal }: Context): Promise<boolean> {
   );
 }
 
-async function probe({ own, workload }: Plan, context: Context): Promise<void> {
+async function probe({ own, workload }: RunPlan, context: Context): Promise<void> {
   if (own === undefined) return;
   const { client, needs, optional } = own;
   if (client.isUnsureOf([...needs, ...optional])) {
@@ -92,7 +92,7 @@ async function probe({ own, workload }: Plan, context: Context): Promise<void> {
 
 /** Has the run's own client, if it has one, running during `work`, and adds what it did wrong. */
 export async function withClient<Outcome extends { reasons: string[] }>(
-  plan: Plan,
+  plan: RunPlan,
   folder: RunFolder,
   context: Context,
   work: () => Promise<Outcome>,
@@ -118,7 +118,11 @@ export async function withClient<Outcome extends { reasons: string[] }>(
 }
 
 /** Before the clock starts, so that no program takes its time out of the load. */
-async function start({ transport }: ClientSession, plan: Plan, { signal }: Context): Promise<void> {
+async function start(
+  { transport }: ClientSession,
+  plan: RunPlan,
+  { signal }: Context,
+): Promise<void> {
   const { clients, spareClients, info } = plan;
   const close = (): void => void transport.close();
   signal?.addEventListener('abort', close);

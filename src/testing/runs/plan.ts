@@ -8,7 +8,7 @@ import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import type { Bed } from '../bed.js';
-import { logPatternsOf, type LogPatterns } from '../findings/logs.js';
+import { logPatternsOf, type LogPatterns } from '../failures/logs.js';
 import { budgetOf, loadChecker, type CheckLimits } from '../../checking/checkers/models.js';
 import type { ModelOptions } from '../../checking/checkers/options.js';
 import type { Budget, Checker } from '../../checking/checkers/types.js';
@@ -55,7 +55,7 @@ export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions {
 }
 
 /** A run whose input has all been checked. */
-export interface Plan {
+export interface RunPlan {
   info: TestbedInfo;
   workload: Workload;
   makeClient: ReturnType<Workload['start']>;
@@ -86,7 +86,7 @@ const RATE = { usual: 200, most: 1_000_000 };
 const USUAL_MAX_CALLS = 300_000;
 
 /** Changes nothing. */
-export async function planRun(bed: Bed, run: RunOptions, context: Context): Promise<Plan> {
+export async function planRun(bed: Bed, run: RunOptions, context: Context): Promise<RunPlan> {
   const info = await bed.info();
   const workload = await findWorkload(run.workload, run.signal);
   if (run.client === undefined && !(info.client && takesOwnClient(workload))) {
@@ -170,7 +170,7 @@ async function scheduleOf(
   run: RunOptions,
   { replicas, processes = [], helpers = [] }: TestbedInfo,
   context: Context,
-): Promise<Pick<Plan, 'schedule' | 'kindsLeftOut'>> {
+): Promise<Pick<RunPlan, 'schedule' | 'kindsLeftOut'>> {
   const cluster = { replicas, processes, helpers };
   const seed = run.seed === undefined ? undefined : whole('seed', run.seed, 0, MAX_SEED);
   const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);

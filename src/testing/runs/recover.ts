@@ -1,8 +1,8 @@
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { LoadContext } from './caller.js';
-import { findReplicasBehind } from '../findings/behind.js';
-import type { RunFinding } from '../findings/types.js';
+import { findReplicasBehind } from '../failures/behind.js';
+import type { RunFinding } from '../failures/failure.js';
 import type { Load } from './load.js';
 
 export interface Recovery {

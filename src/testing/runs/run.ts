@@ -14,18 +14,18 @@ import { RunFolder } from './folder.js';
 import { readHistory } from '../../checking/history/read.js';
 import type { Operation, Outcome } from '../../checking/history/types.js';
 import { HistoryWriter } from '../../checking/history/writer.js';
-import { verdictOf } from './verdict.js';
+import { verdictOf } from '../failures/verdict.js';
 import { probeBeforeReset, withClient } from './own-client.js';
-import { planRun, type Plan, type RunOptions } from './plan.js';
+import { planRun, type RunPlan, type RunOptions } from './plan.js';
 import { summarize } from '../reports/summary.js';
 import { writeReport } from '../reports/write.js';
 import { settingsOf, storable, type RunSettings } from './settings.js';
 import { formatSchedule } from '../schedules/format.js';
 import { workloadError } from '../workloads/workload-error.js';
-import { coverageOf, effectsIn, type Coverage } from './coverage.js';
-import { withFaults } from './explain.js';
-import { collectFindings } from '../findings/collect.js';
-import type { RunFinding } from '../findings/types.js';
+import { coverageOf, effectsIn, type Coverage } from '../reports/coverage.js';
+import { withFaults } from '../failures/violations.js';
+import { collectFindings } from '../failures/collect.js';
+import type { RunFinding } from '../failures/failure.js';
 import type { RunViolation } from '../reports/types.js';
 
 export type { Coverage, RunFinding, RunOptions, RunViolation };
@@ -53,7 +53,7 @@ export interface RunResult {
 
 /** A run that has been planned, and where and how it is to be recorded. */
 export interface RunJob {
-  plan: Plan;
+  plan: RunPlan;
   settings: RunSettings;
   output: string | undefined;
   /** Fetches the bundle of logs only if something was found. */
@@ -68,14 +68,14 @@ export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunRes
     throwIfAborted(signal);
     const plan = await planRun(bed, options, context);
     const job = { plan, settings: settingsOf(options), output };
-    return await exclusively(bed, 'run', signal, () => runLocked(bed, job, context));
+    return await withRunLock(bed, 'run', signal, () => runLocked(bed, job, context));
   } catch (error) {
     throw explain(error);
   }
 }
 
 /** Keeps other runs out. It is not the workspace's lock, which other commands need meanwhile. */
-export function exclusively<T>(
+export function withRunLock<T>(
   bed: Pick<Bed, 'workspace'>,
   purpose: string,
   signal: AbortSignal | undefined,
@@ -193,7 +193,7 @@ async function conclude(
 }
 
 async function tryCheck(
-  { checker, budget, workload }: Plan,
+  { checker, budget, workload }: RunPlan,
   operations: readonly Operation[],
 ): Promise<{ check: CheckResult; error?: unknown }> {
   try {

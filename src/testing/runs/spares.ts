@@ -6,7 +6,7 @@ import type { Call, Turn } from '../workloads/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Caller, LoadContext } from './caller.js';
 import { pause } from '../events/clock.js';
-import type { Plan } from './plan.js';
+import type { RunPlan } from './plan.js';
 
 /** While a call hangs, each replica gets a new one at least this often. */
 export const SPARE_GAP_MS = 700;
@@ -17,7 +17,7 @@ const POLL_MS = 50;
 const MAX_DRAWS = 16;
 
 /** The spare client number `index` of a replica. Their ids follow those of the regular clients. */
-export function spareSeat({ clients, info }: Plan, replica: number, index: number): Seat {
+export function spareSeat({ clients, info }: RunPlan, replica: number, index: number): Seat {
   return { id: clients + index * info.replicas + replica - 1, spare: true };
 }
 

@@ -2,7 +2,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { DEFAULT_KINDS } from '../../../src/testing/hunts/draw/kinds.js';
-import { failuresOf } from '../../../src/testing/hunts/failures.js';
+import { failuresOf } from '../../../src/testing/failures/stored.js';
 import { readRun } from '../../../src/testing/hunts/saved-run.js';
 import { hunt, runWorkload, shrink } from '../../../src/index.js';
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
 import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
 import { Link } from '../../../src/machines/network/link.js';
-import { findExits } from '../../../src/testing/findings/exits.js';
+import { findExits } from '../../../src/testing/failures/exits.js';
 import { generateSchedule } from '../../../src/testing/schedules/generate.js';
 import { processLogFilter } from '../../../src/machines/workspace/process-log.js';
 

@@ -116,10 +116,10 @@ describe('a hunt', () => {
   });
 
   it('ends runs at a violation only until it has one, so that later faults get their turn', async () => {
-    const impatient = [];
-    const { go } = setUp((seed, trial) => (impatient.push(trial.impatient), seed > 1 ? lost : {}));
+    const failFast = [];
+    const { go } = setUp((seed, trial) => (failFast.push(trial.failFast), seed > 1 ? lost : {}));
     await go({ seeds: '1-4', keepGoing: true });
-    expect(impatient).toEqual([true, true, false, false]);
+    expect(failFast).toEqual([true, true, false, false]);
   });
 
   it('shrinks what it finds', async () => {

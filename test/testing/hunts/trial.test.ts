@@ -17,7 +17,7 @@ it('makes a run again in full if it was ended for a violation that the verdict d
     schedule,
     settings: { workload: 'register', clients: 3 },
     folder,
-    impatient: true,
+    failFast: true,
   };
   const read = { process: 0, f: 'read', key: 'k' };
   const events = [

@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { anyFreePort } from '../../../src/util/sockets.js';
-import { Connections, Failure } from '../../../src/testing/runs/connections.js';
+import { Connections, CallFailed } from '../../../src/testing/runs/connections.js';
 import { loopbackBed, serve } from './loopback-bed.js';
 
 /** Replica 1 answers, and nothing listens for replica 2. */
@@ -8,7 +8,7 @@ async function setUp(answer = () => [200, 'hi']) {
   const bed = loopbackBed({ ports: [await serve(answer), await anyFreePort()] });
   const connections = new Connections(bed, 80);
   onTestFinished(() => connections.close());
-  const call = (signal = new AbortController().signal) => connections.lend(1, { signal });
+  const call = (signal = new AbortController().signal) => connections.contextFor(1, { signal });
   return { bed, call };
 }
 
@@ -33,11 +33,11 @@ it('opens another when the server has closed an idle one', async () => {
 
 it('counts a failure to connect as a fail only if nothing was sent before it', async () => {
   const { call } = await setUp();
-  await expect(call().http({ path: '/', replica: 2 })).rejects.toBeInstanceOf(Failure);
-  await expect(call().connect(2)).rejects.toBeInstanceOf(Failure);
+  await expect(call().http({ path: '/', replica: 2 })).rejects.toBeInstanceOf(CallFailed);
+  await expect(call().connect(2)).rejects.toBeInstanceOf(CallFailed);
   const second = call();
   await second.http({ path: '/' });
-  await expect(second.connect(2)).rejects.not.toBeInstanceOf(Failure);
+  await expect(second.connect(2)).rejects.not.toBeInstanceOf(CallFailed);
 });
 
 it.each([
@@ -47,7 +47,7 @@ it.each([
 ])('leaves the outcome open, and does not retry, after %s', async (_, misbehave) => {
   let requests = 0;
   const { call } = await setUp((_, __, response) => void (++requests && misbehave(response)));
-  await expect(call().http({ path: '/' })).rejects.not.toBeInstanceOf(Failure);
+  await expect(call().http({ path: '/' })).rejects.not.toBeInstanceOf(CallFailed);
   expect(requests).toBe(1);
 });
 

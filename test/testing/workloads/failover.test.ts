@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { decodePlace, reassignMetadata } from '../../../src/testing/clients/allocdb-metadata.js';
-import { Operating } from '../../../src/testing/runs/operating.js';
+import { OperatorCalls } from '../../../src/testing/runs/operator-calls.js';
 import { chooseSource } from '../../../src/testing/workloads/reservation-failover.js';
 
 const u64 = (value) => value.toString(16).padStart(2, '0') + '00'.repeat(7);
@@ -38,7 +38,7 @@ it('an operator acts only under one fault, and its failure keeps a run from bein
     leaderLost: async (_, kind) => void calls.push(kind),
     healed: () => Promise.reject(new Error(`No room after ${calls}.`)),
   };
-  const operating = new Operating(operator, { bed: {}, clock: () => 0, context: {} });
+  const operating = new OperatorCalls(operator, { bed: {}, clock: () => 0, context: {} });
   await operating.beforeFault();
   await operating.applied({ kind: 'crash', leader: 1 });
   await operating.beforeFault();

@@ -1,5 +1,5 @@
 import type { FaultWindow } from '../../reports/types.js';
-import type { Sighting } from '../failures.js';
+import type { Sighting } from '../../failures/stored.js';
 import type { SavedRun } from '../saved-run.js';
 
 /** What the failing run says about the steps of its schedule, which are known by their positions. */

@@ -8,16 +8,16 @@ import type { Duration } from '../../../util/quantities.js';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
 import type { Bed } from '../../bed.js';
 import { planRun } from '../../runs/plan.js';
-import { exclusively } from '../../runs/run.js';
+import { withRunLock } from '../../runs/run.js';
 import { formatSchedule } from '../../schedules/format.js';
 import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
-import { failuresOf, withoutPlace, type RunFailure, type Sighting } from '../failures.js';
+import { failuresOf, withoutPlace, type RunFailure, type Sighting } from '../../failures/stored.js';
 import { claimFolder } from '../folder.js';
 import { parseBudget, serviceOf, withDigests } from '../plan.js';
 import { replayCommand } from '../replay.js';
 import { readRun, type SavedRun } from '../saved-run.js';
 import type { Shrinking } from '../types.js';
-import { JournalledBench } from './bench.js';
+import { JournalledTrials } from './trials.js';
 import { cluesOf } from './clues.js';
 import { JOURNAL_FILE, readJournal, shrunkFolder, writeJournal } from './journal.js';
 import { search } from './search.js';
@@ -58,7 +58,7 @@ export async function shrink(
     throwIfAborted(signal);
     // So that a folder with no testbed is refused, and is not given a lock.
     await Promise.all([readRun(folder), bed.info()]);
-    return await exclusively(bed, 'shrink', signal, () =>
+    return await withRunLock(bed, 'shrink', signal, () =>
       shrinkLocked(bed, folder, options, { signal, onProgress }),
     );
   } catch (error) {
@@ -107,7 +107,7 @@ export async function shrinkLocked(
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
     const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
-    const bench = new JournalledBench(setting, journal);
+    const bench = new JournalledTrials(setting, journal);
     const { candidate, cutShort, ...counts } = await step(
       context,
       `Shrinking ${failure.name}`,

@@ -11,7 +11,7 @@ import { WORKLOADS } from '../../workloads/table.js';
 import { replicaIds } from '../../../machines/workspace/topology.js';
 import type { Bed } from '../../bed.js';
 import { callTimeoutOf } from '../plan.js';
-import { exclusively } from '../run.js';
+import { withRunLock } from '../run.js';
 import { loseAnAnswer } from './lost-answer.js';
 import { SCENARIOS } from './scenarios.js';
 import { Setback, Trial, WrongAnswer, type TrialSetting } from './trial.js';
@@ -63,7 +63,7 @@ export async function checkClient(
       throw new TestbedError('input', `The profile ${info.profile} names no client.`, hint);
     }
     const client = await OwnClient.load(bed, spec, { ...info, timeoutMs }, signal);
-    return await exclusively(bed, 'check-client', signal, async () => {
+    return await withRunLock(bed, 'check-client', signal, async () => {
       await expectCalm(bed, signal);
       return step(context, 'Trying the operations', () => tryClient(client, signal));
     });

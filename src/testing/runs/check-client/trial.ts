@@ -6,7 +6,7 @@ import type { CallContext } from '../../clients/types.js';
 import { messageOf, throwIfAborted } from '../../../util/errors.js';
 import { formatDuration } from '../../../util/quantities.js';
 import { sleep } from '../../../util/wait.js';
-import { Failure } from '../connections.js';
+import { CallFailed } from '../connections.js';
 
 /** A call that did not succeed, as one may rightly not on some replicas. */
 export class Setback extends Error {
@@ -60,7 +60,7 @@ export class Trial {
     throwIfAborted(interrupted);
     await session.transport.ready({ id }, replica);
     const signal = AbortSignal.timeout(Math.ceil(timeoutMs));
-    const failure = (reason: string): Error => new Failure(reason);
+    const failure = (reason: string): Error => new CallFailed(reason);
     const call: CallContext = {
       replica,
       signal,
@@ -74,7 +74,7 @@ export class Trial {
       return await operation(call, ...args);
     } catch (error) {
       if (session.mistake !== undefined) throw new WrongAnswer(`It ${String(session.mistake)}.`);
-      const outcome = error instanceof Failure ? 'fail' : 'unknown';
+      const outcome = error instanceof CallFailed ? 'fail' : 'unknown';
       const why = signal.aborted
         ? `no answer within ${formatDuration(timeoutMs)}`
         : messageOf(error);

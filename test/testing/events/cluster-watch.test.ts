@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { RunEvents } from '../../../src/testing/runs/events.js';
-import { findExits } from '../../../src/testing/findings/exits.js';
-import { ClusterWatch } from '../../../src/testing/runs/watch.js';
+import { RunEvents } from '../../../src/testing/events/stream.js';
+import { findExits } from '../../../src/testing/failures/exits.js';
+import { ClusterWatch } from '../../../src/testing/events/cluster-watch.js';
 
 test.each([
   [[], ['service-exited']],

@@ -2,8 +2,8 @@ import { shortText } from '../../util/printable.js';
 import type { CheckResult } from '../../checking/checkers/types.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import type { Operation } from '../../checking/history/types.js';
-import { hadEffect, type EffectOf } from './coverage.js';
-import type { RunOutcome } from './execute.js';
+import { hadEffect, type EffectOf } from '../reports/coverage.js';
+import type { RunOutcome } from '../runs/execute.js';
 
 const MIN_SUCCESSES = 10;
 const MIN_SUCCESS_SHARE = 0.05;

@@ -7,13 +7,13 @@ import type { Bed } from '../../bed.js';
 import { formatTime } from '../../../util/format.js';
 import { formatSchedule } from '../../schedules/format.js';
 import type { RunSettings } from '../../runs/settings.js';
-import { failuresOf, type RunFailure } from '../failures.js';
+import { failuresOf, type RunFailure } from '../../failures/stored.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
 import type { Bench } from './search.js';
 
-export interface BenchSetting {
+export interface TrialsContext {
   bed: Bed;
   folder: string;
   /** Whether a trial's failure counts as the one that is being shrunk. */
@@ -26,13 +26,13 @@ export interface BenchSetting {
 }
 
 /** Makes trials on a testbed, except those that the journal has from before an interruption. */
-export class JournalledBench implements Bench {
+export class JournalledTrials implements Bench {
   count = 0;
   #searchedMs = 0;
   readonly #unused: Journal['trials'];
 
   constructor(
-    private readonly setting: BenchSetting,
+    private readonly setting: TrialsContext,
     private readonly journal: Journal,
   ) {
     this.#unused = [...journal.trials];
@@ -69,7 +69,7 @@ export class JournalledBench implements Bench {
     const folder = join(this.setting.folder, 'trial');
     const settings = { ...this.setting.settings, clients };
     const began = performance.now();
-    // Never impatient: the rate has to be that of a replay.
+    // Never failFast: the rate has to be that of a replay.
     const run = await runTrial(bed, { schedule: candidate, settings, folder }, context);
     throwIfAborted(context.signal);
     const failed = failuresOf(run).some(isSame);

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { coverageOf } from '../../../src/testing/runs/coverage.js';
-import { verdictOf } from '../../../src/testing/runs/verdict.js';
+import { coverageOf } from '../../../src/testing/reports/coverage.js';
+import { verdictOf } from '../../../src/testing/failures/verdict.js';
 import { usualEffect } from '../../../src/testing/workloads/effect.js';
 
 const partition = {

@@ -1,5 +1,5 @@
 import type { HistoryEvent } from '../../checking/history/types.js';
-import type { EffectOf } from './coverage.js';
+import type { EffectOf } from '../reports/coverage.js';
 import type { EventName, Trigger } from '../schedules/types.js';
 
 /** Something that happened in a run, which a step of its schedule can wait for. */

@@ -5,12 +5,12 @@ import { exists } from '../../util/files.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import type { RunOutcome } from '../runs/execute.js';
 import type { RunFolder } from '../runs/folder.js';
-import type { Plan } from '../runs/plan.js';
-import { lastingStall } from '../runs/verdict.js';
+import type { RunPlan } from '../runs/plan.js';
+import { lastingStall } from './verdict.js';
 import { isDamage } from './excuses.js';
 import { findExits } from './exits.js';
 import { findLogPatterns, scanLogFile, type LogScan } from './logs.js';
-import type { RunFinding } from './types.js';
+import type { RunFinding } from './failure.js';
 
 const MAX_EVIDENCE_LINE = 400;
 const SETTLING_MS = 3000;
@@ -20,7 +20,7 @@ type Period = [fromMs: number, toMs: number];
 /** Everything that was found beside the verdict, once the logs have been saved. */
 export async function collectFindings(
   folder: RunFolder,
-  { info, logPatterns }: Plan,
+  { info, logPatterns }: RunPlan,
   outcome: RunOutcome,
   operations: readonly Operation[],
 ): Promise<RunFinding[]> {

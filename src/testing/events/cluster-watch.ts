@@ -1,9 +1,9 @@
 import { processesIn, type GuestCondition } from '../../machines/guests/probe.js';
 import { ignored } from '../../util/debug.js';
 import type { Bed } from '../bed.js';
-import { pause, type Clock } from '../events/clock.js';
-import type { RunEvents } from './events.js';
-import { DISK_KINDS } from '../findings/excuses.js';
+import { pause, type Clock } from './clock.js';
+import type { RunEvents } from './stream.js';
+import { DISK_KINDS } from '../failures/excuses.js';
 import type { LeaderSample } from '../reports/types.js';
 
 /** Each sample runs a command in every replica, which takes CPU from the service. */

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { RunEvents } from '../../../src/testing/runs/events.js';
-import { Operating } from '../../../src/testing/runs/operating.js';
-import { ClusterWatch } from '../../../src/testing/runs/watch.js';
-import { SchedulePlayer } from '../../../src/testing/runs/play.js';
+import { RunEvents } from '../../../src/testing/events/stream.js';
+import { OperatorCalls } from '../../../src/testing/runs/operator-calls.js';
+import { ClusterWatch } from '../../../src/testing/events/cluster-watch.js';
+import { SchedulePlayer } from '../../../src/testing/runs/player.js';
 import { loopbackBed } from './loopback-bed.js';
 
 // The fake timers do not reach node:timers/promises, on which `sleep` is built.
@@ -38,7 +38,7 @@ async function play(
   const events = new RunEvents();
   const clock = Date.now;
   const watch = { leaderless, leader: 1, lastLeader: 1 };
-  const operating = new Operating(operator, { bed, clock, context });
+  const operating = new OperatorCalls(operator, { bed, clock, context });
   const player = new SchedulePlayer({ bed, replicas: 3, clock, watch, events, context, operating });
   for (const [second, event] of Object.entries(happen))
     setTimeout(() => events.emit(event), 1000 * second);

@@ -5,7 +5,7 @@ import { usualEffect } from '../workloads/effect.js';
 import type { OperationEffect, Workload } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { formatSeconds, formatTime } from '../../util/format.js';
-import type { FaultWindow, LeaderSample } from '../reports/types.js';
+import type { FaultWindow, LeaderSample } from './types.js';
 
 /** What a run put to the test. */
 export interface Coverage {

@@ -1,6 +1,6 @@
 import type { Violation } from '../../checking/checkers/types.js';
-import type { RunFinding } from '../findings/types.js';
-import type { SavedRun } from './saved-run.js';
+import type { RunFinding } from './failure.js';
+import type { SavedRun } from '../hunts/saved-run.js';
 
 /** One way in which a run failed. */
 export interface RunFailure {

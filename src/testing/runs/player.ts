@@ -1,9 +1,9 @@
 import { warn } from '../../util/progress.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { pause } from '../events/clock.js';
-import type { RunEvent } from './events.js';
+import type { RunEvent } from '../events/stream.js';
 import type { FaultWindow } from '../reports/types.js';
-import { Injector, type Finish, type Order, type Setting } from './injector.js';
+import { Injector, type HealAfter, type DueFault, type InjectorContext } from './injector.js';
 import {
   dueOf,
   isOpenEnded,
@@ -27,7 +27,7 @@ const QUIET_MS = 5000;
 export class SchedulePlayer {
   readonly #injector: Injector;
 
-  constructor(private readonly setting: Setting) {
+  constructor(private readonly setting: InjectorContext) {
     this.#injector = new Injector(setting);
   }
 
@@ -95,9 +95,9 @@ export class SchedulePlayer {
 
   async #begin(
     { when }: ScheduleStep,
-    order: Order,
+    order: DueFault,
     stop: AbortSignal,
-  ): Promise<Finish | undefined> {
+  ): Promise<HealAfter | undefined> {
     if (when === undefined) return this.#injector.apply(order, stop);
     const cause = await this.#waitFor(when, when.withinMs, stop);
     if (!stop.aborted) return this.#injector.apply({ ...order, cause }, stop);

@@ -1,9 +1,9 @@
 import { CONTROL, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { formatSeconds } from '../../util/format.js';
 import type { FaultWindow } from '../reports/types.js';
-import { STOPPING_KINDS, type ServiceSample } from '../runs/watch.js';
+import { STOPPING_KINDS, type ServiceSample } from '../events/cluster-watch.js';
 import { isDamage } from './excuses.js';
-import type { RunFinding } from './types.js';
+import type { RunFinding } from './failure.js';
 
 /** A replica's whole service, or one named process or helper. */
 interface Subject {

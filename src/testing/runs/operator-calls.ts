@@ -7,7 +7,7 @@ import { formatSeconds } from '../../util/format.js';
 import type { FaultWindow } from '../reports/types.js';
 
 /** Calls on a workload's operator as faults come and go, one call at a time. Nothing is thrown. */
-export class Operating {
+export class OperatorCalls {
   /** Why the run cannot be `valid`. */
   readonly reasons: string[] = [];
   #inForce = 0;

@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { ignored } from '../../util/debug.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
-import type { RunEvents } from './events.js';
+import type { RunEvents } from './stream.js';
 
 const MAX_LINE = 2000;
 const TIMEOUT_MS = 30_000;

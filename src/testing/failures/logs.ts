@@ -5,7 +5,7 @@ import { ignored } from '../../util/debug.js';
 import { splitLogLine } from '../../machines/workspace/process-log.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
-import type { RunFinding } from './types.js';
+import type { RunFinding } from './failure.js';
 
 /** How Go, Rust, C, Java and zap report a failure that ends a process or a thread. */
 const USUAL_PATTERNS: Readonly<Record<string, string>> = {

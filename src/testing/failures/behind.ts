@@ -4,7 +4,7 @@ import { formatDuration } from '../../util/quantities.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
-import type { RunFinding } from './types.js';
+import type { RunFinding } from './failure.js';
 
 const INTERVAL_MS = 500;
 

@@ -9,7 +9,7 @@ import type { Bed } from '../bed.js';
 import { formatTime } from '../../util/format.js';
 import { drawLoad } from './draw/load.js';
 import { drawSchedule } from './draw/schedule.js';
-import { failuresOf, withoutPlace } from './failures.js';
+import { failuresOf, withoutPlace } from '../failures/stored.js';
 import type { HuntFolder } from './folder.js';
 import type { HuntPlan } from './plan.js';
 import { readRun, type SavedRun } from './saved-run.js';
@@ -21,7 +21,7 @@ import type { SeedRecord } from './types.js';
 const KEPT = { alike: 3, unknown: 3, all: 60 };
 
 /** Runs a hunt's seeds, and records each. */
-export class Explorer {
+export class SeedRunner {
   readonly #began = performance.now();
   readonly #spentMs: number;
   readonly #done: Set<number>;
@@ -45,19 +45,19 @@ export class Explorer {
   }
 
   /** Whether something was found, and the hunt is not to go on after that. */
-  get satisfied(): boolean {
+  get stopsAtFailure(): boolean {
     return !this.plan.keepGoing && this.records.some(({ failures }) => failures.length > 0);
   }
 
   /** Whether the seeds or the budget are used up. */
-  get exhausted(): boolean {
+  get isUsedUp(): boolean {
     const late = this.records.length > 0 && this.elapsedMs >= this.plan.budgetMs;
     return late || this.#done.size >= countOf(this.seeds);
   }
 
   /** Clears up after a kill. A failing run that had come to its end then is recorded, and not lost. */
-  async tidy(): Promise<void> {
-    for (const seed of await this.folder.present()) {
+  async recoverAfterKill(): Promise<void> {
+    for (const seed of await this.folder.seedsWithFolders()) {
       const record = this.records.find((each) => each.seed === seed);
       if (record?.kept) continue;
       const folder = this.folder.run(seed);
@@ -69,7 +69,7 @@ export class Explorer {
   }
 
   /** Each testbed takes the next seed that is left. An error on one ends the runs on all. */
-  async explore(beds: readonly Bed[], afterRun: () => Promise<void>): Promise<void> {
+  async runAll(beds: readonly Bed[], afterRun: () => Promise<void>): Promise<void> {
     const stop = new AbortController();
     const { signal: outer } = this.context;
     const signal = outer ? AbortSignal.any([outer, stop.signal]) : stop.signal;
@@ -77,7 +77,7 @@ export class Explorer {
       try {
         for (let seed; !signal.aborted && (seed = this.#take()) !== undefined;) {
           await this.#run(bed, seed, signal);
-          if (this.satisfied) stop.abort();
+          if (this.stopsAtFailure) stop.abort();
           else await afterRun();
         }
       } catch (error) {
@@ -91,7 +91,8 @@ export class Explorer {
 
   #take(): number | undefined {
     while (this.#done.has(this.#next)) this.#next++;
-    const isOver = this.satisfied || this.exhausted || this.#next > (this.seeds.last ?? MAX_SEED);
+    const isOver =
+      this.stopsAtFailure || this.isUsedUp || this.#next > (this.seeds.last ?? MAX_SEED);
     return isOver ? undefined : this.#next++;
   }
 
@@ -100,8 +101,8 @@ export class Explorer {
     const { schedule } = drawSchedule(seed, identity.faults, cluster);
     const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
     // A violation that comes easily must not cut every later run short of its other faults.
-    const impatient = this.records.every(({ verdict }) => verdict !== 'invalid');
-    const trial = { schedule, settings, folder: this.folder.run(seed), impatient };
+    const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
+    const trial = { schedule, settings, folder: this.folder.run(seed), failFast };
     const began = performance.now();
     const run = await runTrial(bed, trial, { ...this.context, signal }).catch(
       async (error: unknown) => {
