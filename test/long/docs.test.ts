@@ -15,6 +15,7 @@ const LEFT_OUT = [
   'kubernetes.md',
   'kubevirt.md',
   'profiles.md',
+  'shrinking.md',
   'transactions.md',
 ];
 

@@ -46,7 +46,7 @@ function describeSteps(steps: Json | undefined, answered: boolean): string {
 /** The error for an operation that a model does not take. `expected` says what it does take. */
 export function refuseOperation(model: string, operation: Operation, expected: string): Error {
   const message = `The ${model} model cannot check ${describeOperation(operation)}: ${expected}.`;
-  const hint = 'Choose the model that fits this history: docs/checking.md lists their operations.';
+  const hint = 'Choose the model that fits this history: docs/models.md lists their operations.';
   return new TestbedError('input', message, hint);
 }
 

@@ -1,4 +1,4 @@
-// The values of the lease and reservation models. docs/checking.md lists every model's operations.
+// The values of the lease and reservation models. docs/models.md lists every model's operations.
 
 export type LeaseAnswer = 'alive' | 'gone';
 

@@ -7,7 +7,7 @@ import { linearizable, type SequentialModel } from './linearizable.js';
 import { isModelName, type ModelName } from './table.js';
 import type { Checker, CheckResult, Violation } from './types.js';
 
-const HINT = 'Fix the module: "A model of your own" in docs/checking.md has an example.';
+const HINT = 'Fix the module: docs/custom-models.md has an example.';
 /** How long past its time limit a checker may take to answer. */
 const OVERTIME_MS = 2000;
 

@@ -113,7 +113,7 @@ export class EntryReader {
     const problem = `it has the unknown field "${shortText(name)}"`;
     if (misspelt)
       throw this.source.refuse(problem, `Rename it to ${this.prefix}${meant}, or remove it.`);
-    this.strayField = this.source.refuse(problem, 'Remove it: docs/checking.md lists the fields.');
+    this.strayField = this.source.refuse(problem, 'Remove it: docs/histories.md lists the fields.');
   }
 
   #refuse(field: string, expected: string): Error {

@@ -4,7 +4,7 @@ import { reconcileTimes } from './order.js';
 import { Pairing } from './pair.js';
 import type { HistoryEvent, Json, Operation } from './types.js';
 
-const FIX = 'Fix that line: docs/checking.md describes the formats.';
+const FIX = 'Fix that line: docs/histories.md describes the formats.';
 
 /** A history file being read. It pairs the events as they come, and knows where each one began. */
 export class HistorySource {

@@ -10,7 +10,7 @@ export type Outcome = 'ok' | 'fail' | 'unknown';
 /**
  * One line of a history. Events are in real-time order: record an invocation before the request is
  * sent, and its completion after the answer has come. The `f`, `key` and `value` that each model
- * takes are in docs/checking.md.
+ * takes are in docs/models.md.
  */
 export interface HistoryEvent {
   /** The client. It has one operation open at a time, and may go on after any outcome. */

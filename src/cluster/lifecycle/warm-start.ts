@@ -1,4 +1,4 @@
-// The first start of a workspace, through the cache of booted clusters. See docs/snapshots.md.
+// The first start of a workspace, through the cache of booted clusters. See docs/warm-starts.md.
 import { rm } from 'node:fs/promises';
 import { basename, relative } from 'node:path';
 import {

@@ -204,7 +204,7 @@ function expectProtocol(workload: Workload, info: TestbedInfo): void {
       `The workload ${name} speaks ${protocols.join(' or ')}, and the profile ${profile} ${has}.`,
       takesOwnClient(workload)
         ? 'Give it a client for your service with --client: `init --client client.mjs` writes one to start from.'
-        : 'Choose a workload for this profile, or prepare another profile. docs/runs.md lists them.',
+        : 'Choose a workload for this profile, or prepare another profile. docs/workloads.md lists them.',
     );
   }
   if (clientPort === undefined) {

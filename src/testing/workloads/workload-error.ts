@@ -1,6 +1,7 @@
 import { messageOf, TestbedError } from '../../util/errors.js';
 
-export const WORKLOAD_HINT = 'Correct the workload. docs/runs.md describes how to write one.';
+export const WORKLOAD_HINT =
+  'Correct the workload. docs/custom-workloads.md describes how to write one.';
 
 /** Names the workload in an error from its code, unless the error is worded already. */
 export function workloadError(workload: string, cause: unknown): TestbedError {

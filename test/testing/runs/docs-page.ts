@@ -1,7 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../../../src/util/locations.js';
 
-export const page = readFileSync(packageFile('docs', 'runs.md'), 'utf8');
+const read = (name) => readFileSync(packageFile('docs', name), 'utf8');
 
-/** The page's first block of code in a language. */
-export const example = (language) => page.split(`\`\`\`${language}\n`)[1].split('```')[0];
+/** The page that lists the built-in workloads. */
+export const page = read('workloads.md');
+
+/** The first block of code in a language, on the page about writing a workload. */
+export const example = (language) =>
+  read('custom-workloads.md').split(`\`\`\`${language}\n`)[1].split('```')[0];
