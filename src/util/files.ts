@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { chmod, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
+import { chmod, mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
@@ -16,6 +16,21 @@ export async function unlessMissing<T>(work: Promise<T>): Promise<T | undefined>
     if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR') return undefined;
     throw error;
   }
+}
+
+/** The names in a folder. Empty where there is no such folder. */
+export async function namesIn(folder: string): Promise<string[]> {
+  return (await unlessMissing(readdir(folder))) ?? [];
+}
+
+/** The text of a UTF-8 file. Undefined where there is no such file. */
+export function readIfExists(path: string): Promise<string | undefined> {
+  return unlessMissing(readFile(path, 'utf8'));
+}
+
+/** Removes a file, or a folder with all that it holds. The path does not have to exist. */
+export function removeTree(path: string): Promise<void> {
+  return rm(path, { recursive: true, force: true });
 }
 
 /** Whether a write failed because the disk, or the user's share of it, is full. */
@@ -137,6 +152,11 @@ export async function sweepPartials(folder: string, only?: string): Promise<void
   }
 }
 
+/** The first 16 digits of the SHA-256, for the name of a file or folder. */
+export function shortDigest(content: string): string {
+  return sha256(content).slice(0, 16);
+}
+
 export function sha256(content: string | Uint8Array): string {
   return createHash('sha256').update(content).digest('hex');
 }
@@ -148,4 +168,15 @@ export async function hashFile(path: string, algorithm = 'sha256'): Promise<stri
     hash.update(chunk as Buffer);
   }
   return hash.digest('hex');
+}
+
+/** Up to `length` bytes of a file from `offset` on: fewer where it ends first. */
+export async function readRange(path: string, offset: number, length: number): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, offset);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { ignored } from './debug.js';
 import { TestbedError } from './errors.js';
 import { exists, isOutOfSpace, makeFolders, unlessMissing } from './files.js';
-import { birthOf } from './processes.js';
+import { startTimeOf } from './processes.js';
 import { note, type Context } from './progress.js';
 import { sleep } from './wait.js';
 
@@ -42,7 +42,7 @@ export async function acquireLock(
   { folder, subject, purpose, waitMs, evenIfFull }: LockRequest,
   context: Context,
 ): Promise<() => Promise<void>> {
-  const name = `${process.pid}-${birthOf(process.pid)}-${randomBytes(4).toString('hex')}`;
+  const name = `${process.pid}-${startTimeOf(process.pid)}-${randomBytes(4).toString('hex')}`;
   const withdraw = (): Promise<void> => rm(join(folder, name), { force: true });
   const deadline = performance.now() + waitMs;
   for (let attempt = 1; ; attempt++) {
@@ -72,7 +72,7 @@ async function otherClaim(folder: string, own: string): Promise<string | undefin
   for (const name of (await unlessMissing(readdir(folder))) ?? []) {
     const [, pid, birth] = /^(\d+)-(\w+)-[0-9a-f]{8}$/.exec(name) ?? [];
     if (name === own || pid === undefined) continue;
-    if (birthOf(Number(pid)) !== birth) {
+    if (startTimeOf(Number(pid)) !== birth) {
       await rm(join(folder, name), { force: true });
       continue;
     }

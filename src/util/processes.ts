@@ -21,7 +21,7 @@ export function isAlive(pid: number): boolean {
 }
 
 /** Tells a process from a later one with the same pid. Undefined where there is none. */
-export function birthOf(pid: number): string | undefined {
+export function startTimeOf(pid: number): string | undefined {
   if (!isAlive(pid)) return undefined;
   if (process.platform === 'linux') return statFields(pid)?.[19];
   return ps(['-p', String(pid), '-o', 'lstart=']).replace(/\W/g, '') || undefined;

@@ -71,12 +71,12 @@ async function execute(
 }
 
 /** Like `runTool`, for a long job that must not outlive this process, even if that is killed. */
-export function runTethered(
+export function runUntilParentExits(
   name: string,
   args: readonly string[],
   options: ToolOptions,
 ): Promise<string> {
-  const tether = packageFile('templates', 'host', 'tether.sh');
+  const tether = packageFile('templates', 'host', 'end-with-parent.sh');
   return runTool('sh', [tether, String(process.pid), findTool(name) ?? name, ...args], options);
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { aborted, throwIfAborted } from './errors.js';
 
 /** About 25 days. Node fires a timer that is any longer at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export async function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
   try {

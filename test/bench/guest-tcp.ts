@@ -2,10 +2,9 @@ import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { launchPlanFile } from '../../src/machines/guests/launch-plan.js';
-import { killProcess } from '../../src/machines/guests/processes.js';
+import { killProcess, processesOf } from '../../src/machines/guests/processes.js';
 import { findTool } from '../../src/util/tools.js';
 import { waitFor } from '../../src/util/wait.js';
-import { processesOf } from '../../src/machines/guests/running.js';
 import { Workspace } from '../../src/machines/workspace/paths.js';
 import { compare } from './timing.js';
 

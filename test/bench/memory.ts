@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { Testbed } from '../../src/index.js';
 import { Workspace } from '../../src/machines/workspace/paths.js';
 import { GUEST_MIB } from './start.js';

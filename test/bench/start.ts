@@ -8,7 +8,7 @@ import { leanKernel } from '../../src/machines/images/lean.js';
 import { listImages, Testbed } from '../../src/index.js';
 import { chooseAccelerator } from '../../src/machines/qemu/accelerator.js';
 import { kernelCommandLine } from '../../src/machines/qemu/arguments.js';
-import { machineArguments } from '../../src/machines/qemu/machine.js';
+import { machineArguments } from '../../src/machines/qemu/hardware.js';
 import { qemuProgram } from '../../src/machines/qemu/version.js';
 import { command, compare, timed } from './timing.js';
 

@@ -7,7 +7,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { sha256 } from '../../src/util/files.js';
 import { cacheFolder, packageFile } from '../../src/util/locations.js';
 import { listen, portOf } from '../../src/util/sockets.js';
-import { aptSources, leanSuite } from '../../src/machines/images/apt-sources.js';
+import { aptSources, leanSuite } from '../../src/machines/images/apt.js';
 import { listImages, Testbed } from '../../src/index.js';
 import { accessCases } from '../support/access-cases.js';
 import { asRoot, eventually, theLeader } from '../support/beds.js';

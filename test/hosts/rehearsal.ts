@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { Testbed } from '../../src/index.js';
 import { Workspace } from '../../src/machines/workspace/paths.js';
 import { asRoot, eventually, IDLE_PROFILE } from '../support/beds.js';

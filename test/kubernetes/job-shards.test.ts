@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, rmSync 
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { hostArch } from '../../src/util/arch.js';
-import { birthOf } from '../../src/util/processes.js';
+import { startTimeOf } from '../../src/util/processes.js';
 import { quote } from '../../src/util/shell.js';
 import { withJobs } from '../../src/testing/hunts/jobs.js';
 import { runTrial } from '../../src/testing/hunts/trial.js';
@@ -87,7 +87,7 @@ test('a finding outlasts its pod, and is not run again', async () => {
   const { pod, ran, results, kubectl, folder } = await setUp(() => ({ anomaly: 'lost-write' }));
   await pod(1);
   // In another pod, this pid and start time may be those of any process.
-  const claim = `${process.pid}-${birthOf(process.pid)}-00000000`;
+  const claim = `${process.pid}-${startTimeOf(process.pid)}-00000000`;
   put(join(results, readdirSync(results)[0], '.lock', claim), 'hunt');
   expect([(await pod(1)).verdict, ran]).toEqual(['invalid', [3]]);
   kubectl();

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { hostArch } from '../../src/util/arch.js';
 import { packageFile } from '../../src/util/locations.js';
 import { findTool } from '../../src/util/tools.js';

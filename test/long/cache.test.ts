@@ -2,8 +2,7 @@ import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from '
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { killProcess } from '../../src/machines/guests/processes.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { killProcess, processesOf } from '../../src/machines/guests/processes.js';
 import { pruneImages } from '../../src/index.js';
 import { refusal } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { isRunning } from '../../src/machines/guests/running.js';
+import { isRunning } from '../../src/machines/guests/processes.js';
 import { Testbed } from '../../src/index.js';
 import { Workspace } from '../../src/machines/workspace/paths.js';
 import { put } from '../support/bare-host.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { expect, test } from 'vitest';
 import { hashFile } from '../../src/util/files.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
 

@@ -1,7 +1,7 @@
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { runWorkload, Testbed } from '../../src/index.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { ownBed } from '../support/beds.js';
 
 const FAULTS =

@@ -1,6 +1,6 @@
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { callSupervisor } from '../../src/cluster/supervisor/client.js';
 import { IDLE_PROFILE, ownBed } from '../support/beds.js';
 import { buildFirstRelease } from '../support/first-release.js';

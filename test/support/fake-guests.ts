@@ -140,7 +140,7 @@ class FakeMachine extends EventEmitter {
 
   runState = async () => (this.hardware.qemu?.paused ? 'paused' : 'running');
   exitError = async () => new TestbedError('guest', 'QEMU exited.', '');
-  expectAwake = async () => {
+  expectNotPaused = async () => {
     if (!this.running || this.hardware.qemu.paused)
       throw new TestbedError('state', `${this.name} is off or paused.`, '');
   };
@@ -170,9 +170,9 @@ class FakeMachine extends EventEmitter {
     return { id: this.id, phase, service, processes, leader: this.id === 1 };
   };
   call = (words) =>
-    this.expectAwake().then(() => this.act(words[0], () => this.hardware.run(words)));
+    this.expectNotPaused().then(() => this.act(words[0], () => this.hardware.run(words)));
   callInOrder = async (words) => {
-    await this.expectAwake();
+    await this.expectNotPaused();
     const inOrder = () => (this.hardware.landLateRequests(), this.hardware.run(words));
     return this.act(words[0], inOrder, { late: () => this.hardware.late.push(words) });
   };

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as tar from 'tar';
 import { expect } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { listProcesses } from '../../src/util/processes.js';
 import { shuffled } from '../../src/util/random.js';
 import { Testbed } from '../../src/index.js';

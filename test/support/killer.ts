@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { isAlive, signalProcess } from '../../src/util/processes.js';
 import { shuffled } from '../../src/util/random.js';
 

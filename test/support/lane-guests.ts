@@ -8,7 +8,7 @@ import { chooseMachine } from '../../src/machines/qemu/accelerator.js';
 import { createDisk } from '../../src/machines/qemu/disks.js';
 import { ensureVars, findFirmware } from '../../src/machines/qemu/firmware.js';
 import { readImageHeader } from '../../src/machines/qemu/image-header.js';
-import { machineArguments } from '../../src/machines/qemu/machine.js';
+import { machineArguments } from '../../src/machines/qemu/hardware.js';
 import { writeSeedFolder } from '../../src/machines/seed/build.js';
 import { buildIso } from '../../src/machines/seed/iso.js';
 

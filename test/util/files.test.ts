@@ -2,12 +2,12 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { readRange } from '../../src/util/byte-range.js';
 import {
   exists,
   hashFile,
   makeAtomically,
   makePrivateFolder,
+  readRange,
   sha256,
   sweepPartials,
   unlessMissing,

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { birthOf, isAlive, listProcesses, signalProcess } from '../../src/util/processes.js';
+import { startTimeOf, isAlive, listProcesses, signalProcess } from '../../src/util/processes.js';
 import { scratchFolder } from '../support/scratch.js';
 
 async function started(program, script, ...args) {
@@ -19,11 +19,11 @@ test('a process is seen from its start to its end, whatever its name', async () 
   const { child } = await started(program, 'echo; read x', 'a,b c');
   const { pid } = child;
   expect(isAlive(pid)).toBe(true);
-  expect(birthOf(pid)).toMatch(/^\w{2,}$/);
+  expect(startTimeOf(pid)).toMatch(/^\w{2,}$/);
   expect(listProcesses()).toContainEqual({ pid, command: `${program} -c echo; read x a,b c` });
   signalProcess(pid, 'SIGKILL');
   await once(child, 'exit');
-  expect([isAlive(pid), birthOf(pid)]).toEqual([false, undefined]);
+  expect([isAlive(pid), startTimeOf(pid)]).toEqual([false, undefined]);
   expect(listProcesses().map((entry) => entry.pid)).not.toContain(pid);
 });
 

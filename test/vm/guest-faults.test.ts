@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { killProcess } from '../../src/machines/guests/processes.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { killProcess, processesOf } from '../../src/machines/guests/processes.js';
 import { packageFile } from '../../src/util/locations.js';
 import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { refusal } from '../support/bare-host.js';

@@ -2,12 +2,11 @@ import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { killProcess } from '../../src/machines/guests/processes.js';
+import { killProcess, processesOf } from '../../src/machines/guests/processes.js';
 import { isAlive } from '../../src/util/processes.js';
 import { listen, portOf } from '../../src/util/sockets.js';
 import { findTool } from '../../src/util/tools.js';
 import { GuestError, Testbed } from '../../src/index.js';
-import { processesOf } from '../../src/machines/guests/running.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, eventually, IDLE_PROFILE, ownBed, SLOW } from '../support/beds.js';
 

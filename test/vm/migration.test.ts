@@ -12,7 +12,7 @@ import { qemuArguments } from '../../src/machines/qemu/arguments.js';
 import { incomingArguments } from '../../src/machines/qemu/ram.js';
 import { loadMemory, saveMemory } from '../../src/machines/guests/qmp/migration.js';
 import { Qmp } from '../../src/machines/guests/qmp/client.js';
-import { loadFailure } from '../../src/machines/guests/trial.js';
+import { loadFailure } from '../../src/machines/guests/load-check.js';
 import { isAtLeast, qemuProgram, qemuVersion } from '../../src/machines/qemu/version.js';
 import { scratchFolder } from '../support/scratch.js';
 

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { Testbed } from '../../src/index.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { ARCHES } from '../../src/util/arch.js';
 import { findTool } from '../../src/util/tools.js';
-import { probeFailure } from '../../src/machines/qemu/probe.js';
+import { probeFailure } from '../../src/machines/qemu/accelerator-probe.js';
 import { qemuProgram } from '../../src/machines/qemu/version.js';
 
 const patient = { startMs: 120_000, finishMs: 120_000 };

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterEach, expect, test } from 'vitest';
 import { listTags } from '../../src/machines/qemu/disks.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { refusal } from '../support/bare-host.js';
 import { asRoot, eventually, sharedBed, SLOW } from '../support/beds.js';
 import { expectSkew } from '../support/clock.js';

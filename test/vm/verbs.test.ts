@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import * as tar from 'tar';
 import { describe, expect, test } from 'vitest';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { asRoot, eventually, sharedBed, SLOW, theLeader } from '../support/beds.js';
 import { contents, put, putSoon } from '../support/etcd.js';
 import { scratchFolder } from '../support/scratch.js';

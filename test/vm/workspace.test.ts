@@ -14,7 +14,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { acquireLock } from '../../src/util/lock.js';
 import { listen, portOf } from '../../src/util/sockets.js';
 import { Testbed } from '../../src/index.js';
-import { processesOf } from '../../src/machines/guests/running.js';
+import { processesOf } from '../../src/machines/guests/processes.js';
 import { put, refusal } from '../support/bare-host.js';
 import { eventually, IDLE_PROFILE, ownBed, SLOW, STAND_IN } from '../support/beds.js';
 import { tinyDisk } from '../support/qcow2.js';

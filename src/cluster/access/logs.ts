@@ -1,13 +1,12 @@
 import { stat } from 'node:fs/promises';
 import { PassThrough, Writable } from 'node:stream';
-import { processesOf } from '../../machines/guests/running.js';
+import { processesOf } from '../../machines/guests/processes.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists, unlessMissing } from '../../util/files.js';
 import { readInfo } from '../prepare/info.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
-import { processLogFilter } from '../../machines/workspace/process-log.js';
-import { serviceLogParts } from '../../machines/workspace/service-log.js';
+import { processLogFilter, serviceLogParts } from '../../machines/workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
 import { expectProcess } from '../faults/named-process.js';
 import { guestVerb } from './exec.js';

@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import type { GuestCondition } from '../../machines/guests/probe.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';

@@ -34,7 +34,7 @@ export async function heal(
   const healOne = async (record: FaultRecord, id: number): Promise<void> => {
     const { undo, needsGuest } = guestBehaviourOf(record.effect);
     // Up to here nothing has changed, so the fault simply stays.
-    if (needsGuest === 'both') await guests.machine(id).expectAwake();
+    if (needsGuest === 'both') await guests.machine(id).expectNotPaused();
     ledger.markHealing(record.id, [id]);
     await ledger.saveEventually();
     // Whatever ended it meanwhile has said so.

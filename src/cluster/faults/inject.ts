@@ -50,7 +50,7 @@ async function prepared(
   const { needsGuest, stacks, prepare } = guestBehaviourOf(effect);
   const machines = targets.map((id) => guests.machine(id));
   const asked = machines.filter(({ running }) => needsGuest !== 'neither' || !running);
-  await allEnded(asked.map((machine) => machine.expectAwake()));
+  await allEnded(asked.map((machine) => machine.expectNotPaused()));
   for (const id of stacks ? [] : targets) {
     const existing = ledger.find(id, effect.kind, processOf(effect));
     if (existing === undefined) continue;

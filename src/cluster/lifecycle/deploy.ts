@@ -7,7 +7,7 @@ import { deployPayload } from '../access/copy.js';
 import { guestVerb } from '../access/exec.js';
 import { together, waitForHealth } from './health.js';
 import { prepareLocked } from '../prepare/prepare.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import type { PrepareSettings } from '../prepare/settings.js';
 import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';

@@ -5,7 +5,7 @@ import { step, warn, type Context } from '../../util/progress.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { allEnded } from '../../util/wait.js';
 import type { Manifest } from '../prepare/manifest.js';
-import { recall, remember } from '../../machines/qemu/answers.js';
+import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
 import { qemuIdentity } from '../../machines/qemu/version.js';
 import { INITIAL, removeSnapshot } from '../snapshots/store.js';
 import { callSupervisor } from '../supervisor/client.js';
@@ -69,7 +69,7 @@ export async function saveInitial(
 
 /** Why, if QEMU has shown that it cannot. Then nothing is saved until it or the hardware changes. */
 export async function knownNotToSave(workspace: Workspace): Promise<string | undefined> {
-  const known = await recall(workspace.noSnapshotMark);
+  const known = await readCachedAnswer(workspace.noSnapshotMark);
   const key = await qemuKey(workspace);
   return known?.startsWith(key) ? known.slice(key.length) : undefined;
 }
@@ -91,7 +91,7 @@ export async function failIfGuestsLost(
 }
 
 async function giveUp(workspace: Workspace, reason: string): Promise<void> {
-  await remember(workspace.noSnapshotMark, (await qemuKey(workspace)) + reason);
+  await writeCachedAnswer(workspace.noSnapshotMark, (await qemuKey(workspace)) + reason);
 }
 
 async function qemuKey(workspace: Workspace): Promise<string> {

@@ -13,7 +13,7 @@ import { leanKernel } from '../../machines/images/lean.js';
 import { chooseMachine } from '../../machines/qemu/accelerator.js';
 import { qemuArguments, type GuestSpec } from '../../machines/qemu/arguments.js';
 import { ensureVars, type Firmware } from '../../machines/qemu/firmware.js';
-import { firstHardware } from '../../machines/qemu/machine.js';
+import { firstHardware } from '../../machines/qemu/hardware.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import {
@@ -25,7 +25,7 @@ import {
 } from '../../machines/workspace/topology.js';
 import { notPrepared, type Manifest } from '../prepare/manifest.js';
 import { requireFirmware } from '../prepare/prerequisites.js';
-import { processesOf } from '../../machines/guests/running.js';
+import { processesOf } from '../../machines/guests/processes.js';
 
 export interface Launch {
   plan: LaunchPlan;

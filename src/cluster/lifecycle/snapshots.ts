@@ -2,7 +2,7 @@ import { rm } from 'node:fs/promises';
 import { TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { BLANK_TAG, listTags } from '../../machines/qemu/disks.js';
-import { currentHardware, HARDWARE_VERSION } from '../../machines/qemu/machine.js';
+import { currentHardware, HARDWARE_VERSION } from '../../machines/qemu/hardware.js';
 import {
   checkSnapshotName,
   INITIAL,
@@ -22,7 +22,7 @@ import { together, waitForHealth, waitForSsh, type Wait } from './health.js';
 import { commitLaunch, type Launch } from './launch.js';
 import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { readyManifest } from './ready.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { start, waitOf, type StartSettings } from './start.js';
 import { isStopping, killAll } from './stop.js';
 import { saveInitial } from './initial-snapshot.js';

@@ -4,7 +4,7 @@ import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { address, CONTROL, guestIds, hostname } from '../../machines/workspace/topology.js';
-import { processesOf } from '../../machines/guests/running.js';
+import { processesOf } from '../../machines/guests/processes.js';
 import { readInfo, type TestbedInfo } from '../prepare/info.js';
 
 export interface GuestStatus extends GuestCondition {

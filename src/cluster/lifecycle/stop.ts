@@ -1,5 +1,5 @@
 import { rm } from 'node:fs/promises';
-import { killProcess } from '../../machines/guests/processes.js';
+import { isRunning, killProcess, processesOf } from '../../machines/guests/processes.js';
 import { ignored } from '../../util/debug.js';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { exists, isOutOfSpace, writeAtomically } from '../../util/files.js';
@@ -14,7 +14,6 @@ import { removeServiceLog } from '../../machines/workspace/service-log.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { guestIds, guestName, MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { manifestFile, type Manifest } from '../prepare/manifest.js';
-import { isRunning, processesOf } from '../../machines/guests/running.js';
 
 export interface StopSettings {
   /** How long the guests get to shut down before they are forced off. */

@@ -4,7 +4,7 @@ import { sha256 } from '../../util/files.js';
 import { step, type Context } from '../../util/progress.js';
 import { allEnded } from '../../util/wait.js';
 import { notPrepared } from '../prepare/manifest.js';
-import { recall, remember } from '../../machines/qemu/answers.js';
+import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
 import type { GuestSpec } from '../../machines/qemu/arguments.js';
 import { qemuIdentity } from '../../machines/qemu/version.js';
 import { memoryFiles } from '../snapshots/memory.js';
@@ -38,12 +38,12 @@ export async function trialLoad(
     return [await qemuIdentity(arch), times];
   });
   const key = sha256(JSON.stringify(await Promise.all(facts)));
-  if ((await recall(snapshotFiles.loaded(folder))) === key) return undefined;
+  if ((await readCachedAnswer(snapshotFiles.loaded(folder))) === key) return undefined;
 
   const sockets = SocketFolder.of(workspace);
   if (sockets === undefined) throw notPrepared(workspace);
   sockets.create();
-  const { loadFailure } = await import('../../machines/guests/trial.js');
+  const { loadFailure } = await import('../../machines/guests/load-check.js');
   let failure: string | undefined;
   const tryEach = async (): Promise<void> => {
     for (let next = saved.shift(); next && failure === undefined; next = saved.shift()) {
@@ -63,6 +63,6 @@ export async function trialLoad(
   await step(context, `Checking that the snapshot ${name} loads`, () =>
     allEnded(Array.from({ length: AT_ONCE }, tryEach)),
   );
-  if (failure === undefined) await remember(snapshotFiles.loaded(folder), key);
+  if (failure === undefined) await writeCachedAnswer(snapshotFiles.loaded(folder), key);
   return failure;
 }

@@ -14,10 +14,10 @@ import { allEnded } from '../../util/wait.js';
 import { imageLockFolder } from '../../machines/images/cache.js';
 import {
   clusterFolder,
-  makeRoom,
+  freeCacheSpace,
   markUnusable,
   readCluster,
-} from '../../machines/images/clusters.js';
+} from '../../machines/images/booted-clusters.js';
 import type { Manifest } from '../prepare/manifest.js';
 import {
   buildThrowawaySeeds,
@@ -194,7 +194,7 @@ async function lockCluster({ wait, folder }: Attempt): Promise<(() => Promise<vo
 async function hasRoom(manifest: Manifest): Promise<boolean> {
   const ids = guestIds(manifest.settings.replicas);
   const bytes = ids.reduce((sum, id) => sum + memoryOf(manifest, id) * 2 ** 20, 0);
-  return (await makeRoom(bytes).catch(ignored('making room in the cache'))) ?? false;
+  return (await freeCacheSpace(bytes).catch(ignored('making room in the cache'))) ?? false;
 }
 
 function describe({ manifest: { service, settings }, plan: { fit } }: Attempt): string {

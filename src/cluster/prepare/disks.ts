@@ -13,7 +13,7 @@ import { pendingRewind } from '../snapshots/tags.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import type { Manifest } from './manifest.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
 
 /** Makes the disks and firmware vars that are missing. */

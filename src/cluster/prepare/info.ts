@@ -12,7 +12,7 @@ import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';
 import { manifestFile, notPrepared, type Manifest } from './manifest.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 
 /** What a prepared testbed is. */
 export interface TestbedInfo extends ProcessNames {

@@ -4,7 +4,7 @@ import { TestbedError } from '../../util/errors.js';
 import { sha256 } from '../../util/files.js';
 import { step, type Context } from '../../util/progress.js';
 import { indent, tailOf } from '../../util/tail.js';
-import { runTethered } from '../../util/tools.js';
+import { runUntilParentExits } from '../../util/tools.js';
 import type { BaseImage } from '../../machines/images/base-image.js';
 import { withBuildFolder } from '../../machines/images/build-folder.js';
 import { buildOnce } from '../../machines/images/cache.js';
@@ -63,7 +63,7 @@ export async function obtainLayer(
       uplink: { mac: macAddress(CONTROL, 'uplink'), open: true },
     });
     let ending = '';
-    await runTethered(qemuProgram(arch), args, {
+    await runUntilParentExits(qemuProgram(arch), args, {
       signal: context.signal,
       timeoutMs: TIMEOUT_MS,
     }).catch((error: unknown) => {

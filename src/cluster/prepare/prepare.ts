@@ -23,7 +23,7 @@ import { decide, type Decision } from './prepare-plan.js';
 import { changeImage, ensureDisks } from './disks.js';
 import { changing, isWorkspace, manifestFile, type Manifest } from './manifest.js';
 import { publish } from './publish.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { oneLine, type PrepareSettings, type Settings } from './settings.js';
 
 /** Makes the workspace, or brings it up to date. Keys and data that are there stay. */

@@ -6,7 +6,7 @@ import type { Guests } from '../../machines/guests/interface.js';
 import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
-import { readCluster, storeCluster } from '../../machines/images/clusters.js';
+import { readCluster, storeCluster } from '../../machines/images/booted-clusters.js';
 import { mapsRam } from '../../machines/qemu/ram.js';
 import { loadMemory, saveMemory, type SavedMemory } from './memory.js';
 

@@ -2,8 +2,8 @@ import { correctClock } from '../faults/expected-state.js';
 import { behaviourOf } from '../faults/table.js';
 import { recordEvent } from '../faults/timeline.js';
 import type { FaultRecord } from '../faults/types.js';
-import type { Cluster } from '../../machines/guests/cluster.js';
-import type { Machine } from '../../machines/guests/machine.js';
+import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
+import type { QemuMachine } from '../../machines/guests/qemu-machine.js';
 import { shutDown } from '../../machines/guests/shutdown.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
@@ -12,9 +12,9 @@ import type { State } from './state.js';
 
 export function lifecycleHandlers(
   { ledger, access, turn }: State,
-  cluster: Cluster,
+  cluster: QemuGuests,
 ): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'setClocks'> {
-  const machines = (ids?: number[]): Machine[] =>
+  const machines = (ids?: number[]): QemuMachine[] =>
     ids?.map((id) => cluster.machine(id)) ?? cluster.machines;
   const record = (action: 'start' | 'stop', description: string): void =>
     recordEvent(cluster.workspace, { action, source: 'command', description });
@@ -31,7 +31,7 @@ export function lifecycleHandlers(
           record('start', 'the guests boot');
         }
         const off = cluster.machines.filter((machine) => !machine.running);
-        const boot = async (machine: Machine): Promise<void> => {
+        const boot = async (machine: QemuMachine): Promise<void> => {
           await access.target(machine.id).launch();
           await machine.resume();
         };

@@ -1,4 +1,4 @@
-import type { Cluster } from '../../machines/guests/cluster.js';
+import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { needsRotation, rotateServiceLog } from '../../machines/guests/log-rotation.js';
 import { ignored } from '../../util/debug.js';
 import type { Queue } from '../../util/queue.js';
@@ -6,7 +6,7 @@ import type { Queue } from '../../util/queue.js';
 const INTERVAL_MS = 2000;
 
 /** Keeps the host's copies of the services' logs from growing without bound. */
-export function watchLogs(cluster: Cluster, turn: Queue): void {
+export function watchLogs(cluster: QemuGuests, turn: Queue): void {
   const { workspace } = cluster;
   const look = async (): Promise<void> => {
     for (const machine of cluster.running) {

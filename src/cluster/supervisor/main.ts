@@ -1,5 +1,5 @@
 import { fstatSync, openSync, realpathSync, rmSync } from 'node:fs';
-import { Cluster } from '../../machines/guests/cluster.js';
+import { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { readLaunchPlan } from '../../machines/guests/launch-plan.js';
 import { supervisorTitle } from '../../machines/guests/processes.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
@@ -41,7 +41,7 @@ async function supervise(workspace: Workspace): Promise<void> {
     { folder: sockets.supervisorLock, subject: 'the guests', purpose: 'supervisor', waitMs: 0 },
     {},
   );
-  const cluster = new Cluster(workspace, sockets, await readLaunchPlan(workspace));
+  const cluster = new QemuGuests(workspace, sockets, await readLaunchPlan(workspace));
   const state = await adopt(cluster);
   let calls = 0;
   const server = createSupervisorServer({
@@ -63,7 +63,7 @@ async function supervise(workspace: Workspace): Promise<void> {
 }
 
 /** Leaves when the guests have gone, and takes them along when the workspace is deleted. */
-function watch(cluster: Cluster, busy: () => boolean): void {
+function watch(cluster: QemuGuests, busy: () => boolean): void {
   const anchor = openSync(cluster.workspace.id, 'r');
   let idleLooks = 0;
   const look = async (): Promise<void> => {
@@ -72,7 +72,7 @@ function watch(cluster: Cluster, busy: () => boolean): void {
     idleLooks = busy() || cluster.running.length > 0 ? 0 : idleLooks + 1;
     if (deleted) rmSync(cluster.sockets.path, { recursive: true, force: true });
     if (deleted || idleLooks >= IDLE_LOOKS) process.exit(0);
-    if (!busy()) await Promise.all(cluster.running.map((machine) => machine.plugIn()));
+    if (!busy()) await Promise.all(cluster.running.map((machine) => machine.connectToSwitches()));
   };
   setInterval(() => void look(), WATCH_MS);
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { finished } from 'node:stream/promises';
-import type { Cluster } from '../../machines/guests/cluster.js';
+import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { ignored } from '../../util/debug.js';
 import { pcapHeader, pcapRecord } from '../../machines/network/pcap.js';
 import type { ExecStreams } from '../../machines/ssh/commands.js';
@@ -13,10 +13,10 @@ import type { Handlers } from './server.js';
 const CAPTURE_BACKLOG_BYTES = 32 * 2 ** 20;
 
 export function streamHandlers(
-  cluster: Cluster,
+  cluster: QemuGuests,
 ): Pick<Handlers, 'connect' | 'exec' | 'tunnel' | 'capture'> {
   const session = async (guest: number): Promise<SshConnection> => {
-    if (guest !== CONTROL) await cluster.machine(guest).expectAwake();
+    if (guest !== CONTROL) await cluster.machine(guest).expectNotPaused();
     return cluster.sessions.to(guest);
   };
 

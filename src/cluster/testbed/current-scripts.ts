@@ -1,5 +1,5 @@
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
-import { isRunning } from '../../machines/guests/running.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { scriptsDigest } from '../../machines/seed/scripts.js';
 import type { Abortable, Scope } from './guest.js';
 

@@ -7,7 +7,7 @@ import { packageFile } from '../../util/locations.js';
 import { formatDuration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
 import { lastLines } from '../../util/tools.js';
-import { noTokens, pathValue } from '../../machines/ssh/config.js';
+import { escapePercent, pathValue } from '../../machines/ssh/config.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';
 import { kubectlArguments, type Session } from './kubectl.js';
 import { helperName, type Lane } from './lane.js';
@@ -44,7 +44,7 @@ export function writeSshConfig(lane: Lane, machines: Machine[]): Promise<void> {
   const block = (machine: Machine): string => {
     const options = [
       `HostName ${machine.address}`,
-      `ProxyCommand ${noTokens(proxy)} %h %p ${noTokens(commandLine(exec))}`,
+      `ProxyCommand ${escapePercent(proxy)} %h %p ${escapePercent(commandLine(exec))}`,
       `User ${GUEST_USER}`,
       `IdentityFile ${pathValue(workspace.userKey)}`,
       'IdentitiesOnly yes',

@@ -7,7 +7,7 @@ import type { Workspace } from '../workspace/paths.js';
 import type { LaunchPlan } from './launch-plan.js';
 import type { GuestCondition, ProbeDepth } from './probe.js';
 
-export type Words = readonly (string | number)[];
+export type AgentCommand = readonly (string | number)[];
 
 /** A verb ran in the guest and failed. After any other error, it may yet run. */
 export class GuestRefusal extends TestbedError {
@@ -29,7 +29,7 @@ interface Power {
   /** `running`, or QEMU's word for why it is not, such as `paused`. */
   runState(): Promise<string>;
   /** Fails at once for a guest that could not answer. */
-  expectAwake(): Promise<void>;
+  expectNotPaused(): Promise<void>;
   pause(): Promise<void>;
   resume(): Promise<void>;
   /** Leaves the guest this share of the processor time. 1 lifts the limit. */
@@ -42,9 +42,9 @@ interface Power {
 interface AgentCalls {
   probe(depth: ProbeDepth, timeoutMs: number): Promise<GuestCondition>;
   /** Runs a verb of testbed-guest as root, and returns its output. */
-  call(words: Words, timeoutMs?: number): Promise<string>;
+  call(words: AgentCommand, timeoutMs?: number): Promise<string>;
   /** The same, after every earlier call of this method has ended, even one that timed out. */
-  callInOrder(words: Words, timeoutMs?: number): Promise<string>;
+  callInOrder(words: AgentCommand, timeoutMs?: number): Promise<string>;
 }
 
 interface DataDisk {

@@ -1,7 +1,7 @@
 import type { Arch } from '../../util/arch.js';
 import { TestbedError } from '../../util/errors.js';
 import { JsonFile } from '../../util/json-file.js';
-import type { Hardware } from '../qemu/machine.js';
+import type { Hardware } from '../qemu/hardware.js';
 import type { Workspace } from '../workspace/paths.js';
 
 /** What a guest's saved memory depends on. */

@@ -2,7 +2,7 @@ import { rename, stat } from 'node:fs/promises';
 import { exists, unlessMissing } from '../../util/files.js';
 import type { Workspace } from '../workspace/paths.js';
 import { serviceLogParts } from '../workspace/service-log.js';
-import type { Machine } from './machine.js';
+import type { QemuMachine } from './qemu-machine.js';
 
 /** A log keeps its newest part, and the one before. */
 export const LOG_PART_BYTES = 64 * 2 ** 20;
@@ -16,7 +16,7 @@ export async function needsRotation(workspace: Workspace, id: number): Promise<b
 }
 
 /** QEMU writes to the renamed file until it has the new one, so no line is lost. */
-export async function rotateServiceLog(workspace: Workspace, machine: Machine): Promise<void> {
+export async function rotateServiceLog(workspace: Workspace, machine: QemuMachine): Promise<void> {
   if (!machine.running || !(await needsRotation(workspace, machine.id))) return;
   const [older, current] = serviceLogParts(workspace, machine.id);
   await unlessMissing(rename(current, older));

@@ -1,6 +1,5 @@
 import { ignored } from '../../util/debug.js';
 import { withDeadline } from '../../util/wait.js';
-import type { VirtualMachine } from './interface.js';
 
 /** `crashed` is the work of a fault, and `exited` is not. */
 export type ProcessState = 'running' | 'paused' | 'crashed' | 'exited';
@@ -34,7 +33,7 @@ export function processesIn(
 }
 
 export async function probe(
-  machine: Pick<VirtualMachine, 'id' | 'name' | 'running' | 'runState'>,
+  machine: { id: number; name: string; running: boolean; runState(): Promise<string> },
   request: (words: string[]) => Promise<string>,
   depth: ProbeDepth,
   timeoutMs: number,

@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { TestbedError } from '../../util/errors.js';
 import { isAlive, listProcesses, signalProcess } from '../../util/processes.js';
 import { waitFor } from '../../util/wait.js';
-import type { SocketFolder } from '../workspace/socket-folder.js';
+import type { Workspace } from '../workspace/paths.js';
+import { SocketFolder } from '../workspace/socket-folder.js';
 import { guestIds, MAX_REPLICAS } from '../workspace/topology.js';
 
 export interface WorkspaceProcesses {
@@ -43,4 +45,28 @@ export async function killProcess(pid: number, name: string): Promise<void> {
       "Check the host's disks: only a process that is stuck in I/O outlives that signal.",
     );
   await waitFor(() => !isAlive(pid), { timeoutMs: 60_000, intervalMs: 5, onTimeout });
+}
+
+export function processesOf(workspace: Workspace): WorkspaceProcesses {
+  const found = findProcesses(SocketFolder.of(workspace));
+  // AllocDB's own tool may have launched its four guests here. Those name their overlays in full.
+  for (const id of found.guests.size === 0 ? guestIds(3) : []) {
+    const pid = pidIn(workspace.pidFile(id));
+    const { command = '' } = (pid && listProcesses().find((each) => each.pid === pid)) || {};
+    if (/^\S*qemu-system/.test(command) && command.includes(workspace.overlay(id)))
+      found.guests.set(id, pid);
+  }
+  return found;
+}
+
+export function isRunning(workspace: Workspace): boolean {
+  return processesOf(workspace).guests.size > 0;
+}
+
+function pidIn(path: string): number {
+  try {
+    return Number(readFileSync(path, 'utf8'));
+  } catch {
+    return 0;
+  }
 }

@@ -13,13 +13,13 @@ import { findTool } from '../../util/tools.js';
 import { waitFor } from '../../util/wait.js';
 import type { Switch } from '../network/switch.js';
 import { markConsole } from '../qemu/console.js';
-import { Qmp } from './qmp/client.js';
 import type { Workspace } from '../workspace/paths.js';
 import type { GuestSocket, SocketFolder } from '../workspace/socket-folder.js';
 import { guestName, NETWORKS, type Network } from '../workspace/topology.js';
 import { Agent } from './agent.js';
 import type { MachineEvents } from './interface.js';
 import { killProcess } from './processes.js';
+import { Qmp } from './qmp/client.js';
 
 export interface Surroundings {
   workspace: Workspace;
@@ -102,7 +102,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
   }
 
   /** Plugs the guest into any switch that has lost it. */
-  async plugIn(): Promise<boolean> {
+  async connectToSwitches(): Promise<boolean> {
     const { switches, sockets } = this.around;
     const loose = NETWORKS.filter((network) => !switches[network].isConnected(this.id));
     const tries = loose.map((network) =>
@@ -148,7 +148,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
         onClose();
         agent.close();
       });
-      await this.until(() => this.plugIn(), 'network');
+      await this.until(() => this.connectToSwitches(), 'network');
       return { qmp, agent };
     } catch (error) {
       qmp.close();

@@ -1,7 +1,7 @@
 import { ignored } from '../../util/debug.js';
 import { waitFor, withDeadline } from '../../util/wait.js';
 import { CONTROL } from '../workspace/topology.js';
-import type { Machine } from './machine.js';
+import type { QemuMachine } from './qemu-machine.js';
 
 const ANSWER_MS = 15_000;
 
@@ -9,7 +9,7 @@ const ANSWER_MS = 15_000;
  * Asks the guest to power off, then tells QEMU to quit, which still flushes its disks, then kills
  * it. Returns whether the first of these was enough.
  */
-export async function shutDown(machine: Machine, graceMs: number): Promise<boolean> {
+export async function shutDown(machine: QemuMachine, graceMs: number): Promise<boolean> {
   const within = (timeoutMs: number, work: () => Promise<unknown>): Promise<boolean> =>
     withDeadline(work(), { timeoutMs, onTimeout: () => new Error('too slow') }).then(
       () => true,
@@ -33,7 +33,7 @@ export async function shutDown(machine: Machine, graceMs: number): Promise<boole
 }
 
 /** A guest cannot flush its disks while it is paused, or while they fail or crawl. */
-async function wake(machine: Machine): Promise<void> {
+async function wake(machine: QemuMachine): Promise<void> {
   machine.limitCpu(1);
   if (machine.id !== CONTROL) {
     await machine.repairDisk();

@@ -1,9 +1,8 @@
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { Arch } from '../../util/arch.js';
-import { readRange } from '../../util/byte-range.js';
 import { TestbedError } from '../../util/errors.js';
-import { unlessMissing } from '../../util/files.js';
+import { readRange, unlessMissing } from '../../util/files.js';
 import { readElfNeeds, type ElfNeeds } from './elf.js';
 
 export interface GuestSystem {

@@ -1,5 +1,5 @@
 import { TestbedError } from '../../util/errors.js';
-import { httpGet, withRetries, type HttpOptions, type Reply } from './http.js';
+import { httpGet, withRetries, type HttpOptions, type HttpReply } from './http.js';
 
 export interface Digest {
   algorithm: 'sha256' | 'sha512';
@@ -57,7 +57,7 @@ function aboutImage(error: Error, image: URL): Error {
   return new TestbedError(error.code, message, error.hint, { cause: error });
 }
 
-async function readList({ status, body }: Reply): Promise<string> {
+async function readList({ status, body }: HttpReply): Promise<string> {
   if (status !== 200) return '';
   const chunks: Buffer[] = [];
   let size = 0;

@@ -1,8 +1,8 @@
 import { stat } from 'node:fs/promises';
-import { readRange } from '../../util/byte-range.js';
 import { TestbedError } from '../../util/errors.js';
+import { readRange } from '../../util/files.js';
 import { readImageHeader, type ImageHeader } from '../qemu/image-header.js';
-import { firstCluster, isCutOff } from './qcow2.js';
+import { firstCluster, isCutOff } from '../qemu/qcow2.js';
 
 type Refusal = [problem: string, hint: string];
 

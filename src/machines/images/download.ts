@@ -2,7 +2,14 @@ import { open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { TestbedError } from '../../util/errors.js';
 import { sha256, unlessMissing, writeAtomically } from '../../util/files.js';
-import { httpGet, passing, refused, withRetries, type HttpOptions, type Reply } from './http.js';
+import {
+  httpGet,
+  retryableError,
+  permanentError,
+  withRetries,
+  type HttpOptions,
+  type HttpReply,
+} from './http.js';
 
 export interface Download extends HttpOptions {
   url: URL;
@@ -69,20 +76,26 @@ async function fetchRest(job: Download): Promise<boolean> {
       await append(job, reply, 0, Number(reply.header('content-length')) || undefined);
       return false;
     }
-    if (!range || ![206, 416].includes(reply.status)) throw refused(url, `HTTP ${reply.status}`);
+    if (!range || ![206, 416].includes(reply.status))
+      throw permanentError(url, `HTTP ${reply.status}`);
     const [, from, total] =
       /^bytes (?:(\d+)-\d+|\*)\/(\d+)$/.exec(reply.header('content-range') ?? '') ?? [];
     if (reply.status === 416 && Number(total) === held) return true;
     if (Number(from) !== held) {
       await discard(target);
-      throw passing(url, 'the server did not go on from where the download had stopped');
+      throw retryableError(url, 'the server did not go on from where the download had stopped');
     }
     await append(job, reply, held, Number(total));
     return true;
   });
 }
 
-async function append(job: Download, reply: Reply, held: number, total?: number): Promise<void> {
+async function append(
+  job: Download,
+  reply: HttpReply,
+  held: number,
+  total?: number,
+): Promise<void> {
   const file = await open(partialFiles(job.target).part, 'a', 0o600);
   let bytes = held;
   let reported = -Infinity;
@@ -91,7 +104,7 @@ async function append(job: Download, reply: Reply, held: number, total?: number)
       bytes += chunk.length;
       if (Math.max(bytes, total ?? 0) > MAX_BYTES) {
         await discard(job.target);
-        throw refused(job.url, `it is larger than the limit of ${MAX_BYTES / 2 ** 30} GiB`);
+        throw permanentError(job.url, `it is larger than the limit of ${MAX_BYTES / 2 ** 30} GiB`);
       }
       await file.appendFile(chunk);
       if (performance.now() - reported < REPORT_EVERY_MS) continue;
@@ -102,7 +115,8 @@ async function append(job: Download, reply: Reply, held: number, total?: number)
     await file.close();
   }
   job.onBytes(bytes, total);
-  if (bytes < (total ?? 0)) throw passing(job.url, `it ended after ${bytes} of ${total} bytes`);
+  if (bytes < (total ?? 0))
+    throw retryableError(job.url, `it ended after ${bytes} of ${total} bytes`);
 }
 
 /** Begins with the format's version. A part from another version or address is fetched anew. */
@@ -111,7 +125,7 @@ function sourceLine(url: URL): string {
 }
 
 /** What tells this version of the file from others. If-Range does not take a weak tag. */
-function validatorOf({ header }: Reply): string {
+function validatorOf({ header }: HttpReply): string {
   const tag = header('etag');
   return tag && !tag.startsWith('W/') ? tag : (header('last-modified') ?? '');
 }

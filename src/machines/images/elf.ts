@@ -1,4 +1,4 @@
-import { readRange } from '../../util/byte-range.js';
+import { readRange } from '../../util/files.js';
 
 /** What a 64-bit little-endian ELF file asks of the system that runs it. */
 export interface ElfNeeds {

@@ -8,7 +8,7 @@ export interface HttpOptions {
   stallMs?: number;
 }
 
-export interface Reply {
+export interface HttpReply {
   status: number;
   header: (name: string) => string | undefined;
   body: AsyncIterable<Buffer>;
@@ -27,17 +27,17 @@ export async function httpGet<T>(
   url: URL,
   headers: Record<string, string>,
   { signal, stallMs = 30_000 }: HttpOptions,
-  use: (reply: Reply) => Promise<T>,
+  use: (reply: HttpReply) => Promise<T>,
 ): Promise<T> {
   const { request } = await import('undici');
   const dispatcher = await newDispatcher();
   const guard = <V>(work: Promise<V>): Promise<V> =>
     withDeadline(
-      work.catch((error: unknown) => Promise.reject(passing(url, reasonOf(error)))),
+      work.catch((error: unknown) => Promise.reject(retryableError(url, reasonOf(error)))),
       {
         timeoutMs: stallMs,
         signal,
-        onTimeout: () => passing(url, `nothing came for ${stallMs / 1000} s`, 'timeout'),
+        onTimeout: () => retryableError(url, `nothing came for ${stallMs / 1000} s`, 'timeout'),
       },
     );
   try {
@@ -47,11 +47,12 @@ export async function httpGet<T>(
       body.on('error', () => undefined); // A body that nobody reads fails when its socket is closed.
       const header = (name: string): string | undefined => [fields[name]].flat()[0];
       const location = header('location');
-      if (status >= 500 || status === 408 || status === 429) throw passing(url, `HTTP ${status}`);
+      if (status >= 500 || status === 408 || status === 429)
+        throw retryableError(url, `HTTP ${status}`);
       if (![301, 302, 303, 307, 308].includes(status) || location === undefined) {
         return await use({ status, header, body: guarded(body, guard) });
       }
-      if (hop === MAX_REDIRECTS) throw refused(url, 'it redirects without end');
+      if (hop === MAX_REDIRECTS) throw permanentError(url, 'it redirects without end');
       target = redirected(target, location);
     }
   } finally {
@@ -72,14 +73,18 @@ export async function withRetries<T>(work: () => Promise<T>, signal?: AbortSigna
   }
 }
 
-export function passing(url: URL, reason: string, code: 'host' | 'timeout' = 'host'): TestbedError {
+export function retryableError(
+  url: URL,
+  reason: string,
+  code: 'host' | 'timeout' = 'host',
+): TestbedError {
   const hint =
     'Check the network, and https_proxy or http_proxy if you need one, then run the command ' +
     `again: it goes on from where it stopped. Or ${BY_HAND}.`;
   return new PassingError(code, `Cannot download ${url.href}: ${reason}.`, hint);
 }
 
-export function refused(url: URL, reason: string): TestbedError {
+export function permanentError(url: URL, reason: string): TestbedError {
   const hint = `Check --base-image-url, or ${BY_HAND}.`;
   return new TestbedError('host', `Cannot download ${url.href}: ${reason}.`, hint);
 }
@@ -100,7 +105,7 @@ function redirected(from: URL, location: string): URL {
   const to = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
   // A mirror may be plain HTTP. What it sends is checked against the published sums.
   if (to?.protocol === 'https:' || to?.protocol === 'http:') return to;
-  throw refused(from, `it redirects to "${location}", which is not an HTTP address`);
+  throw permanentError(from, `it redirects to "${location}", which is not an HTTP address`);
 }
 
 async function* guarded(

@@ -4,12 +4,11 @@ import { DEBIAN_ARCH, type Arch } from '../../util/arch.js';
 import { sha256 } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import { step, type Context } from '../../util/progress.js';
-import { runTethered, runTool } from '../../util/tools.js';
+import { runUntilParentExits, runTool } from '../../util/tools.js';
 import type { ImageFormat } from '../qemu/image-header.js';
-import { collectAptKeys, fetchHint } from './apt-keys.js';
-import { aptSources, leanSuite } from './apt-sources.js';
-import { buildOnce, imageFolder } from './cache.js';
+import { aptSources, collectAptKeys, fetchHint, leanSuite } from './apt.js';
 import { withBuildFolder } from './build-folder.js';
+import { buildOnce, imageFolder } from './cache.js';
 
 const RECIPE = packageFile('templates', 'lean');
 const BUILD_TIMEOUT_MS = 60 * 60_000;
@@ -49,7 +48,10 @@ export async function obtainLeanImage(
       const all = [...(await basePackages()), ...packages].join(',');
       const fetch = [join(RECIPE, 'fetch.sh'), work, DEBIAN_ARCH[arch], suite, all];
       await step(context, 'Unpacking Debian packages for the lean image', () =>
-        runTethered('sh', [...fetch, `--keyring=${keys}`, ...sources], { ...options, hint }),
+        runUntilParentExits('sh', [...fetch, `--keyring=${keys}`, ...sources], {
+          ...options,
+          hint,
+        }),
       );
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),

@@ -4,9 +4,9 @@ import { renderScript } from './commands.js';
 import { mistake } from './place.js';
 import type { Diagnostics } from './service.js';
 import type { Source } from './source.js';
-import { replicaScope, type Cluster } from './variables.js';
+import { replicaScope, type TemplateInputs } from './variables.js';
 
-export function readDiagnostics(source: Source, cluster: Cluster): Diagnostics | undefined {
+export function readDiagnostics(source: Source, cluster: TemplateInputs): Diagnostics | undefined {
   const { logPatterns, position } = source.profile;
   const patterns = Object.entries(logPatterns);
   for (const [name, text] of patterns) if (text !== false) checkPattern(source, name, text);

@@ -1,5 +1,13 @@
-import { isAlias, isMap, isNode, isSeq, parseDocument } from 'yaml';
-import type { Document, Node, YAMLError } from 'yaml';
+import {
+  isAlias,
+  isMap,
+  isNode,
+  isSeq,
+  parseDocument,
+  type Document,
+  type Node,
+  type YAMLError,
+} from 'yaml';
 import type { TestbedError } from '../../util/errors.js';
 import { firstFlaw, listEntries, MAX_ALIASES, QUOTE_HINT, type Entry } from './entries.js';
 import { lineAt, mistake, type KeyPath, type Place } from './place.js';

@@ -2,12 +2,12 @@ import { resolve } from 'node:path';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
+import { didYouMean } from '../../util/suggest.js';
 import { readText } from '../../util/text.js';
 import { BUILT_IN_PROFILES, isBuiltIn } from './built-in.js';
 import { parseYaml, type YamlDocument } from './document.js';
 import { lineAt, mistake, shown, type KeyPath, type Place } from './place.js';
 import type { Profile } from './schema.js';
-import { didYouMean } from '../../util/suggest.js';
 import type { Template } from './template.js';
 import { validateProfile } from './validate.js';
 

@@ -1,8 +1,8 @@
 import Mustache, { type TemplateSpans } from 'mustache';
 import { messageOf } from '../../util/errors.js';
 import { commandLine } from '../../util/shell.js';
-import { mistake, shown, type Place } from './place.js';
 import { didYouMean } from '../../util/suggest.js';
+import { mistake, shown, type Place } from './place.js';
 
 const MAX_SECTION_DEPTH = 8;
 const MAX_OUTPUT = 4 * 2 ** 20;

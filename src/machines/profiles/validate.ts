@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { TestbedError } from '../../util/errors.js';
+import { didYouMean } from '../../util/suggest.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
 import {
@@ -11,9 +12,8 @@ import {
   PROFILE_VERSION,
   profileSchema,
   replicaRangeSchema,
+  type Profile,
 } from './schema.js';
-import type { Profile } from './schema.js';
-import { didYouMean } from '../../util/suggest.js';
 
 const MAX_REPORTED = 10;
 

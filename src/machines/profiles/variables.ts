@@ -1,7 +1,7 @@
 import { address, guestName, HELPER_ADDRESS, replicaIds } from '../workspace/topology.js';
 import type { TemplateScope, Variables } from './template.js';
 
-export interface Cluster {
+export interface TemplateInputs {
   replicas: number;
   clientPort: number | undefined;
   hasHelpers?: boolean;
@@ -10,14 +10,14 @@ export interface Cluster {
   pathsOf?: (id: number) => Variables;
 }
 
-export function replicaScope(id: number, cluster: Cluster): TemplateScope {
+export function replicaScope(id: number, cluster: TemplateInputs): TemplateScope {
   const { variables, absent } = clusterScope(cluster);
   const others = replicaIds(cluster.replicas).filter((other) => other !== id);
   const own = { ...ownVariables(id, cluster), first: id === 1 };
   return { variables: { ...own, ...variables, peers: listOf(others, cluster) }, absent };
 }
 
-export function controlScope(cluster: Cluster): TemplateScope {
+export function controlScope(cluster: TemplateInputs): TemplateScope {
   const { variables, absent } = clusterScope(cluster);
   const reason =
     'The control guest is no replica, so it has this only inside {{#replicas}}...{{/replicas}}.';
@@ -34,7 +34,7 @@ export function isBuiltInVariable(name: string): boolean {
   return [...Object.keys(variables), 'dataFolder', 'logFile', 'last', 'binary'].includes(name);
 }
 
-function clusterScope(cluster: Cluster): TemplateScope {
+function clusterScope(cluster: TemplateInputs): TemplateScope {
   const { replicas, clientPort } = cluster;
   const all = listOf(replicaIds(replicas), cluster);
   return {
@@ -56,7 +56,7 @@ function clusterScope(cluster: Cluster): TemplateScope {
   };
 }
 
-function listOf(ids: number[], cluster: Cluster): Variables[] {
+function listOf(ids: number[], cluster: TemplateInputs): Variables[] {
   return ids.map((id, index) => ({
     ...ownVariables(id, cluster),
     first: index === 0,
@@ -64,7 +64,7 @@ function listOf(ids: number[], cluster: Cluster): Variables[] {
   }));
 }
 
-function ownVariables(id: number, { pathsOf }: Cluster): Variables {
+function ownVariables(id: number, { pathsOf }: TemplateInputs): Variables {
   return {
     id,
     name: guestName(id),

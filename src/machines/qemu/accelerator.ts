@@ -4,9 +4,9 @@ import { hostArch, type Arch } from '../../util/arch.js';
 import { errnoOf, messageOf, TestbedError } from '../../util/errors.js';
 import { isUnderRosetta, ROSETTA_FIX } from '../../util/platform.js';
 import { step, warn, type Context } from '../../util/progress.js';
-import { answerFile, recall, remember } from './answers.js';
-import { currentHardware, machineArguments, type Hardware } from './machine.js';
-import { probeFailure } from './probe.js';
+import { probeFailure } from './accelerator-probe.js';
+import { cachedAnswerPath, readCachedAnswer, writeCachedAnswer } from './answer-cache.js';
+import { currentHardware, machineArguments, type Hardware } from './hardware.js';
 import { qemuIdentity, qemuVersion } from './version.js';
 
 /** `kvm`, `hvf`, `nvmm` or `tcg`, which is software emulation. */
@@ -98,14 +98,14 @@ async function probeProblem(
   context: Context,
 ): Promise<string | undefined> {
   const key = [await qemuIdentity(arch), release(), machineArguments(arch, accelerator, hardware)];
-  const file = answerFile('accelerator', key);
-  let answer = await recall(file);
+  const file = cachedAnswerPath('accelerator', key);
+  let answer = await readCachedAnswer(file);
   if (answer === undefined || !/^(works$|fails: )/.test(answer)) {
     const failure = await step(context, `Checking whether ${accelerator} works`, () =>
       probeFailure(arch, accelerator, { signal: context.signal, hardware }),
     );
     answer = failure === undefined ? 'works' : `fails: ${failure}`;
-    await remember(file, answer);
+    await writeCachedAnswer(file, answer);
   }
   if (answer === 'works') return undefined;
   const fix = 'Inside a VM, it needs nested virtualization';

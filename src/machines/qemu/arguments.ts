@@ -2,7 +2,7 @@ import type { Arch } from '../../util/arch.js';
 import { LOOPBACK } from '../../util/sockets.js';
 import type { Accelerator } from './accelerator.js';
 import type { Firmware } from './firmware.js';
-import { HARDWARE_VERSION, machineArguments, type Hardware } from './machine.js';
+import { HARDWARE_VERSION, machineArguments, type Hardware } from './hardware.js';
 
 export interface GuestSpec {
   name: string;

@@ -1,7 +1,6 @@
 import { chmod, copyFile } from 'node:fs/promises';
-import { readRange } from '../../util/byte-range.js';
 import { messageOf } from '../../util/errors.js';
-import { makeAtomically } from '../../util/files.js';
+import { makeAtomically, readRange } from '../../util/files.js';
 import { runTool } from '../../util/tools.js';
 import { allEnded, waitFor } from '../../util/wait.js';
 

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { readRange } from '../../util/byte-range.js';
+import { readRange } from '../../util/files.js';
 
 export type ImageFormat = 'raw' | 'qcow2';
 

@@ -3,7 +3,7 @@ import type { Arch } from '../../util/arch.js';
 import { TestbedError } from '../../util/errors.js';
 import { missingError } from '../../util/prerequisites.js';
 import { findTool, runTool } from '../../util/tools.js';
-import { answerFile, recall, remember } from './answers.js';
+import { cachedAnswerPath, readCachedAnswer, writeCachedAnswer } from './answer-cache.js';
 
 const VERSION = /^(\d+)\.(\d+)\.\d+$/;
 
@@ -28,11 +28,11 @@ export function qemuProgram(arch: Arch): string {
 
 /** Such as `7.2.19`. Starts no process once this very binary has been asked. */
 export async function qemuVersion(arch: Arch): Promise<string> {
-  const file = answerFile('version', await qemuIdentity(arch));
-  let version = (await recall(file)) ?? '';
+  const file = cachedAnswerPath('version', await qemuIdentity(arch));
+  let version = (await readCachedAnswer(file)) ?? '';
   if (!VERSION.test(version)) {
     version = await askVersion(qemuProgram(arch));
-    await remember(file, version);
+    await writeCachedAnswer(file, version);
   }
   if (isAtLeast(version, OLDEST_QEMU)) return version;
   throw new TestbedError(

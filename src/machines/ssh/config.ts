@@ -30,7 +30,7 @@ function hostBlock(workspace: Workspace, id: number, port: number): string {
   const route =
     id === CONTROL
       ? [`HostName ${LOOPBACK}`, `Port ${port}`]
-      : [`HostName ${address(id, 'management')}`, `ProxyCommand ${noTokens(jump)} -W %h:%p`];
+      : [`HostName ${address(id, 'management')}`, `ProxyCommand ${escapePercent(jump)} -W %h:%p`];
   const options = [
     ...route,
     `User ${GUEST_USER}`,
@@ -49,9 +49,9 @@ function hostBlock(workspace: Workspace, id: number, port: number): string {
 }
 
 export function pathValue(path: string): string {
-  return `"${noTokens(path).replace(/["\\]/g, '\\$&')}"`;
+  return `"${escapePercent(path).replace(/["\\]/g, '\\$&')}"`;
 }
 
-export function noTokens(text: string): string {
+export function escapePercent(text: string): string {
   return text.replaceAll('%', '%%');
 }

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough, type Readable } from 'node:stream';
 import { ignored } from '../../util/debug.js';
-import { splitLogLine } from '../../machines/workspace/process-log.js';
+import { splitLogLine } from '../../machines/workspace/service-log.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 import type { RunFinding } from './failure.js';

@@ -4,7 +4,7 @@ import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.j
 import { Link } from '../../../src/machines/network/link.js';
 import { findExits } from '../../../src/testing/failures/exits.js';
 import { generateSchedule } from '../../../src/testing/schedules/generate.js';
-import { processLogFilter } from '../../../src/machines/workspace/process-log.js';
+import { processLogFilter } from '../../../src/machines/workspace/service-log.js';
 
 const names = { processes: ['store', 'gate'], helpers: ['locks'] };
 const scene = { replicas: 3, leaders: [2], seed: 1, ...names };

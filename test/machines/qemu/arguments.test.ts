@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { qemuArguments } from '../../../src/machines/qemu/arguments.js';
-import { currentHardware, firstHardware } from '../../../src/machines/qemu/machine.js';
+import { currentHardware, firstHardware } from '../../../src/machines/qemu/hardware.js';
 
 const spec = {
   name: 'g',

@@ -8,7 +8,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { readRange } from '../../../src/util/byte-range.js';
+import { readRange } from '../../../src/util/files.js';
 import { ensureVars, findFirmware } from '../../../src/machines/qemu/firmware.js';
 import { bareHost, put, refusal } from '../../support/bare-host.js';
 import { tinyQcow2 } from '../../support/qcow2.js';

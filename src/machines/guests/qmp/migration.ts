@@ -7,10 +7,10 @@ import { TestbedError } from '../../../util/errors.js';
 import { quote } from '../../../util/shell.js';
 import { listen } from '../../../util/sockets.js';
 import { waitFor } from '../../../util/wait.js';
-import type { Qmp } from './client.js';
-import { splitStream } from './split-stream.js';
 import type { RamBlock, RamTarget } from '../../qemu/ram.js';
 import { isAtLeast } from '../../qemu/version.js';
+import type { Qmp } from './client.js';
+import { splitStream } from './split-stream.js';
 
 interface MigrationInfo {
   status?: string;

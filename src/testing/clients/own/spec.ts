@@ -2,9 +2,8 @@ import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import * as z from 'zod';
 import type { Arch } from '../../../util/arch.js';
-import { readRange } from '../../../util/byte-range.js';
+import { readRange, unlessMissing } from '../../../util/files.js';
 import { TestbedError } from '../../../util/errors.js';
-import { unlessMissing } from '../../../util/files.js';
 import { checkRunsInGuest } from '../../../machines/images/binary-check.js';
 
 export const CLIENT_HINT = 'Correct the client. docs/clients.md describes how to write one.';

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { isAlive } from '../../../src/util/processes.js';
-import { probeFailure } from '../../../src/machines/qemu/probe.js';
+import { probeFailure } from '../../../src/machines/qemu/accelerator-probe.js';
 import { bareHost, refusal } from '../../support/bare-host.js';
 import { scratchFolder } from '../../support/scratch.js';
 

@@ -83,7 +83,7 @@ export async function claimCluster(folder: string, workspace: Workspace): Promis
 }
 
 /** Removes the clusters that have gone unused the longest, and returns whether `bytes` more fit. */
-export async function makeRoom(bytes: number, unusedBytes = UNUSED_BYTES): Promise<boolean> {
+export async function freeCacheSpace(bytes: number, unusedBytes = UNUSED_BYTES): Promise<boolean> {
   await makePrivateFolder(imageFolder());
   const unused = (await listImages()).filter(
     ({ path, usedBy }) => basename(path) === CLUSTER_RECORD && usedBy.length === 0,

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import type { Arch } from '../../util/arch.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { findTool, lastLines } from '../../util/tools.js';
+import { machineArguments, type Hardware } from './hardware.js';
 import { assemble } from './hex-listing.js';
-import { machineArguments, type Hardware } from './machine.js';
 import { qemuProgram } from './version.js';
 
 export interface ProbeOptions {

@@ -1,7 +1,7 @@
 import { constants, inflateRawSync } from 'node:zlib';
-import { readRange } from '../../util/byte-range.js';
 import { ignored } from '../../util/debug.js';
-import type { ImageHeader } from '../qemu/image-header.js';
+import { readRange } from '../../util/files.js';
+import type { ImageHeader } from './image-header.js';
 
 /** QEMU's own limit on the table that locates a qcow2 image's other tables. */
 const MAX_L1_BYTES = 32 * 2 ** 20;

@@ -6,11 +6,11 @@ import { listImages, pruneImages } from '../../../src/machines/images/cache.js';
 import {
   claimCluster,
   clusterFolder,
-  makeRoom,
+  freeCacheSpace,
   markUnusable,
   readCluster,
   storeCluster,
-} from '../../../src/machines/images/clusters.js';
+} from '../../../src/machines/images/booted-clusters.js';
 import { Workspace } from '../../../src/machines/workspace/paths.js';
 import { bareHost, put } from '../../support/bare-host.js';
 
@@ -73,7 +73,7 @@ test('room is made from the unused clusters, oldest first, and prune spares one 
   await claimCluster(used, workspace);
   for (const folder of [used, old]) utimesSync(join(folder, 'cluster.json'), 1000, 1000);
   const names = (images) => images.map(({ name }) => name);
-  expect(await makeRoom(2 ** 60, 150_000)).toBe(false);
+  expect(await freeCacheSpace(2 ** 60, 150_000)).toBe(false);
   expect(names(await listImages())).toEqual([used, recent].map((each) => basename(each)).sort());
   expect(names(await pruneImages())).toEqual([basename(recent)]);
   expect(await listImages()).toMatchObject([{ description: 'about a', usedBy: [workspace.root] }]);

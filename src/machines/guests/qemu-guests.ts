@@ -11,13 +11,13 @@ import type { SocketFolder } from '../workspace/socket-folder.js';
 import { CONTROL, guestIds, macAddress, type Network } from '../workspace/topology.js';
 import type { Guests, LaunchOptions } from './interface.js';
 import { readLaunchPlan, type LaunchPlan } from './launch-plan.js';
-import { Machine } from './machine.js';
 import { findProcesses } from './processes.js';
+import { QemuMachine } from './qemu-machine.js';
 import { Sessions } from './sessions.js';
 
 /** The guests of a workspace and what joins them, as the supervisor holds them. */
-export class Cluster implements Guests {
-  readonly machines: Machine[];
+export class QemuGuests implements Guests {
+  readonly machines: QemuMachine[];
   readonly switches: Record<Network, Switch>;
   readonly sessions: Sessions;
 
@@ -32,7 +32,7 @@ export class Cluster implements Guests {
     this.switches = { management: switchFor('management'), cluster: switchFor('cluster') };
     this.sessions = new Sessions(workspace, () => this.plan.sshPort);
     const { guests } = findProcesses(sockets);
-    this.machines = ids.map((id) => new Machine(id, this, guests.get(id)));
+    this.machines = ids.map((id) => new QemuMachine(id, this, guests.get(id)));
     for (const machine of this.machines) {
       machine.on('memoryLost', () => {
         this.sessions.drop(machine.id);
@@ -41,11 +41,11 @@ export class Cluster implements Guests {
     }
   }
 
-  get running(): Machine[] {
+  get running(): QemuMachine[] {
     return this.machines.filter((machine) => machine.running);
   }
 
-  machine(id: number): Machine {
+  machine(id: number): QemuMachine {
     const machine = this.machines[id];
     if (machine !== undefined) return machine;
     throw new TestbedError(

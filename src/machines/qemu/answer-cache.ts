@@ -8,13 +8,13 @@ import { cacheFolder } from '../../util/locations.js';
 const FORMAT = 1;
 
 /** Where the answer to a slow question about this host is kept, for as long as `key` holds. */
-export function answerFile(question: string, key: unknown): string {
+export function cachedAnswerPath(question: string, key: unknown): string {
   const hash = sha256(JSON.stringify([FORMAT, key])).slice(0, 16);
   return join(cacheFolder(), 'host', `${question}-${hash}.txt`);
 }
 
 /** Undefined where there is no answer to be read, for whatever reason: it can be found again. */
-export async function recall(file: string): Promise<string | undefined> {
+export async function readCachedAnswer(file: string): Promise<string | undefined> {
   return (
     (await unlessMissing(readFile(file, 'utf8')).catch(ignored(`reading ${file}`)))?.trim() ||
     undefined
@@ -22,7 +22,7 @@ export async function recall(file: string): Promise<string | undefined> {
 }
 
 /** A cache that is full or read-only costs time, but fails nothing. */
-export async function remember(file: string, answer: string): Promise<void> {
+export async function writeCachedAnswer(file: string, answer: string): Promise<void> {
   await makePrivateFolder(dirname(file))
     .then(() => writeAtomically(file, `${answer}\n`))
     .catch(ignored(`writing ${file}`));

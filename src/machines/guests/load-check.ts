@@ -2,15 +2,15 @@ import { copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { tryConnect } from '../../util/sockets.js';
-import { runTethered } from '../../util/tools.js';
+import { runUntilParentExits } from '../../util/tools.js';
 import { sleep, waitFor } from '../../util/wait.js';
 import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
-import { loadMemory } from './qmp/migration.js';
-import { Qmp } from './qmp/client.js';
 import { incomingArguments, type RamFile } from '../qemu/ram.js';
 import { qemuProgram } from '../qemu/version.js';
+import { Qmp } from './qmp/client.js';
+import { loadMemory } from './qmp/migration.js';
 
-export interface Trial {
+export interface LoadCheck {
   /** The saved memory, and the firmware vars that were saved with it. */
   memory: string;
   vars: string;
@@ -28,7 +28,7 @@ const TIMEOUT_MS = 10 * 60_000;
  */
 export async function loadFailure(
   spec: GuestSpec,
-  { memory, vars, ram, folder, signal }: Trial,
+  { memory, vars, ram, folder, signal }: LoadCheck,
 ): Promise<string | undefined> {
   if (spec.firmware) await copyFile(vars, join(folder, 'vars'));
   const args = [...qemuArguments(detached(spec)), ...incomingArguments(ram)];
@@ -40,7 +40,7 @@ export async function loadFailure(
     timeoutMs: TIMEOUT_MS,
     killSignal: 'SIGKILL',
   } as const;
-  const exit = runTethered(qemuProgram(spec.arch), args, options).then(
+  const exit = runUntilParentExits(qemuProgram(spec.arch), args, options).then(
     () => 'QEMU exited',
     (error: unknown) => messageOf(error).replace(/^sh failed:\n/, 'QEMU exited:\n'),
   );

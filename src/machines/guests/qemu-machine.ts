@@ -1,24 +1,24 @@
 import { TestbedError } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
+import { tagDisk } from '../qemu/disks.js';
+import type { RamBlock, RamTarget } from '../qemu/ram.js';
+import { CpuLimit } from './cpu-limit.js';
+import { GuestRefusal, type VirtualMachine, type AgentCommand } from './interface.js';
+import { probe, type GuestCondition, type ProbeDepth } from './probe.js';
+import { QemuProcess } from './qemu-process.js';
 import {
   failDataDisk,
   repairDataDisk,
   stallDataDisk,
   throttleDataDisk,
 } from './qmp/disk-faults.js';
-import { tagDisk } from '../qemu/disks.js';
-import type { RamBlock, RamTarget } from '../qemu/ram.js';
 import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
-import { CpuLimit } from './cpu-limit.js';
-import { GuestRefusal, type VirtualMachine, type Words } from './interface.js';
-import { probe, type GuestCondition, type ProbeDepth } from './probe.js';
-import { QemuProcess } from './qemu-process.js';
 
 const CALL_TIMEOUT_MS = 120_000;
 
 /** A real guest. interface.ts says what each method does. */
-export class Machine extends QemuProcess implements VirtualMachine {
+export class QemuMachine extends QemuProcess implements VirtualMachine {
   private readonly cpuLimit = new CpuLimit(() => (this.running ? this.pid : undefined));
 
   override async launch(program: string, args: string[]): Promise<void> {
@@ -31,7 +31,7 @@ export class Machine extends QemuProcess implements VirtualMachine {
     return (await this.execute<{ status: string }>('query-status')).status;
   }
 
-  async expectAwake(): Promise<void> {
+  async expectNotPaused(): Promise<void> {
     if ((await this.runState()) === 'running') return;
     const hint = `Run \`allocdb-qemu-testbed fault resume ${this.id}\` first.`;
     throw new TestbedError('state', `${this.name} is paused.`, hint);
@@ -67,11 +67,11 @@ export class Machine extends QemuProcess implements VirtualMachine {
     return probe(this, request, depth, timeoutMs);
   }
 
-  call(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+  call(words: AgentCommand, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
     return this.request(words, timeoutMs, false);
   }
 
-  callInOrder(words: Words, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
+  callInOrder(words: AgentCommand, timeoutMs = CALL_TIMEOUT_MS): Promise<string> {
     return this.request(words, timeoutMs, true);
   }
 
@@ -136,8 +136,8 @@ export class Machine extends QemuProcess implements VirtualMachine {
     return disk === this.around.workspace.overlay(this.id) ? DISK_NODES.system : DISK_NODES.dataTop;
   }
 
-  private async request(words: Words, timeoutMs: number, ordered: boolean): Promise<string> {
-    await this.expectAwake();
+  private async request(words: AgentCommand, timeoutMs: number, ordered: boolean): Promise<string> {
+    await this.expectNotPaused();
     const agent = await this.agent();
     const { status, output } = await agent.request(words.map(String), timeoutMs, ordered);
     if (status === 0) return output;

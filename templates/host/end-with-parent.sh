@@ -1,7 +1,7 @@
 #!/bin/sh
 # Becomes COMMAND, and ends it if the process OWNER dies first, as after a SIGKILL.
 #
-# usage: tether.sh OWNER COMMAND...
+# usage: end-with-parent.sh OWNER COMMAND...
 owner=$1
 shift
 (
