@@ -1,11 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { CommandOption } from '../../cluster/faults/definition.js';
-import {
-  FAULT_KINDS,
-  kindNamed,
-  type FaultKind,
-  type FaultRequest,
-} from '../../cluster/faults/table.js';
+import { allKinds, type AnyKind, type FaultRequest } from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import type { Faults } from '../../cluster/testbed/fault-api.js';
 import {
@@ -33,7 +28,7 @@ export function addFault(program: Command): void {
     'after',
     '\nA target is an id, a list (1,2), leader, followers, minority, majority, random or all.',
   );
-  for (const kind of FAULT_KINDS) addKind(fault, kind);
+  for (const kind of allKinds()) addKind(fault, kind);
   addUndoing(fault);
 }
 
@@ -48,8 +43,7 @@ export function faultTable(faults: Fault[]): string[] {
 }
 
 /** A kind's arguments and options are named as the fields of its request are. */
-function addKind(fault: Command, name: FaultKind): void {
-  const form = kindNamed(name).command;
+function addKind(fault: Command, { name, command: form }: AnyKind): void {
   const command = workspaceCommand(
     fault,
     `${name} ${form.arguments}`,

@@ -1,12 +1,11 @@
 import type * as zod from 'zod';
 import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
 import type { Duration } from '../../util/quantities.js';
-import type { Random } from '../../util/random.js';
 import type { LinkRule } from '../../machines/network/rules.js';
+import type { Drawing } from './drawing.js';
 import type { Fields } from './fields.js';
-import type { Scene } from './targets.js';
+import type { Target, TargetContext } from './targets.js';
 import type { DeclaredTraits } from './traits.js';
-import type { Fault } from './types.js';
 
 export interface FaultOptions {
   signal?: AbortSignal;
@@ -22,8 +21,8 @@ export type RequestOf<Name, Shape extends zod.ZodRawShape> = {
   seed?: number;
 } & zod.output<zod.ZodObject<Shape>>;
 
-/** Sends a request, with the options laid over it. */
-export type Inject<Request> = (request: Request, options?: FaultOptions) => Promise<Fault>;
+/** Merges the options into the request, and sends it. `bed.fault` types the result as a `Fault`. */
+export type Inject<Request> = (request: Request, options?: FaultOptions) => Promise<unknown>;
 
 /** A request with its targets and values worked out. The effect is stored, so it is plain JSON. */
 export interface KindPlan<Effect> {
@@ -33,7 +32,7 @@ export interface KindPlan<Effect> {
   links?: LinkRule[];
 }
 
-/** All that there is to know about one kind of fault. docs/development.md says how to add one. */
+/** One kind of fault. docs/extending.md says how to add one. */
 export interface KindDefinition<
   Name extends string,
   Shape extends zod.ZodRawShape,
@@ -41,18 +40,20 @@ export interface KindDefinition<
   Methods,
 > extends DeclaredTraits {
   name: Name;
-  /** The request's own fields. Zod is handed in, so that the command line starts without it. */
+  /** The request's own fields. Zod is passed in, so that the command line starts without it. */
   fields: (fields: Fields) => Shape;
   /** Its arguments and options are named as the fields are. */
   command: CommandForm;
   /** Its methods of `bed.fault`. */
   library: (inject: Inject<RequestOf<Name, Shape>>) => Methods;
-  /** How `run --faults` draws one, or `never` for a kind that cannot be undone. */
-  drawing: Drawing<RequestOf<Name, Shape>> | 'never';
+  /** How runs and hunts draw one, and how it is shrunk. */
+  drawing: Drawing<RequestOf<Name, Shape>>;
+  /** Needed only if its targets are in other fields than `target` and `to`. */
+  targets?: TargetFields<RequestOf<Name, Shape>>;
   /** Whether the whole guest stops running. By default, only where the replica is left `off`. */
   stopsGuest?: (request: RequestOf<Name, Shape>) => boolean;
   /** Checks the values of a request, and changes nothing. */
-  plan: (request: RequestOf<Name, Shape>, scene: Scene) => KindPlan<Effect>;
+  plan: (request: RequestOf<Name, Shape>, context: TargetContext) => KindPlan<Effect>;
   /** The arguments of `fault` that would ask for this effect. */
   describe: (effect: Effect, targets: number[]) => string;
   /** How each effect that `plan` can return is applied and undone. */
@@ -66,6 +67,13 @@ export function defineKind<
   Methods,
 >(kind: KindDefinition<Name, Shape, Effect, Methods>): typeof kind {
   return kind;
+}
+
+export interface TargetFields<Request> {
+  read: (request: Request) => readonly Target[];
+  replace: (request: Request, change: (target: Target) => Target) => Request;
+  /** Each target is one side of a cut, so the applied fault lists the replicas of every side. */
+  areSides?: true;
 }
 
 export interface CommandForm {
@@ -86,28 +94,9 @@ export interface CommandOption {
   choices?: readonly string[];
 }
 
-export interface Draw {
-  random: Random;
-  replicas: number;
-  /** Whether this is the schedule's first fault of its kind, which should be the most telling. */
-  first: boolean;
-  /** The profile's named processes and helpers, if it has any. */
-  processes?: readonly string[];
-  helpers?: readonly string[];
-}
-
-/** Saved seeds depend on every number here, and on the order in which `draw` calls `random`. */
-export interface Drawing<Request> {
-  draw: (draw: Draw) => Request;
-  /** The least and the most seconds that it lasts. */
-  seconds?: [number, number];
-  /** Seconds that its healing takes on an emulated guest, before the quiet time can begin. */
-  healing?: number;
-}
-
 export type Behaviour<Effect> = LinkBehaviour<Effect> | GuestBehaviour<Effect>;
 
-/** An effect that is nothing but its link rules, which the switch takes from the ledger. */
+/** An effect that consists only of link rules, which the switch reads from the ledger. */
 export interface LinkBehaviour<Effect> {
   actsOn: 'links';
   /** Whether a rule stays once some guests are healed, given which of its ends are still targets. */
@@ -128,18 +117,20 @@ export interface GuestBehaviour<Effect> {
   /** Which of `apply` and `undo` need a guest that runs and is not paused. */
   needsGuest: 'both' | 'apply' | 'neither';
   /** What it means for the other faults on the guest. */
-  implies: (effect: Effect) => Partial<ExpectedState>;
+  implies?: (effect: Effect) => Partial<ExpectedState>;
   /** May refuse the fault, or fill in values, before anything is stored or changed. */
   prepare?: (effect: Effect, machines: VirtualMachine[], seed: number) => Promise<Effect>;
-  apply: (effect: Effect, target: FaultTarget) => unknown;
+  apply: (effect: Effect, target: TargetGuest) => unknown;
   /** Must be harmless where the effect was applied only in part, or not at all. */
-  undo: (effect: Effect, target: FaultTarget) => unknown;
-  /** Puts it on a new QEMU process, or takes it over from an earlier supervisor. */
+  undo: (effect: Effect, target: TargetGuest) => unknown;
+  /** Applies it to a new QEMU process, or takes it over from an earlier supervisor. */
   reattach?: (effect: Effect, machine: VirtualMachine) => unknown;
-  /** False once something other than a heal has ended it. `fault list` asks. */
+  /** False once something other than a heal has ended it. `fault list` calls this. */
   stillHolds?: (machine: VirtualMachine, effect: Effect) => Promise<boolean>;
   /** The verbs of the control script that apply and undo it. */
   controlVerbs?: { apply: string; undo: string };
+  /** `fault resume` undoes it. */
+  resumable?: true;
   /** Whether it ends another fault on its guest, as the killing of a process ends its pause. */
   ends?: (effect: Effect, other: { kind: string; only?: string }) => boolean;
   /** Several may be in force on one guest. */
@@ -148,7 +139,7 @@ export interface GuestBehaviour<Effect> {
   irreversible?: true;
 }
 
-/** What the faults on a guest add up to. */
+/** The state that the faults on a guest imply together. */
 export interface ExpectedState {
   off: boolean;
   paused: boolean;
@@ -159,11 +150,11 @@ export interface ExpectedState {
   clockOffsetMs: number;
 }
 
-/** One guest, as the faults say it should be once the change in hand has been made. */
-export interface FaultTarget {
+/** One guest, with the state that it should have once the current change has been made. */
+export interface TargetGuest {
   guests: Guests;
   machine: VirtualMachine;
   expected: ExpectedState;
-  /** Launches its QEMU under the faults that are kept on the host, and leaves the guest held. */
+  /** Launches its QEMU under the faults that are kept on the host, and leaves the guest paused. */
   launch: (options?: { incoming?: boolean }) => Promise<void>;
 }

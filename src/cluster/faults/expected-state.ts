@@ -2,15 +2,15 @@
 import { setClock } from '../../machines/guests/clock.js';
 import { GuestRefusal } from '../../machines/guests/interface.js';
 import { ignored } from '../../util/debug.js';
-import type { FaultTarget } from './definition.js';
+import type { TargetGuest } from './definition.js';
 
-/** A guest's clock stands still while it is paused. This puts it where the faults say it is. */
-export function correctClock({ machine, expected }: FaultTarget): Promise<void> {
+/** Sets the guest's clock to the host's time plus the faults' offset. A pause stops that clock. */
+export function correctClock({ machine, expected }: TargetGuest): Promise<void> {
   return setClock(machine, expected.clockOffsetMs);
 }
 
 /** After a fault that may have ended the service: it runs again, or is paused again. */
-export async function reviveService(target: FaultTarget): Promise<void> {
+export async function reviveService(target: TargetGuest): Promise<void> {
   const { machine, expected } = target;
   if (expected.serviceStopped || expected.diskFailing) return;
   await unlessDiskFault(target, async () => {
@@ -21,7 +21,7 @@ export async function reviveService(target: FaultTarget): Promise<void> {
 
 /** A disk fault may keep the service from starting. Healing that fault then starts it. */
 export async function unlessDiskFault(
-  { expected }: FaultTarget,
+  { expected }: TargetGuest,
   start: () => Promise<unknown>,
 ): Promise<void> {
   await start().catch((error: unknown) => {

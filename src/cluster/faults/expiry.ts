@@ -29,7 +29,7 @@ export function healWhenDue(
       if (!timers.has(key)) arm(key, selection, delayMs);
     };
     for (const { id, until, healing } of ledger.faults) {
-      // A restore may bring the same fault back with more time, while this waits for its turn.
+      // A restore may bring the same fault back with more time, while this heal is queued.
       const due: Selection = (record) => record.id === id && record.until === until;
       if (until !== undefined) want(`${id} at ${until}`, due, Math.max(0, until - Date.now()));
       const unfinished: Selection = (record, guest) =>

@@ -7,9 +7,3 @@ const target = z.union([word, z.array(word).min(1).readonly()]);
 /** What a kind builds the schema of its request from. */
 export const FIELDS = { z, word, target };
 export type Fields = typeof FIELDS;
-
-/**
- * An id, a list (`'1,2'` or `[1, 2]`), `leader`, `followers`, `minority`, `majority`, `random` or
- * `all`. Network faults also take `control`.
- */
-export type Target = z.infer<typeof target>;

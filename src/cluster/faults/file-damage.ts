@@ -4,6 +4,9 @@ import { TestbedError } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import type { GuestBehaviour } from './definition.js';
 
+/** As the `path` of a schedule's step: one of the data folder's files, drawn from the seed. */
+export const ANY_FILE = '*';
+
 export const DAMAGE: Omit<GuestBehaviour<unknown>, 'prepare' | 'apply'> = {
   actsOn: 'guest',
   keptIn: 'guest-memory',
@@ -11,7 +14,6 @@ export const DAMAGE: Omit<GuestBehaviour<unknown>, 'prepare' | 'apply'> = {
   needsGuest: 'both',
   stacks: true,
   irreversible: true,
-  implies: () => ({}),
   // Any request will do: it is answered only after the damage has been done.
   undo: (_, { machine }) => machine.callInOrder(['probe', 'boot']),
 };

@@ -3,14 +3,13 @@ import { messageOf, TestbedError } from '../../util/errors.js';
 import { Queue } from '../../util/queue.js';
 import { freshSeed } from '../../util/random.js';
 import { CONTROL } from '../../machines/workspace/topology.js';
-import type { FaultTarget } from './definition.js';
-import type { Target } from './fields.js';
+import type { TargetGuest } from './definition.js';
 import type { Ledger } from './ledger.js';
 import { guestBehaviourOf } from './table.js';
-import { needsLeader, wordsOf, type Scene } from './targets.js';
+import { needsLeader, wordsOf, type Target, type TargetContext } from './targets.js';
 import type { FaultRecord } from './types.js';
 
-/** The guests as faults see them: with what the ledger says of each, and one change at a time. */
+/** Gives faults access to the guests: one change at a time for each, with its state from the ledger. */
 export class GuestAccess {
   private readonly queues: Queue[];
   private readonly waiting: number[];
@@ -23,7 +22,7 @@ export class GuestAccess {
     this.waiting = guests.machines.map(() => 0);
   }
 
-  /** Runs `task` once no other has any of these guests. The ids rise, so two tasks cannot deadlock. */
+  /** Runs `task` once no other task holds any of these guests. The ids rise, so two tasks cannot deadlock. */
   exclusively<T>([id, ...rest]: readonly number[], task: () => Promise<T>): Promise<T> {
     const queue = id === undefined ? undefined : this.queues[id];
     if (id === undefined || queue === undefined) return task();
@@ -38,13 +37,13 @@ export class GuestAccess {
   }
 
   /** Asks the replicas who leads only where a target depends on it. */
-  async scene(targets: (Target | undefined)[], seed = freshSeed()): Promise<Scene> {
+  async targetContext(targets: readonly Target[], seed = freshSeed()): Promise<TargetContext> {
     const asked = needsLeader(targets)
       ? this.guests.machines.filter(({ id }) => id !== CONTROL)
       : [];
     const conditions = await Promise.all(asked.map((machine) => machine.probe('role', 15_000)));
     const leaders = conditions.filter(({ leader }) => leader).map(({ id }) => id);
-    const namesHelpers = targets.some((target) => wordsOf(target ?? []).includes('helpers'));
+    const namesHelpers = targets.flatMap(wordsOf).includes('helpers');
     const helpers = namesHelpers ? await this.helpers() : undefined;
     return { replicas: this.guests.plan.replicas, leaders, seed, helpers };
   }
@@ -54,9 +53,9 @@ export class GuestAccess {
     return phase === 'ready' ? Object.keys(processes) : undefined;
   }
 
-  target(id: number, undoing?: FaultRecord): FaultTarget {
+  target(id: number, undoing?: FaultRecord): TargetGuest {
     const { guests, ledger } = this;
-    const launch: FaultTarget['launch'] = async (options) => {
+    const launch: TargetGuest['launch'] = async (options) => {
       await guests.launch(id, options);
       await this.reattach(id);
     };
@@ -68,7 +67,7 @@ export class GuestAccess {
     };
   }
 
-  /** Puts the faults that are kept on the host on a QEMU that this supervisor has just got. */
+  /** Applies the faults that are kept on the host to a QEMU that was just launched or taken over. */
   async reattach(id: number): Promise<void> {
     for (const { effect } of this.ledger.inForceOn(id))
       await guestBehaviourOf(effect).reattach?.(effect, this.guests.machine(id));

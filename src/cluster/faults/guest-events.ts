@@ -6,14 +6,14 @@ import { recordEvent, type TimelineEvent } from './timeline.js';
 /** An event that is this old waited in the guest while no supervisor ran. */
 const LATE_MS = 3000;
 
-/** Keeps the ledger and the timeline true to what others do: the control script, and reboots. */
+/** Updates the ledger and the timeline after verbs of the control script, and after reboots. */
 export function watchGuests(guests: Guests, ledger: Ledger): void {
-  /** Both the control guest and the replica announce a verb. This holds those heard only once. */
-  const heard = new Set<string>();
+  /** Both the control guest and the replica report a verb. These have been reported once so far. */
+  const reported = new Set<string>();
   const onVerb = ([verb = '', replica, guestTime]: string[]): void => {
     const key = `${verb} ${replica} ${guestTime}`;
-    if (heard.delete(key)) return;
-    heard.add(key);
+    if (reported.delete(key)) return;
+    reported.add(key);
     const id = Number(replica);
     const at = Date.now() - Number(guestTime) > LATE_MS ? Number(guestTime) : Date.now();
     const note = (action: TimelineEvent['action']): void =>

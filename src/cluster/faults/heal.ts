@@ -18,7 +18,7 @@ export async function heal(
 ): Promise<Fault[]> {
   const { guests, ledger } = access;
   throwIfAborted(signal);
-  // A heal that has to wait must not take a fault that was asked for after it.
+  // A heal that has to wait must not include a fault that was asked for after it.
   const known = new Set(ledger.faults.map(({ id }) => id));
   const chosenOn = (id: number): FaultRecord[] =>
     ledger.on(id).filter((record) => known.has(record.id) && selection(record, id));
@@ -37,7 +37,7 @@ export async function heal(
     if (needsGuest === 'both') await guests.machine(id).expectNotPaused();
     ledger.markHealing(record.id, [id]);
     await ledger.saveEventually();
-    // Whatever ended it meanwhile has said so.
+    // If something else has ended it meanwhile, that is in the timeline already.
     if (!ledger.get(record.id)?.targets.includes(id)) return;
     await undo(record.effect, access.target(id, record));
     done(record, [id]);
@@ -65,7 +65,7 @@ export async function heal(
   return healed;
 }
 
-/** The faults in force, less those that the guests show to have ended by other means. */
+/** The faults in force, without those that turn out to have ended without a heal. */
 export async function listFaults(access: GuestAccess): Promise<Fault[]> {
   const { guests, ledger } = access;
   const verify = async (id: number): Promise<void> => {

@@ -17,7 +17,7 @@ export async function inject(
   signal?: AbortSignal,
 ): Promise<Fault> {
   const request = parseFaultRequest(value);
-  const planned = planFault(request, await access.scene(targetsOf(request), request.seed));
+  const planned = planFault(request, await access.targetContext(targetsOf(request), request.seed));
   throwIfAborted(signal);
   // Link faults wait for no guest.
   if (planned.links.length > 0) return presentFault(await cutLinks(access.ledger, planned));
@@ -71,7 +71,7 @@ async function applyToGuests(
   const { ledger } = access;
   const { effect, targets } = planned;
   const { apply, irreversible } = guestBehaviourOf(effect);
-  // Stored before it is applied, so that a supervisor that dies now leaves nothing unknown.
+  // Stored before it is applied, so that the next supervisor knows of it if this one dies now.
   const record = ledger.add(planned, { applying: true });
   const onAbort = (): void => ledger.markHealing(record.id, targets);
   let begun = false;

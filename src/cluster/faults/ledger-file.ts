@@ -13,7 +13,7 @@ export function ledgerFile(workspace: Workspace): JsonFile<StoredFaults> {
   return new JsonFile(workspace.faults, 1, hint);
 }
 
-/** Ids are never used twice in a workspace, so that a timer or a handle means one fault for good. */
+/** Ids are never used twice in a workspace, so that a timer or a handle always means the same fault. */
 export function withFaults(earlier: StoredFaults | undefined, faults: FaultRecord[]): StoredFaults {
   return { nextId: Math.max(earlier?.nextId ?? 1, ...faults.map(({ id }) => id + 1)), faults };
 }

@@ -5,13 +5,13 @@ import { Queue } from '../../util/queue.js';
 import type { ExpectedState } from './definition.js';
 import { presentFault } from './describe.js';
 import { ledgerFile, withFaults, type StoredFaults } from './ledger-file.js';
-import { behaviourOf, guestBehaviourOf, processOf, type Effect } from './table.js';
+import { behaviourOf, guestBehaviourOf, impliedBy, processOf, type Effect } from './table.js';
 import { recordEvent, type TimelineEvent } from './timeline.js';
 import type { FaultRecord, PlannedFault } from './types.js';
 
 const SAVE_RETRY_MS = 1000;
 
-/** The faults in force. The switches follow it at once, and its file soon after. */
+/** The faults in force. A change reaches the switches at once, and the file soon after. */
 export class Ledger {
   private readonly file: JsonFile<StoredFaults>;
   private readonly writes = new Queue();
@@ -31,7 +31,7 @@ export class Ledger {
     return this.faults.find(({ id }) => id === faultId);
   }
 
-  /** What acts on this guest itself, links aside. */
+  /** The faults on this guest, without those on its links. */
   on(id: number): FaultRecord[] {
     return this.faults.filter(({ targets, links }) => links.length === 0 && targets.includes(id));
   }
@@ -41,19 +41,17 @@ export class Ledger {
     return this.on(id).filter(({ healing }) => !healing?.includes(id));
   }
 
-  /** `only` is the named process that the fault aims at, for the kinds that have one. */
+  /** `only` is the named process that the fault is limited to, for the kinds that have one. */
   find(id: number, kind: Effect['kind'], only?: string): FaultRecord | undefined {
     return this.on(id).find(({ effect }) => effect.kind === kind && processOf(effect) === only);
   }
 
-  /** A fault that is being healed asks nothing of the guest, but its disk is not usable until it has gone. */
+  /** A fault that is being healed implies nothing, except that a bad disk stays bad until the heal ends. */
   expectedState(id: number, undoing?: FaultRecord): ExpectedState {
-    const implied = ({ effect }: FaultRecord): Partial<ExpectedState> =>
-      guestBehaviourOf(effect).implies(effect);
-    const all = this.inForceOn(id).map(implied);
+    const all = this.inForceOn(id).map(({ effect }) => impliedBy(effect));
     const listed = this.on(id)
       .filter((record) => record.id !== undoing?.id)
-      .map(implied);
+      .map(({ effect }) => impliedBy(effect));
     return {
       off: all.some((each) => each.off),
       paused: all.some((each) => each.paused),
@@ -80,7 +78,7 @@ export class Ledger {
     return this.writes.run(() => this.file.write(this.state));
   }
 
-  /** For a change that stands even if the host's disk is full. It is then saved once there is room. */
+  /** For a change that must hold even if the host's disk is full. It is then saved once there is room. */
   async saveEventually(): Promise<void> {
     clearTimeout(this.retry);
     await this.save().catch((error: unknown) => {
@@ -119,7 +117,7 @@ export class Ledger {
 
   /** Takes guests out of a fault, and the fault out of the ledger once nothing is left of it. */
   release(faultId: number, ids: readonly number[]): void {
-    const shrink = (record: FaultRecord): FaultRecord[] => {
+    const remainder = (record: FaultRecord): FaultRecord[] => {
       if (record.id !== faultId) return [record];
       const targets = record.targets.filter((id) => !ids.includes(id));
       const behaviour = behaviourOf(record.effect);
@@ -132,7 +130,7 @@ export class Ledger {
       );
       return links.length > 0 ? [{ ...record, targets, links }] : [];
     };
-    this.replace(this.faults.flatMap(shrink));
+    this.replace(this.faults.flatMap(remainder));
   }
 
   /** For a fault that something other than a heal of ours has ended on one guest. */
@@ -142,7 +140,7 @@ export class Ledger {
     void this.saveEventually();
   }
 
-  /** Ends the faults on a guest that a new one has done away with. */
+  /** Ends the faults on a guest that a new one replaces. */
   endDisplaced(effect: Effect, id: number, source: TimelineEvent['source'], at?: number): void {
     const { ends } = guestBehaviourOf(effect);
     for (const record of this.on(id)) {
@@ -157,7 +155,7 @@ export class Ledger {
 
   replace(faults: FaultRecord[]): void {
     this.state = withFaults(this.state, faults);
-    // Damage that nobody waits for may yet land. Until it has, no new write reaches that guest.
+    // Damage whose caller has gone may still be applied. Until then, keep new writes from that guest.
     const cutOff = faults.flatMap(({ effect, healing = [] }) =>
       'irreversible' in behaviourOf(effect) ? healing : [],
     );
@@ -168,6 +166,7 @@ export class Ledger {
     this.onChange?.();
   }
 
+  /** Writes the event to the timeline. */
   announce(
     action: 'fault' | 'heal',
     source: TimelineEvent['source'],

@@ -1,27 +1,31 @@
-// What `crash` and `pause` have in common when they aim at one named process or helper.
+// What `crash` and `pause` have in common when they are limited to one named process or helper.
 import type { VirtualMachine } from '../../machines/guests/interface.js';
 import { TestbedError } from '../../util/errors.js';
 import { pick } from '../../util/random.js';
 import { didYouMean } from '../../util/suggest.js';
 import { CONTROL, guestName } from '../../machines/workspace/topology.js';
-import type { CommandOption, Draw } from './definition.js';
-import type { Target } from './fields.js';
-import { resolveTarget, type Scene } from './targets.js';
+import type { CommandOption } from './definition.js';
+import type { Draw } from './drawing.js';
+import { resolveTarget, type TargetContext, type Target } from './targets.js';
 
 export const ONLY_OPTION: CommandOption = {
   flags: '--only <name>',
   help: 'only this named process, or with the target control, this helper',
 };
 
-/** Mostly one process, where the service has several. It draws no number for any other service. */
-export function drawProcess({ random, processes = [], first }: Draw): { only?: string } {
-  return processes.length < 2 || first || random() < 0.3 ? {} : { only: pick(processes, random) };
+/** Mostly one process, where the service has several. For any other service it does not call `random`. */
+export function drawProcess({ random, processes = [], basic }: Draw): { only?: string } {
+  return processes.length < 2 || basic || random() < 0.3 ? {} : { only: pick(processes, random) };
 }
 
-export function resolveProcessTarget(target: Target, only: string, scene: Scene): number[] {
-  const targets = resolveTarget(target, scene, { control: true });
+export function resolveProcessTarget(
+  target: Target,
+  only: string,
+  context: TargetContext,
+): number[] {
+  const targets = resolveTarget(target, context, { control: true });
   for (const id of targets) {
-    const names = id === CONTROL ? scene.helpers : scene.processes;
+    const names = id === CONTROL ? context.helpers : context.processes;
     if (names !== undefined) expectProcess(only, id, names);
   }
   return targets;

@@ -1,5 +1,6 @@
 import { correctClock } from './expected-state.js';
 import type { GuestAccess } from './guest-access.js';
+import { effectForState } from './table.js';
 
 /**
  * Runs `resume` on a guest that a save or a restore has paused, and sets its clock. If that fails,
@@ -15,8 +16,9 @@ export async function releaseGuest(
     await resume();
     await correctClock(access.target(id));
   } catch (error) {
-    if (access.guests.machine(id).running && ledger.find(id, 'pause') === undefined) {
-      const record = ledger.add({ effect: { kind: 'pause' }, targets: [id], links: [], seed: 0 });
+    const effect = effectForState('paused');
+    if (access.guests.machine(id).running && ledger.find(id, effect.kind) === undefined) {
+      const record = ledger.add({ effect, targets: [id], links: [], seed: 0 });
       ledger.markHealing(record.id, [id]);
       ledger.announce('fault', 'guest', record);
       await ledger.saveEventually();

@@ -1,10 +1,15 @@
 import { TestbedError } from '../../util/errors.js';
 import { seededRandom, shuffled } from '../../util/random.js';
 import { CONTROL, replicaIds } from '../../machines/workspace/topology.js';
-import type { Target } from './fields.js';
 
-/** What the words of a target depend on. */
-export interface Scene {
+/**
+ * An id, a list (`'1,2'` or `[1, 2]`), `leader`, `followers`, `minority`, `majority`, `random` or
+ * `all`. Network faults also take `control`.
+ */
+export type Target = string | number | readonly (string | number)[];
+
+/** What is needed to turn the words of a target into guest ids. */
+export interface TargetContext {
   replicas: number;
   /** The replicas that claim to lead. Needed only where `needsLeader` says so. */
   leaders: number[];
@@ -16,25 +21,27 @@ export interface Scene {
 
 const WORDS = 'leader, followers, minority, majority, random or all';
 
-export function needsLeader(targets: readonly (Target | undefined)[]): boolean {
-  return targets
-    .flatMap((target) => wordsOf(target ?? []))
-    .some((word) => /^(leader|followers)$/.test(word));
+export function needsLeader(targets: readonly Target[]): boolean {
+  return targets.flatMap(wordsOf).some((word) => /^(leader|followers)$/.test(word));
 }
 
 /** Guest ids, in order and each once. */
-export function resolveTarget(target: Target, scene: Scene, { control = false } = {}): number[] {
+export function resolveTarget(
+  target: Target,
+  context: TargetContext,
+  { control = false } = {},
+): number[] {
   const ids = wordsOf(target).flatMap((word) => {
-    const chosen = word === 'control' && control ? [CONTROL] : resolveWord(word, scene);
+    const chosen = word === 'control' && control ? [CONTROL] : resolveWord(word, context);
     if (chosen.length > 0) return chosen;
-    const message = `"${word}" names no replica in a cluster of ${scene.replicas}.`;
+    const message = `"${word}" names no replica in a cluster of ${context.replicas}.`;
     throw new TestbedError('input', message, 'Name a replica by its id.');
   });
   return [...new Set(ids)].sort((a, b) => a - b);
 }
 
 /** One order for each seed, so that `minority` and `majority` never overlap. */
-export function drawnOrder({ replicas, seed }: Scene): number[] {
+export function drawnOrder({ replicas, seed }: TargetContext): number[] {
   return shuffled(replicaIds(replicas), seededRandom(seed));
 }
 
@@ -47,21 +54,21 @@ export function wordsOf(target: Target): string[] {
   return parts.flatMap((part) => String(part).split(',')).map((word) => word.trim().toLowerCase());
 }
 
-function resolveWord(word: string, scene: Scene): number[] {
-  const all = replicaIds(scene.replicas);
+function resolveWord(word: string, context: TargetContext): number[] {
+  const all = replicaIds(context.replicas);
   switch (word) {
     case 'all':
       return all;
     case 'leader':
-      return [theLeader(scene)];
+      return [onlyLeader(context)];
     case 'followers':
-      return all.filter((id) => id !== theLeader(scene));
+      return all.filter((id) => id !== onlyLeader(context));
     case 'random':
-      return drawnOrder(scene).slice(0, 1);
+      return drawnOrder(context).slice(0, 1);
     case 'minority':
-      return drawnOrder(scene).slice(0, Math.floor((scene.replicas - 1) / 2));
+      return drawnOrder(context).slice(0, Math.floor((context.replicas - 1) / 2));
     case 'majority':
-      return drawnOrder(scene).slice(-(Math.floor(scene.replicas / 2) + 1));
+      return drawnOrder(context).slice(-(Math.floor(context.replicas / 2) + 1));
   }
   const id = all.find((id) => word === String(id) || word === `replica-${id}`);
   if (id !== undefined) return [id];
@@ -71,13 +78,13 @@ function resolveWord(word: string, scene: Scene): number[] {
       : word === 'helpers' || word === 'others'
         ? `Only a partition can name "${word}".`
         : `"${word}" is not a target.`;
-  const hint = `Give an id from 1 to ${scene.replicas}, a list of ids with commas between them, or ${WORDS}.`;
+  const hint = `Give an id from 1 to ${context.replicas}, a list of ids with commas between them, or ${WORDS}.`;
   throw new TestbedError('input', message, hint);
 }
 
-function theLeader({ leaders }: Scene): number {
-  const [leader, rival] = leaders;
-  if (leader !== undefined && rival === undefined) return leader;
+function onlyLeader({ leaders }: TargetContext): number {
+  const [leader, second] = leaders;
+  if (leader !== undefined && second === undefined) return leader;
   const message =
     leader === undefined
       ? 'No replica says that it leads.'

@@ -9,7 +9,7 @@ export interface TimelineEvent {
   /** ISO 8601, by the host's clock. */
   time: string;
   action: 'fault' | 'heal' | 'reboot' | 'import' | 'start' | 'stop' | 'save' | 'restore';
-  /** `control` is the control script, `timer` the end of a `--for`, and `guest` a reboot's doing. */
+  /** `control` is the control script, `timer` the end of a `--for`, and `guest` a result of a reboot. */
   source: 'command' | 'control' | 'timer' | 'guest';
   description: string;
   /** The id that joins a fault to its heal. */

@@ -10,11 +10,11 @@
  */
 export type ReplicaState = 'running' | 'cut-off' | 'frozen' | 'stopped' | 'off';
 
-/** The traits that a kind writes down. All others follow from these. */
+/** The traits that a kind declares. All others follow from these. */
 export interface DeclaredTraits {
   leavesReplica: ReplicaState;
   /**
-   * A correct service may exit while its storage `fails`, and for good once it is `damaged`. Neither
+   * A correct service may exit while its storage `fails`, and permanently once it is `damaged`. Neither
    * is a finding of a run.
    */
   storage?: 'fails' | 'damaged';
@@ -24,10 +24,13 @@ export interface DeclaredTraits {
 
 /** What runs and hunts know about a kind of fault. They never look at its name. */
 export interface Traits {
+  leavesReplica: ReplicaState;
   /** The fault proves nothing if the replicas have another way to reach each other. */
   actsOnNetwork: boolean;
   /** The fault consists of rules in the switch, so it can come and go in any state of its guests. */
   actsOnLinksOnly: boolean;
+  /** It cuts replicas off with rules in the switch alone. */
+  cutsLinks: boolean;
   /** The service is meant to be down while the fault is in force. */
   stopsService: boolean;
   /** Healing the fault starts the service anew. */
@@ -38,24 +41,30 @@ export interface Traits {
   causesElection: boolean;
   /** The guest is off, so healing takes a boot. */
   needsBoot: boolean;
+  /** It is done once, and cannot be healed. */
+  irreversible: boolean;
   storage?: 'fails' | 'damaged';
 }
 
 export function deriveTraits(
   { leavesReplica, storage, restartsOnHeal }: DeclaredTraits,
-  actsOnLinksOnly: boolean,
+  effects: readonly { actsOn: 'links' | 'guest'; irreversible?: true }[],
 ): Traits {
+  const actsOnLinksOnly = effects.length > 0 && effects.every(({ actsOn }) => actsOn === 'links');
   const stopsService = leavesReplica === 'stopped' || leavesReplica === 'off';
   return {
+    leavesReplica,
     actsOnNetwork: actsOnLinksOnly || leavesReplica === 'cut-off',
     actsOnLinksOnly,
+    cutsLinks: actsOnLinksOnly && leavesReplica === 'cut-off',
     stopsService,
     restartsService: stopsService || restartsOnHeal === true,
     haltsService: stopsService || leavesReplica === 'frozen',
     causesElection: leavesReplica !== 'running',
     needsBoot: leavesReplica === 'off',
+    irreversible: effects.some(({ irreversible }) => irreversible),
     storage,
   };
 }
 
-export const NO_TRAITS = deriveTraits({ leavesReplica: 'running' }, false);
+export const NO_TRAITS = deriveTraits({ leavesReplica: 'running' }, []);

@@ -4,6 +4,7 @@ import { exists } from '../../util/files.js';
 import { step, type Context } from '../../util/progress.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
 import { claimCluster } from '../../machines/images/booted-clusters.js';
+import { traitsOf } from '../faults/table.js';
 import { hasNewDisks } from '../prepare/disks.js';
 import { callSupervisor } from '../supervisor/client.js';
 import { notRunning } from '../supervisor/spawn.js';
@@ -35,7 +36,7 @@ export interface StartSettings {
   cache?: boolean;
   /** How long each step of coming up may take. */
   timeout?: Duration;
-  /** Leaves the guests running if they fail to come up, so that they can be looked at. */
+  /** Leaves the guests running if they fail to come up, so that they can be inspected. */
   keepOnFailure?: boolean;
 }
 
@@ -65,7 +66,7 @@ export async function start(
   const fresh = cold && (await exists(workspace.freshMark));
   const saves = fresh && settings.snapshot !== false;
   const bootAll = async ({ hasKeys }: { hasKeys: boolean }): Promise<undefined> => {
-    // Taken away now: after a start that is cut short, the user may write to the disks.
+    // Removed first: after a start that is cut short, the user may write to the disks.
     await rm(workspace.freshMark, { force: true });
     await step(context, `Booting ${ids.length} guests`, () => boot(wait, ids, cold, hasKeys));
     if (!cold) await updateGuests(workspace, manifest, context);
@@ -75,7 +76,7 @@ export async function start(
   };
 
   try {
-    // Guests that are kept to be looked at must have their keys from the first.
+    // Guests that are kept for inspection must have their keys from the start.
     const first = { wait, manifest, boot: bootAll, saves: saves && !settings.keepOnFailure };
     const base =
       fresh && settings.cache !== false && (await hasNewDisks(workspace, manifest))
@@ -128,12 +129,14 @@ async function boot(wait: Wait, ids: number[], cold: boolean, hasKeys: boolean):
   await callSupervisor(workspace, 'boot', {}, { signal, forBoot: true });
   // What `stop` left on the disks: a filler file, a clock's offset, an isolation.
   const leftovers = cold ? await callSupervisor(workspace, 'faults', {}, { signal }) : [];
-  const full = leftovers.flatMap(({ kind, targets }) => (kind === 'disk-full' ? targets : []));
+  const mayFail = leftovers.flatMap(({ kind, targets }) =>
+    traitsOf(kind).storage === 'fails' ? targets : [],
+  );
   await together(
     wait,
     ids,
     ids.map((id) => async (each) => {
-      await waitForBoot(each, id, full.includes(id));
+      await waitForBoot(each, id, mayFail.includes(id));
       // The control guest has no service to start, so its handshake fits in the replicas' boot.
       if (id === CONTROL && hasKeys) await waitForSsh(each);
     }),

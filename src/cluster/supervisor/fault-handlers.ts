@@ -1,8 +1,7 @@
-import type { Target } from '../faults/fields.js';
 import { heal, listFaults } from '../faults/heal.js';
 import { inject } from '../faults/inject.js';
-import { processOf, type Effect } from '../faults/table.js';
-import { formatTarget, resolveTarget } from '../faults/targets.js';
+import { behaviourOf, effectForState, impliedBy, processOf, type Effect } from '../faults/table.js';
+import { formatTarget, resolveTarget, type Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import type { Handlers } from './server.js';
@@ -13,15 +12,15 @@ export function faultHandlers(
 ): Pick<Handlers, 'inject' | 'heal' | 'revive' | 'faults'> {
   const { guests, ledger, access, turn } = state;
   const resolve = async (target: Target, control: boolean): Promise<number[]> =>
-    resolveTarget(target, await access.scene([target]), { control });
+    resolveTarget(target, await access.targetContext([target]), { control });
 
-  /** A guest that went off by itself becomes a fault, so that one path turns every guest on. */
-  const admitOutages = (ids: number[]): void => {
+  /** Lists a guest that went off by itself as a fault, so that healing is the one way to turn a guest on. */
+  const listGuestsThatAreOff = (ids: number[]): void => {
     const targets = ids.filter(
-      (id) => !guests.machine(id).running && !ledger.find(id, 'power-off'),
+      (id) => !guests.machine(id).running && !ledger.on(id).some(({ effect }) => isOff(effect)),
     );
     if (targets.length === 0) return;
-    const record = ledger.add({ effect: { kind: 'power-off' }, targets, links: [], seed: 0 });
+    const record = ledger.add({ effect: effectForState('off'), targets, links: [], seed: 0 });
     ledger.announce('fault', 'guest', record);
   };
 
@@ -61,15 +60,20 @@ export function faultHandlers(
         const ids = await resolve(target, only !== undefined);
         throwIfAborted(signal);
         if (verb === 'resume') {
-          const kinds = ['pause-named', 'pause-process', ...(process ? [] : ['pause'])];
           const chosen = (effect: Effect): boolean =>
-            kinds.includes(effect.kind) && (only === undefined || processOf(effect) === only);
+            'resumable' in behaviourOf(effect) &&
+            !(process && impliedBy(effect).paused) &&
+            (only === undefined || processOf(effect) === only);
           return undo(chosen, ids, only === undefined ? 'paused' : `paused in ${only}`, signal);
         }
-        admitOutages(ids);
-        return undo(({ kind }) => kind === 'power-off', ids, 'off', signal);
+        listGuestsThatAreOff(ids);
+        return undo(isOff, ids, 'off', signal);
       }),
 
     faults: () => listFaults(access),
   };
+}
+
+function isOff(effect: Effect): boolean {
+  return impliedBy(effect).off === true;
 }

@@ -1,6 +1,6 @@
 import type { Inject } from '../faults/definition.js';
-import type { Target } from '../faults/fields.js';
-import { FAULT_KINDS, kindNamed, type FaultRequest, type KindMethods } from '../faults/table.js';
+import { allKinds, type BuiltInKind, type FaultRequest } from '../faults/table.js';
+import type { Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Method, Params, Result } from '../supervisor/protocol.js';
@@ -10,6 +10,21 @@ import type { Abortable, Scope } from './guest.js';
 export type { FaultOptions } from '../faults/definition.js';
 export type { LinkOptions } from '../faults/links.js';
 export type { Share } from '../faults/values.js';
+
+type Intersection<T> = (T extends unknown ? (each: T) => void : never) extends (
+  all: infer All,
+) => void
+  ? All
+  : never;
+
+type ReturningFault<Methods> = {
+  [Name in keyof Methods]: Methods[Name] extends (...args: infer Args) => unknown
+    ? (...args: Args) => Promise<Fault>
+    : never;
+};
+
+/** The methods that the built-in kinds give `bed.fault`. */
+type KindMethods = ReturningFault<Intersection<ReturnType<BuiltInKind['library']>>>;
 
 /** `bed.fault`. A kind's method returns once its fault is in force, and throws if it is not. */
 export interface Faults extends KindMethods {
@@ -43,7 +58,7 @@ export function faultsOf(scope: Scope): Faults {
   };
   const inject: Inject<object> = (request, { signal, ...options } = {}) =>
     faults.inject({ ...request, ...options } as FaultRequest, { signal });
-  const kinds = FAULT_KINDS.map((kind) => kindNamed(kind).library(inject));
+  const kinds = allKinds().map(({ library }) => library(inject));
   const faults: Faults = {
     ...(Object.assign({}, ...kinds) as KindMethods),
     inject: (request, options) => call('inject', { request }, options),

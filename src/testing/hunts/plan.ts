@@ -8,9 +8,9 @@ import { planRun, type RunPlan } from '../runs/plan.js';
 import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
 import type { Workload } from '../workloads/types.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import { parseHuntKinds } from './draw/kinds.js';
-import type { ClusterShape } from './draw/palette.js';
-import { CYCLE, DRAWING_VERSION } from './draw/schedule.js';
+import { parseKinds } from '../schedules/draw/strategy.js';
+import type { ClusterShape } from '../../cluster/faults/drawing.js';
+import { CYCLE, DRAWING_VERSION, themedDraw } from '../schedules/draw/themed.js';
 import { parseSeeds, parseShard, type Seeds, type Shard } from './seeds.js';
 import type { HuntIdentity, HuntOptions } from './types.js';
 
@@ -35,7 +35,7 @@ const RECOVERY_TIMEOUT = '1m';
 /** Changes nothing. */
 export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan> {
   const { jobs = 1, keepGoing = false, signal } = options;
-  const faults = parseHuntKinds(options.faults);
+  const faults = parseKinds(themedDraw, options.faults);
   const seeds = options.seeds === undefined ? undefined : parseSeeds(options.seeds);
   const shard = options.shard === undefined ? undefined : parseShard(options.shard, seeds);
   const unlimited = options.budget === undefined && seeds?.last !== undefined;

@@ -7,8 +7,8 @@ import { MAX_SEED } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { formatTime } from '../../util/format.js';
-import { drawLoad } from './draw/load.js';
-import { drawSchedule } from './draw/schedule.js';
+import { drawLoad } from './load.js';
+import { themedDraw } from '../schedules/draw/themed.js';
 import { failuresOf, withoutPlace } from '../failures/stored.js';
 import type { HuntFolder } from './folder.js';
 import type { HuntPlan } from './plan.js';
@@ -98,7 +98,7 @@ export class SeedRunner {
 
   async #run(bed: Bed, seed: number, signal: AbortSignal): Promise<void> {
     const { identity, cluster, workload } = this.plan;
-    const { schedule } = drawSchedule(seed, identity.faults, cluster);
+    const { schedule } = themedDraw.draw(identity.faults, { ...cluster, seed });
     const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
     // A violation that comes easily must not cut every later run short of its other faults.
     const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
@@ -116,7 +116,7 @@ export class SeedRunner {
   /** A run that was cut off counts only for a violation, which stands however the run went. */
   async #finish(seed: number, run: SavedRun, tookMs: number): Promise<void> {
     if (run.interrupted && run.verdict !== 'invalid') return this.folder.discard(seed);
-    const { theme } = drawSchedule(seed, this.plan.identity.faults, this.plan.cluster);
+    const { theme } = themedDraw.draw(this.plan.identity.faults, { ...this.plan.cluster, seed });
     const times = { tookMs: Math.round(tookMs), elapsedMs: Math.round(this.elapsedMs) };
     const facts = { seed, theme, ...factsOf(run), ...times };
     const record = { ...facts, kept: isWorthKeeping(facts, this.records) };

@@ -15,8 +15,8 @@ import type { Budget, Checker } from '../../checking/checkers/types.js';
 import { planClient, takesOwnClient, type PlannedClient } from './own-client.js';
 import { MAX_CALLS } from './recorder.js';
 import { SPARE_GAP_MS } from './spares.js';
-import { generateSchedule } from '../schedules/generate.js';
-import { parseKinds } from '../schedules/kinds.js';
+import { sequentialDraw } from '../schedules/draw/sequential.js';
+import { parseKinds } from '../schedules/draw/strategy.js';
 import { readSchedule } from '../schedules/read.js';
 import { parseRunDuration, type Schedule } from '../schedules/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
@@ -182,12 +182,12 @@ async function scheduleOf(
     const schedule = await readSchedule(run.schedule, { ...cluster, seed, durationMs });
     return { schedule, kindsLeftOut: [] };
   }
-  const kinds = parseKinds(run.faults ?? ['partition']);
-  const frame = { ...cluster, seed: seed ?? freshSeed(), durationMs: durationMs ?? 60_000 };
-  const schedule = generateSchedule(kinds, frame);
+  const kinds = parseKinds(sequentialDraw, run.faults);
+  const input = { ...cluster, seed: seed ?? freshSeed(), durationMs };
+  const { schedule } = sequentialDraw.draw(kinds, input);
   const absent = kinds.filter((kind) => !schedule.steps.some(({ fault }) => fault.kind === kind));
   if (absent.length > 0) {
-    const run = `A run of ${formatDuration(frame.durationMs)}`;
+    const run = `A run of ${formatDuration(schedule.durationMs)}`;
     warn(context, `${run} has no room for ${absent.join(', ')}. Give a longer --duration.`);
   }
   return { schedule, kindsLeftOut: absent };

@@ -1,5 +1,6 @@
+import { ANY_FILE } from '../../cluster/faults/file-damage.js';
 import type { FaultRequest } from '../../cluster/faults/request.js';
-import { resolveTarget, type Scene } from '../../cluster/faults/targets.js';
+import { resolveTarget, type TargetContext } from '../../cluster/faults/targets.js';
 import { TestbedError } from '../../util/errors.js';
 import { pick, seededRandom } from '../../util/random.js';
 import { readManifest } from '../../cluster/prepare/manifest.js';
@@ -7,17 +8,14 @@ import { Workspace } from '../../machines/workspace/paths.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 
-/** As the `path` of a step that damages a file: one of the data folder's, drawn from the seed. */
-export const ANY_FILE = '*';
-
 /** The request, with a file of its first target in place of `ANY_FILE`. */
 export async function withFile(
   request: FaultRequest,
   bed: Pick<Bed, 'workspace' | 'guest'>,
-  scene: Scene,
+  context: TargetContext,
 ): Promise<FaultRequest> {
   if (!('path' in request) || request.path !== ANY_FILE) return request;
-  const [replica = 1] = resolveTarget(request.target, scene);
+  const [replica = 1] = resolveTarget(request.target, context);
   const { service } = await readManifest(new Workspace(bed.workspace));
   const folder = service.replicas[replica - 1]?.dataFolder ?? '';
   const least = 'bytes' in request ? request.bytes : (request.offset ?? 0) + 1;
@@ -30,6 +28,6 @@ export async function withFile(
   }
   return {
     ...request,
-    path: pick(files.sort(), seededRandom(scene.seed)).slice(folder.length + 1),
+    path: pick(files.sort(), seededRandom(context.seed)).slice(folder.length + 1),
   };
 }

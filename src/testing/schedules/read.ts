@@ -14,7 +14,7 @@ import { checkShape, type SavedStep } from './shape.js';
 import {
   isLasting,
   parseRunDuration,
-  type Frame,
+  type ScheduleInput,
   type Schedule,
   type ScheduleStep,
   type Trigger,
@@ -22,10 +22,10 @@ import {
 
 const MAX_BYTES = 2 ** 20;
 
-/** Reads a schedule file and checks every step. The seed and duration given outrank the file's. */
+/** Reads a schedule file and checks every step. The seed and duration given override the file's. */
 export async function readSchedule(
   path: string,
-  given: Pick<Frame, 'replicas'> & Partial<Frame>,
+  given: Pick<ScheduleInput, 'replicas'> & Partial<ScheduleInput>,
 ): Promise<Schedule> {
   const file = resolve(path);
   const document = parseYaml(await readText(file, { what: 'schedule', maxBytes: MAX_BYTES }), file);
@@ -44,14 +44,14 @@ function readStep(
   step: SavedStep,
   document: YamlDocument,
   keys: KeyPath,
-  frame: Frame,
+  input: ScheduleInput,
 ): ScheduleStep {
   const { fault } = step;
   const refuse = (key: KeyPath, problem: string, hint: string): Error =>
     mistake(document.placeOf([...keys, ...key]), problem, hint);
   const atMs = readTime(step.at, document, [...keys, 'at']) ?? 0;
-  if (atMs >= frame.durationMs) {
-    const problem = `the load has ended by then: it lasts ${formatDuration(frame.durationMs)}.`;
+  if (atMs >= input.durationMs) {
+    const problem = `the load has ended by then: it lasts ${formatDuration(input.durationMs)}.`;
     throw refuse(['at'], problem, 'Move or remove the step, or give a longer duration.');
   }
   if (fault.for !== undefined) {
@@ -65,8 +65,8 @@ function readStep(
     step.for === undefined
       ? undefined
       : at(document, [...keys, 'for'], () => parseRunDuration(String(step.for)));
-  const error = planningError(fault, frame);
-  if (error) rethrowAt(document.placeOf([...keys, 'fault', ...keyBehind(error, fault)]), error);
+  const error = planningError(fault, input);
+  if (error) rethrowAt(document.placeOf([...keys, 'fault', ...keyQuotedBy(error, fault)]), error);
   const when = readTrigger(step.when, document, [...keys, 'when']);
   const until = readTrigger(step.until, document, [...keys, 'until']);
   return { atMs, when, forMs, until, fault };
@@ -110,14 +110,14 @@ function readTime(
   return at(document, keys, () => Math.round(parseDuration(time === 0 ? 0 : String(time), 'time')));
 }
 
-/** Nobody knows yet who will lead, so a fault passes if it makes sense under any leader. */
-function planningError(fault: FaultRequest, frame: Frame): unknown {
+/** The leader is not known yet, so a fault passes if it makes sense under any leader. */
+function planningError(fault: FaultRequest, input: ScheduleInput): unknown {
   const { replicas, seed } = frame;
   let first: unknown;
   for (const leader of replicaIds(replicas)) {
     try {
-      const aimed = resolveRunTargets(fault, { replicas, lastLeader: leader, that: leader });
-      planFault(aimed, { ...frame, leaders: [leader], seed: fault.seed ?? seed });
+      const resolved = resolveRunTargets(fault, { replicas, lastLeader: leader, that: leader });
+      planFault(resolved, { ...input, leaders: [leader], seed: fault.seed ?? seed });
       return undefined;
     } catch (error) {
       first ??= error;
@@ -127,7 +127,7 @@ function planningError(fault: FaultRequest, frame: Frame): unknown {
 }
 
 /** The key whose name or value the error quotes, if there is one. */
-function keyBehind(error: unknown, fault: FaultRequest): string[] {
+function keyQuotedBy(error: unknown, fault: FaultRequest): string[] {
   const message = messageOf(error).toLowerCase();
   const quoted = (word: string): boolean => message.includes(`"${word.trim().toLowerCase()}"`);
   return Object.entries(fault)

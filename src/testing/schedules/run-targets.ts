@@ -1,7 +1,7 @@
 // The targets that only a schedule can name, since they depend on what the run has seen.
-import { targetsOf } from '../../cluster/faults/plan.js';
+import { replaceTargets, targetsOf } from '../../cluster/faults/plan.js';
 import type { FaultRequest, Target } from '../../cluster/faults/request.js';
-import { processOf } from '../../cluster/faults/table.js';
+import { kindNamed, processOf, traitsOf } from '../../cluster/faults/table.js';
 import { wordsOf } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
@@ -37,32 +37,27 @@ export function resolveRunTargets(
   });
 }
 
-/** A word that is to stand for nobody stays, and is refused when the fault is planned. */
+/** A word whose meaning is an empty list stays, and is refused when the fault is planned. */
 export function replaceWords(
   request: FaultRequest,
   meanings: Readonly<Record<string, readonly (string | number)[]>>,
 ): FaultRequest {
   const known = new Map(Object.entries(meanings).filter(([, ids]) => ids.length > 0));
-  const replace = (target: Target): Target => {
+  return replaceTargets(request, (target) => {
     const words = wordsOf(target);
     if (!words.some((word) => known.has(word))) return target;
     const replaced = words.flatMap((word) => known.get(word) ?? word);
     return replaced.length === 1 ? (replaced[0] as Target) : replaced;
-  };
-  if (request.kind === 'partition') {
-    return request.groups ? { ...request, groups: request.groups.map(replace) } : request;
-  }
-  const to = 'to' in request && request.to !== undefined && { to: replace(request.to) };
-  return { ...request, target: replace(request.target), ...to };
+  });
 }
 
 export function usesWords(request: FaultRequest, words: readonly string[]): boolean {
-  return targetsOf(request).some((target) =>
-    wordsOf(target ?? []).some((word) => words.includes(word)),
-  );
+  return targetsOf(request)
+    .flatMap(wordsOf)
+    .some((word) => words.includes(word));
 }
 
-/** The one word that a fault is aimed at: its target, or a partition's first group of replicas. */
+/** The one word that a fault is resolved at: its target, or a partition's first group of replicas. */
 export function singleTargetWord(request: FaultRequest): string | undefined {
   const target = targetsOf(request).find((each) => !['helpers', 'control'].includes(String(each)));
   const words = wordsOf(target ?? []);
@@ -71,12 +66,12 @@ export function singleTargetWord(request: FaultRequest): string | undefined {
 
 /** The one replica that an applied fault singled out, if it did. */
 export function singleReplicaOf(
-  aimed: FaultRequest,
+  resolved: FaultRequest,
   { targets }: Fault,
   leader: number | undefined,
 ): number | undefined {
-  if (aimed.kind !== 'partition') return targets.length === 1 ? targets[0] || undefined : undefined;
-  const word = singleTargetWord(aimed) ?? '';
+  if (!hasSides(resolved)) return targets.length === 1 ? targets[0] || undefined : undefined;
+  const word = singleTargetWord(resolved) ?? '';
   return word === 'leader' ? leader : Number(word.replace('replica-', '')) || undefined;
 }
 
@@ -87,11 +82,15 @@ export function leaderRemovedBy(
   leader?: number,
 ): number | undefined {
   const alone = (target: Target): boolean => ['leader', String(leader)].includes(String(target));
-  // One process, or the way to the helpers, may be nothing that the leader needs.
-  if (processOf(request) !== undefined || targetsOf(request).includes('helpers')) return undefined;
-  const hit =
-    request.kind === 'partition'
-      ? request.groups?.some(alone) && !request.groups.includes('control')
-      : ['power-off', 'crash', 'pause', 'isolate'].includes(request.kind) && alone(targets);
-  return hit ? leader : undefined;
+  const named = targetsOf(request);
+  // The leader may not need that one process, or its link to the helpers.
+  if (processOf(request) !== undefined || named.includes('helpers')) return undefined;
+  const isHit = hasSides(request)
+    ? named.some(alone) && !named.includes('control')
+    : alone(targets);
+  return isHit && traitsOf(request.kind).causesElection ? leader : undefined;
+}
+
+function hasSides({ kind }: FaultRequest): boolean {
+  return kindNamed(kind).targets?.areSides === true;
 }

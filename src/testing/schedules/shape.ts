@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { faultRequestSchema, requestFields } from '../../cluster/faults/request.js';
-import { FAULT_KINDS, type FaultKind } from '../../cluster/faults/table.js';
+import { kindNames, type FaultKind, type FaultRequest } from '../../cluster/faults/table.js';
 import { MAX_SEED } from '../../util/random.js';
 import type { YamlDocument } from '../../machines/profiles/document.js';
 import { mistake, shown } from '../../machines/profiles/place.js';
@@ -25,7 +25,8 @@ const stepSchema = z.strictObject({
   when: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.when)).optional(),
   for: time.optional(),
   until: z.preprocess(spelledOut, z.strictObject(TRIGGER_FIELDS.until)).optional(),
-  fault: faultRequestSchema,
+  // `checkShape` replaces this, since kinds can be added at run time.
+  fault: z.custom<FaultRequest>(),
 });
 const scheduleSchema = z.strictObject({
   version: z.literal(SCHEDULE_VERSION),
@@ -33,27 +34,31 @@ const scheduleSchema = z.strictObject({
   duration: time.optional(),
   warmUp: time.optional(),
   tail: time.optional(),
-  // Null is what is left when every step has been deleted or commented out.
-  steps: z.array(stepSchema).max(MAX_STEPS).nullable(),
 });
 
 export type SavedStep = z.infer<typeof stepSchema>;
+type SavedSchedule = z.infer<typeof scheduleSchema> & { steps: SavedStep[] | null };
 
 /** Checks the keys of a schedule file and the types of their values. */
-export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchema> {
+export function checkShape(document: YamlDocument): SavedSchedule {
   const { version } = Object(document.data) as { version?: unknown };
   if (typeof version === 'number' && version > SCHEDULE_VERSION) {
     const problem = `this schedule has format version ${version}, and this release reads version ${SCHEDULE_VERSION}.`;
     throw mistake(document.placeOf(['version']), problem, 'Upgrade allocdb-qemu-testbed.');
   }
-  const { data, error } = scheduleSchema.safeParse(document.data);
+  const step = stepSchema.extend({ fault: faultRequestSchema() });
+  // Null is what is left when every step has been deleted or commented out.
+  const steps = z.array(step).max(MAX_STEPS).nullable();
+  const { data, error } = scheduleSchema.extend({ steps }).safeParse(document.data);
   if (!error) return data;
   // A misspelt key explains the missing one, so it comes first.
-  const stray = error.issues.find((issue) => issue.code === 'unrecognized_keys');
-  const [{ path, message } = { path: [], message: '' }] = stray ? [stray] : error.issues;
+  const unknownKeys = error.issues.find((issue) => issue.code === 'unrecognized_keys');
+  const [{ path, message } = { path: [], message: '' }] = unknownKeys
+    ? [unknownKeys]
+    : error.issues;
   const found = valueAt(document.data, path);
-  if (stray) {
-    const [key = ''] = stray.keys;
+  if (unknownKeys) {
+    const [key = ''] = unknownKeys.keys;
     const known = knownKeys(path, found);
     const hint = `${didYouMean(key, known)}The keys here are ${known.join(', ')}.`;
     throw mistake(document.placeOf([...path, key]), 'unknown key.', hint);
@@ -67,7 +72,7 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
   const place = document.placeOf(path);
   if (found === undefined) throw mistake(place, 'this key is missing.', HINT);
   if (path.at(-1) === 'kind') {
-    const hint = `${didYouMean(shown(found).replaceAll('"', ''), FAULT_KINDS)}The kinds are ${FAULT_KINDS.join(', ')}.`;
+    const hint = `${didYouMean(shown(found).replaceAll('"', ''), kindNames())}The kinds are ${kindNames().join(', ')}.`;
     throw mistake(place, `${shown(found)} is not a kind of fault.`, hint);
   }
   const expected = /expected .*?(?=, received|$)/.exec(message)?.[0];
@@ -76,7 +81,7 @@ export function checkShape(document: YamlDocument): z.infer<typeof scheduleSchem
 
 function knownKeys(path: readonly PropertyKey[], mapping: unknown): string[] {
   const [, index, key] = path;
-  if (index === undefined) return Object.keys(scheduleSchema.shape);
+  if (index === undefined) return [...Object.keys(scheduleSchema.shape), 'steps'];
   if (key === undefined) return Object.keys(stepSchema.shape);
   if (key === 'when' || key === 'until') return Object.keys(TRIGGER_FIELDS[key]);
   const { kind } = mapping as { kind: FaultKind };

@@ -1,4 +1,5 @@
-import { kindNamed, type FaultRequest } from '../../cluster/faults/table.js';
+import type { ClusterShape } from '../../cluster/faults/drawing.js';
+import { kindNamed, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
 import { TestbedError } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 
@@ -34,21 +35,18 @@ export interface Trigger {
   event: EventName;
   /** Of a `log` event: a regular expression. */
   pattern?: string;
-  /** Between the event and what it sets off. */
+  /** Between the event and what it triggers. */
   delayMs?: number;
   /** Of a `when`: after this long, the fault is applied without the event. */
   withinMs?: number;
 }
 
 /** What a schedule has to fit. */
-export interface Frame extends Pick<Schedule, 'seed' | 'durationMs'> {
-  replicas: number;
-  /** The names of the profile's processes and helpers, if it has any. */
-  processes?: readonly string[];
-  helpers?: readonly string[];
-}
+export type ScheduleInput = ClusterShape & Pick<Schedule, 'seed' | 'durationMs'>;
 
 const MAX_DURATION_MS = 86_400_000;
+/** Long enough for a run to report a cluster that has stopped taking writes. */
+const SLACK_MS = 30_000;
 
 /** The length of a run or of a step, in milliseconds. */
 export function parseRunDuration(value: Duration): number {
@@ -60,7 +58,7 @@ export function parseRunDuration(value: Duration): number {
 
 /** Damage to a file is done at once, and is never undone. */
 export function isLasting({ kind }: FaultRequest): boolean {
-  return kindNamed(kind).drawing !== 'never';
+  return !traitsOf(kind).irreversible;
 }
 
 /** Whether a step's fault stays in force until the load ends. */
@@ -72,4 +70,19 @@ export function isOpenEnded({ forMs, until, fault }: ScheduleStep): boolean {
 export function dueOf({ atMs, when, forMs, fault }: ScheduleStep): number {
   const waitMs = when === undefined ? 0 : (when.withinMs ?? Infinity) + (when.delayMs ?? 0);
   return atMs + waitMs + (forMs ?? (isLasting(fault) ? Infinity : 0));
+}
+
+/** A `duration` that leaves a schedule's `tail` to end the load, however slowly its faults heal. */
+export function durationFor(schedule: Pick<Schedule, 'steps' | 'warmUpMs' | 'tailMs'>): number {
+  const { steps, warmUpMs = 0, tailMs = 0 } = schedule;
+  const endOf = (step: ScheduleStep): number =>
+    dueOf(isOpenEnded(step) ? { ...step, forMs: 0 } : step);
+  const healingMs = steps
+    .filter((step) => !isOpenEnded(step))
+    .reduce(
+      (sum, { fault }) => sum + 1000 * (kindNamed(fault.kind).drawing.healingSeconds ?? 0),
+      0,
+    );
+  const lastMs = steps.reduce((most, step) => Math.max(most, endOf(step)), 0);
+  return 1000 * Math.ceil((warmUpMs + lastMs + healingMs + tailMs + SLACK_MS) / 1000);
 }

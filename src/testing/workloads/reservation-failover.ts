@@ -9,13 +9,15 @@ import {
   reassignMetadata,
   type ReplicaPlace,
 } from '../clients/allocdb-metadata.js';
+import { traitsOf } from '../../cluster/faults/table.js';
+import type { ReplicaState } from '../../cluster/faults/traits.js';
 import { unlessMissing } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import { guestName, replicaIds } from '../../machines/workspace/topology.js';
 import type { Operator, OperatorControl } from './types.js';
 
-/** Under any other fault the old primary cannot be stopped, and could come back as a second one. */
-const REACHABLE_UNDER = ['partition', 'isolate', 'crash'];
+/** In any other state the old primary cannot be stopped, and could come back as a second one. */
+const STOPPABLE_STATES: readonly ReplicaState[] = ['cut-off', 'stopped'];
 const TIMEOUT = { timeout: '1m' };
 
 interface Exported extends ReplicaPlace {
@@ -24,7 +26,7 @@ interface Exported extends ReplicaPlace {
 }
 
 /**
- * AllocDB holds no elections. Like its own harness, this stops the replicas, exports their state,
+ * AllocDB holds no elections. Like its own harness, this stops the replicas, exports tnextPrimary state,
  * gives each the most advanced one under a new view, and starts them again.
  */
 export class AllocDbOperator implements Operator {
@@ -33,7 +35,7 @@ export class AllocDbOperator implements Operator {
   constructor(private readonly replicas: number) {}
 
   async leaderLost(control: OperatorControl, kind: string): Promise<string | undefined> {
-    if (!REACHABLE_UNDER.includes(kind)) return undefined;
+    if (!STOPPABLE_STATES.includes(traitsOf(kind).leavesReplica)) return undefined;
     await this.#changeView(control, (this.#primary % this.replicas) + 1);
     return `failed over to ${guestName(this.#primary)}`;
   }
@@ -43,17 +45,17 @@ export class AllocDbOperator implements Operator {
     const status = async (): Promise<string> => (await control.run(['status'], TIMEOUT)).stdout;
     const commits = (text: string): number[] =>
       [...text.matchAll(/^commit_lsn=(\w+)$/gm)].map(([, lsn]) => Number(lsn) || 0);
-    // Replicas are asked in turn while commands go on, so each gets a second round to be level in.
+    // Replicas are asked in turn while commands go on, so compare the second round with the first.
     const first = await status();
     const second = await status();
-    const level = Math.min(...commits(second)) >= Math.max(...commits(first));
+    const caughtUp = Math.min(...commits(second)) >= Math.max(...commits(first));
     const active = second.match(/^state=active$/gm)?.length === this.replicas;
-    if (level && active && /^role=primary$/m.test(second)) return undefined;
+    if (caughtUp && active && /^role=primary$/m.test(second)) return undefined;
     await this.#changeView(control, this.#primary);
     return `rejoined the backups to ${guestName(this.#primary)}`;
   }
 
-  async #changeView(control: OperatorControl, heir: number): Promise<void> {
+  async #changeView(control: OperatorControl, nextPrimary: number): Promise<void> {
     const old = this.#primary;
     const backups = replicaIds(this.replicas).filter((id) => id !== old);
     /** One that a fault has crashed stays down until that is healed. */
@@ -70,18 +72,18 @@ export class AllocDbOperator implements Operator {
       const states = await allEnded(
         [old, ...backups].map((id) => exportState(control, id, staging)),
       );
-      const source = chooseSource(states, heir === old);
+      const source = chooseSource(states, nextPrimary === old);
       const view = 1n + states.reduce((most, each) => (each.view > most ? each.view : most), 0n);
       const give = (replica: number): Promise<void> =>
         importState(control, source, staging, {
           replica,
           view,
-          role: replica === heir ? 'primary' : 'backup',
+          role: replica === nextPrimary ? 'primary' : 'backup',
         });
-      // The heir last, so that there are never two primaries, wherever this is cut short.
-      await allEnded([old, ...backups].filter((id) => id !== heir).map(give));
-      await give(heir);
-      this.#primary = heir;
+      // The new primary last, so that there are never two primaries, wherever this is cut short.
+      await allEnded([old, ...backups].filter((id) => id !== nextPrimary).map(give));
+      await give(nextPrimary);
+      this.#primary = nextPrimary;
     } finally {
       await rm(staging, { recursive: true, force: true });
       const start = (id: number): Promise<unknown> => change(control, 'restart', id);
@@ -106,7 +108,7 @@ async function change(
 /**
  * A failover trusts only the backups, so a command that the primary acknowledged without a quorum
  * is lost, for the checker to see. One that a backup has prepared and the primary committed counts:
- * the primary's files are then what that backup's would be once it had heard of the commit.
+ * the primary's files are then what that backup's would be once it had received the commit.
  */
 export function chooseSource<State extends ReplicaPlace>(
   [primary, ...backups]: readonly State[],

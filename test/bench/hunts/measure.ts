@@ -1,7 +1,7 @@
 // Each of these makes one measurement on a testbed that is up, in a folder of its own.
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { DEFAULT_KINDS } from '../../../src/testing/hunts/draw/kinds.js';
+import { themedDraw } from '../../../src/testing/schedules/draw/themed.js';
 import { failuresOf } from '../../../src/testing/failures/stored.js';
 import { readRun } from '../../../src/testing/hunts/saved-run.js';
 import { hunt, runWorkload, shrink } from '../../../src/index.js';
@@ -45,7 +45,7 @@ export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }
   let found = undefined;
   while (!found && !signal.aborted && performance.now() - began < Math.min(budgetMs, cutoffMs)) {
     const output = join(folder, String(++runs));
-    await runWorkload(bed, { ...load, faults: DEFAULT_KINDS, output, signal });
+    await runWorkload(bed, { ...load, faults: themedDraw.defaultKinds(), output, signal });
     const failures = failuresOf(await readRun(output));
     console.error(`  [run ${runs}] ${failures.map(({ name }) => name).join(', ') || 'nothing'}`);
     found = failures.find(isBug)?.name;

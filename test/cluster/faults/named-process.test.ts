@@ -3,12 +3,12 @@ import { describeFault } from '../../../src/cluster/faults/describe.js';
 import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
 import { Link } from '../../../src/machines/network/link.js';
 import { findExits } from '../../../src/testing/failures/exits.js';
-import { generateSchedule } from '../../../src/testing/schedules/generate.js';
+import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
 import { processLogFilter } from '../../../src/machines/workspace/service-log.js';
 
 const names = { processes: ['store', 'gate'], helpers: ['locks'] };
-const scene = { replicas: 3, leaders: [2], seed: 1, ...names };
-const plan = (request, more?) => planFault(parseFaultRequest(request), { ...scene, ...more });
+const context = { replicas: 3, leaders: [2], seed: 1, ...names };
+const plan = (request, more?) => planFault(parseFaultRequest(request), { ...context, ...more });
 const described = (request) => describeFault(plan(request).effect, plan(request).targets);
 
 test.each([
@@ -46,7 +46,7 @@ test('a cut from the helpers drops their packets, and not those of the clients',
 
 test('schedules draw each process, the whole service, and cuts from the helpers', () => {
   const frame = { replicas: 3, seed: 1, durationMs: 3_000_000, ...names };
-  const { steps } = generateSchedule(['partition', 'crash', 'pause'], frame);
+  const { steps } = sequentialDraw.draw(['partition', 'crash', 'pause'], frame).schedule;
   const drawn = steps.map(({ fault }) => described(fault).replace(/[\d,]+/g, 'N'));
   expect(drawn).toEqual(
     expect.arrayContaining([

@@ -8,13 +8,13 @@ import { replicaIds } from '../../../src/machines/workspace/topology.js';
 import { refusal } from '../../support/bare-host.js';
 
 const three = { replicas: 3, leaders: [2], seed: 1 };
-const plan = (request, scene = three) => planFault(parseFaultRequest(request), scene);
-const links = (request, scene?) =>
-  plan(request, scene)
+const plan = (request, context = three) => planFault(parseFaultRequest(request), context);
+const links = (request, context?) =>
+  plan(request, context)
     .links.map(({ from, to }) => `${from}>${to}`)
     .sort()
     .join(' ');
-const scenes = (min) =>
+const contexts = (min) =>
   fc.record({ replicas: fc.integer({ min, max: 9 }), leaders: fc.constant([1]), seed: fc.nat() });
 const holds = (property) => fc.assert(property, { seed: 1, numRuns: 500 });
 
@@ -33,14 +33,14 @@ describe('targets', () => {
 
   test('a minority and a majority never overlap, and follow the seed', () => {
     holds(
-      fc.property(scenes(3), (scene) => {
-        const [few, many] = ['minority', 'majority'].map((word) => resolveTarget(word, scene));
-        expect([few.length * 2 < scene.replicas, many.length * 2 > scene.replicas]).toEqual([
+      fc.property(contexts(3), (context) => {
+        const [few, many] = ['minority', 'majority'].map((word) => resolveTarget(word, context));
+        expect([few.length * 2 < context.replicas, many.length * 2 > context.replicas]).toEqual([
           true,
           true,
         ]);
         expect(few.filter((id) => many.includes(id))).toEqual([]);
-        expect(resolveTarget('minority', { ...scene })).toEqual(few);
+        expect(resolveTarget('minority', { ...context })).toEqual(few);
       }),
     );
     const drawn = Array.from(
@@ -57,15 +57,15 @@ describe('targets', () => {
       fc.constantFrom('all', 'minority', 'control', 'followers', '__proto__'),
     );
     holds(
-      fc.property(fc.array(word, { minLength: 1, maxLength: 3 }), scenes(1), (words, scene) => {
+      fc.property(fc.array(word, { minLength: 1, maxLength: 3 }), contexts(1), (words, context) => {
         let ids;
         try {
-          ids = resolveTarget(words.join(','), scene);
+          ids = resolveTarget(words.join(','), context);
         } catch (error) {
           return void expect(error).toBeInstanceOf(TestbedError);
         }
         expect(ids).not.toEqual([]);
-        expect(replicaIds(scene.replicas)).toEqual(expect.arrayContaining(ids));
+        expect(replicaIds(context.replicas)).toEqual(expect.arrayContaining(ids));
       }),
     );
   });
@@ -93,9 +93,9 @@ describe('links', () => {
 
   test('in a ring, each replica hears a majority that no other hears', () => {
     holds(
-      fc.property(scenes(3), (scene) => {
-        const cut = links({ kind: 'partition', shape: 'ring' }, scene);
-        const ids = replicaIds(scene.replicas);
+      fc.property(contexts(3), (context) => {
+        const cut = links({ kind: 'partition', shape: 'ring' }, context);
+        const ids = replicaIds(context.replicas);
         const heard = ids.map((to) => ids.filter((from) => !cut.includes(`${from}>${to}`)));
         expect(heard.every(({ length }) => length * 2 > ids.length && length < ids.length)).toBe(
           true,
@@ -107,10 +107,10 @@ describe('links', () => {
 
   test('a bridge leaves one replica uncut, and halves leave none', () => {
     holds(
-      fc.property(scenes(3), (scene) => {
+      fc.property(contexts(3), (context) => {
         const uncut = (shape) =>
-          replicaIds(scene.replicas).filter(
-            (id) => !links({ kind: 'partition', shape }, scene).includes(id),
+          replicaIds(context.replicas).filter(
+            (id) => !links({ kind: 'partition', shape }, context).includes(id),
           );
         expect([uncut('bridge').length, uncut('halves').length]).toEqual([1, 0]);
       }),

@@ -3,9 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { sha256 } from '../../../src/util/files.js';
-import { DEFAULT_KINDS, parseHuntKinds } from '../../../src/testing/hunts/draw/kinds.js';
-import { drawLoad } from '../../../src/testing/hunts/draw/load.js';
-import { CYCLE, DRAWING_VERSION, drawSchedule } from '../../../src/testing/hunts/draw/schedule.js';
+import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
+import { drawLoad } from '../../../src/testing/hunts/load.js';
+import { CYCLE, DRAWING_VERSION, themedDraw } from '../../../src/testing/schedules/draw/themed.js';
 import { RunEvents } from '../../../src/testing/events/stream.js';
 import { formatSchedule } from '../../../src/testing/schedules/format.js';
 import { SchedulePlayer } from '../../../src/testing/runs/player.js';
@@ -26,14 +26,17 @@ vi.mock('../../../src/util/wait.js', async (original) => ({
     }),
 }));
 
+const DEFAULT_KINDS = themedDraw.defaultKinds();
 const seeds = (count, first = 1) => Array.from({ length: count }, (_, index) => first + index);
 const draw = (seed, kinds = DEFAULT_KINDS, replicas = 3) =>
-  drawSchedule(seed, kinds, { replicas }).schedule;
+  themedDraw.draw(kinds, { seed, replicas }).schedule;
 const kindsIn = (schedules) =>
   new Set(schedules.flatMap(({ steps }) => steps.map(({ fault }) => fault.kind)));
 
 it('draws the same runs until its version rises', () => {
-  const kinds = parseHuntKinds(['partition,power-off,crash,pause,delay,disk-full,file-truncate']);
+  const kinds = parseKinds(themedDraw, [
+    'partition,power-off,crash,pause,delay,disk-full,file-truncate',
+  ]);
   const text = JSON.stringify(seeds(48).map((seed) => draw(seed, kinds)));
   expect([DRAWING_VERSION, sha256(text).slice(0, 12)]).toMatchInlineSnapshot(`
     [
@@ -47,7 +50,7 @@ it('uses every usual kind, and damages no file and no clock unless asked', () =>
   const used = kindsIn(seeds(200).map((seed) => draw(seed)));
   expect(used).toEqual(new Set(DEFAULT_KINDS));
   expect([...used].filter((kind) => /clock|file/.test(kind))).toEqual([]);
-  const asked = parseHuntKinds(['default', 'clock,file-truncate']);
+  const asked = parseKinds(themedDraw, ['default', 'clock,file-truncate']);
   expect([...kindsIn(seeds(48).map((seed) => draw(seed, asked)))]).toEqual(
     expect.arrayContaining(['clock', 'file-truncate']),
   );
@@ -66,14 +69,14 @@ it('has overlaps, events and a late power cut of the whole cluster in any few ru
     const overlapping = schedules.filter(({ steps }) =>
       steps.some(({ atMs }, index) => index > 0 && atMs < dueOf(steps[index - 1])),
     );
-    const dark = schedules.filter(({ steps }) => {
+    const allOff = schedules.filter(({ steps }) => {
       const { fault, when, forMs } = steps.at(-1);
       return (
         `${fault.kind} ${fault.target} ${when?.event} ${forMs}` === 'power-off all write undefined'
       );
     });
     expect(overlapping.length).toBeGreaterThan(8);
-    expect(dark.length).toBeGreaterThanOrEqual(4);
+    expect(allOff.length).toBeGreaterThanOrEqual(4);
     expect(new Set(steps.flatMap(({ when }) => when?.event ?? [])).size).toBe(4);
     expect(Math.max(...schedules.map((each) => kindsIn([each]).size))).toBeLessThan(9);
   }
@@ -85,9 +88,9 @@ it.each([
   { replicas: 5, processes: ['meta', 'store'], helpers: ['lease'] },
 ])('draws schedules that read back from their files, for %j', async (cluster) => {
   const file = join(scratchFolder(), 'schedule.yaml');
-  const kinds = parseHuntKinds(['default', 'clock', 'file-corrupt', 'file-truncate']);
+  const kinds = parseKinds(themedDraw, ['default', 'clock', 'file-corrupt', 'file-truncate']);
   for (const seed of seeds(24)) {
-    const { schedule } = drawSchedule(seed, kinds, cluster);
+    const { schedule } = themedDraw.draw(kinds, { ...cluster, seed });
     writeFileSync(file, formatSchedule(schedule));
     expect(await readSchedule(file, cluster), `seed ${seed}`).toEqual(schedule);
   }

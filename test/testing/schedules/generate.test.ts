@@ -2,15 +2,16 @@ import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
-import { generateSchedule } from '../../../src/testing/schedules/generate.js';
-import { parseKinds, RECIPES } from '../../../src/testing/schedules/kinds.js';
+import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
+import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
 import { page } from './docs-page.js';
 
-const KINDS = Object.keys(RECIPES);
+const KINDS = sequentialDraw.kinds();
 const seeds = fc.nat(2 ** 32 - 1);
 const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 300 });
 const draw = (kinds, seed, durationMs, replicas = 3) =>
-  generateSchedule(parseKinds(kinds), { seed, durationMs, replicas }).steps;
+  sequentialDraw.draw(parseKinds(sequentialDraw, kinds), { seed, durationMs, replicas }).schedule
+    .steps;
 
 it('depends on the seed, and not on the order or repetition of the kinds', () => {
   const steps = draw(['loss', 'pause'], 1, 300_000);

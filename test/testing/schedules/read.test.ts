@@ -3,8 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { formatSchedule } from '../../../src/testing/schedules/format.js';
-import { generateSchedule } from '../../../src/testing/schedules/generate.js';
-import { RECIPES } from '../../../src/testing/schedules/kinds.js';
+import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
 import { readSchedule } from '../../../src/testing/schedules/read.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { examples } from './docs-page.js';
@@ -37,10 +36,10 @@ it('puts steps in order, and takes a file whose steps have all been removed', as
 
 it('reads back what it wrote, up to the longest run', async () => {
   const roundTrip = async (kinds, seed, durationMs) => {
-    const schedule = generateSchedule(kinds, { seed, durationMs, replicas: 3 });
+    const { schedule } = sequentialDraw.draw(kinds, { seed, durationMs, replicas: 3 });
     expect(await read(formatSchedule(schedule))).toEqual(schedule);
   };
-  const kinds = fc.subarray(Object.keys(RECIPES));
+  const kinds = fc.subarray(sequentialDraw.kinds());
   const durations = fc.integer({ min: 1, max: 600_000 });
   await fc.assert(fc.asyncProperty(kinds, fc.nat(), durations, roundTrip), {
     seed: 1,

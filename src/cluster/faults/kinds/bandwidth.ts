@@ -2,9 +2,9 @@ import { TestbedError } from '../../../util/errors.js';
 import { parseRate } from '../../../util/quantities.js';
 import { pick } from '../../../util/random.js';
 import { defineKind } from '../definition.js';
-import { drawVictim } from '../drawing.js';
-import type { Target } from '../fields.js';
+import { drawTarget } from '../drawing.js';
 import { ON_LINKS, planLinks, TO_OPTION, toWords, type LinkOptions } from '../links.js';
+import type { Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 const MIN_RATE = 1000;
@@ -25,15 +25,15 @@ export const bandwidth = defineKind({
       inject({ kind: 'bandwidth', target, rate }, options),
   }),
   drawing: {
-    draw: (draw) => {
+    generate: (draw) => {
       const rate = pick(['64kbit', '128kbit', '256kbit'], draw.random);
-      return { kind: 'bandwidth', target: drawVictim(draw), rate };
+      return { kind: 'bandwidth', target: drawTarget(draw), rate };
     },
   },
-  plan: (request, scene) => {
+  plan: (request, context) => {
     const bitsPerSecond = parseRate(request.rate);
     if (bitsPerSecond >= MIN_RATE)
-      return planLinks({ kind: 'bandwidth' as const, bitsPerSecond }, request, scene);
+      return planLinks({ kind: 'bandwidth' as const, bitsPerSecond }, request, context);
     const hint = 'Give 1kbit or more, or use a partition.';
     throw new TestbedError('input', `A rate of ${bitsPerSecond}bit is too low.`, hint);
   },

@@ -1,10 +1,9 @@
 import { formatDuration, parseOffset, type Duration } from '../../../util/quantities.js';
 import { pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
+import { drawTarget } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { bounded, DAY_MS, faultWords } from '../values.js';
 
 export const clock = defineKind({
@@ -23,14 +22,15 @@ export const clock = defineKind({
       inject({ kind: 'clock', target, offset }, options),
   }),
   drawing: {
-    draw: (draw) => {
+    generate: (draw) => {
       const offset = pick(['+', '-'], draw.random) + pick(['2s', '30s', '5m', '1h'], draw.random);
-      return { kind: 'clock', target: drawVictim(draw), offset };
+      return { kind: 'clock', target: drawTarget(draw), offset };
     },
+    onlyOnRequest: true,
   },
-  plan: ({ kind, target, offset }, scene): KindPlan<{ kind: 'clock'; offsetMs: number }> => ({
+  plan: ({ kind, target, offset }, context): KindPlan<{ kind: 'clock'; offsetMs: number }> => ({
     effect: { kind, offsetMs: bounded('offset', Math.round(parseOffset(offset)), 3650 * DAY_MS) },
-    targets: resolveTarget(target, scene),
+    targets: resolveTarget(target, context),
   }),
   describe: ({ offsetMs }, targets) =>
     faultWords(

@@ -2,9 +2,8 @@ import { TestbedError } from '../../../util/errors.js';
 import { parseShare } from '../../../util/quantities.js';
 import { pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { drawTarget } from '../drawing.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords, formatShare, type Share } from '../values.js';
 
 export const cpuSlow = defineKind({
@@ -22,15 +21,15 @@ export const cpuSlow = defineKind({
       inject({ kind: 'cpu-slow', target, share }, options),
   }),
   drawing: {
-    draw: (draw) => {
+    generate: (draw) => {
       const share = pick(['10%', '20%', '50%'], draw.random);
-      return { kind: 'cpu-slow', target: drawVictim(draw), share };
+      return { kind: 'cpu-slow', target: drawTarget(draw), share };
     },
   },
-  plan: ({ kind, target, ...request }, scene): KindPlan<{ kind: 'cpu-slow'; share: number }> => {
+  plan: ({ kind, target, ...request }, context): KindPlan<{ kind: 'cpu-slow'; share: number }> => {
     const share = parseShare(request.share);
     if (share >= 0.01 && share < 1)
-      return { effect: { kind, share }, targets: resolveTarget(target, scene) };
+      return { effect: { kind, share }, targets: resolveTarget(target, context) };
     const hint = 'Give at least 1% and less than 100%. `pause` takes all of the time away.';
     throw new TestbedError('input', `${formatShare(share)} is out of range for cpu-slow.`, hint);
   },
@@ -42,7 +41,6 @@ export const cpuSlow = defineKind({
       // First, so that a boot or a repair that comes with it runs at full speed.
       healingOrder: 0,
       needsGuest: 'apply',
-      implies: () => ({}),
       apply: ({ share }, { machine }) => machine.limitCpu(share),
       undo: (_, { machine }) => machine.limitCpu(1),
       reattach: ({ share }, machine) => machine.limitCpu(share),

@@ -1,15 +1,14 @@
 import { TestbedError } from '../../../util/errors.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawOutage } from '../drawing.js';
+import { drawTargetOrAll } from '../drawing.js';
 import { unlessDiskFault } from '../expected-state.js';
-import type { Target } from '../fields.js';
 import {
   drawProcess,
   expectProcessAlive,
   ONLY_OPTION,
   resolveProcessTarget,
 } from '../named-process.js';
-import { resolveTarget } from '../targets.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 interface Crash {
@@ -33,16 +32,16 @@ export const crash = defineKind({
       inject({ kind: 'crash', target }, options),
   }),
   drawing: {
-    draw: (draw) => ({ kind: 'crash', target: drawOutage(draw), ...drawProcess(draw) }),
+    generate: (draw) => ({ kind: 'crash', target: drawTargetOrAll(draw), ...drawProcess(draw) }),
     seconds: [6, 10],
-    healing: 3,
+    healingSeconds: 3,
   },
-  plan: ({ kind, target, only }, scene): KindPlan<Crash> =>
+  plan: ({ kind, target, only }, context): KindPlan<Crash> =>
     only === undefined
-      ? { effect: { kind }, targets: resolveTarget(target, scene) }
+      ? { effect: { kind }, targets: resolveTarget(target, context) }
       : {
           effect: { kind: 'crash-named', only },
-          targets: resolveProcessTarget(target, only, scene),
+          targets: resolveProcessTarget(target, only, context),
         },
   describe: ({ only }, targets) => faultWords('crash', targets, ...(only ? ['--only', only] : [])),
   effects: {
@@ -76,7 +75,6 @@ export const crash = defineKind({
       keptIn: 'guest-memory',
       healingOrder: 85,
       needsGuest: 'both',
-      implies: () => ({}),
       ends: ({ only }, other) => other.kind === 'pause-named' && other.only === only,
       prepare: async (effect, machines) => {
         await expectProcessAlive(effect.only ?? '', machines);
@@ -84,7 +82,7 @@ export const crash = defineKind({
       },
       apply: ({ only = '' }, { machine }) => machine.callInOrder(['process-crash', only]),
       undo: ({ only = '' }, target) => {
-        // Under these two, whatever heals them starts it along with the others.
+        // In these two states, healing the other fault starts this process along with the rest.
         const { serviceStopped, diskFailing } = target.expected;
         const verb = serviceStopped || diskFailing ? 'process-release' : 'process-restart';
         return unlessDiskFault(target, () => target.machine.callInOrder([verb, only]));

@@ -1,9 +1,9 @@
 import { formatDuration, parseDuration, type Duration } from '../../../util/quantities.js';
 import { drawSeed, pick } from '../../../util/random.js';
 import { defineKind } from '../definition.js';
-import { drawVictim } from '../drawing.js';
-import type { Target } from '../fields.js';
+import { drawTarget } from '../drawing.js';
 import { ON_LINKS, planLinks, TO_OPTION, toWords, type LinkOptions } from '../links.js';
+import type { Target } from '../targets.js';
 import { bounded, faultWords } from '../values.js';
 
 const MAX_MS = 600_000;
@@ -31,18 +31,18 @@ export const delay = defineKind({
       inject({ kind: 'delay', target, delay }, options),
   }),
   drawing: {
-    draw: (draw) => {
+    generate: (draw) => {
       const delay = pick([100, 200, 400], draw.random);
-      const target = drawVictim(draw);
+      const target = drawTarget(draw);
       const seed = drawSeed(draw.random);
       return { kind: 'delay', target, seed, delay: `${delay}ms`, jitter: `${delay / 4}ms` };
     },
   },
-  plan: (request, scene) => {
+  plan: (request, context) => {
     const jitter = parseDuration(request.jitter ?? 0, 'jitter');
     const delayMs = bounded('delay', parseDuration(request.delay, 'delay'), MAX_MS);
     const jitterMs = jitter && bounded('jitter', jitter, MAX_MS);
-    return planLinks({ kind: 'delay' as const, delayMs, jitterMs }, request, scene);
+    return planLinks({ kind: 'delay' as const, delayMs, jitterMs }, request, context);
   },
   describe: (effect, targets) => {
     const jitter = effect.jitterMs ? ['--jitter', formatDuration(effect.jitterMs)] : [];

@@ -1,8 +1,7 @@
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
+import { drawTarget } from '../drawing.js';
 import { reviveService } from '../expected-state.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 const REPAIR_TIMEOUT_MS = 600_000;
@@ -24,15 +23,19 @@ export const diskError = defineKind({
       inject({ kind: 'disk-error', target }, options),
   }),
   drawing: {
-    draw: (draw) => ({ kind: 'disk-error', target: drawVictim(draw), writes: draw.random() < 0.5 }),
-    healing: 8,
+    generate: (draw) => ({
+      kind: 'disk-error',
+      target: drawTarget(draw),
+      writes: draw.random() < 0.5,
+    }),
+    healingSeconds: 8,
   },
   plan: (
     { kind, target, writes = false },
-    scene,
+    context,
   ): KindPlan<{ kind: 'disk-error'; writes: boolean }> => ({
     effect: { kind, writes },
-    targets: resolveTarget(target, scene),
+    targets: resolveTarget(target, context),
   }),
   describe: ({ writes }, targets) =>
     faultWords('disk-error', targets, ...(writes ? ['--writes'] : [])),
@@ -45,7 +48,7 @@ export const diskError = defineKind({
       implies: () => ({ diskFailing: true }),
       apply: async ({ writes }, { machine }) => {
         await machine.failDisk(writes);
-        // Reads that the guest's cache can serve would never meet the error.
+        // Reads that the guest's cache can serve would not fail.
         if (!writes) await machine.callInOrder(['drop-caches']);
       },
       undo: async (_, target) => {

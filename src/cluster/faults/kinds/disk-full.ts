@@ -1,26 +1,22 @@
-import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
+import { defineKind, type FaultOptions } from '../definition.js';
+import { drawTarget } from '../drawing.js';
 import { reviveService } from '../expected-state.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
-import { faultWords } from '../values.js';
+import { targetOnly } from '../target-only.js';
+import type { Target } from '../targets.js';
 
 export const diskFull = defineKind({
-  name: 'disk-full',
+  ...targetOnly('disk-full'),
   leavesReplica: 'running',
   storage: 'fails',
-  fields: ({ target }) => ({ target }),
   command: { arguments: '<target>', summary: 'fill the data disk', examples: ['2'] },
   library: (inject) => ({
     diskFull: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'disk-full', target }, options),
   }),
-  drawing: { draw: (draw) => ({ kind: 'disk-full', target: drawVictim(draw) }), healing: 4 },
-  plan: ({ kind, target }, scene): KindPlan<{ kind: 'disk-full' }> => ({
-    effect: { kind },
-    targets: resolveTarget(target, scene),
-  }),
-  describe: (_, targets) => faultWords('disk-full', targets),
+  drawing: {
+    generate: (draw) => ({ kind: 'disk-full', target: drawTarget(draw) }),
+    healingSeconds: 4,
+  },
   effects: {
     'disk-full': {
       actsOn: 'guest',

@@ -1,8 +1,7 @@
 import { pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { drawTarget } from '../drawing.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 export const diskSlow = defineKind({
@@ -22,14 +21,14 @@ export const diskSlow = defineKind({
       inject({ kind: 'disk-slow', target, iops: options.iops }, options),
   }),
   drawing: {
-    draw: (draw) => {
+    generate: (draw) => {
       const iops = pick([2, 5, 20], draw.random);
-      return { kind: 'disk-slow', target: drawVictim(draw), iops };
+      return { kind: 'disk-slow', target: drawTarget(draw), iops };
     },
   },
-  plan: ({ kind, target, iops }, scene): KindPlan<{ kind: 'disk-slow'; iops: number }> => ({
+  plan: ({ kind, target, iops }, context): KindPlan<{ kind: 'disk-slow'; iops: number }> => ({
     effect: { kind, iops },
-    targets: resolveTarget(target, scene),
+    targets: resolveTarget(target, context),
   }),
   describe: ({ iops }, targets) => faultWords('disk-slow', targets, '--iops', iops),
   effects: {
@@ -38,7 +37,6 @@ export const diskSlow = defineKind({
       keptIn: 'host',
       healingOrder: 30,
       needsGuest: 'apply',
-      implies: () => ({}),
       apply: ({ iops }, { machine }) => machine.throttleDisk(iops),
       undo: async (_, { machine }) => machine.running && machine.throttleDisk(0),
       reattach: ({ iops }, machine) => machine.throttleDisk(iops),

@@ -1,8 +1,7 @@
 import { seededRandom } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { DAMAGE, smallestSize } from '../file-damage.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { ANY_FILE, DAMAGE, smallestSize } from '../file-damage.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 export const fileCorrupt = defineKind({
@@ -30,13 +29,16 @@ export const fileCorrupt = defineKind({
       options?: Omit<FaultOptions, 'for'> & { offset?: number },
     ) => inject({ kind: 'file-corrupt', target, path }, options),
   }),
-  drawing: 'never',
+  drawing: {
+    generate: () => ({ kind: 'file-corrupt', target: 'random', path: ANY_FILE }),
+    onlyOnRequest: true,
+  },
   plan: (
     { kind, target, path, offset },
-    scene,
+    context,
   ): KindPlan<{ kind: 'file-corrupt'; path: string; offset?: number }> => ({
     effect: { kind, path, offset },
-    targets: resolveTarget(target, scene),
+    targets: resolveTarget(target, context),
   }),
   describe: ({ path, offset }, targets) =>
     faultWords(

@@ -1,7 +1,7 @@
+import { pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { DAMAGE, smallestSize } from '../file-damage.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
+import { ANY_FILE, DAMAGE, smallestSize } from '../file-damage.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 export const fileTruncate = defineKind({
@@ -25,13 +25,19 @@ export const fileTruncate = defineKind({
       options: Omit<FaultOptions, 'for'> & { bytes: number },
     ) => inject({ kind: 'file-truncate', target, path, bytes: options.bytes }, options),
   }),
-  drawing: 'never',
+  drawing: {
+    generate: ({ random }) => {
+      const bytes = pick([1, 7, 100, 4096], random);
+      return { kind: 'file-truncate', target: 'random', path: ANY_FILE, bytes };
+    },
+    onlyOnRequest: true,
+  },
   plan: (
     { kind, target, path, bytes },
-    scene,
+    context,
   ): KindPlan<{ kind: 'file-truncate'; path: string; bytes: number }> => ({
     effect: { kind, path, bytes },
-    targets: resolveTarget(target, scene),
+    targets: resolveTarget(target, context),
   }),
   describe: ({ path, bytes }, targets) =>
     faultWords('file-truncate', targets, path, '--bytes', bytes),

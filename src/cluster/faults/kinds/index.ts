@@ -1,21 +1,39 @@
-// Every kind of fault, one line each. A schedule first takes them in the order of DRAWN_FIRST in
-// ../table.ts, and then by name.
-export { bandwidth } from './bandwidth.js';
-export { clock } from './clock.js';
-export { corrupt } from './corrupt.js';
-export { cpuSlow } from './cpu-slow.js';
-export { crash } from './crash.js';
-export { delay } from './delay.js';
-export { diskError } from './disk-error.js';
-export { diskFull } from './disk-full.js';
-export { diskSlow } from './disk-slow.js';
-export { diskStall } from './disk-stall.js';
-export { duplicate } from './duplicate.js';
-export { fileCorrupt } from './file-corrupt.js';
-export { fileTruncate } from './file-truncate.js';
-export { isolate } from './isolate.js';
-export { loss } from './loss.js';
-export { partition } from './partition.js';
-export { pause } from './pause.js';
-export { powerOff } from './power-off.js';
-export { reorder } from './reorder.js';
+import { bandwidth } from './bandwidth.js';
+import { clock } from './clock.js';
+import { cpuSlow } from './cpu-slow.js';
+import { crash } from './crash.js';
+import { delay } from './delay.js';
+import { diskError } from './disk-error.js';
+import { diskFull } from './disk-full.js';
+import { diskSlow } from './disk-slow.js';
+import { diskStall } from './disk-stall.js';
+import { fileCorrupt } from './file-corrupt.js';
+import { fileTruncate } from './file-truncate.js';
+import { isolate } from './isolate.js';
+import { partition } from './partition.js';
+import { pause } from './pause.js';
+import { powerOff } from './power-off.js';
+import { corrupt, duplicate, loss, reorder } from './share-of-frames.js';
+
+/** Saved seeds depend on this order, so a new kind goes at the end. */
+export const BUILT_IN_KINDS = [
+  partition,
+  powerOff,
+  crash,
+  pause,
+  isolate,
+  delay,
+  loss,
+  duplicate,
+  reorder,
+  corrupt,
+  bandwidth,
+  diskSlow,
+  diskError,
+  diskFull,
+  clock,
+  cpuSlow,
+  diskStall,
+  fileCorrupt,
+  fileTruncate,
+] as const;

@@ -1,13 +1,11 @@
-import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
-import { faultWords } from '../values.js';
+import { defineKind, type FaultOptions } from '../definition.js';
+import { drawTarget } from '../drawing.js';
+import { targetOnly } from '../target-only.js';
+import type { Target } from '../targets.js';
 
 export const isolate = defineKind({
-  name: 'isolate',
+  ...targetOnly('isolate'),
   leavesReplica: 'cut-off',
-  fields: ({ target }) => ({ target }),
   command: {
     arguments: '<target>',
     summary: "the control script's isolate, undone by its heal",
@@ -18,12 +16,7 @@ export const isolate = defineKind({
     isolate: (target: Target, options?: FaultOptions) =>
       inject({ kind: 'isolate', target }, options),
   }),
-  drawing: { draw: (draw) => ({ kind: 'isolate', target: drawVictim(draw) }) },
-  plan: ({ kind, target }, scene): KindPlan<{ kind: 'isolate' }> => ({
-    effect: { kind },
-    targets: resolveTarget(target, scene),
-  }),
-  describe: (_, targets) => faultWords('isolate', targets),
+  drawing: { generate: (draw) => ({ kind: 'isolate', target: drawTarget(draw) }) },
   effects: {
     isolate: {
       actsOn: 'guest',
@@ -31,7 +24,6 @@ export const isolate = defineKind({
       healingOrder: 80,
       needsGuest: 'both',
       controlVerbs: { apply: 'isolate', undo: 'heal' },
-      implies: () => ({}),
       apply: (_, { machine }) => machine.callInOrder(['isolate']),
       undo: (_, { machine }) => machine.callInOrder(['heal']),
     },

@@ -1,10 +1,17 @@
 import { TestbedError } from '../../../util/errors.js';
 import { between, drawSeed, pick } from '../../../util/random.js';
 import { CONTROL, HELPER_ADDRESS, replicaIds } from '../../../machines/workspace/topology.js';
-import { defineKind, type Draw, type FaultOptions, type KindPlan } from '../definition.js';
-import type { Target } from '../fields.js';
+import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
+import { namesOneReplica, type Draw, type ShrinkContext } from '../drawing.js';
 import { linksBetween, type GuestPair } from '../links.js';
-import { drawnOrder, formatTarget, resolveTarget, wordsOf, type Scene } from '../targets.js';
+import {
+  drawnOrder,
+  formatTarget,
+  resolveTarget,
+  wordsOf,
+  type TargetContext,
+  type Target,
+} from '../targets.js';
 
 const SHAPES = ['halves', 'bridge', 'ring'] as const;
 export type Shape = (typeof SHAPES)[number];
@@ -22,7 +29,7 @@ export interface Partition {
   groups: number[][];
   shape?: Shape;
   oneWay: boolean;
-  /** Set where the control guest is in a group for its helpers alone, so that clients are spared. */
+  /** Set where the control guest is in a group for its helpers alone, so that clients are not cut off. */
   helpers?: true;
 }
 
@@ -57,10 +64,24 @@ export const partition = defineKind({
       return inject({ kind: 'partition', groups }, options);
     },
   }),
-  drawing: { draw: (draw) => drawPartition(draw), seconds: [12, 14] },
-  plan: (request, scene): KindPlan<Partition> => {
-    const effect = planPartition(request, scene);
-    const drop = { effect: { kind: 'drop' }, seed: scene.seed } as const;
+  drawing: {
+    generate: (draw) => drawPartition(draw),
+    generateOn: (target, draw) => {
+      const oneWay = !draw.basic && draw.random() < 0.3;
+      return { ...cutOff(target, draw), ...(oneWay && { oneWay }) };
+    },
+    shrink: (request, context) => shrinkPartition(request, context),
+    seconds: [12, 14],
+  },
+  targets: {
+    read: ({ groups = [] }) => groups,
+    replace: (request, change) =>
+      request.groups ? { ...request, groups: request.groups.map(change) } : request,
+    areSides: true,
+  },
+  plan: (request, context): KindPlan<Partition> => {
+    const effect = planPartition(request, context);
+    const drop = { effect: { kind: 'drop' }, seed: context.seed } as const;
     const links = cutLinks(effect).map(([from, to]) => ({
       from,
       to,
@@ -85,10 +106,16 @@ export const partition = defineKind({
   },
 });
 
-/** A replica that is cut from the helpers, alone or along with its peers, still hears its clients. */
-function drawHelperCut({ random, replicas, first }: Draw): readonly Target[] {
+/** Cuts the target off from its peers and any helpers. An only replica is cut off from the control guest. */
+function cutOff(target: Target, { replicas, helpers = [] }: Draw): PartitionRequest {
+  const kind = 'partition';
+  if (replicas === 1) return { kind, groups: [helpers.length > 0 ? 'helpers' : 'control', 1] };
+  return { kind, groups: helpers.length > 0 ? [target, 'others,helpers'] : [target] };
+}
+
+/** Clients can still reach a replica that is cut off from the helpers, alone or with its peers. */
+function drawHelperCut({ random, replicas }: Draw): readonly Target[] {
   if (replicas === 1) return ['helpers', 1];
-  if (first) return ['leader', 'others,helpers'];
   const one = between(1, replicas, random);
   const cuts = [
     ['leader', 'others,helpers'],
@@ -101,11 +128,11 @@ function drawHelperCut({ random, replicas, first }: Draw): readonly Target[] {
 }
 
 function drawPartition(draw: Draw): PartitionRequest {
-  const { random, replicas, first, helpers = [] } = draw;
+  const { random, replicas, basic, helpers = [] } = draw;
   const kind = 'partition';
-  if (helpers.length > 0 && (first || random() < 0.5)) return { kind, groups: drawHelperCut(draw) };
+  if (basic) return cutOff('leader', draw);
+  if (helpers.length > 0 && random() < 0.5) return { kind, groups: drawHelperCut(draw) };
   if (replicas === 1) return { kind, groups: ['control', 1] };
-  if (first) return { kind, groups: ['leader'] };
   const seed = drawSeed(random);
   const forTwo: PartitionRequest[] = [
     { kind, groups: ['leader'] },
@@ -121,16 +148,23 @@ function drawPartition(draw: Draw): PartitionRequest {
   return pick(replicas === 2 ? forTwo : [...forTwo, ...forThree], random);
 }
 
+/** Tries to cut off only the leader, or only the last replica. */
+function shrinkPartition({ shape }: PartitionRequest, context: ShrinkContext): PartitionRequest[] {
+  if (shape === undefined && namesOneReplica(context)) return [];
+  const targets = context.replicas > 1 ? ['last-leader', context.replicas] : ['last-leader'];
+  return targets.map((target) => ({ kind: 'partition', groups: [target] }));
+}
+
 function planPartition(
   { groups = [], shape, oneWay = false }: PartitionRequest,
-  scene: Scene,
+  context: TargetContext,
 ): Partition {
   if ((shape === undefined) === (groups.length === 0)) {
     throw new TestbedError('input', 'A partition takes either groups or a shape.', EXAMPLE);
   }
   if (shape !== undefined)
-    return { kind: 'partition', groups: shapeGroups(shape, oneWay, scene), shape, oneWay };
-  const sides = resolveGroups(groups, scene);
+    return { kind: 'partition', groups: shapeGroups(shape, oneWay, context), shape, oneWay };
+  const sides = resolveGroups(groups, context);
   const named = sides.flat();
   const twice = named.filter((id, index) => named.indexOf(id) !== index);
   if (twice.length > 0) {
@@ -141,7 +175,7 @@ function planPartition(
     );
   }
   if (sides.length === 1)
-    sides.push(replicaIds(scene.replicas).filter((id) => !named.includes(id)));
+    sides.push(replicaIds(context.replicas).filter((id) => !named.includes(id)));
   if (sides.some((side) => side.length === 0)) {
     throw new TestbedError(
       'input',
@@ -155,9 +189,9 @@ function planPartition(
 }
 
 /** Beside the usual words, a group may have `helpers`, and `others` for the replicas in no group. */
-function resolveGroups(groups: readonly Target[], scene: Scene): number[][] {
+function resolveGroups(groups: readonly Target[], context: TargetContext): number[][] {
   const words = groups.map(wordsOf);
-  if (words.flat().includes('helpers') && scene.helpers?.length === 0) {
+  if (words.flat().includes('helpers') && context.helpers?.length === 0) {
     const hint = 'Give the profile `helpers`, or name `control` to cut the clients off.';
     throw new TestbedError('input', 'This testbed has no "helpers".', hint);
   }
@@ -165,9 +199,9 @@ function resolveGroups(groups: readonly Target[], scene: Scene): number[][] {
     const usual = group.flatMap((word) =>
       word === 'others' ? [] : word === 'helpers' ? 'control' : word,
     );
-    return resolveTarget(usual, scene, { control: true });
+    return resolveTarget(usual, context, { control: true });
   });
-  const others = replicaIds(scene.replicas).filter((id) => !sides.flat().includes(id));
+  const others = replicaIds(context.replicas).filter((id) => !sides.flat().includes(id));
   return sides.map((side, index) =>
     words[index]?.includes('others') ? [...side, ...others].sort((a, b) => a - b) : side,
   );
@@ -183,17 +217,17 @@ function cutLinks({ groups, shape, oneWay }: Partition): GuestPair[] {
 }
 
 /** A bridge is the replica that is in neither group. A ring is one group, in the ring's order. */
-function shapeGroups(shape: Shape, oneWay: boolean, scene: Scene): number[][] {
+function shapeGroups(shape: Shape, oneWay: boolean, context: TargetContext): number[][] {
   const least = shape === 'halves' ? 2 : 3;
-  if (scene.replicas < least) {
-    const message = `The shape ${shape} needs ${least} replicas, and this testbed has ${scene.replicas}.`;
+  if (context.replicas < least) {
+    const message = `The shape ${shape} needs ${least} replicas, and this testbed has ${context.replicas}.`;
     throw new TestbedError(
       'input',
       message,
       'Name the groups instead, as in `fault partition control 1`.',
     );
   }
-  const order = drawnOrder(scene);
+  const order = drawnOrder(context);
   if (shape === 'ring') {
     if (oneWay)
       throw new TestbedError('input', 'A ring has no first group.', 'Leave out --one-way.');
@@ -204,7 +238,7 @@ function shapeGroups(shape: Shape, oneWay: boolean, scene: Scene): number[][] {
   return [split.slice(0, half), split.slice(half)].map((side) => side.sort((a, b) => a - b));
 }
 
-/** Each replica hears a majority, and no two hear the same one. With three, that takes one-way links. */
+/** Each replica receives from a majority, and no two from the same one. With three, that takes one-way links. */
 function ringCuts(ring: number[]): GuestPair[] {
   const size = ring.length;
   const reach = Math.ceil(Math.floor(size / 2) / 2);

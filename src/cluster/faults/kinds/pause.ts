@@ -1,16 +1,15 @@
 import type { VirtualMachine } from '../../../machines/guests/interface.js';
 import { ignored } from '../../../util/debug.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
-import { drawVictim } from '../drawing.js';
+import { drawTarget } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
-import type { Target } from '../fields.js';
 import {
   drawProcess,
   expectProcessAlive,
   ONLY_OPTION,
   resolveProcessTarget,
 } from '../named-process.js';
-import { resolveTarget } from '../targets.js';
+import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
 interface Pause {
@@ -38,22 +37,24 @@ export const pause = defineKind({
       inject({ kind: 'pause', target }, options),
   }),
   drawing: {
-    draw: (draw) => {
-      const target = drawVictim(draw);
+    generate: (draw) => {
+      const target = drawTarget(draw);
       const process = draw.random() < 0.5;
       const { only } = process ? drawProcess(draw) : {};
       return { kind: 'pause', target, ...(only === undefined ? { process } : { only }) };
     },
+    // A pause of the whole guest would stop its clock too.
+    asStall: (request) => ({ ...request, process: true }),
   },
-  plan: ({ target, process, only }, scene): KindPlan<Pause> =>
+  plan: ({ target, process, only }, context): KindPlan<Pause> =>
     only === undefined
       ? {
           effect: { kind: process ? 'pause-process' : 'pause' },
-          targets: resolveTarget(target, scene),
+          targets: resolveTarget(target, context),
         }
       : {
           effect: { kind: 'pause-named', only },
-          targets: resolveProcessTarget(target, only, scene),
+          targets: resolveProcessTarget(target, only, context),
         },
   describe: ({ kind, only }, targets) => {
     const scope = kind === 'pause' ? [] : ['--process'];
@@ -63,6 +64,7 @@ export const pause = defineKind({
     pause: {
       actsOn: 'guest',
       keptIn: 'guest-memory',
+      resumable: true,
       healingOrder: 20,
       needsGuest: 'apply',
       implies: () => ({ paused: true }),
@@ -78,6 +80,7 @@ export const pause = defineKind({
     'pause-process': {
       actsOn: 'guest',
       keptIn: 'guest-memory',
+      resumable: true,
       healingOrder: 40,
       needsGuest: 'both',
       implies: () => ({ servicePaused: true }),
@@ -88,9 +91,9 @@ export const pause = defineKind({
     'pause-named': {
       actsOn: 'guest',
       keptIn: 'guest-memory',
+      resumable: true,
       healingOrder: 35,
       needsGuest: 'both',
-      implies: () => ({}),
       prepare: async (effect, machines) => {
         await expectProcessAlive(effect.only ?? '', machines);
         return effect;

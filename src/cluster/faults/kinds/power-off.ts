@@ -1,19 +1,17 @@
 import { TestbedError } from '../../../util/errors.js';
 import { waitFor } from '../../../util/wait.js';
 import { bootFailure } from '../../../machines/qemu/console.js';
-import { defineKind, type FaultOptions, type FaultTarget, type KindPlan } from '../definition.js';
-import { drawOutage } from '../drawing.js';
+import { defineKind, type FaultOptions, type TargetGuest } from '../definition.js';
+import { drawTargetOrAll } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
-import type { Target } from '../fields.js';
-import { resolveTarget } from '../targets.js';
-import { faultWords } from '../values.js';
+import { targetOnly } from '../target-only.js';
+import type { Target } from '../targets.js';
 
 const BOOT_TIMEOUT_MS = 30 * 60_000;
 
 export const powerOff = defineKind({
-  name: 'power-off',
+  ...targetOnly('power-off'),
   leavesReplica: 'off',
-  fields: ({ target }) => ({ target }),
   command: {
     arguments: '<target>',
     summary: 'kill the guest, losing what it has not synced',
@@ -24,15 +22,10 @@ export const powerOff = defineKind({
       inject({ kind: 'power-off', target }, options),
   }),
   drawing: {
-    draw: (draw) => ({ kind: 'power-off', target: drawOutage(draw) }),
+    generate: (draw) => ({ kind: 'power-off', target: drawTargetOrAll(draw) }),
     seconds: [5, 8],
-    healing: 14,
+    healingSeconds: 14,
   },
-  plan: ({ kind, target }, scene): KindPlan<{ kind: 'power-off' }> => ({
-    effect: { kind },
-    targets: resolveTarget(target, scene),
-  }),
-  describe: (_, targets) => faultWords('power-off', targets),
   effects: {
     'power-off': {
       actsOn: 'guest',
@@ -50,10 +43,10 @@ export const powerOff = defineKind({
 });
 
 /** Returns once the guest has booted and started its service, which may not be healthy yet. */
-async function powerOn(target: FaultTarget): Promise<void> {
+async function powerOn(target: TargetGuest): Promise<void> {
   const { guests, machine, expected } = target;
   if (!machine.running) await target.launch();
-  // A power cut that never came leaves a guest as it was.
+  // If the power cut was never applied, a paused guest stays paused.
   if (expected.paused) return;
   await machine.resume();
   const hint = `See \`allocdb-qemu-testbed logs ${machine.name} --console\`.`;

@@ -5,9 +5,14 @@ import {
   usesWords,
   singleTargetWord,
 } from '../../schedules/run-targets.js';
-import { dueOf, isOpenEnded, type Schedule, type ScheduleStep } from '../../schedules/types.js';
+import {
+  dueOf,
+  durationFor,
+  isOpenEnded,
+  type Schedule,
+  type ScheduleStep,
+} from '../../schedules/types.js';
 import { replicaIds } from '../../../machines/workspace/topology.js';
-import { roomFor } from '../draw/schedule.js';
 import type { Clues } from './clues.js';
 
 export interface CandidateStep extends ScheduleStep {
@@ -58,7 +63,7 @@ export function compacted(candidate: Candidate): Candidate {
 /** With no more `duration` than its steps can use. */
 export function fitted(candidate: Candidate): Candidate {
   if (candidate.tailMs === undefined) return candidate;
-  return { ...candidate, durationMs: Math.min(candidate.durationMs, roomFor(candidate)) };
+  return { ...candidate, durationMs: Math.min(candidate.durationMs, durationFor(candidate)) };
 }
 
 /** A step with a target of its own in place of one that it took from an earlier step or an event. */

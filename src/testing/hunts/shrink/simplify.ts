@@ -1,4 +1,5 @@
-import type { FaultRequest } from '../../../cluster/faults/request.js';
+import { fewerTargets } from '../../../cluster/faults/drawing.js';
+import { kindNamed } from '../../../cluster/faults/table.js';
 import { singleTargetWord } from '../../schedules/run-targets.js';
 import {
   compacted,
@@ -15,7 +16,6 @@ export type Simplifier = (candidate: Candidate) => Candidate[];
 
 const LEAST_MS = 500;
 const BRIEF_MS = 2000;
-const SEVERAL = ['all', 'majority', 'minority', 'followers', 'last-followers', 'all-but-that'];
 
 /** All the ways to simplify a candidate whose steps are settled, in the order in which to try them. */
 export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] {
@@ -31,7 +31,7 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
   return [
     withoutQuiet,
     ...forEachStep((all, index) => shorter(all[index] as CandidateStep)),
-    ...forEachStep((all, index) => narrower(all[index] as CandidateStep, clues)),
+    ...forEachStep((all, index) => simplerFaults(all[index] as CandidateStep, clues)),
     (candidate) => fewerClients(candidate, clues),
     ...forEachStep((all, index) =>
       all[index]?.when ? [{ ...standingAlone(all, index, clues), when: undefined }] : [],
@@ -59,20 +59,12 @@ function shorter(step: CandidateStep): CandidateStep[] {
   return forMs !== undefined && forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
 }
 
-function narrower(step: CandidateStep, { windows, replicas }: Clues): CandidateStep[] {
-  const { fault, origin } = step;
-  const withFault = (simpler: FaultRequest): CandidateStep => ({ ...step, fault: simpler });
-  const word = singleTargetWord(fault);
-  if (fault.kind === 'partition') {
-    if (fault.shape === undefined && word !== undefined && !SEVERAL.includes(word)) return [];
-    const alone = ['last-leader', ...(replicas > 1 ? [replicas] : [])];
-    return alone.map((target) => withFault({ kind: 'partition', groups: [target] }));
-  }
-  const { targets = [] } = windows.get(origin) ?? {};
-  if (targets.length < 2 || (word !== undefined && !SEVERAL.includes(word))) return [];
-  const fewer = word === 'all' ? ['last-leader'] : targets.slice(0, 2);
-  const most = word === 'all' && replicas > 2 ? ['majority'] : [];
-  return [...fewer, ...most].map((target) => withFault({ ...fault, target }));
+/** The step with each of the simpler faults that its kind proposes. */
+function simplerFaults(step: CandidateStep, { windows, replicas }: Clues): CandidateStep[] {
+  const { shrink = fewerTargets } = kindNamed(step.fault.kind).drawing;
+  const appliedTo = windows.get(step.origin)?.targets ?? [];
+  const context = { replicas, appliedTo, word: singleTargetWord(step.fault) };
+  return shrink(step.fault, context).map((fault) => ({ ...step, fault }));
 }
 
 /** With fewer than there are replicas, some replica goes unasked for seconds at a time. */

@@ -1,6 +1,6 @@
-import { pick, seededRandom } from '../../../util/random.js';
-import type { RunSettings } from '../../runs/settings.js';
-import type { Workload } from '../../workloads/types.js';
+import { pick, seededRandom } from '../../util/random.js';
+import type { RunSettings } from '../runs/settings.js';
+import type { Workload } from '../workloads/types.js';
 
 const CLIENTS_PER_REPLICA = [1, 2, 2, 3];
 const RATES = [50, 200, 200, 1000];

@@ -1,0 +1,168 @@
+import { kindNamed, kindNames, type FaultKind } from '../../../cluster/faults/table.js';
+import { between, pick, seededRandom } from '../../../util/random.js';
+import { dueOf, durationFor, EVENTS, type Schedule, type ScheduleStep } from '../types.js';
+import {
+  cutFollowerThenLeader,
+  degradedNetwork,
+  failover,
+  faultOnEvent,
+  laggingFollower,
+  overlappingFaults,
+  rapidFaults,
+  restartFollowersWhileLeaderIsCut,
+  singleFault,
+  stopAllReplicas,
+  type Episode,
+} from './episodes.js';
+import { FaultPicker } from './fault-picker.js';
+import type { DrawInput, DrawStrategy } from './strategy.js';
+
+/** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
+export const DRAWING_VERSION = 2;
+
+interface Theme {
+  /** Stored in a hunt's folder, and shown in its output. */
+  name: string;
+  /** `round` counts the turns that this theme has had. */
+  firstEpisode: (picker: FaultPicker, round: number) => Episode;
+  /** The least and the most episodes that follow. */
+  extraEpisodes: [number, number];
+  /** The chance that the run ends by stopping every replica. */
+  stopAllChance: number;
+}
+
+/** Seeds take these in turn. A random choice could give several similar runs in a row. */
+const THEMES: readonly Theme[] = [
+  {
+    name: 'failover',
+    firstEpisode: (picker, round) =>
+      round % 2 === 0 && picker.linkCut !== undefined
+        ? cutFollowerThenLeader(picker, picker.linkCut)
+        : anyFailover(picker),
+    extraEpisodes: [0, 0],
+    stopAllChance: 1,
+  },
+  {
+    name: 'stall',
+    firstEpisode: (picker, round) => {
+      const stalling = picker.kinds.filter((kind) => kindNamed(kind).drawing.asStall).sort();
+      return anyFailover(picker, inTurn(stalling, round), round % 4 < 3 || undefined);
+    },
+    extraEpisodes: [0, 1],
+    stopAllChance: 0,
+  },
+  {
+    name: 'straggler',
+    firstEpisode: (picker, round) => {
+      const kind = (round % 2 === 0 ? picker.linkCut : undefined) ?? electionKind(picker);
+      return kind === undefined ? [] : laggingFollower(picker, kind);
+    },
+    extraEpisodes: [0, 1],
+    stopAllChance: 0,
+  },
+  { name: 'flurry', firstEpisode: rapidFaults, extraEpisodes: [0, 1], stopAllChance: 0.7 },
+  {
+    name: 'pile-up',
+    firstEpisode: (picker, round) =>
+      round % 2 === 0 ? restartFollowersWhileLeaderIsCut(picker) : overlappingFaults(picker),
+    extraEpisodes: [0, 1],
+    stopAllChance: 0.15,
+  },
+  {
+    name: 'ambush',
+    firstEpisode: (picker, round) => faultOnEvent(picker, inTurn(EVENTS, round)),
+    extraEpisodes: [0, 1],
+    stopAllChance: 0.15,
+  },
+  {
+    name: 'medley',
+    firstEpisode: (picker, round) => singleFault(picker, inTurn(picker.kinds, round)),
+    extraEpisodes: [1, 2],
+    stopAllChance: 0.3,
+  },
+];
+
+/** A hunt whose first seed is one more than a multiple of this begins with the simplest runs. */
+export const CYCLE = 2 * THEMES.length;
+
+/** The first calls after a reset can take seconds, and a fault on an empty service tests little. */
+const WARM_UP_MS = 5000;
+const WITHOUT_FAULTS_MS = 10_000;
+
+/** The draw of hunts: each seed has a theme, and its faults overlap and wait for events. */
+export const themedDraw = {
+  kinds: (): FaultKind[] => kindNames(),
+  defaultKinds: (): FaultKind[] =>
+    kindNames().filter((kind) => !kindNamed(kind).drawing.onlyOnRequest),
+  defaultWord: 'default',
+  draw: drawSchedule,
+} satisfies DrawStrategy;
+
+function drawSchedule(
+  kinds: readonly FaultKind[],
+  { seed, ...cluster }: DrawInput,
+): { theme: string; schedule: Schedule } {
+  if (kinds.length === 0)
+    return { theme: 'calm', schedule: { seed, durationMs: WITHOUT_FAULTS_MS, steps: [] } };
+  const random = seededRandom(seed ^ 0x68756e74);
+  const picker = new FaultPicker(random, cluster, kinds);
+  const turn = seed - 1 + CYCLE;
+  const theme = inTurn(THEMES, turn);
+  const first = theme.firstEpisode(picker, Math.floor((turn - CYCLE) / THEMES.length));
+  const main = [first.length > 0 ? first : singleFault(picker, pick(picker.mix, random))];
+  for (let left = between(...theme.extraEpisodes, random); left > 0; left--)
+    main.push(extraEpisode(picker));
+  const isSimplest = turn % CYCLE === 0;
+  const episodes = main.map((each) => [
+    ...(!isSimplest && picker.chance(0.3) ? degradedNetwork(picker) : []),
+    ...each,
+  ]);
+  const stopping =
+    picker.chance(theme.stopAllChance) && kindToStopAll(picker, theme.stopAllChance === 1);
+  if (stopping) episodes.push(stopAllReplicas(picker, stopping, !isSimplest && picker.chance(0.4)));
+  const steps = inSequence(episodes, picker, isSimplest);
+  const timed = { warmUpMs: WARM_UP_MS, tailMs: stopping ? 100 : picker.time(1.5, 3.5), steps };
+  return { theme: theme.name, schedule: { seed, durationMs: durationFor(timed), ...timed } };
+}
+
+function anyFailover(picker: FaultPicker, kind = electionKind(picker), basic?: true): Episode {
+  return kind === undefined ? [] : failover(picker, kind, basic);
+}
+
+function electionKind(picker: FaultPicker): FaultKind | undefined {
+  return picker.kind(({ causesElection }) => causesElection);
+}
+
+function extraEpisode(picker: FaultPicker): Episode {
+  const { random, mix } = picker;
+  if (picker.chance(0.25)) return faultOnEvent(picker, pick(EVENTS, random));
+  return picker.chance(0.2) ? rapidFaults(picker) : singleFault(picker, pick(mix, random));
+}
+
+/** Turning a guest off loses more than stopping its service does, but costs a boot. */
+function kindToStopAll(picker: FaultPicker, alwaysPrefersOff: boolean): FaultKind | undefined {
+  const preferred = !alwaysPrefersOff && picker.chance(0.4) ? 'stopped' : 'off';
+  return (
+    picker.firstKind(({ leavesReplica }) => leavesReplica === preferred) ??
+    picker.firstKind(({ stopsService }) => stopsService)
+  );
+}
+
+function inSequence(
+  episodes: readonly Episode[],
+  picker: FaultPicker,
+  isSimplest: boolean,
+): ScheduleStep[] {
+  const hasShortGaps = isSimplest || picker.chance(0.5);
+  let startMs = isSimplest ? 300 : picker.time(0.8, 2);
+  return episodes.flatMap((episode) => {
+    const steps = episode.map((step) => ({ ...step, atMs: startMs + step.atMs }));
+    startMs = Math.max(startMs, ...steps.map(dueOf));
+    startMs += hasShortGaps ? picker.time(0.1, 0.5) : picker.time(0.8, 2);
+    return steps;
+  });
+}
+
+function inTurn<T>(items: readonly T[], turn: number): T {
+  return items.at(turn % items.length) as T;
+}
