@@ -50,14 +50,11 @@ export type {
   WorkloadCheck,
 } from './testing/runs/check-client/check.js';
 export type { Json, Operation } from './checking/history/types.js';
-export type {
-  Coverage,
-  RunFinding,
-  RunOptions,
-  RunResult,
-  RunViolation,
-} from './testing/runs/run.js';
-export type { RunFailure } from './testing/failures/stored.js';
+export type { RunFailure, RunFinding } from './testing/failures/failure.js';
+export type { RunViolation } from './testing/failures/violations.js';
+export type { Coverage } from './testing/reports/coverage.js';
+export type { RunOptions } from './testing/runs/plan.js';
+export type { RunResult } from './testing/runs/run.js';
 export type { MergeOptions } from './testing/hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './testing/hunts/shrink/shrink.js';
 export type { FailureGroup, HuntCoverage, HuntOptions, HuntResult } from './testing/hunts/types.js';

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import type { RunOptions, RunResult } from '../../testing/runs/run.js';
+import type { RunOptions } from '../../testing/runs/plan.js';
+import type { RunResult } from '../../testing/runs/run.js';
 import {
   interrupted,
   JSON_OPTION,

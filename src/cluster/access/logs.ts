@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { PassThrough, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { processesOf } from '../../machines/guests/processes.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists, unlessMissing } from '../../util/files.js';
@@ -10,6 +11,7 @@ import { processLogFilter, serviceLogParts } from '../../machines/workspace/serv
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
 import { expectProcess } from '../faults/named-process.js';
 import { guestVerb } from './exec.js';
+import { readSince, unseenPart, type LogCursor } from './log-cursor.js';
 import { readLogFile } from './log-file.js';
 
 export interface LogOptions {
@@ -19,6 +21,8 @@ export interface LogOptions {
   only?: string;
   /** Goes on until `signal` aborts. */
   follow?: boolean;
+  /** Only what has been logged since the last call with this object. `follow` ignores it. */
+  cursor?: LogCursor;
   signal?: AbortSignal;
 }
 
@@ -29,6 +33,7 @@ export async function writeLog(
   options: LogOptions,
 ): Promise<void> {
   const { follow, only, signal } = options;
+  const cursor = follow ? undefined : options.cursor;
   const info = await readInfo(workspace);
   parseGuest(guestName(guest), info.replicas);
   if (only !== undefined && options.console) {
@@ -45,12 +50,21 @@ export async function writeLog(
   try {
     if (!isConsole && (await isOnlyInGuest(workspace, guest, signal))) {
       const input = follow ? new PassThrough() : '';
-      await guestVerb(workspace, guest, [follow ? 'follow-log' : 'log'], { stdout, signal, input });
+      const verb = [follow ? 'follow-log' : 'log'];
+      if (!cursor) return await guestVerb(workspace, guest, verb, { stdout, signal, input });
+      const whole = new PassThrough();
+      const collected = buffer(whole);
+      await guestVerb(workspace, guest, verb, { stdout: whole, signal, input });
+      whole.end();
+      stdout.write(unseenPart(await collected, cursor));
       return;
     }
     if (!follow && !(await exists(path)) && !(older !== undefined && (await exists(older))))
       throw await noLog(workspace, guest);
-    for await (const chunk of readLogFile({ path, older, follow, signal })) {
+    const chunks = cursor
+      ? readSince(older === undefined ? [path] : [older, path], cursor)
+      : readLogFile({ path, older, follow, signal });
+    for await (const chunk of chunks) {
       await new Promise((resolve, reject) =>
         stdout.write(isConsole ? chunk : withoutNuls(chunk), (error) =>
           error ? reject(error) : resolve(undefined),

@@ -13,3 +13,16 @@ export async function pause(milliseconds: number, signal?: AbortSignal): Promise
   // It rejects only because of the signal.
   await sleep(Math.max(0, milliseconds), signal).catch(() => undefined);
 }
+
+/** Does `work` after each interval, until `stop` aborts. */
+export async function repeat(
+  intervalMs: number,
+  stop: AbortSignal,
+  work: () => Promise<void>,
+): Promise<void> {
+  for (;;) {
+    await pause(intervalMs, stop);
+    if (stop.aborted) return;
+    await work();
+  }
+}

@@ -1,74 +1,89 @@
-import type { HistoryEvent } from '../../checking/history/types.js';
-import type { EffectOf } from '../reports/coverage.js';
-import type { EventName, Trigger } from '../schedules/types.js';
+import type { Clock } from './clock.js';
+import type { FaultWindow, LeaderSample, RunEvent, TimedEvent } from './types.js';
 
-/** Something that happened in a run, which a step of its schedule can wait for. */
-export interface RunEvent {
-  event: EventName;
-  /** The new leader, or the replica that acknowledged, restarted or logged. */
-  replica?: number;
-  /** Of a `log` event. */
-  line?: string;
-}
+type Name = RunEvent['event'];
+
+/** These come too often to keep. The history and the saved logs have them. */
+const NOT_KEPT: readonly Name[] = ['write', 'log'];
+
+/** An event that a step of a schedule can wait for. */
+export type TriggerEvent = TimedEvent<'leader-change' | 'write' | 'restart' | 'log'>;
 
 interface Waiter {
-  event: EventName;
+  name: Name;
   pattern: RegExp | undefined;
-  resolve: (event: RunEvent) => void;
+  resolve: (event: TriggerEvent) => void;
 }
 
-/** Passes events to those who wait for them. One that nobody waits for is dropped. */
+/**
+ * The one stream of what happens in a run. A schedule waits on it, and the run's failures, coverage
+ * and report are derived from it afterwards.
+ */
 export class RunEvents {
+  readonly #kept = new Map<Name, TimedEvent<Name>[]>();
   readonly #waiters = new Set<Waiter>();
 
-  emit(happened: RunEvent): void {
-    for (const { event, pattern, resolve } of this.#waiters) {
-      if (event === happened.event && pattern?.test(happened.line ?? '') !== false)
-        resolve(happened);
+  constructor(private readonly clock: Clock) {}
+
+  emit(event: RunEvent & { timeMs?: number }): void {
+    const timed = { timeMs: this.clock(), ...event };
+    if (!NOT_KEPT.includes(event.event)) this.#list(event.event).push(timed);
+    for (const { name, pattern, resolve } of this.#waiters) {
+      if (name === event.event && (event.event !== 'log' || pattern?.test(event.line) !== false))
+        resolve(timed as TriggerEvent);
     }
   }
 
-  isAwaited(name: EventName): boolean {
-    for (const { event } of this.#waiters) if (event === name) return true;
+  /** The events of one name so far, in order. */
+  all<Chosen extends Name>(name: Chosen): readonly TimedEvent<Chosen>[] {
+    return this.#list(name) as TimedEvent<Chosen>[];
+  }
+
+  isAwaited(name: TriggerEvent['event']): boolean {
+    for (const waiter of this.#waiters) if (waiter.name === name) return true;
     return false;
   }
 
   /** The next such event from now on, or undefined once `signal` aborts. */
   next(
-    { event, pattern }: Pick<Trigger, 'event' | 'pattern'>,
+    { event: name, pattern }: { event: TriggerEvent['event']; pattern?: string },
     signal: AbortSignal,
-  ): Promise<RunEvent | undefined> {
+  ): Promise<TriggerEvent | undefined> {
     if (signal.aborted) return Promise.resolve(undefined);
     return new Promise((resolve) => {
-      const end = (happened?: RunEvent): void => {
+      const end = (event?: TriggerEvent): void => {
         this.#waiters.delete(waiter);
         signal.removeEventListener('abort', giveUp);
-        resolve(happened);
+        resolve(event);
       };
       const giveUp = (): void => end();
       const expression = pattern === undefined ? undefined : new RegExp(pattern);
-      const waiter: Waiter = { event, pattern: expression, resolve: end };
+      const waiter: Waiter = { name, pattern: expression, resolve: end };
       this.#waiters.add(waiter);
       signal.addEventListener('abort', giveUp);
     });
   }
-}
 
-/** Wraps the function that records a history, so that each acknowledged change is a `write` event. */
-export function announcingWrites(
-  record: (event: HistoryEvent) => void,
-  effectOf: EffectOf,
-  events: RunEvents,
-): (event: HistoryEvent) => void {
-  const open = new Map<number, HistoryEvent>();
-  return (event) => {
-    record(event);
-    const { process, type, f, key, value: output } = event;
-    if (type === 'invoke') return void open.set(process, event);
-    const { value: input, replica } = open.get(process) ?? {};
-    open.delete(process);
-    if (type !== 'ok' || !events.isAwaited('write')) return;
-    const operation = { process, f, key, input, output, replica, outcome: type, invokeIndex: 0 };
-    if (effectOf(operation).changed) events.emit({ event: 'write', replica });
-  };
+  /** Each fault joined with its heal, in the order in which the faults were asked for. */
+  get faults(): FaultWindow[] {
+    const heals = new Map(this.all('heal').map((heal) => [heal.step, heal]));
+    return this.all('fault')
+      .map(({ window }) => {
+        const heal = heals.get(window.step ?? NaN);
+        return heal ? { ...window, endMs: heal.endMs, error: heal.error } : window;
+      })
+      .sort((a, b) => a.triedMs - b.triedMs);
+  }
+
+  /** Empty if no replica ever claimed to lead, as with a profile that has no `role` command. */
+  get leaders(): LeaderSample[] {
+    const samples = this.all('roles').map(({ timeMs, leaders }) => ({ timeMs, leaders }));
+    return samples.some(({ leaders }) => leaders.length > 0) ? samples : [];
+  }
+
+  #list(name: Name): TimedEvent<Name>[] {
+    const list = this.#kept.get(name) ?? [];
+    this.#kept.set(name, list);
+    return list;
+  }
 }

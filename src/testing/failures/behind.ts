@@ -4,22 +4,22 @@ import { formatDuration } from '../../util/quantities.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
-import type { RunFinding } from './failure.js';
+import { finding, type Failure } from './failure.js';
 
 const INTERVAL_MS = 500;
 
 /**
- * Waits for every replica to reach the position at which the furthest is now. One that is slow is
- * let catch up; one that makes no progress for `patienceMs` has been left behind.
+ * Waits for every replica to reach the position at which the furthest is now. A slow replica
+ * may take its time. One that makes no progress for `stallLimitMs` is a finding.
  */
 export async function findReplicasBehind(
   bed: Pick<Bed, 'guest'>,
   commands: readonly string[],
-  patienceMs: number,
+  stallLimitMs: number,
   context: Context,
-): Promise<RunFinding[]> {
+): Promise<Failure[]> {
   const { signal } = context;
-  const ask = async (replica: number): Promise<bigint | undefined> => {
+  const positionOf = async (replica: number): Promise<bigint | undefined> => {
     try {
       const command = ['sh', '-ec', commands[replica - 1] ?? ''];
       const { stdout } = await bed.guest(replica).exec(command, { signal, timeout: '20s' });
@@ -31,21 +31,21 @@ export async function findReplicasBehind(
       return undefined;
     }
   };
-  const positions = await Promise.all(commands.map((_, index) => ask(index + 1)));
+  const positions = await Promise.all(commands.map((_, index) => positionOf(index + 1)));
   const goal = positions.reduce((most: bigint, each = 0n) => (each > most ? each : most), 0n);
   const evidence = positions.map((each, index) => `${guestName(index + 1)}: ${each ?? 'unknown'}`);
-  const follow = async (first: bigint | undefined, index: number): Promise<RunFinding[]> => {
+  const follow = async (first: bigint | undefined, index: number): Promise<Failure[]> => {
     const replica = index + 1;
     let position = first;
     let furthest = first ?? 0n;
     let movedAt = performance.now();
     while (position !== undefined && position < goal && !signal?.aborted) {
-      if (performance.now() - movedAt >= patienceMs) {
-        const message = `${guestName(replica)} stayed at position ${position} for ${formatDuration(patienceMs)} with everything healed, while another had reached ${goal}.`;
-        return [{ name: 'replica-behind', message, replica, evidence }];
+      if (performance.now() - movedAt >= stallLimitMs) {
+        const message = `${guestName(replica)} stayed at position ${position} for ${formatDuration(stallLimitMs)} with everything healed, while another had reached ${goal}.`;
+        return [finding({ name: 'replica-behind', message, replica, evidence })];
       }
       await pause(INTERVAL_MS, signal);
-      position = await ask(replica);
+      position = await positionOf(replica);
       if (position !== undefined && position > furthest) {
         furthest = position;
         movedAt = performance.now();

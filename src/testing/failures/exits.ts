@@ -1,9 +1,8 @@
 import { CONTROL, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { formatSeconds } from '../../util/format.js';
-import type { FaultWindow } from '../reports/types.js';
-import { STOPPING_KINDS, type ServiceSample } from '../events/cluster-watch.js';
-import { isDamage } from './excuses.js';
-import type { RunFinding } from './failure.js';
+import { explainsExit, isDamage } from '../events/fault-effects.js';
+import type { FaultWindow, ServiceSample } from '../events/types.js';
+import { finding, type Failure } from './failure.js';
 
 /** A replica's whole service, or one named process or helper. */
 interface Subject {
@@ -16,7 +15,7 @@ export function findExits(
   samples: readonly ServiceSample[],
   faults: readonly FaultWindow[],
   replicas: number,
-): RunFinding[] {
+): Failure[] {
   const exited = samples.flatMap(({ processes = [] }) => processes.filter((each) => !each.running));
   const named = new Map(exited.map((each) => [`${each.guest} ${each.name}`, each]));
   return [...replicaIds(replicas).map((guest) => ({ guest })), ...named.values()].flatMap(
@@ -28,13 +27,13 @@ function findExit(
   subject: Subject,
   samples: readonly ServiceSample[],
   faults: readonly FaultWindow[],
-): RunFinding | undefined {
+): Failure | undefined {
   const { guest, name: process } = subject;
   const own = faults.filter(
-    ({ kind, targets, only }) =>
-      STOPPING_KINDS.includes(kind) &&
-      targets.includes(guest) &&
-      (only === undefined || process === undefined || only === process),
+    (fault) =>
+      explainsExit(fault) &&
+      fault.targets.includes(guest) &&
+      (fault.only === undefined || process === undefined || fault.only === process),
   );
   const damage = faults.find((fault) => isDamage(fault) && fault.targets.includes(guest));
   const isDown = (sample: ServiceSample | undefined): boolean =>
@@ -62,7 +61,7 @@ function findExit(
     ? `${who} did not start again after ${cause.label}, which ended at ${formatSeconds(cause.endMs)}.`
     : `${who} exited by itself ${between}${during ? `, around ${during.label}` : ''}.`;
   const name = cause ? 'restart-failed' : 'service-exited';
-  return { name, message, replica: guest, ...(process && { process }), timeMs, evidence: [] };
+  return finding({ name, message, replica: guest, process, timeMs, evidence: [] });
 }
 
 /** Undefined where the sample does not tell, or a listed fault explains the stop. */

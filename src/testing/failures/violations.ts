@@ -1,8 +1,38 @@
-import type { Violation } from '../../checking/checkers/types.js';
+import type { CheckResult, Violation } from '../../checking/checkers/types.js';
 import { formatSeconds } from '../../util/format.js';
-import type { FaultWindow, RunViolation } from '../reports/types.js';
+import type { FaultWindow } from '../events/types.js';
+import type { Failure } from './failure.js';
+
+export interface RunViolation extends Violation {
+  /** Those that came during or between its operations. */
+  faults: string[];
+}
 
 const MAX_NAMED = 3;
+/** Which of these an old value is called depends on what the clients happened to do next. */
+const OLD_VALUE = ['lost-write', 'stale-read', 'conflicting-reads'];
+
+export function violationsOf({ verdict, reason, violations }: CheckResult): Failure[] {
+  if (verdict !== 'invalid' || violations.length > 0) return violations.map(toFailure);
+  // A checker of the user's may give this verdict without any violation.
+  return [toFailure({ message: reason ?? 'The history is invalid.', operations: [] })];
+}
+
+function toFailure({ anomaly, message, operations, culprit }: Violation): Failure {
+  const name = anomaly ?? 'violation';
+  const signature = OLD_VALUE.includes(name) ? 'lost-write or stale-read' : name;
+  const failure: Failure = { type: 'violation', name, signature, message, evidence: [] };
+  const starts = operations.map(({ invokeTime = 0 }) => invokeTime);
+  const ends = (culprit ? [culprit] : operations).map(
+    ({ invokeTime = Infinity, completeTime = invokeTime }) => completeTime,
+  );
+  if (ends.length === 0) return failure;
+  return {
+    ...failure,
+    fromMs: starts.reduce((least, each) => Math.min(least, each), Infinity),
+    timeMs: ends.reduce((most, each) => Math.max(most, each)),
+  };
+}
 
 /** Adds the faults that lay between a violation's operations, to its fields and to its message. */
 export function withFaults(violation: Violation, faults: readonly FaultWindow[]): RunViolation {

@@ -4,9 +4,11 @@ import { TestbedError } from '../../util/errors.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { Summary } from '../reports/summary.js';
 import type { RunReport } from '../reports/types.js';
+import type { RunSettings } from '../runs/settings.js';
 
 /** What a run's result.json says, as far as hunts use it. */
 export interface SavedRun extends Omit<RunReport, 'operations'> {
+  settings?: Partial<RunSettings>;
   operations: Summary;
 }
 

@@ -9,7 +9,8 @@ import type { Bed } from '../bed.js';
 import { formatTime } from '../../util/format.js';
 import { drawLoad } from './load.js';
 import { themedDraw } from '../schedules/draw/themed.js';
-import { failuresOf, withoutPlace } from '../failures/stored.js';
+import { toRunFailure } from '../failures/failure.js';
+import { failuresOf } from '../failures/stored.js';
 import type { HuntFolder } from './folder.js';
 import type { HuntPlan } from './plan.js';
 import { readRun, type SavedRun } from './saved-run.js';
@@ -153,7 +154,7 @@ function factsOf(run: SavedRun): Facts {
   return {
     verdict,
     reason,
-    failures: failuresOf(run).map(withoutPlace),
+    failures: failuresOf(run).map(toRunFailure),
     settings,
     faults: applied.map(({ label }) => label),
     faultsApplied: coverage.faultsApplied,

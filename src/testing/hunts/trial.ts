@@ -66,7 +66,7 @@ async function runOnce(
   const glancing = failFast && typeof plan.workload.check === 'string';
   const watching = glancing ? endAtViolation(history, plan, ended) : undefined;
   try {
-    await runLocked(bed, { plan, settings, output: folder, lean: true }, quiet);
+    await runLocked(bed, { plan, settings, output: folder, bundleOnlyOnFailure: true }, quiet);
     return ended.signal.aborted;
   } finally {
     ended.abort();

@@ -4,7 +4,7 @@ import type { Outcome } from '../../checking/history/types.js';
 import type { ProgressEvent } from '../../util/progress.js';
 import type { Duration } from '../../util/quantities.js';
 import type { RunSettings } from '../runs/settings.js';
-import type { RunFailure } from '../failures/stored.js';
+import type { RunFailure } from '../failures/failure.js';
 import type { Seeds, Shard } from './seeds.js';
 
 export interface HuntOptions extends RunSettings {

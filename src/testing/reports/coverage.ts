@@ -1,15 +1,14 @@
 import { shortText } from '../../util/printable.js';
 import { groupBy } from '../../util/collections.js';
 import type { Operation } from '../../checking/history/types.js';
-import { usualEffect } from '../workloads/effect.js';
-import type { OperationEffect, Workload } from '../workloads/types.js';
-import { fromWorkload } from '../workloads/workload-error.js';
+import { hadEffect, type EffectOf } from '../workloads/effect-of.js';
 import { formatSeconds, formatTime } from '../../util/format.js';
-import type { FaultWindow, LeaderSample } from './types.js';
+import type { FaultWindow, LeaderSample } from '../events/types.js';
+import type { RunOutcome } from '../failures/outcome.js';
 
-/** What a run put to the test. */
+/** What a run tested. */
 export interface Coverage {
-  /** For each kind of fault that had a turn, how many were applied while the clients ran. */
+  /** For each kind of fault whose time came, how many were applied while the clients ran. */
   faultsApplied: Record<string, number>;
   /** How often another replica took the lead. Absent if none ever claimed it. */
   leaderChanges?: number;
@@ -22,29 +21,21 @@ export interface Coverage {
 }
 
 /** What coverage is worked out from, besides the history. */
-export interface RunCourse {
-  faults: readonly FaultWindow[];
+interface CoverageInput extends Pick<RunOutcome, 'faults' | 'kindsDue' | 'finalReads'> {
   leaders: readonly LeaderSample[];
-  /** The kinds of fault whose time came before the load ended. */
-  kindsDue: readonly string[];
-  /** Those that were asked for, and for which the schedule had no room. */
+  /** The kinds of fault that were asked for, and for which the schedule had no room. */
   kindsLeftOut: readonly string[];
-  /** Undefined if the workload has no `finalRead`, or no keys. */
-  finalReads: number | undefined;
 }
-
-/** Neither changes nor reads anything unless the operation is `ok`. */
-export type EffectOf = (operation: Operation) => OperationEffect;
 
 /** An election that a fault began may be seen only a little after the fault has ended. */
 const ELECTION_MS = 5000;
 
 export function coverageOf(
   operations: readonly Operation[],
-  course: RunCourse,
+  run: CoverageInput,
   effectOf: EffectOf,
 ): Coverage {
-  const applied = course.faults.filter((fault) => fault.applied);
+  const applied = run.faults.filter((fault) => fault.applied);
   const firstMs = applied[0]?.startMs ?? Infinity;
   const succeeded = [...groupBy(operations, ({ f }) => f)].map(([f, own]) => {
     const counts = { before: 0, during: 0, after: 0 };
@@ -60,11 +51,11 @@ export function coverageOf(
   });
   const count = (kind: string): number => applied.filter((fault) => fault.kind === kind).length;
   return {
-    faultsApplied: Object.fromEntries(course.kindsDue.map((kind) => [kind, count(kind)])),
-    leaderChanges: course.leaders.length === 0 ? undefined : countLeaderChanges(course.leaders),
+    faultsApplied: Object.fromEntries(run.kindsDue.map((kind) => [kind, count(kind)])),
+    leaderChanges: run.leaders.length === 0 ? undefined : countLeaderChanges(run.leaders),
     succeeded: Object.fromEntries(succeeded.sort(([a], [b]) => a.localeCompare(b))),
-    finalReads: course.finalReads ?? 0,
-    notes: notesOn(course, applied),
+    finalReads: run.finalReads ?? 0,
+    notes: notesOn(run, applied),
   };
 }
 
@@ -87,40 +78,25 @@ export function describeCoverage(coverage: Coverage): Record<string, string | nu
   };
 }
 
-export function effectsIn({
-  name,
-  check,
-  effectOf = (each) => usualEffect(each, check),
-}: Workload): EffectOf {
-  return (operation) =>
-    operation.outcome === 'ok'
-      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
-      : { changed: false, read: false };
-}
-
-export function hadEffect({ changed, read }: OperationEffect): boolean {
-  return changed || read;
-}
-
 /**
- * While several claim the lead, it is not known yet which of them keeps it. But a deposed leader may
- * claim it to the end, and then a rival that is still there has taken over.
+ * While several claim the lead, it is not known yet which of them keeps it. But a former leader may
+ * claim it to the end, and then another replica that claims it too has taken over.
  */
 function countLeaderChanges(samples: readonly LeaderSample[]): number {
   const sole = samples.flatMap(({ leaders }) => (leaders.length === 1 ? leaders : []));
   const last = sole.at(-1);
-  const rivalled = last !== undefined && samples.at(-1)?.leaders.some((id) => id !== last);
+  const contested = last !== undefined && samples.at(-1)?.leaders.some((id) => id !== last);
   return (
-    sole.filter((id, index) => index > 0 && id !== sole[index - 1]).length + (rivalled ? 1 : 0)
+    sole.filter((id, index) => index > 0 && id !== sole[index - 1]).length + (contested ? 1 : 0)
   );
 }
 
-function notesOn(course: RunCourse, applied: readonly FaultWindow[]): string[] {
+function notesOn(run: CoverageInput, applied: readonly FaultWindow[]): string[] {
   const notes: string[] = [];
-  if (course.kindsLeftOut.length > 0) {
-    notes.push(`The run was too short for ${course.kindsLeftOut.join(', ')}.`);
+  if (run.kindsLeftOut.length > 0) {
+    notes.push(`The run was too short for ${run.kindsLeftOut.join(', ')}.`);
   }
-  if (course.finalReads === undefined) {
+  if (run.finalReads === undefined) {
     notes.push(
       'The workload has no finalRead or no keys, so a write that was lost and never read again goes unseen.',
     );
@@ -128,7 +104,7 @@ function notesOn(course: RunCourse, applied: readonly FaultWindow[]): string[] {
   const survived = applied.filter(
     ({ leader, startMs, endMs }) =>
       leader !== undefined &&
-      !course.leaders.some(
+      !run.leaders.some(
         ({ timeMs, leaders }) =>
           timeMs > startMs && timeMs <= endMs + ELECTION_MS && leaders.some((id) => id !== leader),
       ),

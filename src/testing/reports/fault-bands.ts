@@ -1,6 +1,6 @@
 import { fit, FRAME, round, type TimeScale } from './scales.js';
 import { formatSeconds, formatTime } from '../../util/format.js';
-import type { FaultWindow } from './types.js';
+import type { FaultWindow } from '../events/types.js';
 
 const ROW = 22;
 

@@ -1,39 +1,31 @@
 import { setMaxListeners } from 'node:events';
 import type { HistoryWriter } from '../../checking/history/writer.js';
+import { guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
-import { step, type Context } from '../../util/progress.js';
+import { step, warn, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
 import { allEnded } from '../../util/wait.js';
-import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
-import { bypassReasons } from '../failures/bypass.js';
-import type { LoadContext } from './caller.js';
 import { pause, startClock } from '../events/clock.js';
-import { effectsIn, type RunCourse } from '../reports/coverage.js';
-import { announcingWrites, RunEvents } from '../events/stream.js';
-import { isDamage, LogExcuses } from '../failures/excuses.js';
-import type { LogSpan } from '../failures/logs.js';
+import { ClusterWatch } from '../events/cluster-watch.js';
+import { isDamage } from '../events/fault-effects.js';
+import { LogFollower } from '../events/log-follower.js';
+import { RunEvents } from '../events/stream.js';
+import type { FaultWindow } from '../events/types.js';
+import { findBypass } from '../failures/bypass.js';
+import { doubt, type Failure } from '../failures/failure.js';
+import type { RunOutcome } from '../failures/outcome.js';
+import type { Schedule } from '../schedules/types.js';
+import { effectsIn } from '../workloads/effect-of.js';
+import type { LoadContext } from './caller.js';
 import { Load } from './load.js';
-import { followLogs } from '../events/log-follower.js';
 import { OperatorCalls } from './operator-calls.js';
 import type { RunPlan } from './plan.js';
-import { recorder } from './recorder.js';
-import { recover, warnOf, type Recovery } from './recover.js';
 import { SchedulePlayer } from './player.js';
-import { ClusterWatch, type ServiceSample } from '../events/cluster-watch.js';
+import { emittingWrites, recorder } from './recorder.js';
+import { recover, warnOf } from './recover.js';
 
-/** What happened in a run, besides its history. */
-export interface RunOutcome extends RunCourse, Recovery {
-  startedAt: string;
-  /** When the load ended. */
-  durationMs: number;
-  interrupted: boolean;
-  services: readonly ServiceSample[];
-  /** By replica, the parts of its log that are no findings. */
-  logsExcused: ReadonlyMap<number, readonly LogSpan[]>;
-  /** What broke the run off, if anything did. */
-  error?: unknown;
-}
+const LOG_INTERVAL_MS = { ifAwaited: 200, otherwise: 2000 };
 
 /** Drives the load under the faults, heals, and makes the final reads. It heals whatever fails. */
 export async function executeRun(
@@ -42,37 +34,30 @@ export async function executeRun(
   history: HistoryWriter,
   context: Context,
 ): Promise<RunOutcome> {
-  const { workload, clients, schedule, kindsLeftOut } = plan;
-  const { replicas } = plan.info;
-  const logged = plan.info.helpers ? guestIds(replicas) : replicaIds(replicas);
-  const logs = new LogExcuses(bed, logged, plan.logPatterns);
-  await logs.beforeRun();
-  const events = new RunEvents();
+  const { workload, clients, schedule } = plan;
+  const { replicas, helpers } = plan.info;
+  const logs = (helpers ? guestIds : replicaIds)(replicas).map(
+    (guest) => new LogFollower(bed, guest, plan.logPatterns),
+  );
+  await Promise.all(logs.map((log) => log.skipEarlierLines()));
+
+  const startedAt = new Date().toISOString();
+  const clock = startClock();
+  const events = new RunEvents(clock);
+  const stopFollowing = followLogs(logs, events, schedule, context);
+  const watch = new ClusterWatch(bed, clock, events);
+  const keys = new Set<string>();
+  const write = recorder(history, keys, workload.name);
+  const record = emittingWrites(write, effectsIn(workload), events);
+  const shared: LoadContext = { bed, plan, clock, keys, record };
+  const operator = new OperatorCalls(plan.operator, { bed, clock, context });
+  const run = { bed, replicas, clock, watch, events, context, operator, logs };
   const stop = new AbortController();
   const tail = new AbortController();
   setMaxListeners(0, stop.signal);
-  if (schedule.steps.some(({ when, until }) => when?.event === 'log' || until?.event === 'log'))
-    await followLogs(bed, replicaIds(replicas), events, stop.signal);
-  const startedAt = new Date().toISOString();
-  const clock = startClock();
-  const keys = new Set<string>();
-  const write = recorder(history, keys, workload.name);
-  const record = announcingWrites(write, effectsIn(workload), events);
-  const shared: LoadContext = { bed, plan, clock, keys, record };
-  const watch = new ClusterWatch(bed, clock, events);
-  const operating = new OperatorCalls(plan.operator, { bed, clock, context });
-  const player = new SchedulePlayer({
-    bed,
-    replicas,
-    clock,
-    watch,
-    events,
-    context,
-    operating,
-    logs,
-  });
-  const reasons: string[] = [];
-  let recovery: Recovery = { reasons: [], findings: [], finalReads: 0 };
+
+  const failures: Failure[] = [];
+  let finalReads: number | undefined = 0;
   let durationMs = 0;
   let load: Load | undefined;
   let error: unknown;
@@ -84,45 +69,75 @@ export async function executeRun(
       durationMs = ended.aborted ? clock() : schedule.durationMs;
       stop.abort();
     });
-    const playing = player.play(schedule, stop.signal, () => tail.abort());
+    const playing = new SchedulePlayer(run).play(schedule, stop.signal, () => tail.abort());
     const atMost = schedule.tailMs === undefined ? '' : 'at most ';
     const name = `Running ${workload.name} with ${clients} clients for ${atMost}${formatDuration(schedule.durationMs)}`;
     try {
       await step(context, name, () => allEnded([started.drive(stop), timer]));
     } finally {
       await step(context, 'Healing', () => playing.then(() => bed.fault.heal())).catch(
-        (cause: unknown) => reasons.push(warnOf(context, 'The faults could not be healed', cause)),
+        (cause: unknown) => {
+          const reason = warnOf(context, 'The faults could not be healed', cause);
+          failures.push(doubt('heal-failed', reason));
+        },
       );
     }
-    reasons.push(...operating.reasons);
-    const healed = reasons.length === 0 && !player.windows.some(isDamage);
-    recovery = await recover(shared, { load, keys, healed }, context);
-    recovery.reasons.push(...(await bypassReasons(bed, schedule, startedAt)));
+    failures.push(...operator.doubts);
+    const healed = failures.length === 0 && !events.faults.some(isDamage);
+    const recovery = await recover(shared, { load, keys, healed }, context);
+    finalReads = recovery.finalReads;
+    failures.push(...recovery.failures, ...(await findBypass(bed, schedule, startedAt)));
   } catch (cause) {
     error = cause;
-    reasons.unshift(`The run broke off: ${messageOf(cause)}`);
+    failures.unshift(doubt('broke-off', `The run broke off: ${messageOf(cause)}`));
   }
   stop.abort();
   load?.close();
   const interrupted = context.signal?.aborted ?? false;
-  const leaders = await watch.stop(!interrupted && error === undefined);
-  const faults = player.windows;
-  const tried = new Set(faults.map((window) => window.step));
-  const due = schedule.steps.filter(
-    ({ atMs }, index) => index === 0 || atMs < durationMs || tried.has(index),
-  );
+  await watch.stop(!interrupted && error === undefined);
+  await stopFollowing();
+  const { faults } = events;
+  const kindsDue = kindsDueBy(durationMs, schedule, faults);
   return {
-    ...recovery,
+    events,
+    faults,
+    failures,
     startedAt,
     durationMs,
     interrupted,
-    leaders,
-    kindsLeftOut,
+    kindsDue,
+    finalReads,
     error,
-    logsExcused: logs.spans,
-    faults,
-    kindsDue: [...new Set(due.map(({ fault }) => fault.kind))],
-    services: watch.services,
-    reasons: [...reasons, ...recovery.reasons],
   };
+}
+
+/** Returns the function that reads the logs to their ends and stops. */
+function followLogs(
+  logs: readonly LogFollower[],
+  events: RunEvents,
+  { steps }: Schedule,
+  context: Context,
+): () => Promise<unknown> {
+  const isAwaited = steps.some(
+    ({ when, until }) => when?.event === 'log' || until?.event === 'log',
+  );
+  const intervalMs = LOG_INTERVAL_MS[isAwaited ? 'ifAwaited' : 'otherwise'];
+  const stop = new AbortController();
+  setMaxListeners(0, stop.signal);
+  const following = logs.map((log) =>
+    log.follow(events, intervalMs, stop.signal).catch((error: unknown) => {
+      const what = `Could not search the whole log of ${guestName(log.guest)} for its patterns.`;
+      warn(context, `${what} ${messageOf(error)}`);
+    }),
+  );
+  return () => {
+    stop.abort();
+    return Promise.all(following);
+  };
+}
+
+function kindsDueBy(endMs: number, { steps }: Schedule, faults: readonly FaultWindow[]): string[] {
+  const tried = new Set(faults.map((window) => window.step));
+  const due = steps.filter(({ atMs }, index) => index === 0 || atMs < endMs || tried.has(index));
+  return [...new Set(due.map(({ fault }) => fault.kind))];
 }

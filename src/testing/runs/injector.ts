@@ -1,16 +1,18 @@
 import { targetsOf } from '../../cluster/faults/plan.js';
 import type { FaultRequest } from '../../cluster/faults/request.js';
-import { processOf } from '../../cluster/faults/table.js';
+import { processOf, stopsGuest, traitsOf } from '../../cluster/faults/table.js';
 import { needsLeader } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { note, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../events/clock.js';
-import type { RunEvent, RunEvents } from '../events/stream.js';
-import type { LogExcuses } from '../failures/excuses.js';
+import type { ClusterWatch } from '../events/cluster-watch.js';
+import { explainsPanic } from '../events/fault-effects.js';
+import type { LogFollower } from '../events/log-follower.js';
+import type { RunEvents, TriggerEvent } from '../events/stream.js';
+import type { FaultWindow } from '../events/types.js';
 import type { OperatorCalls } from './operator-calls.js';
-import type { FaultWindow } from '../reports/types.js';
 import {
   resolveRunTargets,
   leaderRemovedBy,
@@ -26,11 +28,11 @@ export interface InjectorContext {
   bed: Pick<Bed, 'fault' | 'workspace' | 'guest'>;
   replicas: number;
   clock: Clock;
-  watch: { leaderless: boolean; leader?: number; lastLeader?: number; sampled?: Promise<void> };
+  watch: Pick<ClusterWatch, 'leaderless' | 'leader' | 'lastLeader' | 'sampled'>;
   events: RunEvents;
   context: Context;
-  operating?: Pick<OperatorCalls, 'beforeFault' | 'applied' | 'healed'>;
-  logs?: Pick<LogExcuses, 'beforeFault' | 'applied' | 'healed'>;
+  operator?: OperatorCalls;
+  logs?: readonly LogFollower[];
 }
 
 /** One step's fault, when its time has come. */
@@ -39,32 +41,30 @@ export interface DueFault {
   request: FaultRequest;
   /** The longest that it may last. */
   forMs: number;
-  cause?: RunEvent;
+  cause?: TriggerEvent;
 }
 
-/** A fault in force. `hold` returns when it is to be healed, and this when it has been. */
+/** Heals a fault that is in force once `hold` resolves. */
 export type HealAfter = (hold: Promise<void>) => Promise<void>;
 
 const ELECTION = { waitMs: 10_000, retryMs: 500 };
 /** Each fault is set to heal itself this long after its time, in case this process is killed. */
 const FALLBACK_MS = 60_000;
-/** Healing one of these starts the service anew. */
-const RESTARTING_KINDS: readonly string[] = ['crash', 'power-off', 'disk-error'];
 
-/** Applies and heals the faults of a run. One that fails is recorded, and never thrown. */
+/** Applies and heals the faults of a run. A failure becomes an event, and is never thrown. */
 export class Injector {
-  readonly windows: FaultWindow[] = [];
   /** Faults that keep a guest from running, from when they are asked for until they are healed. */
   readonly #outages = new Set<{ targets?: number[]; ended: Promise<void> }>();
-  #victim: number | undefined;
+  /** What `that` stands for in a step without an event: the last fault's single replica. */
+  #lastTarget: number | undefined;
 
-  constructor(private readonly setting: InjectorContext) {}
+  constructor(private readonly run: InjectorContext) {}
 
   /** Returns undefined if there is nothing to heal. */
-  async apply(order: DueFault, stop: AbortSignal): Promise<HealAfter | undefined> {
-    const { operating } = this.setting;
-    const { request } = order;
-    await operating?.beforeFault();
+  async apply(due: DueFault, stop: AbortSignal): Promise<HealAfter | undefined> {
+    const { operator } = this.run;
+    const { request } = due;
+    await operator?.beforeFault();
     let release = (): void => undefined;
     const outage = {
       targets: undefined as number[] | undefined,
@@ -73,28 +73,29 @@ export class Injector {
     const isOutage = stopsGuest(request);
     if (isOutage) this.#outages.add(outage);
     const end = (): void => void (this.#outages.delete(outage), release());
-    const [fault, window] = (stop.aborted ? undefined : await this.#begin(order, stop)) ?? [];
+    const [fault, window] = (stop.aborted ? undefined : await this.#begin(due, stop)) ?? [];
     if (fault === undefined || window === undefined || !isLasting(request)) {
       end();
-      await operating?.healed(false);
+      await operator?.healed(false);
       return undefined;
     }
     outage.targets = fault.targets;
-    const operated = operating?.applied(window);
+    const operated = operator?.applied(window);
     return async (hold) => {
       await Promise.all([hold, operated]);
-      await this.#heal(fault, window, isOutage);
+      const healed = await this.#heal(fault, isOutage);
       end();
-      await this.setting.logs?.healed(window);
-      await operating?.healed();
+      await this.#catchUpLogs(fault, fault.targets);
+      this.run.events.emit({ event: 'heal', step: due.step, ...healed });
+      await operator?.healed();
     };
   }
 
   /** Records a step whose fault was not applied. */
-  fail({ step, request }: DueFault, error: string, triedMs = this.setting.clock()): void {
-    const { clock, context } = this.setting;
+  fail({ step, request }: DueFault, error: string, triedMs = this.run.clock()): void {
+    const { clock, context, events } = this.run;
     const label = [request.kind, ...targetsOf(request)].join(' ').trim();
-    this.windows.push({
+    const window = {
       step,
       label,
       kind: request.kind,
@@ -104,20 +105,22 @@ export class Injector {
       startMs: triedMs,
       endMs: clock(),
       error,
-    });
+    };
+    events.emit({ event: 'fault', window });
     warn(context, `${this.#now()}: ${label} failed. ${error}`);
   }
 
-  async #begin(order: DueFault, stop: AbortSignal): Promise<[Fault, FaultWindow] | undefined> {
-    const { clock, context, watch, logs } = this.setting;
-    const { step, request, forMs, cause } = order;
+  async #begin(due: DueFault, stop: AbortSignal): Promise<[Fault, FaultWindow] | undefined> {
+    const { clock, context, watch, events } = this.run;
+    const { step, request, forMs, cause } = due;
     const { kind } = request;
-    await logs?.beforeFault(kind);
+    // Every log, since a target such as `leader` is not known yet.
+    await this.#catchUpLogs(request);
     const triedMs = clock();
     const leaderBefore = watch.leader;
     try {
-      const { aimed, that } = await this.#resolve(order);
-      const timed = isLasting(aimed) ? { ...aimed, for: forMs + FALLBACK_MS } : aimed;
+      const { resolved, that } = await this.#resolve(due);
+      const timed = isLasting(resolved) ? { ...resolved, for: forMs + FALLBACK_MS } : resolved;
       const fault = await this.#inject(timed, stop);
       const leader = leaderBefore ?? watch.leader;
       const window: FaultWindow = {
@@ -131,38 +134,37 @@ export class Injector {
         endMs: clock(),
         event: cause?.event,
         ...(usesWords(request, RELATIVE_WORDS) && { that }),
-        only: processOf(aimed),
-        leader: leaderRemovedBy(aimed, fault, leader),
+        only: processOf(resolved),
+        leader: leaderRemovedBy(resolved, fault, leader),
       };
       if (!usesWords(request, ['all-but-that']))
-        this.#victim = singleReplicaOf(aimed, fault, leader) ?? this.#victim;
-      this.windows.push(window);
-      logs?.applied(window);
+        this.#lastTarget = singleReplicaOf(resolved, fault, leader) ?? this.#lastTarget;
+      events.emit({ event: 'fault', window });
       note(context, `${this.#now()}: ${fault.description}${cause ? `, on ${cause.event}` : ''}`);
       return [fault, window];
     } catch (error) {
-      this.fail(order, messageOf(error), triedMs);
+      this.fail(due, messageOf(error), triedMs);
       return undefined;
     }
   }
 
-  async #resolve({ request, cause }: DueFault): Promise<{ aimed: FaultRequest; that: number }> {
-    const { bed, watch, replicas } = this.setting;
+  async #resolve({ request, cause }: DueFault): Promise<{ resolved: FaultRequest; that: number }> {
+    const { bed, watch, replicas } = this.run;
     if (usesWords(request, RUN_WORDS)) await watch.sampled;
     const { lastLeader = 1 } = watch;
-    const that = cause?.replica ?? this.#victim ?? lastLeader;
+    const that = cause?.replica ?? this.#lastTarget ?? lastLeader;
     const scene = { replicas, leaders: [lastLeader], seed: request.seed ?? 0 };
-    const aimed = await withFile(
+    const resolved = await withFile(
       resolveRunTargets(request, { replicas, lastLeader, that }),
       bed,
       scene,
     );
-    return { aimed, that };
+    return { resolved, that };
   }
 
   /** `stop` never abandons a request, which could then take effect after the last heal. */
   async #inject(request: FaultRequest, stop: AbortSignal): Promise<Fault> {
-    const { bed, clock, watch } = this.setting;
+    const { bed, clock, watch } = this.run;
     const deadline = clock() + ELECTION.waitMs;
     for (;;) {
       try {
@@ -171,8 +173,8 @@ export class Injector {
           watch.leaderless ? replaceWords(request, { leader: ['random'] }) : request,
         );
       } catch (error) {
-        const mayPass = error instanceof TestbedError && error.code === 'fault';
-        if (!mayPass || !needsLeader(targetsOf(request)) || clock() >= deadline) throw error;
+        const isRetryable = error instanceof TestbedError && error.code === 'fault';
+        if (!isRetryable || !needsLeader(targetsOf(request)) || clock() >= deadline) throw error;
         await pause(ELECTION.retryMs, stop);
         if (stop.aborted) throw error;
       }
@@ -180,40 +182,42 @@ export class Injector {
   }
 
   /** A fault inside a guest cannot be healed while that is off or paused, so it lasts until then. */
-  async #heal(fault: Fault, window: FaultWindow, isOutage: boolean): Promise<void> {
-    const { bed, clock, context, events } = this.setting;
-    const inTheWay = (): Promise<void>[] =>
+  async #heal(fault: Fault, isOutage: boolean): Promise<{ endMs: number; error?: string }> {
+    const { bed, clock, context, events } = this.run;
+    const blockingOutages = (): Promise<void>[] =>
       [...this.#outages]
         .filter(({ targets }) => !isOutage && (targets?.some(isTarget) ?? true))
         .map(({ ended }) => ended);
     const isTarget = (id: number): boolean => fault.targets.includes(id);
     for (;;) {
-      const before = inTheWay();
+      const before = blockingOutages();
       try {
         await bed.fault.heal(fault);
         note(context, `${this.#now()}: healed ${fault.description}`);
         break;
-      } catch (error) {
-        const outages = [...before, ...inTheWay()];
+      } catch (cause) {
+        const outages = [...before, ...blockingOutages()];
         await Promise.all(outages);
         if (outages.length > 0) continue;
-        window.error = messageOf(error);
-        warn(context, `${this.#now()}: ${window.error}`);
-        break;
+        const error = messageOf(cause);
+        warn(context, `${this.#now()}: ${error}`);
+        return { endMs: clock(), error };
       }
     }
-    window.endMs = clock();
-    if (window.error !== undefined || !RESTARTING_KINDS.includes(window.kind)) return;
-    for (const replica of fault.targets)
-      if (replica > 0) events.emit({ event: 'restart', replica });
+    const endMs = clock();
+    const restarted = traitsOf(fault.kind).restartsService ? fault.targets : [];
+    for (const replica of restarted) if (replica > 0) events.emit({ event: 'restart', replica });
+    return { endMs };
+  }
+
+  /** Where a fault excuses log lines, the stream must have each line on the right side of it. */
+  async #catchUpLogs(fault: { kind: string }, guests?: readonly number[]): Promise<void> {
+    if (!explainsPanic(fault)) return;
+    const logs = (this.run.logs ?? []).filter(({ guest }) => guests?.includes(guest) ?? true);
+    await Promise.all(logs.map((log) => log.catchUp()));
   }
 
   #now(): string {
-    return `At ${(this.setting.clock() / 1000).toFixed(1)} s`;
+    return `At ${(this.run.clock() / 1000).toFixed(1)} s`;
   }
-}
-
-function stopsGuest(request: FaultRequest): boolean {
-  if (request.kind !== 'pause') return request.kind === 'power-off';
-  return !request.process && !('only' in request && request.only);
 }

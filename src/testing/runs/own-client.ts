@@ -12,6 +12,8 @@ import { operationsOf, type UsedOperations } from '../workloads/define.js';
 import type { Workload } from '../workloads/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
+import { doubt } from '../failures/failure.js';
+import type { RunOutcome } from '../failures/outcome.js';
 import type { RunFolder } from './folder.js';
 import type { RunPlan } from './plan.js';
 import { spareSeat } from './spares.js';
@@ -23,7 +25,7 @@ export interface PlannedClient extends UsedOperations {
   session?: ClientSession;
 }
 
-interface Setting {
+interface ClientContext {
   info: TestbedInfo;
   workload: Workload;
   options: Record<string, string>;
@@ -40,7 +42,7 @@ export function takesOwnClient(workload: Workload): boolean {
 export async function planClient(
   bed: Bed,
   given: ClientOptions & { signal?: AbortSignal },
-  { info, workload, options, timeoutMs }: Setting,
+  { info, workload, options, timeoutMs }: ClientContext,
 ): Promise<PlannedClient | undefined> {
   const used = operationsOf(workload, options);
   if (used === undefined || !takesOwnClient(workload)) {
@@ -56,7 +58,7 @@ export async function planClient(
 }
 
 /**
- * Refuses a program that lacks an operation. On a cluster that is down or broken, a sound program may
+ * Refuses a program that lacks an operation. On a cluster that is down or broken, a correct program may
  * not even start, so there that waits until after the reset.
  */
 export async function probeBeforeReset(bed: Bed, plan: RunPlan, context: Context): Promise<void> {
@@ -90,13 +92,13 @@ async function probe({ own, workload }: RunPlan, context: Context): Promise<void
   client.expect(needs, workload.name);
 }
 
-/** Has the run's own client, if it has one, running during `work`, and adds what it did wrong. */
-export async function withClient<Outcome extends { reasons: string[] }>(
+/** Runs the user's client, if there is one, during `work`. A mistake of that client becomes a doubt. */
+export async function withClient(
   plan: RunPlan,
   folder: RunFolder,
   context: Context,
-  work: () => Promise<Outcome>,
-): Promise<Outcome> {
+  work: () => Promise<RunOutcome>,
+): Promise<RunOutcome> {
   const { own } = plan;
   if (own === undefined) return work();
   await probe(plan, context);
@@ -114,7 +116,7 @@ export async function withClient<Outcome extends { reasons: string[] }>(
   // A warning too, since a violation would hide the reason, and may be the client's doing.
   const reason = `The client ${mistake}.`;
   warn(context, `${reason} Run \`check-client\` on it.`);
-  return { ...outcome, reasons: [reason, ...outcome.reasons] };
+  return { ...outcome, failures: [doubt('client-mistake', reason), ...outcome.failures] };
 }
 
 /** Before the clock starts, so that no program takes its time out of the load. */

@@ -8,7 +8,7 @@ import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import type { Bed } from '../bed.js';
-import { logPatternsOf, type LogPatterns } from '../failures/logs.js';
+import { logPatternsOf, type LogPatterns } from '../events/log-scanner.js';
 import { budgetOf, loadChecker, type CheckLimits } from '../../checking/checkers/models.js';
 import type { ModelOptions } from '../../checking/checkers/options.js';
 import type { Budget, Checker } from '../../checking/checkers/types.js';

@@ -1,8 +1,7 @@
 import { warn } from '../../util/progress.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { pause } from '../events/clock.js';
-import type { RunEvent } from '../events/stream.js';
-import type { FaultWindow } from '../reports/types.js';
+import type { TriggerEvent } from '../events/stream.js';
 import { Injector, type HealAfter, type DueFault, type InjectorContext } from './injector.js';
 import {
   dueOf,
@@ -13,27 +12,25 @@ import {
 } from '../schedules/types.js';
 
 /** A step that has begun: when the schedule has it end at the latest, and when it really ended. */
-interface Running {
+interface BegunStep {
   dueMs: number;
   ended: Promise<number>;
   /** An event may end it before it is due. */
-  elastic: boolean;
+  mayEndEarly: boolean;
 }
 
-/** After a slow heal, the cluster still gets its planned quiet, up to this much. */
-const QUIET_MS = 5000;
+/**
+ * A slow heal delays the next step, so that the planned gap between them remains, up to this much.
+ * If a heal that was due at 5 s ends at 20 s, a step that was planned for 12 s begins at 25 s.
+ */
+const MAX_KEPT_GAP_MS = 5000;
 
-/** Keeps the time of a schedule: it says when each step's fault is applied and healed. */
+/** Decides when each step's fault is applied and healed. */
 export class SchedulePlayer {
   readonly #injector: Injector;
 
-  constructor(private readonly setting: InjectorContext) {
-    this.#injector = new Injector(setting);
-  }
-
-  /** In the order in which they were asked for. */
-  get windows(): FaultWindow[] {
-    return this.#injector.windows.toSorted((a, b) => a.triedMs - b.triedMs);
+  constructor(private readonly run: InjectorContext) {
+    this.#injector = new Injector(run);
   }
 
   /**
@@ -41,7 +38,7 @@ export class SchedulePlayer {
    * `endLoad` is called when a schedule's `tail` is over.
    */
   async play(schedule: Schedule, stop: AbortSignal, endLoad?: () => void): Promise<void> {
-    const { clock, context, events } = this.setting;
+    const { clock, context, events } = this.run;
     const { seed, durationMs, tailMs } = schedule;
     const originMs = await this.#warmUp(schedule, stop);
     const steps = schedule.steps.map((step) => ({ ...step, atMs: originMs + step.atMs }));
@@ -49,13 +46,13 @@ export class SchedulePlayer {
     /** A step is over once it is healed, or once it is applied if it lasts until the load ends. */
     const over: Promise<unknown>[] = [];
     const healed: Promise<unknown>[] = [];
-    let running: Running[] = [];
+    let running: BegunStep[] = [];
     let driftMs = 0;
     for (const [index, step] of steps.entries()) {
       const { atMs, when, until } = step;
       const earlier = running.filter(({ dueMs }) => dueMs <= atMs);
       running = running.filter(({ dueMs }) => dueMs > atMs);
-      // A step keeps its distance from one that it overlaps, and time that was saved stays saved.
+      // A step is as late as the step that it overlaps. After an early step, all later ones are early.
       const plannedMs = atMs + (running.length > 0 ? driftMs : Math.min(0, driftMs));
       const startMs = await startAfter(earlier, atMs, plannedMs);
       driftMs = startMs - atMs;
@@ -68,13 +65,15 @@ export class SchedulePlayer {
       const { forMs = durationMs - Math.min(atMs, startMs) } = step;
       const request = { seed: drawSeed(seeds), ...step.fault };
       const begun = this.#begin(step, { step: index, request, forMs }, stop);
-      const ended = begun.then((finish) => finish?.(this.#hold(forMs, until, stop))).then(clock);
+      const ended = begun
+        .then((healAfter) => healAfter?.(this.#hold(forMs, until, stop)))
+        .then(clock);
       healed.push(ended);
       over.push(isOpenEnded(step) ? begun : ended);
-      // A step that waits for an event holds back no other.
+      // A step that waits for an event does not delay the others.
       if (when !== undefined || (await begun) !== undefined) {
-        const elastic = when !== undefined || until !== undefined;
-        running.push({ dueMs: dueOf(step), ended, elastic });
+        const mayEndEarly = when !== undefined || until !== undefined;
+        running.push({ dueMs: dueOf(step), ended, mayEndEarly });
       }
     }
     if (tailMs !== undefined) {
@@ -90,19 +89,19 @@ export class SchedulePlayer {
   async #warmUp({ warmUpMs }: Schedule, stop: AbortSignal): Promise<number> {
     if (!warmUpMs) return 0;
     await this.#waitFor({ event: 'write' }, warmUpMs, stop);
-    return this.setting.clock();
+    return this.run.clock();
   }
 
   async #begin(
     { when }: ScheduleStep,
-    order: DueFault,
+    due: DueFault,
     stop: AbortSignal,
   ): Promise<HealAfter | undefined> {
-    if (when === undefined) return this.#injector.apply(order, stop);
+    if (when === undefined) return this.#injector.apply(due, stop);
     const cause = await this.#waitFor(when, when.withinMs, stop);
-    if (!stop.aborted) return this.#injector.apply({ ...order, cause }, stop);
-    if (!this.setting.context.signal?.aborted)
-      this.#injector.fail(order, `The load ended while it waited for its event, ${when.event}.`);
+    if (!stop.aborted) return this.#injector.apply({ ...due, cause }, stop);
+    if (!this.run.context.signal?.aborted)
+      this.#injector.fail(due, `The load ended while it waited for its event, ${when.event}.`);
     return undefined;
   }
 
@@ -116,9 +115,9 @@ export class SchedulePlayer {
     trigger: Trigger,
     withinMs: number | undefined,
     stop: AbortSignal,
-  ): Promise<RunEvent | undefined> {
-    const next = (signal: AbortSignal): Promise<RunEvent | undefined> =>
-      this.setting.events.next(trigger, signal);
+  ): Promise<TriggerEvent | undefined> {
+    const next = (signal: AbortSignal): Promise<TriggerEvent | undefined> =>
+      this.run.events.next(trigger, signal);
     const event = await (withinMs === undefined ? next(stop) : within(withinMs, stop, next));
     if (event && trigger.delayMs) await pause(trigger.delayMs, stop);
     return event;
@@ -127,16 +126,16 @@ export class SchedulePlayer {
 
 /** When a step can begin, given those that were due to end before it. */
 async function startAfter(
-  earlier: readonly Running[],
+  earlier: readonly BegunStep[],
   atMs: number,
   plannedMs: number,
 ): Promise<number> {
-  const movable = earlier.some(({ elastic }) => elastic);
+  const movable = earlier.some(({ mayEndEarly }) => mayEndEarly);
   const gapMs = atMs - Math.max(...earlier.map(({ dueMs }) => dueMs));
   let startMs = movable ? 0 : plannedMs;
   for (const { dueMs, ended } of earlier) {
-    const quietMs = movable ? gapMs : Math.min(atMs - dueMs, QUIET_MS);
-    startMs = Math.max(startMs, (await ended) + quietMs);
+    const keptGapMs = movable ? gapMs : Math.min(atMs - dueMs, MAX_KEPT_GAP_MS);
+    startMs = Math.max(startMs, (await ended) + keptGapMs);
   }
   return startMs;
 }

@@ -2,6 +2,8 @@ import { TestbedError } from '../../util/errors.js';
 import { MAX_EVENTS, MAX_HISTORY_BYTES } from '../../checking/history/limits.js';
 import type { HistoryEvent } from '../../checking/history/types.js';
 import type { HistoryWriter } from '../../checking/history/writer.js';
+import type { RunEvents } from '../events/stream.js';
+import type { EffectOf } from '../workloads/effect-of.js';
 import { workloadError } from '../workloads/workload-error.js';
 
 /** With room left for the calls that are open. */
@@ -33,5 +35,24 @@ export function recorder(
       throw failure;
     }
     if (event.key !== undefined) keys.add(event.key);
+  };
+}
+
+/** Wraps the function that records a history, so that each acknowledged change is a `write` event. */
+export function emittingWrites(
+  record: (event: HistoryEvent) => void,
+  effectOf: EffectOf,
+  events: RunEvents,
+): (event: HistoryEvent) => void {
+  const open = new Map<number, HistoryEvent>();
+  return (event) => {
+    record(event);
+    const { process, type, f, key, value: output } = event;
+    if (type === 'invoke') return void open.set(process, event);
+    const { value: input, replica } = open.get(process) ?? {};
+    open.delete(process);
+    if (type !== 'ok' || !events.isAwaited('write')) return;
+    const operation = { process, f, key, input, output, replica, outcome: type, invokeIndex: 0 };
+    if (effectOf(operation).changed) events.emit({ event: 'write', replica });
   };
 }

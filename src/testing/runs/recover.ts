@@ -2,19 +2,14 @@ import { messageOf, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { LoadContext } from './caller.js';
 import { findReplicasBehind } from '../failures/behind.js';
-import type { RunFinding } from '../failures/failure.js';
+import { doubt, finding, ofType } from '../failures/failure.js';
+import type { RunOutcome } from '../failures/outcome.js';
 import type { Load } from './load.js';
 
-export interface Recovery {
-  /** Why the run cannot be `valid`, each in one sentence. */
-  reasons: string[];
-  findings: RunFinding[];
-  /** How many keys were read at the end. Undefined if the workload has no `finalRead`, or no keys. */
-  finalReads: number | undefined;
-}
+export type Recovery = Pick<RunOutcome, 'failures' | 'finalReads'>;
 
 /** How long these go on without progress, unless the recovery timeout is shorter. */
-const PATIENCE_MS = { finalReads: 30_000, whenUnhealthy: 10_000, catchingUp: 15_000 };
+const STALL_LIMIT_MS = { finalReads: 30_000, whenUnhealthy: 10_000, catchingUp: 15_000 };
 const MAX_EVIDENCE_LINES = 12;
 
 /**
@@ -28,11 +23,11 @@ export async function recover(
 ): Promise<Recovery> {
   const { signal } = context;
   const readable = load.hasFinalReads && keys.size > 0;
-  const recovery: Recovery = { reasons: [], findings: [], finalReads: readable ? 0 : undefined };
-  const { reasons, findings } = recovery;
+  const recovery: Recovery = { failures: [], finalReads: readable ? 0 : undefined };
+  const { failures } = recovery;
   const neverRecovered = (message: string, evidence: string[]): void => {
-    if (healed && findings.length === 0) {
-      findings.push({ name: 'never-recovered', message, evidence });
+    if (healed && ofType('finding', failures).length === 0) {
+      failures.push(finding({ name: 'never-recovered', message, evidence }));
     }
   };
   if (signal?.aborted) return recovery;
@@ -41,34 +36,34 @@ export async function recover(
   ).catch((cause: unknown) => {
     if (signal?.aborted) return;
     const reason = warnOf(context, 'The cluster did not recover', cause);
-    reasons.push(reason);
+    failures.push(doubt('not-recovered', reason));
     if (cause instanceof TestbedError && ['guest', 'timeout'].includes(cause.code)) {
       neverRecovered(reason, cause.message.split('\n').slice(1, MAX_EVIDENCE_LINES + 1));
     }
   });
   if (signal?.aborted) return recovery;
-  const healthy = reasons.length === 0;
+  const healthy = failures.length === 0;
   if (readable) {
-    const patienceMs = Math.min(
-      PATIENCE_MS[healthy ? 'finalReads' : 'whenUnhealthy'],
+    const stallLimitMs = Math.min(
+      STALL_LIMIT_MS[healthy ? 'finalReads' : 'whenUnhealthy'],
       plan.recoveryMs,
     );
     const unread = await step(context, 'Making the final reads', () =>
-      load.readAll(keys, patienceMs, signal),
+      load.readAll(keys, stallLimitMs, signal),
     );
     recovery.finalReads = keys.size - unread;
     if (unread > 0 && !signal?.aborted) {
       const reason = `The final reads of ${unread} of ${keys.size} keys did not succeed.`;
-      reasons.push(reason);
+      failures.push(doubt('final-reads-failed', reason));
       if (unread === keys.size) neverRecovered(`${reason} Every replica seemed healthy.`, []);
     }
   }
   if (healed && healthy && plan.positionCommands.length > 1 && !signal?.aborted) {
-    const patienceMs = Math.min(PATIENCE_MS.catchingUp, plan.recoveryMs);
+    const stallLimitMs = Math.min(STALL_LIMIT_MS.catchingUp, plan.recoveryMs);
     const behind = await step(context, 'Waiting for every replica to catch up', () =>
-      findReplicasBehind(bed, plan.positionCommands, patienceMs, context),
+      findReplicasBehind(bed, plan.positionCommands, stallLimitMs, context),
     );
-    findings.push(...behind);
+    failures.push(...behind);
   }
   return recovery;
 }

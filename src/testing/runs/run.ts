@@ -1,5 +1,6 @@
+import { existsSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { ignored } from '../../util/debug.js';
 import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
@@ -8,7 +9,8 @@ import { note, step, type Context } from '../../util/progress.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import type { Bed } from '../bed.js';
 import type { CheckResult, Verdict, Violation } from '../../checking/checkers/types.js';
-import { executeRun, type RunOutcome } from './execute.js';
+import { executeRun } from './execute.js';
+import type { RunOutcome } from '../failures/outcome.js';
 import { saveEvidence, saveLogBundle } from './evidence.js';
 import { RunFolder } from './folder.js';
 import { readHistory } from '../../checking/history/read.js';
@@ -22,13 +24,11 @@ import { writeReport } from '../reports/write.js';
 import { settingsOf, storable, type RunSettings } from './settings.js';
 import { formatSchedule } from '../schedules/format.js';
 import { workloadError } from '../workloads/workload-error.js';
-import { coverageOf, effectsIn, type Coverage } from '../reports/coverage.js';
-import { withFaults } from '../failures/violations.js';
+import { effectsIn } from '../workloads/effect-of.js';
+import { coverageOf, type Coverage } from '../reports/coverage.js';
+import { withFaults, type RunViolation } from '../failures/violations.js';
 import { collectFindings } from '../failures/collect.js';
-import type { RunFinding } from '../failures/failure.js';
-import type { RunViolation } from '../reports/types.js';
-
-export type { Coverage, RunFinding, RunOptions, RunViolation };
+import { toRunFinding, type RunFinding } from '../failures/failure.js';
 
 export interface RunResult {
   verdict: Verdict;
@@ -56,8 +56,8 @@ export interface RunJob {
   plan: RunPlan;
   settings: RunSettings;
   output: string | undefined;
-  /** Fetches the bundle of logs only if something was found. */
-  lean?: boolean;
+  /** Fetches the bundle of logs, which is slow, only after a violation or finding. */
+  bundleOnlyOnFailure?: boolean;
 }
 
 /** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
@@ -86,7 +86,7 @@ export function withRunLock<T>(
   return withLock({ ...lock, waitMs: 0 }, { signal }, work);
 }
 
-/** `runWorkload` for a caller that is inside `exclusively`. */
+/** `runWorkload` for a caller that is inside `withRunLock`. */
 export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
   const { plan, output } = job;
   await probeBeforeReset(bed, plan, context);
@@ -109,7 +109,7 @@ async function runIn(
   job: RunJob,
   context: Context,
 ): Promise<RunResult> {
-  const { plan, lean } = job;
+  const { plan, bundleOnlyOnFailure } = job;
   const { schedule, info } = plan;
   const history = new HistoryWriter(folder.history);
   let outcome: RunOutcome;
@@ -124,9 +124,10 @@ async function runIn(
   }
   try {
     await step(context, 'Collecting the logs', () =>
-      saveEvidence(bed, folder, { ...info, ...outcome, bundle: !lean }, context),
+      saveEvidence(bed, folder, { ...info, ...outcome, bundle: !bundleOnlyOnFailure }, context),
     );
-    const onFound = async (): Promise<unknown> => lean && saveLogBundle(bed, folder, context);
+    const onFound = async (): Promise<unknown> =>
+      bundleOnlyOnFailure && saveLogBundle(bed, folder, context);
     return await step(context, 'Checking the history', () =>
       conclude(folder, job, outcome, onFound),
     );
@@ -143,17 +144,22 @@ async function conclude(
   outcome: RunOutcome,
   onFound: () => Promise<unknown>,
 ): Promise<RunResult> {
-  const { workload, info, clients, schedule } = plan;
+  const { workload, info, clients, schedule, kindsLeftOut } = plan;
   const { seed } = schedule;
-  const { startedAt, durationMs, interrupted, faults, leaders } = outcome;
+  const { startedAt, durationMs, interrupted, faults } = outcome;
+  const { leaders } = outcome.events;
   const operations = await readHistory(folder.history);
   const { check: checked, error = outcome.error } = await tryCheck(plan, operations);
   const violations = checked.violations.map((violation) => withFaults(violation, faults));
   const check = { ...checked, violations };
   const effectOf = effectsIn(workload);
   const verdict = verdictOf(check, operations, outcome, effectOf);
-  const coverage = coverageOf(operations, outcome, effectOf);
-  const findings = await collectFindings(folder, plan, outcome, operations);
+  const coverage = coverageOf(operations, { ...outcome, leaders, kindsLeftOut }, effectOf);
+  const logOf = (guest: number, process?: string): string | undefined =>
+    existsSync(folder.log(guest, false))
+      ? relative(folder.root, folder.log(guest, false, process))
+      : undefined;
+  const findings = collectFindings(outcome, operations, info.replicas, logOf).map(toRunFinding);
   if (verdict.verdict === 'invalid' || findings.length > 0) await onFound();
   await writeReport(folder.root, {
     workload: workload.name,

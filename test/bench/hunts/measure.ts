@@ -49,7 +49,7 @@ export async function measureRuns({ bed, load, isBug, folder, budgetMs, signal }
     const failures = failuresOf(await readRun(output));
     console.error(`  [run ${runs}] ${failures.map(({ name }) => name).join(', ') || 'nothing'}`);
     found = failures.find(isBug)?.name;
-    if (!found) for (const { id } of failures) others.add(id);
+    if (!found) for (const { signature } of failures) others.add(signature);
     if (failures.length === 0) rmSync(output, { recursive: true });
   }
   return { seconds: since(began), runs, found, others: [...others] };

@@ -12,15 +12,16 @@ test.each([
     conditions: async () => [{ id: 1, phase: 'ready', leader: false, processes }],
     fault: { list: async () => faults },
   };
-  const watch = new ClusterWatch(bed, () => 0);
+  const events = new RunEvents(() => 0);
+  const watch = new ClusterWatch(bed, () => 0, events);
   await watch.stop(true);
-  expect(findExits(watch.services, [], 1).map(({ name }) => name)).toEqual(names);
+  expect(findExits(events.all('services'), [], 1).map(({ name }) => name)).toEqual(names);
 });
 
 test('sees a new leader while the old one keeps a full sample waiting', async () => {
   const [lead, follow] = [true, false].map((leader) => ({ phase: 'ready', leader }));
   const named = (...all) => all.map((each, index) => ({ ...each, id: index + 1 }));
-  const events = new RunEvents();
+  const events = new RunEvents(() => performance.now());
   const stop = new AbortController();
   let asked = 0;
   let answer = undefined;

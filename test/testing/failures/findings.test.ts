@@ -5,10 +5,9 @@ import { TestbedError } from '../../../src/util/errors.js';
 import { manifestFile } from '../../../src/cluster/prepare/manifest.js';
 import { collectFindings } from '../../../src/testing/failures/collect.js';
 import { findExits } from '../../../src/testing/failures/exits.js';
-import { RunFolder } from '../../../src/testing/runs/folder.js';
+import { RunEvents } from '../../../src/testing/events/stream.js';
 import { Workspace } from '../../../src/machines/workspace/paths.js';
 import { load, MINIMAL, refusal } from '../../machines/profiles/support.js';
-import { scratchFolder } from '../../support/scratch.js';
 import { read, store } from '../runs/store.js';
 
 /** Gives the bed what `prepare` would have recorded of a profile with these further keys. */
@@ -16,6 +15,11 @@ async function withProfile(bed, keys) {
   const file = manifestFile(new Workspace(bed.workspace));
   mkdirSync(dirname(file.path), { recursive: true });
   await file.write({ service: await load(MINIMAL + keys) });
+}
+
+function findingsOf(faults, operations) {
+  const outcome = { events: new RunEvents(() => 0), faults, durationMs: 60_000, failures: [] };
+  return collectFindings(outcome, operations, 1, () => undefined);
 }
 
 describe('a run reports, beside its verdict,', () => {
@@ -149,11 +153,7 @@ describe('a run does not blame the service for', () => {
       everyTenth('read', (second) => second < 5 || second > 61),
     ],
   ])('%s', async (_, faults, operations) => {
-    const outcome = { faults, durationMs: 60_000, services: [], findings: [] };
-    const folder = await RunFolder.at(scratchFolder());
-    expect(await collectFindings(folder, { info: { replicas: 1 } }, outcome, operations)).toEqual(
-      [],
-    );
+    expect(findingsOf(faults, operations)).toEqual([]);
   });
 });
 
@@ -179,9 +179,7 @@ it.each([
     outcome: second < 5 ? 'ok' : 'unknown',
   }));
   const faults = [{ kind: 'partition', targets: [], triedMs: 5000, endMs }];
-  const outcome = { faults, durationMs: 60_000, services: [], findings: [] };
-  const folder = await RunFolder.at(scratchFolder());
-  const findings = await collectFindings(folder, { info: { replicas: 1 } }, outcome, operations);
+  const findings = findingsOf(faults, operations);
   expect(findings.map(({ name }) => name)).toEqual(names);
 });
 

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { coverageOf } from '../../../src/testing/reports/coverage.js';
+import { doubt } from '../../../src/testing/failures/failure.js';
 import { verdictOf } from '../../../src/testing/failures/verdict.js';
 import { usualEffect } from '../../../src/testing/workloads/effect.js';
 
@@ -15,7 +16,7 @@ const outcome = {
   faults: [partition],
   kindsDue: ['partition'],
   finalReads: 1,
-  reasons: [],
+  failures: [],
 };
 const valid = { verdict: 'valid', violations: [] };
 const effectOf = (operation) =>
@@ -121,9 +122,9 @@ it('asks for a fault only of a run that was to have one, and for a change of eve
 
 it("passes on the checker's reason, and lets a violation outrank every reason", () => {
   const undecided = { verdict: 'unknown', reason: 'Out of time.' };
-  expect(verdict(reads, {}, undecided)).toEqual(undecided);
-  const doubted = { faults: [], reasons: ['It broke.'] };
-  expect(verdict([], doubted, { verdict: 'invalid' }).verdict).toBe('invalid');
+  expect(verdict(reads, {}, { ...undecided, violations: [] })).toEqual(undecided);
+  const doubted = { faults: [], failures: [doubt('broke-off', 'It broke.')] };
+  expect(verdict([], doubted, { verdict: 'invalid', violations: [] }).verdict).toBe('invalid');
 });
 
 it('counts what succeeded around the faults, and the changes of leader', () => {

@@ -102,7 +102,8 @@ it("draws faults that the supervisor's real code applies and heals, before the l
   for (const seed of seeds(Number(process.env.HUNT_SEEDS ?? 24))) {
     const supervisor = await fakeSupervisor(3, folder);
     const began = Date.now();
-    const events = new RunEvents();
+    const clock = () => Date.now() - began;
+    const events = new RunEvents(clock);
     const stop = new AbortController();
     setMaxListeners(0, stop.signal);
     let busy = 0;
@@ -112,7 +113,6 @@ it("draws faults that the supervisor's real code applies and heals, before the l
       inject: (request) => call('inject', { request }),
       heal: ({ id }) => call('heal', { fault: id }),
     };
-    const clock = () => Date.now() - began;
     const watch = { lastLeader: 1 };
     const setting = { bed: { fault }, replicas: 3, clock, watch, events, context: {} };
     const player = new SchedulePlayer(setting);
@@ -130,8 +130,8 @@ it("draws faults that the supervisor's real code applies and heals, before the l
       vi.advanceTimersByTime(100);
     }
     expect(clock(), `seed ${seed}`).toBeLessThan(schedule.durationMs - 25_000);
-    expect([player.windows.length, await supervisor.listed()]).toEqual([schedule.steps.length, []]);
-    refused.push(...player.windows.flatMap(({ error }) => (error ? `${seed}: ${error}` : [])));
+    expect([events.faults.length, await supervisor.listed()]).toEqual([schedule.steps.length, []]);
+    refused.push(...events.faults.flatMap(({ error }) => (error ? `${seed}: ${error}` : [])));
   }
   expect(refused).toEqual([]);
 });

@@ -1,7 +1,7 @@
 // Real runs, of a store on loopback.
 import { appendFileSync, existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { TestbedError } from '../../../src/util/errors.js';
 import { hunt } from '../../../src/testing/hunts/hunt.js';
 import { shrink } from '../../../src/testing/hunts/shrink/shrink.js';
@@ -26,17 +26,12 @@ it('a hunt gets over a failed reset, ends a run at its violation, and keeps all 
 it("shrink takes a plain run's folder, whose fault came on a line of a log", async () => {
   const apply = ({ effect }) => (effect.kind === 'crash' && data.clear(), () => {});
   const { bed, data, run } = await store({ apply });
-  const guest = bed.guest;
-  bed.reset = async () => data.clear();
-  bed.guest = (name) => ({
-    ...guest(name),
-    async logs({ stdout, follow, signal }) {
-      stdout.write('compacted long ago\n');
-      if (!follow || name !== 'replica-2') return;
-      const timer = setInterval(() => data.size > 10 && stdout.write('compacted\n'), 20);
-      signal.addEventListener('abort', () => clearInterval(timer));
-    },
-  });
+  bed.reset = async () => {
+    data.clear();
+    for (const id of [1, 2, 3]) bed.logs[`replica-${id}`] = 'compacted long ago\n';
+  };
+  const timer = setInterval(() => data.size > 10 && (bed.logs['replica-2'] += 'compacted\n'), 20);
+  onTestFinished(() => clearInterval(timer));
   const schedule = join(bed.workspace, 'schedule.yaml');
   writeFileSync(schedule, 'version: 1\nduration: 30s\ntail: 200ms\nsteps:\n');
   for (const step of [

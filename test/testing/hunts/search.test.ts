@@ -30,7 +30,7 @@ const words = ({ steps }) =>
 async function shrunk(bug, [from, seen] = [0, Infinity], { seed = 1, budget = Infinity } = {}) {
   const schedule = { seed: 1, durationMs: 90_000, steps: STEPS };
   const run = fakeRun({ schedule, settings: { clients: 9 } });
-  const clues = cluesOf(run, { fromMs: 1000 * from, seenMs: 1000 * seen });
+  const clues = cluesOf(run, { fromMs: 1000 * from, timeMs: 1000 * seen });
   const original = {
     ...schedule,
     clients: 9,

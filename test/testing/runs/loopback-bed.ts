@@ -6,6 +6,7 @@ import { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { execa } from 'execa';
 import { onTestFinished } from 'vitest';
+import { unseenPart } from '../../../src/cluster/access/log-cursor.js';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
 import { parseFaultRequest, planFault, targetsOf } from '../../../src/cluster/faults/plan.js';
 import { needsLeader } from '../../../src/cluster/faults/targets.js';
@@ -61,8 +62,10 @@ export function loopbackBed({
         bed.streams.push(stream);
         return stream;
       },
-      logs: async ({ console, stdout }) =>
-        stdout.write(console ? `console of ${name}` : (bed.logs[name] ?? `log of ${name}`)),
+      async logs({ console, cursor, stdout }) {
+        const log = Buffer.from(console ? `console of ${name}` : (bed.logs[name] ?? ''));
+        stdout.write(cursor ? unseenPart(log, cursor) : log);
+      },
     }),
     fault: {
       async inject(value) {

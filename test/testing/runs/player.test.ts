@@ -25,7 +25,7 @@ const crash = (at, length, target = 1) => ({
   fault: { kind: 'crash', target },
 });
 
-const applied = ({ windows }) => windows.filter((each) => each.applied).length;
+const applied = ({ faults }) => faults.filter((each) => each.applied).length;
 
 /** Plays for a minute, and returns each window in seconds. */
 async function play(
@@ -35,11 +35,19 @@ async function play(
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
   const inject = vi.spyOn(bed.fault, 'inject');
   const context = { onProgress: (event) => bed.emit('progress', event) };
-  const events = new RunEvents();
   const clock = Date.now;
+  const events = new RunEvents(clock);
   const watch = { leaderless, leader: 1, lastLeader: 1 };
-  const operating = new OperatorCalls(operator, { bed, clock, context });
-  const player = new SchedulePlayer({ bed, replicas: 3, clock, watch, events, context, operating });
+  const calls = new OperatorCalls(operator, { bed, clock, context });
+  const player = new SchedulePlayer({
+    bed,
+    replicas: 3,
+    clock,
+    watch,
+    events,
+    context,
+    operator: calls,
+  });
   for (const [second, event] of Object.entries(happen))
     setTimeout(() => events.emit(event), 1000 * second);
   const stop = new AbortController();
@@ -53,11 +61,11 @@ async function play(
     endLoad,
   );
   await Promise.all([vi.runAllTimersAsync(), playing]);
-  const spans = player.windows.map(({ startMs, endMs }) =>
+  const spans = events.faults.map(({ startMs, endMs }) =>
     [startMs, endMs].map((ms) => Math.round(ms / 1000)),
   );
-  const labels = player.windows.map(({ label }) => label);
-  return { bed, player, spans, labels, endedAt, requests: inject.mock.calls.flat() };
+  const labels = events.faults.map(({ label }) => label);
+  return { bed, events, spans, labels, endedAt, requests: inject.mock.calls.flat() };
 }
 
 it('keeps to the times, with overlaps, and heals what is in force at the end', async () => {
@@ -74,28 +82,28 @@ it('lets no steps pile up behind a slow heal', async () => {
 });
 
 it('heals a fault that is applied only after the end, and does not count it', async () => {
-  const { bed, player } = await play([crash(58, 1)], {
+  const { bed, events } = await play([crash(58, 1)], {
     apply: () => after(5).then(() => () => {}),
   });
-  expect([player.windows.length, applied(player), bed.inForce.size]).toEqual([1, 0, 0]);
+  expect([events.faults.length, applied(events), bed.inForce.size]).toEqual([1, 0, 0]);
 });
 
 it('waits for an election, but not for ever', async () => {
   const leaders = () => (Date.now() >= 25_000 ? [2] : []);
-  const { player, spans } = await play([crash(1, 4, 'leader'), crash(20, 4, 'leader')], {
+  const { events, spans } = await play([crash(1, 4, 'leader'), crash(20, 4, 'leader')], {
     leaders,
   });
   expect(spans.join(' ')).toBe('1,11 25,29');
-  expect(player.windows).toMatchObject([
+  expect(events.faults).toMatchObject([
     { label: 'crash leader', error: 'No replica says that it leads.' },
     { label: 'crash 2' },
   ]);
-  expect(applied(player)).toBe(1);
+  expect(applied(events)).toBe(1);
 });
 
 it('takes any replica for the leader of a service that has none', async () => {
-  const { player } = await play([crash(1, 4, 'leader')], { leaders: () => [], leaderless: true });
-  expect(player.windows[0].label).toMatch(/^crash [123]$/);
+  const { events } = await play([crash(1, 4, 'leader')], { leaders: () => [], leaderless: true });
+  expect(events.faults[0].label).toMatch(/^crash [123]$/);
 });
 
 it('has faults heal themselves if the run is killed, except those that cannot be undone', async () => {
@@ -107,7 +115,7 @@ it('has faults heal themselves if the run is killed, except those that cannot be
   ]);
 });
 
-it('aims at one follower, or at all of them', async () => {
+it('targets one follower, or at all of them', async () => {
   const { labels } = await play([crash(1, 1, 'last-follower'), crash(3, 1, 'last-followers')]);
   expect(labels).toEqual(['crash 2', 'crash 2,3']);
 });
@@ -115,14 +123,14 @@ it('aims at one follower, or at all of them', async () => {
 describe('a step that waits for an event', () => {
   const write = { event: 'write', replica: 3 };
 
-  it('takes the first after its time, aims at its replica, and holds back no other step', async () => {
+  it('takes the first after its time, targets its replica, and delays no other step', async () => {
     const steps = [
       { ...crash(5, 2, 'that'), when: { event: 'write', delayMs: 1000 } },
       crash(8, 1),
     ];
-    const { spans, labels, player } = await play(steps, { happen: { 4: write, 20: write } });
+    const { spans, labels, events } = await play(steps, { happen: { 4: write, 20: write } });
     expect([spans.join(' '), labels]).toEqual(['8,9 21,23', ['crash 1', 'crash 3']]);
-    expect(player.windows[1]).toMatchObject({ step: 0, event: 'write' });
+    expect(events.faults[1]).toMatchObject({ step: 0, event: 'write' });
   });
 
   it('takes only a line that matches', async () => {
@@ -140,12 +148,12 @@ describe('a step that waits for an event', () => {
   });
 
   it('goes ahead without it after `within`, and is otherwise recorded as not applied', async () => {
-    const { spans, player } = await play([
+    const { spans, events } = await play([
       { ...crash(1, 1), when: { event: 'write', withinMs: 5000 } },
       { ...crash(2, 1), when: { event: 'leader-change' } },
     ]);
     expect(spans.join(' ')).toBe('6,7 60,60');
-    expect(player.windows).toMatchObject([
+    expect(events.faults).toMatchObject([
       { applied: true, event: undefined },
       { applied: false, error: expect.stringContaining('waited for its event, leader-change') },
     ]);
@@ -183,7 +191,7 @@ it('ends it without a write where a fault is to last until then', async () => {
   expect([endedAt, spans.join(' ')]).toEqual([7, '1,5 6,7']);
 });
 
-it('keeps overlapping steps their distance apart after a slow heal', async () => {
+it('keeps the time between overlapping steps after a slow heal', async () => {
   const steps = [crash(1, 1), crash(3, 5, 2), crash(5, 1, 'all-but-that')];
   const { spans, labels } = await play(steps, { apply: () => () => after(10) });
   expect([spans.join(' '), labels[2]]).toEqual(['1,12 13,28 15,26', 'crash 1,3']);
@@ -191,7 +199,7 @@ it('keeps overlapping steps their distance apart after a slow heal', async () =>
 
 it('records which replica `that` stood for', async () => {
   const steps = [crash(1, 1, 'last-follower'), crash(3, 1, 'all-but-that')];
-  expect((await play(steps)).player.windows.map(({ that }) => that)).toEqual([undefined, 2]);
+  expect((await play(steps)).events.faults.map(({ that }) => that)).toEqual([undefined, 2]);
 });
 
 it('heals a fault inside a guest once that has power again, and counts it until then', async () => {
@@ -214,7 +222,7 @@ it('begins no fault in the middle of a failover', async () => {
   expect(spans.join(' ')).toBe('1,21 11,12');
 });
 
-it('takes a new claim for a change of leader, and not that of a deposed leader which wakes up', async () => {
+it('takes a new claim for a change of leader, and not that of a former leader which resumes', async () => {
   const [lead, follow] = [true, false].map((leader) => ({ phase: 'ready', leader }));
   const paused = { phase: 'paused', leader: false };
   const samples = [
@@ -226,12 +234,11 @@ it('takes a new claim for a change of leader, and not that of a deposed leader w
     [lead, lead],
   ];
   const conditions = async () => samples.shift().map((each, index) => ({ ...each, id: index + 1 }));
-  const events = new RunEvents();
-  const emit = vi.spyOn(events, 'emit');
+  const events = new RunEvents(Date.now);
   const watch = new ClusterWatch({ conditions }, Date.now, events);
   await vi.advanceTimersByTimeAsync(11_000);
   await Promise.all([watch.stop(false), vi.runAllTimersAsync()]);
-  expect(emit.mock.calls.flat()).toEqual(
-    [2, 1].map((replica) => ({ event: 'leader-change', replica })),
+  expect(events.all('leader-change')).toEqual(
+    [2, 1].map((replica) => ({ event: 'leader-change', replica, timeMs: expect.any(Number) })),
   );
 });

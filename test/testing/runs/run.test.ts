@@ -14,6 +14,7 @@ const nothing = { f: 'read', send: async () => null };
 describe('a run', () => {
   it("loads the manual's example, and leaves a whole folder", async () => {
     const { bed, run } = await store();
+    bed.logs['replica-2'] = 'log of replica-2';
     const result = await run({ seed: 7, options: { keys: '4' } });
     expect(result).toMatchObject({ verdict: 'valid', seed: 7, interrupted: false, violations: [] });
     expect(readdirSync(result.folder, { recursive: true }).sort()).toEqual([

@@ -38,13 +38,15 @@ it('an operator acts only under one fault, and its failure keeps a run from bein
     leaderLost: async (_, kind) => void calls.push(kind),
     healed: () => Promise.reject(new Error(`No room after ${calls}.`)),
   };
-  const operating = new OperatorCalls(operator, { bed: {}, clock: () => 0, context: {} });
-  await operating.beforeFault();
-  await operating.applied({ kind: 'crash', leader: 1 });
-  await operating.beforeFault();
-  await operating.applied({ kind: 'isolate', leader: 2 });
-  await operating.healed();
-  expect(operating.reasons).toEqual([]);
-  await operating.healed();
-  expect(operating.reasons).toEqual(["The workload's failover failed: No room after crash."]);
+  const operatorCalls = new OperatorCalls(operator, { bed: {}, clock: () => 0, context: {} });
+  await operatorCalls.beforeFault();
+  await operatorCalls.applied({ kind: 'crash', leader: 1 });
+  await operatorCalls.beforeFault();
+  await operatorCalls.applied({ kind: 'isolate', leader: 2 });
+  await operatorCalls.healed();
+  expect(operatorCalls.doubts.map(({ message }) => message)).toEqual([]);
+  await operatorCalls.healed();
+  expect(operatorCalls.doubts.map(({ message }) => message)).toEqual([
+    "The workload's failover failed: No room after crash.",
+  ]);
 });

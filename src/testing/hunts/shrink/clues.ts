@@ -1,5 +1,5 @@
-import type { FaultWindow } from '../../reports/types.js';
-import type { Sighting } from '../../failures/stored.js';
+import type { FaultWindow } from '../../events/types.js';
+import type { Failure } from '../../failures/failure.js';
 import type { SavedRun } from '../saved-run.js';
 
 /** What the failing run says about the steps of its schedule, which are known by their positions. */
@@ -19,7 +19,8 @@ export interface Clues {
 /** What a fault has set off, such as an election, outlasts it. */
 const AFTERMATH_MS = 3000;
 
-export function cluesOf(run: SavedRun, { fromMs, seenMs, replica }: Sighting): Clues {
+export function cluesOf(run: SavedRun, failure: Failure): Clues {
+  const { fromMs = 0, timeMs: seenMs = Infinity, replica } = failure;
   // One that failed may have been in force in part.
   const tried = run.faults.filter(({ triedMs }) => triedMs <= seenMs);
   const touching = tried.filter(

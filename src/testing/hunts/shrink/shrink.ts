@@ -11,7 +11,8 @@ import { planRun } from '../../runs/plan.js';
 import { withRunLock } from '../../runs/run.js';
 import { formatSchedule } from '../../schedules/format.js';
 import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
-import { failuresOf, withoutPlace, type RunFailure, type Sighting } from '../../failures/stored.js';
+import { ofType, toRunFailure, type Failure, type RunFailure } from '../../failures/failure.js';
+import { failuresOf } from '../../failures/stored.js';
 import { claimFolder } from '../folder.js';
 import { parseBudget, serviceOf, withDigests } from '../plan.js';
 import { replayCommand } from '../replay.js';
@@ -87,12 +88,11 @@ export async function shrinkLocked(
   const { schedule, clients, own } = await planRun(bed, given, {});
   const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
   // One bug often shows as several anomalies, and chance decides which of them a run has.
-  const isViolation = ({ type }: RunFailure): boolean => type === 'violation';
-  const alike =
-    !options.failure && isViolation(failure) ? failuresOf(run).filter(isViolation) : [failure];
-  const isSame = ({ id, name }: RunFailure): boolean =>
-    alike.some((each) => each.id === id) && name === (options.failure ?? name);
-  const sought = [failure.id, options.failure];
+  const anyViolation = !options.failure && failure.type === 'violation';
+  const alike = anyViolation ? ofType('violation', failuresOf(run)) : [failure];
+  const isSame = ({ signature, name }: Failure): boolean =>
+    alike.some((each) => each.signature === signature) && name === (options.failure ?? name);
+  const sought = [failure.signature, options.failure];
   const digest = JSON.stringify([sought, await serviceOf(bed), await withDigests(settings, own)]);
 
   const folder = resolve(options.output ?? shrunkFolder(runFolder));
@@ -125,10 +125,10 @@ export async function shrinkLocked(
     await writeAtomically(file, formatSchedule(candidate), 0o666);
     await writeJournal(folder, {
       ...journal,
-      result: { id: failure.id, settings: final, shrinking },
+      result: { id: failure.signature, settings: final, shrinking },
     });
     return {
-      failure: withoutPlace(failure),
+      failure: toRunFailure(failure),
       ...shrinking,
       schedule: file,
       clients: candidate.clients,
@@ -138,7 +138,7 @@ export async function shrinkLocked(
   });
 }
 
-function chooseFailure(run: SavedRun, name: string | undefined, folder: string): Sighting {
+function chooseFailure(run: SavedRun, name: string | undefined, folder: string): Failure {
   const failures = failuresOf(run);
   const chosen = failures.find((failure) => name === undefined || failure.name === name);
   if (chosen !== undefined) return chosen;

@@ -7,7 +7,8 @@ import type { Bed } from '../../bed.js';
 import { formatTime } from '../../../util/format.js';
 import { formatSchedule } from '../../schedules/format.js';
 import type { RunSettings } from '../../runs/settings.js';
-import { failuresOf, type RunFailure } from '../../failures/stored.js';
+import type { Failure } from '../../failures/failure.js';
+import { failuresOf } from '../../failures/stored.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
@@ -17,7 +18,7 @@ export interface TrialsContext {
   bed: Bed;
   folder: string;
   /** Whether a trial's failure counts as the one that is being shrunk. */
-  isSame: (failure: RunFailure) => boolean;
+  isSame: (failure: Failure) => boolean;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;

@@ -1,0 +1,18 @@
+import { traitsOf } from '../../cluster/faults/table.js';
+import type { FaultWindow } from './types.js';
+
+/** Whether a service is meant to be down under this fault, or is right to give up. */
+export function explainsExit({ kind }: { kind: string }): boolean {
+  const { stopsService, storage } = traitsOf(kind);
+  return stopsService || storage === 'fails';
+}
+
+/** A service is right to give up when its storage breaks, and a panic is a usual way to do so. */
+export function explainsPanic({ kind }: { kind: string }): boolean {
+  return traitsOf(kind).storage !== undefined;
+}
+
+/** Whether the fault left a file damaged for the rest of the run. */
+export function isDamage({ kind, targets }: FaultWindow): boolean {
+  return traitsOf(kind).storage === 'damaged' && targets.length > 0;
+}

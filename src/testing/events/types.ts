@@ -1,0 +1,84 @@
+/** Something that happened in a run. Guests are given by id, and 0 is the control guest. */
+export type RunEvent =
+  /** A step's fault was applied, or could not be. */
+  | { event: 'fault'; window: FaultWindow }
+  /** A step's fault was undone at `endMs`, or could not be. The event follows its log lines. */
+  | { event: 'heal'; step: number; endMs: number; error?: string }
+  /** Healing a fault has started the replica's service again. */
+  | { event: 'restart'; replica: number }
+  /** The replicas that claim to lead have changed. */
+  | { event: 'roles'; leaders: number[] }
+  | { event: 'leader-change'; replica?: number }
+  | ({ event: 'services' } & ServiceSample)
+  /** A replica acknowledged an operation that changed state. */
+  | { event: 'write'; replica?: number }
+  | { event: 'log'; replica: number; line: string }
+  | ({ event: 'log-match'; replica: number } & LogMatch)
+  /** The log has been read for the last time. */
+  | ({ event: 'log-end'; replica: number } & LogTail);
+
+/** The time is in milliseconds since the load began, as in the history. */
+export type TimedEvent<Name extends RunEvent['event']> = Extract<RunEvent, { event: Name }> & {
+  timeMs: number;
+};
+
+export interface FaultWindow {
+  /** The position of its step in the schedule, from 0. */
+  step?: number;
+  /** The event that it waited for, if that came. */
+  event?: string;
+  /** The replica that `that` stood for, if its target has that word or `all-but-that`. */
+  that?: number;
+  label: string;
+  kind: string;
+  /** Guest ids. None if the fault failed. */
+  targets: number[];
+  /** The named process or helper that it targeted, if it targeted one. */
+  only?: string;
+  /** Whether it was in force before the load ended. */
+  applied: boolean;
+  /** The leader that it took away from the others, if it did. */
+  leader?: number;
+  /** When it was asked for. It was in force by `startMs`. */
+  triedMs: number;
+  startMs: number;
+  endMs: number;
+  /** Why the fault was not applied, or could not be undone. */
+  error?: string;
+}
+
+export interface LeaderSample {
+  timeMs: number;
+  /** The replicas that claimed to lead: none, one, or several. */
+  leaders: number[];
+}
+
+export interface ServiceSample {
+  timeMs: number;
+  /** When the last answer had come. A guest that is booting can delay a sample by seconds. */
+  untilMs?: number;
+  /** Replicas whose service has a process. */
+  running: number[];
+  /** Replicas that are up, whose service has none, and on which no listed fault explains that. */
+  stopped: number[];
+  /** The named processes and helpers that run or have exited, except those of a stopped service. */
+  processes?: { guest: number; name: string; running: boolean }[];
+  /** Taken after everything was healed and had had time to recover. */
+  final: boolean;
+}
+
+/** The lines that matched one pattern in one read of a log. */
+export interface LogMatch {
+  pattern: string;
+  count: number;
+  /** Of the first of them, from 1. */
+  lineNumber: number;
+  /** The first of them, and the few lines after it. */
+  lines: string[];
+}
+
+/** The last lines that are not blank. */
+export interface LogTail {
+  lines: string[];
+  byProcess: Map<string, string[]>;
+}
