@@ -1,22 +1,21 @@
 import { launchPlanFile, readLaunchPlan } from '../../machines/guests/launch-plan.js';
-import { step, type Context } from '../../util/progress.js';
-import { notRunning } from '../supervisor/spawn.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestIds, guestName } from '../../machines/workspace/topology.js';
+import { step, type Context } from '../../util/progress.js';
 import { deployPayload } from '../access/copy.js';
 import { guestVerb } from '../access/exec.js';
-import { together, waitForHealth } from './health.js';
+import type { BinarySettings } from '../prepare/binaries.js';
 import { prepareLocked } from '../prepare/prepare.js';
-import { isRunning } from '../../machines/guests/processes.js';
 import type { PrepareSettings } from '../prepare/settings.js';
+import { notRunning } from '../supervisor/spawn.js';
+import { together, waitForHealth } from './health.js';
 import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
 import { refuseUnkeyed } from './unkeyed.js';
 
-export type DeploySettings = Pick<
-  PrepareSettings,
-  'localClusterBin' | 'binaries' | 'set' | 'unset'
-> &
+export type DeploySettings = BinarySettings &
+  Pick<PrepareSettings, 'set' | 'unset'> &
   Pick<StartSettings, 'timeout'>;
 
 /**

@@ -1,12 +1,13 @@
 import { join } from 'node:path';
+import type { BaseImage } from '../../machines/images/base-image.js';
+import type { Service } from '../../machines/profiles/service.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import { withLock } from '../../util/lock.js';
 import type { Context } from '../../util/progress.js';
-import type { BaseImage } from '../../machines/images/base-image.js';
-import type { Service } from '../../machines/profiles/service.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
+import { binariesOf, binarySettingsOf } from './binaries.js';
 import type { Settings } from './settings.js';
 
 /** What `prepare` decided. Every other command works from this, and never reads the profile. */
@@ -76,14 +77,11 @@ export async function changing<T>(
 export function earlierSettings(workspace: Workspace, { settings, root }: Manifest): Settings {
   const follow = (path: string): string =>
     path.startsWith(`${root}/`) ? join(workspace.root, path.slice(root.length)) : path;
-  const { profile, localClusterBin, binaries, baseImagePath } = settings;
+  const { profile, baseImagePath } = settings;
   return {
     ...settings,
     profile: follow(profile),
-    localClusterBin: follow(localClusterBin),
-    binaries:
-      binaries &&
-      Object.fromEntries(Object.entries(binaries).map(([name, path]) => [name, follow(path)])),
+    ...binarySettingsOf(binariesOf(settings), follow),
     baseImagePath: baseImagePath && follow(baseImagePath),
   };
 }

@@ -1,11 +1,14 @@
-import { exists } from '../../util/files.js';
-import { refuseMissing, type Missing } from '../../util/prerequisites.js';
-import { warn, type Context } from '../../util/progress.js';
+import { resolve } from 'node:path';
+import { UNNAMED_BINARY } from '../../machines/profiles/files.js';
 import { loadService } from '../../machines/profiles/load.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
 import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
+import { exists } from '../../util/files.js';
+import { refuseMissing, type Missing } from '../../util/prerequisites.js';
+import { warn, type Context } from '../../util/progress.js';
+import { binariesOf, binarySettingsOf } from './binaries.js';
 import { checkPrograms, chooseImage, type ImageSource } from './choose-image.js';
 import { refuseReshaping } from './disks.js';
 import { earlierSettings, manifestFile, type Manifest } from './manifest.js';
@@ -31,19 +34,10 @@ export async function decide(
     given,
     earlier ? earlierSettings(workspace, earlier) : await settingsInLayout(workspace),
   );
-  const { arch, profile, replicas, localClusterBin: binary, binaries, set } = settings;
+  const { arch } = settings;
   // A remembered name can be unset even if the profile has since dropped it.
   const unset = given.unset?.filter((name) => !Object.hasOwn(earlier?.settings.set ?? {}, name));
-  const newBinaries = Object.keys(given.binaries ?? {});
-  const service = await loadService({
-    profile,
-    replicas,
-    binary,
-    binaries,
-    newBinaries,
-    set,
-    unset,
-  });
+  const service = await serviceFor(settings, { ...given, unset });
   if (earlier) refuseReshaping(earlier, settings, service);
   const source = await chooseImage(
     settings,
@@ -65,10 +59,26 @@ export async function decide(
     arch,
   );
   await checkPrograms(service, settings);
-  if (given.localClusterBin !== undefined && !hostFilesOf(service).includes(binary)) {
-    warn(context, `The profile ${service.name} has no {{binary}}, so ${binary} is not used.`);
-  }
+  warnOfUnusedBinary(service, given, context);
   return { settings, service, source, earlier };
+}
+
+/** Loads the profile of `settings`, and checks that it has the names that are in `given`. */
+export function serviceFor(settings: Settings, given: PrepareSettings): Promise<Service> {
+  const { profile, replicas, set } = settings;
+  const binaries = binariesOf(settings);
+  const newBinaries = Object.keys(given.binaries ?? {});
+  return loadService({ profile, replicas, binaries, newBinaries, set, unset: given.unset });
+}
+
+export function warnOfUnusedBinary(
+  service: Service,
+  given: PrepareSettings,
+  context: Context,
+): void {
+  const path = binariesOf(given)[UNNAMED_BINARY];
+  if (path === undefined || hostFilesOf(service).includes(resolve(path))) return;
+  warn(context, `The profile ${service.name} has no {{binary}}, so ${resolve(path)} is not used.`);
 }
 
 /** What AllocDB's own tool recorded, which only ever made cloud guests. */
@@ -79,37 +89,27 @@ async function settingsInLayout(workspace: Workspace): Promise<Partial<Settings>
       : await readLayout(workspace.layout);
   if (layout === undefined) return {};
   const { arch, base_image_url: baseImageUrl, base_image_path: baseImagePath } = layout;
-  return {
-    arch,
-    image: 'cloud',
-    baseImageUrl,
-    baseImagePath,
-    localClusterBin: layout.local_cluster_binary_path,
-  };
+  const binaries = binarySettingsOf({ [UNNAMED_BINARY]: layout.local_cluster_binary_path });
+  return { arch, image: 'cloud', baseImageUrl, baseImagePath, ...binaries };
 }
 
 async function missingFiles(service: Service, settings: Settings): Promise<Missing[]> {
-  const { localClusterBin: binary, binaries = {} } = settings;
+  const binaries = Object.entries(binariesOf(settings));
   const missing: Missing[] = [];
   for (const path of hostFilesOf(service)) {
     if (await exists(path)) continue;
-    const name = Object.keys(binaries).find((each) => binaries[each] === path);
-    if (name !== undefined) {
+    const [name] = binaries.find(([, each]) => each === path) ?? [];
+    if (name === undefined) {
+      const fix = `Make the files that the profile ${service.name} names, or fix their paths.`;
+      missing.push({ what: `the file ${path}`, fix });
+    } else if (name === UNNAMED_BINARY) {
+      const fix =
+        'Name the binary with --local-cluster-bin, or try --profile etcd, which needs none.';
+      missing.push({ what: `the replica binary ${path}`, fix });
+    } else {
       const fix = `Build ${name}, or give --binary ${name}=PATH.`;
       missing.push({ what: `the binary ${path}`, fix });
-      continue;
     }
-    missing.push(
-      path === binary
-        ? {
-            what: `the replica binary ${path}`,
-            fix: 'Name the binary with --local-cluster-bin, or try --profile etcd, which needs none.',
-          }
-        : {
-            what: `the file ${path}`,
-            fix: `Make the files that the profile ${service.name} names, or fix their paths.`,
-          },
-    );
   }
   return missing;
 }

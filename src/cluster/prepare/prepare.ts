@@ -1,6 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { isRunning } from '../../machines/guests/processes.js';
+import { claimImage } from '../../machines/images/cache.js';
+import { buildSeeds, serviceDigest } from '../../machines/seed/build.js';
+import { scriptsDigest } from '../../machines/seed/scripts.js';
+import { ensureKeyPair } from '../../machines/ssh/keys.js';
+import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, hostname } from '../../machines/workspace/topology.js';
 import { errnoOf, TestbedError } from '../../util/errors.js';
 import {
   exists,
@@ -12,19 +19,13 @@ import {
 import { note, step, type Context } from '../../util/progress.js';
 import { anyFreePort } from '../../util/sockets.js';
 import { allEnded } from '../../util/wait.js';
-import { claimImage } from '../../machines/images/cache.js';
-import { buildSeeds, serviceDigest } from '../../machines/seed/build.js';
-import { scriptsDigest } from '../../machines/seed/scripts.js';
-import { ensureKeyPair } from '../../machines/ssh/keys.js';
-import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
-import { guestIds, hostname } from '../../machines/workspace/topology.js';
 import { checkPrograms } from './choose-image.js';
-import { decide, type Decision } from './prepare-plan.js';
 import { changeImage, ensureDisks } from './disks.js';
 import { changing, isWorkspace, manifestFile, type Manifest } from './manifest.js';
+import { decide, type Decision } from './prepare-plan.js';
 import { publish } from './publish.js';
-import { isRunning } from '../../machines/guests/processes.js';
-import { oneLine, type PrepareSettings, type Settings } from './settings.js';
+import type { PrepareSettings, Settings } from './settings.js';
+import { oneLine } from './validate.js';
 
 /** Makes the workspace, or brings it up to date. Keys and data that are there stay. */
 export async function prepare(

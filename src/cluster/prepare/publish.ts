@@ -1,10 +1,11 @@
-import { writeAtomically } from '../../util/files.js';
 import { defaultCloudImageUrl } from '../../machines/images/cloud.js';
 import { writeSshConfig } from '../../machines/ssh/config.js';
 import { formatLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
-import { manifestFile, type Manifest } from './manifest.js';
+import { writeAtomically } from '../../util/files.js';
+import { unnamedBinaryOf } from './binaries.js';
 import { baseImagePath, portInUse } from './info.js';
+import { manifestFile, type Manifest } from './manifest.js';
 
 /** Writes the files through which others find the workspace, and last the manifest. */
 export async function publish(workspace: Workspace, manifest: Manifest): Promise<void> {
@@ -15,7 +16,7 @@ export async function publish(workspace: Workspace, manifest: Manifest): Promise
     arch: settings.arch,
     base_image_url: settings.baseImageUrl ?? defaultCloudImageUrl(settings.arch),
     base_image_path: baseImagePath(manifest),
-    local_cluster_binary_path: settings.localClusterBin,
+    local_cluster_binary_path: unnamedBinaryOf(settings),
   };
   await Promise.all([
     writeAtomically(

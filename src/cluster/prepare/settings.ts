@@ -1,14 +1,14 @@
-import { resolve } from 'node:path';
-import { ARCHES, hostArch, type Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
-import { parseMebibytes } from '../../util/quantities.js';
-import { findTool } from '../../util/tools.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import type { ParameterValue } from '../../machines/profiles/parameters.js';
 import { MAX_REPLICAS } from '../../machines/workspace/topology.js';
+import { ARCHES, hostArch, type Arch } from '../../util/arch.js';
+import { TestbedError } from '../../util/errors.js';
+import { findTool } from '../../util/tools.js';
+import { resolveBinaries, type BinarySettings } from './binaries.js';
+import { inRange, matching, mebibytes, oneLine, oneOf, pathOf } from './validate.js';
 
 /** The flags of `prepare`. One that is left out keeps the value that the workspace already has. */
-export interface PrepareSettings {
+export interface PrepareSettings extends BinarySettings {
   /** A built-in profile's name, or the path of a YAML file. `allocdb` by default. */
   profile?: string;
   /** Values for the profile's parameters. The workspace remembers each until it is unset. */
@@ -24,10 +24,6 @@ export interface PrepareSettings {
   baseImageSha256?: string;
   /** A sources.list line, from which a cloud image gets the profile's packages. */
   aptSource?: string;
-  /** What `{{binary}}` stands for in the profile. */
-  localClusterBin?: string;
-  /** Paths for the profile's `binaries`, by name. The workspace remembers each. */
-  binaries?: Readonly<Record<string, string>>;
   sshPort?: number | 'auto';
   cpus?: number;
   /** `x86-64-v1` to `x86-64-v3`, a value for QEMU's `-cpu`, or `default`. */
@@ -40,8 +36,7 @@ export interface PrepareSettings {
   uplink?: boolean;
 }
 
-type Defaulted =
-  'profile' | 'replicas' | 'arch' | 'image' | 'boot' | 'localClusterBin' | 'sshPort' | 'uplink';
+type Defaulted = 'profile' | 'replicas' | 'arch' | 'image' | 'boot' | 'sshPort' | 'uplink';
 
 export interface Settings
   extends Omit<PrepareSettings, Defaulted | 'unset'>, Required<Pick<PrepareSettings, Defaulted>> {
@@ -49,7 +44,7 @@ export interface Settings
   diskSize: number;
 }
 
-/** A system disk is sparse: this is only the room that a guest may grow into. */
+/** A system disk is sparse: this is only the size that it may grow to. */
 export const SYSTEM_DISK_BYTES = 16 * 2 ** 30;
 
 export function resolveSettings(given: PrepareSettings, earlier: Partial<Settings> = {}): Settings {
@@ -57,7 +52,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
   const image = oneOf(
     '--image',
     ['lean', 'cloud'],
-    given.image ?? (namesImage ? 'cloud' : (earlier.image ?? usualImage())),
+    given.image ?? (namesImage ? 'cloud' : (earlier.image ?? defaultImage())),
   );
   if (
     image === 'lean' &&
@@ -103,11 +98,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
       base.baseImageUrl === undefined ? undefined : oneLine('--base-image-url', base.baseImageUrl),
     baseImageSha256: given.baseImageSha256 ?? base.baseImageSha256,
     aptSource: given.aptSource ?? sameImage.aptSource,
-    localClusterBin: pathOf(
-      '--local-cluster-bin',
-      given.localClusterBin ?? earlier.localClusterBin ?? 'target/release/allocdb-local-cluster',
-    ),
-    binaries: rememberBinaries(given.binaries, earlier.binaries),
+    ...resolveBinaries(given, earlier),
     sshPort: sshPort === 'auto' ? sshPort : inRange('--ssh-port', sshPort, 1, 65535),
     cpus: cpus === undefined ? undefined : inRange('--cpus', cpus, 1, 64),
     cpuModel: cpuModelOf(given.cpuModel ?? earlier.cpuModel),
@@ -119,10 +110,9 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
 
 function cpuModelOf(model: string | undefined): string | undefined {
   if (model === undefined || model === 'default') return undefined;
-  if (/^\w[\w.-]*(,[\w.+=-]+)*$/.test(model) && model !== 'help') return model;
   const hint =
     'Give x86-64-v1, x86-64-v2, x86-64-v3, a model that QEMU lists for `-cpu help`, or default.';
-  throw new TestbedError('input', `--cpu-model cannot be ${JSON.stringify(model)}.`, hint);
+  return matching('--cpu-model', model, /^(?!help$)\w[\w.-]*(,[\w.+=-]+)*$/, hint);
 }
 
 /** Undefined where none is set, so that the manifest of such a workspace has no such key. */
@@ -143,57 +133,6 @@ export function rememberParameters(
   return kept.length + given.length === 0 ? undefined : Object.fromEntries([...kept, ...given]);
 }
 
-function rememberBinaries(
-  given: Settings['binaries'],
-  earlier: Settings['binaries'],
-): Settings['binaries'] {
-  if (given === undefined) return earlier;
-  const named = typeof given === 'object' && !Array.isArray(given) && Object.entries(given ?? {});
-  if (!named || named.some(([, path]) => typeof path !== 'string')) {
-    const hint = "Write it as in { binaries: { kv: 'target/release/kv' } }.";
-    throw new TestbedError('input', '`binaries` must map names to paths.', hint);
-  }
-  const paths = named.map(([name, path]) => [name, pathOf(`--binary ${name}`, path)] as const);
-  return paths.length === 0 ? earlier : { ...earlier, ...Object.fromEntries(paths) };
-}
-
-function usualImage(): 'lean' | 'cloud' {
+function defaultImage(): 'lean' | 'cloud' {
   return findTool('mmdebstrap') === undefined ? 'cloud' : 'lean';
-}
-
-/** The layout file and the output are lines, so a value with a line break would corrupt them. */
-export function oneLine(flag: string, value: string): string {
-  if (value !== '' && !/\p{Cc}/u.test(value)) return value;
-  const problem = value === '' ? 'is empty' : 'has a line break or another control character in it';
-  throw new TestbedError('input', `${flag} ${problem}.`, 'Give another value.');
-}
-
-export function pathOf(flag: string, value: string): string {
-  return resolve(oneLine(flag, value));
-}
-
-export function oneOf<const T extends string>(
-  flag: string,
-  choices: readonly T[],
-  value: string,
-): T {
-  const choice = choices.find((each) => each === value);
-  if (choice !== undefined) return choice;
-  throw new TestbedError('input', `${flag} cannot be "${value}".`, `Give ${choices.join(' or ')}.`);
-}
-
-export function inRange(
-  flag: string,
-  value: number,
-  least: number,
-  most: number,
-  unit = '',
-): number {
-  if (Number.isInteger(value) && value >= least && value <= most) return value;
-  const hint = `Give a whole number from ${least}${unit} to ${most}${unit}.`;
-  throw new TestbedError('input', `${flag} cannot be ${value}${unit}.`, hint);
-}
-
-export function mebibytes(flag: string, value: string | number, least: number): number {
-  return inRange(flag, parseMebibytes(value, `size for ${flag}`), least, 2 ** 20, 'M');
 }

@@ -1,13 +1,13 @@
 // Which of the user's files a pod needs, and whether each gets there in the ConfigMap or in the image.
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { TestbedError } from '../../util/errors.js';
-import { exists, hashFile, sha256 } from '../../util/files.js';
-import { quote } from '../../util/shell.js';
-import { oneLine } from '../../cluster/prepare/settings.js';
+import { oneLine } from '../../cluster/prepare/validate.js';
 import { hostPath } from '../../machines/profiles/files.js';
 import { mistake, type KeyPath } from '../../machines/profiles/place.js';
 import type { Source } from '../../machines/profiles/source.js';
+import { TestbedError } from '../../util/errors.js';
+import { exists, hashFile, sha256 } from '../../util/files.js';
+import { quote } from '../../util/shell.js';
 import { importsOf } from './imports.js';
 import { PROJECT } from './names.js';
 

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
+import { inRange } from '../../cluster/prepare/validate.js';
+import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { DEBIAN_ARCH } from '../../util/arch.js';
 import { explain, TestbedError } from '../../util/errors.js';
 import { sha256 } from '../../util/files.js';
 import { note } from '../../util/progress.js';
 import { parseMebibytes } from '../../util/quantities.js';
-import { inRange } from '../../cluster/prepare/settings.js';
-import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
 import { jsonBytes, MAX_CONFIG_BYTES } from './files.js';
 import { imageName, jobName, objectName, PROJECT, readerName, resourceName } from './names.js';

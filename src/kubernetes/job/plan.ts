@@ -1,22 +1,24 @@
 import { resolve } from 'node:path';
+import { binariesOf, binarySettingsOf, unnamedBinaryOf } from '../../cluster/prepare/binaries.js';
+import { checkPrograms } from '../../cluster/prepare/choose-image.js';
+import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import { serviceFor, warnOfUnusedBinary } from '../../cluster/prepare/prepare-plan.js';
+import { resolveSettings, type Settings } from '../../cluster/prepare/settings.js';
+import { Testbed } from '../../cluster/testbed/testbed.js';
+import { isBuiltIn } from '../../machines/profiles/built-in.js';
+import type { Binaries } from '../../machines/profiles/files.js';
+import { processNames, type Service } from '../../machines/profiles/service.js';
+import { readSource } from '../../machines/profiles/source.js';
+import { hostFilesOf } from '../../machines/seed/build.js';
+import type { Bed } from '../../testing/bed.js';
 import { isModule } from '../../testing/clients/own/spec.js';
+import { planHunt } from '../../testing/hunts/plan.js';
+import { isPath, settingsOf } from '../../testing/runs/settings.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
-import { warn, type Context } from '../../util/progress.js';
+import type { Context } from '../../util/progress.js';
 import { parseDuration } from '../../util/quantities.js';
-import { planHunt } from '../../testing/hunts/plan.js';
-import { checkPrograms } from '../../cluster/prepare/choose-image.js';
-import type { TestbedInfo } from '../../cluster/prepare/info.js';
-import { resolveSettings, type Settings } from '../../cluster/prepare/settings.js';
-import { isBuiltIn } from '../../machines/profiles/built-in.js';
-import { loadService } from '../../machines/profiles/load.js';
-import { processNames, type Service } from '../../machines/profiles/service.js';
-import { readSource } from '../../machines/profiles/source.js';
-import type { Bed } from '../../testing/bed.js';
-import { isPath, settingsOf } from '../../testing/runs/settings.js';
-import { hostFilesOf } from '../../machines/seed/build.js';
-import { Testbed } from '../../cluster/testbed/testbed.js';
 import { gatherFiles, projectPath, templatesOf, type ProjectFile } from './files.js';
 import {
   TESTBED_KEYS,
@@ -43,7 +45,7 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
   const { settings, service } = cluster;
   const hunt = huntOf(options);
   if (timeout !== undefined) parseDuration(timeout, 'timeout');
-  const usesBinary = await checkBinaries(cluster, options);
+  const binaries = await checkBinaries(cluster, options);
   const own = hunt.client ?? service.client?.path;
   await planHunt(describedBed(cluster), { ...hunt, shard: `1/${shards}`, signal });
 
@@ -57,17 +59,14 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
     inImage,
   });
   const inPod = (path: string): string => `./${projectPath(path)}`;
-  const { profile, localClusterBin, binaries } = settings;
+  const { profile } = settings;
   const plan: ShardPlan = {
     shards,
     timeout,
     testbed: {
       ...pick(settings, TESTBED_KEYS),
       profile: isBuiltIn(profile) ? profile : inPod(profile),
-      localClusterBin: usesBinary ? inPod(localClusterBin) : undefined,
-      binaries:
-        binaries &&
-        Object.fromEntries(Object.entries(binaries).map(([name, path]) => [name, inPod(path)])),
+      ...binarySettingsOf(binaries, inPod),
     },
     hunt: {
       ...hunt,
@@ -83,10 +82,7 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
 /** What `prepare` would make of these settings in a pod. */
 export async function clusterOf(testbed: PodTestbed): Promise<Cluster> {
   const settings = resolveSettings({ ...testbed, image: 'lean' });
-  const { profile, replicas, localClusterBin: binary, binaries, set } = settings;
-  const newBinaries = Object.keys(binaries ?? {});
-  const service = await loadService({ profile, replicas, binary, binaries, newBinaries, set });
-  return { settings, service };
+  return { settings, service: await serviceFor(settings, testbed) };
 }
 
 function huntOf(options: KubernetesJobOptions): PodHunt {
@@ -100,22 +96,20 @@ function huntOf(options: KubernetesJobOptions): PodHunt {
   };
 }
 
-/** Returns whether the profile has a use for --local-cluster-bin. */
+/** Returns the binaries that a pod needs. */
 async function checkBinaries(
   { settings, service }: Cluster,
   given: PodTestbed & Context,
-): Promise<boolean> {
-  const binary = settings.localClusterBin;
+): Promise<Binaries> {
+  const binary = unnamedBinaryOf(settings);
   const isUsed = hostFilesOf(service).includes(binary);
   if (isUsed && !(await exists(binary))) {
     const hint = 'Name it with --local-cluster-bin, or try --profile etcd, which needs none.';
     throw new TestbedError('input', `There is no replica binary ${binary}.`, hint);
   }
-  if (!isUsed && given.localClusterBin !== undefined) {
-    warn(given, `The profile ${service.name} has no {{binary}}, so ${binary} is not used.`);
-  }
+  warnOfUnusedBinary(service, given, given);
   await checkPrograms(service, settings);
-  return isUsed;
+  return isUsed ? binariesOf(settings) : { ...settings.binaries };
 }
 
 /** Adds a profile of the user's and its templates. The files of a built-in one are in the image. */

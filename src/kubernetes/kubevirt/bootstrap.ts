@@ -1,13 +1,15 @@
+import { binariesOf, unnamedBinaryOf } from '../../cluster/prepare/binaries.js';
+import { rememberParameters } from '../../cluster/prepare/settings.js';
+import { pathOf } from '../../cluster/prepare/validate.js';
+import { loadService } from '../../machines/profiles/load.js';
+import type { Service } from '../../machines/profiles/service.js';
+import { ensureKeyPair } from '../../machines/ssh/keys.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { step, warn } from '../../util/progress.js';
 import { parseDuration } from '../../util/quantities.js';
 import { allEnded } from '../../util/wait.js';
-import { pathOf, rememberParameters } from '../../cluster/prepare/settings.js';
-import { loadService } from '../../machines/profiles/load.js';
-import type { Service } from '../../machines/profiles/service.js';
-import { ensureKeyPair } from '../../machines/ssh/keys.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
 import { checkCluster, guestVerb, waitForReplica } from './health.js';
 import { ensureHelper } from './helper.js';
 import { waitForGuests } from './inspect.js';
@@ -27,8 +29,9 @@ export async function kubevirtBootstrap(options: KubevirtBootstrapOptions): Prom
   expectTools();
   return withLane(options, 'kubevirt bootstrap', async (earlier) => {
     const lane = await withOptions(earlier, options);
-    const { workspace, localClusterBin: binary, set } = lane;
-    const request = { profile: 'allocdb', replicas: REPLICAS, binary };
+    const { workspace, set } = lane;
+    const binary = unnamedBinaryOf(lane);
+    const request = { profile: 'allocdb', replicas: REPLICAS, binaries: binariesOf(lane) };
     const service = await loadService({ ...request, set, unset: options.unset });
     if (set !== undefined) warn(options, PARAMETERS_WARNING);
     await ensureKeyPair(workspace.userKey, `allocdb-${lane.name}`);
@@ -64,10 +67,7 @@ async function expectKey({ name, workspace }: Lane): Promise<void> {
   );
 }
 
-async function withOptions(
-  earlier: Lane,
-  options: KubevirtBootstrapOptions,
-): Promise<Lane & { localClusterBin: string }> {
+async function withOptions(earlier: Lane, options: KubevirtBootstrapOptions): Promise<Lane> {
   if (earlier.cleaning && !options.clean) {
     const message = 'An earlier --clean was cut short, so only some replicas may have their data.';
     throw new TestbedError('state', message, 'Give --clean again.');
@@ -78,15 +78,12 @@ async function withOptions(
     const message = `--helper-image cannot be ${JSON.stringify(helperImage)}.`;
     throw new TestbedError('input', message, 'Give the name of an image, as NAME:TAG.');
   }
-  const binary = options.localClusterBin ?? earlier.localClusterBin;
+  const localClusterBin = options.localClusterBin ?? earlier.localClusterBin;
   return {
     ...earlier,
     helperImage,
     kubeconfig: kubeconfig === undefined ? undefined : await existing('--kubeconfig', kubeconfig),
-    localClusterBin: await existing(
-      '--local-cluster-bin',
-      binary ?? 'target/release/allocdb-local-cluster',
-    ),
+    localClusterBin: await existing('--local-cluster-bin', unnamedBinaryOf({ localClusterBin })),
     set: rememberParameters(options, earlier.set),
   };
 }

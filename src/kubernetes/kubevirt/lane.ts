@@ -1,12 +1,12 @@
 import { join } from 'node:path';
+import { pathOf } from '../../cluster/prepare/validate.js';
+import type { ParameterValue } from '../../machines/profiles/parameters.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import { TestbedError } from '../../util/errors.js';
 import { makePrivateFolder, writeAtomically } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import { withLock } from '../../util/lock.js';
-import { pathOf } from '../../cluster/prepare/settings.js';
-import type { ParameterValue } from '../../machines/profiles/parameters.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import type { LaneOptions } from './types.js';
 
 export const REPLICAS = 3;

@@ -1,12 +1,12 @@
+import { inRange, mebibytes, oneOf } from '../../cluster/prepare/validate.js';
+import { defaultCloudImageUrl } from '../../machines/images/cloud.js';
+import { toYaml } from '../../machines/seed/nocloud.js';
+import { ensureKeyPair, publicKey } from '../../machines/ssh/keys.js';
+import { CONTROL, hostname } from '../../machines/workspace/topology.js';
 import { ARCHES, DEBIAN_ARCH } from '../../util/arch.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { note } from '../../util/progress.js';
-import { defaultCloudImageUrl } from '../../machines/images/cloud.js';
-import { inRange, mebibytes, oneOf } from '../../cluster/prepare/settings.js';
-import { toYaml } from '../../machines/seed/nocloud.js';
-import { ensureKeyPair, publicKey } from '../../machines/ssh/keys.js';
-import { CONTROL, hostname } from '../../machines/workspace/topology.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
 import { GUESTS, saveLane, vmName, withLane, type Lane } from './lane.js';
 import type { KubevirtManifestsOptions } from './types.js';

@@ -17,12 +17,18 @@ export interface FilePlan {
   body: { hostPath: string } | Template;
 }
 
-export async function planFiles(source: Source, binary: string | undefined): Promise<FilePlan[]> {
+/** Absolute paths on the host, by name. */
+export type Binaries = Readonly<Record<string, string>>;
+
+/** The key in `Binaries` for a profile's `{{binary}}`. No entry of `binaries` can have this name. */
+export const UNNAMED_BINARY = '{{binary}}';
+
+export async function planFiles(source: Source, binaries: Binaries = {}): Promise<FilePlan[]> {
   const plans: FilePlan[] = [];
   for (const [index, file] of source.profile.files.entries()) {
     const keys = ['files', index];
     const mode = readMode(source, [...keys, 'mode'], file.mode);
-    const body = await readBody(source, keys, file, binary);
+    const body = await readBody(source, keys, file, binaries[UNNAMED_BINARY]);
     plans.push({ keys, to: file.to, on: file.on, mode, body });
   }
   return plans;

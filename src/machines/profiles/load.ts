@@ -5,7 +5,7 @@ import { expectBinary, planBinaries } from './binaries.js';
 import { readClient } from './client.js';
 import { checkVerbPair } from './commands.js';
 import { readDiagnostics } from './diagnostics.js';
-import { planFiles, renderFiles } from './files.js';
+import { planFiles, renderFiles, type Binaries } from './files.js';
 import { expectParameter, resolveParameters, type ParameterValue } from './parameters.js';
 import { mistake } from './place.js';
 import { checkProcesses, renderHelpers } from './processes.js';
@@ -18,10 +18,8 @@ export interface ServiceRequest {
   /** The name of a built-in profile, or the path of a YAML file. */
   profile: string;
   replicas: number;
-  /** The absolute path on the host that `{{binary}}` stands for. */
-  binary?: string;
-  /** Absolute paths on the host for the profile's `binaries`. One that it lacks is left out. */
-  binaries?: Readonly<Record<string, string>>;
+  /** For the profile's `binaries` and its `{{binary}}`. One that it lacks is left out. */
+  binaries?: Binaries;
   /** Names that must be among those. */
   newBinaries?: readonly string[];
   /** Values for the profile's parameters. */
@@ -32,7 +30,7 @@ export interface ServiceRequest {
 
 /** Reads a profile and its templates, and fills them in for every guest. */
 export async function loadService(request: ServiceRequest): Promise<Service> {
-  const { profile, replicas, binary, binaries, newBinaries = [], set, unset = [] } = request;
+  const { profile, replicas, binaries, newBinaries = [], set, unset = [] } = request;
   const source = await readSource(profile);
   checkReplicaCount(source, replicas);
   checkVerbPair(source);
@@ -41,7 +39,7 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
   for (const each of newBinaries) expectBinary(source, each);
   for (const each of unset) expectParameter(source, each);
   const parameters = resolveParameters(source, set);
-  const plans = [...planBinaries(source, binaries), ...(await planFiles(source, binary))];
+  const plans = [...planBinaries(source, binaries), ...(await planFiles(source, binaries))];
   const pathsOf = (id: number): ReturnType<typeof replicaPaths> =>
     replicaPaths(source, replicaScope(id, { replicas, clientPort, parameters }));
   const hasHelpers = source.profile.helpers !== undefined;

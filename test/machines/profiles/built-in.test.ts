@@ -9,7 +9,8 @@ import { BUILT_IN_PROFILES, isBuiltIn } from '../../../src/machines/profiles/bui
 import { loadService } from '../../../src/machines/profiles/load.js';
 import { scratchFolder } from '../../support/scratch.js';
 
-const load = (profile, replicas = 3) => loadService({ profile, replicas, binary: '/host/binary' });
+const load = (profile, replicas = 3) =>
+  loadService({ profile, replicas, binaries: { '{{binary}}': '/host/binary' } });
 
 /** Runs a script as a guest would, with stand-ins for the programs that it calls. */
 function run(script, standIns, args = []) {

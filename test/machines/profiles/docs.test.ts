@@ -14,7 +14,7 @@ const page = readFileSync(packageFile('docs', 'profiles.md'), 'utf8');
 const block = (language) => page.split(`\`\`\`${language}\n`)[1].split('```')[0];
 
 it('has an example that loads', async () => {
-  const { replicas } = await load(block('yaml'), { binary: '/host/kv' });
+  const { replicas } = await load(block('yaml'), { binaries: { '{{binary}}': '/host/kv' } });
   expect(replicas[0].files[1].content).toContain('peer 2 172.31.1.12:7001\npeer 3');
 });
 

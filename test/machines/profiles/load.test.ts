@@ -120,7 +120,11 @@ describe('files', () => {
   - { to: /usr/local/bin/kv, from: '{{binary}}' }
   - { to: /opt/kv/a, from: build/a b }
   - { to: /opt/kv/b, from: ~/b }`);
-    const { replicas } = await loadService({ profile, replicas: 1, binary: "/x y/it's&" });
+    const { replicas } = await loadService({
+      profile,
+      replicas: 1,
+      binaries: { '{{binary}}': "/x y/it's&" },
+    });
     expect(replicas[0].files).toEqual([
       { to: '/usr/local/bin/kv', mode: 0o755, hostPath: "/x y/it's&" },
       { to: '/opt/kv/a', mode: 0o644, hostPath: join(dirname(profile), 'build/a b') },

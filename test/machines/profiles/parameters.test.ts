@@ -128,7 +128,9 @@ it.each([
   ['dqlite', '587de2cdc6b5dc2641f3692d7fe9fb61bc3c1e7127507b1bf623ace741782c4e', 'flags'],
 ])("%s's digest changes only with a value", async (profile, released, name) => {
   const digest = async (set) =>
-    serviceDigest(await loadService({ profile, replicas: 3, binary: '/dev/null', set }));
+    serviceDigest(
+      await loadService({ profile, replicas: 3, binaries: { '{{binary}}': '/dev/null' }, set }),
+    );
   expect(await digest({})).toBe(released);
   expect(await digest({ [name]: '4' })).not.toBe(released);
 });
