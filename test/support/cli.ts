@@ -3,9 +3,9 @@ import { packageFile } from '../../src/util/locations.js';
 
 export const CLI = packageFile('dist', 'bundle', 'cli.cjs');
 
-/** Runs the built command line. A failure is a result like any other. */
-export function cli(args, options = {}) {
-  return execa(process.execPath, [CLI, ...args.map(String)], {
+/** Runs the built command line, or that of a release. It does not throw if the command fails. */
+export function cli(args, options = {}, program = CLI) {
+  return execa(process.execPath, [program, ...args.map(String)], {
     reject: false,
     stdin: 'input' in options ? undefined : 'ignore',
     ...options,
@@ -13,10 +13,10 @@ export function cli(args, options = {}) {
 }
 
 /** The same for one workspace. `ok` throws unless the command succeeds, and gives its output. */
-export function cliFor(workspace) {
+export function cliFor(workspace, program = CLI) {
   const run = (args, options?) => {
     const end = args.includes('--') ? args.indexOf('--') : args.length;
-    return cli(args.toSpliced(end, 0, '--workspace', workspace), options);
+    return cli(args.toSpliced(end, 0, '--workspace', workspace), options, program);
   };
   const ok = async (args, options?) => {
     const result = await run(args, options);

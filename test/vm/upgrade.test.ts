@@ -1,13 +1,13 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { packageFile } from '../../src/util/locations.js';
 import { callSupervisor } from '../../src/cluster/supervisor/client.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';
+import { cliFor } from '../support/cli.js';
 import { expectSkew } from '../support/clock.js';
-import { buildFirstRelease } from '../support/first-release.js';
+import { buildRelease, FIRST_RELEASE } from '../support/releases.js';
 
 const DATA = '/var/lib/idle/replica-1/data';
 const CONTROL_SCRIPT = readFileSync(
@@ -18,12 +18,9 @@ const CONTROL_SCRIPT = readFileSync(
 test('a workspace and a snapshot of the first release start, restore and reset', async ({
   skip,
 }) => {
-  const cli = await buildFirstRelease(skip);
+  const cli = await buildRelease(FIRST_RELEASE, skip);
   const { folder, workspace, bed, files, tb } = ownBed();
-  const old = (command, ...args) =>
-    execa(process.execPath, [cli, ...command.split(' '), '--workspace', workspace, ...args], {
-      stdin: 'ignore',
-    });
+  const old = (command, ...args) => cliFor(workspace, cli).ok([...command.split(' '), ...args]);
   const own = put(join(folder, 'own'), 'of the service');
   const yaml = `${readFileSync(IDLE_PROFILE, 'utf8')}files: [{ from: own, to: /opt/own }]\n`;
   const profile = put(join(folder, 'idle.yaml'), yaml);
@@ -31,13 +28,14 @@ test('a workspace and a snapshot of the first release start, restore and reset',
   const saved = await old(
     'ssh',
     '1',
+    '--',
     `echo saved >${DATA}; cat /sys/fs/cgroup/testbed-service/cgroup.procs`,
   );
   await old('fault clock', '1', '+1h');
   await old('fault pause', '1');
   await old('snapshot save', 'skewed');
   await old('fault resume', '1');
-  await old('ssh', '1', `echo later >${DATA}; sync`);
+  await old('ssh', '1', '--', `echo later >${DATA}; sync`);
   await old('stop', '--timeout', '0s');
   // Only `prepare` and `deploy` may need these.
   for (const file of [own, profile]) rmSync(file);
@@ -65,7 +63,7 @@ test('a workspace and a snapshot of the first release start, restore and reset',
       replica,
       `cat ${DATA}; ${ports}; head -n 1 /sys/fs/cgroup/testbed-service/cgroup.procs`,
     ),
-  ).toBe(`saved\ntestbed.agent\n${saved.stdout}`);
+  ).toBe(`saved\ntestbed.agent\n${saved}`);
   expect(await bed.fault.list()).toMatchObject([{ kind: 'clock' }]);
   await expectSkew(replica, 3600);
   await bed.fault.heal();

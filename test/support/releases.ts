@@ -4,18 +4,20 @@ import { execa } from 'execa';
 import { packageFile } from '../../src/util/locations.js';
 import { scratchFolder } from './scratch.js';
 
-const COMMIT = 'cdaaa91';
+/** The commits of the releases whose files must keep working. */
+export const FIRST_RELEASE = 'cdaaa91';
+export const SECOND_RELEASE = 'e6ffd75';
 
-/** Builds the first release from git's history, and returns its command line's path. */
-export async function buildFirstRelease(skip) {
+/** Builds a release from git's history, and returns the path of its command line. */
+export async function buildRelease(commit, skip) {
   const git = (...args) => execa('git', args, { cwd: packageFile(), reject: false });
-  if ((await git('cat-file', '-e', `${COMMIT}^{commit}`)).failed) {
-    const reason = `Upgrades were NOT tested: this clone lacks ${COMMIT}. Run \`git fetch --unshallow\`.`;
+  if ((await git('cat-file', '-e', `${commit}^{commit}`)).failed) {
+    const reason = `Upgrades were NOT tested: this clone lacks ${commit}. Run \`git fetch --unshallow\`.`;
     process.stderr.write(`${reason}\n`);
     skip(reason);
   }
   const folder = scratchFolder();
-  await git('archive', '-o', join(folder, 'source.tar'), COMMIT);
+  await git('archive', '-o', join(folder, 'source.tar'), commit);
   await execa('tar', ['-xf', 'source.tar'], { cwd: folder });
   symlinkSync(packageFile('node_modules'), join(folder, 'node_modules'));
   await execa(process.execPath, ['esbuild.config.js'], { cwd: folder });
