@@ -112,7 +112,7 @@ function readTime(
 
 /** The leader is not known yet, so a fault passes if it makes sense under any leader. */
 function planningError(fault: FaultRequest, input: ScheduleInput): unknown {
-  const { replicas, seed } = frame;
+  const { replicas, seed } = input;
   let first: unknown;
   for (const leader of replicaIds(replicas)) {
     try {

@@ -11,7 +11,7 @@ import {
 import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
-interface Crash {
+export interface Crash {
   kind: 'crash' | 'crash-named';
   only?: string;
 }

@@ -12,7 +12,7 @@ import {
 import { resolveTarget, type Target } from '../targets.js';
 import { faultWords } from '../values.js';
 
-interface Pause {
+export interface Pause {
   kind: 'pause' | 'pause-process' | 'pause-named';
   only?: string;
 }
