@@ -1,8 +1,10 @@
 import { lazily } from './util/lazily.js';
 
-export type { FaultKind, FaultRequest, Target } from './cluster/faults/request.js';
+export type { Shape } from './cluster/faults/kinds/partition.js';
+export type { FaultKind, FaultRequest } from './cluster/faults/table.js';
+export type { Target } from './cluster/faults/targets.js';
 export type { TimelineEvent } from './cluster/faults/timeline.js';
-export type { Fault, Shape } from './cluster/faults/types.js';
+export type { Fault } from './cluster/faults/types.js';
 export type { Arch } from './util/arch.js';
 export { TestbedError, type ErrorCode } from './util/errors.js';
 export type { ProgressEvent } from './util/progress.js';
@@ -53,7 +55,7 @@ export type { Json, Operation } from './checking/history/types.js';
 export type { RunFailure, RunFinding } from './testing/failures/failure.js';
 export type { RunViolation } from './testing/failures/violations.js';
 export type { Coverage } from './testing/reports/coverage.js';
-export type { RunOptions } from './testing/runs/plan.js';
+export type { RunOptions } from './testing/runs/types.js';
 export type { RunResult } from './testing/runs/run.js';
 export type { MergeOptions } from './testing/hunts/merge.js';
 export type { ShrinkOptions, ShrinkResult } from './testing/hunts/shrink/shrink.js';

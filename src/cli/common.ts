@@ -1,6 +1,7 @@
-import { InvalidArgumentError, type Command } from 'commander';
-import { DEBUG_VARIABLE } from '../util/debug.js';
+import type { Command } from 'commander';
 import type { OpenOptions, Testbed } from '../cluster/testbed/testbed.js';
+import { DEBUG_VARIABLE } from '../util/debug.js';
+import type { Context } from '../util/progress.js';
 import { progressPrinter } from './progress.js';
 
 export const PROGRAM = 'allocdb-qemu-testbed';
@@ -45,11 +46,6 @@ export const TIMEOUT_OPTION = [
   'how long each step of coming up may take (default: 5m lean, 60m cloud)',
 ] as const;
 
-export function wholeNumber(text: string): number {
-  if (/^\d{1,15}$/.test(text.trim())) return Number(text);
-  throw new InvalidArgumentError('Give a whole number.');
-}
-
 export function enableDebugging(): void {
   process.env[DEBUG_VARIABLE] = '1';
 }
@@ -82,8 +78,13 @@ export function untilAborted(signal: AbortSignal): Promise<void> {
   );
 }
 
+/** Ctrl-C aborts the command, and its progress goes to standard error. */
+export function commandContext(): Context {
+  return { signal: interrupted(), onProgress: progressPrinter() };
+}
+
 export function openOptions({ workspace }: CommonOptions): OpenOptions {
-  return { workspace, signal: interrupted(), onProgress: progressPrinter() };
+  return { workspace, ...commandContext() };
 }
 
 /** Loaded on demand, so that `--help` does not pay for it. */

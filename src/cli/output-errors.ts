@@ -16,7 +16,7 @@ export function watchOutput(): void {
     stream.on('error', (cause: Error) => {
       seen.add(cause);
       if (stream === process.stdout) stdoutBroken.abort(cause);
-      // A reader such as `head` may leave early. That is its right, and no failure of ours.
+      // A reader such as `head` may leave early. That is not a failure.
       if (errnoOf(cause) === 'EPIPE') return;
       const hint = 'Free some disk space, or send the output elsewhere.';
       failure ??= new TestbedError('host', `Cannot write ${name}: ${cause.message}`, hint, {
@@ -31,12 +31,12 @@ export function outputFailure(): TestbedError | undefined {
   return failure;
 }
 
-/** Whether `error` came of writing to standard output or standard error. */
+/** Whether `error` came from writing to standard output or standard error. */
 export function isOutputError(error: unknown): boolean {
   return error instanceof Error && (seen.has(error) || isOutputError(error.cause));
 }
 
-/** Node takes a write to a file for done when the disk had room for only a part of it. */
+/** Node reports a write to a file as complete even when the disk had room for only a part of it. */
 function writeInFull(stream: NodeJS.WriteStream & { fd: number }): void {
   stream._write = (chunk: Buffer, _, done): void => {
     try {

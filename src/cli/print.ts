@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { printableLine } from '../util/printable.js';
 import { displayable, paint } from './colour.js';
 
-/** Results. All that we say goes through here or `printError`, so no input can steer a terminal. */
+/** Results. All output goes through here or `printError`, which escape control characters. */
 export function print(...lines: string[]): void {
   if (lines.length > 0) process.stdout.write(`${displayable(lines.join('\n'))}\n`);
 }

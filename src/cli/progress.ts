@@ -1,6 +1,7 @@
-import type { ProgressEvent } from '../util/progress.js';
 import { isDebugging } from '../util/debug.js';
+import { formatSeconds } from '../util/format.js';
 import { printableLine } from '../util/printable.js';
+import type { ProgressEvent } from '../util/progress.js';
 import { isTerminal, paint } from './colour.js';
 import { formatBytes, printError } from './print.js';
 
@@ -45,7 +46,7 @@ export function progressPrinter(): (event: ProgressEvent) => void {
         1,
       );
       if (steps.length === 0) timer = void clearInterval(timer);
-      const time = `${(event.milliseconds / 1000).toFixed(1)} s`;
+      const time = formatSeconds(event.milliseconds);
       const mark = event.ok ? paint(out, 'green', '✓') : paint(out, 'red', '✗');
       line(
         live

@@ -1,5 +1,3 @@
-import { Option, type Command } from 'commander';
-import { MODEL_OPTIONS } from '../checking/checkers/options.js';
 import type { CheckResult } from '../checking/checkers/types.js';
 import { escapeControls } from '../util/printable.js';
 import { paint } from './colour.js';
@@ -10,18 +8,6 @@ export const VERDICTS = {
   invalid: { exitCode: 1, colour: 'red' },
   unknown: { exitCode: 2, colour: 'yellow' },
 } as const;
-
-/** Adds the options of the models, and the checker's limits. */
-export function withCheckerOptions(command: Command): Command {
-  for (const { flag, help, choices, parse } of Object.values(MODEL_OPTIONS)) {
-    const option = new Option(flag, help);
-    if (choices) option.choices(choices);
-    command.addOption(parse ? option.argParser(parse) : option);
-  }
-  return command
-    .option('--time-limit <duration>', 'after which the verdict is unknown (default: 1m)')
-    .option('--memory-limit <size>', 'past which the verdict is unknown (default: 1G)');
-}
 
 /** Prints the verdict, then `more`, then the operations of each violation, and sets the exit code. */
 export async function showVerdict(

@@ -1,5 +1,5 @@
 import { messageOf } from './errors.js';
-import { printable } from './printable.js';
+import { escapeControls } from './printable.js';
 
 /** `--debug` sets it too. It is not kept in a variable, since each bundle has its own copy of those. */
 export const DEBUG_VARIABLE = 'ALLOCDB_TESTBED_DEBUG';
@@ -26,11 +26,8 @@ export function onDebugLine(listener: (line: string) => void): () => void {
 export function debug(area: DebugArea, message: string): void {
   const printing = isDebugging();
   if (!printing && listeners.size === 0) return;
-  const text = message
-    .replace(KEYS, '[key]')
-    .slice(0, MAX_LENGTH)
-    .replace(/\p{Cc}/gu, (each) => `\\x${each.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${printable(text)}`;
+  const text = message.replace(KEYS, '[key]').slice(0, MAX_LENGTH);
+  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${escapeControls(text)}`;
   if (printing) process.stderr.write(`${line}\n`);
   for (const listener of listeners) listener(line);
 }

@@ -78,3 +78,35 @@ export function aborted(cause?: unknown): TestbedError {
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw aborted(signal.reason);
 }
+
+/** An argument, option or file of the user's is wrong. */
+export function inputError(message: string, hint: string, options?: ErrorOptions): TestbedError {
+  return new TestbedError('input', message, hint, options);
+}
+
+/** `what` names the value, as in "number of clients". */
+export function invalidValue(what: string, value: unknown, hint: string): TestbedError {
+  return inputError(`"${String(value)}" is not a valid ${what}.`, hint);
+}
+
+/** A later release wrote this file. */
+export function newerFormat(path: string, version: number, readable: number): TestbedError {
+  const message = `${path} has format version ${version}; this release reads version ${readable}.`;
+  return new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
+}
+
+/** The same error, with one more sentence in its hint. */
+export function withHint(error: unknown, sentence: string): unknown {
+  if (!(error instanceof TestbedError)) return error;
+  const { code, message, hint, cause = error } = error;
+  return new TestbedError(code, message, `${hint} ${sentence}`, { cause });
+}
+
+/** Runs an entry point of the library, so that aborts and system errors come out as `TestbedError`s. */
+export async function withExplainedErrors<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw explain(error);
+  }
+}

@@ -5,7 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { ignored } from './debug.js';
-import { errnoOf, TestbedError } from './errors.js';
+import { errnoOf, inputError, TestbedError } from './errors.js';
 import { isAlive } from './processes.js';
 
 /** Resolves to undefined where the path that `work` touches does not exist. */
@@ -179,4 +179,13 @@ export async function readRange(path: string, offset: number, length: number): P
   } finally {
     await file.close();
   }
+}
+
+/** Makes a folder that a user has named for output, and returns the names in it. */
+export async function makeOutputFolder(root: string, hint: string): Promise<string[]> {
+  await mkdir(root, { recursive: true }).catch((cause: unknown) => {
+    if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
+    throw inputError(`A file is in the way of the folder ${root}.`, hint);
+  });
+  return readdir(root);
 }

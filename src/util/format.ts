@@ -20,3 +20,18 @@ export function formatTime(milliseconds: number, { rounded = false } = {}): stri
 export function formatSeconds(milliseconds: number, decimals = 1): string {
   return `${(milliseconds / 1000).toFixed(decimals)} s`;
 }
+
+/** An ISO 8601 time as `2026-03-14 09:15:02 UTC`. */
+export function formatUtc(time: string): string {
+  return time.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC');
+}
+
+/** `1 run`, `2 runs`. */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** `crash:2,pause:1`, or `none`. */
+export function formatCounts(counts: readonly (readonly [string, number])[]): string {
+  return counts.map(([name, count]) => `${name}:${count}`).join(',') || 'none';
+}

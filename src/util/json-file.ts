@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { TestbedError } from './errors.js';
+import { newerFormat, TestbedError } from './errors.js';
 import { isOutOfSpace, overwriteInPlace, unlessMissing, writeAtomically } from './files.js';
 
 /** A JSON file that only we write, with the version of its format inside. */
@@ -8,6 +8,8 @@ export class JsonFile<T extends object> {
     readonly path: string,
     private readonly version: number,
     private readonly ifDamaged: string,
+    /** Checks the content, where users may have edited or copied the file. */
+    private readonly schema?: { safeParse(content: unknown): { success: boolean } },
   ) {}
 
   /** Undefined where there is no such file. */
@@ -15,10 +17,11 @@ export class JsonFile<T extends object> {
     const text = await unlessMissing(readFile(this.path, 'utf8'));
     if (text === undefined) return undefined;
     const { version, ...content } = this.parse(text);
-    if (version === this.version) return content as T;
-    if (typeof version !== 'number' || version < this.version) throw this.damaged();
-    const message = `${this.path} has format version ${version}; this release reads version ${this.version}.`;
-    throw new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
+    if (typeof version === 'number' && version > this.version)
+      throw newerFormat(this.path, version, this.version);
+    if (version !== this.version || this.schema?.safeParse(content).success === false)
+      throw this.damaged();
+    return content as T;
   }
 
   /** On a full disk this still works, as long as the file does not grow by a block. */
@@ -42,4 +45,9 @@ export class JsonFile<T extends object> {
   private damaged(): TestbedError {
     return new TestbedError('state', `${this.path} is damaged.`, this.ifDamaged);
   }
+}
+
+/** Writes a result that holds no secret, so the umask decides who may read it. */
+export function writeJsonResult(path: string, version: number, content: object): Promise<void> {
+  return writeAtomically(path, `${JSON.stringify({ version, ...content }, undefined, 2)}\n`, 0o666);
 }

@@ -1,4 +1,4 @@
-import { TestbedError } from './errors.js';
+import { invalidValue, TestbedError } from './errors.js';
 
 /** Text with a unit (`100ms`, `30s`, `1m30s`, `2h`), or a number of milliseconds. */
 export type Duration = string | number;
@@ -14,7 +14,11 @@ const NUMBER = String.raw`\d+(?:\.\d+)?|\.\d+`;
 export function parseDuration(value: Duration, what = 'duration'): number {
   const milliseconds = typeof value === 'number' ? value : sumOfTimes(value);
   if (Number.isFinite(milliseconds) && milliseconds >= 0) return milliseconds;
-  throw refuse(what, value, 'Give a number and a unit (ms, s, m, h, d), such as 100ms or 1m30s.');
+  throw invalidValue(
+    what,
+    value,
+    'Give a number and a unit (ms, s, m, h, d), such as 100ms or 1m30s.',
+  );
 }
 
 /** The same for a time limit, which cannot be zero. */
@@ -27,7 +31,7 @@ export function parseTimeLimit(value: Duration, what: string, example = '5s'): n
 /** Returns `value` if it is a whole number from `least` to `most`. */
 export function expectInteger(what: string, value: number, least: number, most: number): number {
   if (Number.isInteger(value) && value >= least && value <= most) return value;
-  throw refuse(what, value, `Give a whole number from ${least} to ${most}.`);
+  throw invalidValue(what, value, `Give a whole number from ${least} to ${most}.`);
 }
 
 /** A duration with a sign, such as `+5m` or `-30s`, in milliseconds. */
@@ -36,7 +40,7 @@ export function parseOffset(value: Duration, what = 'offset'): number {
   const text = String(value).trim();
   const milliseconds = sumOfTimes(text.replace(/^[+-]/, ''));
   if (Number.isFinite(milliseconds)) return text.startsWith('-') ? -milliseconds : milliseconds;
-  throw refuse(what, value, 'Give a sign, a number and a unit, such as +5m or -30s.');
+  throw invalidValue(what, value, 'Give a sign, a number and a unit, such as +5m or -30s.');
 }
 
 /** A share from 0 to 1, from text such as `10%` or from that number itself. */
@@ -44,14 +48,18 @@ export function parseShare(value: string | number, what = 'percentage'): number 
   const share = typeof value === 'number' ? value : scaled(value, { '%': 1 }) / 100;
   if (share >= 0 && share <= 1) return share;
   const number = typeof value === 'number' ? ', or a number from 0 to 1' : '';
-  throw refuse(what, value, `Give a percentage from 0% to 100%, with its % sign${number}.`);
+  throw invalidValue(what, value, `Give a percentage from 0% to 100%, with its % sign${number}.`);
 }
 
 /** Bits a second, from text such as `1mbit` or from that number itself. */
 export function parseRate(value: string | number, what = 'rate'): number {
   const rate = typeof value === 'number' ? value : scaled(value, RATE);
   if (Number.isFinite(rate) && rate > 0) return rate;
-  throw refuse(what, value, 'Give a rate above zero in bit, kbit, mbit or gbit, such as 1mbit.');
+  throw invalidValue(
+    what,
+    value,
+    'Give a rate above zero in bit, kbit, mbit or gbit, such as 1mbit.',
+  );
 }
 
 /** Whole mebibytes, from text such as `512M` or `4GiB`. A bare number counts MiB, as for QEMU. */
@@ -59,7 +67,7 @@ export function parseMebibytes(value: string | number, what = 'size'): number {
   const text = String(value).replace(/(?<=[kmgt])i?b\s*$/i, '');
   const mebibytes = scaled(text, { ...SIZE, '': 2 ** 20 }) / 2 ** 20;
   if (Number.isSafeInteger(mebibytes) && mebibytes > 0) return mebibytes;
-  throw refuse(what, value, 'Give a whole number of MiB, such as 512M or 4G.');
+  throw invalidValue(what, value, 'Give a whole number of MiB, such as 512M or 4G.');
 }
 
 /** The shortest text that `parseDuration` reads back as the same value. */
@@ -82,10 +90,6 @@ function scaled(text: string, units: Units): number {
   const key = unit.toLowerCase();
   const factor = Object.hasOwn(units, key) ? (units[key] ?? NaN) : NaN;
   const value = Number(number) * factor;
-  // In binary, 1.1 times 1000 is a hair over 1100.
+  // In binary, 1.1 times 1000 is slightly more than 1100.
   return factor === 1 || Number.isInteger(value) ? value : Number(value.toPrecision(15));
-}
-
-function refuse(what: string, value: unknown, hint: string): TestbedError {
-  return new TestbedError('input', `"${String(value)}" is not a valid ${what}.`, hint);
 }

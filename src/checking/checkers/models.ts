@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { readHistory } from '../history/read.js';
 import { TestbedError } from '../../util/errors.js';
 import { parseDuration, parseMebibytes, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
-import { flagOf, MODEL_OPTION_NAMES, modelOptionsOf, type ModelOptions } from './options.js';
+import { readHistory } from '../history/read.js';
+import { flagsOf, MODEL_OPTION_NAMES, modelOptionsOf, type ModelOptions } from './options.js';
 import { isModelName, MODEL_NAMES, MODELS, type Model, type ModelName } from './table.js';
 import type { Budget, Checker, CheckResult } from './types.js';
 
@@ -68,8 +68,8 @@ function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
   const model: Model = MODELS[name];
   const stray = MODEL_OPTION_NAMES.find((each) => each in options && !model.options.includes(each));
   if (stray === undefined) return model.load();
-  const hint = `Leave it out. This model takes ${model.options.map(flagOf).join(', ') || 'no options'}.`;
-  throw new TestbedError('input', `The ${name} model does not take ${flagOf(stray)}.`, hint);
+  const hint = `Leave it out. This model takes ${flagsOf(model.options) || 'no options'}.`;
+  throw new TestbedError('input', `The ${name} model does not take ${flagsOf([stray])}.`, hint);
 }
 
 export function budgetOf({

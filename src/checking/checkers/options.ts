@@ -1,10 +1,11 @@
-import type { Json } from '../history/types.js';
-import { lostInJson, problemIn } from '../history/values.js';
-import { TestbedError } from '../../util/errors.js';
+import { invalidValue, TestbedError } from '../../util/errors.js';
+import { flagOf, type OptionSpec } from '../../util/option-spec.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
+import type { Json } from '../history/types.js';
+import { lostInJson, problemIn } from '../history/values.js';
 
-export const CONSISTENCY_LEVELS = [
+const CONSISTENCY_LEVELS = [
   'strict-serializable',
   'serializable',
   'snapshot-isolation',
@@ -30,51 +31,70 @@ export interface ModelOptions {
 
 export type ModelOptionName = keyof ModelOptions;
 
-export interface ModelOption {
-  /** As Commander takes it. */
-  flag: string;
-  help: string;
-  choices?: readonly string[];
-  /** From the text on the command line, where the value is not that text itself. */
-  parse?: (text: string) => unknown;
+interface ModelOption extends OptionSpec {
   /** Throws if the value is not valid. */
   validate?: (value: unknown) => void;
 }
 
-export const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
+const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
   initial: {
-    flag: '--initial <value>',
+    flags: '--initial <value>',
     help: 'the value before the history begins, as JSON',
+    type: 'json',
     parse: parseValue,
     validate: validateInitial,
   },
   consistency: {
-    flag: '--consistency <level>',
+    flags: '--consistency <level>',
     help: 'the level that transactions must meet, by default the first',
     choices: CONSISTENCY_LEVELS,
   },
   grace: {
-    flag: '--grace <duration>',
-    help: 'how long a lease may outlive its TTL (default: 1m)',
+    flags: '--grace <duration>',
+    help: 'how long a lease may outlive its TTL ',
+    type: 'duration',
+    default: '1m',
     validate: (value) => void parseDuration(value as Duration, '--grace'),
   },
   total: {
-    flag: '--total <amount>',
+    flags: '--total <amount>',
     help: "what a bank's balances add up to (default: the same in every read)",
     parse: (text) => (/^-?\d+$/.test(text) ? Number(text) : text),
     validate: (value) => expect(Number.isSafeInteger(value), value, 'total', 'a whole number'),
   },
   allowNegative: {
-    flag: '--allow-negative',
+    flags: '--allow-negative',
     help: "let a bank's balances be negative",
-    validate: (value) => expect(isBoolean(value), value, 'allowNegative', 'true or false'),
+    validate: (value) =>
+      expect(typeof value === 'boolean', value, 'allowNegative', 'true or false'),
   },
   allowStale: {
-    flag: '--allow-stale',
+    flags: '--allow-stale',
     help: "let a set's reads lag, as long as the last one is right",
-    validate: (value) => expect(isBoolean(value), value, 'allowStale', 'true or false'),
+    validate: (value) => expect(typeof value === 'boolean', value, 'allowStale', 'true or false'),
   },
 };
+
+/** The options of every check: those of the models, and the checker's limits. */
+export const CHECK_OPTIONS = {
+  ...MODEL_OPTIONS,
+  timeLimit: {
+    flags: '--time-limit <duration>',
+    help: 'after which the verdict is unknown',
+    type: 'duration',
+    default: '1m',
+  },
+  memoryLimit: {
+    flags: '--memory-limit <size>',
+    help: 'past which the verdict is unknown',
+    default: '1G',
+  },
+} satisfies Record<string, OptionSpec>;
+
+/** The flags of these options, as in `--total, --allow-negative`. */
+export function flagsOf(names: readonly ModelOptionName[]): string {
+  return names.map((name) => flagOf(MODEL_OPTIONS[name])).join(', ');
+}
 
 export const MODEL_OPTION_NAMES = Object.keys(MODEL_OPTIONS) as ModelOptionName[];
 
@@ -87,25 +107,14 @@ export function modelOptionsOf(given: ModelOptions): ModelOptions {
     validate?.(value);
     if (choices && !choices.includes(value as string)) {
       const hint = `${didYouMean(String(value), choices)}Choose one of ${choices.join(', ')}.`;
-      throw new TestbedError('input', `"${String(value)}" is not a valid ${flagOf(name)}.`, hint);
+      throw invalidValue(flagOf(MODEL_OPTIONS[name]), value, hint);
     }
   }
   return Object.fromEntries(names.map((name) => [name, given[name]]));
 }
 
-/** `--initial`, without its argument. */
-export function flagOf(name: ModelOptionName): string {
-  return MODEL_OPTIONS[name].flag.replace(/ .*/, '');
-}
-
 function expect(valid: boolean, value: unknown, name: ModelOptionName, what: string): void {
-  if (valid) return;
-  const message = `"${String(value)}" is not a valid ${flagOf(name)}.`;
-  throw new TestbedError('input', message, `Give ${what}.`);
-}
-
-function isBoolean(value: unknown): boolean {
-  return typeof value === 'boolean';
+  if (!valid) throw invalidValue(flagOf(MODEL_OPTIONS[name]), value, `Give ${what}.`);
 }
 
 /** It is compared with a history's values, and so has their limits. */

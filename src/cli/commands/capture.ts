@@ -1,6 +1,8 @@
 import { Option, type Command } from 'commander';
 import type { CaptureOptions } from '../../cluster/access/capture.js';
 import { NETWORKS } from '../../machines/workspace/topology.js';
+import { parseDuration } from '../../util/quantities.js';
+import { sleep } from '../../util/wait.js';
 import {
   JSON_OPTION,
   open,
@@ -19,10 +21,6 @@ export function addCapture(program: Command): void {
     .option('--for <duration>', 'stop after this long')
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & CaptureOptions & { for?: string }) => {
-      const [{ parseDuration }, { sleep }] = await Promise.all([
-        import('../../util/quantities.js'),
-        import('../../util/wait.js'),
-      ]);
       const durationMs = options.for === undefined ? undefined : parseDuration(options.for);
       const capture = await (await open(options)).capture(options);
       printError(`Capturing the ${options.network} network. Ctrl-C ends it.`);

@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
 import type { CheckClientOptions, ClientCheck } from '../../testing/runs/check-client/check.js';
-import { withClientOptions } from '../client-options.js';
+import { RUN_SETTINGS } from '../../testing/runs/settings.js';
 import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
+import { withOptions } from '../options.js';
 import { fields, show } from '../print.js';
 
 export function addCheckClient(program: Command): void {
@@ -11,7 +12,8 @@ export function addCheckClient(program: Command): void {
     'try each operation of your client, with no faults, and say what is wrong',
     ['check-client --client ./client.mjs', 'check-client --client ./client --client-on replica'],
   );
-  withClientOptions(command)
+  const { client, clientOn, clientArg } = RUN_SETTINGS;
+  withOptions(command, [client, clientOn, clientArg])
     .option('--call-timeout <duration>', 'how long a call may take (default: 4s)')
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions & CheckClientOptions) => {

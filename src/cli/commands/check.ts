@@ -1,9 +1,10 @@
 import { Option, type Command } from 'commander';
 import type { CheckRequest } from '../../checking/checkers/models.js';
-import { flagOf } from '../../checking/checkers/options.js';
+import { CHECK_OPTIONS, flagsOf } from '../../checking/checkers/options.js';
 import { MODEL_NAMES, MODELS, type Model } from '../../checking/checkers/table.js';
 import { interrupted, JSON_OPTION, plainCommand, withExamples } from '../common.js';
-import { showVerdict, withCheckerOptions } from '../verdict.js';
+import { withOptions } from '../options.js';
+import { showVerdict } from '../verdict.js';
 
 type Options = Omit<CheckRequest, 'path'> & { json?: boolean };
 
@@ -15,7 +16,7 @@ export function addCheck(program: Command): void {
   const command = plainCommand(program, 'check <history>', 'give the verdict on a recorded history')
     .addOption(model.makeOptionMandatory())
     .addHelpText('after', listModels);
-  withExamples(withCheckerOptions(command), [
+  withExamples(withOptions(command, Object.values(CHECK_OPTIONS)), [
     'check --model register history.jsonl',
     'check --model register --initial 0 history.edn',
     'check --model ./mine.mjs history.json',
@@ -31,7 +32,7 @@ function listModels(): string {
   const width = Math.max(...MODEL_NAMES.map(({ length }) => length));
   const lines = MODEL_NAMES.map((name) => {
     const { summary, options }: Model = MODELS[name];
-    const flags = options.length === 0 ? '' : ` (${options.map(flagOf).join(', ')})`;
+    const flags = options.length === 0 ? '' : ` (${flagsOf(options)})`;
     return `  ${name.padEnd(width)}  ${summary}${flags}`;
   });
   return `\nModels:\n${lines.join('\n')}`;

@@ -1,11 +1,11 @@
-import { Option, type Command } from 'commander';
-import { ARCHES, type Arch } from '../../util/arch.js';
+import type { Command } from 'commander';
 import type { Finding } from '../../cluster/doctor/doctor.js';
+import { ARCHES, type Arch } from '../../util/arch.js';
 import { paint } from '../colour.js';
-import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { commandContext, JSON_OPTION, plainCommand } from '../common.js';
 import { EXIT_CODES } from '../failure.js';
+import { choice } from '../options.js';
 import { show } from '../print.js';
-import { progressPrinter } from '../progress.js';
 
 const COLOURS = { ok: 'green', warning: 'yellow', failed: 'red' } as const;
 
@@ -14,16 +14,12 @@ export function addDoctor(program: Command): void {
     'doctor --arch aarch64',
     'doctor --boot',
   ])
-    .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
+    .addOption(choice('--arch <arch>', "of the guests (default: the host's)", ARCHES))
     .option('--boot', 'also boot the smallest testbed, and print what a bug report needs')
     .option(...JSON_OPTION)
     .action(async (options: { arch?: Arch; boot?: boolean; json?: boolean }) => {
       const { doctor } = await import('../../cluster/doctor/doctor.js');
-      const diagnosis = await doctor({
-        ...options,
-        signal: interrupted(),
-        onProgress: progressPrinter(),
-      });
+      const diagnosis = await doctor({ ...options, ...commandContext() });
       show(options, diagnosis, ({ findings }) => findings.flatMap(lines));
       if (!diagnosis.ok) process.exitCode = EXIT_CODES.prerequisite;
     });

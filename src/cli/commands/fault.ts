@@ -1,5 +1,4 @@
-import { Option, type Command } from 'commander';
-import type { CommandOption } from '../../cluster/faults/definition.js';
+import type { Command } from 'commander';
 import { allKinds, type AnyKind, type FaultRequest } from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import type { Faults } from '../../cluster/testbed/fault-api.js';
@@ -7,10 +6,10 @@ import {
   JSON_OPTION,
   open,
   plainCommand,
-  wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { wholeNumber, withOptions } from '../options.js';
 import { show, table } from '../print.js';
 
 export function addFault(program: Command): void {
@@ -50,8 +49,7 @@ function addKind(fault: Command, { name, command: form }: AnyKind): void {
     form.summary,
     form.examples.map((args) => `fault ${name} ${args}`),
   ).allowUnknownOption(form.negativeArguments === true);
-  for (const option of form.options ?? []) command.addOption(optionOf(option));
-  command
+  withOptions(command, form.options ?? [])
     .option('--for <duration>', 'heal it after this long, even if this command has gone')
     .option('--seed <number>', 'fix the random choices', wholeNumber)
     .option(...JSON_OPTION)
@@ -69,12 +67,6 @@ function addKind(fault: Command, { name, command: form }: AnyKind): void {
         ...(until ? [`until=${until}`] : []),
       ]);
     });
-}
-
-function optionOf({ flags, help, choices, required, ...type }: CommandOption): Option {
-  const option = new Option(flags, help).makeOptionMandatory(required === true);
-  if (choices) option.choices(choices);
-  return type.wholeNumber ? option.argParser(wholeNumber) : option;
 }
 
 function addUndoing(fault: Command): void {

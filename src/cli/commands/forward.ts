@@ -5,10 +5,10 @@ import {
   open,
   untilAborted,
   untilInterrupted,
-  wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { wholeNumber } from '../options.js';
 import { stdoutClosed } from '../output-errors.js';
 import { show } from '../print.js';
 
@@ -35,7 +35,7 @@ export function addForward(program: Command): void {
       show(options, { host: forward.host, port: forward.port, remote }, (each) => [
         `forward=${each.host}:${each.port} remote=${remote}`,
       ]);
-      // Nobody can use a port that they were never told.
+      // If the port could not be printed, nobody can use it.
       await Promise.race([ended, untilAborted(stdoutClosed)]);
       await forward.close();
     });

@@ -1,26 +1,24 @@
 import type { Command } from 'commander';
+import type { Testbed } from '../../cluster/testbed/testbed.js';
 import type { ShrinkOptions } from '../../testing/hunts/shrink/shrink.js';
 import type { HuntOptions, HuntResult, Shrinking } from '../../testing/hunts/types.js';
+import { themedDraw } from '../../testing/schedules/draw/themed.js';
+import { formatCounts } from '../../util/format.js';
 import type { Context } from '../../util/progress.js';
-import type { Testbed } from '../../cluster/testbed/testbed.js';
 import { paint } from '../colour.js';
 import {
+  commandContext,
   interrupted,
   JSON_OPTION,
   library,
   plainCommand,
-  wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { commaList, wholeNumber } from '../options.js';
 import { fields, show } from '../print.js';
 import { progressPrinter } from '../progress.js';
-import {
-  commaList,
-  withRunSettings,
-  WORKLOAD_OPTION,
-  type WithOptionFlag,
-} from '../run-options.js';
+import { withRunSettings } from '../run-options.js';
 import { VERDICTS } from '../verdict.js';
 
 const MAX_SEEDS_LISTED = 10;
@@ -33,8 +31,8 @@ export function addHunt(program: Command): void {
 
 /** The flags that say what a hunt runs, and for how long. */
 export function withHuntOptions(command: Command): Command {
+  const optIn = themedDraw.kinds().filter((kind) => !themedDraw.defaultKinds().includes(kind));
   command
-    .requiredOption(...WORKLOAD_OPTION)
     .option(
       '--budget <duration>',
       'no run begins after this long (default: 10m, or all of --seeds)',
@@ -45,19 +43,19 @@ export function withHuntOptions(command: Command): Command {
     )
     .option(
       '--faults <kinds>',
-      'with commas between them; `default` is all but clock, file-corrupt and file-truncate',
+      `with commas between them; \`default\` is all but ${optIn.join(', ')}`,
       commaList,
     )
     .option('--jobs <count>', 'how many testbeds run at once (default: 1)', wholeNumber)
     .option('--keep-going', 'go on after a violation or finding')
     .option('--no-shrink', 'leave what is found as it is')
     .option('--shrink-budget <duration>', 'for each failure, apart from --budget (default: 10m)');
-  const drawn = 'drawn for each run';
+  const drawn = { default: 'drawn for each run' };
   return withRunSettings(command, {
+    workload: { required: true },
     clients: drawn,
     rate: drawn,
-    callTimeout: '4s',
-    recoveryTimeout: '1m',
+    recoveryTimeout: { default: '1m' },
   });
 }
 
@@ -79,10 +77,10 @@ function addHunting(program: Command): void {
       'where the hunt goes, or is resumed (default: a new folder in runs/)',
     )
     .option(...JSON_OPTION)
-    .action(async (options: CommonOptions & WithOptionFlag<HuntOptions>) => {
+    .action(async (options: CommonOptions & HuntOptions) => {
       const { hunt } = await import('../../testing/hunts/hunt.js');
       const [bed, context] = await openQuietly(options);
-      await showHunt(options, await hunt(bed, { ...options, options: options.option, ...context }));
+      await showHunt(options, await hunt(bed, { ...options, ...context }));
     });
 }
 
@@ -102,15 +100,20 @@ function addShrink(program: Command): void {
     .option(
       '--output <folder>',
       "where it goes, or is resumed (default: shrunk/ in the run's folder)",
-    )
-    .option(WORKLOAD_OPTION[0], `${WORKLOAD_OPTION[1]} (default: the run's)`);
-  const own = "the run's";
-  withRunSettings(command, { clients: own, rate: own, callTimeout: own, recoveryTimeout: own })
+    );
+  const own = { default: "the run's" };
+  withRunSettings(command, {
+    workload: own,
+    clients: own,
+    rate: own,
+    callTimeout: own,
+    recoveryTimeout: own,
+  })
     .option(...JSON_OPTION)
-    .action(async (folder: string, options: CommonOptions & WithOptionFlag<ShrinkOptions>) => {
+    .action(async (folder: string, options: CommonOptions & ShrinkOptions) => {
       const { shrink } = await import('../../testing/hunts/shrink/shrink.js');
       const [bed, context] = await openQuietly(options);
-      const result = await shrink(bed, folder, { ...options, options: options.option, ...context });
+      const result = await shrink(bed, folder, { ...options, ...context });
       show(options, result, ({ failure, clients, schedule, replay, folder }) =>
         fields({
           failure: failure.name,
@@ -133,12 +136,15 @@ function addMerge(program: Command): void {
     .option(...JSON_OPTION)
     .action(async (folders: string[], options: { output: string; json?: boolean }) => {
       const { mergeHunts } = await import('../../testing/hunts/merge.js');
-      const context = { signal: interrupted(), onProgress: progressPrinter() };
-      await showHunt(options, await mergeHunts(folders, { output: options.output, ...context }));
+
+      await showHunt(
+        options,
+        await mergeHunts(folders, { output: options.output, ...commandContext() }),
+      );
     });
 }
 
-/** The steps of every reset would drown the progress. Ctrl-C is not for the testbed, which must heal. */
+/** Hides the steps of each reset. The testbed does not get Ctrl-C, because it still has to heal. */
 async function openQuietly({ workspace }: CommonOptions): Promise<[Testbed, Context]> {
   const onProgress = progressPrinter();
   const bed = (await library()).open({
@@ -159,7 +165,7 @@ export async function showHunt(options: { json?: boolean }, result: HuntResult):
       ...describeHunt(result),
       folder,
       report,
-      found: found.map(({ name, seeds }) => `${name}:${seeds.length}`).join(',') || 'none',
+      found: formatCounts(found.map(({ name, seeds }) => [name, seeds.length])),
     }),
     ...found.flatMap(({ name, message, seeds, also, folders, shrunk, schedule, replay }) => [
       '',

@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import type { CachedImage } from '../../machines/images/cache.js';
-import { interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { commandContext, interrupted, JSON_OPTION, plainCommand } from '../common.js';
 import { fields, formatBytes, print, show, table } from '../print.js';
-import { progressPrinter } from '../progress.js';
 
 export function addImage(program: Command): void {
   const image = plainCommand(program, 'image', 'see, fill and clear the cache of images', [
@@ -30,8 +29,8 @@ export function addImage(program: Command): void {
   plainCommand(image, 'build <profile>', "build the lean image with a profile's packages").action(
     async (profile: string) => {
       const { buildProfileImage } = await import('../../cluster/prepare/profile-image.js');
-      const context = { signal: interrupted(), onProgress: progressPrinter() };
-      print(...fields({ base_image: await buildProfileImage(profile, context) }));
+
+      print(...fields({ base_image: await buildProfileImage(profile, commandContext()) }));
     },
   );
 

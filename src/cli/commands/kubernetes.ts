@@ -1,12 +1,11 @@
 import { Command } from 'commander';
-import { throwIfAborted } from '../../util/errors.js';
 import type { KubernetesMergeOptions } from '../../kubernetes/job/merge.js';
 import type { ShardOptions } from '../../kubernetes/job/shard.js';
 import { TESTBED_KEYS, type KubernetesJobOptions } from '../../kubernetes/job/types.js';
-import { interrupted, JSON_OPTION, plainCommand, wholeNumber } from '../common.js';
+import { throwIfAborted } from '../../util/errors.js';
+import { commandContext, interrupted, JSON_OPTION, plainCommand } from '../common.js';
+import { addItem, wholeNumber } from '../options.js';
 import { show } from '../print.js';
-import { progressPrinter } from '../progress.js';
-import type { WithOptionFlag } from '../run-options.js';
 import { showHunt, withHuntOptions } from './hunt.js';
 import { withPrepareOptions } from './lifecycle.js';
 
@@ -34,8 +33,8 @@ function addJob(kubernetes: Command): void {
     .requiredOption('--shards <count>', 'how many pods share --seeds', wholeNumber)
     .option('--parallelism <count>', 'how many of them run at once (default: all)', wholeNumber)
     .option(...NAME_OPTION)
-    .option('--file <path>', 'a further file or folder for the pods; may be repeated', addPath)
-    .option('--in-image <path>', 'a file or folder that the image has; may be repeated', addPath)
+    .option('--file <path>', 'a further file or folder for the pods; may be repeated', addItem)
+    .option('--in-image <path>', 'a file or folder that the image has; may be repeated', addItem)
     .option('--image-pull-secret <name>', 'for a private registry')
     .option('--storage <size>', 'of the volume for results (default: 10G)')
     .option('--storage-class <name>', "one that has ReadWriteMany (default: the cluster's)")
@@ -53,7 +52,7 @@ function addJob(kubernetes: Command): void {
   command
     .option('--timeout <duration>', 'how long each step of coming up may take (default: 5m)')
     .optionsGroup('Each shard, as for `hunt`:');
-  type Flags = WithOptionFlag<KubernetesJobOptions> & Json & { file?: string[] };
+  type Flags = KubernetesJobOptions & Json & { file?: string[] };
   const seeds = withHuntOptions(command).options.find(({ long }) => long === '--seeds');
   if (seeds) seeds.makeOptionMandatory().description = 'the range to share, such as 1-400';
   command.action(async (flags: Flags) => {
@@ -61,8 +60,8 @@ function addJob(kubernetes: Command): void {
       import('../../kubernetes/job/job.js'),
       import('../../kubernetes/manifests.js'),
     ]);
-    const context = { signal: interrupted(), onProgress: progressPrinter() };
-    const options = { ...flags, options: flags.option, files: flags.file, ...context };
+
+    const options = { ...flags, files: flags.file, ...commandContext() };
     const list = { apiVersion: 'v1', kind: 'List', items: await kubernetesJob(options) };
     show(flags, list, ({ items }) => [formatManifests(items).replace(/\n$/, '')]);
   });
@@ -80,8 +79,8 @@ function addMerge(kubernetes: Command): void {
     .option(...JSON_OPTION)
     .action(async (options: KubernetesMergeOptions & Json) => {
       const { mergeKubernetesJob } = await import('../../kubernetes/job/merge.js');
-      const context = { signal: interrupted(), onProgress: progressPrinter() };
-      await showHunt(options, await mergeKubernetesJob({ ...options, ...context }));
+
+      await showHunt(options, await mergeKubernetesJob({ ...options, ...commandContext() }));
     });
 }
 
@@ -96,15 +95,10 @@ function addShard(kubernetes: Command): void {
       const signal = interrupted();
       const { runShard } = await import('../../kubernetes/job/shard.js');
       try {
-        const context = { signal, onProgress: progressPrinter() };
-        await showHunt({}, await runShard(plan, { ...options, ...context }));
+        await showHunt({}, await runShard(plan, { ...options, ...commandContext() }));
       } finally {
         // The Job takes a verdict as final, and a pod that is evicted has work left.
         throwIfAborted(signal);
       }
     });
-}
-
-function addPath(path: string, earlier: string[] = []): string[] {
-  return [...earlier, path];
 }

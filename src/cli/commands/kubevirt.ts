@@ -1,10 +1,11 @@
-import { Option, type Command } from 'commander';
-import { ARCHES } from '../../util/arch.js';
+import type { Command } from 'commander';
 import type {
   KubevirtBootstrapOptions,
   KubevirtManifestsOptions,
 } from '../../kubernetes/kubevirt/types.js';
-import { JSON_OPTION, openOptions, plainCommand, wholeNumber } from '../common.js';
+import { ARCHES } from '../../util/arch.js';
+import { JSON_OPTION, openOptions, plainCommand } from '../common.js';
+import { choice, wholeNumber } from '../options.js';
 import { fields, show } from '../print.js';
 import { SET_OPTION, UNSET_OPTION } from './lifecycle.js';
 
@@ -22,7 +23,7 @@ export function addKubevirt(program: Command): void {
       '--base-image-url <url>',
       'a cloud image, or docker://NAME for a container disk (default: Ubuntu 24.04)',
     )
-    .addOption(new Option('--arch <arch>', 'of the nodes (default: x86_64)').choices(ARCHES))
+    .addOption(choice('--arch <arch>', 'of the nodes (default: x86_64)', ARCHES))
     .option('--cpus <count>', 'for each guest (default: 2)', wholeNumber)
     .option('--memory <size>', 'for each guest (default: 1G)')
     .option('--disk-size <size>', "of each replica's data disk (default: 4G)")

@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
-import { InvalidArgumentError, Option, type Command } from 'commander';
-import { ARCHES } from '../../util/arch.js';
+import { InvalidArgumentError, type Command } from 'commander';
 import type { DeploySettings } from '../../cluster/lifecycle/deploy.js';
-import type { PrepareSettings } from '../../cluster/prepare/settings.js';
 import type { StartSettings } from '../../cluster/lifecycle/start.js';
 import type { StopSettings } from '../../cluster/lifecycle/stop.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import type { PrepareSettings } from '../../cluster/prepare/settings.js';
+import { ARCHES } from '../../util/arch.js';
 import {
   interrupted,
   JSON_OPTION,
@@ -13,10 +13,10 @@ import {
   open,
   openOptions,
   TIMEOUT_OPTION,
-  wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { addItem, choice, optionOf, wholeNumber } from '../options.js';
 import { fields, print, show } from '../print.js';
 
 const BINARY_OPTION = [
@@ -24,20 +24,15 @@ const BINARY_OPTION = [
   "the profile's {{binary}} (default: target/release/allocdb-local-cluster)",
 ] as const;
 
-/** Commander would store it as `binary`, and the library's name is `binaries`. */
-class BinariesOption extends Option {
-  constructor() {
-    super('--binary <[name=]file...>', "where one of the profile's binaries is; may be repeated");
-    this.argParser((text, earlier: Record<string, string> = {}) => {
-      const [, name = basename(text), path = text] = /^([^=/]+)=(.*)$/s.exec(text) ?? [];
-      return { ...earlier, [name]: path };
-    });
-  }
-
-  override attributeName(): string {
-    return 'binaries';
-  }
-}
+const BINARIES_OPTION = {
+  flags: '--binary <[name=]file...>',
+  help: "where one of the profile's binaries is; may be repeated",
+  name: 'binaries',
+  parse: (text: string, earlier: Record<string, string> = {}): Record<string, string> => {
+    const [, name = basename(text), path = text] = /^([^=/]+)=(.*)$/s.exec(text) ?? [];
+    return { ...earlier, [name]: path };
+  },
+};
 
 export const SET_OPTION = [
   '--set <name=value>',
@@ -52,7 +47,7 @@ export const SET_OPTION = [
 export const UNSET_OPTION = [
   '--unset <name>',
   "go back to a parameter's default; may be repeated",
-  (name: string, earlier: string[] = []): string[] => [...earlier, name],
+  addItem,
 ] as const;
 
 const CACHE_OPTION = [
@@ -135,7 +130,7 @@ export function addLifecycle(program: Command): void {
     'deploy',
   ])
     .option(...BINARY_OPTION)
-    .addOption(new BinariesOption())
+    .addOption(optionOf(BINARIES_OPTION))
     .option(...SET_OPTION)
     .option(...UNSET_OPTION)
     .option(...TIMEOUT_OPTION)
@@ -162,19 +157,16 @@ export function withPrepareOptions(command: Command): Command {
     .option(...UNSET_OPTION)
     .option('--replicas <count>', '1 to 9 (default: 3)', wholeNumber)
     .option(...BINARY_OPTION)
-    .addOption(new BinariesOption())
-    .addOption(new Option('--arch <arch>', "of the guests (default: the host's)").choices(ARCHES))
+    .addOption(optionOf(BINARIES_OPTION))
+    .addOption(choice('--arch <arch>', "of the guests (default: the host's)", ARCHES))
     .addOption(
-      new Option(
-        '--image <kind>',
-        'lean where mmdebstrap is installed, unless a base image is named',
-      ).choices(['lean', 'cloud']),
+      choice('--image <kind>', 'lean where mmdebstrap is installed, unless a base image is named', [
+        'lean',
+        'cloud',
+      ]),
     )
     .addOption(
-      new Option('--boot <way>', 'how a lean guest boots (default: direct)').choices([
-        'direct',
-        'uefi',
-      ]),
+      choice('--boot <way>', 'how a lean guest boots (default: direct)', ['direct', 'uefi']),
     )
     .option(
       '--base-image-path <file>',

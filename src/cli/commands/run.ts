@@ -1,25 +1,21 @@
 import type { Command } from 'commander';
-import type { RunOptions } from '../../testing/runs/plan.js';
 import type { RunResult } from '../../testing/runs/run.js';
+import type { RunOptions } from '../../testing/runs/types.js';
+import { sequentialDraw } from '../../testing/schedules/draw/sequential.js';
 import {
   interrupted,
   JSON_OPTION,
   library,
   openOptions,
-  wholeNumber,
   workspaceCommand,
   type CommonOptions,
 } from '../common.js';
+import { commaList, wholeNumber } from '../options.js';
 import { print } from '../print.js';
-import {
-  commaList,
-  withRunSettings,
-  WORKLOAD_OPTION,
-  type WithOptionFlag,
-} from '../run-options.js';
+import { withRunSettings } from '../run-options.js';
 import { showVerdict } from '../verdict.js';
 
-type Options = CommonOptions & WithOptionFlag<RunOptions>;
+type Options = CommonOptions & RunOptions;
 
 export function addRun(program: Command): void {
   const command = workspaceCommand(
@@ -33,10 +29,9 @@ export function addRun(program: Command): void {
       'run --workload ./mine.js --schedule schedule.yaml',
     ],
   )
-    .requiredOption(...WORKLOAD_OPTION)
     .option(
       '--faults <kinds>',
-      'kinds of fault, with commas between them, or none (default: partition)',
+      `kinds of fault, with commas between them, or none (default: ${sequentialDraw.defaultKinds().join(',')})`,
       commaList,
     )
     .option('--duration <duration>', 'how long the clients run (default: 60s)')
@@ -46,18 +41,13 @@ export function addRun(program: Command): void {
       '--output <folder>',
       'where the run goes (default: a new folder in runs/ of the workspace)',
     );
-  withRunSettings(command, { clients: '5', rate: '200', callTimeout: '4s', recoveryTimeout: '2m' })
+  withRunSettings(command, { workload: { required: true } })
     .option(...JSON_OPTION)
     .action(async (options: Options) => {
       const { runWorkload } = await import('../../testing/runs/run.js');
       // Ctrl-C is for the run alone, which still needs the testbed to heal and to collect logs.
       const bed = (await library()).open({ ...openOptions(options), signal: undefined });
-      const result = await runWorkload(bed, {
-        ...options,
-        options: options.option,
-        signal: interrupted(),
-      });
-      await showRun(options, result);
+      await showRun(options, await runWorkload(bed, { ...options, signal: interrupted() }));
     });
 }
 

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
+import { hostname } from '../../machines/workspace/topology.js';
 import { ignored, traced } from '../../util/debug.js';
 import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import { commandLine } from '../../util/shell.js';
-import { hostname } from '../../machines/workspace/topology.js';
 import {
   interrupted,
   JSON_OPTION,
@@ -74,7 +74,7 @@ async function enter(name: string, words: string[], options: Options): Promise<v
   }
 }
 
-/** OpenSSH sees to a terminal's raw mode and size. When it ends, the guest hangs the terminal up. */
+/** OpenSSH handles a terminal's raw mode and size. When it ends, the guest hangs the terminal up. */
 async function openSsh(args: string[], tty: boolean): Promise<number> {
   const { spawn } = await import('node:child_process');
   return traced('ssh', commandLine(['ssh', ...args]), async () => {

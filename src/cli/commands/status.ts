@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
-import { messageOf, throwIfAborted } from '../../util/errors.js';
 import type { GuestStatus, Status } from '../../cluster/lifecycle/status.js';
 import type { Testbed } from '../../cluster/testbed/testbed.js';
+import { messageOf, throwIfAborted } from '../../util/errors.js';
+import { sleep } from '../../util/wait.js';
 import { isTerminal, paint } from '../colour.js';
 import { interrupted, JSON_OPTION, open, workspaceCommand, type CommonOptions } from '../common.js';
 import { stdoutClosed } from '../output-errors.js';
@@ -56,7 +57,6 @@ function lines(status: Status, { controlStatus, controlStatusProblem }: ControlS
 
 /** On a terminal the table is redrawn in place. Elsewhere it is printed whenever it changes. */
 async function watch(bed: Testbed, { json }: CommonOptions): Promise<void> {
-  const { sleep } = await import('../../util/wait.js');
   const live = isTerminal(process.stdout) && !json;
   let shown = '';
   try {

@@ -1,9 +1,9 @@
+import { runWorkload, Testbed, type ExecResult, type Guest } from '../../index.js';
+import { TestbedError } from '../../util/errors.js';
 import { paint } from '../colour.js';
 import { showRun } from '../commands/run.js';
 import { interrupted, openOptions } from '../common.js';
 import { print } from '../print.js';
-import { TestbedError } from '../../util/errors.js';
-import { runWorkload, Testbed, type ExecResult, type Guest } from '../../index.js';
 
 const WORKSPACE = '.testbed-demo';
 
@@ -41,9 +41,9 @@ async function isolateTheLeader(bed: Testbed, signal: AbortSignal): Promise<void
 
   heading(`control -- isolate ${old.id}`);
   print(`  ${(await bed.control.run(['isolate', old.id])).stdout.trim()}`);
-  const heir = await bed.waitForLeader({ otherThan: old, signal });
-  await write(heir, 'green');
-  print(`  ${heir.name} is the new leader, and accepted colour=green.`);
+  const successor = await bed.waitForLeader({ otherThan: old, signal });
+  await write(successor, 'green');
+  print(`  ${successor.name} is the new leader, and accepted colour=green.`);
   const refused = await old.exec('etcdctl --command-timeout=3s put colour red', {
     signal,
     reject: false,

@@ -1,7 +1,8 @@
 import type * as zod from 'zod';
 import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
-import type { Duration } from '../../util/quantities.js';
 import type { LinkRule } from '../../machines/network/rules.js';
+import type { OptionSpec } from '../../util/option-spec.js';
+import type { Duration } from '../../util/quantities.js';
 import type { Drawing } from './drawing.js';
 import type { Fields } from './fields.js';
 import type { Target, TargetContext } from './targets.js';
@@ -15,7 +16,7 @@ export interface FaultOptions {
   seed?: number;
 }
 
-export type RequestOf<Name, Shape extends zod.ZodRawShape> = {
+type RequestOf<Name, Shape extends zod.ZodRawShape> = {
   kind: Name;
   for?: Duration;
   seed?: number;
@@ -76,22 +77,14 @@ export interface TargetFields<Request> {
   areSides?: true;
 }
 
-export interface CommandForm {
+interface CommandForm {
   arguments: string;
   summary: string;
   /** Each is what follows the kind's name. */
   examples: string[];
-  options?: CommandOption[];
+  options?: OptionSpec[];
   /** For an argument that may look like an option, such as `-30s`. */
   negativeArguments?: true;
-}
-
-export interface CommandOption {
-  flags: string;
-  help: string;
-  wholeNumber?: true;
-  required?: true;
-  choices?: readonly string[];
 }
 
 export type Behaviour<Effect> = LinkBehaviour<Effect> | GuestBehaviour<Effect>;
@@ -131,8 +124,13 @@ export interface GuestBehaviour<Effect> {
   controlVerbs?: { apply: string; undo: string };
   /** `fault resume` undoes it. */
   resumable?: true;
+  /** What it holds back: a process that it freezes, or a disk that it blocks or slows. */
+  restricts?: 'process' | 'disk-access' | 'disk-speed';
   /** Whether it ends another fault on its guest, as the killing of a process ends its pause. */
-  ends?: (effect: Effect, other: { kind: string; only?: string }) => boolean;
+  ends?: (
+    effect: Effect,
+    other: { restricts?: GuestBehaviour<never>['restricts']; only?: string },
+  ) => boolean;
   /** Several may be in force on one guest. */
   stacks?: true;
   /** It is done once and never listed as in force. `undo` only waits until it is over. */

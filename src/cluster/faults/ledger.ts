@@ -93,15 +93,8 @@ export class Ledger {
     { effect, targets, links, seed }: PlannedFault,
     more: Partial<Pick<FaultRecord, 'since' | 'until' | 'applying'>> = {},
   ): FaultRecord {
-    const record = {
-      id: this.state.nextId,
-      effect,
-      targets,
-      links,
-      seed,
-      since: Date.now(),
-      ...more,
-    };
+    const id = this.state.nextId;
+    const record = { id, effect, targets, links, seed, since: Date.now(), ...more };
     this.replace([...this.faults, record]);
     return record;
   }
@@ -144,7 +137,9 @@ export class Ledger {
   endDisplaced(effect: Effect, id: number, source: TimelineEvent['source'], at?: number): void {
     const { ends } = guestBehaviourOf(effect);
     for (const record of this.on(id)) {
-      if (ends?.(effect, record.effect)) this.end(record, id, source, at);
+      const { restricts } = guestBehaviourOf(record.effect);
+      if (ends?.(effect, { restricts, only: processOf(record.effect) }))
+        this.end(record, id, source, at);
     }
   }
 

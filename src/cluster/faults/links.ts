@@ -1,8 +1,9 @@
 // What the kinds that act on a guest's links have in common.
-import { TestbedError } from '../../util/errors.js';
 import type { LinkEffect } from '../../machines/network/rules.js';
 import { guestIds } from '../../machines/workspace/topology.js';
-import type { CommandOption, FaultOptions, KindPlan, LinkBehaviour } from './definition.js';
+import { TestbedError } from '../../util/errors.js';
+import type { OptionSpec } from '../../util/option-spec.js';
+import type { FaultOptions, KindPlan, LinkBehaviour } from './definition.js';
 import { formatTarget, resolveTarget, type TargetContext, type Target } from './targets.js';
 
 export interface LinkOptions extends FaultOptions {
@@ -13,7 +14,7 @@ export interface LinkOptions extends FaultOptions {
 export type GuestPair = [from: number, to: number];
 export type Directed<Effect> = Effect & { to?: number[] };
 
-export const TO_OPTION: CommandOption = {
+export const TO_OPTION: OptionSpec = {
   flags: '--to <target>',
   help: 'only frames from the target to these guests',
 };

@@ -1,14 +1,14 @@
 // What `crash` and `pause` have in common when they are limited to one named process or helper.
 import type { VirtualMachine } from '../../machines/guests/interface.js';
+import { CONTROL, guestName } from '../../machines/workspace/topology.js';
 import { TestbedError } from '../../util/errors.js';
+import type { OptionSpec } from '../../util/option-spec.js';
 import { pick } from '../../util/random.js';
 import { didYouMean } from '../../util/suggest.js';
-import { CONTROL, guestName } from '../../machines/workspace/topology.js';
-import type { CommandOption } from './definition.js';
 import type { Draw } from './drawing.js';
 import { resolveTarget, type TargetContext, type Target } from './targets.js';
 
-export const ONLY_OPTION: CommandOption = {
+export const ONLY_OPTION: OptionSpec = {
   flags: '--only <name>',
   help: 'only this named process, or with the target control, this helper',
 };

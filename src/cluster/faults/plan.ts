@@ -5,8 +5,6 @@ import type { Target, TargetContext } from './targets.js';
 import type { PlannedFault } from './types.js';
 import { bounded, DAY_MS } from './values.js';
 
-export { parseFaultRequest } from './request.js';
-
 /** Where a request has its targets, unless its kind says otherwise. */
 type UsualTargets = { target: Target; to?: Target };
 

@@ -4,9 +4,6 @@ import { MAX_SEED } from '../../util/random.js';
 import { FIELDS } from './fields.js';
 import { allKinds, kindNamed, type AnyKind, type FaultKind, type FaultRequest } from './table.js';
 
-export type { Target } from './targets.js';
-export type { FaultKind, FaultRequest };
-
 const common = { for: FIELDS.word.optional(), seed: z.int().min(0).max(MAX_SEED).optional() };
 
 /** Every key that a request of this kind may have. */

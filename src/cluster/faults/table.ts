@@ -14,8 +14,6 @@ import { BUILT_IN_KINDS } from './kinds/index.js';
 import type { TargetContext } from './targets.js';
 import { deriveTraits, NO_TRAITS, type Traits } from './traits.js';
 
-export type { Traits };
-
 export type BuiltInKind = (typeof BUILT_IN_KINDS)[number];
 
 export type FaultKind = BuiltInKind['name'];
@@ -88,11 +86,6 @@ function expectFreeNames({ name, effects }: AnyKind): void {
 /** The names of all kinds, or of those with the wanted traits. */
 export function kindNames(wanted: (traits: Traits) => boolean = () => true): FaultKind[] {
   return kinds.map(({ name }) => name).filter((name) => wanted(traitsOf(name)));
-}
-
-/** The kinds under which a service's storage fails, or after which it is damaged. */
-export function kindsWhereStorage(state: NonNullable<AnyKind['storage']>): readonly FaultKind[] {
-  return kindNames(({ storage }) => storage === state);
 }
 
 /** A kind that the table does not have, as a stored run may name, has no traits. */

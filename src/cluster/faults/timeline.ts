@@ -1,9 +1,9 @@
 import { appendFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
-import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { unlessMissing } from '../../util/files.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
+import { ignored } from '../../util/debug.js';
+import { newerFormat } from '../../util/errors.js';
+import { unlessMissing } from '../../util/files.js';
 
 export interface TimelineEvent {
   /** ISO 8601, by the host's clock. */
@@ -39,7 +39,6 @@ export async function readTimeline(workspace: Workspace): Promise<TimelineEvent[
   return [...text.matchAll(/\{"version":(?:(?!\{"version":).)*\}$/gm)].map(([line]) => {
     const { version, ...event } = JSON.parse(line) as TimelineEvent & { version: number };
     if (version === VERSION) return event;
-    const message = `${workspace.timeline} has format version ${version}; this release reads version ${VERSION}.`;
-    throw new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
+    throw newerFormat(workspace.timeline, version, VERSION);
   });
 }

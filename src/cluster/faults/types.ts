@@ -1,8 +1,6 @@
 import type { LinkRule } from '../../machines/network/rules.js';
 import type { Effect, FaultKind } from './table.js';
 
-export type { Shape } from './kinds/partition.js';
-
 /** A request with its targets and values worked out. */
 export interface PlannedFault {
   effect: Effect;

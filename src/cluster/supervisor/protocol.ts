@@ -1,10 +1,11 @@
-import type { FaultRequest, Target } from '../faults/request.js';
-import type { Fault } from '../faults/types.js';
 import type { LaunchPlan } from '../../machines/guests/launch-plan.js';
 import type { GuestCondition, ProbeDepth } from '../../machines/guests/probe.js';
-import type { ErrorCode } from '../../util/errors.js';
 import type { LinkTraffic } from '../../machines/network/traffic.js';
 import type { Network } from '../../machines/workspace/topology.js';
+import type { ErrorCode } from '../../util/errors.js';
+import type { FaultRequest } from '../faults/table.js';
+import type { Target } from '../faults/targets.js';
+import type { Fault } from '../faults/types.js';
 
 /** A supervisor that gets a request of another version makes way for a new one. */
 export const PROTOCOL_VERSION = 4;

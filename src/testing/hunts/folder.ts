@@ -2,11 +2,11 @@ import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
-import { errnoOf, TestbedError } from '../../util/errors.js';
-import { sweepPartials, unlessMissing, writeAtomically } from '../../util/files.js';
-import { JsonFile } from '../../util/json-file.js';
-import { withLock } from '../../util/lock.js';
+import { TestbedError } from '../../util/errors.js';
+import { sweepPartials, unlessMissing } from '../../util/files.js';
+import { JsonFile, writeJsonResult } from '../../util/json-file.js';
 import { warn, type Context } from '../../util/progress.js';
+import { withOutputFolder } from './output-folder.js';
 import { countOf, formatSeeds, shareOf } from './seeds.js';
 import type { HuntHeader, HuntIdentity, SeedRecord } from './types.js';
 
@@ -60,25 +60,26 @@ export class HuntFolder {
   }
 
   /** Makes the folder if need be, and keeps other hunts and merges out of it during `work`. */
-  async hold<T>(purpose: string, context: Context, work: () => Promise<T>): Promise<T> {
-    await claimFolder(this.root, 'hunt.json', 'a hunt');
-    const lock = { folder: join(this.root, '.lock'), subject: `the folder ${this.root}`, purpose };
-    return withLock({ ...lock, waitMs: 0 }, { signal: context.signal }, async () => {
-      for (const folder of [this.root, this.#seeds, this.runs]) await sweepPartials(folder);
+  hold<T>(purpose: string, context: Context, work: () => Promise<T>): Promise<T> {
+    const folder = { root: this.root, marker: 'hunt.json', owner: 'a hunt', purpose };
+    return withOutputFolder(folder, context, async () => {
+      for (const each of [this.#seeds, this.runs]) await sweepPartials(each);
       return work();
     });
   }
 
-  async header(): Promise<HuntHeader | undefined> {
+  header(): Promise<HuntHeader | undefined> {
     const hint = 'Start the hunt again, with another --output.';
-    const file = new JsonFile<HuntHeader>(join(this.root, 'hunt.json'), HUNT_VERSION, hint);
-    const header = await file.read();
-    if (header === undefined || headerSchema.safeParse(header).success) return header;
-    throw new TestbedError('state', `${file.path} is damaged.`, hint);
+    return new JsonFile<HuntHeader>(
+      join(this.root, 'hunt.json'),
+      HUNT_VERSION,
+      hint,
+      headerSchema,
+    ).read();
   }
 
   async begin(header: HuntHeader): Promise<void> {
-    await writeJson(join(this.root, 'hunt.json'), header);
+    await writeJsonResult(join(this.root, 'hunt.json'), HUNT_VERSION, header);
     for (const folder of [this.#seeds, this.runs]) await mkdir(folder, { recursive: true });
   }
 
@@ -89,11 +90,16 @@ export class HuntFolder {
     for (const name of (await unlessMissing(readdir(this.#seeds))) ?? []) {
       const seed = Number(/^(\d+)\.json$/.exec(name)?.[1]);
       if (!(seed >= share.first && seed - share.first < countOf(share))) continue;
-      const file = new JsonFile<SeedRecord>(join(this.#seeds, name), HUNT_VERSION, '');
+      const file = new JsonFile<SeedRecord>(
+        join(this.#seeds, name),
+        HUNT_VERSION,
+        '',
+        recordSchema,
+      );
       const record = await file.read().catch((error: unknown) => {
         if (!(error instanceof TestbedError)) throw error;
       });
-      if (record?.seed === seed && recordSchema.safeParse(record).success) records.push(record);
+      if (record?.seed === seed) records.push(record);
       else warn(context, `${file.path} cannot be read, so seed ${seed} counts as not run.`);
     }
     return records.sort((a, b) => a.seed - b.seed);
@@ -101,7 +107,7 @@ export class HuntFolder {
 
   /** Stores a run's record, and then removes its folder unless that is to be kept. */
   async record(record: SeedRecord): Promise<void> {
-    await writeJson(join(this.#seeds, `${record.seed}.json`), record);
+    await writeJsonResult(join(this.#seeds, `${record.seed}.json`), HUNT_VERSION, record);
     if (!record.kept) await this.discard(record.seed);
   }
 
@@ -120,31 +126,6 @@ export class HuntFolder {
   }
 }
 
-/** These hold no secret, so the umask decides who may read them. */
-export function writeJson(path: string, content: object): Promise<void> {
-  const text = JSON.stringify({ version: HUNT_VERSION, ...content }, undefined, 2);
-  return writeAtomically(path, `${text}\n`, 0o666);
-}
-
-/** Makes a folder, or accepts one that is empty or has the file `mark`, which says that it is ours. */
-export async function claimFolder(root: string, mark: string, what: string): Promise<void> {
-  const hint = `Give --output a folder that is new or empty, or that of ${what} to resume.`;
-  await mkdir(root, { recursive: true }).catch((cause: unknown) => {
-    if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
-    throw new TestbedError('input', `A file is in the way of the folder ${root}.`, hint);
-  });
-  const names = await readdir(root);
-  // The last is what a volume that was just formatted has.
-  const isClutter = (name: string): boolean =>
-    /^(\.lock|\.DS_Store|\..*\.partial|lost\+found)$/.test(name);
-  if (names.includes(mark) || names.every(isClutter)) return;
-  throw new TestbedError(
-    'input',
-    `The folder ${root} is not empty, and not that of ${what}.`,
-    hint,
-  );
-}
-
 /** How one hunt differs from another, as in "its faults are crash, and not pause". */
 export function differenceOf(one: HuntIdentity, other: HuntIdentity): string | undefined {
   const [a, b] = [one, other].map(partsOf) as [Record<string, unknown>, Record<string, unknown>];
@@ -156,7 +137,7 @@ export function differenceOf(one: HuntIdentity, other: HuntIdentity): string | u
   return `it has ${was} for ${key}, and not ${is}`;
 }
 
-/** As a file would give them back, with the more telling first. */
+/** The parts as JSON stores them, with the most helpful for an error message first. */
 function partsOf({ settings, seeds, service, ...rest }: HuntIdentity): Record<string, unknown> {
   const parts = { ...settings, ...rest, seeds: formatSeeds(seeds), service };
   return JSON.parse(

@@ -1,38 +1,44 @@
-import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import {
+  explain,
+  messageOf,
+  TestbedError,
+  throwIfAborted,
+  withExplainedErrors,
+  withHint,
+} from '../../util/errors.js';
+import { counted } from '../../util/format.js';
 import { note, step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { RunFolder } from '../runs/folder.js';
 import { withRunLock } from '../runs/run.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import { SeedRunner } from './seed-runner.js';
 import { differenceOf, HuntFolder } from './folder.js';
 import { withJobs } from './jobs.js';
 import { freshSeeds, planHunt, type HuntPlan } from './plan.js';
 import { writeHuntReport } from './report.js';
+import { SeedRunner } from './seed-runner.js';
 import { formatSeeds, shareOf } from './seeds.js';
 import { shrinkLocked } from './shrink/shrink.js';
 import type { HuntHeader, HuntOptions, HuntResult } from './types.js';
 
 const MAX_SHRUNK = 5;
-const PUBLISH_INTERVAL_MS = 60_000;
+const REPORT_INTERVAL_MS = 60_000;
 const UNFINISHED = 'The hunt has not finished.';
 
 /** Makes many short runs, each with faults and a load of its own, and shrinks those that fail. */
 export async function hunt(bed: Bed, options: HuntOptions): Promise<HuntResult> {
   const { signal, output, onProgress = (event) => bed.emit('progress', event) } = options;
   const context: Context = { signal, onProgress };
-  try {
+  return withExplainedErrors(async () => {
     throwIfAborted(signal);
     const plan = await planHunt(bed, options);
-    return await withRunLock(bed, 'hunt', signal, async () => {
+    return withRunLock(bed, 'hunt', signal, async () => {
       const { runs } = new Workspace(bed.workspace);
       const root = output ?? (await RunFolder.under(runs, `hunt-${plan.workload.name}`)).root;
       const folder = new HuntFolder(root);
       return folder.hold('hunt', context, () => huntIn(folder, bed, plan, options, context));
     });
-  } catch (error) {
-    throw explain(error);
-  }
+  });
 }
 
 async function huntIn(
@@ -45,54 +51,41 @@ async function huntIn(
   const header = await headerOf(folder, plan);
   await folder.begin(header);
   const seeds = shareOf(header.identity.seeds, header.shard);
-  const explorer = new SeedRunner(
-    plan,
-    folder,
-    seeds,
-    await folder.records(header, context),
-    context,
-  );
-  const { records } = explorer;
+  const records = await folder.records(header, context);
+  const runner = new SeedRunner(plan, folder, seeds, records, context);
   const start =
-    records.length > 0
-      ? `Resuming after ${records.length} run${records.length === 1 ? '' : 's'}`
-      : 'Recording';
+    records.length > 0 ? `Resuming after ${counted(records.length, 'run')}` : 'Recording';
   note(context, `${start} in ${folder.root}, with seeds ${formatSeeds(seeds)}.`);
-  await explorer.recoverAfterKill();
+  await runner.recoverAfterKill();
 
-  let publishedAt = 0;
+  let reportedAt = 0;
   const report = (unfinished?: string, interrupted?: boolean): Promise<HuntResult> => {
-    publishedAt = performance.now();
-    return writeHuntReport({
-      folder,
-      header,
-      records,
-      unfinished,
-      interrupted,
-      workspace: bed.workspace,
-    });
+    reportedAt = performance.now();
+    const { workspace } = bed;
+    return writeHuntReport({ folder, header, records, unfinished, interrupted, workspace });
   };
   const afterRun = async (): Promise<void> => {
-    if (performance.now() - publishedAt > PUBLISH_INTERVAL_MS) await report(UNFINISHED);
+    if (performance.now() - reportedAt > REPORT_INTERVAL_MS) await report(UNFINISHED);
   };
   // Should this process be killed, no earlier report is left to say `valid`.
   await report(UNFINISHED);
-  const jobs = explorer.stopsAtFailure || explorer.isUsedUp ? 1 : plan.jobs;
+  const jobs = runner.stopsAtFailure || runner.isUsedUp ? 1 : plan.jobs;
   let error: unknown;
   await withJobs(bed, jobs, context, (beds) =>
-    step(context, 'Hunting', () => explorer.runAll(beds, afterRun)),
+    step(context, 'Hunting', () => runner.runAll(beds, afterRun)),
   ).catch((cause: unknown) => (error = context.signal?.aborted ? undefined : explain(cause)));
 
-  const interrupted = (context.signal?.aborted ?? false) && !explorer.stopsAtFailure;
+  const interrupted = (context.signal?.aborted ?? false) && !runner.stopsAtFailure;
   const reasons = [
     error !== undefined && `The hunt broke off: ${messageOf(error)}`,
     interrupted && 'The hunt was interrupted before it had finished.',
-    explorer.stopsAtFailure && !explorer.isUsedUp && 'The hunt stopped at its first finding.',
+    runner.stopsAtFailure && !runner.isUsedUp && 'The hunt stopped at its first finding.',
   ];
   const unfinished = reasons.find((reason) => typeof reason === 'string');
   const result = await report(unfinished, interrupted);
   if (error !== undefined) {
-    if (result.verdict !== 'invalid') throw pointingAt(folder, error);
+    if (result.verdict !== 'invalid')
+      throw withHint(error, `--output ${folder.root} resumes the hunt.`);
     warn(context, String(unfinished));
   }
   if (error !== undefined || options.shrink === false || result.found.length === 0) return result;
@@ -100,7 +93,7 @@ async function huntIn(
   return report(unfinished, context.signal?.aborted);
 }
 
-/** That of the folder, if this is the same hunt, and otherwise a new one. */
+/** The header to store. Throws if the folder holds another hunt. */
 async function headerOf(folder: HuntFolder, { identity, shard }: HuntPlan): Promise<HuntHeader> {
   const stored = await folder.header();
   const open = stored?.identity.seeds.last === undefined ? stored?.identity.seeds : undefined;
@@ -120,7 +113,7 @@ async function headerOf(folder: HuntFolder, { identity, shard }: HuntPlan): Prom
   throw new TestbedError('input', `${folder.root} holds another hunt: ${difference}.`, hint);
 }
 
-/** What was found stands, whatever becomes of its shrinking. */
+/** An error while shrinking is only a warning, and the failure is still reported. */
 async function shrinkFound(
   bed: Bed,
   { settings, shrinkBudgetMs }: HuntPlan,
@@ -136,10 +129,4 @@ async function shrinkFound(
       if (!context.signal?.aborted) warn(context, `Could not shrink ${name}. ${messageOf(error)}`);
     });
   }
-}
-
-function pointingAt({ root }: HuntFolder, error: unknown): unknown {
-  if (!(error instanceof TestbedError)) return error;
-  const hint = `${error.hint} --output ${root} resumes the hunt.`;
-  return new TestbedError(error.code, error.message, hint, { cause: error.cause ?? error });
 }

@@ -1,18 +1,18 @@
 import { rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ignored } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
-import { step, warn, type Context } from '../../util/progress.js';
 import { earlierSettings, readManifest } from '../../cluster/prepare/manifest.js';
-import type { Bed } from '../bed.js';
 import { Testbed } from '../../cluster/testbed/testbed.js';
 import { copiesOf } from '../../machines/workspace/copies.js';
 import { Workspace } from '../../machines/workspace/paths.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf, TestbedError } from '../../util/errors.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import type { Bed } from '../bed.js';
 import { serviceOf } from './plan.js';
 
 /**
- * Lends `work` the testbed and as many copies as make `jobs`, and destroys the copies afterwards.
- * The caller has the testbed `exclusively`, so copies that are there already are a killed hunt's.
+ * Gives `work` the testbed and as many copies as make `jobs`, and destroys the copies afterwards.
+ * The caller is inside `withRunLock`, so any existing copies are left from a hunt that was killed.
  */
 export async function withJobs<T>(
   bed: Bed,
@@ -24,7 +24,7 @@ export async function withJobs<T>(
   await destroyCopies(workspace, context);
   try {
     const beds = [bed];
-    // One after another: guests that boot side by side starve one another.
+    // One after another: guests that boot at the same time compete for the processors.
     for (let job = 2; job <= jobs; job++) {
       const name = `Starting testbed ${job} of ${jobs}`;
       beds.push(await step(context, name, () => startCopy(workspace, job, context)));

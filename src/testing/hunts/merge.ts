@@ -1,6 +1,6 @@
 import { cp } from 'node:fs/promises';
 import { basename, relative, sep } from 'node:path';
-import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { TestbedError, throwIfAborted, withExplainedErrors } from '../../util/errors.js';
 import { exists, makeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import { differenceOf, HuntFolder } from './folder.js';
@@ -22,13 +22,13 @@ export async function mergeHunts(
   folders: readonly string[],
   { output, ...context }: MergeOptions,
 ): Promise<HuntResult> {
-  try {
+  return withExplainedErrors(async () => {
     const target = new HuntFolder(output);
     const parts = await partsOf(folders, target, context);
     const [first] = parts;
     const [startedAt = ''] = parts.map(({ header }) => header.startedAt).sort();
     const header = { identity: first.header.identity, startedAt };
-    return await target.hold('merge', context, async () => {
+    return target.hold('merge', context, async () => {
       const earlier = await target.header();
       if (earlier?.shard) {
         const hint = 'Give --output a folder that is new or empty.';
@@ -50,9 +50,7 @@ export async function mergeHunts(
       }
       return writeHuntReport({ folder: target, header, records: [...bySeed.values()] });
     });
-  } catch (error) {
-    throw explain(error);
-  }
+  });
 }
 
 /** A shard that never began has no folder. That leaves its seeds missing, and is no error. */
@@ -96,7 +94,7 @@ function expectSameHunt(one: Part, other: Part): void {
   );
 }
 
-/** A seed may have been run twice, and no run that passed takes back what another found. */
+/** A seed may have been run twice, and a run that passed must not replace one that failed. */
 function weightOf(record: SeedRecord | undefined): number {
   if (record === undefined) return -1;
   if (record.verdict === 'invalid') return 3;

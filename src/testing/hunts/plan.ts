@@ -1,22 +1,22 @@
-import { TestbedError } from '../../util/errors.js';
-import { hashFile } from '../../util/files.js';
-import { parseDuration, type Duration } from '../../util/quantities.js';
-import { between } from '../../util/random.js';
-import { manifestFile } from '../../cluster/prepare/manifest.js';
-import type { Bed } from '../bed.js';
-import { planRun, type RunPlan } from '../runs/plan.js';
-import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
-import type { Workload } from '../workloads/types.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import { parseKinds } from '../schedules/draw/strategy.js';
 import type { ClusterShape } from '../../cluster/faults/drawing.js';
+import { manifestFile } from '../../cluster/prepare/manifest.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { hashFile } from '../../util/files.js';
+import { expectInteger, parseTimeLimit, type Duration } from '../../util/quantities.js';
+import { between } from '../../util/random.js';
+import type { Bed } from '../bed.js';
+import { planRun } from '../runs/plan.js';
+import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
+import type { RunPlan } from '../runs/types.js';
+import { parseKinds } from '../schedules/draw/strategy.js';
 import { CYCLE, DRAWING_VERSION, themedDraw } from '../schedules/draw/themed.js';
+import type { Workload } from '../workloads/types.js';
 import { parseSeeds, parseShard, type Seeds, type Shard } from './seeds.js';
 import type { HuntIdentity, HuntOptions } from './types.js';
 
 /** A hunt whose input has all been checked. */
 export interface HuntPlan {
-  /** Its seeds are missing where they were left to chance, or to the folder that is resumed. */
+  /** Its seeds are missing where they were to be drawn at random, or taken from the folder that is resumed. */
   identity: Omit<HuntIdentity, 'seeds'> & { seeds: Seeds | undefined };
   shard: Shard | undefined;
   settings: RunSettings;
@@ -41,10 +41,7 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
   const unlimited = options.budget === undefined && seeds?.last !== undefined;
   const budgetMs = unlimited ? Infinity : parseBudget(options.budget, 'budget');
   const shrinkBudgetMs = parseBudget(options.shrinkBudget, 'budget for shrinking');
-  if (!Number.isInteger(jobs) || jobs < 1 || jobs > MAX_JOBS) {
-    const hint = `Give a whole number from 1 to ${MAX_JOBS}.`;
-    throw new TestbedError('input', `"${jobs}" is not a valid number of jobs.`, hint);
-  }
+  expectInteger('number of jobs', jobs, 1, MAX_JOBS);
   const settings = { recoveryTimeout: RECOVERY_TIMEOUT, ...settingsOf(options) };
   const { info, workload, own } = await planRun(bed, { ...settings, faults: ['none'], signal }, {});
   const { profile, set: parameters = {} } = info;
@@ -75,9 +72,7 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
 }
 
 export function parseBudget(value: Duration = '10m', what: string): number {
-  const milliseconds = parseDuration(value, what);
-  if (milliseconds > 0) return milliseconds;
-  throw new TestbedError('input', `The ${what} cannot be zero.`, 'Give one such as 30m.');
+  return parseTimeLimit(value, what, '30m');
 }
 
 /** Each night's hunt tries other runs, and seeds stay short enough to type. */

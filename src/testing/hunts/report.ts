@@ -2,9 +2,10 @@ import { readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { groupBy } from '../../util/collections.js';
 import { unlessMissing, writeAtomically } from '../../util/files.js';
-import { readTemplate, render } from '../reports/render.js';
-import { formatNumber, formatTime } from '../../util/format.js';
-import { writeJson } from './folder.js';
+import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
+import { writeJsonResult } from '../../util/json-file.js';
+import { namedValues, readTemplate, render } from '../reports/render.js';
+import { HUNT_VERSION } from './folder.js';
 import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
 import type { FailureGroup, HuntResult, SeedRecord } from './types.js';
 
@@ -16,7 +17,7 @@ export async function writeHuntReport(state: HuntState): Promise<HuntResult> {
   const { root } = state.folder;
   const result = await summarizeHunt(state);
   const view = await viewOf(state, result);
-  await writeJson(join(root, 'result.json'), { ...state.header, ...result });
+  await writeJsonResult(join(root, 'result.json'), HUNT_VERSION, { ...state.header, ...result });
   await writeAtomically(join(root, 'junit.xml'), await render('hunt.xml', view), 0o666);
   await writeAtomically(result.report, await render('hunt.html', view), 0o666);
   return result;
@@ -26,8 +27,7 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
   const { identity, shard, startedAt } = state.header;
   const { verdict, found, runs, coverage } = result;
   const records = state.records.toSorted((a, b) => a.seed - b.seed);
-  const pairs = (values: object): object[] =>
-    Object.entries(values).map(([name, value]: [string, unknown]) => ({ name, value }));
+
   const most = Math.max(1, ...Object.values(coverage.faultsApplied));
   const isPlain = (record: SeedRecord): number =>
     Number(record.verdict === 'valid' && record.failures.length === 0);
@@ -42,8 +42,11 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     css: (await Promise.all(['report.css', 'hunt.css'].map(readTemplate))).join('\n'),
     reason: result.reason ?? 'No run had a violation.',
     shard: shard && `${shard.index}/${shard.count}`,
-    started: startedAt.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC'),
-    parameters: pairs({ ...identity.parameters, ...Object(identity.settings.options) } as object),
+    started: formatUtc(startedAt),
+    parameters: namedValues({
+      ...identity.parameters,
+      ...Object(identity.settings.options),
+    } as object),
     total: records.length,
     operations: formatNumber(coverage.counts.ok + coverage.counts.fail + coverage.counts.unknown),
     leaderChanges: coverage.leaderChanges ?? 'unknown',
@@ -61,10 +64,10 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
       theme,
       ...tally(own),
     })),
-    events: pairs(coverage.events),
+    events: namedValues(coverage.events),
     rows: rows.sort((a, b) => a.seed - b.seed).map(rowOf),
     rowsLeftOut: records.length - rows.length,
-    covered: pairs(describeHunt(result)),
+    covered: namedValues(describeHunt(result)),
     seconds: (coverage.runMs / 1000).toFixed(3),
     tests: 1 + found.length,
     invalid: verdict === 'invalid',

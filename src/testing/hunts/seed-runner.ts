@@ -2,16 +2,16 @@ import { join } from 'node:path';
 import { groupBy } from '../../util/collections.js';
 import { ignored } from '../../util/debug.js';
 import { exists } from '../../util/files.js';
+import { formatTime } from '../../util/format.js';
 import { note, type Context } from '../../util/progress.js';
 import { MAX_SEED } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
-import { formatTime } from '../../util/format.js';
-import { drawLoad } from './load.js';
-import { themedDraw } from '../schedules/draw/themed.js';
 import { toRunFailure } from '../failures/failure.js';
 import { failuresOf } from '../failures/stored.js';
+import { themedDraw } from '../schedules/draw/themed.js';
 import type { HuntFolder } from './folder.js';
+import { drawLoad } from './load.js';
 import type { HuntPlan } from './plan.js';
 import { readRun, type SavedRun } from './saved-run.js';
 import { countOf, type Seeds } from './seeds.js';
@@ -32,7 +32,7 @@ export class SeedRunner {
     private readonly plan: HuntPlan,
     private readonly folder: HuntFolder,
     private readonly seeds: Seeds,
-    /** Those of earlier sittings. It adds to them. */
+    /** The records from before the hunt was resumed. New ones are added to this list. */
     readonly records: SeedRecord[],
     private readonly context: Context,
   ) {
@@ -56,7 +56,7 @@ export class SeedRunner {
     return late || this.#done.size >= countOf(this.seeds);
   }
 
-  /** Clears up after a kill. A failing run that had come to its end then is recorded, and not lost. */
+  /** Cleans up after a kill. A failing run that had finished but was not recorded is recorded now. */
   async recoverAfterKill(): Promise<void> {
     for (const seed of await this.folder.seedsWithFolders()) {
       const record = this.records.find((each) => each.seed === seed);
@@ -101,7 +101,7 @@ export class SeedRunner {
     const { identity, cluster, workload } = this.plan;
     const { schedule } = themedDraw.draw(identity.faults, { ...cluster, seed });
     const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
-    // A violation that comes easily must not cut every later run short of its other faults.
+    // Once a violation is known, later runs go to their end, so that their other faults are tried.
     const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
     const trial = { schedule, settings, folder: this.folder.run(seed), failFast };
     const began = performance.now();
@@ -171,9 +171,9 @@ function isWorthKeeping({ failures, verdict }: Facts, earlier: readonly SeedReco
   if (first === undefined && verdict === 'valid') return false;
   const kept = earlier.filter((record) => record.kept);
   const alike = kept.filter((record) => record.failures[0]?.id === first?.id).length;
-  // There are few kinds of violation, and no flood of findings may crowd one out.
+  // There are few kinds of violation, and each is kept however many findings there are.
   if (first?.type === 'violation' && alike === 0) return true;
-  // A lesser failure may only ever come beside a graver one, and needs its evidence too.
+  // A minor failure may occur only together with a more serious one, and needs its evidence too.
   const shown = new Set(kept.flatMap((record) => record.failures.map(({ id }) => id)));
   const isNew = failures.some(({ id }) => !shown.has(id));
   return (isNew || alike < (first ? KEPT.alike : KEPT.unknown)) && kept.length < KEPT.all;

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { invalidValue, TestbedError } from '../../util/errors.js';
 import { MAX_SEED } from '../../util/random.js';
 
 /** Both ends are included. A hunt that only a budget ends has no `last`. */
@@ -20,15 +20,14 @@ export function parseSeeds(value: string | number): Seeds {
   const last = dash === undefined ? first : to === undefined ? undefined : Number(to);
   if (first <= (last ?? MAX_SEED) && (last ?? 0) <= MAX_SEED) return { first, last };
   const hint = `Give one seed, a range such as 1-200, or 7- for all from 7 on. Seeds go up to ${MAX_SEED}.`;
-  throw new TestbedError('input', `"${value}" is not a valid range of seeds.`, hint);
+  throw invalidValue('range of seeds', value, hint);
 }
 
 export function parseShard(value: string, seeds: Seeds | undefined): Shard {
   const [index = 0, count = 0] =
     /^(\d{1,6})\/(\d{1,6})$/.exec(String(value).trim())?.slice(1).map(Number) ?? [];
   if (index < 1 || index > count) {
-    const hint = 'Write it as 3/8 for the third of eight. The first is 1.';
-    throw new TestbedError('input', `"${value}" is not a valid shard.`, hint);
+    throw invalidValue('shard', value, 'Write it as 3/8 for the third of eight. The first is 1.');
   }
   if (seeds?.last === undefined) {
     const hint = 'Give every shard the same range, as in --seeds 1-400.';

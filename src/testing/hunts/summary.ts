@@ -1,13 +1,14 @@
 import { join } from 'node:path';
 import type { Verdict } from '../../checking/checkers/types.js';
 import { groupBy, minBy } from '../../util/collections.js';
+import { formatCounts } from '../../util/format.js';
 import type { HuntFolder } from './folder.js';
 import { replayCommand } from './replay.js';
 import { countOf, formatSeeds, gapsIn, shareOf, type Seeds } from './seeds.js';
 import { readShrunk } from './shrink/journal.js';
 import type { FailureGroup, HuntCoverage, HuntHeader, HuntResult, SeedRecord } from './types.js';
 
-/** A hunt as it stands. */
+/** The current state of a hunt. */
 export interface HuntState {
   folder: HuntFolder;
   header: HuntHeader;
@@ -55,7 +56,7 @@ async function groupsOf({ folder, records, workspace }: HuntState): Promise<Fail
   for (const [id, alike] of groupBy(records, ({ failures }) => failures[0]?.id)) {
     const kept = alike.filter((record) => record.kept && present.has(record.seed));
     const shrunk = await Promise.all(kept.map(({ seed }) => readShrunk(folder.run(seed))));
-    // Several shards may each have shrunk one. One that failed to fail again is no better than none.
+    // Several shards may each have shrunk one. Prefer the fewest steps among those that fail half the time.
     const usable = shrunk.filter((each) => each !== undefined).filter((each) => each.id === id);
     const best = minBy(usable, ({ shrinking: { failed, trials, steps } }) =>
       2 * failed >= trials ? steps - failed / trials / 2 : 1e6 - failed / trials,
@@ -151,9 +152,7 @@ export function describeHunt({
   coverage,
 }: HuntResult): Record<string, string | number> {
   const list = (counts: Record<string, number>): string =>
-    Object.entries(counts)
-      .flatMap(([name, count]) => (count > 0 ? `${name}:${count}` : []))
-      .join(',') || 'none';
+    formatCounts(Object.entries(counts).filter(([, count]) => count > 0));
   return {
     runs: runs.valid + runs.invalid + runs.unknown,
     verdicts: list(runs),

@@ -6,13 +6,14 @@ import { partialPath, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
+import { failuresOf } from '../failures/stored.js';
 import { RunFolder } from '../runs/folder.js';
-import { planRun, type RunPlan } from '../runs/plan.js';
+import { planRun } from '../runs/plan.js';
 import { runLocked } from '../runs/run.js';
+import type { RunSettings } from '../runs/settings.js';
+import type { RunPlan } from '../runs/types.js';
 import { formatSchedule } from '../schedules/format.js';
 import type { Schedule } from '../schedules/types.js';
-import type { RunSettings } from '../runs/settings.js';
-import { failuresOf } from '../failures/stored.js';
 import { readRun, type SavedRun } from './saved-run.js';
 
 export interface Trial {
@@ -24,24 +25,24 @@ export interface Trial {
   failFast?: boolean;
 }
 
-/** The testbed may get over these with another reset. */
+/** Another reset may cure these errors. */
 const RETRYABLE: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
 const ATTEMPTS = 3;
 const ONLINE_CHECK = { intervalMs: 1500, timeMs: 200, share: 0.05 };
 
-/** One of the many runs of a hunt or a shrinking. The caller has the testbed `exclusively`. */
+/** One of the many runs of a hunt or a shrinking. The caller is inside `withRunLock`. */
 export async function runTrial(bed: Bed, trial: Trial, context: Context): Promise<SavedRun> {
   for (let attempt = 1; ; attempt++) {
     try {
       const endedEarly = await runOnce(bed, trial, context.signal);
       const run = await readRun(trial.folder);
-      // Half a history can look wrong where the whole does not, and then most faults had no turn.
+      // Half a history can look wrong where the whole does not, and most faults were then never applied.
       const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
       return wasMistaken ? await runTrial(bed, { ...trial, failFast: false }, context) : run;
     } catch (cause) {
       const error = explain(cause);
-      const mayPass = error instanceof TestbedError && RETRYABLE.includes(error.code);
-      if (!mayPass || attempt === ATTEMPTS || context.signal?.aborted) throw error;
+      const isRetryable = error instanceof TestbedError && RETRYABLE.includes(error.code);
+      if (!isRetryable || attempt === ATTEMPTS || context.signal?.aborted) throw error;
       warn(context, `A run could not be made, and is tried again. ${messageOf(error)}`);
     }
   }
@@ -63,8 +64,8 @@ async function runOnce(
   const options = { ...settings, schedule: file, endLoad: ended.signal, signal };
   const plan = await planRun(bed, options, quiet).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
-  const glancing = failFast && typeof plan.workload.check === 'string';
-  const watching = glancing ? endAtViolation(history, plan, ended) : undefined;
+  const checksOnline = failFast && typeof plan.workload.check === 'string';
+  const watching = checksOnline ? endAtViolation(history, plan, ended) : undefined;
   try {
     await runLocked(bed, { plan, settings, output: folder, bundleOnlyOnFailure: true }, quiet);
     return ended.signal.aborted;

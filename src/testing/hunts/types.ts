@@ -1,10 +1,10 @@
 import type { Verdict } from '../../checking/checkers/types.js';
-import type { FaultKind } from '../../cluster/faults/request.js';
 import type { Outcome } from '../../checking/history/types.js';
+import type { FaultKind } from '../../cluster/faults/table.js';
 import type { ProgressEvent } from '../../util/progress.js';
 import type { Duration } from '../../util/quantities.js';
-import type { RunSettings } from '../runs/settings.js';
 import type { RunFailure } from '../failures/failure.js';
+import type { RunSettings } from '../runs/settings.js';
 import type { Seeds, Shard } from './seeds.js';
 
 export interface HuntOptions extends RunSettings {

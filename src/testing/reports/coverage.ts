@@ -1,10 +1,10 @@
-import { shortText } from '../../util/printable.js';
-import { groupBy } from '../../util/collections.js';
 import type { Operation } from '../../checking/history/types.js';
-import { hadEffect, type EffectOf } from '../workloads/effect-of.js';
-import { formatSeconds, formatTime } from '../../util/format.js';
+import { groupBy } from '../../util/collections.js';
+import { formatCounts, formatSeconds, formatTime } from '../../util/format.js';
+import { shortText } from '../../util/printable.js';
 import type { FaultWindow, LeaderSample } from '../events/types.js';
 import type { RunOutcome } from '../failures/outcome.js';
+import { hadEffect, type EffectOf } from '../workloads/effect-of.js';
 
 /** What a run tested. */
 export interface Coverage {
@@ -61,13 +61,13 @@ export function coverageOf(
 
 /** As the `key=value` lines of the output. */
 export function describeCoverage(coverage: Coverage): Record<string, string | number> {
-  const list = (pairs: [string, number][]): string =>
-    pairs.map(([name, count]) => `${shortText(name)}:${count}`).join(',') || 'none';
   const succeeded = (phase: 'during' | 'after'): string =>
-    list(Object.entries(coverage.succeeded).map(([f, counts]) => [f, counts[phase]]));
+    formatCounts(
+      Object.entries(coverage.succeeded).map(([f, counts]) => [shortText(f), counts[phase]]),
+    );
   const faults = Object.entries(coverage.faultsApplied);
   return {
-    faults_applied: list(faults),
+    faults_applied: formatCounts(faults),
     leader_changes: coverage.leaderChanges ?? 'unknown',
     ...(faults.length > 0 && {
       succeeded_during_faults: succeeded('during'),

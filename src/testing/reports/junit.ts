@@ -1,7 +1,7 @@
 import { formatViolation } from '../../checking/checkers/format.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { describeCoverage } from './coverage.js';
-import { render } from './render.js';
+import { namedValues, render } from './render.js';
 import type { Summary } from './summary.js';
 import type { RunReport } from './types.js';
 
@@ -29,10 +29,7 @@ export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
       title: [name, pattern, replica && guestName(replica)].filter(Boolean).join(' '),
       evidence: evidence.join('\n'),
     })),
-    covered: Object.entries(describeCoverage(run.coverage)).map(([name, value]) => ({
-      name,
-      value,
-    })),
+    covered: namedValues(describeCoverage(run.coverage)),
     errors: Number(run.verdict === 'unknown'),
     reason: run.reason ?? run.verdict,
     details: details.join('\n'),

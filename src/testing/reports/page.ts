@@ -1,3 +1,4 @@
+import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
 import { shortText } from '../../util/printable.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
 import { describeCoverage } from './coverage.js';
@@ -5,7 +6,6 @@ import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
 import { readTemplate, render } from './render.js';
 import { FRAME, timeScale } from './scales.js';
-import { formatNumber, formatTime } from '../../util/format.js';
 import type { Summary, Tally } from './summary.js';
 import type { RunReport } from './types.js';
 
@@ -24,7 +24,7 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     ...run,
     css: await readTemplate('report.css'),
     reason: run.reason ?? (run.verdict === 'valid' ? 'The checker found no violation.' : ''),
-    started: run.startedAt.replace('T', ' ').replace(/(\.\d+)?Z$/, ' UTC'),
+    started: formatUtc(run.startedAt),
     duration: formatTime(run.durationMs),
     all: formatTally(summary),
     functions: summary.byFunction.slice(0, MAX_FUNCTIONS).map((tally) => ({

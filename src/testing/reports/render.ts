@@ -20,3 +20,8 @@ function escape(value: unknown): string {
     .map((line) => escapeControls(line));
   return lines.join('\n').replace(/[&<>"'\n]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
+
+/** An object as a list, since a template cannot loop over keys. */
+export function namedValues(values: object): object[] {
+  return Object.entries(values).map(([name, value]: [string, unknown]) => ({ name, value }));
+}

@@ -1,6 +1,7 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeAtomically } from '../../util/files.js';
+import { writeJsonResult } from '../../util/json-file.js';
 import { renderJunit } from './junit.js';
 import { renderPage } from './page.js';
 import { summarize } from './summary.js';
@@ -14,9 +15,12 @@ export async function writeReport(folder: string, run: RunReport): Promise<void>
   const write = (name: string, text: string): Promise<void> =>
     writeAtomically(join(folder, name), text, 0o666);
   const summary = summarize(run.operations);
-  const result = { version: RESULT_VERSION, ...run, operations: summary };
+
   await mkdir(folder, { recursive: true });
-  await write('result.json', `${JSON.stringify(result, undefined, 2)}\n`);
+  await writeJsonResult(join(folder, 'result.json'), RESULT_VERSION, {
+    ...run,
+    operations: summary,
+  });
   await write('junit.xml', await renderJunit(run, summary));
   await write('report.html', await renderPage(run, summary));
 }

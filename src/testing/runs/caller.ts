@@ -1,15 +1,15 @@
-import type { Seat } from '../clients/own/types.js';
+import type { HistoryEvent, Json, Outcome } from '../../checking/history/types.js';
 import { ignored } from '../../util/debug.js';
 import { messageOf } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
-import { withDeadline } from '../../util/wait.js';
+import { MAX_TIMER_MS, withDeadline } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
+import type { Seat } from '../clients/own/types.js';
 import type { Clock } from '../events/clock.js';
-import { Connections, CallFailed } from './connections.js';
-import type { HistoryEvent, Json, Outcome } from '../../checking/history/types.js';
-import type { RunPlan } from './plan.js';
-import { fromWorkload } from '../workloads/workload-error.js';
 import type { Call, Client, Turn } from '../workloads/types.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import { Connections, CallFailed } from './connections.js';
+import type { RunPlan } from './types.js';
 
 /** What the callers of a run have in common. */
 export interface LoadContext {
@@ -21,11 +21,11 @@ export interface LoadContext {
   record: (event: HistoryEvent) => void;
 }
 
-/** A client's place in a run. */
+/** Which client of the run this is, and where its calls go. */
 export interface ClientSlot extends Seat {
   /** The process id of its next call, given that of its last, which may yet take effect. */
   nextProcess: (last?: number) => number;
-  /** Of a client that stays with one. */
+  /** Set for a client that always calls the same replica. */
   replica?: number;
 }
 
@@ -33,7 +33,7 @@ type CallResult = { type: Outcome; value?: Json; error?: string };
 
 const MAX_ERROR_LENGTH = 300;
 const BACK_OFF_MS = { first: 50, most: 600 };
-/** Clients that are too few to cover the replicas move on this often. */
+/** With fewer clients than replicas, each client changes its replica this often. */
 const VISIT_MS = 5000;
 
 /** Makes the calls of one of the workload's clients, and records how each one ends. */
@@ -54,7 +54,7 @@ export class Caller {
     this.#connections = new Connections(context.bed, context.plan.info.clientPort);
   }
 
-  /** Grows while calls keep going wrong. One alone, such as a lost race, costs nothing. */
+  /** Grows while calls keep going wrong. A single failure, such as a lost race, causes no wait. */
   get backOffMs(): number {
     if (this.#setbacks < 2) return 0;
     return Math.min(BACK_OFF_MS.most, BACK_OFF_MS.first * 2 ** (this.#setbacks - 2));
@@ -142,7 +142,7 @@ export class Caller {
         late.abort(error);
         this.close();
       };
-      const timer = setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
+      const timer = setTimeout(expire, Math.min(timeoutMs, MAX_TIMER_MS));
       try {
         const sent = Promise.resolve(call.send(this.#connections.contextFor(replica, late)));
         sent.then((value) => end({ type: 'ok', value: value as Json | undefined }), fail);

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { mkdir } from 'node:fs/promises';
 import { basename } from 'node:path';
+import type { ProcessNames } from '../../machines/profiles/service.js';
+import { CONTROL, guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
 import { streamAtomically, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
-import type { ProcessNames } from '../../machines/profiles/service.js';
-import { CONTROL, guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import type { Bed } from '../bed.js';
 import type { RunFolder } from './folder.js';
 
@@ -14,7 +14,7 @@ const TIMEOUT_MS = 120_000;
 
 /**
  * Saves the timeline since `startedAt`, and the logs. Only the `bundle` needs the guests: the rest is
- * on the host already. What cannot be had costs only a warning.
+ * on the host already. A file that cannot be saved causes only a warning.
  */
 export async function saveEvidence(
   bed: Bed,

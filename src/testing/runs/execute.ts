@@ -20,10 +20,10 @@ import { effectsIn } from '../workloads/effect-of.js';
 import type { LoadContext } from './caller.js';
 import { Load } from './load.js';
 import { OperatorCalls } from './operator-calls.js';
-import type { RunPlan } from './plan.js';
 import { SchedulePlayer } from './player.js';
 import { emittingWrites, recorder } from './recorder.js';
 import { recover, warnOf } from './recover.js';
+import type { RunPlan } from './types.js';
 
 const LOG_INTERVAL_MS = { ifAwaited: 200, otherwise: 2000 };
 

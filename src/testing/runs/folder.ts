@@ -1,8 +1,8 @@
 import { mkdir, readdir } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
-import { errnoOf, TestbedError } from '../../util/errors.js';
-import { unlessMissing } from '../../util/files.js';
 import { guestName } from '../../machines/workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { makeOutputFolder, unlessMissing } from '../../util/files.js';
 
 /** The files of one run. The report's writer adds result.json and junit.xml. */
 export class RunFolder {
@@ -12,13 +12,8 @@ export class RunFolder {
   static async at(output: string): Promise<RunFolder> {
     const root = resolve(output);
     const hint = 'Give --output a folder that is new or empty, or leave it out.';
-    try {
-      await mkdir(root, { recursive: true });
-    } catch (cause) {
-      if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
-      throw new TestbedError('input', `A file is in the way of the folder ${root}.`, hint);
-    }
-    if ((await readdir(root)).every((name) => name === '.DS_Store')) return new RunFolder(root);
+    const names = await makeOutputFolder(root, hint);
+    if (names.every((name) => name === '.DS_Store')) return new RunFolder(root);
     throw new TestbedError('input', `The folder ${root} is not empty.`, hint);
   }
 

@@ -1,9 +1,9 @@
 import { targetsOf } from '../../cluster/faults/plan.js';
-import type { FaultRequest } from '../../cluster/faults/request.js';
-import { processOf, stopsGuest, traitsOf } from '../../cluster/faults/table.js';
+import { processOf, stopsGuest, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
 import { needsLeader } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
+import { formatSeconds } from '../../util/format.js';
 import { note, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../events/clock.js';
@@ -12,17 +12,18 @@ import { explainsPanic } from '../events/fault-effects.js';
 import type { LogFollower } from '../events/log-follower.js';
 import type { RunEvents, TriggerEvent } from '../events/stream.js';
 import type { FaultWindow } from '../events/types.js';
-import type { OperatorCalls } from './operator-calls.js';
+import { withFile } from '../schedules/any-file.js';
 import {
   resolveRunTargets,
   leaderRemovedBy,
   replaceWords,
   usesWords,
   singleReplicaOf,
+  RELATIVE_WORDS,
+  RUN_WORDS,
 } from '../schedules/run-targets.js';
-import { RELATIVE_WORDS, RUN_WORDS } from '../schedules/run-targets.js';
-import { withFile } from '../schedules/any-file.js';
 import { isLasting } from '../schedules/types.js';
+import type { OperatorCalls } from './operator-calls.js';
 
 export interface InjectorContext {
   bed: Pick<Bed, 'fault' | 'workspace' | 'guest'>;
@@ -218,6 +219,6 @@ export class Injector {
   }
 
   #now(): string {
-    return `At ${(this.run.clock() / 1000).toFixed(1)} s`;
+    return `At ${formatSeconds(this.run.clock())}`;
   }
 }

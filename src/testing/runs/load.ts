@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events';
-import type { Seat } from '../clients/own/types.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
-import { Caller, type LoadContext } from './caller.js';
+import type { Seat } from '../clients/own/types.js';
 import { pause } from '../events/clock.js';
+import { fromWorkload } from '../workloads/workload-error.js';
+import { Caller, type LoadContext } from './caller.js';
 import { Pace } from './pace.js';
 import { Spares } from './spares.js';
-import { fromWorkload } from '../workloads/workload-error.js';
 
 /** The process ids of spare clients begin here. Below it, the remainder by `clients` tells the client. */
 const FIRST_SPARE_PROCESS = 1_000_000;
@@ -37,7 +37,7 @@ export class Load {
     return this.#callers.every(({ client }) => client.finalRead !== undefined);
   }
 
-  /** Until `stop` aborts, which it does as well if a client throws. Open calls are let finish. */
+  /** Until `stop` aborts, which it does as well if a client throws. Open calls may finish first. */
   async drive(stop: AbortController): Promise<void> {
     const { plan, clock, bed } = this.context;
     const driving = this.#each(stop, (caller) => {
@@ -65,7 +65,7 @@ export class Load {
     await this.#each(stop, (caller) => async () => {
       if (left === 0 || signal?.aborted || clock() - lastRead > patienceMs) return stop.abort();
       const key = waiting.shift();
-      // A key that another client is trying may come back, and this one may have better luck.
+      // Another client's read may fail, and its key then returns to the queue.
       if (key === undefined) return pause(20, stop.signal);
       if ((await caller.call((turn) => caller.finalRead(key, turn), stop.signal)) === 'ok') {
         left = left - 1;

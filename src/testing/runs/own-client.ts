@@ -1,29 +1,22 @@
 import { join } from 'node:path';
+import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { TestbedError } from '../../util/errors.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import type { Bed } from '../bed.js';
 import { logTo } from '../clients/own/log.js';
 import { OwnClient } from '../clients/own/own-client.js';
 import { isOwnOperation } from '../clients/own/requests.js';
 import type { ClientSession } from '../clients/own/session.js';
 import { chooseClient, type ClientOptions } from '../clients/own/spec.js';
-import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { step, warn, type Context } from '../../util/progress.js';
-import type { TestbedInfo } from '../../cluster/prepare/info.js';
-import { operationsOf, type UsedOperations } from '../workloads/define.js';
-import type { Workload } from '../workloads/types.js';
-import { replicaIds } from '../../machines/workspace/topology.js';
-import type { Bed } from '../bed.js';
 import { doubt } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
+import { operationsOf } from '../workloads/define.js';
+import type { Workload } from '../workloads/types.js';
 import type { RunFolder } from './folder.js';
-import type { RunPlan } from './plan.js';
 import { spareSeat } from './spares.js';
-
-/** A client of the user's, and what the run's workload asks of it. */
-export interface PlannedClient extends UsedOperations {
-  client: OwnClient;
-  /** Set while it runs. */
-  session?: ClientSession;
-}
+import type { PlannedClient, RunPlan } from './types.js';
 
 interface ClientContext {
   info: TestbedInfo;
@@ -119,7 +112,7 @@ export async function withClient(
   return { ...outcome, failures: [doubt('client-mistake', reason), ...outcome.failures] };
 }
 
-/** Before the clock starts, so that no program takes its time out of the load. */
+/** Runs before the clock starts, so that a slow start does not shorten the load. */
 async function start(
   { transport }: ClientSession,
   plan: RunPlan,

@@ -14,7 +14,7 @@ export class Pace {
     private readonly meanMs: number,
   ) {}
 
-  /** Uneven intervals keep the clients from falling into step, in which they would never overlap. */
+  /** Uneven intervals keep the clients from taking turns, so that their calls overlap. */
   begin(): void {
     this.#due = Math.max(this.#due, this.clock() - CATCH_UP_MS) + 2 * Math.random() * this.meanMs;
   }

@@ -1,34 +1,41 @@
 import { existsSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
 import { join, relative } from 'node:path';
-import { ignored } from '../../util/debug.js';
-import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
-import { writeAtomically } from '../../util/files.js';
-import { withLock } from '../../util/lock.js';
-import { note, step, type Context } from '../../util/progress.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import type { Bed } from '../bed.js';
 import type { CheckResult, Verdict, Violation } from '../../checking/checkers/types.js';
-import { executeRun } from './execute.js';
-import type { RunOutcome } from '../failures/outcome.js';
-import { saveEvidence, saveLogBundle } from './evidence.js';
-import { RunFolder } from './folder.js';
 import { readHistory } from '../../checking/history/read.js';
 import type { Operation, Outcome } from '../../checking/history/types.js';
 import { HistoryWriter } from '../../checking/history/writer.js';
-import { verdictOf } from '../failures/verdict.js';
-import { probeBeforeReset, withClient } from './own-client.js';
-import { planRun, type RunPlan, type RunOptions } from './plan.js';
-import { summarize } from '../reports/summary.js';
-import { writeReport } from '../reports/write.js';
-import { settingsOf, storable, type RunSettings } from './settings.js';
-import { formatSchedule } from '../schedules/format.js';
-import { workloadError } from '../workloads/workload-error.js';
-import { effectsIn } from '../workloads/effect-of.js';
-import { coverageOf, type Coverage } from '../reports/coverage.js';
-import { withFaults, type RunViolation } from '../failures/violations.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { ignored } from '../../util/debug.js';
+import {
+  explain,
+  messageOf,
+  throwIfAborted,
+  withExplainedErrors,
+  withHint,
+} from '../../util/errors.js';
+import { writeAtomically } from '../../util/files.js';
+import { withLock } from '../../util/lock.js';
+import { note, step, type Context } from '../../util/progress.js';
+import type { Bed } from '../bed.js';
 import { collectFindings } from '../failures/collect.js';
 import { toRunFinding, type RunFinding } from '../failures/failure.js';
+import type { RunOutcome } from '../failures/outcome.js';
+import { verdictOf } from '../failures/verdict.js';
+import { withFaults, type RunViolation } from '../failures/violations.js';
+import { coverageOf, type Coverage } from '../reports/coverage.js';
+import { summarize } from '../reports/summary.js';
+import { writeReport } from '../reports/write.js';
+import { formatSchedule } from '../schedules/format.js';
+import { effectsIn } from '../workloads/effect-of.js';
+import { workloadError } from '../workloads/workload-error.js';
+import { saveEvidence, saveLogBundle } from './evidence.js';
+import { executeRun } from './execute.js';
+import { RunFolder } from './folder.js';
+import { probeBeforeReset, withClient } from './own-client.js';
+import { planRun } from './plan.js';
+import { settingsOf, storable, type RunSettings } from './settings.js';
+import type { RunOptions, RunPlan } from './types.js';
 
 export interface RunResult {
   verdict: Verdict;
@@ -64,14 +71,12 @@ export interface RunJob {
 export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunResult> {
   const { signal, output } = options;
   const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
-  try {
+  return withExplainedErrors(async () => {
     throwIfAborted(signal);
     const plan = await planRun(bed, options, context);
     const job = { plan, settings: settingsOf(options), output };
-    return await withRunLock(bed, 'run', signal, () => runLocked(bed, job, context));
-  } catch (error) {
-    throw explain(error);
-  }
+    return withRunLock(bed, 'run', signal, () => runLocked(bed, job, context));
+  });
 }
 
 /** Keeps other runs out. It is not the workspace's lock, which other commands need meanwhile. */
@@ -132,8 +137,8 @@ async function runIn(
       conclude(folder, job, outcome, onFound),
     );
   } catch (error) {
-    // What broke the run off, such as a full disk, is probably behind any later failure too.
-    throw pointingAt(folder, explain(outcome.error ?? error));
+    // The error that ended the run, such as a full disk, has probably caused any later one too.
+    throw withHint(explain(outcome.error ?? error), `What was recorded is in ${folder.root}.`);
   }
 }
 
@@ -215,10 +220,4 @@ async function tryCheck(
     const error = workloadError(workload.name, cause);
     return { check: { verdict: 'unknown', reason: messageOf(error), violations: [] }, error };
   }
-}
-
-function pointingAt(folder: RunFolder, error: unknown): unknown {
-  if (!(error instanceof TestbedError)) return error;
-  const hint = `${error.hint} What was recorded is in ${folder.root}.`;
-  return new TestbedError(error.code, error.message, hint, { cause: error.cause ?? error });
 }

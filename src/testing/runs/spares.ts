@@ -1,12 +1,12 @@
-import type { Seat } from '../clients/own/types.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
+import type { Seat } from '../clients/own/types.js';
+import { pause } from '../events/clock.js';
 import { looksLikeRead } from '../workloads/effect.js';
 import type { Call, Turn } from '../workloads/types.js';
-import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Caller, LoadContext } from './caller.js';
-import { pause } from '../events/clock.js';
-import type { RunPlan } from './plan.js';
+import type { RunPlan } from './types.js';
 
 /** While a call hangs, each replica gets a new one at least this often. */
 export const SPARE_GAP_MS = 700;
@@ -26,7 +26,7 @@ export function spareSeat({ clients, info }: RunPlan, replica: number, index: nu
  * calls hang. Each makes one call at a time like any other, so a workload needs to know nothing of them.
  */
 export class Spares {
-  /** Why there are none any more, if the workload could not do with them. */
+  /** Why there are none any more, if the workload failed with them. */
   problem: string | undefined;
   readonly #pools = new Map<number, Caller[]>();
   /** Replicas on which a spare client has a write open. There is never a second. */
@@ -61,7 +61,7 @@ export class Spares {
       const hangs = callers.some(({ busySince = now }) => now - busySince >= HANG_MS);
       const caller = hangs && now - last >= gapMs ? this.#idle(replica) : undefined;
       if (caller !== undefined) launched = now;
-      // Waited for here, so that a program which is slow to start is not joined by more and more.
+      // Waited for here, so that a program that starts slowly is not started many times over.
       if (caller !== undefined && (await caller.ready(replica, stop.signal))) {
         const call = this.#call(caller, replica, stop.signal);
         open.add(call);

@@ -1,11 +1,11 @@
 import { ANY_FILE } from '../../cluster/faults/file-damage.js';
-import type { FaultRequest } from '../../cluster/faults/request.js';
+import type { FaultRequest } from '../../cluster/faults/table.js';
 import { resolveTarget, type TargetContext } from '../../cluster/faults/targets.js';
-import { TestbedError } from '../../util/errors.js';
-import { pick, seededRandom } from '../../util/random.js';
 import { readManifest } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { guestName } from '../../machines/workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { pick, seededRandom } from '../../util/random.js';
 import type { Bed } from '../bed.js';
 
 /** The request, with a file of its first target in place of `ANY_FILE`. */

@@ -1,14 +1,14 @@
 import { resolve } from 'node:path';
 import { planFault } from '../../cluster/faults/plan.js';
-import type { FaultRequest } from '../../cluster/faults/request.js';
-import { messageOf } from '../../util/errors.js';
-import { formatDuration, parseDuration } from '../../util/quantities.js';
-import { freshSeed } from '../../util/random.js';
-import { readText } from '../../util/text.js';
+import type { FaultRequest } from '../../cluster/faults/table.js';
 import { parseYaml, type YamlDocument } from '../../machines/profiles/document.js';
 import { mistake, type KeyPath } from '../../machines/profiles/place.js';
 import { rethrowAt } from '../../machines/profiles/source.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
+import { messageOf } from '../../util/errors.js';
+import { formatDuration, parseDuration } from '../../util/quantities.js';
+import { freshSeed } from '../../util/random.js';
+import { readText } from '../../util/text.js';
 import { resolveRunTargets } from './run-targets.js';
 import { checkShape, type SavedStep } from './shape.js';
 import {

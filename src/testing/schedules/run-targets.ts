@@ -1,8 +1,7 @@
 // The targets that only a schedule can name, since they depend on what the run has seen.
 import { replaceTargets, targetsOf } from '../../cluster/faults/plan.js';
-import type { FaultRequest, Target } from '../../cluster/faults/request.js';
-import { kindNamed, processOf, traitsOf } from '../../cluster/faults/table.js';
-import { wordsOf } from '../../cluster/faults/targets.js';
+import { kindNamed, processOf, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
+import { wordsOf, type Target } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 

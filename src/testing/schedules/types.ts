@@ -29,7 +29,7 @@ export interface ScheduleStep {
 }
 
 export const EVENTS = ['leader-change', 'write', 'restart', 'log'] as const;
-export type EventName = (typeof EVENTS)[number];
+type EventName = (typeof EVENTS)[number];
 
 export interface Trigger {
   event: EventName;

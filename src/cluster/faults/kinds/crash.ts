@@ -52,7 +52,7 @@ export const crash = defineKind({
       needsGuest: 'both',
       controlVerbs: { apply: 'crash', undo: 'restart' },
       implies: () => ({ serviceStopped: true }),
-      ends: (_, { kind }) => kind === 'pause-process' || kind === 'pause-named',
+      ends: (_, other) => other.restricts === 'process',
       // Undoing a crash that found nothing to kill would start a service that had stopped by itself.
       prepare: async (effect, machines) => {
         const conditions = await Promise.all(machines.map((each) => each.probe('boot', 30_000)));
@@ -75,7 +75,7 @@ export const crash = defineKind({
       keptIn: 'guest-memory',
       healingOrder: 85,
       needsGuest: 'both',
-      ends: ({ only }, other) => other.kind === 'pause-named' && other.only === only,
+      ends: ({ only }, other) => other.restricts === 'process' && other.only === only,
       prepare: async (effect, machines) => {
         await expectProcessAlive(effect.only ?? '', machines);
         return effect;

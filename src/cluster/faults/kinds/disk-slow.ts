@@ -13,7 +13,7 @@ export const diskSlow = defineKind({
     summary: 'slow the data disk down',
     examples: ['2 --iops 10'],
     options: [
-      { flags: '--iops <count>', help: 'requests a second', wholeNumber: true, required: true },
+      { flags: '--iops <count>', help: 'requests a second', type: 'count', required: true },
     ],
   },
   library: (inject) => ({
@@ -37,10 +37,11 @@ export const diskSlow = defineKind({
       keptIn: 'host',
       healingOrder: 30,
       needsGuest: 'apply',
+      restricts: 'disk-speed',
       apply: ({ iops }, { machine }) => machine.throttleDisk(iops),
       undo: async (_, { machine }) => machine.running && machine.throttleDisk(0),
       reattach: ({ iops }, machine) => machine.throttleDisk(iops),
-      ends: (_, { kind }) => kind === 'disk-stall',
+      ends: (_, other) => other.restricts === 'disk-access',
     },
   },
 });

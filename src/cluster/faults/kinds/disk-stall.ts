@@ -24,11 +24,12 @@ export const diskStall = defineKind({
       keptIn: 'host',
       healingOrder: 30,
       needsGuest: 'apply',
+      restricts: 'disk-access',
       apply: (_, { machine }) => machine.stallDisk(),
       undo: (_, target) => endStall(target),
       reattach: (_, machine) => machine.stallDisk(),
       // A disk has only one throttle setting.
-      ends: (_, { kind }) => kind === 'disk-slow',
+      ends: (_, other) => other.restricts === 'disk-speed',
     },
   },
 });

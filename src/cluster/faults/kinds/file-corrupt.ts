@@ -17,9 +17,7 @@ export const fileCorrupt = defineKind({
     arguments: '<target> <path>',
     summary: 'flip one bit of a file in the data folder',
     examples: ['2 state.wal --offset 100'],
-    options: [
-      { flags: '--offset <byte>', help: 'where (default: by the seed)', wholeNumber: true },
-    ],
+    options: [{ flags: '--offset <byte>', help: 'where (default: by the seed)', type: 'count' }],
   },
   library: (inject) => ({
     /** Flips one bit of a file in the data folder. */

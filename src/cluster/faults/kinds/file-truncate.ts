@@ -14,7 +14,7 @@ export const fileTruncate = defineKind({
     summary: 'cut the tail off a file in the data folder',
     examples: ['2 state.wal --bytes 7'],
     options: [
-      { flags: '--bytes <count>', help: 'how many to cut off', wholeNumber: true, required: true },
+      { flags: '--bytes <count>', help: 'how many to cut off', type: 'count', required: true },
     ],
   },
   library: (inject) => ({

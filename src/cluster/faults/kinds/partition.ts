@@ -1,6 +1,6 @@
+import { CONTROL, HELPER_ADDRESS, replicaIds } from '../../../machines/workspace/topology.js';
 import { TestbedError } from '../../../util/errors.js';
 import { between, drawSeed, pick } from '../../../util/random.js';
-import { CONTROL, HELPER_ADDRESS, replicaIds } from '../../../machines/workspace/topology.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
 import { namesOneReplica, type Draw, type ShrinkContext } from '../drawing.js';
 import { linksBetween, type GuestPair } from '../links.js';
@@ -45,7 +45,7 @@ export const partition = defineKind({
   }),
   command: {
     arguments: '[groups...]',
-    summary: 'make frames between groups vanish',
+    summary: 'drop the frames between groups',
     examples: ['1 2,3', 'leader --one-way', 'helpers leader', '--shape bridge'],
     options: [
       { flags: '--one-way', help: 'drop only the frames from the first group' },
@@ -207,7 +207,7 @@ function resolveGroups(groups: readonly Target[], context: TargetContext): numbe
   );
 }
 
-/** The directions in which frames vanish. */
+/** The directions in which frames are dropped. */
 function cutLinks({ groups, shape, oneWay }: Partition): GuestPair[] {
   if (shape === 'ring') return ringCuts(groups.flat());
   const senders = oneWay ? groups.slice(0, 1) : groups;

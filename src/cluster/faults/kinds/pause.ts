@@ -81,6 +81,7 @@ export const pause = defineKind({
       actsOn: 'guest',
       keptIn: 'guest-memory',
       resumable: true,
+      restricts: 'process',
       healingOrder: 40,
       needsGuest: 'both',
       implies: () => ({ servicePaused: true }),
@@ -92,6 +93,7 @@ export const pause = defineKind({
       actsOn: 'guest',
       keptIn: 'guest-memory',
       resumable: true,
+      restricts: 'process',
       healingOrder: 35,
       needsGuest: 'both',
       prepare: async (effect, machines) => {

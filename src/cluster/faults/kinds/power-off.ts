@@ -1,6 +1,6 @@
+import { bootFailure } from '../../../machines/qemu/console.js';
 import { TestbedError } from '../../../util/errors.js';
 import { waitFor } from '../../../util/wait.js';
-import { bootFailure } from '../../../machines/qemu/console.js';
 import { defineKind, type FaultOptions, type TargetGuest } from '../definition.js';
 import { drawTargetOrAll } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
@@ -36,8 +36,8 @@ export const powerOff = defineKind({
       implies: () => ({ off: true }),
       apply: (_, { guests, machine }) => guests.cutPower(machine.id),
       undo: (_, target) => powerOn(target),
-      // No guest could boot under it.
-      ends: (_, { kind }) => kind === 'disk-stall',
+      // No guest could boot with a blocked disk.
+      ends: (_, other) => other.restricts === 'disk-access',
     },
   },
 });

@@ -1,4 +1,5 @@
-// A schedule on its way to being smaller, and the changes that keep it meaning what it did.
+// A schedule that is being shrunk, and the changes to it that keep the meaning of its steps.
+import { replicaIds } from '../../../machines/workspace/topology.js';
 import {
   RELATIVE_WORDS,
   replaceWords,
@@ -12,7 +13,6 @@ import {
   type Schedule,
   type ScheduleStep,
 } from '../../schedules/types.js';
-import { replicaIds } from '../../../machines/workspace/topology.js';
 import type { Clues } from './clues.js';
 
 export interface CandidateStep extends ScheduleStep {
@@ -25,7 +25,7 @@ export interface Candidate extends Schedule {
   clients: number;
 }
 
-const MS = { lead: 1500, gap: 1000, tail: 2000, margin: 1000, calm: 10_000 };
+const MS = { lead: 1500, gap: 1000, tail: 2000, margin: 1000, withoutFaults: 10_000 };
 
 /** Only the steps that `keeps` accepts, and only as much load after them as the failure needed. */
 export function keeping(
@@ -46,10 +46,10 @@ export function keeping(
   return fitted({ ...candidate, steps, tailMs: tailOf(steps, clues) });
 }
 
-/** Without the quiet that removed steps have left, or that the schedule always had. */
+/** Shortens the idle time before each step. Steps at 8 s to 10 s and at 20 s move to 1.5 s and 4.5 s. */
 export function compacted(candidate: Candidate): Candidate {
   if (candidate.steps.length === 0)
-    return { ...candidate, durationMs: Math.min(candidate.durationMs, MS.calm) };
+    return { ...candidate, durationMs: Math.min(candidate.durationMs, MS.withoutFaults) };
   let savedMs = 0;
   let reachedMs = 0;
   const steps = candidate.steps.map((step, index) => {

@@ -16,7 +16,7 @@ export interface Clues {
   later: number[];
 }
 
-/** What a fault has set off, such as an election, outlasts it. */
+/** The effects of a fault, such as an election, go on for about this long after it is healed. */
 const AFTERMATH_MS = 3000;
 
 export function cluesOf(run: SavedRun, failure: Failure): Clues {

@@ -1,10 +1,9 @@
 import { join } from 'node:path';
 import * as z from 'zod';
 import { ignored } from '../../../util/debug.js';
-import { TestbedError } from '../../../util/errors.js';
-import { JsonFile } from '../../../util/json-file.js';
+import { JsonFile, writeJsonResult } from '../../../util/json-file.js';
 import type { RunSettings } from '../../runs/settings.js';
-import { HUNT_VERSION, writeJson } from '../folder.js';
+import { HUNT_VERSION } from '../folder.js';
 import type { Shrinking } from '../types.js';
 
 /** shrink.json. The search depends on nothing but its trials, so replaying them resumes it. */
@@ -33,19 +32,21 @@ export function shrunkFolder(run: string): string {
   return join(run, 'shrunk');
 }
 
-export async function readJournal(folder: string): Promise<Journal | undefined> {
+export function readJournal(folder: string): Promise<Journal | undefined> {
   const hint = `Remove ${folder} to shrink from the start.`;
-  const file = new JsonFile<Journal>(join(folder, JOURNAL_FILE), HUNT_VERSION, hint);
-  const journal = await file.read();
-  if (journal === undefined || journalSchema.safeParse(journal).success) return journal;
-  throw new TestbedError('state', `${file.path} is damaged.`, hint);
+  return new JsonFile<Journal>(
+    join(folder, JOURNAL_FILE),
+    HUNT_VERSION,
+    hint,
+    journalSchema,
+  ).read();
 }
 
 export function writeJournal(folder: string, journal: Journal): Promise<void> {
-  return writeJson(join(folder, JOURNAL_FILE), journal);
+  return writeJsonResult(join(folder, JOURNAL_FILE), HUNT_VERSION, journal);
 }
 
-/** What became of shrinking a run, if that has come to its end. */
+/** The result of shrinking a run, if that has finished. */
 export async function readShrunk(
   run: string,
 ): Promise<(NonNullable<Journal['result']> & { schedule: string }) | undefined> {

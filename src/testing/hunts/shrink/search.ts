@@ -2,7 +2,7 @@ import { compacted, keeping, type Candidate } from './candidate.js';
 import type { Clues } from './clues.js';
 import { simplifiersOf } from './simplify.js';
 
-/** Makes the trials. A trial takes many seconds, so the search is all about making few. */
+/** Makes the trials. A trial takes many seconds, so the search makes as few as it can. */
 export interface Bench {
   /** Whether one more run of the candidate fails in the same way. */
   fails(candidate: Candidate, purpose: 'search' | 'measure'): Promise<boolean>;
@@ -28,7 +28,7 @@ export async function search(
 ): Promise<Measured> {
   const searcher = new Searcher(clues, bench);
   const milestones = await searcher.narrow(original);
-  // The trials that chose a candidate flatter it, so its rate comes from new ones.
+  // Measure the rate on new trials, because the earlier ones are biased.
   const finalists = [
     ...new Set([...milestones.toReversed().slice(0, 2), milestones[0] ?? original]),
   ];
@@ -50,7 +50,7 @@ export async function search(
 
 class Searcher {
   cutShort = false;
-  /** Whether the failure survives the removal of quiet. One that needs much data first does not. */
+  /** Whether the failure survives the removal of idle time. One that needs much data first does not. */
   #compacts = true;
   /** How often each candidate has passed, so that no trial is spent on a known outcome. */
   readonly #passes = new Map<string, number>();
@@ -80,7 +80,7 @@ class Searcher {
       if (await this.#holds(guess, 1)) return guess;
     const whole = only([...windows.keys()]);
     if (await this.#holds(compacted(whole), 2)) return compacted(whole);
-    // What showed by luck before a fault may come every time under it.
+    // A failure that occurred by chance before a fault may occur every time under that fault.
     for (const guess of alone(later)) if (await this.#holds(guess, 1)) return guess;
     this.#compacts = false;
     if (await this.#holds(whole, 2)) return whole;
@@ -124,7 +124,7 @@ class Searcher {
     return rest;
   }
 
-  /** These gain less than the removal of a step, so they must not cost the failure its rate. */
+  /** These gain less than the removal of a step, so a candidate must fail twice in a row to be taken. */
   async #simplify(first: Candidate): Promise<Candidate> {
     let current = first;
     for (const simplifier of simplifiersOf(first, this.clues)) {

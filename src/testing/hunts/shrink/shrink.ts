@@ -1,27 +1,27 @@
 import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
-import { sweepPartials, writeAtomically } from '../../../util/files.js';
-import { withLock } from '../../../util/lock.js';
-import { step, warn, type Context } from '../../../util/progress.js';
-import type { Duration } from '../../../util/quantities.js';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
+import { TestbedError, throwIfAborted, withExplainedErrors } from '../../../util/errors.js';
+import { writeAtomically } from '../../../util/files.js';
+import { counted } from '../../../util/format.js';
+import { step, warn, type Context } from '../../../util/progress.js';
+import { expectInteger, type Duration } from '../../../util/quantities.js';
 import type { Bed } from '../../bed.js';
-import { planRun } from '../../runs/plan.js';
-import { withRunLock } from '../../runs/run.js';
-import { formatSchedule } from '../../schedules/format.js';
-import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
 import { ofType, toRunFailure, type Failure, type RunFailure } from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
-import { claimFolder } from '../folder.js';
+import { planRun } from '../../runs/plan.js';
+import { withRunLock } from '../../runs/run.js';
+import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
+import { formatSchedule } from '../../schedules/format.js';
+import { withOutputFolder } from '../output-folder.js';
 import { parseBudget, serviceOf, withDigests } from '../plan.js';
 import { replayCommand } from '../replay.js';
 import { readRun, type SavedRun } from '../saved-run.js';
 import type { Shrinking } from '../types.js';
-import { JournalledTrials } from './trials.js';
 import { cluesOf } from './clues.js';
 import { JOURNAL_FILE, readJournal, shrunkFolder, writeJournal } from './journal.js';
 import { search } from './search.js';
+import { JournalledTrials } from './trials.js';
 
 /** The settings of a run replace those in its folder. */
 export interface ShrinkOptions extends Partial<RunSettings>, Context {
@@ -55,30 +55,24 @@ export async function shrink(
   options: ShrinkOptions = {},
 ): Promise<ShrinkResult> {
   const { signal, onProgress = (event) => bed.emit('progress', event) } = options;
-  try {
+  return withExplainedErrors(async () => {
     throwIfAborted(signal);
     // So that a folder with no testbed is refused, and is not given a lock.
     await Promise.all([readRun(folder), bed.info()]);
-    return await withRunLock(bed, 'shrink', signal, () =>
+    return withRunLock(bed, 'shrink', signal, () =>
       shrinkLocked(bed, folder, options, { signal, onProgress }),
     );
-  } catch (error) {
-    throw explain(error);
-  }
+  });
 }
 
-/** `shrink` for a caller that has the testbed `exclusively`. */
+/** `shrink` for a caller that is inside `withRunLock`. */
 export async function shrinkLocked(
   bed: Bed,
   runFolder: string,
   options: ShrinkOptions,
   context: Context,
 ): Promise<ShrinkResult> {
-  const { trials = 5 } = options;
-  if (!Number.isInteger(trials) || trials < 1 || trials > MAX_TRIALS) {
-    const hint = `Give a whole number from 1 to ${MAX_TRIALS}.`;
-    throw new TestbedError('input', `"${trials}" is not a valid number of trials.`, hint);
-  }
+  const trials = expectInteger('number of trials', options.trials ?? 5, 1, MAX_TRIALS);
   const budgetMs = parseBudget(options.budget, 'budget');
   const run = await readRun(runFolder);
   const failure = chooseFailure(run, options.failure, runFolder);
@@ -96,14 +90,8 @@ export async function shrinkLocked(
   const digest = JSON.stringify([sought, await serviceOf(bed), await withDigests(settings, own)]);
 
   const folder = resolve(options.output ?? shrunkFolder(runFolder));
-  await claimFolder(folder, JOURNAL_FILE, 'a shrinking');
-  const lock = {
-    folder: join(folder, '.lock'),
-    subject: `the folder ${folder}`,
-    purpose: 'shrink',
-  };
-  return withLock({ ...lock, waitMs: 0 }, { signal: context.signal }, async () => {
-    await sweepPartials(folder);
+  const output = { root: folder, marker: JOURNAL_FILE, owner: 'a shrinking', purpose: 'shrink' };
+  return withOutputFolder(output, context, async () => {
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
     const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
@@ -117,7 +105,7 @@ export async function shrinkLocked(
       steps: candidate.steps.length,
       stepsBefore: steps.length,
       ...counts,
-      rate: `fails ${counts.failed} ${counts.failed === 1 ? 'time' : 'times'} in ${counts.trials}`,
+      rate: `fails ${counted(counts.failed, 'time')} in ${counts.trials}`,
       ...(cutShort && { cutShort }),
     };
     const file = join(folder, 'schedule.yaml');

@@ -11,7 +11,7 @@ import {
 } from './candidate.js';
 import type { Clues } from './clues.js';
 
-/** Gives simpler forms of a candidate in one respect, the boldest first. */
+/** Gives simpler forms of a candidate in one respect, the simplest first. */
 export type Simplifier = (candidate: Candidate) => Candidate[];
 
 const LEAST_MS = 500;

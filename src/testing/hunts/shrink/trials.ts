@@ -2,13 +2,13 @@ import { readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { throwIfAborted } from '../../../util/errors.js';
 import { exists, sha256 } from '../../../util/files.js';
+import { counted, formatTime } from '../../../util/format.js';
 import { note, type Context } from '../../../util/progress.js';
 import type { Bed } from '../../bed.js';
-import { formatTime } from '../../../util/format.js';
-import { formatSchedule } from '../../schedules/format.js';
-import type { RunSettings } from '../../runs/settings.js';
 import type { Failure } from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
+import type { RunSettings } from '../../runs/settings.js';
+import { formatSchedule } from '../../schedules/format.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
@@ -79,7 +79,7 @@ export class JournalledTrials implements Bench {
     const trial = { key, failed, tookMs: Math.round(performance.now() - began) };
     this.journal.trials.push(trial);
     await writeJournal(this.setting.folder, this.journal);
-    const what = `${steps.map(({ fault }) => fault.kind).join(' + ') || 'no fault'}, ${clients} client${clients === 1 ? '' : 's'}`;
+    const what = `${steps.map(({ fault }) => fault.kind).join(' + ') || 'no fault'}, ${counted(clients, 'client')}`;
     const outcome = `${failed ? 'fails' : 'does not fail so'}, in ${formatTime(trial.tookMs)}`;
     note(
       context,

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
+import { replicaIds } from '../../../machines/workspace/topology.js';
+import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
+import { step, type Context } from '../../../util/progress.js';
+import type { Duration } from '../../../util/quantities.js';
+import type { Bed } from '../../bed.js';
 import { ModuleTransport } from '../../clients/own/module.js';
 import { OwnClient } from '../../clients/own/own-client.js';
 import { OWN_OPERATIONS } from '../../clients/own/requests.js';
 import { chooseClient, type ClientOptions } from '../../clients/own/spec.js';
-import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
-import { step, type Context } from '../../../util/progress.js';
-import type { Duration } from '../../../util/quantities.js';
 import { operationsOf } from '../../workloads/define.js';
 import { WORKLOADS } from '../../workloads/table.js';
-import { replicaIds } from '../../../machines/workspace/topology.js';
-import type { Bed } from '../../bed.js';
 import { callTimeoutOf } from '../plan.js';
 import { withRunLock } from '../run.js';
 import { loseAnAnswer } from './lost-answer.js';
@@ -28,7 +28,7 @@ export interface WorkloadCheck {
   /** The workload's operations that the client lacks, optional ones too. */
   missing: string[];
   problems: string[];
-  /** What may be as it should, such as a follower that refuses writes. */
+  /** Behaviour that may be correct, such as a follower that refuses writes. */
   notes: string[];
 }
 
@@ -73,7 +73,7 @@ export async function checkClient(
   }
 }
 
-/** Or the client would be blamed for the cluster. */
+/** Otherwise a failure of the cluster would be reported as one of the client. */
 async function expectCalm(bed: Bed, signal: AbortSignal | undefined): Promise<void> {
   const [fault] = await bed.fault.list();
   if (fault !== undefined) {

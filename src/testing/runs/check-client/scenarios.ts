@@ -8,7 +8,7 @@ import { wrong, type Trial } from './trial.js';
 type Scenario = (trial: Trial, key: string) => Promise<void>;
 
 const UNUSED = 'for a key that was never written';
-/** Long enough that nothing expires during a trial. */
+/** Long enough that nothing expires during a scenario. */
 const TTL_SECONDS = 60;
 
 /** For each workload that a client of the user's can run, calls whose answers are known. */

@@ -1,14 +1,14 @@
 import { inspect, isDeepStrictEqual } from 'node:util';
+import { messageOf, throwIfAborted } from '../../../util/errors.js';
+import { formatDuration } from '../../../util/quantities.js';
+import { sleep } from '../../../util/wait.js';
 import type { Operations, ServiceClient } from '../../clients/operations.js';
 import type { Arguments, OwnOperation, Result } from '../../clients/own/requests.js';
 import type { ClientSession } from '../../clients/own/session.js';
 import type { CallContext } from '../../clients/types.js';
-import { messageOf, throwIfAborted } from '../../../util/errors.js';
-import { formatDuration } from '../../../util/quantities.js';
-import { sleep } from '../../../util/wait.js';
 import { CallFailed } from '../connections.js';
 
-/** A call that did not succeed, as one may rightly not on some replicas. */
+/** A call that did not succeed. On some replicas, such as followers, that is correct. */
 export class Setback extends Error {
   constructor(
     readonly outcome: 'fail' | 'unknown',

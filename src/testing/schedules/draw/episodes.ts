@@ -1,12 +1,7 @@
 // An episode is a few steps that belong together, with times that count from its own beginning.
 // None puts a fault inside a guest that another of its steps has stopped, so all can be applied.
-import {
-  kindNamed,
-  kindNames,
-  traitsOf,
-  type FaultKind,
-  type Traits,
-} from '../../../cluster/faults/table.js';
+import { kindNamed, kindNames, traitsOf, type FaultKind } from '../../../cluster/faults/table.js';
+import type { Traits } from '../../../cluster/faults/traits.js';
 import { between, pick } from '../../../util/random.js';
 import { dueOf, type ScheduleStep, type Trigger } from '../types.js';
 import type { FaultPicker } from './fault-picker.js';

@@ -4,8 +4,8 @@ import {
   traitsOf,
   type FaultKind,
   type FaultRequest,
-  type Traits,
 } from '../../../cluster/faults/table.js';
+import type { Traits } from '../../../cluster/faults/traits.js';
 import { between, pick, type Random } from '../../../util/random.js';
 import { replaceWords } from '../run-targets.js';
 
