@@ -14,15 +14,20 @@ export type { LinkTraffic } from './machines/network/traffic.js';
 export type { ParameterValue } from './machines/profiles/parameters.js';
 export type { Capture, CaptureOptions } from './cluster/access/capture.js';
 export type { DeploySettings } from './cluster/lifecycle/deploy.js';
-export type { Diagnosis, DoctorOptions, Finding } from './cluster/doctor/doctor.js';
+export type { Diagnosis, DoctorOptions } from './cluster/doctor/doctor.js';
+export type { Finding } from './cluster/doctor/support.js';
 export {
   CommandError,
   type Command,
   type ExecOptions,
   type ExecResult,
 } from './cluster/access/exec.js';
-export type { FaultOptions, Faults, LinkOptions, Share } from './cluster/testbed/fault-api.js';
-export type { Abortable, ControlGuest, Guest } from './cluster/testbed/guest.js';
+export type { FaultOptions } from './cluster/faults/definition.js';
+export type { LinkOptions } from './cluster/faults/links.js';
+export type { Share } from './cluster/faults/values.js';
+export type { Faults } from './cluster/testbed/fault-api.js';
+export type { ControlGuest, Guest } from './cluster/testbed/guest.js';
+export type { Abortable } from './cluster/testbed/scope.js';
 export { GuestError } from './cluster/lifecycle/failure.js';
 export type { LogOptions } from './cluster/access/logs.js';
 export type { PrepareSettings } from './cluster/prepare/settings.js';

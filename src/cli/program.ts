@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { packageFile } from '../util/locations.js';
+import { packageVersion } from '../util/locations.js';
 import { printable } from '../util/printable.js';
 import { addCapture } from './commands/capture.js';
-import { addCheck } from './commands/check.js';
 import { addCheckClient } from './commands/check-client.js';
+import { addCheck } from './commands/check.js';
 import { addCompletion } from './commands/completion.js';
 import { addControl } from './commands/control.js';
 import { addCp } from './commands/cp.js';
@@ -44,12 +43,9 @@ const GROUPS: Record<string, ((program: Command) => void)[]> = {
 };
 
 export function buildProgram(): Command {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
-    version: string;
-  };
   const program = new Command(PROGRAM)
     .description('A cluster of QEMU guests for breaking replicated services, with no root.')
-    .version(version)
+    .version(packageVersion())
     .option('--debug', 'log every QMP, agent, SSH and tool call, and the stack of a failure')
     .on('option:debug', enableDebugging)
     .configureOutput({ writeErr: (text) => process.stderr.write(printable(text)) })

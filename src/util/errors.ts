@@ -110,3 +110,8 @@ export async function withExplainedErrors<T>(work: () => Promise<T>): Promise<T>
     throw explain(error);
   }
 }
+
+/** The workspace is not in a state for this. */
+export function stateError(message: string, hint: string): TestbedError {
+  return new TestbedError('state', message, hint);
+}

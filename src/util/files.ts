@@ -33,6 +33,11 @@ export function removeTree(path: string): Promise<void> {
   return rm(path, { recursive: true, force: true });
 }
 
+/** Removes those of the files that exist. */
+export async function removeFiles(paths: readonly string[]): Promise<void> {
+  await Promise.all(paths.map((path) => rm(path, { force: true })));
+}
+
 /** Whether a write failed because the disk, or the user's share of it, is full. */
 export function isOutOfSpace(error: unknown): boolean {
   return errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT';
@@ -126,17 +131,15 @@ export async function streamAtomically(
   path: string,
   write: (file: Writable) => Promise<unknown>,
 ): Promise<void> {
-  if (!(await exists(dirname(path)))) {
-    throw new TestbedError(
-      'input',
-      `There is no folder ${dirname(path)}.`,
-      'Make it first, or give another path.',
-    );
-  }
+  if (!(await exists(dirname(path)))) throw noFolder(dirname(path));
   await makeAtomically(path, async (scratch) => {
     const file = (await open(scratch, 'wx', 0o600)).createWriteStream();
     await Promise.all([write(file).finally(() => file.end()), finished(file)]);
   });
+}
+
+export function noFolder(path: string): TestbedError {
+  return inputError(`There is no folder ${path}.`, 'Make it first, or give another path.');
 }
 
 /** Removes the scratch files in `folder` of processes that have died: all, or those made for `only`. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { ignored } from './debug.js';
 import { exists } from './files.js';
 
-/** There once the files are known to be on the disk, so that a power cut of the host spared them. */
+/** This file exists once the others are known to be on the disk. */
 const FLUSHED = 'flushed';
 /** By then the kernel has written the files by itself, so a flush holds up no other writer. */
 const FLUSH_AFTER_MS = 40_000;
@@ -15,7 +15,7 @@ export async function mayHaveLostWrites(folder: string, writtenMs: number): Prom
   return !(Date.now() - writtenMs < uptime() * 1000) && !(await exists(join(folder, FLUSHED)));
 }
 
-/** Lets the folder count after the host's next boot too. It vouches for nothing from before this one. */
+/** Flushes and marks a folder that was written since the host's boot, so that it stays usable after the next. */
 export async function flushFolder(folder: string): Promise<void> {
   if (await exists(join(folder, FLUSHED))) return;
   const { ino, mtimeMs } = await stat(folder);

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -27,7 +28,7 @@ export function homeFolder(): string | undefined {
   }
 }
 
-/** The next step for a system error that came of making or using the cache's folder. */
+/** The next step for a system error that came from making or using the cache's folder. */
 export function cacheHint({ code = '', path, syscall }: NodeJS.ErrnoException): string | undefined {
   const folder = findCacheFolder();
   const within = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);
@@ -47,4 +48,9 @@ function findCacheFolder(): string | undefined {
   const home = homeFolder();
   const caches = XDG_CACHE_HOME || (home && join(home, usual));
   return caches && resolve(caches, 'allocdb-qemu-testbed');
+}
+
+export function packageVersion(): string {
+  const text = readFileSync(packageFile('package.json'), 'utf8');
+  return (JSON.parse(text) as { version: string }).version;
 }

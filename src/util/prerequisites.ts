@@ -4,8 +4,6 @@ import { packageManager, type Need } from './packages.js';
 import { commandLine } from './shell.js';
 import { findTool } from './tools.js';
 
-export type { Need };
-
 export interface Missing {
   /** As in "qemu-img" or "the replica binary /a/b". */
   what: string;

@@ -1,3 +1,5 @@
+import { stripVTControlCharacters } from 'node:util';
+
 /** Control characters, and those that XML cannot hold or that reorder or break a line unseen. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029\ufffe\uffff]/gu;
 const MAX_SHORT_TEXT = 120;
@@ -25,4 +27,9 @@ export function printableLine(text: string): string {
 /** Text from a service or a user, shortened and escaped so that a message can quote it. */
 export function shortText(text: string): string {
   return escapeControls(text.length > MAX_SHORT_TEXT ? `${text.slice(0, MAX_SHORT_TEXT)}…` : text);
+}
+
+/** A guest's console output without its colours and control characters. It keeps its lines and tabs. */
+export function withoutControls(text: string): string {
+  return stripVTControlCharacters(text).replace(/[^\P{Cc}\n\t]/gu, '');
 }

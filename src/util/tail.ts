@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
-import { stripVTControlCharacters } from 'node:util';
 import { unlessMissing } from './files.js';
+import { withoutControls } from './printable.js';
 import { lastLines } from './tools.js';
 
 const WINDOW_BYTES = 16 * 1024;
@@ -12,8 +12,7 @@ export async function tailOf(path: string, lines: number, since = 0): Promise<st
   try {
     const position = Math.max(since, (await file.stat()).size - WINDOW_BYTES);
     const { buffer, bytesRead } = await file.read(Buffer.alloc(WINDOW_BYTES), { position });
-    const text = stripVTControlCharacters(buffer.toString('utf8', 0, bytesRead));
-    return lastLines(text.replace(/[^\P{Cc}\n\t]/gu, ''), lines);
+    return lastLines(withoutControls(buffer.toString('utf8', 0, bytesRead)), lines);
   } finally {
     await file.close();
   }

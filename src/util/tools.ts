@@ -51,9 +51,9 @@ async function execute(
     reject: false,
   });
   // A child that outlives the program keeps its pipes open, and execa would wait for those for ever.
-  const letGo = (): void =>
+  const closePipes = (): void =>
     [subprocess.stdout, subprocess.stderr].forEach((pipe) => pipe.destroy());
-  subprocess.once('exit', () => setTimeout(() => setImmediate(letGo), 1000).unref());
+  subprocess.once('exit', () => setTimeout(() => setImmediate(closePipes), 1000).unref());
   const result = await subprocess;
   if (!result.failed) return result.stdout;
   throwIfAborted(signal);
@@ -76,8 +76,8 @@ export function runUntilParentExits(
   args: readonly string[],
   options: ToolOptions,
 ): Promise<string> {
-  const tether = packageFile('templates', 'host', 'end-with-parent.sh');
-  return runTool('sh', [tether, String(process.pid), findTool(name) ?? name, ...args], options);
+  const wrapper = packageFile('templates', 'host', 'end-with-parent.sh');
+  return runTool('sh', [wrapper, String(process.pid), findTool(name) ?? name, ...args], options);
 }
 
 export function lastLines(text: string, count: number): string {

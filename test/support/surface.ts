@@ -16,7 +16,10 @@ export function librarySurface(index) {
   const partsOf = (type) => {
     if (type.isUnion()) return type.types.flatMap(partsOf);
     if (type.isStringLiteral()) return [`'${type.value}'`];
-    const members = type.getProperties().filter((member) => member.declarations?.some(isPublic));
+    // A member of a mapped type has no declaration.
+    const members = type
+      .getProperties()
+      .filter(({ declarations }) => declarations?.some(isPublic) ?? true);
     return members.map((member) => checker.symbolToString(member));
   };
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Finding } from '../../cluster/doctor/doctor.js';
+import type { Finding } from '../../cluster/doctor/support.js';
 import { ARCHES, type Arch } from '../../util/arch.js';
 import { paint } from '../colour.js';
 import { commandContext, JSON_OPTION, plainCommand } from '../common.js';

@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { finished, pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { create, extract } from 'tar';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { readInfo } from '../prepare/info.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { writeOutput } from './destination.js';
 import { guestVerb } from './exec.js';
 
@@ -18,8 +18,8 @@ import { guestVerb } from './exec.js';
 const ALWAYS = ['journal.log', 'cluster-faults.txt', 'cluster-timeline.log'];
 
 /**
- * The archive of the control script's `collect-logs`, put together on the host. That spares the
- * control guest an SSH handshake for each replica, and the packing.
+ * The archive of the control script's `collect-logs`, put together on the host. The control
+ * guest then needs no SSH handshake for each replica, and does not have to compress.
  */
 export async function saveBundle(
   workspace: Workspace,

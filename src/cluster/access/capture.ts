@@ -1,10 +1,10 @@
 import { open } from 'node:fs/promises';
 import { finished } from 'node:stream/promises';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { NETWORKS, type Network } from '../../machines/workspace/topology.js';
 import { explain, TestbedError } from '../../util/errors.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
 import type { Result } from '../supervisor/protocol.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { NETWORKS, type Network } from '../../machines/workspace/topology.js';
 
 export interface CaptureOptions {
   /** The pcap file to write. */
@@ -32,7 +32,7 @@ export async function capture(
       `Give ${NETWORKS.join(' or ')}.`,
     );
   }
-  // Asked first, so that a testbed that is not running costs nobody an older file.
+  // Asked first, so that an older file is not overwritten if the testbed is not running.
   await callSupervisor(workspace, 'faults', {});
   const file = (await open(output, 'w', 0o600)).createWriteStream();
   const broken = new AbortController();
@@ -45,12 +45,8 @@ export async function capture(
   };
   const record = async (): Promise<Result<'capture'>> => {
     try {
-      const count = await callSupervisor(
-        workspace,
-        'capture',
-        { network },
-        { onAccepted, signal: broken.signal },
-      );
+      const call = { onAccepted, signal: broken.signal };
+      const count = await callSupervisor(workspace, 'capture', { network }, call);
       await written;
       broken.signal.throwIfAborted();
       return count;

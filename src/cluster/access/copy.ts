@@ -3,12 +3,14 @@ import { readdir, realpath, stat, symlink } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import * as tar from 'tar';
-import { ignored } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
-import { unlessMissing } from '../../util/files.js';
-import { commandLine } from '../../util/shell.js';
 import { asRoot } from '../../machines/ssh/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf, TestbedError } from '../../util/errors.js';
+import { noFolder, unlessMissing } from '../../util/files.js';
+import { lineSink } from '../../util/lines.js';
+import { commandLine } from '../../util/shell.js';
+import { anySignal } from '../../util/wait.js';
 import { place, withStaging } from './destination.js';
 import { runScript, type InternalExecOptions } from './exec.js';
 import { pack } from './pack.js';
@@ -41,11 +43,8 @@ export function deployPayload(
   folder: string,
   options: Pick<InternalExecOptions, 'signal' | 'timeout'> = {},
 ): Promise<void> {
-  const archive = pack(folder, 'payload');
-  return stageAndCommit(workspace, guest, archive, ['deploy'], {
-    ...options,
-    uninterruptible: true,
-  });
+  const call = { ...options, uninterruptible: true };
+  return stageAndCommit(workspace, guest, pack(folder, 'payload'), ['deploy'], call);
 }
 
 /** Copies a file or folder of a guest to the host, as `cp -R` would, once all of it has arrived. */
@@ -58,19 +57,13 @@ export async function download(
 ): Promise<void> {
   const intoFolder = (await unlessMissing(stat(to)))?.isDirectory() === true;
   const parent = intoFolder || to.endsWith('/') ? resolve(to) : dirname(resolve(to));
-  if (!(await unlessMissing(stat(parent)))?.isDirectory()) {
-    throw new TestbedError(
-      'input',
-      `There is no folder ${parent}.`,
-      'Make it first, or give another path.',
-    );
-  }
+  if (!(await unlessMissing(stat(parent)))?.isDirectory()) throw noFolder(parent);
   await withStaging(intoFolder ? join(parent, 'download') : resolve(to), async (staging) => {
     await receive(staging, (stdout, stop) =>
       runScript(workspace, guest, asRoot('send', [from]), {
         label: commandLine(['send', from]),
         stdout,
-        signal: signal ? AbortSignal.any([signal, stop]) : stop,
+        signal: anySignal(signal, stop),
       }),
     );
     const [name = ''] = await readdir(staging);
@@ -89,29 +82,18 @@ async function stageAndCommit(
   args: string[],
   options: InternalExecOptions,
 ): Promise<void> {
-  let output = '';
   let onStaged = (): void => undefined;
   const staged = new Promise<void>((resolve) => (onStaged = resolve));
-  const stdout = new Writable({
-    write: (chunk: Buffer, _, done): void => {
-      if ((output += chunk.toString()).includes('staged\n')) onStaged();
-      done();
-    },
-  });
+  const stdout = lineSink((line) => line.endsWith('staged') && onStaged());
   async function* conversation(): AsyncGenerator<Buffer> {
     yield* archive;
     await staged;
     yield Buffer.from('commit\n');
   }
   const input = Readable.from(conversation(), { objectMode: false });
-  const label = commandLine(['receive', ...args]);
+  const call = { ...options, label: commandLine(['receive', ...args]), input, stdout };
   try {
-    await runScript(workspace, guest, asRoot('receive', args), {
-      ...options,
-      label,
-      input,
-      stdout,
-    });
+    await runScript(workspace, guest, asRoot('receive', args), call);
   } finally {
     input.on('error', ignored('closing an archive')).destroy();
   }
@@ -122,7 +104,7 @@ async function receive(
   folder: string,
   send: (stdout: Writable, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
-  // tar refuses links that lead out of the folder, which are sound in a copy. So links come last.
+  // tar refuses links that lead out of the folder, which are valid in a copy. So links come last.
   const links: tar.ReadEntry[] = [];
   const filter = (_: string, entry: Stats | tar.ReadEntry): boolean => {
     if (!(entry instanceof tar.ReadEntry) || entry.type !== 'SymbolicLink') return true;

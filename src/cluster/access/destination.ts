@@ -6,11 +6,11 @@ import type { Writable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
 import { ignored } from '../../util/debug.js';
 import { errnoOf, TestbedError } from '../../util/errors.js';
-import { exists, partialPath, unlessMissing } from '../../util/files.js';
+import { exists, noFolder, partialPath, unlessMissing } from '../../util/files.js';
 
 /**
- * Lends `work` an empty folder in which to gather what goes to `target`. It is beside the target
- * where that can be, so that the result lands by a rename.
+ * Gives `work` an empty folder in which to gather what goes to `target`. It is beside the target
+ * where that can be, so that a rename can put the result in place.
  */
 export async function withStaging(
   target: string,
@@ -43,8 +43,7 @@ export async function writeOutput(
   write: (file: Writable) => Promise<unknown>,
 ): Promise<void> {
   const target = resolve(path);
-  if (!(await exists(dirname(target))))
-    throw refusal(`There is no folder ${dirname(path)}.`, 'Make it first, or give another path.');
+  if (!(await exists(dirname(target)))) throw noFolder(dirname(path));
   const streamTo = async (to: string): Promise<void> => {
     const file = (await fs.open(to, 'w', 0o600)).createWriteStream();
     await Promise.all([write(file).finally(() => file.end()), finished(file)]);

@@ -1,13 +1,14 @@
 import { Readable, type Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import type { RemoteCommand } from '../../machines/ssh/remote-command.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestName } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { explain, TestbedError } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
-import type { RemoteCommand } from '../../machines/ssh/remote-command.js';
+import { anySignal } from '../../util/wait.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { guestName } from '../../machines/workspace/topology.js';
 
 /** Words, which reach the program as they are, or one string for the guest's shell. */
 export type Command = readonly string[] | string;
@@ -61,7 +62,7 @@ export async function exec(
   const line = typeof command === 'string' ? command : commandLine(command);
   checkLine(line);
   const stop = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal;
+  const signal = anySignal(options.signal, stop.signal);
   const fail = (error: Error): void => stop.abort(error);
   const timeoutMs = timeout === undefined ? undefined : parseDuration(timeout, 'timeout');
   const timer = timeoutMs && setTimeout(() => fail(tooSlow(line, guest, timeoutMs)), timeoutMs);
@@ -89,12 +90,8 @@ export async function exec(
   };
 
   try {
-    const exitCode = await callSupervisor(
-      workspace,
-      'exec',
-      { guest, command: line, label, uninterruptible },
-      { signal, onAccepted },
-    );
+    const params = { guest, command: line, label, uninterruptible };
+    const exitCode = await callSupervisor(workspace, 'exec', params, { signal, onAccepted });
     await Promise.all(drained);
     signal.throwIfAborted();
     const text = (name: 'stdout' | 'stderr'): string => Buffer.concat(collected[name]).toString();
@@ -122,7 +119,7 @@ export function guestVerb(
   return runScript(workspace, guest, command, { label: commandLine(words), ...options });
 }
 
-/** Runs a script of ours, which words its own failures on standard error. */
+/** Runs a script of ours, which describes its own failures on standard error. */
 export async function runScript(
   workspace: Workspace,
   guest: number,

@@ -2,14 +2,14 @@ import { stat } from 'node:fs/promises';
 import { PassThrough, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { processesOf } from '../../machines/guests/processes.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, unlessMissing } from '../../util/files.js';
-import { readInfo } from '../prepare/info.js';
-import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { processLogFilter, serviceLogParts } from '../../machines/workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { exists, unlessMissing } from '../../util/files.js';
 import { expectProcess } from '../faults/named-process.js';
+import { readInfo } from '../prepare/info.js';
+import { probeGuest } from '../supervisor/client.js';
 import { guestVerb } from './exec.js';
 import { readSince, unseenPart, type LogCursor } from './log-cursor.js';
 import { readLogFile } from './log-file.js';
@@ -80,7 +80,7 @@ function linesOf(process: string, output: Writable): Writable {
   const filter = processLogFilter(process);
   const write = (chunk: Buffer, _: unknown, done: (error?: Error | null) => void): void =>
     void output.write(filter(chunk), done);
-  // The writer hears of a failure through its callback.
+  // The writer learns of a failure through its callback.
   return new Writable({ write }).on('error', () => undefined);
 }
 
@@ -95,9 +95,10 @@ async function isOnlyInGuest(
   if (older?.size || current?.size || !processesOf(workspace).guests.has(guest)) return false;
   if (current === undefined) return true;
   // It has the port, so it may only be early in its boot.
-  const params = { guests: [guest], depth: 'boot' as const, timeoutMs: 2000 };
-  const [condition] = await callSupervisor(workspace, 'probe', params, { signal });
-  return condition?.phase === 'ready';
+  return (
+    (await probeGuest(workspace, guest, { depth: 'boot', timeoutMs: 2000, signal })).phase ===
+    'ready'
+  );
 }
 
 async function noLog(workspace: Workspace, guest: number): Promise<TestbedError> {
@@ -108,7 +109,7 @@ async function noLog(workspace: Workspace, guest: number): Promise<TestbedError>
   return new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
 }
 
-/** They come of a power cut, or of a service that writes its log file at a stale offset. */
+/** They come from a power cut, or from a service that writes its log file at a stale offset. */
 function withoutNuls(chunk: Buffer): Uint8Array {
   return chunk.includes(0) ? chunk.filter((byte) => byte !== 0) : chunk;
 }

@@ -1,15 +1,14 @@
-import { Writable } from 'node:stream';
-import { StringDecoder } from 'node:string_decoder';
 import type { GuestCondition } from '../../machines/guests/probe.js';
 import { isRunning } from '../../machines/guests/processes.js';
-import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
-import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
-import { commandLine } from '../../util/shell.js';
-import { sleep } from '../../util/wait.js';
-import { readInfo } from '../prepare/info.js';
-import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
+import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { lineSink } from '../../util/lines.js';
+import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
+import { commandLine } from '../../util/shell.js';
+import { anySignal, sleep } from '../../util/wait.js';
+import { readInfo } from '../prepare/info.js';
+import { probeGuests } from '../supervisor/client.js';
 import { exec, type Command, type ExecResult } from './exec.js';
 import { writeLog } from './logs.js';
 import { connect } from './tunnel.js';
@@ -37,8 +36,11 @@ export function waitForLeader(
   const describe = ({ id, role, service, phase }: GuestCondition): string =>
     `${guestName(id)}: ${role ?? service ?? (phase === 'ready' ? 'its profile has no `role` command' : phase)}`;
   return retry(workspace, what, options, async (signal, saw) => {
-    const params = { depth: 'role', timeoutMs: PROBE_TIMEOUT_MS } as const;
-    const guests = await callSupervisor(workspace, 'probe', params, { signal });
+    const guests = await probeGuests(workspace, {
+      depth: 'role',
+      timeoutMs: PROBE_TIMEOUT_MS,
+      signal,
+    });
     const replicas = guests.filter(({ id }) => id !== CONTROL);
     saw(replicas.map(describe).join(', '));
     const [leader, rival] = replicas.filter(({ id, leader }) => leader && id !== otherThan);
@@ -91,12 +93,13 @@ export function waitForLog(
   return retry(workspace, what, options, async (signal, saw) => {
     const done = new AbortController();
     let found: string | undefined;
-    const lines = lineSink((line) => {
+    const lines = lineSink((whole) => {
+      const line = whole.replace(/\r+$/, '');
       if (line.trim() !== '') saw(line.slice(0, QUOTED_LENGTH));
       if (found !== undefined || !matches(line)) return;
       found = line;
       done.abort();
-    });
+    }, Infinity);
     await writeLog(workspace, guest, lines, {
       console: options.console,
       only: options.only,
@@ -117,7 +120,7 @@ async function retry<T>(
   const timeoutMs = parseDuration(options.timeout ?? '2m', 'timeout');
   const expired = new AbortController();
   const over = new AbortController();
-  const signal = AbortSignal.any([expired.signal, ...(options.signal ? [options.signal] : [])]);
+  const signal = anySignal(expired.signal, options.signal);
   sleep(timeoutMs, over.signal).then(
     () => expired.abort(),
     () => undefined, // The wait has ended first.
@@ -127,7 +130,7 @@ async function retry<T>(
     for (;;) {
       const result = await attempt(signal, (text) => (seen = text)).catch((thrown: unknown) => {
         const error = explain(thrown);
-        if (signal.aborted || !mayPass(workspace, error)) throw error;
+        if (signal.aborted || !isRetryable(workspace, error)) throw error;
         seen = error.message;
         return undefined;
       });
@@ -148,20 +151,7 @@ async function retry<T>(
 }
 
 /** A guest that is off, paused or booting may come back. A mistake or a stopped testbed will not. */
-function mayPass(workspace: Workspace, error: unknown): error is TestbedError {
+function isRetryable(workspace: Workspace, error: unknown): error is TestbedError {
   if (!(error instanceof TestbedError)) return false;
   return error.code === 'state' ? isRunning(workspace) : ['guest', 'timeout'].includes(error.code);
-}
-
-function lineSink(onLine: (line: string) => void): Writable {
-  const decoder = new StringDecoder();
-  let partial = '';
-  return new Writable({
-    write: (chunk: Buffer, _, done): void => {
-      const lines = (partial + decoder.write(chunk)).split('\n');
-      partial = lines.pop() ?? '';
-      for (const line of lines) onLine(line.replace(/\r+$/, ''));
-      done();
-    },
-  });
 }

@@ -2,16 +2,17 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import type { Arch } from '../../util/arch.js';
 import { messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { formatSeconds } from '../../util/format.js';
 import { packageFile } from '../../util/locations.js';
 import type { Context, ProgressEvent } from '../../util/progress.js';
 import { commandLine } from '../../util/shell.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { Testbed } from '../testbed/testbed.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import { guestIds, guestName } from '../../machines/workspace/topology.js';
-import type { Finding } from './doctor.js';
+import type { Finding } from './support.js';
 
 /**
  * Takes the smallest testbed, with every setting at this host's default, through a boot, SSH and a
@@ -25,7 +26,7 @@ export async function tryBoot(arch: Arch, context: Context): Promise<Finding[]> 
     if (event.type === 'warning') steps.push(event.message);
     if (event.type === 'step-ended')
       steps.push(
-        `${event.step}: ${event.ok ? '' : 'failed after '}${(event.milliseconds / 1000).toFixed(1)} s`,
+        `${event.step}: ${event.ok ? '' : 'failed after '}${formatSeconds(event.milliseconds)}`,
       );
   };
   const options = { workspace: files.root, signal: context.signal, onProgress };

@@ -1,25 +1,17 @@
-import { access, constants, readFile, statfs } from 'node:fs/promises';
+import { access, constants, statfs } from 'node:fs/promises';
 import { cpus, release, totalmem, type } from 'node:os';
+import { chooseMachine } from '../../machines/qemu/accelerator.js';
+import { qemuProgram, qemuVersion } from '../../machines/qemu/version.js';
 import { hostArch, type Arch } from '../../util/arch.js';
 import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { makePrivateFolder } from '../../util/files.js';
-import { cacheFolder, packageFile } from '../../util/locations.js';
+import { cacheFolder, packageVersion } from '../../util/locations.js';
 import { packageManager, readOsRelease } from '../../util/packages.js';
 import { installCommand, missingError } from '../../util/prerequisites.js';
 import type { Context } from '../../util/progress.js';
 import { findTool } from '../../util/tools.js';
 import { missingPrerequisites } from '../prepare/prerequisites.js';
-import { chooseMachine } from '../../machines/qemu/accelerator.js';
-import { qemuProgram, qemuVersion } from '../../machines/qemu/version.js';
-import { checkQemuCandidate, checkSystem } from './support.js';
-
-export interface Finding {
-  check: string;
-  /** Only `failed` keeps a testbed from starting. */
-  outcome: 'ok' | 'warning' | 'failed';
-  detail: string;
-  fix?: string;
-}
+import { checkQemuCandidate, checkSystem, type Finding } from './support.js';
 
 export interface Diagnosis {
   ok: boolean;
@@ -82,26 +74,24 @@ export async function doctor(options: DoctorOptions = {}): Promise<Diagnosis> {
 
 async function describeSystem(): Promise<Result> {
   checkSystem();
-  const { version } = JSON.parse(await readFile(packageFile('package.json'), 'utf8')) as {
-    version: string;
-  };
+
   const facts = [
     /^PRETTY_NAME="?([^"\r\n]+)/m.exec(readOsRelease())?.[1],
     `${type()} ${release()} ${process.arch}`,
     `${cpus().length} x ${cpus()[0]?.model.trim() ?? 'CPU'}`,
     `${(totalmem() / GIB).toFixed(1)} GiB`,
     `Node.js ${process.versions.node}`,
-    `allocdb-qemu-testbed ${version}`,
+    `allocdb-qemu-testbed ${packageVersion()}`,
   ];
   return { outcome: 'ok', detail: facts.filter(Boolean).join(', ') };
 }
 
-/** No command is offered unless the host is otherwise `usable`, since it would install in vain. */
+/** No command is offered unless the host is otherwise `usable`, since installing would not help. */
 async function checkPrograms(
   arch: Arch,
   usable: boolean,
 ): Promise<Result & { command?: string[] }> {
-  // Where there is apt, the lean image is within reach, and it is by far the quicker.
+  // Where there is apt, the lean image can be built, and it is much quicker.
   const buildsLeanImage = installCommand(['mmdebstrap'], arch)?.includes('apt-get') === true;
   const missing = await missingPrerequisites({ arch, usesFirmware: true, buildsLeanImage });
   const images = buildsLeanImage ? 'lean and cloud images' : 'cloud images';

@@ -1,10 +1,10 @@
+import { isAtLeast, NEWER_QEMU_FIX, OLDEST_QEMU } from '../../machines/qemu/version.js';
 import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
 import { TestbedError } from '../../util/errors.js';
 import { readOsRelease, type PackageManager } from '../../util/packages.js';
 import { isUnderRosetta, ROSETTA_FIX } from '../../util/platform.js';
 import { findTool, runTool } from '../../util/tools.js';
-import { isAtLeast, NEWER_QEMU_FIX, OLDEST_QEMU } from '../../machines/qemu/version.js';
 
 const OLDEST_NODE = '20.19';
 const PLATFORMS: NodeJS.Platform[] = ['linux', 'darwin', 'freebsd', 'netbsd', 'openbsd'];
@@ -65,4 +65,12 @@ async function aptCandidate(name: string): Promise<string | undefined> {
     ignored('asking apt for its QEMU'),
   );
   return /^\s*Candidate: (?:\d+:)?(\d+\.\d+)/m.exec(policy ?? '')?.[1];
+}
+
+export interface Finding {
+  check: string;
+  /** Only `failed` keeps a testbed from starting. */
+  outcome: 'ok' | 'warning' | 'failed';
+  detail: string;
+  fix?: string;
 }

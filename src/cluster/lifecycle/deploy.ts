@@ -9,7 +9,7 @@ import type { BinarySettings } from '../prepare/binaries.js';
 import { prepareLocked } from '../prepare/prepare.js';
 import type { PrepareSettings } from '../prepare/settings.js';
 import { notRunning } from '../supervisor/spawn.js';
-import { together, waitForHealth } from './health.js';
+import { allHealthy } from './health.js';
 import { updateGuests } from './scripts.js';
 import { refuseUnderFaults, waitOf, type StartSettings } from './start.js';
 import { refuseUnkeyed } from './unkeyed.js';
@@ -41,12 +41,10 @@ export async function deploy(
       await deployPayload(workspace, id, workspace.seedFolder(id), { signal });
       await guestVerb(workspace, id, ['service-restart'], { signal, uninterruptible: true });
       if (id === CONTROL && !wait.hasHelpers) return;
-      await together(wait, [id], [(each) => waitForHealth(each, id)]);
+      await allHealthy(wait, [id]);
     });
   }
   const plan = await readLaunchPlan(workspace);
-  await launchPlanFile(workspace).write({
-    ...plan,
-    fit: { ...plan.fit, service: manifest.serviceDigest },
-  });
+  const fit = { ...plan.fit, service: manifest.serviceDigest };
+  await launchPlanFile(workspace).write({ ...plan, fit });
 }

@@ -1,14 +1,14 @@
 import { readdir, rm, rmdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { ignored } from '../../util/debug.js';
-import { sweepPartials, unlessMissing } from '../../util/files.js';
-import type { Context } from '../../util/progress.js';
-import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
 import { copiesOf } from '../../machines/workspace/copies.js';
 import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
 import { serviceLogParts } from '../../machines/workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { removeFiles, sweepPartials, unlessMissing } from '../../util/files.js';
+import type { Context } from '../../util/progress.js';
 import { changing, isWorkspace } from '../prepare/manifest.js';
+import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
 import { killAll } from './stop.js';
 
 /** Removes each file that we made by its name, and then the folders that this leaves empty. Returns what stays. */
@@ -22,11 +22,14 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
     await removeIfEmpty(workspace.copies);
     for (const name of await snapshotNames(workspace)) await removeSnapshot(workspace, name);
     // The disks go before what describes them, so that a later `prepare` never adopts one unknown.
-    await remove(ids.flatMap((id) => workspace.disks(id)));
-    await remove([workspace.layout, workspace.manifest]);
+    await removeFiles(ids.flatMap((id) => workspace.disks(id)));
+    await removeFiles([workspace.layout, workspace.manifest]);
     for (const folder of [workspace.qemu, ...folders]) await sweepPartials(folder);
     await sweepPartials(workspace.root, basename(workspace.layout));
-    await remove([...sharedFiles(workspace), ...ids.flatMap((id) => guestFiles(workspace, id))]);
+    await removeFiles([
+      ...sharedFiles(workspace),
+      ...ids.flatMap((id) => guestFiles(workspace, id)),
+    ]);
     const payloads = ids.map((id) => join(workspace.seedFolder(id), 'payload'));
     for (const folder of [...payloads, workspace.throwaway.root])
       await rm(folder, { recursive: true, force: true });
@@ -34,7 +37,7 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
       await removeIfEmpty(folder);
   });
   await removeIfEmpty(workspace.lock);
-  await remove([workspace.id]);
+  await removeFiles([workspace.id]);
   await removeIfEmpty(workspace.qemu);
   await removeIfEmpty(workspace.root);
   return ((await unlessMissing(readdir(workspace.root))) ?? []).map((name) =>
@@ -43,17 +46,13 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
 }
 
 function sharedFiles(workspace: Workspace): string[] {
-  const marks = ['gitignore', 'freshMark', 'rewindMark', 'noSnapshotMark'] as const;
-  const records = [
-    'launchPlan',
-    'faults',
-    'supervisorLog',
-    'timeline',
-    'knownHosts',
-    'sshConfig',
-  ] as const;
+  const { gitignore, freshMark, rewindMark, noSnapshotMark, launchPlan, faults } = workspace;
+  const { supervisorLog, timeline, knownHosts, sshConfig } = workspace;
+  const marks = [gitignore, freshMark, rewindMark, noSnapshotMark];
+  const records = [launchPlan, faults, supervisorLog, timeline, knownHosts, sshConfig];
   return [
-    ...[...marks, ...records].map((name) => workspace[name]),
+    ...marks,
+    ...records,
     workspace.imageClaim(0),
     workspace.imageClaim(1),
     workspace.clusterClaim,
@@ -78,10 +77,6 @@ function guestFiles(workspace: Workspace, id: number): string[] {
 
 function keyPair(path: string): string[] {
   return [path, `${path}.pub`];
-}
-
-async function remove(paths: string[]): Promise<void> {
-  await Promise.all(paths.map((path) => rm(path, { force: true })));
 }
 
 /** The working directory stays too: a shell that is left in a removed folder is a nuisance. */

@@ -1,13 +1,13 @@
-import { stripVTControlCharacters } from 'node:util';
 import type { GuestCondition } from '../../machines/guests/probe.js';
-import { ignored } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
-import { commandLine } from '../../util/shell.js';
-import { indent, tailOf } from '../../util/tail.js';
 import { consoleTail } from '../../machines/qemu/console.js';
-import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestName } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf, TestbedError } from '../../util/errors.js';
+import { withoutControls } from '../../util/printable.js';
+import { commandLine } from '../../util/shell.js';
+import { indent, tailOf } from '../../util/tail.js';
+import { callSupervisor, probeGuest } from '../supervisor/client.js';
 
 /** A guest failed at one step of coming up. The message has the logs of every guest that did. */
 export class GuestError extends TestbedError {
@@ -37,7 +37,7 @@ export class FailedWait extends Error {
 
 const ANSWER_MS = 20_000;
 
-/** Describes the guest that failed, and each of the other `guests` that is no better off. */
+/** Describes the guest that failed, and each of the other `guests` that has a problem too. */
 export async function describeFailure(
   workspace: Workspace,
   failed: FailedWait,
@@ -46,11 +46,10 @@ export async function describeFailure(
 ): Promise<GuestError> {
   const depth = failed.step === 'booting' ? 'boot' : 'health';
   const describe = async (id: number): Promise<string | undefined> => {
-    const probe = { guests: [id], depth, timeoutMs: depth === 'boot' ? 3000 : ANSWER_MS } as const;
-    const [condition] =
-      (await callSupervisor(workspace, 'probe', { ...probe, guests: [id] }, { signal }).catch(
-        ignored(`probing ${guestName(id)} after a failure`),
-      )) ?? [];
+    const probe = { depth, timeoutMs: depth === 'boot' ? 3000 : ANSWER_MS, signal } as const;
+    const condition = await probeGuest(workspace, id, probe).catch(
+      ignored(`probing ${guestName(id)} after a failure`),
+    );
     const heading = id === failed.id ? failed.message : condition && problemOf(condition, failed);
     return heading && [heading, ...(await evidence(workspace, id, condition, signal))].join('\n');
   };
@@ -77,7 +76,7 @@ function problemOf({ id, phase, service }: GuestCondition, failed: FailedWait): 
   const name = guestName(id);
   if (phase === 'off') return `${name} is off.`;
   if (phase === 'failed') return `${name} failed to boot.`;
-  // When one guest's boot fails early, the others are merely on their way.
+  // When one guest's boot fails early, the others are only still booting.
   if (failed.step === 'booting' && (phase === 'ready' || !failed.timedOut)) return undefined;
   if (phase !== 'ready') return `${name} is ${phase}.`;
   if (id === CONTROL || service === 'healthy') return undefined;
@@ -99,7 +98,7 @@ async function evidence(
     const text = await callSupervisor(workspace, 'call', request, { signal }).catch(
       (error: unknown) => `Its logs could not be read: ${messageOf(error)}`,
     );
-    sections.push(stripVTControlCharacters(text).replace(/[^\P{Cc}\n\t]/gu, ''));
+    sections.push(withoutControls(text));
   }
   return [
     ...sections,

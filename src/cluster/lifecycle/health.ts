@@ -1,13 +1,13 @@
 import { setMaxListeners } from 'node:events';
-import { processesIn, type GuestCondition } from '../../machines/guests/probe.js';
+import { processesIn, type GuestCondition, type ProbeDepth } from '../../machines/guests/probe.js';
+import { bootFailure } from '../../machines/qemu/console.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { address, CONTROL, NETWORKS } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
 import type { Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
-import { sleep, waitFor } from '../../util/wait.js';
-import { bootFailure } from '../../machines/qemu/console.js';
-import { callSupervisor } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { address, CONTROL, NETWORKS } from '../../machines/workspace/topology.js';
+import { anySignal, sleep, waitFor } from '../../util/wait.js';
+import { callSupervisor, probeGuest } from '../supervisor/client.js';
 import { describeFailure, FailedWait } from './failure.js';
 
 export interface Wait extends Context {
@@ -17,17 +17,15 @@ export interface Wait extends Context {
   hasHelpers?: boolean;
 }
 
+type Task = (wait: Wait) => Promise<unknown>;
+
 /**
  * Runs the waits of this file, side by side. The first to fail ends the others, and the error
  * describes each of `guests` that is failing then.
  */
-export async function together(
-  wait: Wait,
-  guests: number[],
-  tasks: ((wait: Wait) => Promise<unknown>)[],
-): Promise<void> {
+export async function together(wait: Wait, guests: number[], tasks: Task[]): Promise<void> {
   const rest = new AbortController();
-  const signal = wait.signal ? AbortSignal.any([wait.signal, rest.signal]) : rest.signal;
+  const signal = anySignal(wait.signal, rest.signal);
   setMaxListeners(0, signal);
   try {
     await Promise.all(tasks.map((task) => task({ ...wait, signal })));
@@ -36,6 +34,18 @@ export async function together(
     if (!(error instanceof FailedWait)) throw error;
     throw await describeFailure(wait.workspace, error, guests, wait.signal);
   }
+}
+
+/** Waits until the service is healthy on each of `guests`, and for the `other` tasks. */
+export function allHealthy(wait: Wait, guests: number[], ...other: Task[]): Promise<void> {
+  return together(wait, guests, [
+    ...other,
+    ...guests.map(
+      (id): Task =>
+        (each) =>
+          waitForHealth(each, id),
+    ),
+  ]);
 }
 
 /** `mayFail` is for a guest with a full disk, whose service starts once that has been healed. */
@@ -54,7 +64,7 @@ export async function waitForBoot(wait: Wait, id: number, mayFail: boolean): Pro
   });
 }
 
-export async function waitForHealth(wait: Wait, id: number): Promise<void> {
+async function waitForHealth(wait: Wait, id: number): Promise<void> {
   await until(wait, id, 'waiting for the service', async () => {
     const found = await condition(wait, id, 'health', 20_000);
     const { phase, service } = found;
@@ -110,43 +120,27 @@ async function until(
     if (typeof outcome === 'object') throw new FailedWait(id, step, outcome.fatal, false);
     if (outcome === true) return true;
     reason = outcome;
-    // A check takes the guest's CPU from what it waits for, so a slow one earns a longer pause.
+    // A check takes the guest's CPU from what it waits for, so a slow one is followed by a longer pause.
     if (step !== 'booting')
       await sleep(Math.min(300, (performance.now() - began) / 3), wait.signal);
     return false;
   };
   const onTimeout = (): Error =>
     new FailedWait(id, step, `after ${formatDuration(wait.timeoutMs)}, ${reason}`, true);
-  await waitFor(done, {
-    timeoutMs: wait.timeoutMs,
-    intervalMs: 100,
-    signal: wait.signal,
-    onTimeout,
-  });
+  await waitFor(done, { ...wait, intervalMs: 100, onTimeout });
 }
 
-async function condition(
+function condition(
   { workspace, signal }: Wait,
   id: number,
-  depth: 'boot' | 'health',
+  depth: ProbeDepth,
   timeoutMs: number,
 ): Promise<GuestCondition> {
-  const [found] = await callSupervisor(
-    workspace,
-    'probe',
-    { guests: [id], depth, timeoutMs },
-    { signal, forBoot: true },
-  );
-  return found ?? { id, phase: 'off', leader: false };
+  return probeGuest(workspace, id, { depth, timeoutMs, signal, forBoot: true });
 }
 
-function call(
-  { workspace, signal }: Wait,
-  guest: number,
-  words: string[],
-  timeoutMs?: number,
-): Promise<string> {
-  return callSupervisor(workspace, 'call', { guest, words, timeoutMs }, { signal });
+function call({ workspace, signal }: Wait, guest: number, words: string[]): Promise<string> {
+  return callSupervisor(workspace, 'call', { guest, words }, { signal });
 }
 
 function attempt(work: Promise<unknown>): Promise<Outcome> {

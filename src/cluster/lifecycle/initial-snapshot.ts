@@ -1,16 +1,16 @@
 import { resetPreparation } from '../../machines/guests/clock.js';
 import { readLaunchPlan } from '../../machines/guests/launch-plan.js';
+import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
+import { qemuIdentity } from '../../machines/qemu/version.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import { messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { allEnded } from '../../util/wait.js';
 import type { Manifest } from '../prepare/manifest.js';
-import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
-import { qemuIdentity } from '../../machines/qemu/version.js';
 import { INITIAL, removeSnapshot } from '../snapshots/store.js';
-import { callSupervisor } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { guestIds, guestName } from '../../machines/workspace/topology.js';
+import { callSupervisor, probeGuests } from '../supervisor/client.js';
 import { planLaunch } from './launch.js';
 import { trialLoad } from './trial-load.js';
 
@@ -41,7 +41,7 @@ export async function saveInitial(
 
   try {
     await step(context, 'Saving the snapshot for reset', async () => {
-      // Guests of the cache have had this.
+      // Guests from the cache are prepared already.
       const guests = base === undefined ? guestIds(manifest.settings.replicas) : [];
       const words = await resetPreparation(manifest.settings.arch);
       await allEnded(
@@ -74,7 +74,7 @@ export async function knownNotToSave(workspace: Workspace): Promise<string | und
   return known?.startsWith(key) ? known.slice(key.length) : undefined;
 }
 
-/** After a save that failed with `error`. Returns if every guest has come through it. */
+/** After a save that failed with `error`. Returns if every guest still answers. */
 export async function failIfGuestsLost(
   workspace: Workspace,
   error: unknown,
@@ -101,8 +101,12 @@ async function qemuKey(workspace: Workspace): Promise<string> {
 
 /** What has become of each guest that does not answer. */
 async function lostGuests(workspace: Workspace, signal?: AbortSignal): Promise<string[]> {
-  const probe = { depth: 'boot', timeoutMs: 30_000 } as const;
-  const guests = await callSupervisor(workspace, 'probe', probe, { signal, forBoot: true });
+  const guests = await probeGuests(workspace, {
+    depth: 'boot',
+    timeoutMs: 30_000,
+    signal,
+    forBoot: true,
+  });
   return Promise.all(
     guests
       .filter(({ phase }) => phase !== 'ready')

@@ -1,15 +1,15 @@
 import { join } from 'node:path';
+import { identityOf } from '../../machines/images/base-image.js';
+import { scriptsDigest } from '../../machines/seed/scripts.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds } from '../../machines/workspace/topology.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import type { Context } from '../../util/progress.js';
-import { identityOf } from '../../machines/images/base-image.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { guestIds } from '../../machines/workspace/topology.js';
 import { manifestFile, notPrepared, type Manifest } from '../prepare/manifest.js';
-import { scriptsDigest } from '../../machines/seed/scripts.js';
 import { updateSeeds } from './scripts.js';
 
-/** The manifest of a workspace that has all of its files, which `prepare` is run for if it has not. */
+/** The workspace's manifest. If any file of the workspace is missing, `prepare` is run first. */
 export async function readyManifest(workspace: Workspace, context: Context): Promise<Manifest> {
   const manifest = await manifestFile(workspace).read();
   const moved = manifest !== undefined && !workspace.isAt(manifest.root);
@@ -26,12 +26,8 @@ export async function readyManifest(workspace: Workspace, context: Context): Pro
     return updateSeeds(workspace, manifest, context);
   if (manifest === undefined && !(await exists(workspace.layout))) throw notPrepared(workspace);
   // An image that lies inside a moved workspace has moved with it, and `prepare` follows it.
-  if (
-    manifest &&
-    moved &&
-    !manifest.images.some(({ path }) => path.startsWith(`${manifest.root}/`))
-  )
-    await checkImages(manifest);
+  const hasImageInside = manifest?.images.some(({ path }) => path.startsWith(`${manifest.root}/`));
+  if (manifest && moved && !hasImageInside) await checkImages(manifest);
   return (await import('../prepare/prepare.js')).prepareLocked(workspace, {}, context);
 }
 

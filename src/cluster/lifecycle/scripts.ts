@@ -1,15 +1,15 @@
 import { rm } from 'node:fs/promises';
 import { launchPlanFile, readLaunchPlan } from '../../machines/guests/launch-plan.js';
+import type { SeedRequest } from '../../machines/seed/payload.js';
+import { scriptsDigest } from '../../machines/seed/scripts.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { CONTROL, guestIds } from '../../machines/workspace/topology.js';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { partialPath } from '../../util/files.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { allEnded } from '../../util/wait.js';
 import { changing, manifestFile, readManifest, type Manifest } from '../prepare/manifest.js';
-import type { SeedRequest } from '../../machines/seed/payload.js';
-import { scriptsDigest } from '../../machines/seed/scripts.js';
-import { callSupervisor } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { CONTROL, guestIds } from '../../machines/workspace/topology.js';
+import { callSupervisor, probeGuests } from '../supervisor/client.js';
 
 const UPDATE_TIMEOUT = '5m';
 
@@ -47,10 +47,9 @@ export async function updateGuests(
   const { signal } = context;
   const sameService = plan.fit.service === manifest.serviceDigest;
   await step(context, 'Updating the scripts in the guests', async () => {
-    const probe = { depth: 'boot', timeoutMs: 30_000 } as const;
-    const guests = await callSupervisor(workspace, 'probe', probe, { signal });
+    const guests = await probeGuests(workspace, { depth: 'boot', timeoutMs: 30_000, signal });
     const up = guests.filter(({ phase }) => phase === 'ready' || phase === 'failed');
-    // The way to every guest leads through that one.
+    // SSH to every guest goes through the control guest.
     if (!up.some(({ id }) => id === CONTROL)) return;
     await allEnded(
       up.map(({ id }) => install(seedRequest(workspace, manifest), id, sameService, signal)),
@@ -64,17 +63,14 @@ export async function updateGuests(
 
 /**
  * For a guest that was paused when the others were updated, or that ran through an upgrade. The
- * caller's own work does not hang on this, so a failure is only a warning.
+ * caller's own work does not depend on this, so a failure is only a warning.
  */
 export async function updateResumedGuests(workspace: Workspace, context: Context): Promise<void> {
   try {
-    await changing(workspace, 'updating the guest scripts', context, async () =>
-      updateGuests(
-        workspace,
-        await updateSeeds(workspace, await readManifest(workspace), context),
-        context,
-      ),
-    );
+    await changing(workspace, 'updating the guest scripts', context, async () => {
+      const manifest = await updateSeeds(workspace, await readManifest(workspace), context);
+      await updateGuests(workspace, manifest, context);
+    });
   } catch (error) {
     throwIfAborted(context.signal);
     warn(context, `The guests still have another release's scripts. ${messageOf(error)}`);
@@ -88,11 +84,9 @@ async function install(
   signal?: AbortSignal,
 ): Promise<void> {
   const { workspace } = request;
-  const [{ deployPayload }, { writeSeedFolder }, { updatePayload }] = await Promise.all([
-    import('../access/copy.js'),
-    import('../../machines/seed/build.js'),
-    import('../../machines/seed/update.js'),
-  ]);
+  const { deployPayload } = await import('../access/copy.js');
+  const { writeSeedFolder } = await import('../../machines/seed/build.js');
+  const { updatePayload } = await import('../../machines/seed/update.js');
   const folder = partialPath(workspace.seedFolder(guest));
   try {
     await writeSeedFolder(folder, await updatePayload(request, guest, sameService));
@@ -100,7 +94,7 @@ async function install(
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
-  // A ping is repeated until the new agent answers, which the host then knows for what it is.
+  // A ping is repeated until the new agent answers, which tells the host its version.
   await callSupervisor(workspace, 'call', { guest, words: [] }, { signal });
 }
 

@@ -1,8 +1,13 @@
 import { rm } from 'node:fs/promises';
-import { TestbedError } from '../../util/errors.js';
-import { step, warn, type Context } from '../../util/progress.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import { BLANK_TAG, listTags } from '../../machines/qemu/disks.js';
 import { currentHardware, HARDWARE_VERSION } from '../../machines/qemu/hardware.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
+import { TestbedError } from '../../util/errors.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
+import { savedBytes } from '../snapshots/memory.js';
 import {
   checkSnapshotName,
   INITIAL,
@@ -13,20 +18,15 @@ import {
   removeSnapshot,
   snapshotNames,
 } from '../snapshots/store.js';
-import { savedBytes } from '../snapshots/memory.js';
 import { beginRewind, sweepTags } from '../snapshots/tags.js';
 import { callSupervisor } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
-import { together, waitForHealth, waitForSsh, type Wait } from './health.js';
+import { allHealthy, together, waitForSsh } from './health.js';
+import { saveInitial } from './initial-snapshot.js';
 import { commitLaunch, type Launch } from './launch.js';
-import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { readyManifest } from './ready.js';
-import { isRunning } from '../../machines/guests/processes.js';
+import { updateGuests } from './scripts.js';
 import { start, waitOf, type StartSettings } from './start.js';
 import { isStopping, killAll } from './stop.js';
-import { saveInitial } from './initial-snapshot.js';
-import { updateGuests } from './scripts.js';
 import { trialLoad } from './trial-load.js';
 import { refuseUnkeyed } from './unkeyed.js';
 
@@ -79,38 +79,27 @@ export async function saveSnapshot(
   );
 }
 
+/** `tryFirst` makes sure that the snapshot loads before the guests and their disks are given up. */
 export async function restoreSnapshot(
   workspace: Workspace,
   name: string,
   settings: StartSettings,
   context: Context,
-): Promise<void> {
-  await restore(workspace, name, settings, context, { tryFirst: true });
-}
-
-/** `tryFirst` makes sure that the snapshot loads before the guests and their disks are given up. */
-async function restore(
-  workspace: Workspace,
-  name: string,
-  settings: StartSettings,
-  context: Context,
-  { tryFirst }: { tryFirst: boolean },
+  { tryFirst = true } = {},
 ): Promise<void> {
   const record = await readSnapshot(workspace, name);
   const manifest = await readyManifest(workspace, context);
   const wait = waitOf(workspace, manifest, settings, context);
+  const unfit = (reason: string): Error => new IncompatibleSnapshot(name, reason);
   const approve = async ({ plan: { arch, fit }, specs }: Launch): Promise<void> => {
     if ((fit.hardware?.version ?? 1) > HARDWARE_VERSION)
-      throw new IncompatibleSnapshot(
-        name,
-        'it was saved by a later release, with other virtual hardware',
-      );
+      throw unfit('it was saved by a later release, with other virtual hardware');
     const reason = await incompatibility(workspace, name, record, fit);
-    if (reason !== undefined) throw new IncompatibleSnapshot(name, reason);
+    if (reason !== undefined) throw unfit(reason);
     const { cpuModel } = manifest.settings;
     const wanted = currentHardware(arch, fit.accelerator, { cpuModel }).cpu;
     if (name === INITIAL && cpuModel !== undefined && fit.hardware?.cpu !== wanted)
-      throw new IncompatibleSnapshot(name, `it was saved with another CPU model than ${cpuModel}`);
+      throw unfit(`it was saved with another CPU model than ${cpuModel}`);
     const failure = tryFirst ? await trialLoad(workspace, name, specs, context) : undefined;
     if (failure !== undefined) {
       const message = `The snapshot ${name} cannot be restored, so nothing was changed: ${failure}`;
@@ -119,8 +108,7 @@ async function restore(
     }
     if (record.fit.service === fit.service) return;
     fit.service = record.fit.service;
-    if (name === INITIAL)
-      throw new IncompatibleSnapshot(name, 'it holds an older binary or profile');
+    if (name === INITIAL) throw unfit('it holds an older binary or profile');
     warn(
       context,
       `The snapshot ${name} holds an older binary or profile. \`deploy\` puts the current one in.`,
@@ -130,12 +118,8 @@ async function restore(
   if (await isStopping(workspace)) await killAll(workspace);
   await rm(workspace.freshMark, { force: true });
   const updated = await step(context, `Restoring the snapshot ${name}`, async () => {
-    await callSupervisor(
-      workspace,
-      'restoreSnapshot',
-      { name, plan },
-      { signal: context.signal, forBoot: true },
-    );
+    const { signal } = context;
+    await callSupervisor(workspace, 'restoreSnapshot', { name, plan }, { signal, forBoot: true });
     let updated = false;
     if (record.fit.scripts !== manifest.scriptsDigest) {
       await together(wait, [], [waitForSsh]);
@@ -148,13 +132,10 @@ async function restore(
       record.faults.length > 0
         ? []
         : replicaIds(manifest.settings.replicas).filter((id) => record.memoryBytes[id] !== null);
-    await together(wait, replicas, [
-      waitForSsh,
-      ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
-    ]);
+    await allHealthy(wait, replicas, waitForSsh);
     return updated;
   });
-  // Or every reset would pay for the update.
+  // Otherwise every reset would have to update the scripts again.
   if (updated && name === INITIAL && settings.snapshot !== false)
     await saveInitial(workspace, manifest, context);
 }
@@ -168,12 +149,9 @@ export async function deleteSnapshot(
   if (!(await isSnapshot(workspace, name))) throw await noSuchSnapshot(workspace, name);
   const { settings } = await readManifest(workspace);
   await removeSnapshot(workspace, name);
+  const owners = guestIds(settings.replicas).map((id) => ({ id }));
   if (isRunning(workspace)) await callSupervisor(workspace, 'sweepSnapshots', {}, { signal });
-  else
-    await sweepTags(
-      workspace,
-      guestIds(settings.replicas).map((id) => ({ id })),
-    );
+  else await sweepTags(workspace, owners);
 }
 
 /** Oldest first. */
@@ -195,7 +173,7 @@ export async function listSnapshots(workspace: Workspace): Promise<SnapshotInfo[
   return all.sort((a, b) => a.created.localeCompare(b.created));
 }
 
-/** Returns which way it went back. */
+/** Returns whether it restored the snapshot or booted. */
 export async function reset(
   workspace: Workspace,
   settings: StartSettings,
@@ -206,11 +184,11 @@ export async function reset(
   let verifySnapshot = false;
   if (await isSnapshot(workspace, INITIAL)) {
     try {
-      // Whatever the guests hold is to go anyway.
-      await restore(workspace, INITIAL, settings, context, { tryFirst: false });
+      // The guests' state is discarded anyway.
+      await restoreSnapshot(workspace, INITIAL, settings, context, { tryFirst: false });
       return 'snapshot';
     } catch (error) {
-      // Fresh disks would be no cure for these.
+      // Fresh disks would not help with these.
       const elsewhere = ['aborted', 'busy', 'input', 'prerequisite'];
       if (!(error instanceof TestbedError) || elsewhere.includes(error.code)) throw error;
       reason = error.message;

@@ -1,20 +1,22 @@
 import { rm } from 'node:fs/promises';
-import { explain, TestbedError } from '../../util/errors.js';
-import { exists } from '../../util/files.js';
-import { step, type Context } from '../../util/progress.js';
-import { parseDuration, type Duration } from '../../util/quantities.js';
+import { isRunning, processesOf } from '../../machines/guests/processes.js';
 import { claimCluster } from '../../machines/images/booted-clusters.js';
-import { traitsOf } from '../faults/table.js';
-import { hasNewDisks } from '../prepare/disks.js';
-import { callSupervisor } from '../supervisor/client.js';
-import { notRunning } from '../supervisor/spawn.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestIds, replicaIds } from '../../machines/workspace/topology.js';
+import { explain, TestbedError } from '../../util/errors.js';
+import { exists, removeFiles } from '../../util/files.js';
+import { step, type Context } from '../../util/progress.js';
+import { parseDuration, type Duration } from '../../util/quantities.js';
+import { traitsOf } from '../faults/table.js';
+import { hasNewDisks } from '../prepare/disks.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
+import { callSupervisor } from '../supervisor/client.js';
+import { notRunning } from '../supervisor/spawn.js';
 import { withGuestsHint } from './failure.js';
 import {
+  allHealthy,
   together,
   waitForBoot,
-  waitForHealth,
   waitForJoin,
   waitForNetworks,
   waitForSsh,
@@ -22,9 +24,7 @@ import {
 } from './health.js';
 import { saveInitial } from './initial-snapshot.js';
 import { commitLaunch } from './launch.js';
-import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { readyManifest } from './ready.js';
-import { isRunning, processesOf } from '../../machines/guests/processes.js';
 import { updateGuests } from './scripts.js';
 import { finishRewind, isStopping, stop, stopGuests } from './stop.js';
 import { clearUnkeyed, discardIfUnkeyed } from './unkeyed.js';
@@ -58,7 +58,7 @@ export async function start(
   const cold = running.size === 0;
   if (cold) {
     await commitLaunch(workspace, manifest, context);
-    await Promise.all(ids.map((id) => rm(workspace.console(id), { force: true })));
+    await removeFiles(ids.map((id) => workspace.console(id)));
   } else {
     await updateGuests(workspace, manifest, context);
     await refuseUnderFaults(workspace, signal);
@@ -102,11 +102,7 @@ export async function waitUntilHealthy(
   const manifest = await readManifest(workspace);
   if (!isRunning(workspace)) throw notRunning(workspace);
   const replicas = settings.replicas ?? replicaIds(manifest.settings.replicas);
-  await together(
-    waitOf(workspace, manifest, settings, context),
-    replicas,
-    replicas.map((id) => (each) => waitForHealth(each, id)),
-  );
+  await allHealthy(waitOf(workspace, manifest, settings, context), replicas);
 }
 
 export function waitOf(
@@ -147,11 +143,8 @@ async function boot(wait: Wait, ids: number[], cold: boolean, hasKeys: boolean):
 async function comeUp(wait: Wait, { settings, service }: Manifest): Promise<void> {
   const replicas = replicaIds(settings.replicas);
   const { workspace, signal } = wait;
-  await together(wait, replicas, [
-    ...(service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin]),
-    ...replicas.map((id) => (each: Wait) => waitForHealth(each, id)),
-    (each) => waitForNetworks(each, replicas),
-  ]);
+  const join = service.replicas[0]?.commands.join === undefined ? [] : [waitForJoin];
+  await allHealthy(wait, replicas, ...join, (each) => waitForNetworks(each, replicas));
   await callSupervisor(workspace, 'setClocks', {}, { signal });
 }
 

@@ -1,11 +1,11 @@
-import type { Fault } from '../faults/types.js';
 import type { GuestCondition } from '../../machines/guests/probe.js';
-import { messageOf, throwIfAborted } from '../../util/errors.js';
-import { callSupervisor } from '../supervisor/client.js';
+import { processesOf } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { address, CONTROL, guestIds, hostname } from '../../machines/workspace/topology.js';
-import { processesOf } from '../../machines/guests/processes.js';
+import { messageOf, throwIfAborted } from '../../util/errors.js';
+import type { Fault } from '../faults/types.js';
 import { readInfo, type TestbedInfo } from '../prepare/info.js';
+import { callSupervisor, probeGuests } from '../supervisor/client.js';
 
 export interface GuestStatus extends GuestCondition {
   /** `allocdb-control` or `allocdb-replica-N`. */
@@ -36,12 +36,11 @@ export async function readStatus(workspace: Workspace, signal?: AbortSignal): Pr
   let problem: string | undefined;
   if (processesOf(workspace).guests.size > 0) {
     try {
-      const conditions = await callSupervisor(
-        workspace,
-        'probe',
-        { depth: 'all', timeoutMs: PROBE_TIMEOUT_MS },
-        { signal },
-      );
+      const conditions = await probeGuests(workspace, {
+        depth: 'all',
+        timeoutMs: PROBE_TIMEOUT_MS,
+        signal,
+      });
       live = [conditions, await callSupervisor(workspace, 'faults', {}, { signal })];
     } catch (error) {
       throwIfAborted(signal);

@@ -1,19 +1,19 @@
 import { rm } from 'node:fs/promises';
 import { isRunning, killProcess, processesOf } from '../../machines/guests/processes.js';
-import { ignored } from '../../util/debug.js';
-import { messageOf, throwIfAborted } from '../../util/errors.js';
-import { exists, isOutOfSpace, writeAtomically } from '../../util/files.js';
-import { step, warn, type Context } from '../../util/progress.js';
-import { parseDuration, type Duration } from '../../util/quantities.js';
-import { allEnded } from '../../util/wait.js';
 import { BLANK_TAG } from '../../machines/qemu/disks.js';
-import { endRewind, pendingRewind, rewindAll } from '../snapshots/tags.js';
-import { callSupervisor } from '../supervisor/client.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { removeServiceLog } from '../../machines/workspace/service-log.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { guestIds, guestName, MAX_REPLICAS } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf, throwIfAborted } from '../../util/errors.js';
+import { exists, isOutOfSpace, removeFiles, writeAtomically } from '../../util/files.js';
+import { step, warn, type Context } from '../../util/progress.js';
+import { parseDuration, type Duration } from '../../util/quantities.js';
+import { allEnded } from '../../util/wait.js';
 import { manifestFile, type Manifest } from '../prepare/manifest.js';
+import { endRewind, pendingRewind, rewindAll } from '../snapshots/tags.js';
+import { callSupervisor } from '../supervisor/client.js';
 
 export interface StopSettings {
   /** How long the guests get to shut down before they are forced off. */
@@ -68,27 +68,23 @@ export async function stopGuests(
   if (request.guests === undefined) await killAll(workspace);
 }
 
-/** Whether a `stop` was cut short, so that the guests that still run are on their way down. */
+/** Whether a `stop` was cut short, so that the guests that still run are shutting down. */
 export async function isStopping(workspace: Workspace): Promise<boolean> {
   const sockets = SocketFolder.of(workspace);
   return sockets !== undefined && exists(sockets.stopMark);
 }
 
-/** The supervisor goes first, so that it cannot launch a guest behind our back. */
+/** The supervisor goes first, so that it cannot launch another guest meanwhile. */
 export async function killAll(workspace: Workspace): Promise<void> {
   await allEnded(
     processesOf(workspace).supervisors.map((pid) => killProcess(pid, 'The supervisor')),
   );
   // A wrapper around QEMU has the same arguments, so a guest can be more than one process.
-  for (
-    let { guests } = processesOf(workspace);
-    guests.size > 0;
-    { guests } = processesOf(workspace)
-  )
+  for (let guests; (guests = processesOf(workspace).guests).size > 0;)
     await allEnded(
       [...guests].map(([id, pid]) => killProcess(pid, `The QEMU of ${guestName(id)}`)),
     );
-  await Promise.all(guestIds(MAX_REPLICAS).map((id) => rm(workspace.pidFile(id), { force: true })));
+  await removeFiles(guestIds(MAX_REPLICAS).map((id) => workspace.pidFile(id)));
   const sockets = SocketFolder.of(workspace);
   if (sockets?.isPrivate()) await rm(sockets.path, { recursive: true, force: true });
 }
@@ -119,9 +115,7 @@ export async function finishRewind(
     );
   await rewindAll(workspace, settings.replicas, tag);
   if (tag === BLANK_TAG) {
-    await Promise.all(
-      guestIds(settings.replicas).map((id) => rm(workspace.firmwareVars(id), { force: true })),
-    );
+    await removeFiles(guestIds(settings.replicas).map((id) => workspace.firmwareVars(id)));
     await Promise.all(guestIds(settings.replicas).map((id) => removeServiceLog(workspace, id)));
     await writeAtomically(workspace.freshMark, '');
   }

@@ -1,14 +1,15 @@
 // Guests from the cache, or on their way there, that are yet to get the workspace's keys.
 import { rm } from 'node:fs/promises';
 import { launchPlanFile, type LaunchPlan } from '../../machines/guests/launch-plan.js';
-import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import type { Context } from '../../util/progress.js';
-import { ensureDisks } from '../prepare/disks.js';
-import { readManifest, type Manifest } from '../prepare/manifest.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { removeServiceLog } from '../../machines/workspace/service-log.js';
 import { guestIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { TestbedError } from '../../util/errors.js';
+import { removeFiles } from '../../util/files.js';
+import type { Context } from '../../util/progress.js';
+import { ensureDisks } from '../prepare/disks.js';
+import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { killAll, stop, waitForSupervisor } from './stop.js';
 
 /** Clears up after a first start that was cut short. The caller holds the lock. */
@@ -45,10 +46,8 @@ export async function discardIfUnkeyed(workspace: Workspace): Promise<void> {
 /** Leaves the disks as `prepare` made them. Only for guests that no user has had. */
 async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<void> {
   await killAll(workspace);
-  for (const id of guestIds(manifest.settings.replicas)) {
-    for (const path of [...workspace.disks(id), workspace.firmwareVars(id)])
-      await rm(path, { force: true });
-  }
+  for (const id of guestIds(manifest.settings.replicas))
+    await removeFiles([...workspace.disks(id), workspace.firmwareVars(id)]);
   for (const path of [workspace.faults, workspace.throwaway.root])
     await rm(path, { recursive: true, force: true });
   await ensureDisks(workspace, manifest);

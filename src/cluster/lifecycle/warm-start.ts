@@ -6,29 +6,30 @@ import {
   readLaunchPlan,
   type LaunchPlan,
 } from '../../machines/guests/launch-plan.js';
-import { ignored } from '../../util/debug.js';
-import { messageOf, throwIfAborted } from '../../util/errors.js';
-import { acquireLock } from '../../util/lock.js';
-import { step } from '../../util/progress.js';
-import { allEnded } from '../../util/wait.js';
-import { imageLockFolder } from '../../machines/images/cache.js';
 import {
   clusterFolder,
   freeCacheSpace,
   markUnusable,
   readCluster,
 } from '../../machines/images/booted-clusters.js';
-import type { Manifest } from '../prepare/manifest.js';
+import { imageLockFolder } from '../../machines/images/cache.js';
 import {
   buildThrowawaySeeds,
   removeThrowawaySeeds,
   replaceThrowawaySeed,
 } from '../../machines/seed/throwaway.js';
-import { callSupervisor } from '../supervisor/client.js';
 import { removeServiceLog } from '../../machines/workspace/service-log.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { messageOf, throwIfAborted } from '../../util/errors.js';
+import { counted } from '../../util/format.js';
+import { acquireLock } from '../../util/lock.js';
+import { step } from '../../util/progress.js';
+import { allEnded } from '../../util/wait.js';
+import type { Manifest } from '../prepare/manifest.js';
+import { callSupervisor } from '../supervisor/client.js';
 import { clusterShape } from './cluster-shape.js';
-import { together, waitForHealth, waitForSsh, type Wait } from './health.js';
+import { allHealthy, together, waitForSsh, type Wait } from './health.js';
 import { failIfGuestsLost, knownNotToSave } from './initial-snapshot.js';
 import { commitLaunch, memoryOf } from './launch.js';
 import { seedRequest } from './scripts.js';
@@ -49,7 +50,7 @@ interface Attempt extends FirstStart {
   folder: string;
 }
 
-/** A restored cluster was healthy a moment ago. If it is not by now, a boot is the quicker cure. */
+/** A restored cluster was healthy a moment ago. If it is not by now, a boot is quicker. */
 const RESTORED_WAIT_MS = 120_000;
 
 /**
@@ -98,11 +99,7 @@ async function restore(attempt: Attempt): Promise<string | undefined> {
       await callSupervisor(workspace, 'loadCluster', { folder }, { signal, forBoot: true });
       const brief = { ...wait, timeoutMs: Math.min(wait.timeoutMs, RESTORED_WAIT_MS) };
       // Health comes first: until the guests have keys nobody can write, so they can still be discarded.
-      await together(
-        brief,
-        replicas,
-        replicas.map((id) => (each) => waitForHealth(each, id)),
-      );
+      await allHealthy(brief, replicas);
       await callSupervisor(workspace, 'rekey', { plan }, { signal });
       // Under systemd, the SSH server may not have started yet. A lean guest has just started its own.
       if (manifest.settings.image === 'cloud') await together(brief, [], [waitForSsh]);
@@ -178,17 +175,15 @@ async function bootWithOwnKeys({ boot }: FirstStart): Promise<undefined> {
 /** Undefined for a cache that cannot be written, or a holder that takes too long. */
 async function lockCluster({ wait, folder }: Attempt): Promise<(() => Promise<void>) | undefined> {
   const name = basename(folder);
-  const request = {
+  const lock = {
+    folder: imageLockFolder(name),
     subject: `the cached cluster ${name}`,
     purpose: 'start',
-    waitMs: wait.timeoutMs,
   };
-  return acquireLock({ ...request, folder: imageLockFolder(name) }, wait).catch(
-    (error: unknown) => {
-      throwIfAborted(wait.signal);
-      return ignored('locking the cache')(error);
-    },
-  );
+  return acquireLock({ ...lock, waitMs: wait.timeoutMs }, wait).catch((error: unknown) => {
+    throwIfAborted(wait.signal);
+    return ignored('locking the cache')(error);
+  });
 }
 
 async function hasRoom(manifest: Manifest): Promise<boolean> {
@@ -198,6 +193,5 @@ async function hasRoom(manifest: Manifest): Promise<boolean> {
 }
 
 function describe({ manifest: { service, settings }, plan: { fit } }: Attempt): string {
-  const replicas = `${settings.replicas} ${settings.replicas === 1 ? 'replica' : 'replicas'}`;
-  return `booted ${service.name}, ${replicas}, on QEMU ${fit.qemu} with ${fit.accelerator}`;
+  return `booted ${service.name}, ${counted(settings.replicas, 'replica')}, on QEMU ${fit.qemu} with ${fit.accelerator}`;
 }

@@ -1,17 +1,17 @@
 import { basename } from 'node:path';
-import { exists } from '../../util/files.js';
-import type { Missing } from '../../util/prerequisites.js';
-import type { Context } from '../../util/progress.js';
 import { describeImage, identityOf } from '../../machines/images/base-image.js';
 import { checkRunsInGuest } from '../../machines/images/binary-check.js';
 import { defaultCloudImageUrl, obtainCloudImage } from '../../machines/images/cloud.js';
 import { leanRecipe, leanRuntime, obtainLeanImage } from '../../machines/images/lean.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
+import { exists } from '../../util/files.js';
+import type { Missing } from '../../util/prerequisites.js';
+import type { Context } from '../../util/progress.js';
 import type { Manifest } from './manifest.js';
 import type { Settings } from './settings.js';
 
-/** How a workspace gets its image: what that takes of the host, and the doing of it. */
+/** How a workspace gets its image: what the host needs for it, and the function that gets it. */
 export interface ImageSource {
   buildsLeanImage: boolean;
   missing: Missing[];
@@ -25,12 +25,10 @@ export async function chooseImage(
   pathWasGiven = true,
 ): Promise<ImageSource> {
   const source = { buildsLeanImage: false, missing: [] };
-  // A newer release of ours would build another image, which would cost the workspace its snapshots.
-  if (
-    earlier &&
-    request(earlier.settings, earlier.service) === request(settings, service) &&
-    (await isIntact(earlier.images))
-  ) {
+  // A newer release of ours would build another image, and the workspace would lose its snapshots.
+  const isSame =
+    earlier && request(earlier.settings, earlier.service) === request(settings, service);
+  if (isSame && (await isIntact(earlier.images))) {
     return { ...source, obtain: () => Promise.resolve(earlier.images) };
   }
   if (settings.image === 'lean') {
@@ -43,21 +41,13 @@ export async function chooseImage(
   }
   const path = settings.baseImagePath;
   const obtain: ImageSource['obtain'] = async (context) => {
-    const found = await obtainCloudImage(
-      {
-        url: settings.baseImageUrl ?? defaultCloudImageUrl(settings.arch),
-        path,
-        sha256: settings.baseImageSha256,
-      },
-      context,
-    );
+    const url = settings.baseImageUrl ?? defaultCloudImageUrl(settings.arch);
+    const found = await obtainCloudImage({ url, path, sha256: settings.baseImageSha256 }, context);
     const base = await describeImage(found.path);
     if (service.packages.length === 0) return [base];
     const { obtainLayer } = await import('./package-layer.js');
-    return [
-      await describeImage(await obtainLayer(base, settings, service.packages, context)),
-      base,
-    ];
+    const layer = await obtainLayer(base, settings, service.packages, context);
+    return [await describeImage(layer), base];
   };
   // Only a path that the user has just named is a request to download.
   const lost = path !== undefined && !pathWasGiven && !(await exists(path));
@@ -82,15 +72,8 @@ export async function checkPrograms(
 
 function request(settings: Settings, { packages }: Service): string {
   const { image, arch, baseImagePath, baseImageUrl, baseImageSha256, aptSource } = settings;
-  return JSON.stringify([
-    image,
-    arch,
-    baseImagePath,
-    baseImageUrl,
-    baseImageSha256,
-    aptSource,
-    [...packages].sort(),
-  ]);
+  const base = [baseImagePath, baseImageUrl, baseImageSha256];
+  return JSON.stringify([image, arch, base, aptSource, packages.toSorted()]);
 }
 
 async function isIntact(images: Manifest['images']): Promise<boolean> {

@@ -1,19 +1,19 @@
-import { readFile, rm } from 'node:fs/promises';
-import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, unlessMissing, writeAtomically } from '../../util/files.js';
-import { warn, type Context } from '../../util/progress.js';
-import { allEnded } from '../../util/wait.js';
+import { readFile } from 'node:fs/promises';
+import { isRunning } from '../../machines/guests/processes.js';
 import { identityOf } from '../../machines/images/base-image.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { createDisks, repointDisk } from '../../machines/qemu/disks.js';
 import { ensureVars, findFirmware } from '../../machines/qemu/firmware.js';
-import { INITIAL, removeSnapshot, snapshotNames } from '../snapshots/store.js';
-import { pendingRewind } from '../snapshots/tags.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { TestbedError } from '../../util/errors.js';
+import { exists, removeFiles, unlessMissing, writeAtomically } from '../../util/files.js';
+import { warn, type Context } from '../../util/progress.js';
+import { allEnded } from '../../util/wait.js';
+import { INITIAL, removeSnapshot, snapshotNames } from '../snapshots/store.js';
+import { pendingRewind } from '../snapshots/tags.js';
 import type { Manifest } from './manifest.js';
-import { isRunning } from '../../machines/guests/processes.js';
 import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
 
 /** Makes the disks and firmware vars that are missing. */
@@ -112,7 +112,7 @@ export async function changeImage(
     'The image has changed, so the guests get new system disks. The replicas keep their data disks.',
   );
   await removeSnapshot(workspace, INITIAL);
-  await allEnded(overlays.map((path) => rm(path, { force: true })));
+  await removeFiles(overlays);
 }
 
 async function absent(paths: string[]): Promise<string[]> {

@@ -1,8 +1,5 @@
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
-import type { Arch } from '../../util/arch.js';
-import { ignored } from '../../util/debug.js';
-import { commandLine } from '../../util/shell.js';
-import { LOOPBACK } from '../../util/sockets.js';
+import { isRunning } from '../../machines/guests/processes.js';
 import {
   processNames,
   type ProcessNames,
@@ -11,8 +8,11 @@ import {
 import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';
+import type { Arch } from '../../util/arch.js';
+import { ignored } from '../../util/debug.js';
+import { commandLine } from '../../util/shell.js';
+import { LOOPBACK } from '../../util/sockets.js';
 import { manifestFile, notPrepared, type Manifest } from './manifest.js';
-import { isRunning } from '../../machines/guests/processes.js';
 
 /** What a prepared testbed is. */
 export interface TestbedInfo extends ProcessNames {
@@ -38,20 +38,9 @@ export interface TestbedInfo extends ProcessNames {
 export async function readInfo(workspace: Workspace): Promise<TestbedInfo> {
   const manifest = await manifestFile(workspace).read();
   const own = manifest ? await fromManifest(workspace, manifest) : await fromLayout(workspace);
-  const ssh = [
-    'ssh',
-    '-i',
-    workspace.userKey,
-    '-p',
-    String(own.sshPort),
-    `${GUEST_USER}@${LOOPBACK}`,
-  ];
-  return {
-    workspace: workspace.root,
-    layout: workspace.layout,
-    ...own,
-    controlSsh: commandLine(ssh),
-  };
+  const { root, layout, userKey } = workspace;
+  const ssh = ['ssh', '-i', userKey, '-p', String(own.sshPort), `${GUEST_USER}@${LOOPBACK}`];
+  return { workspace: root, layout, ...own, controlSsh: commandLine(ssh) };
 }
 
 /** The image that the user named, below any layer of packages. */
@@ -90,11 +79,6 @@ async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<O
 async function fromLayout(workspace: Workspace): Promise<Own> {
   const layout = await readLayout(workspace.layout);
   if (layout === undefined) throw notPrepared(workspace);
-  return {
-    arch: layout.arch,
-    baseImage: layout.base_image_path,
-    profile: 'allocdb',
-    replicas: 3,
-    sshPort: 2220,
-  };
+  const { arch, base_image_path: baseImage } = layout;
+  return { arch, baseImage, profile: 'allocdb', replicas: 3, sshPort: 2220 };
 }

@@ -60,17 +60,9 @@ export async function changing<T>(
   work: () => Promise<T>,
 ): Promise<T> {
   if (!(await isWorkspace(workspace))) throw notPrepared(workspace);
-  return withLock(
-    {
-      folder: workspace.lock,
-      subject: `the workspace ${workspace.root}`,
-      purpose,
-      waitMs: LOCK_WAIT_MS,
-      evenIfFull: NEED_NO_SPACE.includes(purpose),
-    },
-    context,
-    work,
-  );
+  const lock = { folder: workspace.lock, subject: `the workspace ${workspace.root}`, purpose };
+  const evenIfFull = NEED_NO_SPACE.includes(purpose);
+  return withLock({ ...lock, waitMs: LOCK_WAIT_MS, evenIfFull }, context, work);
 }
 
 /** The settings of the last `prepare`, with paths inside the workspace following it if it has moved. */

@@ -39,25 +39,15 @@ export async function decide(
   const unset = given.unset?.filter((name) => !Object.hasOwn(earlier?.settings.set ?? {}, name));
   const service = await serviceFor(settings, { ...given, unset });
   if (earlier) refuseReshaping(earlier, settings, service);
-  const source = await chooseImage(
-    settings,
-    service,
-    earlier,
-    !earlier || given.baseImagePath !== undefined,
-  );
-  const purpose = {
+  const pathWasGiven = !earlier || given.baseImagePath !== undefined;
+  const source = await chooseImage(settings, service, earlier, pathWasGiven);
+  const { buildsLeanImage } = source;
+  const tools = await missingPrerequisites({
     arch,
     usesFirmware: settings.boot === 'uefi',
-    buildsLeanImage: source.buildsLeanImage,
-  };
-  refuseMissing(
-    [
-      ...(await missingPrerequisites(purpose)),
-      ...source.missing,
-      ...(await missingFiles(service, settings)),
-    ],
-    arch,
-  );
+    buildsLeanImage,
+  });
+  refuseMissing([...tools, ...source.missing, ...(await missingFiles(service, settings))], arch);
   await checkPrograms(service, settings);
   warnOfUnusedBinary(service, given, context);
   return { settings, service, source, earlier };

@@ -110,7 +110,7 @@ async function carryOut(
 }
 
 async function claimFolder(workspace: Workspace): Promise<void> {
-  // A checkout of QEMU, say, is not ours to make private. What `destroy` leaves of ours is.
+  // A folder named qemu may be the user's, such as a checkout. It is ours if `destroy` left it.
   const known: string[] = [...FOLDERS, basename(workspace.lock)];
   const foreign = ((await unlessMissing(readdir(workspace.qemu))) ?? []).some(
     (name) => !known.includes(name),

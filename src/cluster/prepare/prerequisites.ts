@@ -1,7 +1,8 @@
-import type { Arch } from '../../util/arch.js';
-import { missingError, missingTools, type Missing, type Need } from '../../util/prerequisites.js';
 import { findFirmware, type Firmware } from '../../machines/qemu/firmware.js';
 import { findIsoBuilder } from '../../machines/seed/iso.js';
+import type { Arch } from '../../util/arch.js';
+import type { Need } from '../../util/packages.js';
+import { missingError, missingTools, type Missing } from '../../util/prerequisites.js';
 
 export interface Purpose {
   arch: Arch;

@@ -54,10 +54,8 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
     ['lean', 'cloud'],
     given.image ?? (namesImage ? 'cloud' : (earlier.image ?? defaultImage())),
   );
-  if (
-    image === 'lean' &&
-    (namesImage || given.baseImageSha256 !== undefined || given.aptSource !== undefined)
-  ) {
+  const hasCloudFlags = namesImage || (given.baseImageSha256 ?? given.aptSource) !== undefined;
+  if (image === 'lean' && hasCloudFlags) {
     throw new TestbedError(
       'input',
       'The --base-image flags and --apt-source are for a cloud image, not the lean one.',

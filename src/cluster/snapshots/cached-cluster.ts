@@ -1,13 +1,13 @@
-// A cluster that holds no workspace's keys, on its way into the cache and out of it.
+// Saves a cluster that holds no workspace's keys in the cache, and loads it from there.
 import { constants, copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import type { GuestAccess } from '../faults/guest-access.js';
 import type { Guests } from '../../machines/guests/interface.js';
+import { readCluster, storeCluster } from '../../machines/images/booted-clusters.js';
+import { mapsRam } from '../../machines/qemu/ram.js';
 import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
-import { readCluster, storeCluster } from '../../machines/images/booted-clusters.js';
-import { mapsRam } from '../../machines/qemu/ram.js';
+import type { GuestAccess } from '../faults/guest-access.js';
 import { loadMemory, saveMemory, type SavedMemory } from './memory.js';
 
 /** Leaves every guest paused, whether or not it succeeds. */

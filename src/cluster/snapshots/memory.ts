@@ -1,15 +1,15 @@
 import { link, rename, rm, stat } from 'node:fs/promises';
-import type { GuestAccess } from '../faults/guest-access.js';
 import type { VirtualMachine } from '../../machines/guests/interface.js';
+import type { RamBlock, RamFile } from '../../machines/qemu/ram.js';
+import { snapshotFiles } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
 import { unlessMissing } from '../../util/files.js';
 import { mayHaveLostWrites } from '../../util/flush.js';
 import { allEnded } from '../../util/wait.js';
-import type { RamBlock, RamFile } from '../../machines/qemu/ram.js';
-import { snapshotFiles } from '../../machines/workspace/paths.js';
+import type { GuestAccess } from '../faults/guest-access.js';
 
 /** A file of main memory. Others may have a link to it, so it is known by its inode and its age. */
-export interface SavedRam extends RamBlock {
+interface SavedRam extends RamBlock {
   inode: number;
   modified: number;
 }

@@ -1,16 +1,16 @@
 import { copyFile } from 'node:fs/promises';
-import type { GuestAccess } from '../faults/guest-access.js';
 import type { VirtualMachine } from '../../machines/guests/interface.js';
 import { launchPlanFile, type LaunchPlan } from '../../machines/guests/launch-plan.js';
-import { throwIfAborted } from '../../util/errors.js';
-import { allEnded } from '../../util/wait.js';
 import { snapshotFiles } from '../../machines/workspace/paths.js';
 import { restoreServiceLog } from '../../machines/workspace/service-log.js';
+import { throwIfAborted } from '../../util/errors.js';
+import { allEnded } from '../../util/wait.js';
+import type { GuestAccess } from '../faults/guest-access.js';
 import { loadMemory } from './memory.js';
 import { readSnapshot } from './store.js';
 import { beginRewind, endRewind } from './tags.js';
 
-/** Replaces every guest with its saved self, and leaves them all paused. */
+/** Replaces every guest with its saved state, and leaves them all paused. */
 export async function restoreSnapshot(
   access: GuestAccess,
   name: string,

@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { copyFile } from 'node:fs/promises';
-import type { FaultRecord } from '../faults/types.js';
 import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
-import { throwIfAborted } from '../../util/errors.js';
-import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
-import { allEnded } from '../../util/wait.js';
 import { mapsRam } from '../../machines/qemu/ram.js';
 import { snapshotFiles } from '../../machines/workspace/paths.js';
 import { saveServiceLog } from '../../machines/workspace/service-log.js';
+import { throwIfAborted } from '../../util/errors.js';
+import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
+import { allEnded } from '../../util/wait.js';
+import type { FaultRecord } from '../faults/types.js';
 import { saveMemory } from './memory.js';
 import { INITIAL, recordFile } from './store.js';
 import { sweepTags, TAG_PREFIX } from './tags.js';
@@ -38,19 +38,14 @@ export async function saveSnapshot(
     await makePrivateFolder(folder);
     await allEnded(guests.running.map((machine) => machine.pause()));
     const created = Date.now();
-    // Disks first: a QEMU that has sent its memory lets go of them.
+    // Disks first: a QEMU that has sent its memory releases them.
     await allEnded(machines.map((machine) => machine.createDiskSnapshot(tag)));
     await allEnded(machines.map((machine) => saveFiles(folder, machine)));
     // The one that is restored again and again.
     const mapped = name === INITIAL && mapsRam(plan.fit.accelerator);
     const memory = await saveMemory(machines, folder, { mapped, base }, signal);
     throwIfAborted(signal);
-    await recordFile(folder).write({
-      created,
-      tag,
-      fit: plan.fit,
-      ...memory,
-      faults: [...faults],
-    });
+    const { fit } = plan;
+    await recordFile(folder).write({ created, tag, fit, ...memory, faults: [...faults] });
   });
 }

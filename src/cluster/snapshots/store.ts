@@ -1,11 +1,11 @@
 import { readdir, rename, rm } from 'node:fs/promises';
-import type { FaultRecord } from '../faults/types.js';
 import type { Compatibility } from '../../machines/guests/launch-plan.js';
+import { listTags } from '../../machines/qemu/disks.js';
+import { snapshotFiles, type Workspace } from '../../machines/workspace/paths.js';
 import { TestbedError } from '../../util/errors.js';
 import { exists, isOutOfSpace, partialPath, unlessMissing } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
-import { listTags } from '../../machines/qemu/disks.js';
-import { snapshotFiles, type Workspace } from '../../machines/workspace/paths.js';
+import type { FaultRecord } from '../faults/types.js';
 import { memoryDamage, type SavedMemory } from './memory.js';
 
 /** The snapshot that `reset` goes back to. */
@@ -30,11 +30,8 @@ export function checkSnapshotName(name: string): void {
 }
 
 export function recordFile(folder: string): JsonFile<SnapshotRecord> {
-  return new JsonFile(
-    snapshotFiles.record(folder),
-    1,
-    'Remove that snapshot with `snapshot delete`.',
-  );
+  const hint = 'Remove that snapshot with `snapshot delete`.';
+  return new JsonFile(snapshotFiles.record(folder), 1, hint);
 }
 
 export async function snapshotNames(workspace: Workspace): Promise<string[]> {
@@ -66,13 +63,13 @@ export async function noSuchSnapshot(workspace: Workspace, name: string): Promis
 /** Gone from the list in one step. Its tags stay in the disks until they are swept. */
 export async function removeSnapshot(workspace: Workspace, name: string): Promise<void> {
   if (name === INITIAL) await rm(workspace.clusterClaim, { force: true });
-  const doomed = partialPath(workspace.snapshot(name));
-  await unlessMissing(rename(workspace.snapshot(name), doomed)).catch(async (error: unknown) => {
+  const removed = partialPath(workspace.snapshot(name));
+  await unlessMissing(rename(workspace.snapshot(name), removed)).catch(async (error: unknown) => {
     // Even a new name can need room.
     if (!isOutOfSpace(error)) throw error;
     await rm(workspace.snapshot(name), { recursive: true });
   });
-  await rm(doomed, { recursive: true, force: true });
+  await rm(removed, { recursive: true, force: true });
 }
 
 /** Why the guests could not take up this snapshot's memory, if there is a reason. */

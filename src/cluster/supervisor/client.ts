@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
+import type { GuestCondition } from '../../machines/guests/probe.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { isDebugging, traced } from '../../util/debug.js';
 import { aborted, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { tryConnect } from '../../util/sockets.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import {
   HEARTBEAT_MS,
   PROTOCOL_VERSION,
@@ -105,4 +106,24 @@ function hung(): TestbedError {
   const hint =
     'End the process named testbed-supervisor, and run the command again. `stop` also ends it.';
   return new TestbedError('timeout', 'The supervisor does not answer.', hint);
+}
+
+type ProbeOptions = CallOptions & Params<'probe'>;
+
+/** What each guest is doing, or each of `guests`. */
+export function probeGuests(
+  workspace: Workspace,
+  options: ProbeOptions,
+): Promise<GuestCondition[]> {
+  const { guests, depth, timeoutMs } = options;
+  return callSupervisor(workspace, 'probe', { guests, depth, timeoutMs }, options);
+}
+
+export async function probeGuest(
+  workspace: Workspace,
+  id: number,
+  options: ProbeOptions,
+): Promise<GuestCondition> {
+  const [found] = await probeGuests(workspace, { ...options, guests: [id] });
+  return found ?? { id, phase: 'off', leader: false };
 }

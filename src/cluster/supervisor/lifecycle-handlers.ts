@@ -1,12 +1,12 @@
-import { correctClock } from '../faults/expected-state.js';
-import { behaviourOf } from '../faults/table.js';
-import { recordEvent } from '../faults/timeline.js';
-import type { FaultRecord } from '../faults/types.js';
 import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import type { QemuMachine } from '../../machines/guests/qemu-machine.js';
 import { shutDown } from '../../machines/guests/shutdown.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
+import { correctClock } from '../faults/expected-state.js';
+import { behaviourOf } from '../faults/table.js';
+import { recordEvent } from '../faults/timeline.js';
+import type { FaultRecord } from '../faults/types.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
 
@@ -39,7 +39,7 @@ export function lifecycleHandlers(
         return off.map(({ id }) => id);
       }),
 
-    // This waits for no turn: it is the way out when another call is stuck.
+    // This does not wait in the queue, so that it works when another call is stuck.
     shutDown: async ({ guests, graceMs }) => {
       const running = machines(guests).filter((machine) => machine.running);
       if (running.length === cluster.running.length) {

@@ -1,5 +1,5 @@
-import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { needsRotation, rotateServiceLog } from '../../machines/guests/log-rotation.js';
+import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { ignored } from '../../util/debug.js';
 import type { Queue } from '../../util/queue.js';
 
@@ -8,7 +8,7 @@ const INTERVAL_MS = 2000;
 /** Keeps the host's copies of the services' logs from growing without bound. */
 export function watchLogs(cluster: QemuGuests, turn: Queue): void {
   const { workspace } = cluster;
-  const look = async (): Promise<void> => {
+  const check = async (): Promise<void> => {
     for (const machine of cluster.running) {
       if (!(await needsRotation(workspace, machine.id))) continue;
       // Not while a snapshot copies the files.
@@ -16,7 +16,7 @@ export function watchLogs(cluster: QemuGuests, turn: Queue): void {
     }
   };
   const later = (): void => {
-    setTimeout(() => void look().catch(ignored('measuring the logs')).then(later), INTERVAL_MS);
+    setTimeout(() => void check().catch(ignored('measuring the logs')).then(later), INTERVAL_MS);
   };
   later();
 }

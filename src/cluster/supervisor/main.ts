@@ -1,13 +1,13 @@
 import { fstatSync, openSync, realpathSync, rmSync } from 'node:fs';
-import { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import { readLaunchPlan } from '../../machines/guests/launch-plan.js';
 import { supervisorTitle } from '../../machines/guests/processes.js';
+import { QemuGuests } from '../../machines/guests/qemu-guests.js';
+import { Workspace } from '../../machines/workspace/paths.js';
+import { SocketFolder } from '../../machines/workspace/socket-folder.js';
+import { CONTROL, MAX_REPLICAS, replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { acquireLock } from '../../util/lock.js';
 import { listen } from '../../util/sockets.js';
-import { Workspace } from '../../machines/workspace/paths.js';
-import { SocketFolder } from '../../machines/workspace/socket-folder.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
 import { faultHandlers } from './fault-handlers.js';
 import { lifecycleHandlers } from './lifecycle-handlers.js';
 import { watchLogs } from './log-watch.js';
@@ -15,11 +15,10 @@ import { createSupervisorServer } from './server.js';
 import { snapshotHandlers } from './snapshot-handlers.js';
 import { adopt } from './state.js';
 import { streamHandlers } from './stream-handlers.js';
-import { trafficHandlers } from './traffic-handlers.js';
 
 const WATCH_MS = 1000;
-/** With no guest and no call for this many looks, there is nothing left to supervise. */
-const IDLE_LOOKS = 10;
+/** With no guest and no call for this many checks, there is nothing left to supervise. */
+const IDLE_CHECKS = 10;
 
 // The guests would lose their networks with this process, so a stray error is logged and survived.
 process.on('uncaughtException', (error) => process.stderr.write(`${error.stack}\n`));
@@ -43,6 +42,7 @@ async function supervise(workspace: Workspace): Promise<void> {
   );
   const cluster = new QemuGuests(workspace, sockets, await readLaunchPlan(workspace));
   const state = await adopt(cluster);
+  const traffic = cluster.switches.management.countAmong(replicaIds(MAX_REPLICAS));
   let calls = 0;
   const server = createSupervisorServer({
     workspace,
@@ -50,7 +50,7 @@ async function supervise(workspace: Workspace): Promise<void> {
       ...lifecycleHandlers(state, cluster),
       ...snapshotHandlers(state, () => cluster.sessions.to(CONTROL)),
       ...faultHandlers(state),
-      ...trafficHandlers(cluster),
+      managementTraffic: () => traffic.read(),
       ...streamHandlers(cluster),
     },
     onOutdated: () => process.exit(0),
@@ -62,17 +62,17 @@ async function supervise(workspace: Workspace): Promise<void> {
   watch(cluster, () => calls > 0);
 }
 
-/** Leaves when the guests have gone, and takes them along when the workspace is deleted. */
+/** Exits when the guests have gone. If the workspace is deleted, it kills them first. */
 function watch(cluster: QemuGuests, busy: () => boolean): void {
   const anchor = openSync(cluster.workspace.id, 'r');
-  let idleLooks = 0;
-  const look = async (): Promise<void> => {
+  let idleChecks = 0;
+  const check = async (): Promise<void> => {
     const deleted = fstatSync(anchor).nlink === 0;
     if (deleted) await Promise.allSettled(cluster.machines.map((machine) => machine.kill()));
-    idleLooks = busy() || cluster.running.length > 0 ? 0 : idleLooks + 1;
+    idleChecks = busy() || cluster.running.length > 0 ? 0 : idleChecks + 1;
     if (deleted) rmSync(cluster.sockets.path, { recursive: true, force: true });
-    if (deleted || idleLooks >= IDLE_LOOKS) process.exit(0);
+    if (deleted || idleChecks >= IDLE_CHECKS) process.exit(0);
     if (!busy()) await Promise.all(cluster.running.map((machine) => machine.connectToSwitches()));
   };
-  setInterval(() => void look(), WATCH_MS);
+  setInterval(() => void check(), WATCH_MS);
 }

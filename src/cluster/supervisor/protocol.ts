@@ -7,11 +7,11 @@ import type { FaultRequest } from '../faults/table.js';
 import type { Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 
-/** A supervisor that gets a request of another version makes way for a new one. */
+/** A supervisor that gets a request of another version exits, so that a new one can start. */
 export const PROTOCOL_VERSION = 4;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
-export interface Methods {
+interface Methods {
   /** Launches the guests that are not running, and returns their ids. */
   boot(params: object): number[];
   /** Returns the guests that had to be forced off. */
@@ -29,7 +29,7 @@ export interface Methods {
     label?: string;
     uninterruptible?: boolean;
   }): number;
-  /** Answers once the connection stands. The streams then carry it. */
+  /** Answers once the connection is open. The streams then carry it. */
   tunnel(params: { guest: number; host: string; port: number }): void;
   /** Sends a pcap file as output, until the input ends. */
   capture(params: { network: Network }): { frames: number; dropped: number };

@@ -1,4 +1,5 @@
 import { createServer, type Server } from 'node:net';
+import type { Workspace } from '../../machines/workspace/paths.js';
 import { onDebugLine } from '../../util/debug.js';
 import { explain, messageOf, TestbedError } from '../../util/errors.js';
 import {
@@ -10,10 +11,9 @@ import {
   type Request,
   type Result,
 } from './protocol.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
 import { Wire } from './wire.js';
 
-export interface Connection {
+interface Connection {
   wire: Wire<Request, Reply>;
   /** Aborts when the caller goes away. */
   signal: AbortSignal;

@@ -2,16 +2,16 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { findProcesses } from '../../machines/guests/processes.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import type { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { ignored } from '../../util/debug.js';
 import { TestbedError } from '../../util/errors.js';
 import { packageFile } from '../../util/locations.js';
 import { tryConnect } from '../../util/sockets.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { waitFor } from '../../util/wait.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import type { SocketFolder } from '../../machines/workspace/socket-folder.js';
 
-/** Starts a supervisor and connects to it. Of two that start at once, one leaves and the other serves both. */
+/** Starts a supervisor and connects to it. Of two that start at once, one exits and the other serves both. */
 export async function spawnSupervisor(
   workspace: Workspace,
   sockets: SocketFolder | undefined,

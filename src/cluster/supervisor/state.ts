@@ -1,13 +1,13 @@
+import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
+import { ignored } from '../../util/debug.js';
+import { Queue } from '../../util/queue.js';
+import { withDeadline } from '../../util/wait.js';
 import { healWhenDue } from '../faults/expiry.js';
 import { GuestAccess } from '../faults/guest-access.js';
 import { endWithMemory, watchGuests } from '../faults/guest-events.js';
 import { heal } from '../faults/heal.js';
 import { Ledger } from '../faults/ledger.js';
 import { releaseGuest } from '../faults/release.js';
-import type { Guests, VirtualMachine } from '../../machines/guests/interface.js';
-import { ignored } from '../../util/debug.js';
-import { Queue } from '../../util/queue.js';
-import { withDeadline } from '../../util/wait.js';
 import { pendingRewind } from '../snapshots/tags.js';
 
 /** All that a supervisor holds. */
@@ -15,7 +15,7 @@ export interface State {
   guests: Guests;
   ledger: Ledger;
   access: GuestAccess;
-  /** Faults share it. Booting, saving and restoring have it alone. */
+  /** Faults run in it together. A boot, a save or a restore runs alone. */
   turn: Queue;
 }
 

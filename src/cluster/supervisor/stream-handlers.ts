@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { finished } from 'node:stream/promises';
 import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
-import { ignored } from '../../util/debug.js';
 import { pcapHeader, pcapRecord } from '../../machines/network/pcap.js';
 import type { ExecStreams } from '../../machines/ssh/commands.js';
 import type { SshConnection } from '../../machines/ssh/connection.js';
 import type { RemoteCommand } from '../../machines/ssh/remote-command.js';
 import { CONTROL } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
 import type { Handlers } from './server.js';
 
 /** A capture that is read more slowly than this drops frames, and the network is not slowed. */
@@ -20,7 +20,7 @@ export function streamHandlers(
     return cluster.sessions.to(guest);
   };
 
-  /** An import commits only while its TCP connection stands, so that must end with the caller. */
+  /** An import commits only while its TCP connection is open, so that must end with the caller. */
   const execAlone = async (command: RemoteCommand, streams: ExecStreams): Promise<number> => {
     const connection = await cluster.sessions.connect(CONTROL);
     const close = (): void => connection.close();

@@ -4,12 +4,7 @@ import type { Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 import { callSupervisor } from '../supervisor/client.js';
 import type { Method, Params, Result } from '../supervisor/protocol.js';
-import { ensureCurrentScripts } from './current-scripts.js';
-import type { Abortable, Scope } from './guest.js';
-
-export type { FaultOptions } from '../faults/definition.js';
-export type { LinkOptions } from '../faults/links.js';
-export type { Share } from '../faults/values.js';
+import { ensureCurrentScripts, type Abortable, type Scope } from './scope.js';
 
 type Intersection<T> = (T extends unknown ? (each: T) => void : never) extends (
   all: infer All,
@@ -46,7 +41,7 @@ export function faultsOf(scope: Scope): Faults {
     params: Params<M>,
     options: Abortable = {},
   ): Promise<Result<M>> =>
-    scope.run(options, ({ signal }) => callSupervisor(scope.workspace, method, params, { signal }));
+    scope.run(options, (at, { signal }) => callSupervisor(at, method, params, { signal }));
   const undo = async <M extends 'heal' | 'revive'>(
     method: M,
     params: Params<M>,
@@ -63,12 +58,8 @@ export function faultsOf(scope: Scope): Faults {
     ...(Object.assign({}, ...kinds) as KindMethods),
     inject: (request, options) => call('inject', { request }, options),
     powerOn: (target, options) => call('revive', { verb: 'power-on', target }, options),
-    resume: (target, options) =>
-      undo(
-        'revive',
-        { verb: 'resume', target, process: options?.process, only: options?.only },
-        options,
-      ),
+    resume: (target, { process, only, signal } = {}) =>
+      undo('revive', { verb: 'resume', target, process, only }, { signal }),
     list: (options) => call('faults', {}, options),
     heal: (what, options) => {
       const isFault = typeof what === 'object' && 'id' in what;

@@ -1,24 +1,25 @@
 import { EventEmitter, setMaxListeners } from 'node:events';
-import type { TimelineEvent } from '../faults/timeline.js';
 import type { GuestCondition } from '../../machines/guests/probe.js';
-import { explain, throwIfAborted } from '../../util/errors.js';
-import type { Context, ProgressEvent } from '../../util/progress.js';
-import { parseDuration } from '../../util/quantities.js';
 import type { LinkTraffic } from '../../machines/network/traffic.js';
-import { callSupervisor } from '../supervisor/client.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { MAX_REPLICAS, parseGuest } from '../../machines/workspace/topology.js';
+import { throwIfAborted, withExplainedErrors } from '../../util/errors.js';
+import type { Context, ProgressEvent } from '../../util/progress.js';
+import { parseDuration } from '../../util/quantities.js';
 import type { Capture, CaptureOptions } from '../access/capture.js';
 import type { WaitOptions } from '../access/waits.js';
+import type { TimelineEvent } from '../faults/timeline.js';
 import type { DeploySettings } from '../lifecycle/deploy.js';
-import { faultsOf, type Faults } from './fault-api.js';
-import { ControlGuest, Guest, type Abortable, type Scope } from './guest.js';
-import type { PrepareSettings } from '../prepare/settings.js';
 import type { SnapshotInfo } from '../lifecycle/snapshots.js';
 import type { StartSettings } from '../lifecycle/start.js';
 import type { Status } from '../lifecycle/status.js';
 import type { StopSettings } from '../lifecycle/stop.js';
 import type { TestbedInfo } from '../prepare/info.js';
+import type { PrepareSettings } from '../prepare/settings.js';
+import { callSupervisor, probeGuests } from '../supervisor/client.js';
+import { faultsOf, type Faults } from './fault-api.js';
+import { ControlGuest, Guest } from './guest.js';
+import type { Abortable, Scope } from './scope.js';
 
 export interface OpenOptions extends Context {
   /** `./.testbed` by default. */
@@ -75,7 +76,7 @@ export class Testbed
           (await snapshots()).deleteSnapshot(at, name, context),
         ),
       list: () =>
-        this.use({}, async (at) =>
+        this.scope.run({}, async (at) =>
           this.info().then(async () => (await snapshots()).listSnapshots(at)),
         ),
     };
@@ -89,7 +90,7 @@ export class Testbed
   /** Makes the workspace, or brings it up to date, and boots nothing. */
   static async prepare(options: OpenOptions & PrepareSettings = {}): Promise<Testbed> {
     const bed = new Testbed(options);
-    await bed.use({}, async (at, context) =>
+    await bed.scope.run({}, async (at, context) =>
       (await import('../prepare/prepare.js')).prepare(at, options, context),
     );
     return bed;
@@ -112,22 +113,16 @@ export class Testbed
 
   /** Keeps the data. */
   stop(options: StopSettings & Abortable = {}): Promise<void> {
-    return this.run([options.signal], async (context) => {
-      const [{ changing }, { shutDown }] = await Promise.all([
-        import('../prepare/manifest.js'),
-        import('../lifecycle/shut-down.js'),
-      ]);
-      await changing(this.scope.workspace, 'stop', context, () =>
-        shutDown(this.scope.workspace, options, context),
-      );
-    });
+    return this.run([options.signal], async (at, context) =>
+      (await import('../lifecycle/shut-down.js')).shutDown(at, options, context),
+    );
   }
 
   /** Stops the guests and removes all that we made. Returns what stays in the workspace. */
   destroy(options: Abortable = {}): Promise<string[]> {
     this.stopsOnDisposal = false;
-    return this.run([options.signal], async (context) =>
-      (await import('../lifecycle/destroy.js')).destroy(this.scope.workspace, context),
+    return this.run([options.signal], async (at, context) =>
+      (await import('../lifecycle/destroy.js')).destroy(at, context),
     );
   }
 
@@ -152,11 +147,11 @@ export class Testbed
   }
 
   info(): Promise<TestbedInfo> {
-    return this.use({}, async (at) => (await import('../prepare/info.js')).readInfo(at));
+    return this.scope.run({}, async (at) => (await import('../prepare/info.js')).readInfo(at));
   }
 
   status(options: Abortable = {}): Promise<Status> {
-    return this.use(options, async (at, { signal }) =>
+    return this.scope.run(options, async (at, { signal }) =>
       (await import('../lifecycle/status.js')).readStatus(at, signal),
     );
   }
@@ -168,9 +163,9 @@ export class Testbed
 
   /** Each guest's phase and role, and whether its service is stopped. Cheaper than `status`. */
   conditions(options: WaitOptions = {}): Promise<GuestCondition[]> {
-    return this.use(options, (at, { signal }) => {
+    return this.scope.run(options, (at, { signal }) => {
       const timeoutMs = parseDuration(options.timeout ?? '12s');
-      return callSupervisor(at, 'probe', { depth: 'role', timeoutMs }, { signal });
+      return probeGuests(at, { depth: 'role', timeoutMs, signal });
     });
   }
 
@@ -179,7 +174,7 @@ export class Testbed
    * a leader that is cut off may go on making it.
    */
   waitForLeader(options: WaitOptions & { otherThan?: Guest | number } = {}): Promise<Guest> {
-    return this.use(options, async (at, { signal }) => {
+    return this.scope.run(options, async (at, { signal }) => {
       const { otherThan } = options;
       const old = typeof otherThan === 'object' ? otherThan.id : otherThan;
       const excluded = old === undefined ? old : parseGuest(old, (await this.info()).replicas);
@@ -192,43 +187,43 @@ export class Testbed
   waitUntilHealthy(
     options: Pick<StartSettings, 'timeout'> & Abortable & { replicas?: number[] } = {},
   ): Promise<void> {
-    return this.use(options, async (at, context) =>
+    return this.scope.run(options, async (at, context) =>
       (await import('../lifecycle/start.js')).waitUntilHealthy(at, options, context),
     );
   }
 
   /** Every fault and heal, oldest first. */
   timeline(): Promise<TimelineEvent[]> {
-    return this.use({}, async (at) =>
+    return this.scope.run({}, async (at) =>
       this.info().then(async () => (await import('../faults/timeline.js')).readTimeline(at)),
     );
   }
 
   /** What the replicas have sent one another on the management network, where no fault reaches. */
   managementTraffic(options: Abortable = {}): Promise<LinkTraffic[]> {
-    return this.use(options, (at, { signal }) =>
+    return this.scope.run(options, (at, { signal }) =>
       callSupervisor(at, 'managementTraffic', {}, { signal }),
     );
   }
 
   /** Writes the archive that `control.collectLogs` does, sooner, and leaves no folder in the control guest. */
   collectLogs(output: string, options: Abortable = {}): Promise<void> {
-    return this.use(options, async (at, { signal }) =>
+    return this.scope.run(options, async (at, { signal }) =>
       (await import('../access/bundle.js')).saveBundle(at, output, signal),
     );
   }
 
   capture(options: CaptureOptions): Promise<Capture> {
-    return this.use({}, async (at) => (await import('../access/capture.js')).capture(at, options));
+    return this.scope.run({}, async (at) =>
+      (await import('../access/capture.js')).capture(at, options),
+    );
   }
 
   /** A configuration with which OpenSSH reaches every guest by its host name, and the file that holds it. */
   sshConfig(): Promise<{ path: string; text: string }> {
-    return this.use({}, async (at) => {
-      const [info, { writeSshConfig }] = await Promise.all([
-        this.info(),
-        import('../../machines/ssh/config.js'),
-      ]);
+    return this.scope.run({}, async (at) => {
+      const info = await this.info();
+      const { writeSshConfig } = await import('../../machines/ssh/config.js');
       await (await import('../prepare/manifest.js')).readManifest(at);
       return { path: at.sshConfig, text: await writeSshConfig(at, info) };
     });
@@ -238,37 +233,31 @@ export class Testbed
     if (this.stopsOnDisposal) await this.stop();
   }
 
-  private use<T>(
-    options: Abortable,
-    work: (workspace: Workspace, context: Context) => Promise<T>,
-  ): Promise<T> {
-    return this.scope.run(options, (context) => work(this.scope.workspace, context));
-  }
-
   private change<T>(
     purpose: string,
     options: Abortable,
     work: (workspace: Workspace, context: Context) => Promise<T>,
   ): Promise<T> {
-    return this.use(options, async (at, context) =>
+    return this.scope.run(options, async (at, context) =>
       (await import('../prepare/manifest.js')).changing(at, purpose, context, () =>
         work(at, context),
       ),
     );
   }
 
-  private async run<T>(
+  private run<T>(
     signals: (AbortSignal | undefined)[],
-    work: (context: Context) => Promise<T>,
+    work: (workspace: Workspace, context: Context) => Promise<T>,
   ): Promise<T> {
     const given = signals.filter((signal) => signal !== undefined);
     const signal = given.length > 1 ? AbortSignal.any(given) : given[0];
-    try {
+    return withExplainedErrors(() => {
       throwIfAborted(signal);
       if (signal) setMaxListeners(0, signal);
-      return await work({ signal, onProgress: (event) => this.emit('progress', event) });
-    } catch (error) {
-      throw explain(error);
-    }
+      return work(this.scope.workspace, {
+        signal,
+        onProgress: (event) => this.emit('progress', event),
+      });
+    });
   }
 }
