@@ -1,11 +1,20 @@
-import { createHash, randomBytes } from 'node:crypto';
-import { createReadStream } from 'node:fs';
-import { chmod, mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { randomBytes } from 'node:crypto';
+import { constants } from 'node:fs';
+import {
+  chmod,
+  copyFile,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  writeFile,
+} from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import type { Writable } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { ignored } from './debug.js';
-import { errnoOf, inputError, TestbedError } from './errors.js';
+import { errnoOf } from './errors.js';
 import { isAlive } from './processes.js';
 
 /** Resolves to undefined where the path that `work` touches does not exist. */
@@ -80,7 +89,7 @@ export async function makeAtomically<T>(
     await rename(scratch, path);
     return result;
   } catch (error) {
-    await rm(scratch, { recursive: true, force: true });
+    await removeTree(scratch);
     throw error;
   }
 }
@@ -97,14 +106,7 @@ export async function writeAtomically(
   content: string | Uint8Array,
   mode = 0o600,
 ): Promise<void> {
-  await makeAtomically(path, async (scratch) => {
-    const file = await open(scratch, 'wx', mode);
-    try {
-      await file.writeFile(content);
-    } finally {
-      await file.close();
-    }
-  });
+  await makeAtomically(path, (scratch) => writeFile(scratch, content, { flag: 'wx', mode }));
 }
 
 /**
@@ -126,51 +128,15 @@ export async function overwriteInPlace(path: string, text: string): Promise<bool
   }
 }
 
-/** Like `writeAtomically`, for content that `write` streams. */
-export async function streamAtomically(
-  path: string,
-  write: (file: Writable) => Promise<unknown>,
-): Promise<void> {
-  if (!(await exists(dirname(path)))) throw noFolder(dirname(path));
-  await makeAtomically(path, async (scratch) => {
-    const file = (await open(scratch, 'wx', 0o600)).createWriteStream();
-    await Promise.all([write(file).finally(() => file.end()), finished(file)]);
-  });
-}
-
-export function noFolder(path: string): TestbedError {
-  return inputError(`There is no folder ${path}.`, 'Make it first, or give another path.');
-}
-
 /** Removes the scratch files in `folder` of processes that have died: all, or those made for `only`. */
 export async function sweepPartials(folder: string, only?: string): Promise<void> {
-  for (const name of (await unlessMissing(readdir(folder))) ?? []) {
+  for (const name of await namesIn(folder)) {
     if (only !== undefined && !name.startsWith(`.${only}.`)) continue;
     const pid = /^\..+\.(\d+)-[0-9a-f]{8}\.partial/.exec(name)?.[1];
     if (pid === undefined || isAlive(Number(pid))) continue;
     // A child of the dead process may still be writing there; a later sweep gets what this leaves.
-    await rm(join(folder, name), { recursive: true, force: true }).catch(
-      ignored(`sweeping ${name}`),
-    );
+    await removeTree(join(folder, name)).catch(ignored(`sweeping ${name}`));
   }
-}
-
-/** The first 16 digits of the SHA-256, for the name of a file or folder. */
-export function shortDigest(content: string): string {
-  return sha256(content).slice(0, 16);
-}
-
-export function sha256(content: string | Uint8Array): string {
-  return createHash('sha256').update(content).digest('hex');
-}
-
-/** The digest of a file of any size, in bounded memory. */
-export async function hashFile(path: string, algorithm = 'sha256'): Promise<string> {
-  const hash = createHash(algorithm);
-  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) {
-    hash.update(chunk as Buffer);
-  }
-  return hash.digest('hex');
 }
 
 /** Up to `length` bytes of a file from `offset` on: fewer where it ends first. */
@@ -184,11 +150,7 @@ export async function readRange(path: string, offset: number, length: number): P
   }
 }
 
-/** Makes a folder that a user has named for output, and returns the names in it. */
-export async function makeOutputFolder(root: string, hint: string): Promise<string[]> {
-  await mkdir(root, { recursive: true }).catch((cause: unknown) => {
-    if (!['EEXIST', 'ENOTDIR'].includes(errnoOf(cause) ?? '')) throw cause;
-    throw inputError(`A file is in the way of the folder ${root}.`, hint);
-  });
-  return readdir(root);
+/** Shares the blocks of the original, where the file system can do that. */
+export async function copyIfPresent(from: string, to: string): Promise<void> {
+  if (await exists(from)) await copyFile(from, to, constants.COPYFILE_FICLONE);
 }

@@ -1,6 +1,5 @@
-import { readFile } from 'node:fs/promises';
-import { newerFormat, TestbedError } from './errors.js';
-import { isOutOfSpace, overwriteInPlace, unlessMissing, writeAtomically } from './files.js';
+import { newerFormat, stateError, TestbedError } from './errors.js';
+import { isOutOfSpace, overwriteInPlace, readIfExists, writeAtomically } from './files.js';
 
 /** A JSON file that only we write, with the version of its format inside. */
 export class JsonFile<T extends object> {
@@ -14,7 +13,7 @@ export class JsonFile<T extends object> {
 
   /** Undefined where there is no such file. */
   async read(): Promise<T | undefined> {
-    const text = await unlessMissing(readFile(this.path, 'utf8'));
+    const text = await readIfExists(this.path);
     if (text === undefined) return undefined;
     const { version, ...content } = this.parse(text);
     if (typeof version === 'number' && version > this.version)
@@ -43,7 +42,7 @@ export class JsonFile<T extends object> {
   }
 
   private damaged(): TestbedError {
-    return new TestbedError('state', `${this.path} is damaged.`, this.ifDamaged);
+    return stateError(`${this.path} is damaged.`, this.ifDamaged);
   }
 }
 

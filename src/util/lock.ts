@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ignored } from './debug.js';
 import { TestbedError } from './errors.js';
-import { exists, isOutOfSpace, makeFolders, unlessMissing } from './files.js';
+import { exists, isOutOfSpace, makeFolders, namesIn, readIfExists } from './files.js';
 import { startTimeOf } from './processes.js';
 import { note, type Context } from './progress.js';
 import { sleep } from './wait.js';
@@ -69,14 +69,14 @@ export async function acquireLock(
 }
 
 async function otherClaim(folder: string, own: string): Promise<string | undefined> {
-  for (const name of (await unlessMissing(readdir(folder))) ?? []) {
+  for (const name of await namesIn(folder)) {
     const [, pid, birth] = /^(\d+)-(\w+)-[0-9a-f]{8}$/.exec(name) ?? [];
     if (name === own || pid === undefined) continue;
     if (startTimeOf(Number(pid)) !== birth) {
       await rm(join(folder, name), { force: true });
       continue;
     }
-    const purpose = await unlessMissing(readFile(join(folder, name), 'utf8'));
+    const purpose = await readIfExists(join(folder, name));
     if (purpose !== undefined)
       return `${purpose ? `\`${purpose}\`` : 'another command'} (pid ${pid})`;
   }

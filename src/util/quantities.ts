@@ -1,4 +1,4 @@
-import { invalidValue, TestbedError } from './errors.js';
+import { inputError, invalidValue } from './errors.js';
 
 /** Text with a unit (`100ms`, `30s`, `1m30s`, `2h`), or a number of milliseconds. */
 export type Duration = string | number;
@@ -25,7 +25,7 @@ export function parseDuration(value: Duration, what = 'duration'): number {
 export function parseTimeLimit(value: Duration, what: string, example = '5s'): number {
   const milliseconds = parseDuration(value, what);
   if (milliseconds > 0) return milliseconds;
-  throw new TestbedError('input', `The ${what} cannot be zero.`, `Give one such as ${example}.`);
+  throw inputError(`The ${what} cannot be zero.`, `Give one such as ${example}.`);
 }
 
 /** Returns `value` if it is a whole number from `least` to `most`. */

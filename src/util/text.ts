@@ -1,5 +1,6 @@
 import { createReadStream, readFileSync, statSync } from 'node:fs';
-import { errnoOf, messageOf, TestbedError } from './errors.js';
+import { buffer } from 'node:stream/consumers';
+import { errnoOf, inputError, messageOf } from './errors.js';
 
 export interface TextLimits {
   /** What the file is, as in "profile". */
@@ -15,15 +16,11 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
   } catch (error) {
     const reason = REASONS[errnoOf(error) ?? ''] ?? messageOf(error);
     const message = `Cannot read the ${what} ${path}: ${reason}.`;
-    throw new TestbedError('input', message, 'Check the path.', { cause: error });
+    throw inputError(message, 'Check the path.', { cause: error });
   }
   if (bytes === undefined) {
     const message = `The ${what} ${path} is larger than the limit of ${maxBytes / 2 ** 20} MiB.`;
-    throw new TestbedError(
-      'input',
-      message,
-      'Check that it is the right file, or make it smaller.',
-    );
+    throw inputError(message, 'Check that it is the right file, or make it smaller.');
   }
   return decodeText(bytes, `The ${what} ${path}`);
 }
@@ -32,30 +29,35 @@ export async function readText(path: string, { what, maxBytes }: TextLimits): Pr
 async function readUpTo(path: string, maxBytes: number): Promise<Buffer | undefined> {
   const file = statSync(path);
   if (file.size > maxBytes) return undefined;
-  if (file.isFile() && file.size > 0) {
-    // Five trips to the thread pool take longer than decoding and parsing most files.
-    const bytes = readFileSync(path);
-    return bytes.length > maxBytes ? undefined : bytes;
-  }
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of createReadStream(path)) {
-    size += (chunk as Buffer).length;
-    if (size > maxBytes) return undefined;
-    chunks.push(chunk as Buffer);
-  }
-  return Buffer.concat(chunks);
+  // Five trips to the thread pool take longer than decoding and parsing most files.
+  const isPlain = file.isFile() && file.size > 0;
+  const bytes = isPlain
+    ? readFileSync(path)
+    : await buffer(createReadStream(path, { end: maxBytes }));
+  return bytes.length > maxBytes ? undefined : bytes;
 }
 
 /** UTF-8 or UTF-16, with or without a byte-order mark, to text whose lines end in `\n`. */
 export function decodeText(bytes: Uint8Array, subject: string): string {
-  const encoding = encodingOf(bytes);
-  const lenient = new TextDecoder(encoding).decode(bytes);
-  const text = lenient.includes('\r') ? lenient.replace(/\r{1,3}\n|\r/g, '\n') : lenient;
-  if (!text.includes('\0') && (!text.includes('\ufffd') || isValid(bytes, encoding))) return text;
-  const line = text.slice(0, text.search(/[\0\ufffd]/)).split('\n').length;
-  const message = `${subject} is not UTF-8 or UTF-16 text: see line ${line}.`;
-  throw new TestbedError('input', message, 'Save it as UTF-8.');
+  const decode = (fatal: boolean): string =>
+    new TextDecoder(encodingOf(bytes), { fatal }).decode(bytes).replace(/\r{1,3}\n|\r/g, '\n');
+  try {
+    const text = decode(true);
+    if (!text.includes('\0')) return text;
+  } catch {
+    // The lines below find the place.
+  }
+  const text = decode(false);
+  const line = lineAt(text, text.search(/[\0\ufffd]/));
+  throw inputError(
+    `${subject} is not UTF-8 or UTF-16 text: see line ${line}.`,
+    'Save it as UTF-8.',
+  );
+}
+
+/** The line of `text` that holds the character at `offset`, counted from 1. */
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split('\n').length;
 }
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -69,13 +71,4 @@ function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';
-}
-
-function isValid(bytes: Uint8Array, encoding: string): boolean {
-  try {
-    new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    return true;
-  } catch {
-    return false;
-  }
 }

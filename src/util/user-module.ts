@@ -1,7 +1,7 @@
 import Module, { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { ignored } from './debug.js';
-import { messageOf, TestbedError } from './errors.js';
+import { inputError, messageOf, TestbedError } from './errors.js';
 import { packageFile } from './locations.js';
 import { withDeadline } from './wait.js';
 
@@ -28,7 +28,7 @@ export function importUserExports(
 ): Promise<Record<string, unknown>> {
   const refuse = (cause: unknown): TestbedError => {
     const message = `Cannot load the ${what} ${path}: ${messageOf(cause)}`;
-    return new TestbedError('input', message, hint, { cause });
+    return inputError(message, hint, { cause });
   };
   if (!findsPackage(path)) exposePackage();
   const loading = import(pathToFileURL(path).href).then(

@@ -1,10 +1,10 @@
+import { countLeading, minBy } from '../../util/collections.js';
+import { inputError } from '../../util/errors.js';
 import type { Operation } from '../history/types.js';
-import { TestbedError } from '../../util/errors.js';
 import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /**
@@ -14,7 +14,7 @@ import { violation } from './violations.js';
 export const checkCounter: Checker = async (operations, budget, { initial = 0 } = {}) => {
   if (!isWhole(initial)) {
     const message = `A counter cannot start at ${show(initial)}.`;
-    throw new TestbedError('input', message, 'Give --initial a whole number.');
+    throw inputError(message, 'Give --initial a whole number.');
   }
   const result = await checkByKey(operations, budget, (own) => checkKey(own, initial));
   return unlessUnchanged(result, operations, 'add');

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { shortText } from '../../util/printable.js';
 import type { Json, Operation } from '../history/types.js';
 import { isTransaction, toText } from '../history/values.js';
@@ -47,7 +47,7 @@ function describeSteps(steps: Json | undefined, answered: boolean): string {
 export function refuseOperation(model: string, operation: Operation, expected: string): Error {
   const message = `The ${model} model cannot check ${describeOperation(operation)}: ${expected}.`;
   const hint = 'Choose the model that fits this history: docs/models.md lists their operations.';
-  return new TestbedError('input', message, hint);
+  return inputError(message, hint);
 }
 
 /** A value as short, shortText JSON. */

@@ -1,8 +1,8 @@
+import { inputError } from '../../util/errors.js';
+import { shortText } from '../../util/printable.js';
 import type { Json, Operation } from '../history/types.js';
-import { TestbedError } from '../../util/errors.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { describeCall } from './describe.js';
-import { shortText } from '../../util/printable.js';
 import { decodeState, encodeState } from './model-states.js';
 import { isSameState, type SearchStep, type State as SearchState } from './points.js';
 import { search } from './search.js';
@@ -72,7 +72,7 @@ function changedByRead(operation: Operation, from: Json, to: Json): Error {
   const change = `from ${shortText(canonical(from))} to ${shortText(canonical(to))}`;
   const message = `The model calls ${describeCall(operation)} read-only, but its step changed the state ${change}.`;
   const hint = 'Have step return the state as it was, or undefined if the output does not fit.';
-  return new TestbedError('input', message, hint);
+  return inputError(message, hint);
 }
 
 /** The position by which an operation that did not fail has taken effect, if it ever does. */

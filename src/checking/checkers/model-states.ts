@@ -1,8 +1,8 @@
 // The search keeps and compares states, and a model may change the state that it is given. Strings and
 // small integers are safe as they are. Any other state travels as its canonical JSON.
+import { inputError } from '../../util/errors.js';
 import type { Json } from '../history/types.js';
 import { lostInJson, problemIn } from '../history/values.js';
-import { TestbedError } from '../../util/errors.js';
 import type { State } from './points.js';
 import { canonical } from './values.js';
 
@@ -16,7 +16,7 @@ export function encodeState(value: Json): State {
   if (lost === undefined) return { json };
   const hint =
     'Keep the state to arrays, plain objects and finite numbers, and do not make step async.';
-  throw new TestbedError('input', `A state of the model holds ${lost}, which is not JSON.`, hint);
+  throw inputError(`A state of the model holds ${lost}, which is not JSON.`, hint);
 }
 
 export function decodeState(state: State): Json {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { parseDuration, parseMebibytes, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
 import { readHistory } from '../history/read.js';
@@ -57,8 +57,7 @@ async function findModel(name: string, signal?: AbortSignal): Promise<ModelName 
     return importModel(resolve(name), signal);
   }
   const suggestion = didYouMean(JEPSEN_NAMES.get(name) ?? String(name), MODEL_NAMES);
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `There is no model "${name}"${isPath ? ', and no module at that path' : ''}.`,
     `${suggestion}Name one of ${MODEL_NAMES.join(', ')}, or a module such as ./mine.mjs.`,
   );
@@ -69,7 +68,7 @@ function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
   const stray = MODEL_OPTION_NAMES.find((each) => each in options && !model.options.includes(each));
   if (stray === undefined) return model.load();
   const hint = `Leave it out. This model takes ${flagsOf(model.options) || 'no options'}.`;
-  throw new TestbedError('input', `The ${name} model does not take ${flagsOf([stray])}.`, hint);
+  throw inputError(`The ${name} model does not take ${flagsOf([stray])}.`, hint);
 }
 
 export function budgetOf({

@@ -1,4 +1,4 @@
-import { invalidValue, TestbedError } from '../../util/errors.js';
+import { inputError, invalidValue } from '../../util/errors.js';
 import { flagOf, type OptionSpec } from '../../util/option-spec.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
@@ -126,7 +126,7 @@ function validateInitial(value: unknown): void {
   );
   if (problem === undefined) return;
   const hint = `Give JSON, with a large number as a string, such as '"9007199254740993"'.`;
-  throw new TestbedError('input', `The value of --initial holds ${problem}.`, hint);
+  throw inputError(`The value of --initial holds ${problem}.`, hint);
 }
 
 /** JSON, or a bare word as a string. */
@@ -137,6 +137,6 @@ function parseValue(text: string): Json {
     return JSON.parse(text) as Json;
   } catch (cause) {
     const hint = `Write it as JSON, such as 0, '"a b"' or '[1,2]'.`;
-    throw new TestbedError('input', `"${text}" is not a valid --initial.`, hint, { cause });
+    throw inputError(`"${text}" is not a valid --initial.`, hint, { cause });
   }
 }

@@ -1,8 +1,8 @@
-import { isMap } from '../history/values.js';
-import { explain, messageOf, TestbedError } from '../../util/errors.js';
+import { explain, inputError, messageOf, TestbedError } from '../../util/errors.js';
 import { importUserModule } from '../../util/user-module.js';
 import { withDeadline } from '../../util/wait.js';
 import type { Json } from '../history/types.js';
+import { isMap } from '../history/values.js';
 import { linearizable, type SequentialModel } from './linearizable.js';
 import { isModelName, type ModelName } from './table.js';
 import type { Checker, CheckResult, Violation } from './types.js';
@@ -22,7 +22,7 @@ export async function importModel(
   if (typeof model === 'function') return guarded(model as Checker, path);
   if (isSequentialModel(model)) return guarded(linearizable(model), path);
   const message = `The default export of ${path} is not a checker, an object with initial and step, or a workload.`;
-  throw new TestbedError('input', message, HINT);
+  throw inputError(message, HINT);
 }
 
 function isSequentialModel(value: unknown): value is SequentialModel<Json> {
@@ -45,7 +45,7 @@ function guarded(checker: Checker, path: string): Checker {
       }
       if (budget.signal?.aborted || cause instanceof TestbedError) throw explain(cause);
       const message = `The model ${path} failed: ${messageOf(cause)}`;
-      throw new TestbedError('input', message, HINT, { cause });
+      throw inputError(message, HINT, { cause });
     }
   };
 }

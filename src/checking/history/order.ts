@@ -1,8 +1,14 @@
-import type { HistorySource } from './source.js';
 import type { Operation } from './types.js';
 
 const SORT =
   "If the times are of one clock, sort the events by them, as `jq -sc 'flatten(1) | sort_by(.time)[]'` does for JSON. If only the order of the lines is right, remove the times.";
+
+/** What this needs of the history file that is being read. */
+interface Source {
+  eventCount: number;
+  lineOfEvent(index: number): number;
+  refuseEvent(index: number, problem: string, hint: string): Error;
+}
 
 /**
  * Reconciles the order of the lines with times that go backwards somewhere.
@@ -13,7 +19,7 @@ const SORT =
  * two operations are ordered only if both agree. So the events are sorted by time, except that an
  * answer waits for the invocations recorded before it, and each process keeps its own order.
  */
-export function reconcileTimes(source: HistorySource, operations: Operation[]): void {
+export function reconcileTimes(source: Source, operations: Operation[]): void {
   const owners: Operation[] = new Array<Operation>(source.eventCount);
   for (const operation of operations) {
     owners[operation.invokeIndex] = operation;

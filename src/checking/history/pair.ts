@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { shortText } from '../../util/printable.js';
 import type { HistoryEvent, Operation } from './types.js';
 
@@ -57,9 +57,8 @@ export class Pairing {
 /** The operations of a list of events, in order of invocation. */
 export function pairEvents(events: readonly HistoryEvent[]): Operation[] {
   const hint = 'Record one invocation, then one completion, for each operation of a process.';
-  const pairing: Pairing = new Pairing(
-    (problem) =>
-      new TestbedError('input', `Event ${pairing.count + 1} of the history: ${problem}.`, hint),
+  const pairing: Pairing = new Pairing((problem) =>
+    inputError(`Event ${pairing.count + 1} of the history: ${problem}.`, hint),
   );
   for (const event of events) pairing.add(event);
   return pairing.operations;

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { readText } from '../../util/text.js';
 import { readJepsenEdn } from './jepsen-edn.js';
 import { readJepsenLog } from './jepsen-log.js';
@@ -35,7 +35,7 @@ export async function readHistory(path: string): Promise<Operation[]> {
   }
   if (source.eventCount > 0) return source.finish();
   const hint = "Give a run's history.jsonl, or Jepsen's history.edn, history.txt or jepsen.log.";
-  throw new TestbedError('input', `The history ${path} holds no operations: ${cause}.`, hint);
+  throw inputError(`The history ${path} holds no operations: ${cause}.`, hint);
 }
 
 /** The first few characters that are neither space nor an EDN comment. */

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import { MAX_EVENTS, MAX_NESTING } from './limits.js';
 import { reconcileTimes } from './order.js';
 import { Pairing } from './pair.js';
@@ -57,7 +57,7 @@ export class HistorySource {
 
   refuse(problem: string, hint = FIX, offset = this.offset): TestbedError {
     const message = `The history ${this.path}, line ${this.#lineAt(offset)}: ${problem}.`;
-    return new TestbedError('input', message, hint);
+    return inputError(message, hint);
   }
 
   refuseEvent(index: number, problem: string, hint = FIX): TestbedError {

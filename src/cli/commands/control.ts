@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { enableDebugging, open, workspaceCommand, type CommonOptions } from '../common.js';
 import { print } from '../print.js';
 
@@ -51,11 +51,7 @@ export function addControl(program: Command): void {
         print(`output=${output}`);
       } else {
         const hint = 'Give it `collect-logs [DIR]` or `export-replica ID`, or leave it out.';
-        throw new TestbedError(
-          'input',
-          `--output does not go with \`${[verb, ...args].join(' ')}\`.`,
-          hint,
-        );
+        throw inputError(`--output does not go with \`${[verb, ...args].join(' ')}\`.`, hint);
       }
     });
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { open, workspaceCommand, type CommonOptions } from '../common.js';
 
 export function addCp(program: Command): void {
@@ -14,7 +14,7 @@ export function addCp(program: Command): void {
     if (target && !source) return bed.guest(target.guest).upload(from, target.path);
     const hint =
       "Write one side as GUEST:PATH, such as 2:/tmp/file. Begin a host's path that has a colon with ./";
-    throw new TestbedError('input', 'Exactly one side of a copy must be in a guest.', hint);
+    throw inputError('Exactly one side of a copy must be in a guest.', hint);
   });
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import {
   JSON_OPTION,
   open,
@@ -25,11 +25,7 @@ export function addForward(program: Command): void {
     .action(async (remote: string, localPort: number | undefined, options: CommonOptions) => {
       const [, guest, port] = /^([^:]+):(\d+)$/.exec(remote) ?? [];
       if (guest === undefined)
-        throw new TestbedError(
-          'input',
-          `"${remote}" is not GUEST:PORT.`,
-          'For example: `forward 2:2379`.',
-        );
+        throw inputError(`"${remote}" is not GUEST:PORT.`, 'For example: `forward 2:2379`.');
       const forward = await (await open(options)).guest(guest).forward(Number(port), { localPort });
       const ended = untilInterrupted();
       show(options, { host: forward.host, port: forward.port, remote }, (each) => [

@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { finished, pipeline } from 'node:stream/promises';
@@ -9,6 +9,7 @@ import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { throwIfAborted } from '../../util/errors.js';
+import { removeTree } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import { readInfo } from '../prepare/info.js';
 import { writeOutput } from './destination.js';
@@ -54,6 +55,6 @@ export async function saveBundle(
       }),
     );
   } finally {
-    await rm(scratch, { recursive: true, force: true });
+    await removeTree(scratch);
   }
 }

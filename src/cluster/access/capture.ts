@@ -2,7 +2,7 @@ import { open } from 'node:fs/promises';
 import { finished } from 'node:stream/promises';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { NETWORKS, type Network } from '../../machines/workspace/topology.js';
-import { explain, TestbedError } from '../../util/errors.js';
+import { explain, inputError } from '../../util/errors.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
 import type { Result } from '../supervisor/protocol.js';
 
@@ -26,11 +26,7 @@ export async function capture(
   { output, network = 'cluster' }: CaptureOptions,
 ): Promise<Capture> {
   if (!NETWORKS.includes(network)) {
-    throw new TestbedError(
-      'input',
-      `There is no network "${String(network)}".`,
-      `Give ${NETWORKS.join(' or ')}.`,
-    );
+    throw inputError(`There is no network "${String(network)}".`, `Give ${NETWORKS.join(' or ')}.`);
   }
   // Asked first, so that an older file is not overwritten if the testbed is not running.
   await callSupervisor(workspace, 'faults', {});

@@ -6,9 +6,10 @@ import * as tar from 'tar';
 import { asRoot } from '../../machines/ssh/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
-import { noFolder, unlessMissing } from '../../util/files.js';
+import { inputError, messageOf, TestbedError } from '../../util/errors.js';
+import { unlessMissing } from '../../util/files.js';
 import { lineSink } from '../../util/lines.js';
+import { noFolder } from '../../util/output.js';
 import { commandLine } from '../../util/shell.js';
 import { anySignal } from '../../util/wait.js';
 import { place, withStaging } from './destination.js';
@@ -24,12 +25,11 @@ export async function upload(
   signal?: AbortSignal,
 ): Promise<void> {
   const source = await unlessMissing(realpath(from));
-  if (source === undefined)
-    throw new TestbedError('input', `There is no ${resolve(from)}.`, 'Check the path.');
+  if (source === undefined) throw inputError(`There is no ${resolve(from)}.`, 'Check the path.');
   const stats = await stat(source);
   if (!stats.isFile() && !stats.isDirectory()) {
     const hint = "Pipe a stream in with `ssh GUEST -- 'cat > FILE'`.";
-    throw new TestbedError('input', `${resolve(from)} is not a file or a folder.`, hint);
+    throw inputError(`${resolve(from)} is not a file or a folder.`, hint);
   }
   const name = basename(source);
   const args = ['copy', name, to, basename(resolve(from)), stats.isFile() ? 'file' : 'folder'];

@@ -5,8 +5,9 @@ import { dirname, join, resolve, sep } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
 import { ignored } from '../../util/debug.js';
-import { errnoOf, TestbedError } from '../../util/errors.js';
-import { exists, noFolder, partialPath, unlessMissing } from '../../util/files.js';
+import { errnoOf, inputError, TestbedError } from '../../util/errors.js';
+import { exists, partialPath, removeTree, unlessMissing } from '../../util/files.js';
+import { noFolder } from '../../util/output.js';
 
 /**
  * Gives `work` an empty folder in which to gather what goes to `target`. It is beside the target
@@ -33,7 +34,7 @@ export async function withStaging(
   try {
     await work(staging);
   } finally {
-    await fs.rm(staging, { recursive: true, force: true });
+    await removeTree(staging);
   }
 }
 
@@ -112,5 +113,5 @@ async function move(staged: string, target: string): Promise<void> {
 }
 
 function refusal(message: string, hint = 'Remove it, or give another path.'): TestbedError {
-  return new TestbedError('input', message, hint);
+  return inputError(message, hint);
 }

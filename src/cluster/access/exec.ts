@@ -4,7 +4,7 @@ import type { RemoteCommand } from '../../machines/ssh/remote-command.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { explain, TestbedError } from '../../util/errors.js';
+import { explain, inputError, TestbedError } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
 import { anySignal } from '../../util/wait.js';
@@ -137,9 +137,9 @@ export async function runScript(
 
 function checkLine(line: string): void {
   const hint = 'Send the data as input, or copy it to a file in the guest.';
-  if (line.includes('\0')) throw new TestbedError('input', 'A command cannot hold a NUL.', hint);
+  if (line.includes('\0')) throw inputError('A command cannot hold a NUL.', hint);
   if (Buffer.byteLength(line) >= MAX_LINE_BYTES)
-    throw new TestbedError('input', `A command must be under ${MAX_LINE_BYTES / 1024} KiB.`, hint);
+    throw inputError(`A command must be under ${MAX_LINE_BYTES / 1024} KiB.`, hint);
 }
 
 function tooSlow(line: string, guest: number, timeoutMs: number): TestbedError {
@@ -149,5 +149,5 @@ function tooSlow(line: string, guest: number, timeoutMs: number): TestbedError {
 
 function tooMuch(line: string): TestbedError {
   const message = `\`${line}\` printed more than ${MAX_COLLECTED_BYTES / 2 ** 20} MiB.`;
-  return new TestbedError('input', message, 'Give it a stream as `stdout`.');
+  return inputError(message, 'Give it a stream as `stdout`.');
 }

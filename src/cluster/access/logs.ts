@@ -5,7 +5,7 @@ import { processesOf } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { processLogFilter, serviceLogParts } from '../../machines/workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError, TestbedError } from '../../util/errors.js';
 import { exists, unlessMissing } from '../../util/files.js';
 import { expectProcess } from '../faults/named-process.js';
 import { readInfo } from '../prepare/info.js';
@@ -37,7 +37,7 @@ export async function writeLog(
   const info = await readInfo(workspace);
   parseGuest(guestName(guest), info.replicas);
   if (only !== undefined && options.console) {
-    throw new TestbedError('input', 'No process writes to the console.', 'Leave out --console.');
+    throw inputError('No process writes to the console.', 'Leave out --console.');
   }
   if (only !== undefined)
     expectProcess(only, guest, (guest === CONTROL ? info.helpers : info.processes) ?? []);
@@ -106,7 +106,7 @@ async function noLog(workspace: Workspace, guest: number): Promise<TestbedError>
   const message = (await exists(workspace.console(guest)))
     ? `The host has no copy of the log of ${name}, and the guest is off.`
     : `${name} has not been started yet.`;
-  return new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
+  return stateError(message, 'Run `allocdb-qemu-testbed start`.');
 }
 
 /** They come from a power cut, or from a service that writes its log file at a stale offset. */

@@ -1,12 +1,12 @@
 import { createServer, type Socket } from 'node:net';
 import { Duplex, pipeline } from 'node:stream';
+import type { Workspace } from '../../machines/workspace/paths.js';
+import { address, CONTROL } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { errnoOf, messageOf, TestbedError } from '../../util/errors.js';
+import { errnoOf, inputError, messageOf, TestbedError } from '../../util/errors.js';
 import { warn, type Context } from '../../util/progress.js';
 import { listen, LOOPBACK, portOf } from '../../util/sockets.js';
 import { callSupervisor, type ClientWire } from '../supervisor/client.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
-import { address, CONTROL } from '../../machines/workspace/topology.js';
 
 /** A port of the host that leads to a port of a guest. */
 export interface Forward extends AsyncDisposable {
@@ -88,5 +88,5 @@ function asDuplex(wire: ClientWire): Duplex {
 
 function checkPort(port: number, least: number): void {
   if (Number.isInteger(port) && port >= least && port <= 65535) return;
-  throw new TestbedError('input', `${port} is not a port.`, 'Give a number from 1 to 65535.');
+  throw inputError(`${port} is not a port.`, 'Give a number from 1 to 65535.');
 }

@@ -1,4 +1,4 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
@@ -6,6 +6,7 @@ import { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import type { Arch } from '../../util/arch.js';
 import { messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { removeTree } from '../../util/files.js';
 import { formatSeconds } from '../../util/format.js';
 import { packageFile } from '../../util/locations.js';
 import type { Context, ProgressEvent } from '../../util/progress.js';
@@ -50,7 +51,7 @@ export async function tryBoot(arch: Arch, context: Context): Promise<Finding[]> 
     ];
   } finally {
     await bed.destroy();
-    await rm(files.root, { recursive: true, force: true });
+    await removeTree(files.root);
   }
 }
 

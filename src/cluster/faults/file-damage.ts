@@ -1,6 +1,6 @@
 // What the kinds that damage a file have in common.
 import type { VirtualMachine } from '../../machines/guests/interface.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import type { GuestBehaviour } from './definition.js';
 
@@ -30,5 +30,5 @@ export async function smallestSize(
   const size = Math.min(...sizes);
   if (size >= needed) return size;
   const message = `${path} on ${machines[sizes.indexOf(size)]?.name} has only ${size} bytes.`;
-  throw new TestbedError('input', message, 'Give a smaller number, or another file.');
+  throw inputError(message, 'Give a smaller number, or another file.');
 }

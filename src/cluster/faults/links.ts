@@ -1,7 +1,7 @@
 // What the kinds that act on a guest's links have in common.
 import type { LinkEffect } from '../../machines/network/rules.js';
 import { guestIds } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import type { OptionSpec } from '../../util/option-spec.js';
 import type { FaultOptions, KindPlan, LinkBehaviour } from './definition.js';
 import { formatTarget, resolveTarget, type TargetContext, type Target } from './targets.js';
@@ -43,7 +43,7 @@ export function planLinks<Effect extends LinkEffect>(
     ? linksBetween(targets, to)
     : linksBetween(everyone, everyone).filter((pair) => pair.some((id) => targets.includes(id)));
   if (pairs.length === 0) {
-    throw new TestbedError('input', 'A guest has no link to itself.', 'Give --to another guest.');
+    throw inputError('A guest has no link to itself.', 'Give --to another guest.');
   }
   const links = pairs.map(([from, to]) => ({ from, to, effect, seed: context.seed }));
   return { effect: { ...effect, to }, targets, links };

@@ -1,7 +1,7 @@
 // What `crash` and `pause` have in common when they are limited to one named process or helper.
 import type { VirtualMachine } from '../../machines/guests/interface.js';
 import { CONTROL, guestName } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import type { OptionSpec } from '../../util/option-spec.js';
 import { pick } from '../../util/random.js';
 import { didYouMean } from '../../util/suggest.js';
@@ -36,7 +36,7 @@ export function expectProcess(name: string, guest: number, names: readonly strin
   const [what, key] = guest === CONTROL ? ['helper', 'helpers'] : ['process', 'processes'];
   const known = names.length > 0 ? `It has ${names.join(', ')}.` : `Its profile has no \`${key}\`.`;
   const message = `${guestName(guest)} has no ${what} "${name}".`;
-  throw new TestbedError('input', message, `${didYouMean(name, names)}${known}`);
+  throw inputError(message, `${didYouMean(name, names)}${known}`);
 }
 
 /** Asks the guests, which may run another profile than the one last prepared. */

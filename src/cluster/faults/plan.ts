@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { parseDuration } from '../../util/quantities.js';
 import { behaviourOf, kindNamed, type FaultRequest } from './table.js';
 import type { Target, TargetContext } from './targets.js';
@@ -35,8 +35,7 @@ export function planFault(request: FaultRequest, context: TargetContext): Planne
     request.for === undefined ? undefined : bounded('for', parseDuration(request.for), 7 * DAY_MS);
   const { effect, targets, links = [] } = kindNamed(request.kind).plan(request, context);
   if (durationMs !== undefined && 'irreversible' in behaviourOf(effect)) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `${request.kind} cannot be undone.`,
       'Leave out --for. `reset` or a snapshot brings back what it damaged.',
     );

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { MAX_SEED } from '../../util/random.js';
 import { FIELDS } from './fields.js';
 import { allKinds, kindNamed, type AnyKind, type FaultKind, type FaultRequest } from './table.js';
@@ -31,8 +31,7 @@ export function parseFaultRequest(value: unknown): FaultRequest {
   const problems = parsed.error.issues.map(
     ({ path, message }) => `${path.join('.') || 'request'}: ${message}`,
   );
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `The fault is not valid. ${problems.join('; ')}.`,
     'See `allocdb-qemu-testbed fault --help`.',
   );

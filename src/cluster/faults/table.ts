@@ -1,6 +1,6 @@
 // The kinds of fault that this process knows: the built-in ones, and any that have been registered.
 import type { ZodRawShape } from 'zod';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import type {
   Behaviour,
   ExpectedState,
@@ -71,7 +71,7 @@ export function registerKind<
 
 function expectFreeNames({ name, effects }: AnyKind): void {
   const refuse = (problem: string, hint = 'Choose another name.'): never => {
-    throw new TestbedError('input', `Cannot add the kind of fault "${name}": ${problem}.`, hint);
+    throw inputError(`Cannot add the kind of fault "${name}": ${problem}.`, hint);
   };
   if (!/^[a-z][a-z0-9-]*$/.test(name))
     refuse('the name is not valid', 'Use lower-case letters, digits and hyphens, as in kill-db.');

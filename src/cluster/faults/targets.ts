@@ -1,6 +1,6 @@
-import { TestbedError } from '../../util/errors.js';
-import { seededRandom, shuffled } from '../../util/random.js';
 import { CONTROL, replicaIds } from '../../machines/workspace/topology.js';
+import { inputError, TestbedError } from '../../util/errors.js';
+import { seededRandom, shuffled } from '../../util/random.js';
 
 /**
  * An id, a list (`'1,2'` or `[1, 2]`), `leader`, `followers`, `minority`, `majority`, `random` or
@@ -35,7 +35,7 @@ export function resolveTarget(
     const chosen = word === 'control' && control ? [CONTROL] : resolveWord(word, context);
     if (chosen.length > 0) return chosen;
     const message = `"${word}" names no replica in a cluster of ${context.replicas}.`;
-    throw new TestbedError('input', message, 'Name a replica by its id.');
+    throw inputError(message, 'Name a replica by its id.');
   });
   return [...new Set(ids)].sort((a, b) => a - b);
 }
@@ -79,7 +79,7 @@ function resolveWord(word: string, context: TargetContext): number[] {
         ? `Only a partition can name "${word}".`
         : `"${word}" is not a target.`;
   const hint = `Give an id from 1 to ${context.replicas}, a list of ids with commas between them, or ${WORDS}.`;
-  throw new TestbedError('input', message, hint);
+  throw inputError(message, hint);
 }
 
 function onlyLeader({ leaders }: TargetContext): number {

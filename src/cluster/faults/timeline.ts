@@ -1,9 +1,8 @@
 import { appendFileSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
 import { newerFormat } from '../../util/errors.js';
-import { unlessMissing } from '../../util/files.js';
+import { readIfExists } from '../../util/files.js';
 
 export interface TimelineEvent {
   /** ISO 8601, by the host's clock. */
@@ -34,7 +33,7 @@ export function recordEvent(
 }
 
 export async function readTimeline(workspace: Workspace): Promise<TimelineEvent[]> {
-  const text = (await unlessMissing(readFile(workspace.timeline, 'utf8'))) ?? '';
+  const text = (await readIfExists(workspace.timeline)) ?? '';
   // A line that a full disk cut short runs into the next, which is still whole.
   return [...text.matchAll(/\{"version":(?:(?!\{"version":).)*\}$/gm)].map(([line]) => {
     const { version, ...event } = JSON.parse(line) as TimelineEvent & { version: number };

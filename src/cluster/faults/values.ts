@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
 import { formatTarget } from './targets.js';
@@ -11,8 +11,7 @@ export type Share = string | number;
 /** A time that is not zero, and no further from it than `most`. */
 export function bounded(name: string, milliseconds: number, most: number): number {
   if (milliseconds !== 0 && Math.abs(milliseconds) <= most) return milliseconds;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `${formatDuration(milliseconds)} is out of range for "${name}".`,
     `Give more than zero, and at most ${formatDuration(most)}.`,
   );

@@ -1,11 +1,11 @@
-import { readdir, rm, rmdir } from 'node:fs/promises';
+import { rmdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { copiesOf } from '../../machines/workspace/copies.js';
 import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
 import { serviceLogParts } from '../../machines/workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { removeFiles, sweepPartials, unlessMissing } from '../../util/files.js';
+import { namesIn, removeFiles, removeTree, sweepPartials } from '../../util/files.js';
 import type { Context } from '../../util/progress.js';
 import { changing, isWorkspace } from '../prepare/manifest.js';
 import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
@@ -31,8 +31,7 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
       ...ids.flatMap((id) => guestFiles(workspace, id)),
     ]);
     const payloads = ids.map((id) => join(workspace.seedFolder(id), 'payload'));
-    for (const folder of [...payloads, workspace.throwaway.root])
-      await rm(folder, { recursive: true, force: true });
+    for (const folder of [...payloads, workspace.throwaway.root]) await removeTree(folder);
     for (const folder of [...ids.map((id) => workspace.seedFolder(id)), ...folders])
       await removeIfEmpty(folder);
   });
@@ -40,9 +39,7 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
   await removeFiles([workspace.id]);
   await removeIfEmpty(workspace.qemu);
   await removeIfEmpty(workspace.root);
-  return ((await unlessMissing(readdir(workspace.root))) ?? []).map((name) =>
-    join(workspace.root, name),
-  );
+  return (await namesIn(workspace.root)).map((name) => join(workspace.root, name));
 }
 
 function sharedFiles(workspace: Workspace): string[] {

@@ -3,7 +3,7 @@ import { identityOf } from '../../machines/images/base-image.js';
 import { scriptsDigest } from '../../machines/seed/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import type { Context } from '../../util/progress.js';
 import { manifestFile, notPrepared, type Manifest } from '../prepare/manifest.js';
@@ -39,6 +39,6 @@ async function checkImages({ images }: Manifest): Promise<void> {
     const message = `The base image ${path} ${now === undefined ? 'is gone' : 'has changed'} since the guests' disks were layered on it.`;
     const hint =
       'Put the old file back, or run `allocdb-qemu-testbed prepare` for new system disks. The replicas keep their data.';
-    throw new TestbedError('state', message, hint);
+    throw stateError(message, hint);
   }
 }

@@ -1,11 +1,10 @@
-import { rm } from 'node:fs/promises';
 import { launchPlanFile, readLaunchPlan } from '../../machines/guests/launch-plan.js';
 import type { SeedRequest } from '../../machines/seed/payload.js';
 import { scriptsDigest } from '../../machines/seed/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestIds } from '../../machines/workspace/topology.js';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
-import { partialPath } from '../../util/files.js';
+import { partialPath, removeTree } from '../../util/files.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { allEnded } from '../../util/wait.js';
 import { changing, manifestFile, readManifest, type Manifest } from '../prepare/manifest.js';
@@ -92,7 +91,7 @@ async function install(
     await writeSeedFolder(folder, await updatePayload(request, guest, sameService));
     await deployPayload(workspace, guest, folder, { signal, timeout: UPDATE_TIMEOUT });
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    await removeTree(folder);
   }
   // A ping is repeated until the new agent answers, which tells the host its version.
   await callSupervisor(workspace, 'call', { guest, words: [] }, { signal });

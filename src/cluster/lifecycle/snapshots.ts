@@ -4,7 +4,7 @@ import { BLANK_TAG, listTags } from '../../machines/qemu/disks.js';
 import { currentHardware, HARDWARE_VERSION } from '../../machines/qemu/hardware.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { readManifest, type Manifest } from '../prepare/manifest.js';
 import { savedBytes } from '../snapshots/memory.js';
@@ -60,15 +60,13 @@ export async function saveSnapshot(
 ): Promise<void> {
   checkSnapshotName(name);
   if (name === INITIAL) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `The name ${INITIAL} is kept for the snapshot that \`reset\` uses.`,
       'Choose another.',
     );
   }
   if (await isSnapshot(workspace, name)) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `There is a snapshot named ${name} already.`,
       `Choose another name, or run \`snapshot delete ${name}\` first.`,
     );
@@ -212,11 +210,7 @@ async function expectBlanks(workspace: Workspace, { settings }: Manifest): Promi
   const named = (await snapshotNames(workspace)).filter((name) => name !== INITIAL);
   if (foreign.length > 0 && named.length > 0) {
     const message = `${foreign[0]} can only be reset by making it anew, which would lose the snapshots ${named.join(', ')}.`;
-    throw new TestbedError(
-      'state',
-      message,
-      'Remove them with `snapshot delete`, or restore one of them.',
-    );
+    throw stateError(message, 'Remove them with `snapshot delete`, or restore one of them.');
   }
   await Promise.all(foreign.map((path) => rm(path)));
 }

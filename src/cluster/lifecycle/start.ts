@@ -3,7 +3,7 @@ import { isRunning, processesOf } from '../../machines/guests/processes.js';
 import { claimCluster } from '../../machines/images/booted-clusters.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestIds, replicaIds } from '../../machines/workspace/topology.js';
-import { explain, TestbedError } from '../../util/errors.js';
+import { explain, stateError } from '../../util/errors.js';
 import { exists, removeFiles } from '../../util/files.js';
 import { step, type Context } from '../../util/progress.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
@@ -152,5 +152,5 @@ export async function refuseUnderFaults(workspace: Workspace, signal?: AbortSign
   const faults = await callSupervisor(workspace, 'faults', {}, { signal });
   if (faults.length === 0) return;
   const message = `The testbed is running under faults, so it cannot be shown to be healthy: ${faults.map(({ description }) => description).join('; ')}.`;
-  throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed fault heal` or `reset`.');
+  throw stateError(message, 'Run `allocdb-qemu-testbed fault heal` or `reset`.');
 }

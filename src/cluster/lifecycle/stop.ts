@@ -1,4 +1,3 @@
-import { rm } from 'node:fs/promises';
 import { isRunning, killProcess, processesOf } from '../../machines/guests/processes.js';
 import { BLANK_TAG } from '../../machines/qemu/disks.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
@@ -7,7 +6,13 @@ import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { guestIds, guestName, MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
-import { exists, isOutOfSpace, removeFiles, writeAtomically } from '../../util/files.js';
+import {
+  exists,
+  isOutOfSpace,
+  removeFiles,
+  removeTree,
+  writeAtomically,
+} from '../../util/files.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { parseDuration, type Duration } from '../../util/quantities.js';
 import { allEnded } from '../../util/wait.js';
@@ -86,7 +91,7 @@ export async function killAll(workspace: Workspace): Promise<void> {
     );
   await removeFiles(guestIds(MAX_REPLICAS).map((id) => workspace.pidFile(id)));
   const sockets = SocketFolder.of(workspace);
-  if (sockets?.isPrivate()) await rm(sockets.path, { recursive: true, force: true });
+  if (sockets?.isPrivate()) await removeTree(sockets.path);
 }
 
 /** The supervisor finishes some calls whose caller has gone. This one waits its turn behind them. */

@@ -1,17 +1,18 @@
-import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { mkdtemp, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { sha256 } from '../../util/files.js';
-import { step, type Context } from '../../util/progress.js';
-import { allEnded } from '../../util/wait.js';
-import { notPrepared } from '../prepare/manifest.js';
 import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
 import type { GuestSpec } from '../../machines/qemu/arguments.js';
 import { qemuIdentity } from '../../machines/qemu/version.js';
-import { memoryFiles } from '../snapshots/memory.js';
-import { readSnapshot } from '../snapshots/store.js';
 import { snapshotFiles, type Workspace } from '../../machines/workspace/paths.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { guestName } from '../../machines/workspace/topology.js';
+import { sha256 } from '../../util/digests.js';
+import { removeTree } from '../../util/files.js';
+import { step, type Context } from '../../util/progress.js';
+import { allEnded } from '../../util/wait.js';
+import { notPrepared } from '../prepare/manifest.js';
+import { memoryFiles } from '../snapshots/memory.js';
+import { readSnapshot } from '../snapshots/store.js';
 
 /** Each trial takes as much memory as a guest, beside those that run. */
 const AT_ONCE = 2;
@@ -56,7 +57,7 @@ export async function trialLoad(
         vars: snapshotFiles.vars(folder, id),
         folder: scratch,
         signal: context.signal,
-      }).finally(() => rm(scratch, { recursive: true, force: true }));
+      }).finally(() => removeTree(scratch));
       if (reason) failure ??= `the memory of ${guestName(id)} does not load. ${reason}`;
     }
   };

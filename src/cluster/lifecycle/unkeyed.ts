@@ -5,8 +5,8 @@ import type { Workspace } from '../../machines/workspace/paths.js';
 import { removeServiceLog } from '../../machines/workspace/service-log.js';
 import { guestIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { removeFiles } from '../../util/files.js';
+import { stateError } from '../../util/errors.js';
+import { removeFiles, removeTree } from '../../util/files.js';
 import type { Context } from '../../util/progress.js';
 import { ensureDisks } from '../prepare/disks.js';
 import { readManifest, type Manifest } from '../prepare/manifest.js';
@@ -48,8 +48,7 @@ async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<
   await killAll(workspace);
   for (const id of guestIds(manifest.settings.replicas))
     await removeFiles([...workspace.disks(id), workspace.firmwareVars(id)]);
-  for (const path of [workspace.faults, workspace.throwaway.root])
-    await rm(path, { recursive: true, force: true });
+  for (const path of [workspace.faults, workspace.throwaway.root]) await removeTree(path);
   await ensureDisks(workspace, manifest);
   await rm(workspace.launchPlan, { force: true });
 }
@@ -57,7 +56,7 @@ async function discardGuests(workspace: Workspace, manifest: Manifest): Promise<
 export async function refuseUnkeyed(workspace: Workspace, context: Context): Promise<void> {
   if ((await keysInGuests(workspace, context)) === undefined) return;
   const message = 'The first start of this testbed ended before the guests had their keys.';
-  throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed start`.');
+  throw stateError(message, 'Run `allocdb-qemu-testbed start`.');
 }
 
 async function keysInGuests(workspace: Workspace, context: Context): Promise<LaunchPlan['keys']> {

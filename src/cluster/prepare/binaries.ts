@@ -1,7 +1,7 @@
 // `localClusterBin` is the name that options and stored settings have for the profile's
 // `{{binary}}`. This file translates it, so that other code sees one map of binaries.
 import { UNNAMED_BINARY, type Binaries } from '../../machines/profiles/files.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { pathOf } from './validate.js';
 
 export interface BinarySettings {
@@ -46,7 +46,7 @@ export function resolveBinaries(given: BinarySettings, earlier: BinarySettings):
     typeof binaries === 'object' && !Array.isArray(binaries) && Object.entries(binaries ?? {});
   if (!named || named.some(([, path]) => typeof path !== 'string')) {
     const hint = "Write it as in { binaries: { kv: 'target/release/kv' } }.";
-    throw new TestbedError('input', '`binaries` must map names to paths.', hint);
+    throw inputError('`binaries` must map names to paths.', hint);
   }
   if (named.length === 0) return { localClusterBin, binaries: earlier.binaries };
   const paths = named.map(([name, path]) => [name, pathOf(`--binary ${name}`, path)] as const);

@@ -1,4 +1,3 @@
-import { readFile } from 'node:fs/promises';
 import { isRunning } from '../../machines/guests/processes.js';
 import { identityOf } from '../../machines/images/base-image.js';
 import type { Service } from '../../machines/profiles/service.js';
@@ -7,8 +6,8 @@ import { ensureVars, findFirmware } from '../../machines/qemu/firmware.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, removeFiles, unlessMissing, writeAtomically } from '../../util/files.js';
+import { stateError } from '../../util/errors.js';
+import { exists, readIfExists, removeFiles, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import { allEnded } from '../../util/wait.js';
 import { INITIAL, removeSnapshot, snapshotNames } from '../snapshots/store.js';
@@ -45,7 +44,7 @@ export async function ensureDisks(
 
 /** Whether the disks are just as they were made: no guest has had them, and nobody else. */
 export async function hasNewDisks(workspace: Workspace, { settings }: Manifest): Promise<boolean> {
-  const made = await unlessMissing(readFile(workspace.freshMark, 'utf8'));
+  const made = await readIfExists(workspace.freshMark);
   return made === (await diskIdentities(workspace, settings));
 }
 
@@ -68,8 +67,7 @@ export function refuseReshaping(earlier: Manifest, settings: Settings, service: 
   for (const [flag, was, now] of facts) {
     if (was === now) continue;
     const message = `This workspace holds the data of ${flag} ${was}, so it cannot become ${flag} ${now}.`;
-    throw new TestbedError(
-      'state',
+    throw stateError(
       message,
       'Name another folder with --workspace, or run `allocdb-qemu-testbed destroy` first.',
     );
@@ -88,7 +86,7 @@ export async function changeImage(
   if (was.path === now.path && was.identity === now.identity) return;
   if (isRunning(workspace) || (await pendingRewind(workspace)) !== undefined) {
     const message = `The guests' disks are in use on ${was.path}, and these settings need another image.`;
-    throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed stop` first.');
+    throw stateError(message, 'Run `allocdb-qemu-testbed stop` first.');
   }
   const overlays = guestIds(manifest.settings.replicas).map((id) => workspace.overlay(id));
   if (was.identity === now.identity) {
@@ -101,8 +99,7 @@ export async function changeImage(
   const named = (await snapshotNames(workspace)).filter((name) => name !== INITIAL);
   if (named.length > 0) {
     const message = `These settings need another image, but the snapshots ${named.join(', ')} are layered on ${was.path}.`;
-    throw new TestbedError(
-      'state',
+    throw stateError(
       message,
       'Remove them with `snapshot delete`, or name another folder with --workspace.',
     );

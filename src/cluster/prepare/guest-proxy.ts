@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 
 /** QEMU's user network shows the host's loopback address to a guest as this one. */
 const HOST = '10.0.2.2';
@@ -27,5 +27,5 @@ function proxyUrl(name: string, value: string): string {
   if (URL.canParse(url) && !/\s/.test(url)) return seenFromGuest(url);
   // The value stays out of the message, since it may hold a password.
   const hint = 'Write it as http://HOST:PORT, or unset it.';
-  throw new TestbedError('input', `${name} is not a valid URL.`, hint);
+  throw inputError(`${name} is not a valid URL.`, hint);
 }

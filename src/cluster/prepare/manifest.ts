@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { BaseImage } from '../../machines/images/base-image.js';
 import type { Service } from '../../machines/profiles/service.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
-import { TestbedError } from '../../util/errors.js';
+import { stateError, TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import { withLock } from '../../util/lock.js';
@@ -44,7 +44,7 @@ export async function readManifest(workspace: Workspace): Promise<Manifest> {
 
 export function notPrepared(workspace: Workspace): TestbedError {
   const hint = 'Run `allocdb-qemu-testbed prepare` or `up`, or name another with --workspace.';
-  return new TestbedError('state', `No testbed has been prepared in ${workspace.root}.`, hint);
+  return stateError(`No testbed has been prepared in ${workspace.root}.`, hint);
 }
 
 /** Whether there is anything of a testbed here, be it ours or one that AllocDB's own tool made. */

@@ -1,10 +1,5 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { TestbedError } from '../../util/errors.js';
-import { sha256 } from '../../util/files.js';
-import { step, type Context } from '../../util/progress.js';
-import { indent, tailOf } from '../../util/tail.js';
-import { runUntilParentExits } from '../../util/tools.js';
 import type { BaseImage } from '../../machines/images/base-image.js';
 import { withBuildFolder } from '../../machines/images/build-folder.js';
 import { buildOnce } from '../../machines/images/cache.js';
@@ -17,6 +12,11 @@ import { writeSeedFolder } from '../../machines/seed/build.js';
 import { buildIso } from '../../machines/seed/iso.js';
 import { provisioningFiles } from '../../machines/seed/nocloud.js';
 import { CONTROL, macAddress } from '../../machines/workspace/topology.js';
+import { shortDigest } from '../../util/digests.js';
+import { TestbedError } from '../../util/errors.js';
+import { step, type Context } from '../../util/progress.js';
+import { indent, tailOf } from '../../util/tail.js';
+import { runUntilParentExits } from '../../util/tools.js';
 import { guestProxyVariables, seenFromGuest } from './guest-proxy.js';
 import { requireFirmware } from './prerequisites.js';
 import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
@@ -31,7 +31,7 @@ export async function obtainLayer(
   context: Context,
 ): Promise<string> {
   const { arch, aptSource = '' } = settings;
-  const name = `layer-${sha256(JSON.stringify([base, arch, [...packages].sort(), aptSource])).slice(0, 16)}`;
+  const name = `layer-${shortDigest(JSON.stringify([base, arch, [...packages].sort(), aptSource]))}`;
   const about = `${packages.join(' ')} on ${base.path}`;
   const build = async (image: string, work: string): Promise<void> => {
     const { accelerator, hardware } = await chooseMachine(arch, context);

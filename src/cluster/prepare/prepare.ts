@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { isRunning } from '../../machines/guests/processes.js';
 import { claimImage } from '../../machines/images/cache.js';
@@ -8,12 +8,12 @@ import { scriptsDigest } from '../../machines/seed/scripts.js';
 import { ensureKeyPair } from '../../machines/ssh/keys.js';
 import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, hostname } from '../../machines/workspace/topology.js';
-import { errnoOf, TestbedError } from '../../util/errors.js';
+import { errnoOf, inputError } from '../../util/errors.js';
 import {
   exists,
   makePrivateFolder,
+  namesIn,
   sweepPartials,
-  unlessMissing,
   writeAtomically,
 } from '../../util/files.js';
 import { note, step, type Context } from '../../util/progress.js';
@@ -112,12 +112,9 @@ async function carryOut(
 async function claimFolder(workspace: Workspace): Promise<void> {
   // A folder named qemu may be the user's, such as a checkout. It is ours if `destroy` left it.
   const known: string[] = [...FOLDERS, basename(workspace.lock)];
-  const foreign = ((await unlessMissing(readdir(workspace.qemu))) ?? []).some(
-    (name) => !known.includes(name),
-  );
+  const foreign = (await namesIn(workspace.qemu)).some((name) => !known.includes(name));
   if (foreign && !(await isWorkspace(workspace))) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `${workspace.qemu} exists, and is not a testbed's.`,
       'Name another folder with --workspace.',
     );

@@ -2,7 +2,7 @@ import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import type { ParameterValue } from '../../machines/profiles/parameters.js';
 import { MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ARCHES, hostArch, type Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { findTool } from '../../util/tools.js';
 import { resolveBinaries, type BinarySettings } from './binaries.js';
 import { inRange, matching, mebibytes, oneLine, oneOf, pathOf } from './validate.js';
@@ -56,8 +56,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
   );
   const hasCloudFlags = namesImage || (given.baseImageSha256 ?? given.aptSource) !== undefined;
   if (image === 'lean' && hasCloudFlags) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       'The --base-image flags and --apt-source are for a cloud image, not the lean one.',
       'Leave them out, or give --image cloud.',
     );
@@ -70,11 +69,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
     given.boot ?? sameImage.boot ?? (image === 'lean' ? 'direct' : 'uefi'),
   );
   if (image === 'cloud' && boot === 'direct') {
-    throw new TestbedError(
-      'input',
-      'A cloud image boots only through UEFI.',
-      'Leave out --boot direct.',
-    );
+    throw inputError('A cloud image boots only through UEFI.', 'Leave out --boot direct.');
   }
   const profile = given.profile ?? earlier.profile ?? 'allocdb';
   const sshPort = given.sshPort ?? earlier.sshPort ?? 2220;
@@ -120,12 +115,12 @@ export function rememberParameters(
 ): Settings['set'] {
   if (typeof set !== 'object' || Array.isArray(set) || !Array.isArray(unset)) {
     const hint = "Write them as in { set: { name: 'value' }, unset: ['other'] }.";
-    throw new TestbedError('input', '`set` must be an object, and `unset` a list.', hint);
+    throw inputError('`set` must be an object, and `unset` a list.', hint);
   }
   const given = Object.entries(set ?? {}).filter(([, value]) => value !== undefined);
   const [both] = given.find(([name]) => unset.includes(name)) ?? [];
   if (both !== undefined) {
-    throw new TestbedError('input', `${both} has both --set and --unset.`, 'Leave one out.');
+    throw inputError(`${both} has both --set and --unset.`, 'Leave one out.');
   }
   const kept = Object.entries(earlier ?? {}).filter(([name]) => !unset.includes(name));
   return kept.length + given.length === 0 ? undefined : Object.fromEntries([...kept, ...given]);

@@ -1,11 +1,10 @@
 // Saves a cluster that holds no workspace's keys in the cache, and loads it from there.
-import { constants, copyFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { Guests } from '../../machines/guests/interface.js';
 import { readCluster, storeCluster } from '../../machines/images/booted-clusters.js';
 import { mapsRam } from '../../machines/qemu/ram.js';
 import { TestbedError, throwIfAborted } from '../../util/errors.js';
-import { exists } from '../../util/files.js';
+import { copyIfPresent } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import type { GuestAccess } from '../faults/guest-access.js';
 import { loadMemory, saveMemory, type SavedMemory } from './memory.js';
@@ -61,8 +60,4 @@ function filesOf({ workspace, plan }: Guests, id: number): string[] {
     workspace.console(id),
     workspace.serviceLog(id),
   ];
-}
-
-async function copyIfPresent(from: string, to: string): Promise<void> {
-  if (await exists(from)) await copyFile(from, to, constants.COPYFILE_FICLONE);
 }

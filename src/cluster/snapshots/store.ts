@@ -1,9 +1,16 @@
-import { readdir, rename, rm } from 'node:fs/promises';
+import { rename, rm } from 'node:fs/promises';
 import type { Compatibility } from '../../machines/guests/launch-plan.js';
 import { listTags } from '../../machines/qemu/disks.js';
 import { snapshotFiles, type Workspace } from '../../machines/workspace/paths.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, isOutOfSpace, partialPath, unlessMissing } from '../../util/files.js';
+import { inputError, TestbedError } from '../../util/errors.js';
+import {
+  exists,
+  isOutOfSpace,
+  namesIn,
+  partialPath,
+  removeTree,
+  unlessMissing,
+} from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { FaultRecord } from '../faults/types.js';
 import { memoryDamage, type SavedMemory } from './memory.js';
@@ -26,7 +33,7 @@ export function checkSnapshotName(name: string): void {
   if (NAME.test(name)) return;
   const hint =
     'Use up to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit.';
-  throw new TestbedError('input', `"${name}" is not a valid name for a snapshot.`, hint);
+  throw inputError(`"${name}" is not a valid name for a snapshot.`, hint);
 }
 
 export function recordFile(folder: string): JsonFile<SnapshotRecord> {
@@ -35,7 +42,7 @@ export function recordFile(folder: string): JsonFile<SnapshotRecord> {
 }
 
 export async function snapshotNames(workspace: Workspace): Promise<string[]> {
-  const names = (await unlessMissing(readdir(workspace.folder('snapshots')))) ?? [];
+  const names = await namesIn(workspace.folder('snapshots'));
   const ours = await Promise.all(
     names.map(async (name) => NAME.test(name) && (await isSnapshot(workspace, name))),
   );
@@ -57,7 +64,7 @@ export async function noSuchSnapshot(workspace: Workspace, name: string): Promis
   const names = await snapshotNames(workspace);
   const hint =
     names.length > 0 ? `There are: ${names.join(', ')}.` : 'Make one with `snapshot save NAME`.';
-  return new TestbedError('input', `There is no snapshot named ${name}.`, hint);
+  return inputError(`There is no snapshot named ${name}.`, hint);
 }
 
 /** Gone from the list in one step. Its tags stay in the disks until they are swept. */
@@ -69,7 +76,7 @@ export async function removeSnapshot(workspace: Workspace, name: string): Promis
     if (!isOutOfSpace(error)) throw error;
     await rm(workspace.snapshot(name), { recursive: true });
   });
-  await rm(removed, { recursive: true, force: true });
+  await removeTree(removed);
 }
 
 /** Why the guests could not take up this snapshot's memory, if there is a reason. */

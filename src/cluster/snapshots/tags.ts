@@ -1,13 +1,13 @@
 import { renameSync, writeFileSync } from 'node:fs';
-import { readFile, rm } from 'node:fs/promises';
-import { storeFaults } from '../faults/ledger-file.js';
+import { rm } from 'node:fs/promises';
 import type { VirtualMachine } from '../../machines/guests/interface.js';
-import { ignored } from '../../util/debug.js';
-import { partialPath, unlessMissing } from '../../util/files.js';
-import { allEnded } from '../../util/wait.js';
 import { listTags, tagDisk } from '../../machines/qemu/disks.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
+import { partialPath, readIfExists } from '../../util/files.js';
+import { allEnded } from '../../util/wait.js';
+import { storeFaults } from '../faults/ledger-file.js';
 import { recordFile, snapshotNames, type SnapshotRecord } from './store.js';
 
 export const TAG_PREFIX = 'snapshot-';
@@ -61,7 +61,7 @@ export function endRewind(workspace: Workspace): Promise<void> {
 }
 
 export function pendingRewind(workspace: Workspace): Promise<string | undefined> {
-  return unlessMissing(readFile(workspace.rewindMark, 'utf8'));
+  return readIfExists(workspace.rewindMark);
 }
 
 async function readRecords(

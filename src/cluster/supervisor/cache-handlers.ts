@@ -1,10 +1,10 @@
-import { correctClock } from '../faults/expected-state.js';
-import { readTimeline, recordEvent } from '../faults/timeline.js';
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
 import { prepareRekey, rekey } from '../../machines/guests/rekey.js';
-import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import { stateError, throwIfAborted } from '../../util/errors.js';
 import { flushLater } from '../../util/flush.js';
 import { allEnded } from '../../util/wait.js';
+import { correctClock } from '../faults/expected-state.js';
+import { readTimeline, recordEvent } from '../faults/timeline.js';
 import { loadCluster, saveCluster } from '../snapshots/cached-cluster.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
@@ -26,7 +26,7 @@ export function cacheHandlers(
         await everyGuest((id) => prepareRekey(guests, id));
         // Faults take no lock and need no key, so they are the one way to have touched these guests.
         if ((await readTimeline(workspace)).at(-1)?.action !== 'start')
-          throw new TestbedError('state', 'The guests have had a fault.', 'Start them anew.');
+          throw stateError('The guests have had a fault.', 'Start them anew.');
         await saveCluster(guests, folder, about, signal).finally(releaseAll);
         flushLater(folder);
       }),

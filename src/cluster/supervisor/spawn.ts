@@ -5,7 +5,7 @@ import { findProcesses } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import type { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { stateError, TestbedError } from '../../util/errors.js';
 import { packageFile } from '../../util/locations.js';
 import { tryConnect } from '../../util/sockets.js';
 import { indent, tailOf } from '../../util/tail.js';
@@ -42,11 +42,7 @@ export async function spawnSupervisor(
 
 export function notRunning(workspace: Workspace): TestbedError {
   const message = `The testbed in ${workspace.root} is not running.`;
-  return new TestbedError(
-    'state',
-    message,
-    'Run `allocdb-qemu-testbed up`, or name another with --workspace.',
-  );
+  return stateError(message, 'Run `allocdb-qemu-testbed up`, or name another with --workspace.');
 }
 
 function launch(workspace: Workspace): ChildProcess {

@@ -5,8 +5,9 @@ import { oneLine } from '../../cluster/prepare/validate.js';
 import { hostPath } from '../../machines/profiles/files.js';
 import { mistake, type KeyPath } from '../../machines/profiles/place.js';
 import type { Source } from '../../machines/profiles/source.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, hashFile, sha256 } from '../../util/files.js';
+import { hashFile, sha256 } from '../../util/digests.js';
+import { inputError } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
 import { quote } from '../../util/shell.js';
 import { importsOf } from './imports.js';
 import { PROJECT } from './names.js';
@@ -41,7 +42,7 @@ export async function gatherFiles({ files, modules, inImage }: Wanted): Promise<
   for (const [folder, name] of imports.packages) {
     if (isInImage(folder)) continue;
     const message = `A module imports the npm package ${name}, which a pod cannot download.`;
-    throw new TestbedError('input', message, imageHint([projectPath(folder)]));
+    throw inputError(message, imageHint([projectPath(folder)]));
   }
   const paths = new Set<string>();
   for (const path of [...files, ...imports.files]) {
@@ -63,14 +64,13 @@ export async function gatherFiles({ files, modules, inImage }: Wanted): Promise<
   // Many are easier to copy as the folders that they are in.
   const named = left.length > 3 ? [...new Set(left.map((path) => path.replace(/\/.*/, '')))] : left;
   const message = `The ConfigMap holds ${MAX_FILES_BYTES / 2 ** 10} KiB of files, and has no room for ${named.join(', ')}.`;
-  throw new TestbedError('input', message, imageHint(named));
+  throw inputError(message, imageHint(named));
 }
 
 /** Relative to the current folder, which must hold it. */
 export function projectPath(path: string): string {
   if (isWithin(resolve(path), process.cwd())) return oneLine('A path', relative('.', path) || '.');
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `${resolve(path)} is outside the current folder, and pods get files only from within it.`,
     'Copy it here, or run the command in a folder that holds all the files.',
   );
@@ -112,7 +112,7 @@ async function filesAt(path: string): Promise<string[]> {
   const stats = await stat(path);
   if (stats.isFile()) return [path];
   if (!stats.isDirectory()) {
-    throw new TestbedError('input', `${path} is not a file or a folder.`, 'Leave it out.');
+    throw inputError(`${path} is not a file or a folder.`, 'Leave it out.');
   }
   const found: string[] = [];
   // Hidden ones are as likely to be keys, such as those of a workspace, as to be wanted.
@@ -126,7 +126,7 @@ async function expectPresent(path: string): Promise<void> {
   projectPath(path);
   if (await exists(path)) return;
   const hint = 'Check the path. A file of the image must be here too, to be compared with.';
-  throw new TestbedError('input', `There is no ${path}.`, hint);
+  throw inputError(`There is no ${path}.`, hint);
 }
 
 function entryOf(file: string, index: number, content: Buffer): ProjectFile['entry'] {

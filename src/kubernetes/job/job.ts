@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { inRange } from '../../cluster/prepare/validate.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { DEBIAN_ARCH } from '../../util/arch.js';
-import { explain, TestbedError } from '../../util/errors.js';
-import { sha256 } from '../../util/files.js';
+import { sha256 } from '../../util/digests.js';
+import { explain, inputError } from '../../util/errors.js';
 import { note } from '../../util/progress.js';
 import { parseMebibytes } from '../../util/quantities.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
@@ -79,7 +79,7 @@ function configOf({ plan, files }: JobPlan): Record<'data' | 'binaryData' | 'fil
   if (jsonBytes([data, binaryData]) > MAX_CONFIG_BYTES) {
     const message = `The options and the ${files.length} files do not fit in a ConfigMap.`;
     const hint = 'Name a large folder with --in-image alone, and not with --file.';
-    throw new TestbedError('input', message, hint);
+    throw inputError(message, hint);
   }
   const hasBinary = Object.keys(binaryData).length > 0;
   return { data, binaryData: hasBinary ? binaryData : undefined, fileMounts };
@@ -98,7 +98,7 @@ function volumeOf(
   if (claim !== undefined && (storageClass ?? storage) !== undefined) {
     const message =
       '--storage and --storage-class are for a new claim, and --claim names an old one.';
-    throw new TestbedError('input', message, 'Leave out one or the other.');
+    throw inputError(message, 'Leave out one or the other.');
   }
   return {
     claim: objectName('--claim', claim) ?? readerName(name),
@@ -116,7 +116,7 @@ interface Kvm {
 
 function kvmOf({ kvm = false, kvmGroup }: KubernetesJobOptions): Kvm {
   if (kvm === false && kvmGroup !== undefined) {
-    throw new TestbedError('input', '--kvm-group needs --kvm.', 'Give both, or neither.');
+    throw inputError('--kvm-group needs --kvm.', 'Give both, or neither.');
   }
   return {
     accelerator: kvm === false ? 'tcg' : 'kvm',

@@ -1,17 +1,17 @@
-import { mkdir, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
+import { mkdir, mkdtemp, readdir, readFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import * as tar from 'tar';
+import { mergeHunts, type MergeOptions } from '../../testing/hunts/merge.js';
+import type { HuntResult } from '../../testing/hunts/types.js';
 import { traced } from '../../util/debug.js';
-import { explain, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
-import { exists } from '../../util/files.js';
+import { explain, messageOf, stateError, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { exists, removeTree } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import { step } from '../../util/progress.js';
 import { commandLine } from '../../util/shell.js';
 import { findTool, lastLines } from '../../util/tools.js';
-import { mergeHunts, type MergeOptions } from '../../testing/hunts/merge.js';
-import type { HuntResult } from '../../testing/hunts/types.js';
 import { jobName, objectName, readerName } from './names.js';
 
 export interface KubernetesMergeOptions extends MergeOptions {
@@ -39,11 +39,11 @@ export async function mergeKubernetesJob(options: KubernetesMergeOptions): Promi
       if (await exists(join(folder, name, 'hunt.json'))) shards.push(join(folder, name));
     }
     if (shards.length > 0) return await mergeHunts(shards, { output, signal, onProgress });
-    throw new TestbedError('state', 'No shard of this hunt has begun.', podsHint(options));
+    throw stateError('No shard of this hunt has begun.', podsHint(options));
   } catch (error) {
     throw explain(error);
   } finally {
-    if (scratch !== undefined) await rm(scratch, { recursive: true, force: true });
+    if (scratch !== undefined) await removeTree(scratch);
   }
 }
 

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 
 /** A pod's working folder, which stands for the one that the Job was printed in. */
 export const PROJECT = '/project';
@@ -36,5 +36,5 @@ export function resourceName(resource: string): string {
 function matching(flag: string, text: string, pattern: string, most: number, hint: string): string {
   const fits = typeof text === 'string' && text.length <= most;
   if (fits && new RegExp(`^${pattern}$`).test(text)) return text;
-  throw new TestbedError('input', `${flag} cannot be ${JSON.stringify(text)}.`, hint);
+  throw inputError(`${flag} cannot be ${JSON.stringify(text)}.`, hint);
 }

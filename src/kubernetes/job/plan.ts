@@ -14,7 +14,7 @@ import type { Bed } from '../../testing/bed.js';
 import { isModule } from '../../testing/clients/own/spec.js';
 import { planHunt } from '../../testing/hunts/plan.js';
 import { isPath, settingsOf } from '../../testing/runs/settings.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import type { Context } from '../../util/progress.js';
@@ -88,7 +88,7 @@ export async function clusterOf(testbed: PodTestbed): Promise<Cluster> {
 function huntOf(options: KubernetesJobOptions): PodHunt {
   if (typeof options.workload !== 'string') {
     const hint = 'Give the name of a built-in one, or the path of a module.';
-    throw new TestbedError('input', 'A workload that is an object cannot be sent to a pod.', hint);
+    throw inputError('A workload that is an object cannot be sent to a pod.', hint);
   }
   return {
     ...settingsOf(options),
@@ -105,7 +105,7 @@ async function checkBinaries(
   const isUsed = hostFilesOf(service).includes(binary);
   if (isUsed && !(await exists(binary))) {
     const hint = 'Name it with --local-cluster-bin, or try --profile etcd, which needs none.';
-    throw new TestbedError('input', `There is no replica binary ${binary}.`, hint);
+    throw inputError(`There is no replica binary ${binary}.`, hint);
   }
   warnOfUnusedBinary(service, given, given);
   await checkPrograms(service, settings);
@@ -148,7 +148,7 @@ function paths(flag: string, given: readonly string[] = []): string[] {
   if (Array.isArray(all) && all.every((path) => typeof path === 'string' && path !== '')) {
     return given.map((path) => resolve(path));
   }
-  throw new TestbedError('input', `${flag} needs a path.`, 'In the library, give a list of them.');
+  throw inputError(`${flag} needs a path.`, 'In the library, give a list of them.');
 }
 
 function pick<T, Key extends keyof T>(from: T, keys: readonly Key[]): Pick<T, Key> {

@@ -1,18 +1,19 @@
 // What a pod of the Job runs.
 import { randomBytes } from 'node:crypto';
-import { mkdir, readdir, rename, rm, symlink } from 'node:fs/promises';
+import { mkdir, readdir, rename, symlink } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, hashFile, makeFolders, unlessMissing } from '../../util/files.js';
-import { JsonFile } from '../../util/json-file.js';
-import type { Context, ProgressEvent } from '../../util/progress.js';
-import { hunt } from '../../testing/hunts/hunt.js';
-import type { HuntResult } from '../../testing/hunts/types.js';
+import { Testbed } from '../../cluster/testbed/testbed.js';
 import { imageFolder } from '../../machines/images/cache.js';
 import { leanRecipe } from '../../machines/images/lean.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
-import { Testbed } from '../../cluster/testbed/testbed.js';
+import { hunt } from '../../testing/hunts/hunt.js';
+import type { HuntResult } from '../../testing/hunts/types.js';
+import { ignored } from '../../util/debug.js';
+import { hashFile } from '../../util/digests.js';
+import { inputError, TestbedError } from '../../util/errors.js';
+import { exists, makeFolders, removeTree, unlessMissing } from '../../util/files.js';
+import { JsonFile } from '../../util/json-file.js';
+import type { Context, ProgressEvent } from '../../util/progress.js';
 import { copyLine } from './files.js';
 import { clusterOf } from './plan.js';
 import { PLAN_VERSION, type PodTestbed, type ShardPlan } from './types.js';
@@ -33,7 +34,7 @@ export async function runShard(planFile: string, options: ShardOptions): Promise
   const plan = await new JsonFile<ShardPlan>(planFile, PLAN_VERSION, 'Print the Job again.').read();
   if (plan === undefined) {
     const hint = 'This command is for the pods of `kubernetes job`. Elsewhere, run `hunt --shard`.';
-    throw new TestbedError('input', `There is no ${planFile}.`, hint);
+    throw inputError(`There is no ${planFile}.`, hint);
   }
   const index = shardIndex(plan.shards);
   await expectFiles(plan);
@@ -59,7 +60,7 @@ function shardIndex(shards: number): number {
   if (/^\d+$/.test(text) && Number(text) < shards) return Number(text) + 1;
   const message = `JOB_COMPLETION_INDEX is "${text}", and not a number from 0 to ${shards - 1}.`;
   const hint = 'An Indexed Job sets it. For another number of shards, print the Job again.';
-  throw new TestbedError('input', message, hint);
+  throw inputError(message, hint);
 }
 
 /** An image with an older binary would give a verdict on that one. */
@@ -113,7 +114,7 @@ export async function takeOver(results: string, index: number): Promise<string> 
     const folder = join(results, name);
     if (!(await exists(join(folder, 'hunt.json')))) continue;
     await unlessMissing(rename(folder, own));
-    await rm(join(own, '.lock'), { recursive: true, force: true });
+    await removeTree(join(own, '.lock'));
     break;
   }
   return own;

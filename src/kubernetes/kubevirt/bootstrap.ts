@@ -5,7 +5,7 @@ import { loadService } from '../../machines/profiles/load.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { ensureKeyPair } from '../../machines/ssh/keys.js';
 import { CONTROL } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { step, warn } from '../../util/progress.js';
 import { parseDuration } from '../../util/quantities.js';
@@ -60,8 +60,7 @@ const PARAMETERS_WARNING =
 
 async function expectKey({ name, workspace }: Lane): Promise<void> {
   if (await exists(workspace.userKey)) return;
-  throw new TestbedError(
-    'state',
+  throw stateError(
     `${workspace.root} has no key for the lane ${name}.`,
     `Give the --workspace that its manifests came from, or begin with \`allocdb-qemu-testbed kubevirt manifests ${name}\`.`,
   );
@@ -70,13 +69,13 @@ async function expectKey({ name, workspace }: Lane): Promise<void> {
 async function withOptions(earlier: Lane, options: KubevirtBootstrapOptions): Promise<Lane> {
   if (earlier.cleaning && !options.clean) {
     const message = 'An earlier --clean was cut short, so only some replicas may have their data.';
-    throw new TestbedError('state', message, 'Give --clean again.');
+    throw stateError(message, 'Give --clean again.');
   }
   const { helperImage = earlier.helperImage, kubeconfig = earlier.kubeconfig } = options;
   // allocdb-jepsen puts it into YAML as it is.
   if (helperImage !== undefined && !/^\w[\w./:@-]*\w$/.test(helperImage)) {
     const message = `--helper-image cannot be ${JSON.stringify(helperImage)}.`;
-    throw new TestbedError('input', message, 'Give the name of an image, as NAME:TAG.');
+    throw inputError(message, 'Give the name of an image, as NAME:TAG.');
   }
   const localClusterBin = options.localClusterBin ?? earlier.localClusterBin;
   return {
@@ -91,7 +90,7 @@ async function withOptions(earlier: Lane, options: KubevirtBootstrapOptions): Pr
 async function existing(flag: string, given: string): Promise<string> {
   const path = pathOf(flag, given);
   if (await exists(path)) return path;
-  throw new TestbedError('input', `${path} does not exist.`, `Name the file with ${flag}.`);
+  throw inputError(`${path} does not exist.`, `Name the file with ${flag}.`);
 }
 
 /** A VM takes its disks with it, and an empty replica among full ones would fail a run unfairly. */

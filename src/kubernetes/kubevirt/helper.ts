@@ -1,8 +1,8 @@
-import { TestbedError } from '../../util/errors.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
+import { stateError, TestbedError } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
 import { formatDuration } from '../../util/quantities.js';
 import { waitFor } from '../../util/wait.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
 import { fillTemplate, formatManifests } from '../manifests.js';
 import { getObjects, kubectl, kubectlLine, POLL_MS, type Session } from './kubectl.js';
 import { helperName, type Lane } from './lane.js';
@@ -68,7 +68,7 @@ async function waitUntilRunning(session: Session): Promise<void> {
   const attempt = async (): Promise<boolean> => {
     const pod = await readHelper(session);
     if (pod === undefined || hasEnded(pod)) {
-      throw new TestbedError('state', `The helper pod ${name} has ended.`, hint);
+      throw stateError(`The helper pod ${name} has ended.`, hint);
     }
     const { phase = 'Pending', containerStatuses } = pod.status ?? {};
     state = containerStatuses?.[0]?.state?.waiting?.reason ?? phase;

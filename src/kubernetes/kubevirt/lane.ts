@@ -3,7 +3,7 @@ import { pathOf } from '../../cluster/prepare/validate.js';
 import type { ParameterValue } from '../../machines/profiles/parameters.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, guestName } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError } from '../../util/errors.js';
 import { makePrivateFolder, writeAtomically } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import { withLock } from '../../util/lock.js';
@@ -13,7 +13,7 @@ export const REPLICAS = 3;
 export const GUESTS = guestIds(REPLICAS);
 
 /** A testbed's keys and seeds, in a folder that a testbed in the same workspace leaves alone. */
-export class LaneWorkspace extends Workspace {
+class LaneWorkspace extends Workspace {
   override get layout(): string {
     return join(this.root, 'kubevirt-testbed-layout.txt');
   }
@@ -30,7 +30,7 @@ export class LaneWorkspace extends Workspace {
 }
 
 /** What a workspace remembers of its lane. */
-export interface LaneRecord {
+interface LaneRecord {
   name: string;
   namespace: string;
   kubeconfig?: string;
@@ -56,7 +56,7 @@ export async function readLane(options: LaneOptions): Promise<Lane> {
   const earlier = await workspace.record.read();
   if (earlier !== undefined && earlier.name !== name) {
     const message = `${workspace.root} is the workspace of the lane ${earlier.name}.`;
-    throw new TestbedError('state', message, 'Give each lane a --workspace of its own.');
+    throw stateError(message, 'Give each lane a --workspace of its own.');
   }
   const namespace = options.namespace ?? earlier?.namespace ?? 'kubevirt';
   return { ...earlier, name, namespace: dnsLabel('--namespace', namespace, 63), workspace };
@@ -90,8 +90,7 @@ export function helperName(lane: Lane): string {
 function dnsLabel(what: string, value: string, most: number): string {
   const form = /^[a-z0-9]([a-z0-9-]*[a-z0-9])?$/;
   if (typeof value === 'string' && value.length <= most && form.test(value)) return value;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `${what} cannot be ${JSON.stringify(value)}.`,
     `Give up to ${most} small letters, digits and dashes, with no dash at either end.`,
   );

@@ -1,8 +1,8 @@
 import { isIPv4 } from 'node:net';
-import { TestbedError } from '../../util/errors.js';
+import { publicKey } from '../../machines/ssh/keys.js';
+import { stateError, TestbedError } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { waitFor } from '../../util/wait.js';
-import { publicKey } from '../../machines/ssh/keys.js';
 import { getObjects, kubectlLine, POLL_MS, type Session } from './kubectl.js';
 import { GUESTS, vmName, type Lane } from './lane.js';
 import { reporter } from './reporter.js';
@@ -79,21 +79,19 @@ async function readMachines(session: Session): Promise<(Machine | string)[]> {
 
 function usable(lane: Lane, name: string, vm: ApiObject | undefined, key: string): ApiObject {
   if (vm === undefined) {
-    throw new TestbedError(
-      'state',
+    throw stateError(
       `The namespace ${lane.namespace} has no VirtualMachine ${name}.`,
       `Apply what \`allocdb-qemu-testbed kubevirt manifests ${lane.name}\` prints, or give the right --namespace and --kubeconfig.`,
     );
   }
   if (vm.spec?.runStrategy === 'Halted') {
     const hint = "Start it, or apply the lane's manifests again.";
-    throw new TestbedError('state', `The VM ${name} has been stopped.`, hint);
+    throw stateError(`The VM ${name} has been stopped.`, hint);
   }
   const userData = vm.spec?.template?.spec?.volumes?.find((each) => each.cloudInitNoCloud)
     ?.cloudInitNoCloud?.userData;
   if (userData?.includes(key) === false) {
-    throw new TestbedError(
-      'state',
+    throw stateError(
       `The VM ${name} was made for another key than ${lane.workspace.userKey}.`,
       "Give the --workspace that its manifest came from. Or apply this workspace's manifests, and restart the VMs.",
     );
@@ -107,8 +105,7 @@ function addressOf({ metadata, status }: ApiObject): string | undefined {
   const all = [ipAddress, ...ipAddresses].filter((each) => !/^(fe80:|169\.254\.|$)/i.test(each));
   const address = all.find(isIPv4);
   if (address !== undefined || all.length === 0) return address;
-  throw new TestbedError(
-    'state',
+  throw stateError(
     `The VM ${metadata.name} has the address ${all[0]}, and none for IPv4.`,
     'allocdb-jepsen takes only IPv4, so use a cluster whose pod network has it.',
   );
@@ -118,8 +115,7 @@ function distinct(machines: Machine[]): Machine[] {
   for (const { id, name, address } of machines) {
     const other = machines.find((each) => each.id > id && each.address === address);
     if (other === undefined) continue;
-    throw new TestbedError(
-      'state',
+    throw stateError(
       `The VMs ${name} and ${other.name} both have the address ${address}.`,
       'Each needs its own: keep the `bridge` interface of the manifests, and restart them.',
     );

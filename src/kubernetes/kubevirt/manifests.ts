@@ -4,7 +4,7 @@ import { toYaml } from '../../machines/seed/nocloud.js';
 import { ensureKeyPair, publicKey } from '../../machines/ssh/keys.js';
 import { CONTROL, hostname } from '../../machines/workspace/topology.js';
 import { ARCHES, DEBIAN_ARCH } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { note } from '../../util/progress.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
@@ -59,8 +59,7 @@ async function cloudInit(key: string): Promise<{ userData: string; networkData: 
   const config = await fragment('user-data.yaml', { publicKey: await publicKey(key) });
   const userData = `#cloud-config\n${toYaml(config)}`;
   if (Buffer.byteLength(userData) > MAX_USER_DATA_BYTES) {
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `${key}.pub is too long for KubeVirt's ${MAX_USER_DATA_BYTES} bytes of user data.`,
       'Put an ed25519 key there, or move both halves away to get a new one.',
     );
@@ -88,8 +87,7 @@ function hardwareOf(options: KubevirtManifestsOptions): object {
 function imageSource(url: string): object {
   const scheme = /^(https?|docker):\/\/[^\s\p{C}]+$/u.exec(url)?.[1];
   if (scheme !== undefined) return scheme === 'docker' ? { registry: { url } } : { http: { url } };
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `--base-image-url cannot be ${JSON.stringify(url)}.`,
     'The cluster fetches the image, so give an https://, http:// or docker:// address with no spaces.',
   );
@@ -98,8 +96,7 @@ function imageSource(url: string): object {
 function storageClassOf(name: string | undefined): string | undefined {
   const form = /^(?=.{1,253}$)[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/;
   if (name === undefined || form.test(name)) return name;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `--storage-class cannot be ${JSON.stringify(name)}.`,
     'Give a name that `kubectl get storageclasses` lists.',
   );

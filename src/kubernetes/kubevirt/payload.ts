@@ -1,15 +1,16 @@
-import { readFile, rm } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { pack } from '../../cluster/access/pack.js';
-import { packageFile } from '../../util/locations.js';
-import { quote } from '../../util/shell.js';
 import type { Service, ServiceFile } from '../../machines/profiles/service.js';
 import { writeSeedFolder } from '../../machines/seed/build.js';
 import { payloadFiles, type SeedFiles } from '../../machines/seed/payload.js';
 import { publicKey } from '../../machines/ssh/keys.js';
 import { address, NETWORKS } from '../../machines/workspace/topology.js';
+import { removeTree } from '../../util/files.js';
+import { packageFile } from '../../util/locations.js';
+import { quote } from '../../util/shell.js';
 import type { Lane } from './lane.js';
 import type { Machine } from './machines.js';
 
@@ -39,7 +40,7 @@ export async function lanePayload(
 
 /** A gzipped tar, as templates/kubevirt/install.sh reads it. `folder` is scratch space. */
 export async function packPayload(folder: string, files: SeedFiles): Promise<Buffer> {
-  const remove = (): Promise<void> => rm(folder, { recursive: true, force: true });
+  const remove = (): Promise<void> => removeTree(folder);
   await remove();
   try {
     await writeSeedFolder(folder, files);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { ignored, traced } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import { LineSplitter } from '../../util/lines.js';
 import { commandLine } from '../../util/shell.js';
 import { withDeadline } from '../../util/wait.js';
@@ -32,7 +32,7 @@ const ACKNOWLEDGE_EVENT_MS = 200;
 /** The host's end of templates/guest/lib/agent.sh, which describes the protocol. */
 export class Agent {
   private readonly pending = new Set<PendingRequest>();
-  /** A restored guest may answer requests of an earlier life, so ids are never used twice. */
+  /** A restored guest may answer requests that were sent before its snapshot was saved, so ids are never used twice. */
   private readonly prefix = randomBytes(3).toString('hex');
   private count = 0;
   /** Unknown until the agent has answered. A snapshot may hold one of version 1. */
@@ -71,7 +71,7 @@ export class Agent {
    */
   async request(words: readonly string[], timeoutMs: number, ordered = false): Promise<AgentReply> {
     if (words.some((word) => /[\n\0]/.test(word))) {
-      throw new TestbedError('input', 'An argument has a line break in it.', 'Leave it out.');
+      throw inputError('An argument has a line break in it.', 'Leave it out.');
     }
     if (this.closed) throw this.gone('has stopped');
     const request: PendingRequest = { words, ordered, lines: [], settle: () => undefined };

@@ -17,11 +17,8 @@ export async function resetPreparation(arch: Arch): Promise<string[]> {
 export async function setClock(machine: VirtualMachine, offsetMs: number): Promise<void> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const sent = Date.now();
-    await machine.callInOrder([
-      'clock-set',
-      ((sent + offsetMs) / 1000).toFixed(3),
-      offsetMs / 1000,
-    ]);
+    const seconds = ((sent + offsetMs) / 1000).toFixed(3);
+    await machine.callInOrder(['clock-set', seconds, offsetMs / 1000]);
     if (Date.now() - sent <= GOOD_ENOUGH_MS) return;
   }
 }

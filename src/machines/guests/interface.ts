@@ -34,7 +34,7 @@ interface Power {
   resume(): Promise<void>;
   /** Leaves the guest this share of the processor time. 1 lifts the limit. */
   limitCpu(share: number): void;
-  /** Sends the signal before it first waits. Unlike `cutPower`, it tells nobody. */
+  /** Sends the signal before it first waits. Unlike `cutPower`, it emits no event. */
   kill(): Promise<void>;
   exitError(): Promise<TestbedError>;
 }
@@ -96,7 +96,7 @@ export interface Guests {
   cutPower(id: number): Promise<void>;
   /** Kills every guest, and drops the frames and connections between them. */
   killAll(): Promise<void>;
-  /** Tells the control guest not to count on a replica. */
+  /** Tells the control guest to drop its connection to a replica. */
   reportUnresponsive(id: number): void;
   /** `rules` act on the cluster network. The guests in `cutOff` get no frame on either network. */
   setNetwork(rules: readonly LinkRule[], cutOff: readonly number[]): void;

@@ -1,5 +1,5 @@
 import type { Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { stateError } from '../../util/errors.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { Hardware } from '../qemu/hardware.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -15,7 +15,7 @@ export interface Compatibility {
   hardware?: Hardware;
   /** The digest of the guest scripts that they run. Missing for guests of the first release. */
   scripts?: string;
-  /** The digest of the profile and its files. Only `reset` insists on this one. */
+  /** The digest of the profile and its files. Only `reset` requires this one to match. */
   service: string;
 }
 
@@ -32,14 +32,15 @@ export interface LaunchPlan {
   arguments: string[][];
 }
 
+const RESTART = 'Run `allocdb-qemu-testbed stop`, then `start`.';
+
 export function launchPlanFile(workspace: Workspace): JsonFile<LaunchPlan> {
-  return new JsonFile(workspace.launchPlan, 1, 'Run `allocdb-qemu-testbed stop`, then `start`.');
+  return new JsonFile(workspace.launchPlan, 1, RESTART);
 }
 
 export async function readLaunchPlan(workspace: Workspace): Promise<LaunchPlan> {
   const file = launchPlanFile(workspace);
   const plan = await file.read();
   if (plan !== undefined) return plan;
-  const hint = 'Run `allocdb-qemu-testbed stop`, then `start`.';
-  throw new TestbedError('state', `${file.path} is missing.`, hint);
+  throw stateError(`${file.path} is missing.`, RESTART);
 }

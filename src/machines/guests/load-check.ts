@@ -2,8 +2,8 @@ import { copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, throwIfAborted } from '../../util/errors.js';
 import { tryConnect } from '../../util/sockets.js';
-import { runUntilParentExits } from '../../util/tools.js';
-import { sleep, waitFor } from '../../util/wait.js';
+import { runUntilParentExits, type ToolOptions } from '../../util/tools.js';
+import { anySignal, sleep, waitFor } from '../../util/wait.js';
 import { qemuArguments, type GuestSpec } from '../qemu/arguments.js';
 import { incomingArguments, type RamFile } from '../qemu/ram.js';
 import { qemuProgram } from '../qemu/version.js';
@@ -33,13 +33,13 @@ export async function loadFailure(
   if (spec.firmware) await copyFile(vars, join(folder, 'vars'));
   const args = [...qemuArguments(detached(spec)), ...incomingArguments(ram)];
   const over = new AbortController();
-  const until = signal ? AbortSignal.any([signal, over.signal]) : over.signal;
-  const options = {
+  const until = anySignal(signal, over.signal);
+  const options: ToolOptions = {
     cwd: folder,
     signal: until,
     timeoutMs: TIMEOUT_MS,
     killSignal: 'SIGKILL',
-  } as const;
+  };
   const exit = runUntilParentExits(qemuProgram(spec.arch), args, options).then(
     () => 'QEMU exited',
     (error: unknown) => messageOf(error).replace(/^sh failed:\n/, 'QEMU exited:\n'),
@@ -47,17 +47,11 @@ export async function loadFailure(
   const load = async (): Promise<undefined> => {
     const onTimeout = (): Error => new Error('QEMU did not open its monitor');
     const wait = { timeoutMs: 60_000, intervalMs: 5, signal: until, onTimeout };
-    const qmp = await Qmp.open(
-      await waitFor(() => tryConnect(join(folder, 'qmp')), wait),
-      spec.name,
-    );
-    try {
-      await loadMemory(qmp, memory);
-    } finally {
-      qmp.close();
-    }
+    const socket = await waitFor(() => tryConnect(join(folder, 'qmp')), wait);
+    const qmp = await Qmp.open(socket, spec.name);
+    await loadMemory(qmp, memory).finally(() => qmp.close());
   };
-  // A QEMU that is on its way out says more about why than its monitor did.
+  // If QEMU is exiting, its output explains more than its monitor did.
   const explained = (error: unknown): Promise<string> =>
     sleep(1000, until).then(() => messageOf(error));
   try {

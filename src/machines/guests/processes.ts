@@ -35,7 +35,7 @@ export function findProcesses(sockets: SocketFolder | undefined): WorkspaceProce
   return found;
 }
 
-/** SIGKILL, and then waits until the process has let go of its files. */
+/** SIGKILL, and then waits until the process has closed its files. */
 export async function killProcess(pid: number, name: string): Promise<void> {
   signalProcess(pid, 'SIGKILL');
   const onTimeout = (): Error =>

@@ -1,5 +1,5 @@
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import type { LinkRule } from '../network/rules.js';
@@ -48,11 +48,7 @@ export class QemuGuests implements Guests {
   machine(id: number): QemuMachine {
     const machine = this.machines[id];
     if (machine !== undefined) return machine;
-    throw new TestbedError(
-      'input',
-      `This testbed has no guest ${id}.`,
-      'See `allocdb-qemu-testbed status`.',
-    );
+    throw inputError(`This testbed has no guest ${id}.`, 'See `allocdb-qemu-testbed status`.');
   }
 
   async reloadPlan(): Promise<void> {
@@ -62,7 +58,7 @@ export class QemuGuests implements Guests {
   async launch(id: number, { incoming, ram }: LaunchOptions = {}): Promise<void> {
     if (!incoming && (await exists(this.workspace.rewindMark))) {
       const message = 'A restore was cut short, so the disks may be of mixed ages.';
-      throw new TestbedError('state', message, 'Run `allocdb-qemu-testbed start` or `reset`.');
+      throw stateError(message, 'Run `allocdb-qemu-testbed start` or `reset`.');
     }
     this.sessions.drop(id);
     return this.machine(id).launch(qemuProgram(this.plan.arch), [

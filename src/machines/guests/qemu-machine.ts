@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { stateError } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
 import { tagDisk } from '../qemu/disks.js';
@@ -34,7 +34,7 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   async expectNotPaused(): Promise<void> {
     if ((await this.runState()) === 'running') return;
     const hint = `Run \`allocdb-qemu-testbed fault resume ${this.id}\` first.`;
-    throw new TestbedError('state', `${this.name} is paused.`, hint);
+    throw stateError(`${this.name} is paused.`, hint);
   }
 
   async pause(): Promise<void> {
@@ -92,7 +92,7 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   }
 
   async createDiskSnapshot(tag: string): Promise<void> {
-    for (const disk of this.around.workspace.disks(this.id)) {
+    for (const disk of this.context.workspace.disks(this.id)) {
       await (this.running
         ? this.execute('blockdev-snapshot-internal-sync', { device: this.node(disk), name: tag })
         : tagDisk(disk, 'create', tag));
@@ -107,7 +107,9 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   }
 
   async revertDisks(tag: string): Promise<void> {
-    await allEnded(this.around.workspace.disks(this.id).map((disk) => tagDisk(disk, 'apply', tag)));
+    await allEnded(
+      this.context.workspace.disks(this.id).map((disk) => tagDisk(disk, 'apply', tag)),
+    );
   }
 
   async saveMemory(
@@ -115,7 +117,7 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
     signal: AbortSignal,
     ram?: RamTarget,
   ): Promise<RamBlock | undefined> {
-    const socket = this.around.sockets.guest(this.id, 'migration');
+    const socket = this.context.sockets.guest(this.id, 'migration');
     return saveMemory(await this.qmp(), { file, socket, signal, ram });
   }
 
@@ -133,7 +135,9 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
 
   /** Snapshot commands take the node that the guest sees, which hands them down to the image's. */
   private node(disk: string): string {
-    return disk === this.around.workspace.overlay(this.id) ? DISK_NODES.system : DISK_NODES.dataTop;
+    return disk === this.context.workspace.overlay(this.id)
+      ? DISK_NODES.system
+      : DISK_NODES.dataTop;
   }
 
   private async request(words: AgentCommand, timeoutMs: number, ordered: boolean): Promise<string> {

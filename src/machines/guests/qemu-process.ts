@@ -4,7 +4,7 @@ import { closeSync, openSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { debug, ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { stateError, TestbedError } from '../../util/errors.js';
 import { isAlive } from '../../util/processes.js';
 import { commandLine } from '../../util/shell.js';
 import { tryConnect } from '../../util/sockets.js';
@@ -21,7 +21,7 @@ import type { MachineEvents } from './interface.js';
 import { killProcess } from './processes.js';
 import { Qmp } from './qmp/client.js';
 
-export interface Surroundings {
+export interface ProcessContext {
   workspace: Workspace;
   sockets: SocketFolder;
   switches: Record<Network, Switch>;
@@ -40,7 +40,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
 
   constructor(
     readonly id: number,
-    protected readonly around: Surroundings,
+    protected readonly context: ProcessContext,
     /** Of a QEMU that an earlier supervisor launched. */
     protected pid?: number,
   ) {
@@ -51,7 +51,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
   get running(): boolean {
     if (this.pid !== undefined && !isAlive(this.pid)) {
       this.pid = undefined;
-      // Whoever calls `kill` knows what follows from it. Nobody expects a QEMU to end by itself.
+      // The caller of `kill` handles the consequences itself, so only an unexpected exit is reported.
       if (!this.killing) queueMicrotask(() => this.emit('memoryLost'));
     }
     return this.pid !== undefined;
@@ -59,7 +59,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
 
   /** Starts QEMU, with the guest held before its first instruction. */
   async launch(program: string, args: string[]): Promise<void> {
-    const { workspace } = this.around;
+    const { workspace } = this.context;
     await this.kill();
     markConsole(workspace.console(this.id));
     const log = openSync(workspace.qemuLog(this.id), 'w', 0o600);
@@ -86,7 +86,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
       await killProcess(this.pid, `The QEMU of ${this.name}`);
     this.pid = undefined;
     (await channels?.catch(ignored(`connecting to ${this.name}`)))?.qmp.close();
-    await rm(this.around.workspace.pidFile(this.id), { force: true });
+    await rm(this.context.workspace.pidFile(this.id), { force: true });
   }
 
   protected async qmp(): Promise<Qmp> {
@@ -103,9 +103,9 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
 
   /** Plugs the guest into any switch that has lost it. */
   async connectToSwitches(): Promise<boolean> {
-    const { switches, sockets } = this.around;
-    const loose = NETWORKS.filter((network) => !switches[network].isConnected(this.id));
-    const tries = loose.map((network) =>
+    const { switches, sockets } = this.context;
+    const disconnected = NETWORKS.filter((network) => !switches[network].isConnected(this.id));
+    const tries = disconnected.map((network) =>
       switches[network].connect(this.id, sockets.guest(this.id, network)),
     );
     return (await Promise.allSettled(tries)).every(({ status }) => status === 'fulfilled');
@@ -115,7 +115,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
     if (!this.running) {
       const how = this.id === 0 ? 'start' : `fault power-on ${this.id}`;
       const hint = `Run \`allocdb-qemu-testbed ${how}\` first.`;
-      return Promise.reject(new TestbedError('state', `${this.name} is not running.`, hint));
+      return Promise.reject(stateError(`${this.name} is not running.`, hint));
     }
     if (this.channels !== undefined) return this.channels;
     const drop = (): void => {
@@ -140,7 +140,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
       socket.on('close', () => qmp.close());
       qmp.on('event', (name) => {
         if (name !== 'RESET') return;
-        markConsole(this.around.workspace.console(this.id));
+        markConsole(this.context.workspace.console(this.id));
         agent.forget('is rebooting');
         this.emit('memoryLost');
       });
@@ -157,7 +157,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
   }
 
   private socket(kind: GuestSocket): Promise<Socket> {
-    return this.until(() => tryConnect(this.around.sockets.guest(this.id, kind)), kind);
+    return this.until(() => tryConnect(this.context.sockets.guest(this.id, kind)), kind);
   }
 
   private until<T>(attempt: () => Promise<T | undefined | false>, socket: string): Promise<T> {
@@ -175,7 +175,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
   }
 
   async exitError(): Promise<TestbedError> {
-    const log = indent(await tailOf(this.around.workspace.qemuLog(this.id), 10));
+    const log = indent(await tailOf(this.context.workspace.qemuLog(this.id), 10));
     const hint = 'Fix what QEMU names. `allocdb-qemu-testbed doctor` checks this host.';
     return new TestbedError('guest', `The QEMU of ${this.name} exited:\n${log}`, hint);
   }

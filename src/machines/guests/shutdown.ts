@@ -20,7 +20,8 @@ export async function shutDown(machine: QemuMachine, graceMs: number): Promise<b
       waitFor(() => !machine.running, { timeoutMs, onTimeout: () => new Error('too slow') }),
     );
 
-  const answers = graceMs > 0 && (await within(Math.min(graceMs, ANSWER_MS), () => wake(machine)));
+  const answers =
+    graceMs > 0 && (await within(Math.min(graceMs, ANSWER_MS), () => undoHostFaults(machine)));
   // The guest may be gone before its reply is out.
   if (answers) machine.call(['shutdown'], graceMs).catch(ignored('asking for a shutdown'));
   const clean = answers && (await exit(graceMs));
@@ -32,8 +33,8 @@ export async function shutDown(machine: QemuMachine, graceMs: number): Promise<b
   return clean;
 }
 
-/** A guest cannot flush its disks while it is paused, or while they fail or crawl. */
-async function wake(machine: QemuMachine): Promise<void> {
+/** A guest cannot flush its disks while it is paused, or while they fail or are slow. */
+async function undoHostFaults(machine: QemuMachine): Promise<void> {
   machine.limitCpu(1);
   if (machine.id !== CONTROL) {
     await machine.repairDisk();

@@ -1,14 +1,15 @@
-import { copyFile, mkdir, readdir, readFile } from 'node:fs/promises';
+import { copyFile, mkdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { ignored } from '../../util/debug.js';
-import { exists, unlessMissing } from '../../util/files.js';
+import { exists, namesIn } from '../../util/files.js';
+import { readOsRelease } from '../../util/packages.js';
 import { runTool } from '../../util/tools.js';
 
 const SUITES = ['bookworm', 'trixie'];
 
 /** The release of Debian for the lean image: the host's own, where that is one that we know. */
-export async function leanSuite(): Promise<string> {
-  return (await hostSuite()) ?? 'bookworm';
+export function leanSuite(): string {
+  return hostSuite() ?? 'bookworm';
 }
 
 /**
@@ -16,7 +17,7 @@ export async function leanSuite(): Promise<string> {
  * repositories. With no lines, mmdebstrap uses its own default mirror.
  */
 export async function aptSources(): Promise<string[]> {
-  const suite = await hostSuite();
+  const suite = hostSuite();
   if (suite === undefined) return [];
   const format = 'deb $(REPO_URI) $(RELEASE) $(COMPONENT)';
   const all = await runTool('apt-get', ['indextargets', '--no-release-info', '--format', format]);
@@ -26,8 +27,8 @@ export async function aptSources(): Promise<string[]> {
   return [...new Set(all.split('\n').filter(debian))].sort();
 }
 
-async function hostSuite(): Promise<string | undefined> {
-  const release = (await unlessMissing(readFile('/etc/os-release', 'utf8'))) ?? '';
+function hostSuite(): string | undefined {
+  const release = readOsRelease();
   if (!/^ID=debian$/m.test(release)) return undefined;
   return SUITES.find((suite) => release.includes(`VERSION_CODENAME=${suite}\n`));
 }
@@ -40,13 +41,13 @@ const DEBIAN_KEYS = '/usr/share/keyrings/debian-archive-keyring.gpg';
  * the host's apt trusts. Left to itself, mmdebstrap adds Debian's only where gpg is installed.
  */
 export async function collectAptKeys(folder: string): Promise<void> {
-  const names = (await unlessMissing(readdir(HOST_KEYS))) ?? [];
+  const names = await namesIn(HOST_KEYS);
   const keys = names
     .filter((name) => /\.(gpg|asc)$/.test(name))
     .map((name) => join(HOST_KEYS, name));
   await mkdir(folder);
   for (const [index, key] of [...keys, DEBIAN_KEYS].entries()) {
-    // Apt too passes over a key that it cannot read.
+    // Apt too ignores a key that it cannot read.
     await copyFile(key, join(folder, `${index}-${basename(key)}`)).catch(ignored(`copying ${key}`));
   }
 }

@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import type { Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { readRange, unlessMissing } from '../../util/files.js';
 import { readElfNeeds, type ElfNeeds } from './elf.js';
 
@@ -42,7 +42,7 @@ const DAMAGED: Refusal = ['is an ELF file that is cut off or damaged', 'Build or
 /** Refuses a program that the guest could not start. Anything that is no program passes. */
 export async function checkRunsInGuest(path: string, guest: GuestSystem): Promise<void> {
   const refusal = await examine(path, guest);
-  if (refusal) throw new TestbedError('input', `${path} ${refusal[0]}.`, refusal[1]);
+  if (refusal) throw inputError(`${path} ${refusal[0]}.`, refusal[1]);
 }
 
 async function examine(path: string, guest: GuestSystem): Promise<Refusal | undefined> {

@@ -1,12 +1,13 @@
 // Booted clusters in the cache. Each is a folder of saved memory and disks, which never changes.
-import { readdir, rename, rm, stat, statfs, utimes, writeFile } from 'node:fs/promises';
+import { readdir, rename, stat, statfs, utimes, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignored } from '../../util/debug.js';
+import { shortDigest } from '../../util/digests.js';
 import {
   makeAtomically,
   makePrivateFolder,
   partialPath,
-  sha256,
+  removeTree,
   sweepPartials,
   unlessMissing,
 } from '../../util/files.js';
@@ -32,7 +33,7 @@ const UNUSED_BYTES = 4 * 2 ** 30;
 const SPARE_BYTES = 2 ** 30;
 
 export function clusterFolder(shape: unknown): string {
-  return imageFolder(`cluster-${sha256(JSON.stringify([FORMAT, shape])).slice(0, 16)}`);
+  return imageFolder(`cluster-${shortDigest(JSON.stringify([FORMAT, shape]))}`);
 }
 
 /** What was stored in `folder`, unless any of it is gone or has changed. */
@@ -63,9 +64,9 @@ export async function storeCluster<T>(
     const files = await identities(scratch, await readdir(scratch));
     await writeFile(join(scratch, 'about.txt'), `${about}\n`, { mode: 0o600 });
     await recordIn<T>(scratch).write({ created: Date.now(), files, content });
-    const doomed = partialPath(folder);
-    await unlessMissing(rename(folder, doomed));
-    await rm(doomed, { recursive: true, force: true });
+    const renamed = partialPath(folder);
+    await unlessMissing(rename(folder, renamed));
+    await removeTree(renamed);
   });
 }
 

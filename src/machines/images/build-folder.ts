@@ -5,7 +5,7 @@ import { makePrivateFolder, partialPath, sweepPartials } from '../../util/files.
 /** On disk, unlike /tmp on some hosts, and free of the characters that apt cannot take in a path. */
 const PARENT = '/var/tmp';
 
-/** Lends `work` an empty private folder. One that a killed build left is removed by the next. */
+/** Gives `work` an empty private folder. One that a killed build left is removed by the next. */
 export async function withBuildFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
   const name = `allocdb-testbed-${process.getuid?.()}`;
   await sweepPartials(PARENT, name);

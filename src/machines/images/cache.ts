@@ -1,14 +1,17 @@
 import { chmod, link, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignored } from '../../util/debug.js';
+import { shortDigest } from '../../util/digests.js';
 import { TestbedError } from '../../util/errors.js';
 import {
   exists,
   makeAtomically,
   makeFolders,
   makePrivateFolder,
+  namesIn,
   partialPath,
-  sha256,
+  readIfExists,
+  removeTree,
   sweepPartials,
   unlessMissing,
 } from '../../util/files.js';
@@ -52,7 +55,7 @@ export async function buildOnce(
     if (await built()) return;
     await makePrivateFolder(imageFolder());
     await sweepPartials(imageFolder());
-    await rm(folder, { recursive: true, force: true });
+    await removeTree(folder);
     await makeAtomically(folder, async (scratch) => {
       await makePrivateFolder(scratch);
       await build(scratch);
@@ -73,7 +76,7 @@ export async function claimImage(image: string, workspace: string, claim: string
   // By its own name, since the cache may have been another when the workspace was made.
   const name = basename(dirname(image));
   if (!IMAGE_NAME.test(name) || basename(image) !== mainFile(name)) return;
-  const record = join(dirname(image), 'users', sha256(claim).slice(0, 16));
+  const record = join(dirname(image), 'users', shortDigest(claim));
   const text = JSON.stringify({ workspace, claim, image });
   await makeFolders(dirname(record));
   // A new file, since an older record may be linked to a workspace that was moved away from here.
@@ -84,7 +87,7 @@ export async function claimImage(image: string, workspace: string, claim: string
 }
 
 export async function listImages(): Promise<CachedImage[]> {
-  const names = (await unlessMissing(readdir(imageFolder()))) ?? [];
+  const names = await namesIn(imageFolder());
   const ours = names.filter((name) => IMAGE_NAME.test(name)).sort();
   // One may be removed meanwhile.
   const images = await Promise.all(ours.map((name) => unlessMissing(describe(name))));
@@ -110,11 +113,10 @@ export async function removeUnused(
     if ((await usersOf(name)).length > 0) return;
     // Without this file the folder counts as empty, however the rest of the removal ends.
     await rm(path, { force: true });
-    // Or a QEMU that is told to map a file which has just gone would make a new one here.
-    const doomed = partialPath(imageFolder(name));
-    await rename(imageFolder(name), doomed).catch(ignored(`renaming ${name}`));
-    for (const folder of [doomed, imageFolder(name)])
-      await rm(folder, { recursive: true, force: true });
+    // Otherwise a QEMU that is told to map a file which has just gone would make a new one here.
+    const renamed = partialPath(imageFolder(name));
+    await rename(imageFolder(name), renamed).catch(ignored(`renaming ${name}`));
+    for (const folder of [renamed, imageFolder(name)]) await removeTree(folder);
     removed = true;
   }).catch((error: unknown) => {
     if (!(error instanceof TestbedError && error.code === 'busy')) throw error;
@@ -154,12 +156,12 @@ async function describe(name: string): Promise<CachedImage> {
 async function usersOf(name: string): Promise<string[]> {
   const folder = join(imageFolder(name), 'users');
   const users = new Set<string>();
-  for (const file of (await unlessMissing(readdir(folder))) ?? []) {
+  for (const file of await namesIn(folder)) {
     const text = await readFile(join(folder, file), 'utf8');
     if (text === '') continue;
     const { workspace = 'a workspace', claim = '' } = parseClaim(text);
     const linked = (await stat(join(folder, file))).nlink > 1;
-    if (linked || (await unlessMissing(readFile(claim, 'utf8'))) === text) users.add(workspace);
+    if (linked || (await readIfExists(claim)) === text) users.add(workspace);
   }
   return [...users].sort();
 }

@@ -2,8 +2,9 @@ import { mkdir, rm, rmdir } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { DEBIAN_ARCH, type Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
-import { exists, hashFile, makePrivateFolder, sha256, writeAtomically } from '../../util/files.js';
+import { hashFile, shortDigest } from '../../util/digests.js';
+import { inputError } from '../../util/errors.js';
+import { exists, makePrivateFolder, writeAtomically } from '../../util/files.js';
 import { withLock } from '../../util/lock.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { ImageFormat } from '../qemu/image-header.js';
@@ -136,26 +137,26 @@ async function verify(path: string, name: string, digest: Digest, hint: string):
   const actual = await hashFile(path, digest.algorithm);
   if (actual === digest.hex) return;
   const message = `The ${digest.algorithm} of ${name} is ${actual}, but ${digest.source} says ${digest.hex}.`;
-  throw new TestbedError('input', message, hint);
+  throw inputError(message, hint);
 }
 
 function givenDigest(text: string): Digest {
   const [, hex] = /^(?:sha256:)?([0-9a-f]{64})$/.exec(text.trim().toLowerCase()) ?? [];
   if (hex !== undefined) return { algorithm: 'sha256', hex, source: '--base-image-sha256' };
   const hint = 'Give the 64 hexadecimal digits that `sha256sum` prints.';
-  throw new TestbedError('input', `"${text}" is not a SHA-256 digest.`, hint);
+  throw inputError(`"${text}" is not a SHA-256 digest.`, hint);
 }
 
 function parseUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const hint = 'Give a plain http or https address, or name a local file with --base-image-path.';
   if (url?.username || url?.password) {
-    throw new TestbedError('input', 'The base image URL holds a user name or password.', hint);
+    throw inputError('The base image URL holds a user name or password.', hint);
   }
   if (url?.protocol === 'https:' || url?.protocol === 'http:') return url;
-  throw new TestbedError('input', `"${text}" is not an address to download from.`, hint);
+  throw inputError(`"${text}" is not an address to download from.`, hint);
 }
 
 function downloadName(key: string): string {
-  return `download-${sha256(key).slice(0, 16)}`;
+  return `download-${shortDigest(key)}`;
 }

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import { readRange } from '../../util/files.js';
 import { readImageHeader, type ImageHeader } from '../qemu/image-header.js';
 import { firstCluster, isCutOff } from '../qemu/qcow2.js';
@@ -57,7 +57,7 @@ const START_BYTES = 2 ** 16;
 /** The header of a file that can be a guest's disk. `name` is what a refusal calls the file. */
 export async function inspectDisk(path: string, name = path): Promise<ImageHeader> {
   const refuse = ([problem, hint]: Refusal): TestbedError =>
-    new TestbedError('input', `The base image ${name} ${problem}.`, hint);
+    inputError(`The base image ${name} ${problem}.`, hint);
   if (!(await stat(path)).isFile())
     throw refuse(['is not a file', 'Name a qcow2 or raw disk image.']);
   const header = await readImageHeader(path);

@@ -1,7 +1,8 @@
-import { open, readFile, rename, rm, stat } from 'node:fs/promises';
+import { open, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { sha256 } from '../../util/digests.js';
 import { TestbedError } from '../../util/errors.js';
-import { sha256, unlessMissing, writeAtomically } from '../../util/files.js';
+import { readIfExists, removeFiles, unlessMissing, writeAtomically } from '../../util/files.js';
 import {
   httpGet,
   retryableError,
@@ -27,7 +28,7 @@ const REPORT_EVERY_MS = 100;
 
 /**
  * Fetches into a hidden file beside `target`, which gets its name only once it is whole and checked.
- * What a cut leaves is continued, by this call or a later one. The caller holds a lock on `target`.
+ * An interrupted download is continued, by this call or a later one. The caller holds a lock on `target`.
  */
 export async function download(job: Download): Promise<void> {
   const { part, origin } = partialFiles(job.target);
@@ -65,7 +66,7 @@ export function partialFiles(target: string): { part: string; origin: string } {
 async function fetchRest(job: Download): Promise<boolean> {
   const { url, target } = job;
   const { part, origin } = partialFiles(target);
-  const [source, validator] = ((await unlessMissing(readFile(origin, 'utf8'))) ?? '').split('\n');
+  const [source, validator] = ((await readIfExists(origin)) ?? '').split('\n');
   const held = source === sourceLine(url) ? ((await unlessMissing(stat(part)))?.size ?? 0) : 0;
   // With If-Range, a server whose file has changed sends all of the new one.
   const range = held > 0 && validator ? { range: `bytes=${held}-`, 'if-range': validator } : null;
@@ -131,5 +132,5 @@ function validatorOf({ header }: HttpReply): string {
 }
 
 async function discard(target: string): Promise<void> {
-  for (const path of Object.values(partialFiles(target))) await rm(path, { force: true });
+  await removeFiles(Object.values(partialFiles(target)));
 }

@@ -1,5 +1,5 @@
 import type { Dispatcher } from 'undici';
-import { messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { inputError, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
 import { sleep, withDeadline } from '../../util/wait.js';
 
 export interface HttpOptions {
@@ -15,7 +15,7 @@ export interface HttpReply {
 }
 
 /** A failure of the network or the server, which another attempt may not meet. */
-class PassingError extends TestbedError {}
+class RetryableError extends TestbedError {}
 
 const MAX_REDIRECTS = 10;
 const ATTEMPTS = 4;
@@ -60,14 +60,14 @@ export async function httpGet<T>(
   }
 }
 
-/** Runs `work` again, a few times, for as long as it fails with a `PassingError`. */
+/** Runs `work` again, a few times, for as long as it fails with a `RetryableError`. */
 export async function withRetries<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     throwIfAborted(signal);
     try {
       return await work();
     } catch (error) {
-      if (!(error instanceof PassingError) || attempt === ATTEMPTS) throw error;
+      if (!(error instanceof RetryableError) || attempt === ATTEMPTS) throw error;
       await sleep(200 * attempt, signal);
     }
   }
@@ -81,7 +81,7 @@ export function retryableError(
   const hint =
     'Check the network, and https_proxy or http_proxy if you need one, then run the command ' +
     `again: it goes on from where it stopped. Or ${BY_HAND}.`;
-  return new PassingError(code, `Cannot download ${url.href}: ${reason}.`, hint);
+  return new RetryableError(code, `Cannot download ${url.href}: ${reason}.`, hint);
 }
 
 export function permanentError(url: URL, reason: string): TestbedError {
@@ -97,7 +97,7 @@ async function newDispatcher(): Promise<Dispatcher> {
   } catch {
     // The value stays out of the message, since it may hold a password.
     const hint = 'Write it as http://HOST:PORT, or unset it.';
-    throw new TestbedError('input', 'http_proxy or https_proxy is not a valid URL.', hint);
+    throw inputError('http_proxy or https_proxy is not a valid URL.', hint);
   }
 }
 

@@ -1,7 +1,7 @@
 import { readdir, readFile, rename } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { DEBIAN_ARCH, type Arch } from '../../util/arch.js';
-import { sha256 } from '../../util/files.js';
+import { shortDigest } from '../../util/digests.js';
 import { packageFile } from '../../util/locations.js';
 import { step, type Context } from '../../util/progress.js';
 import { runUntilParentExits, runTool } from '../../util/tools.js';
@@ -24,9 +24,9 @@ export interface LeanRecipe {
 }
 
 export async function leanRecipe(arch: Arch, packages: readonly string[]): Promise<LeanRecipe> {
-  const [suite, templates] = await Promise.all([leanSuite(), recipeFiles()]);
-  const inputs = { arch, packages: [...new Set(packages)].sort(), suite };
-  const name = `lean-${sha256(JSON.stringify([inputs, templates])).slice(0, 16)}`;
+  const templates = await recipeFiles();
+  const inputs = { arch, packages: [...new Set(packages)].sort(), suite: leanSuite() };
+  const name = `lean-${shortDigest(JSON.stringify([inputs, templates]))}`;
   return { name, ...inputs, path: join(imageFolder(name), 'image') };
 }
 

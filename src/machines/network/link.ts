@@ -1,3 +1,4 @@
+import { MAX_TIMER_MS } from '../../util/wait.js';
 import { applyEffect, EFFECT_ORDER } from './effects.js';
 import { copyOf, hasAddress } from './frames.js';
 import { ruleKey, type LinkEffect, type LinkRule } from './rules.js';
@@ -5,7 +6,6 @@ import { Stage, type LinkTotals, type Transit } from './stage.js';
 
 /** Timers tick in whole milliseconds. A frame leaves at the nearest tick, not at the next. */
 const HALF_TICK_MS = 0.5;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface LinkEnd {
   /** Borrows `bytes[start..end)` until the next `flush`. */
@@ -15,16 +15,13 @@ export interface LinkEnd {
 
 /** One direction between two ports: a chain of stages, one for each rule. */
 export class Link {
-  private readonly end: LinkEnd;
   private readonly totals: LinkTotals = { frames: 0, heldCost: 0 };
   private stages: Stage[] = [];
   private cutAddresses: number[] = [];
   private enter = this.chain([]);
   private alarm?: { at: number; timer: NodeJS.Timeout };
 
-  constructor(end: LinkEnd) {
-    this.end = end;
-  }
+  constructor(private readonly end: LinkEnd) {}
 
   get isCut(): boolean {
     return this.stages[0]?.effect.kind === 'drop';
@@ -49,7 +46,7 @@ export class Link {
     const wanted = effectsByKey(rules);
     const now = performance.now();
     if (rules.some(({ effect }) => effect.kind === 'drop')) this.discardHeld();
-    // The frames nearest the far end are the oldest, so the last stage lets go first.
+    // The frames nearest the far end are the oldest, so the last stage releases its frames first.
     for (const stage of this.stages.toReversed()) {
       if (wanted.delete(stage.key)) continue;
       for (const frame of stage.takeAll()) stage.pass({ ...frame, at: now });
@@ -98,7 +95,7 @@ export class Link {
       this.advance(performance.now());
       this.end.flush();
     };
-    this.alarm = { at, timer: setTimeout(ring, Math.min(Math.round(at - now), LONGEST_TIMER_MS)) };
+    this.alarm = { at, timer: setTimeout(ring, Math.min(Math.round(at - now), MAX_TIMER_MS)) };
   }
 }
 

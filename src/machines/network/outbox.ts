@@ -15,7 +15,6 @@ interface Run {
  * socket is full do they wait in a backlog, from which they can still be taken back.
  */
 export class Outbox {
-  private readonly socket: Writable;
   /** Belongs to the socket for as long as a write is unfinished. */
   private readonly batch = Buffer.allocUnsafeSlow(BATCH_BYTES);
   private batched = 0;
@@ -23,9 +22,7 @@ export class Outbox {
   private backlog: Pick<Run, 'from' | 'bytes'>[] = [];
   private backlogCost = 0;
 
-  constructor(socket: Writable) {
-    this.socket = socket;
-  }
+  constructor(private readonly socket: Writable) {}
 
   /** Borrows `bytes[start..end)` until the next `flush`. */
   add(from: number, bytes: Buffer, start: number, end: number): void {

@@ -11,14 +11,11 @@ export interface PortHandlers {
 
 /** One guest's place on the switch, through all the connections that come and go there. */
 export class Port {
-  private readonly handlers: PortHandlers;
   /** The connection in use, and those still being made. */
   private readonly sockets = new Set<Socket>();
   private current?: { socket: Socket; outbox: Outbox };
 
-  constructor(handlers: PortHandlers) {
-    this.handlers = handlers;
-  }
+  constructor(private readonly handlers: PortHandlers) {}
 
   /** Undefined while nothing is attached. */
   get outbox(): Outbox | undefined {
@@ -52,9 +49,9 @@ export class Port {
   private open(path: string): Socket {
     const reader = new FrameReader();
     const callback = (count: number): boolean => {
-      const isSound = reader.consume(count, this.handlers.onFrame);
+      const isValid = reader.consume(count, this.handlers.onFrame);
       this.handlers.onReadEnd();
-      if (!isSound) socket.destroy();
+      if (!isValid) socket.destroy();
       return true;
     };
     const socket = createConnection({ path, onread: { buffer: () => reader.space(), callback } });

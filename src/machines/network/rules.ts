@@ -1,5 +1,5 @@
 import { isIPv4 } from 'node:net';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 
 export type LinkEffect =
   | { kind: 'drop' }
@@ -22,7 +22,7 @@ export interface LinkRule {
 export function checkRule(rule: LinkRule, ids: readonly number[]): void {
   const hint = problemOf(rule, ids);
   if (hint === undefined) return;
-  throw new TestbedError('input', `The link rule ${JSON.stringify(rule)} is not valid.`, hint);
+  throw inputError(`The link rule ${JSON.stringify(rule)} is not valid.`, hint);
 }
 
 /** Equal for equal rules, in whatever order their keys were written. Seeds depend on this text. */

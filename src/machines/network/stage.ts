@@ -1,4 +1,4 @@
-import { sha256 } from '../../util/files.js';
+import { sha256 } from '../../util/digests.js';
 import { seededRandom, type Random } from '../../util/random.js';
 import { LINK_QUEUE_BYTES, queueCost } from './limits.js';
 import type { LinkEffect } from './rules.js';
@@ -21,7 +21,6 @@ export interface LinkTotals {
 
 /** One rule at work on a link: its random numbers, and the frames that it holds. */
 export class Stage {
-  readonly key: string;
   readonly effect: LinkEffect;
   /** Oldest first. */
   readonly held: Transit[] = [];
@@ -29,13 +28,16 @@ export class Stage {
   busyUntil = -Infinity;
   /** Hands a frame to whatever comes next. The link sets it. */
   pass: (frame: Transit) => void = () => undefined;
-  private readonly totals: LinkTotals;
+
   private readonly seed: number;
 
-  constructor(key: string, effect: LinkEffect, totals: LinkTotals) {
-    this.key = key;
+  constructor(
+    readonly key: string,
+    effect: LinkEffect,
+    private readonly totals: LinkTotals,
+  ) {
     this.effect = { ...effect };
-    this.totals = totals;
+
     // Less the frames so far, so that a rule's numbers start with the first frame that it sees.
     this.seed = parseInt(sha256(key).slice(0, 8), 16) - totals.frames;
   }

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { stateError } from '../../util/errors.js';
 import { AddressTable } from './addresses.js';
 import { PREFIX_BYTES } from './frames.js';
 import { Link } from './link.js';
@@ -36,7 +36,7 @@ export class Switch {
     const port = this.ports.get(id);
     if (port === undefined || this.isClosed) {
       const message = this.isClosed ? 'The switch is closed.' : `The switch has no port ${id}.`;
-      throw new TestbedError('state', message, 'Run `stop`, then `start`.');
+      throw stateError(message, 'Run `stop`, then `start`.');
     }
     await port.connect(socketPath);
   }

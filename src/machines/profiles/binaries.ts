@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 import { hostPath, type FilePlan } from './files.js';
 import { mistake, shown, type KeyPath } from './place.js';
@@ -13,7 +13,7 @@ interface Declared extends Pick<FilePlan, 'on'> {
   from?: string;
 }
 
-/** The profile's `binaries`, as files to install. `paths` outrank the profile's own. */
+/** The profile's `binaries`, as files to install. `paths` replace the profile's own. */
 export function planBinaries(
   source: Source,
   paths: Readonly<Record<string, string>> = {},
@@ -44,8 +44,7 @@ export function expectBinary(source: Source, name: string): void {
     names.length === 0
       ? 'It has no `binaries`. For its {{binary}}, give --local-cluster-bin.'
       : `Its binaries are ${names.join(', ')}. Give --binary NAME=PATH for a file of another name.`;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `The ${source.profile.name} profile has no binary ${shown(name)}.`,
     `${didYouMean(name, names)}${known}`,
   );

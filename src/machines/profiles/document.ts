@@ -9,8 +9,9 @@ import {
   type YAMLError,
 } from 'yaml';
 import type { TestbedError } from '../../util/errors.js';
+import { lineAt } from '../../util/text.js';
 import { firstFlaw, listEntries, MAX_ALIASES, QUOTE_HINT, type Entry } from './entries.js';
-import { lineAt, mistake, type KeyPath, type Place } from './place.js';
+import { mistake, type KeyPath, type Place } from './place.js';
 
 /** A parsed YAML file that remembers where each value came from. */
 export interface YamlDocument {

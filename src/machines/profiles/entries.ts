@@ -1,5 +1,6 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, type Document, type Node } from 'yaml';
-import { lineAt, type KeyPath } from './place.js';
+import { lineAt } from '../../util/text.js';
+import type { KeyPath } from './place.js';
 
 const MAX_DEPTH = 16;
 export const MAX_ALIASES = 100;

@@ -1,8 +1,8 @@
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { readText } from '../../util/text.js';
+import { lineAt, readText } from '../../util/text.js';
 import { guestPath, isSystemFolder, isWithin } from './guest-paths.js';
-import { lineAt, mistake, shown, type KeyPath } from './place.js';
+import { mistake, shown, type KeyPath } from './place.js';
 import type { ProfileFile } from './schema.js';
 import type { ReplicaService, ServiceFile } from './service.js';
 import { inlineTemplate, MAX_BYTES, rethrowAt, type Source } from './source.js';

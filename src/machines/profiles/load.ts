@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { parseMebibytes } from '../../util/quantities.js';
 import { MAX_REPLICAS, replicaIds } from '../workspace/topology.js';
 import { expectBinary, planBinaries } from './binaries.js';
@@ -80,8 +80,7 @@ function checkReplicaCount(source: Source, count: number): void {
     throw mistake(source.placeOf(['replicas']), 'expected min to be at most max.', 'Swap them.');
   }
   const sizes = new Intl.ListFormat('en-GB', { type: 'disjunction' }).format(allowed.map(String));
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `The ${name} profile supports a replica count of ${sizes}, not ${count}.`,
     `Pass --replicas with ${allowed.length === 1 ? 'that count' : 'one of those counts'}.`,
   );

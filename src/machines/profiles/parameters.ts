@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 import { mistake, shown } from './place.js';
 import type { ParameterDeclaration } from './schema.js';
@@ -38,8 +38,7 @@ export function resolveParameters(
     }
     const value = Object.hasOwn(set, name) ? type.read(set[name]) : usual;
     if (value === undefined) {
-      throw new TestbedError(
-        'input',
+      throw inputError(
         `The parameter ${name} cannot be ${shown(set[name])}.`,
         `Give ${type.expected}, or go back to the default with --unset ${name}.`,
       );
@@ -56,8 +55,7 @@ export function expectParameter({ profile }: Source, name: string): void {
     names.length === 0
       ? 'It has none: declare one under `parameters`.'
       : `Its parameters are ${names.join(', ')}.`;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `The ${profile.name} profile has no parameter ${shown(name)}.`,
     `${didYouMean(name, names)}${known} If the workspace remembers an old name, --unset forgets it.`,
   );

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 
 /** The keys and indices that lead from the top of a YAML document to a value. */
 export type KeyPath = readonly PropertyKey[];
@@ -18,12 +18,7 @@ export function describeMistake({ file, line, keys }: Place, problem: string): s
 }
 
 export function mistake(place: Place, problem: string, hint: string): TestbedError {
-  return new TestbedError('input', describeMistake(place, problem), hint);
-}
-
-/** The line of `text` that holds the character at `offset`, counted from 1. */
-export function lineAt(text: string, offset: number): number {
-  return text.slice(0, offset).split('\n').length;
+  return inputError(describeMistake(place, problem), hint);
 }
 
 /** A value of the user's as a message shows it: on one line, and short. */

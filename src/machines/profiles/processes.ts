@@ -7,17 +7,17 @@ import type { TemplateScope } from './template.js';
 
 const MAX_PROCESSES = 16;
 
-/** These commands take the service for one thing. */
+/** These commands treat the service as a single process. */
 const WHOLE_SERVICE = ['start', 'startFirst', 'crash', 'restart'] as const;
 
 export function checkProcesses(source: Source): void {
   const { profile } = source;
-  const rival = WHOLE_SERVICE.find((key) => profile[key] !== undefined);
-  if (profile.processes !== undefined && rival !== undefined) {
-    const hint = rival.startsWith('start')
+  const conflict = WHOLE_SERVICE.find((key) => profile[key] !== undefined);
+  if (profile.processes !== undefined && conflict !== undefined) {
+    const hint = conflict.startsWith('start')
       ? 'Make it one of the processes. {{#first}}...{{/first}} holds what is for replica 1 alone.'
-      : `Remove \`${rival}\`: the testbed kills and starts named processes itself.`;
-    throw mistake(source.placeOf([rival]), 'this key cannot stand beside `processes`.', hint);
+      : `Remove \`${conflict}\`: the testbed kills and starts named processes itself.`;
+    throw mistake(source.placeOf([conflict]), 'this key cannot stand beside `processes`.', hint);
   }
   for (const key of ['processes', 'helpers'] as const) {
     if (profile[key] === undefined) continue;

@@ -236,5 +236,4 @@ export const profileSchema = z
 
 export type Profile = z.output<typeof profileSchema>;
 export type ParameterDeclaration = z.output<typeof parameterSchema>;
-export type ProfileProcess = z.output<typeof processSchema>;
 export type ProfileFile = z.output<typeof fileSchema>;

@@ -17,7 +17,7 @@ export const SERVICE_COMMANDS = [
   'crash',
   'restart',
 ] as const;
-export type ServiceCommand = (typeof SERVICE_COMMANDS)[number];
+type ServiceCommand = (typeof SERVICE_COMMANDS)[number];
 
 /** A named process of a replica, or a helper on the control guest. */
 export interface ServiceProcess {

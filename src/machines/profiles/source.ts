@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import { didYouMean } from '../../util/suggest.js';
-import { readText } from '../../util/text.js';
+import { lineAt, readText } from '../../util/text.js';
 import { BUILT_IN_PROFILES, isBuiltIn } from './built-in.js';
 import { parseYaml, type YamlDocument } from './document.js';
-import { lineAt, mistake, shown, type KeyPath, type Place } from './place.js';
+import { mistake, shown, type KeyPath, type Place } from './place.js';
 import type { Profile } from './schema.js';
 import type { Template } from './template.js';
 import { validateProfile } from './validate.js';
@@ -52,8 +52,7 @@ export function rethrowAt(place: Place, error: unknown): never {
 async function findProfile(profile: string): Promise<string> {
   if (isBuiltIn(profile)) return packageFile('templates', 'profiles', `${profile}.yaml`);
   if (/[./]/.test(profile) || (profile !== '' && (await exists(profile)))) return resolve(profile);
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `There is no built-in profile ${shown(profile)}, and no file of that name.`,
     `${didYouMean(profile, BUILT_IN_PROFILES)}Name one of ${BUILT_IN_PROFILES.join(', ')}, or a YAML file. \`allocdb-qemu-testbed init\` writes one to start from.`,
   );

@@ -117,13 +117,8 @@ function checkTags(all: TemplateSpans, template: Template, scope: TemplateScope)
       const refuse = (problem: string, hint: string): Error =>
         mistake(template.placeOf(start, end), problem, hint);
       const value = Object.hasOwn(known, name) ? known[name] : undefined;
-      size +=
-        copies *
-        (end -
-          start +
-          (value instanceof Words || typeof value === 'string'
-            ? wordsOf(value).join(' ').length
-            : 0));
+      const isText = value instanceof Words || typeof value === 'string';
+      size += copies * (end - start + (isText ? wordsOf(value).join(' ').length : 0));
       if (size > MAX_OUTPUT || depth > MAX_SECTION_DEPTH) {
         const limits = `${MAX_SECTION_DEPTH} nested sections and ${MAX_OUTPUT / 2 ** 20} MiB of output`;
         throw refuse(`the template is past the limits of ${limits}.`, 'Nest fewer sections.');

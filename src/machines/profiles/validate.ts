@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
@@ -34,7 +34,7 @@ export function validateProfile(document: YamlDocument): Profile {
     .map(({ place, problem }) => describeMistake(place, problem));
   if (mistakes.length > lines.length) lines.push(`There are ${mistakes.length} mistakes in all.`);
   const hint = 'Correct the profile. docs/profiles.md describes every key.';
-  throw new TestbedError('input', lines.join('\n'), hint);
+  throw inputError(lines.join('\n'), hint);
 }
 
 function refuseNewerVersion(document: YamlDocument): void {

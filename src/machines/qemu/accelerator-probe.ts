@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Arch } from '../../util/arch.js';
 import { throwIfAborted } from '../../util/errors.js';
+import { removeTree } from '../../util/files.js';
 import { findTool, lastLines } from '../../util/tools.js';
 import { machineArguments, type Hardware } from './hardware.js';
 import { assemble } from './hex-listing.js';
@@ -48,7 +49,7 @@ export async function probeFailure(
     throwIfAborted(options.signal);
     return failure;
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    await removeTree(folder);
   }
 }
 

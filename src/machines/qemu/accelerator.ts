@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { release } from 'node:os';
 import { hostArch, type Arch } from '../../util/arch.js';
-import { errnoOf, messageOf, TestbedError } from '../../util/errors.js';
+import { errnoOf, inputError, messageOf } from '../../util/errors.js';
 import { isUnderRosetta, ROSETTA_FIX } from '../../util/platform.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { probeFailure } from './accelerator-probe.js';
@@ -62,8 +62,7 @@ export async function chooseAccelerator(
 function validate(named: string, arch: Arch, native: Accelerator | undefined): Accelerator {
   const usable = native === undefined ? ['tcg'] : [native, 'tcg'];
   if (usable.includes(named.toLowerCase())) return named.toLowerCase();
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `QEMU_ACCEL is "${named}", which is no accelerator for ${arch} guests on this host.`,
     `Set it to ${usable.join(' or ')}, or unset it.`,
   );

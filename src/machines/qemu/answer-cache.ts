@@ -1,7 +1,7 @@
-import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignored } from '../../util/debug.js';
-import { makePrivateFolder, sha256, unlessMissing, writeAtomically } from '../../util/files.js';
+import { shortDigest } from '../../util/digests.js';
+import { makePrivateFolder, readIfExists, writeAtomically } from '../../util/files.js';
 import { cacheFolder } from '../../util/locations.js';
 
 /** Part of every key, so releases that store answers differently never read each other's. */
@@ -9,16 +9,13 @@ const FORMAT = 1;
 
 /** Where the answer to a slow question about this host is kept, for as long as `key` holds. */
 export function cachedAnswerPath(question: string, key: unknown): string {
-  const hash = sha256(JSON.stringify([FORMAT, key])).slice(0, 16);
+  const hash = shortDigest(JSON.stringify([FORMAT, key]));
   return join(cacheFolder(), 'host', `${question}-${hash}.txt`);
 }
 
 /** Undefined where there is no answer to be read, for whatever reason: it can be found again. */
 export async function readCachedAnswer(file: string): Promise<string | undefined> {
-  return (
-    (await unlessMissing(readFile(file, 'utf8')).catch(ignored(`reading ${file}`)))?.trim() ||
-    undefined
-  );
+  return (await readIfExists(file).catch(ignored(`reading ${file}`)))?.trim() || undefined;
 }
 
 /** A cache that is full or read-only costs time, but fails nothing. */

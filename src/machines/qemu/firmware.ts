@@ -3,8 +3,9 @@ import { chmod, mkdir, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
+import { shortDigest } from '../../util/digests.js';
 import { TestbedError } from '../../util/errors.js';
-import { exists, makeAtomically, sha256, sweepPartials, unlessMissing } from '../../util/files.js';
+import { exists, makeAtomically, sweepPartials, unlessMissing } from '../../util/files.js';
 import { cacheFolder } from '../../util/locations.js';
 import { runTool } from '../../util/tools.js';
 import { candidatePairs } from './firmware-places.js';
@@ -68,7 +69,7 @@ function belongTogether(arch: Arch, code: number, vars: number): boolean {
 
 async function padded(code: FlashFile): Promise<FlashFile> {
   const { size, mtimeMs } = await stat(code.path);
-  const hash = sha256(`${code.path} ${size} ${mtimeMs}`).slice(0, 16);
+  const hash = shortDigest(`${code.path} ${size} ${mtimeMs}`);
   const path = join(cacheFolder(), 'firmware', `aarch64-code-${hash}.fd`);
   if (!(await exists(path))) await writeFlash(code, path, ARM_FLASH_BYTES);
   return { path, format: 'raw' };

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { chmod, copyFile, mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { chmod, copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { exists, hashFile, sha256, unlessMissing, writeAtomically } from '../../util/files.js';
+import { hashFile, sha256 } from '../../util/digests.js';
+import { exists, readIfExists, removeTree, writeAtomically } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import type { Service } from '../profiles/service.js';
 import { guestIds } from '../workspace/topology.js';
@@ -39,11 +40,11 @@ export async function buildSeeds(
     const files = await seedFiles(request, id);
     const wanted = seedDigestOf(files, digest);
     const folder = workspace.seedFolder(id);
-    const current = await unlessMissing(readFile(workspace.seedDigest(id), 'utf8'));
+    const current = await readIfExists(workspace.seedDigest(id));
     const whole = (await exists(workspace.seedIso(id))) && (await exists(join(folder, 'payload')));
     if (current === wanted && whole) return;
     await rm(workspace.seedDigest(id), { force: true });
-    await rm(join(folder, 'payload'), { recursive: true, force: true });
+    await removeTree(join(folder, 'payload'));
     // New for each build, so that a guest installs it whatever `deploy` has put there meanwhile.
     await writeSeedFolder(folder, { ...files, 'payload/stamp': { content: `${randomUUID()}\n` } });
     await buildIso(folder, workspace.seedIso(id), signal);

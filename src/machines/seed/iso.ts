@@ -1,7 +1,7 @@
-import { chmod, rename, rm } from 'node:fs/promises';
+import { chmod, rename } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { hostArch } from '../../util/arch.js';
-import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
+import { makeAtomically, makePrivateFolder, removeTree, sweepPartials } from '../../util/files.js';
 import { missingError } from '../../util/prerequisites.js';
 import { findTool, runTool } from '../../util/tools.js';
 
@@ -34,44 +34,31 @@ export async function buildIso(
   await makeAtomically(resolve(output), async (scratch) => {
     // Seeds hold keys and builders obey the umask, so they write inside a private folder. The name
     // there ends in .iso, or hdiutil would add that.
-    const shelter = `${scratch}.d`;
-    const iso = join(shelter, 'seed.iso');
+    const privateFolder = `${scratch}.d`;
+    const iso = join(privateFolder, 'seed.iso');
     try {
-      await makePrivateFolder(shelter);
+      await makePrivateFolder(privateFolder);
       const options = { cwd: folder, signal, timeoutMs: 600_000 };
       await runTool(builder, builderArguments(builder, iso), options);
       await chmod(iso, 0o600);
       await rename(iso, scratch);
     } finally {
-      await rm(shelter, { recursive: true, force: true });
+      await removeTree(privateFolder);
     }
   });
 }
 
 /**
  * The source is the working folder, since mkisofs can take a `=` in a path for a graft point. It is
- * grafted to the root in so many words, or xorriso would expand `.` and trip on that same `=`.
+ * grafted to the root explicitly, or xorriso would expand `.` and fail on that same `=`.
  */
 function builderArguments(builder: string, iso: string): string[] {
   if (builder === 'hdiutil') {
     // Unless file systems are named it adds HFS+, which hides the label from the guest.
     return ['makehybrid', '-iso', '-joliet', '-default-volume-name', LABEL, '-o', iso, '.'];
   }
-  return [
-    ...(builder === 'xorriso' ? ['-no_rc', '-as', 'mkisofs'] : []),
-    '-quiet',
-    '-V',
-    LABEL,
-    '-input-charset',
-    'utf-8',
-    '-J',
-    '-joliet-long',
-    '-r',
-    // -D leaves deep folders where they are.
-    '-D',
-    '-o',
-    iso,
-    '-graft-points',
-    '/=.',
-  ];
+  const mode = builder === 'xorriso' ? ['-no_rc', '-as', 'mkisofs'] : [];
+  // -D leaves deep folders where they are.
+  const names = ['-input-charset', 'utf-8', '-J', '-joliet-long', '-r', '-D'];
+  return [...mode, '-quiet', '-V', LABEL, ...names, '-o', iso, '-graft-points', '/=.'];
 }

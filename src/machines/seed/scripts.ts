@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { sha256 } from '../../util/files.js';
+import { sha256 } from '../../util/digests.js';
 import { packageFile } from '../../util/locations.js';
 
 let digest: string | undefined;

@@ -1,10 +1,11 @@
 // The seeds of a cluster that boots for the cache. They are the workspace's, but for the keys.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
-import { copyFile, readFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
+import { copyFile, rm, stat, truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { exists, makePrivateFolder, sha256, unlessMissing } from '../../util/files.js';
+import { sha256 } from '../../util/digests.js';
+import { exists, makePrivateFolder, readIfExists, removeTree } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
 import { ensureKeyPair, publicKey } from '../ssh/keys.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -35,7 +36,7 @@ export async function keylessDigest(
   const keys = await Promise.all(paths.map(publicKey));
   const withoutKeys = async (id: number): Promise<string | undefined> => {
     const files = await seedFiles(request, id);
-    const built = await unlessMissing(readFile(workspace.seedDigest(id), 'utf8'));
+    const built = await readIfExists(workspace.seedDigest(id));
     if (built !== seedDigestOf(files, service)) return undefined;
     const text = JSON.stringify(files, (name, value: unknown) =>
       name === 'hostPath' ? '' : value,
@@ -94,5 +95,5 @@ export async function replaceThrowawaySeed(workspace: Workspace, id: number): Pr
 }
 
 export function removeThrowawaySeeds(workspace: Workspace): Promise<void> {
-  return rm(workspace.throwaway.root, { recursive: true, force: true });
+  return removeTree(workspace.throwaway.root);
 }

@@ -14,7 +14,7 @@ export async function ensureKeyPair(path: string, comment: string): Promise<void
     const line = await runTool('ssh-keygen', ['-y', '-P', '', '-f', path], { hint });
     return writeAtomically(`${path}.pub`, `${line}\n`);
   }
-  // The private half lands last, so that where it exists the pair is whole.
+  // The private key is renamed last, so that where it exists the pair is whole.
   await makeAtomically(path, async (scratch) => {
     try {
       await runTool('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-C', comment, '-f', scratch]);

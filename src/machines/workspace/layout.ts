@@ -1,5 +1,5 @@
 import { ARCHES, type Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { readText } from '../../util/text.js';
 
@@ -34,23 +34,23 @@ export function parseLayout(text: string, path: string): Layout {
     const key = line.slice(0, at).trim();
     if (at === -1 || values.has(key)) {
       const problem = at === -1 ? 'expected key=value' : `${key} is given twice`;
-      throw new TestbedError('input', `${path}:${index + 1}: ${problem}.`, HINT);
+      throw inputError(`${path}:${index + 1}: ${problem}.`, HINT);
     }
     values.set(key, line.slice(at + 1).trim());
   }
   const need = (key: string): string => {
     const value = values.get(key);
-    if (value === undefined) throw new TestbedError('input', `${path} has no ${key} line.`, HINT);
+    if (value === undefined) throw inputError(`${path} has no ${key} line.`, HINT);
     return value;
   };
   if (need('version') !== VERSION) {
     const message = `${path} has version ${need('version')}; this release reads version ${VERSION}.`;
-    throw new TestbedError('state', message, 'Upgrade allocdb-qemu-testbed.');
+    throw stateError(message, 'Upgrade allocdb-qemu-testbed.');
   }
   const arch = ARCHES.find((name) => name === need('arch'));
   if (arch === undefined) {
     const message = `${path}: arch is "${need('arch')}", not ${ARCHES.join(' or ')}.`;
-    throw new TestbedError('input', message, HINT);
+    throw inputError(message, HINT);
   }
   return {
     workspace_root: need('workspace_root'),

@@ -1,6 +1,5 @@
-import { constants, copyFile, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { unlessMissing } from '../../util/files.js';
+import { copyIfPresent, removeFiles } from '../../util/files.js';
 import type { Workspace } from './paths.js';
 
 // The host's copy of a service's log follows the guest's disks: a snapshot holds it, and a restore
@@ -32,12 +31,8 @@ export async function restoreServiceLog(
     await copyIfPresent(join(snapshotFolder, basename(path)), path);
 }
 
-export async function removeServiceLog(workspace: Workspace, id: number): Promise<void> {
-  await Promise.all(serviceLogParts(workspace, id).map((path) => rm(path, { force: true })));
-}
-
-async function copyIfPresent(from: string, to: string): Promise<void> {
-  await unlessMissing(copyFile(from, to, constants.COPYFILE_FICLONE));
+export function removeServiceLog(workspace: Workspace, id: number): Promise<void> {
+  return removeFiles(serviceLogParts(workspace, id));
 }
 
 // Named processes share their guest's log. templates/guest/lib/processes.sh marks each line.
@@ -57,7 +52,7 @@ export function processLogFilter(name: string): (chunk: Uint8Array) => Buffer {
     return process === name || line.startsWith('--- testbed: boot') ? `${text}\n` : '';
   };
   return (chunk) => {
-    // Latin-1 takes any bytes there and back.
+    // Latin-1 converts any bytes to text and back without loss.
     const lines = Buffer.from(chunk).toString('latin1').split('\n');
     lines[0] = partial + lines[0];
     partial = lines.pop() ?? '';

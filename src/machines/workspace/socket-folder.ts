@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { chmodSync, lstatSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { shortDigest } from '../../util/digests.js';
 import { errnoOf, TestbedError } from '../../util/errors.js';
 import type { Workspace } from './paths.js';
 import { guestName, type Network } from './topology.js';
@@ -18,7 +18,7 @@ export class SocketFolder {
   static of(workspace: Workspace): SocketFolder | undefined {
     try {
       const identity = `${readFileSync(workspace.id, 'utf8')}${statSync(workspace.qemu).ino}`;
-      const name = createHash('sha256').update(identity).digest('hex').slice(0, 16);
+      const name = shortDigest(identity);
       return new SocketFolder(`/tmp/allocdb-testbed-${process.getuid?.()}/${name}`);
     } catch (error) {
       if (errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR') return undefined;

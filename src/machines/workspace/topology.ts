@@ -1,4 +1,4 @@
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 
 export const NETWORKS = ['management', 'cluster'] as const;
 export type Network = (typeof NETWORKS)[number];
@@ -51,5 +51,5 @@ export function parseGuest(guest: string | number, replicas: number): number {
   );
   if (id !== undefined) return id;
   const hint = `Name \`control\`, or a replica from 1 to ${replicas}.`;
-  throw new TestbedError('input', `This testbed has no guest "${text}".`, hint);
+  throw inputError(`This testbed has no guest "${text}".`, hint);
 }

@@ -1,4 +1,4 @@
-export type RunFindingName =
+type RunFindingName =
   'service-exited' | 'restart-failed' | 'log-pattern' | 'never-recovered' | 'replica-behind';
 
 /** One thing that went wrong in a run. Its verdict, its report and a hunt's groups derive from these. */

@@ -1,9 +1,9 @@
-import { mkdir, readdir, rm } from 'node:fs/promises';
+import { mkdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
 import { TestbedError } from '../../util/errors.js';
-import { sweepPartials, unlessMissing } from '../../util/files.js';
+import { namesIn, removeTree, sweepPartials } from '../../util/files.js';
 import { JsonFile, writeJsonResult } from '../../util/json-file.js';
 import { warn, type Context } from '../../util/progress.js';
 import { withOutputFolder } from './output-folder.js';
@@ -87,7 +87,7 @@ export class HuntFolder {
   async records({ identity, shard }: HuntHeader, context: Context): Promise<SeedRecord[]> {
     const share = shareOf(identity.seeds, shard);
     const records: SeedRecord[] = [];
-    for (const name of (await unlessMissing(readdir(this.#seeds))) ?? []) {
+    for (const name of await namesIn(this.#seeds)) {
       const seed = Number(/^(\d+)\.json$/.exec(name)?.[1]);
       if (!(seed >= share.first && seed - share.first < countOf(share))) continue;
       const file = new JsonFile<SeedRecord>(
@@ -112,12 +112,12 @@ export class HuntFolder {
   }
 
   discard(seed: number): Promise<void> {
-    return rm(this.run(seed), { recursive: true, force: true });
+    return removeTree(this.run(seed));
   }
 
   /** The seeds that have a folder in runs/. */
   async seedsWithFolders(): Promise<number[]> {
-    const names = (await unlessMissing(readdir(this.runs))) ?? [];
+    const names = await namesIn(this.runs);
     return names.flatMap((name) => /^seed-(\d+)$/.exec(name)?.slice(1).map(Number) ?? []);
   }
 

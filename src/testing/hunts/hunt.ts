@@ -1,8 +1,8 @@
 import { Workspace } from '../../machines/workspace/paths.js';
 import {
   explain,
+  inputError,
   messageOf,
-  TestbedError,
   throwIfAborted,
   withExplainedErrors,
   withHint,
@@ -110,7 +110,7 @@ async function headerOf(folder: HuntFolder, { identity, shard }: HuntPlan): Prom
     differenceOf(stored.identity, header.identity) ?? (was !== is && `it is ${was}, and not ${is}`);
   if (!difference) return header;
   const hint = 'Give the same options to resume it, or another --output to start a new hunt.';
-  throw new TestbedError('input', `${folder.root} holds another hunt: ${difference}.`, hint);
+  throw inputError(`${folder.root} holds another hunt: ${difference}.`, hint);
 }
 
 /** An error while shrinking is only a warning, and the failure is still reported. */

@@ -5,7 +5,7 @@ import { Testbed } from '../../cluster/testbed/testbed.js';
 import { copiesOf } from '../../machines/workspace/copies.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
+import { messageOf, stateError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { serviceOf } from './plan.js';
@@ -43,8 +43,7 @@ async function startCopy(original: Workspace, job: number, { signal }: Context):
   // Without the signal: a run that is interrupted still heals.
   const copy = Testbed.open({ workspace });
   if ((await serviceOf(copy)) !== manifest.serviceDigest) {
-    throw new TestbedError(
-      'state',
+    throw stateError(
       `The profile or its files have changed since ${original.root} was prepared, so its copies would run another service.`,
       'Run `allocdb-qemu-testbed prepare`, then the hunt again.',
     );

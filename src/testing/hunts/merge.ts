@@ -1,6 +1,6 @@
 import { cp } from 'node:fs/promises';
 import { basename, relative, sep } from 'node:path';
-import { TestbedError, throwIfAborted, withExplainedErrors } from '../../util/errors.js';
+import { inputError, throwIfAborted, withExplainedErrors } from '../../util/errors.js';
 import { exists, makeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import { differenceOf, HuntFolder } from './folder.js';
@@ -32,7 +32,7 @@ export async function mergeHunts(
       const earlier = await target.header();
       if (earlier?.shard) {
         const hint = 'Give --output a folder that is new or empty.';
-        throw new TestbedError('input', `${target.root} is a shard itself.`, hint);
+        throw inputError(`${target.root} is a shard itself.`, hint);
       }
       if (earlier) expectSameHunt({ folder: target, header: earlier }, first);
       await target.begin(header);
@@ -65,7 +65,7 @@ async function partsOf(
     if (folder.root === target.root) continue;
     if (relative(folder.runs, target.root).split(sep)[0] !== '..') {
       const message = `${target.root} is among the runs of ${folder.root}.`;
-      throw new TestbedError('input', message, 'Give --output a folder outside the shards.');
+      throw inputError(message, 'Give --output a folder outside the shards.');
     }
     const header = await folder.header();
     if (header) parts.push({ folder, header });
@@ -74,12 +74,12 @@ async function partsOf(
   const [first, ...rest] = parts;
   if (first === undefined) {
     const hint = 'Name the --output folder of each shard, which has hunt.json in it.';
-    throw new TestbedError('input', 'There is no hunt to merge.', hint);
+    throw inputError('There is no hunt to merge.', hint);
   }
   for (const part of rest) expectSameHunt(part, first);
   if (first.header.identity.seeds.last === undefined) {
     const message = `The hunt in ${first.folder.root} had no range of seeds, so nothing says when it is whole.`;
-    throw new TestbedError('input', message, 'Hunt with --seeds 1-400 --shard 1/8, and so on.');
+    throw inputError(message, 'Hunt with --seeds 1-400 --shard 1/8, and so on.');
   }
   return [first, ...rest];
 }
@@ -87,8 +87,7 @@ async function partsOf(
 function expectSameHunt(one: Part, other: Part): void {
   const difference = differenceOf(one.header.identity, other.header.identity);
   if (difference === undefined) return;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `${one.folder.root} is of another hunt than ${other.folder.root}: ${difference}.`,
     'Merge only shards that were given the same options, on testbeds that were prepared alike.',
   );

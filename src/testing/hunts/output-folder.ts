@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { inputError } from '../../util/errors.js';
-import { makeOutputFolder, sweepPartials } from '../../util/files.js';
+import { sweepPartials } from '../../util/files.js';
 import { withLock } from '../../util/lock.js';
+import { makeOutputFolder } from '../../util/output.js';
 import type { Context } from '../../util/progress.js';
 
 interface OutputFolder {

@@ -1,7 +1,7 @@
 import type { ClusterShape } from '../../cluster/faults/drawing.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import { hashFile } from '../../util/files.js';
+import { hashFile } from '../../util/digests.js';
 import { expectInteger, parseTimeLimit, type Duration } from '../../util/quantities.js';
 import { between } from '../../util/random.js';
 import type { Bed } from '../bed.js';

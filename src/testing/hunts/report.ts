@@ -1,7 +1,6 @@
-import { readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { groupBy } from '../../util/collections.js';
-import { unlessMissing, writeAtomically } from '../../util/files.js';
+import { readIfExists, writeAtomically } from '../../util/files.js';
 import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
 import { writeJsonResult } from '../../util/json-file.js';
 import { namedValues, readTemplate, render } from '../reports/render.js';
@@ -78,7 +77,7 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
 
 async function groupView(group: FailureGroup, root: string): Promise<object> {
   const { seeds, schedule, folders, also, replay = '', shrunk } = group;
-  const text = schedule && (await unlessMissing(readFile(schedule, 'utf8')));
+  const text = schedule && (await readIfExists(schedule));
   return {
     ...group,
     replay,

@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { Summary } from '../reports/summary.js';
 import type { RunReport } from '../reports/types.js';
@@ -36,9 +36,9 @@ export async function readRun(folder: string): Promise<SavedRun> {
     'Name the folder of one run: `run` prints it as folder=, and a hunt has them in runs/.';
   const file = new JsonFile<SavedRun>(join(resolve(folder), 'result.json'), 1, hint);
   const run = await file.read();
-  if (run === undefined) throw new TestbedError('input', `There is no ${file.path}.`, hint);
+  if (run === undefined) throw inputError(`There is no ${file.path}.`, hint);
   if (!runSchema.safeParse(run).success)
-    throw new TestbedError('input', `${file.path} is not the result of a run.`, hint);
+    throw inputError(`${file.path} is not the result of a run.`, hint);
   // The first release had no findings, and recorded less of each fault.
   const faults = run.faults.map((window, index) => ({
     ...window,

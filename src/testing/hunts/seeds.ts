@@ -1,4 +1,4 @@
-import { invalidValue, TestbedError } from '../../util/errors.js';
+import { inputError, invalidValue } from '../../util/errors.js';
 import { MAX_SEED } from '../../util/random.js';
 
 /** Both ends are included. A hunt that only a budget ends has no `last`. */
@@ -31,11 +31,11 @@ export function parseShard(value: string, seeds: Seeds | undefined): Shard {
   }
   if (seeds?.last === undefined) {
     const hint = 'Give every shard the same range, as in --seeds 1-400.';
-    throw new TestbedError('input', 'A shard needs a range of seeds to take its share of.', hint);
+    throw inputError('A shard needs a range of seeds to take its share of.', hint);
   }
   if (count > countOf(seeds)) {
     const message = `${countOf(seeds)} seeds are too few for ${count} shards.`;
-    throw new TestbedError('input', message, 'Give more seeds, or fewer shards.');
+    throw inputError(message, 'Give more seeds, or fewer shards.');
   }
   return { index, count };
 }

@@ -2,7 +2,7 @@ import { rm } from 'node:fs/promises';
 import { readHistory } from '../../checking/history/read.js';
 import { ignored } from '../../util/debug.js';
 import { explain, messageOf, TestbedError, type ErrorCode } from '../../util/errors.js';
-import { partialPath, writeAtomically } from '../../util/files.js';
+import { partialPath, removeTree, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
@@ -54,7 +54,7 @@ async function runOnce(
   { schedule, settings, folder, failFast }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
-  await rm(folder, { recursive: true, force: true });
+  await removeTree(folder);
   const { history } = await RunFolder.at(folder);
   // By way of a file, so that what runs is exactly what a replay of it will read.
   const file = partialPath(folder);

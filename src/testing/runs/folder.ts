@@ -1,8 +1,9 @@
 import { mkdir, readdir } from 'node:fs/promises';
 import { basename, join, resolve } from 'node:path';
 import { guestName } from '../../machines/workspace/topology.js';
-import { TestbedError } from '../../util/errors.js';
-import { makeOutputFolder, unlessMissing } from '../../util/files.js';
+import { inputError } from '../../util/errors.js';
+import { namesIn } from '../../util/files.js';
+import { makeOutputFolder } from '../../util/output.js';
 
 /** The files of one run. The report's writer adds result.json and junit.xml. */
 export class RunFolder {
@@ -14,7 +15,7 @@ export class RunFolder {
     const hint = 'Give --output a folder that is new or empty, or leave it out.';
     const names = await makeOutputFolder(root, hint);
     if (names.every((name) => name === '.DS_Store')) return new RunFolder(root);
-    throw new TestbedError('input', `The folder ${root} is not empty.`, hint);
+    throw inputError(`The folder ${root} is not empty.`, hint);
   }
 
   /** A new folder whose name sorts by time, such as `20260314T091502Z-register`. */
@@ -29,7 +30,7 @@ export class RunFolder {
 
   /** The history, the schedule, the timeline and the logs that were saved, relative to the folder. */
   async evidenceFiles(): Promise<string[]> {
-    const logs = ((await unlessMissing(readdir(this.logs))) ?? []).sort();
+    const logs = (await namesIn(this.logs)).sort();
     const present = await readdir(this.root);
     return [
       ...logs.map((name) => `${basename(this.logs)}/${name}`),

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { logTo } from '../clients/own/log.js';
@@ -41,7 +41,7 @@ export async function planClient(
   if (used === undefined || !takesOwnClient(workload)) {
     if ((given.client ?? given.clientOn ?? given.clientArg) === undefined) return undefined;
     const message = `The workload ${workload.name} makes its own calls, and takes no client.`;
-    throw new TestbedError('input', message, 'Leave out --client, or choose another workload.');
+    throw inputError(message, 'Leave out --client, or choose another workload.');
   }
   const spec = await chooseClient(given, info.client);
   if (spec === undefined) return undefined;

@@ -2,7 +2,7 @@ import { budgetOf, loadChecker } from '../../checking/checkers/models.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
-import { invalidValue, TestbedError } from '../../util/errors.js';
+import { inputError, invalidValue } from '../../util/errors.js';
 import { warn, type Context } from '../../util/progress.js';
 import { expectInteger, formatDuration, parseTimeLimit } from '../../util/quantities.js';
 import { freshSeed, MAX_SEED } from '../../util/random.js';
@@ -122,7 +122,7 @@ async function scheduleOf(
   const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);
   if (run.schedule !== undefined && run.faults !== undefined) {
     const hint = 'Leave out --faults to replay the schedule, or --schedule to draw a new one.';
-    throw new TestbedError('input', 'A run takes either faults or a schedule.', hint);
+    throw inputError('A run takes either faults or a schedule.', hint);
   }
   if (run.schedule !== undefined) {
     const schedule = await readSchedule(run.schedule, { ...cluster, seed, durationMs });
@@ -145,8 +145,7 @@ function expectProtocol(workload: Workload, info: TestbedInfo): void {
   const { profile, protocol, clientPort } = info;
   if (protocol === undefined || !protocols.includes(protocol)) {
     const has = protocol === undefined ? 'names no protocol' : `has the protocol ${protocol}`;
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `The workload ${name} speaks ${protocols.join(' or ')}, and the profile ${profile} ${has}.`,
       takesOwnClient(workload)
         ? 'Give it a client for your service with --client: `init --client client.mjs` writes one to start from.'
@@ -155,7 +154,7 @@ function expectProtocol(workload: Workload, info: TestbedInfo): void {
   }
   if (clientPort === undefined) {
     const message = `The profile ${profile} has no clientPort, which the workload ${name} needs.`;
-    throw new TestbedError('input', message, 'Add it to the profile, then run `prepare` again.');
+    throw inputError(message, 'Add it to the profile, then run `prepare` again.');
   }
 }
 
@@ -167,5 +166,5 @@ function optionsOf(
   const unknown = Object.keys(given).find((key) => !known.includes(key));
   if (unknown === undefined) return { ...defaults, ...given };
   const hint = `${didYouMean(unknown, known)}It takes ${known.join(', ') || 'none'}.`;
-  throw new TestbedError('input', `The workload ${name} has no option "${unknown}".`, hint);
+  throw inputError(`The workload ${name} has no option "${unknown}".`, hint);
 }

@@ -1,7 +1,7 @@
-import { TestbedError } from '../../util/errors.js';
 import { MAX_EVENTS, MAX_HISTORY_BYTES } from '../../checking/history/limits.js';
 import type { HistoryEvent } from '../../checking/history/types.js';
 import type { HistoryWriter } from '../../checking/history/writer.js';
+import { inputError } from '../../util/errors.js';
 import type { RunEvents } from '../events/stream.js';
 import type { EffectOf } from '../workloads/effect-of.js';
 import { workloadError } from '../workloads/workload-error.js';
@@ -25,7 +25,7 @@ export function recorder(
     ) {
       const hint =
         'Give a shorter --duration or a lower --rate, or make the values of the workload smaller.';
-      throw new TestbedError('input', 'The history is nearly too large to check.', hint);
+      throw inputError('The history is nearly too large to check.', hint);
     }
     try {
       history.append(event);

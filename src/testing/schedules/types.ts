@@ -1,6 +1,6 @@
 import type { ClusterShape } from '../../cluster/faults/drawing.js';
 import { kindNamed, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
-import { TestbedError } from '../../util/errors.js';
+import { inputError } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 
 export const SCHEDULE_VERSION = 1;
@@ -53,7 +53,7 @@ export function parseRunDuration(value: Duration): number {
   const milliseconds = parseDuration(value);
   if (milliseconds >= 1 && milliseconds <= MAX_DURATION_MS) return Math.round(milliseconds);
   const hint = `Give from 1ms to ${formatDuration(MAX_DURATION_MS)}.`;
-  throw new TestbedError('input', `"${value}" is out of range for a run or its faults.`, hint);
+  throw inputError(`"${value}" is out of range for a run or its faults.`, hint);
 }
 
 /** Damage to a file is done at once, and is never undone. */

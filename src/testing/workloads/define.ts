@@ -1,7 +1,7 @@
+import { inputError } from '../../util/errors.js';
+import { parseDuration } from '../../util/quantities.js';
 import type { OperationName, Operations, ServiceClient } from '../clients/operations.js';
 import { clientFor, missingOperations, protocolsWith } from '../clients/table.js';
-import { TestbedError } from '../../util/errors.js';
-import { parseDuration } from '../../util/quantities.js';
 import type { Client, ClientContext, RunContext, Workload } from './types.js';
 
 /** A service's client that certainly has the operations `Needed`, and may have any other. */
@@ -36,7 +36,7 @@ export function defineWorkload<Needed extends OperationName>(
       const missing = run.ownClient ? [] : missingOperations(run.protocol, needs);
       if (missing.length > 0) {
         const message = `The workload ${name} needs ${missing.join(', ')}, which the client lacks.`;
-        throw new TestbedError('input', message, 'Choose another workload.');
+        throw inputError(message, 'Choose another workload.');
       }
       if (stale) checkReadsOption(run, stale);
       const makeClient = definition.start(run);
@@ -78,7 +78,7 @@ function checkReadsOption(run: RunContext, stale: OperationName): void {
   if (choices.includes(reads)) return;
   const hint = `Give ${choices.map((choice) => `reads=${choice}`).join(' or ')}.`;
   const subject = run.ownClient ? 'The workload' : run.protocol;
-  throw new TestbedError('input', `${subject} has no "${reads}" reads.`, hint);
+  throw inputError(`${subject} has no "${reads}" reads.`, hint);
 }
 
 /** An option that is a whole number from 1 to `most`. */
@@ -86,7 +86,7 @@ export function countOption({ options }: RunContext, name: string, most: number)
   const text = options[name] ?? '';
   if (/^[1-9]\d*$/.test(text) && Number(text) <= most) return Number(text);
   const hint = `Give a whole number from 1 to ${most}.`;
-  throw new TestbedError('input', `The option ${name} cannot be "${text}".`, hint);
+  throw inputError(`The option ${name} cannot be "${text}".`, hint);
 }
 
 /** The `ttl` option, in milliseconds. */
@@ -94,5 +94,5 @@ export function ttlOption({ options: { ttl = '' } }: RunContext): number {
   const ttlMs = parseDuration(ttl, 'ttl');
   if (ttlMs % 1000 === 0 && ttlMs >= 1000 && ttlMs <= 3_600_000) return ttlMs;
   const hint = 'Give whole seconds, from 1s to 1h.';
-  throw new TestbedError('input', `"${ttl}" is not a TTL that this workload takes.`, hint);
+  throw inputError(`"${ttl}" is not a TTL that this workload takes.`, hint);
 }

@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
 import * as z from 'zod';
-import { TestbedError } from '../../util/errors.js';
-import { exists } from '../../util/files.js';
-import { importUserModule } from '../../util/user-module.js';
-import { didYouMean } from '../../util/suggest.js';
 import { isModelName, MODEL_NAMES } from '../../checking/checkers/table.js';
-import { WORKLOAD_HINT } from './workload-error.js';
+import { inputError } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
+import { didYouMean } from '../../util/suggest.js';
+import { importUserModule } from '../../util/user-module.js';
 import { WORKLOAD_NAMES, WORKLOADS } from './table.js';
 import type { Workload } from './types.js';
+import { WORKLOAD_HINT } from './workload-error.js';
 
 /** A built-in workload by its name, the default export of a module, or the object itself. */
 export async function findWorkload(
@@ -22,8 +22,7 @@ export async function findWorkload(
     const module = await importUserModule(path, { what: 'workload', hint: WORKLOAD_HINT, signal });
     return checked(module, `The default export of ${path}`);
   }
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `There is no built-in workload "${given}", and no module at that path.`,
     `${didYouMean(given, WORKLOAD_NAMES)}Name one of ${WORKLOAD_NAMES.join(', ')}, or a module such as ./mine.js.`,
   );
@@ -51,5 +50,5 @@ function checked(value: unknown, subject: string): Workload {
   if (!error) return value as Workload;
   const problems = error.issues.map(({ path, message }) => [...path, message].join(': '));
   const message = `${subject} is not a valid workload. ${problems.join('; ')}.`;
-  throw new TestbedError('input', message, WORKLOAD_HINT);
+  throw inputError(message, WORKLOAD_HINT);
 }

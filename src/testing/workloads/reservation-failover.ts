@@ -2,6 +2,11 @@ import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as tar from 'tar';
+import { traitsOf } from '../../cluster/faults/table.js';
+import type { ReplicaState } from '../../cluster/faults/traits.js';
+import { guestName, replicaIds } from '../../machines/workspace/topology.js';
+import { removeTree, unlessMissing } from '../../util/files.js';
+import { allEnded } from '../../util/wait.js';
 import {
   decodePlace,
   METADATA_FILE,
@@ -9,11 +14,6 @@ import {
   reassignMetadata,
   type ReplicaPlace,
 } from '../clients/allocdb-metadata.js';
-import { traitsOf } from '../../cluster/faults/table.js';
-import type { ReplicaState } from '../../cluster/faults/traits.js';
-import { unlessMissing } from '../../util/files.js';
-import { allEnded } from '../../util/wait.js';
-import { guestName, replicaIds } from '../../machines/workspace/topology.js';
 import type { Operator, OperatorControl } from './types.js';
 
 /** In any other state the old primary cannot be stopped, and could come back as a second one. */
@@ -85,7 +85,7 @@ export class AllocDbOperator implements Operator {
       await give(nextPrimary);
       this.#primary = nextPrimary;
     } finally {
-      await rm(staging, { recursive: true, force: true });
+      await removeTree(staging);
       const start = (id: number): Promise<unknown> => change(control, 'restart', id);
       // A backup that starts after the primary could miss its first command.
       await allEnded([...stopped].filter((id) => id !== this.#primary).map(start));

@@ -1,6 +1,6 @@
+import { inputError, messageOf } from '../../util/errors.js';
 import { pick, type Random } from '../../util/random.js';
 import type { Command } from '../clients/allocdb-codec.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
 import { defineWorkload, type ClientWith } from './define.js';
 import { CommandGenerator } from './reservation-command-generator.js';
 import { AllocDbOperator } from './reservation-failover.js';
@@ -17,7 +17,7 @@ export const reservation = defineWorkload({
     if (failover === 'false') return undefined;
     if (failover === 'true') return new AllocDbOperator(replicas);
     const hint = 'Give failover=true or failover=false.';
-    throw new TestbedError('input', `The option failover cannot be "${failover}".`, hint);
+    throw inputError(`The option failover cannot be "${failover}".`, hint);
   },
   start(run) {
     const primary = new Primary(run.replicas);

@@ -1,4 +1,4 @@
-import { messageOf, TestbedError } from '../../util/errors.js';
+import { inputError, messageOf, TestbedError } from '../../util/errors.js';
 
 export const WORKLOAD_HINT =
   'Correct the workload. docs/custom-workloads.md describes how to write one.';
@@ -7,7 +7,7 @@ export const WORKLOAD_HINT =
 export function workloadError(workload: string, cause: unknown): TestbedError {
   if (cause instanceof TestbedError) return cause;
   const message = `The workload ${workload} failed: ${messageOf(cause)}`;
-  return new TestbedError('input', message, WORKLOAD_HINT, { cause });
+  return inputError(message, WORKLOAD_HINT, { cause });
 }
 
 export function fromWorkload<T>(workload: string, work: () => T): T {

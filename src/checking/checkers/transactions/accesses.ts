@@ -1,7 +1,8 @@
 import type { Json, Operation } from '../../history/types.js';
 import { refuseOperation } from '../describe.js';
+import type { DataType } from './anomalies.js';
 import { identityOf, isRead, isSame, keyOf, microOperationsOf } from './micro-operations.js';
-import type { Accesses, DataType, Identity, Key, Read, Transaction, Version } from './types.js';
+import type { Accesses, Identity, Key, Read, Transaction, Version } from './types.js';
 import { showKey, showValue } from './words.js';
 
 /** A key, and what the latest transaction to touch it has done to it so far. */

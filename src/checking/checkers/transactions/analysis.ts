@@ -1,11 +1,11 @@
 import type { Operation } from '../../history/types.js';
 import { collectAccesses } from './accesses.js';
-import { Anomalies } from './anomalies.js';
+import { Anomalies, type DataType } from './anomalies.js';
 import { findCycles } from './cycles.js';
 import { dependencyGraph } from './dependencies.js';
 import { edgesOf, explainCycle } from './explain.js';
 import type { Graph } from './graph.js';
-import type { Accesses, DataType } from './types.js';
+import type { Accesses } from './types.js';
 
 /** All that a history shows for certain, whatever the order of the writes that no read orders. */
 export interface Analysis extends Accesses {

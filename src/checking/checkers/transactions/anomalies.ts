@@ -1,3 +1,4 @@
+import type { Json } from '../../history/types.js';
 import type { Consistency } from '../options.js';
 import type { Violation } from '../types.js';
 import { violation } from '../violations.js';
@@ -81,4 +82,15 @@ export class Anomalies {
       return example ? { ...example(), anomaly } : [];
     });
   }
+}
+
+/** What differs between lists and registers. */
+export interface DataType {
+  model: 'list-append' | 'rw-register';
+  /** What a key holds until it is written. */
+  initial: Json;
+  /** Fills in what the reads of a key show about its versions, and reports reads that cannot be. */
+  traceReads: (key: Key, anomalies: Anomalies) => void;
+  /** Fills in the version order, once it is known which transactions committed. */
+  orderVersions: (key: Key) => void;
 }

@@ -3,10 +3,10 @@ import { Clock } from '../by-key.js';
 import type { Consistency } from '../options.js';
 import type { Checker, CheckResult } from '../types.js';
 import { analyse, type Analysis } from './analysis.js';
-import { forbids, LEVELS, RULES } from './anomalies.js';
+import { forbids, LEVELS, RULES, type DataType } from './anomalies.js';
 import { counterexample } from './counterexample.js';
 import { searchOrder, type OrderResult } from './order-search.js';
-import type { DataType, Rules } from './types.js';
+import type { Rules } from './types.js';
 
 /** A search that cannot change the verdict gets this many pauses, and one for each so many writes. */
 const SPARE_PAUSES = 20;

@@ -1,13 +1,13 @@
 /* Puts a cycle of the dependency graph into words. Its transactions are T1, T2, … in cycle order. */
-import type { CycleStep, Violation } from '../types.js';
 import { minBy } from '../../../util/collections.js';
+import type { CycleStep, Violation } from '../types.js';
 import { violation } from '../violations.js';
-import type { Anomaly } from './anomalies.js';
+import type { Anomaly, DataType } from './anomalies.js';
 import type { Dependency } from './cycles.js';
 import { REAL_TIME, RW, WR, WW } from './dependencies.js';
 import { isSame } from './micro-operations.js';
 import { summarise, type Edge } from './summary.js';
-import type { Accesses, DataType, Transaction, Version } from './types.js';
+import type { Accesses, Transaction, Version } from './types.js';
 import { listOf, showKey, showList, showValue } from './words.js';
 
 const EDGE_NAMES: Record<number, string> = {

@@ -1,7 +1,8 @@
 import type { Json, Operation } from '../../history/types.js';
 import { refuseOperation } from '../describe.js';
 import { canonical } from '../values.js';
-import type { DataType, Identity, MicroOperation } from './types.js';
+import type { DataType } from './anomalies.js';
+import type { Identity, MicroOperation } from './types.js';
 
 const SHAPES = {
   'list-append': { writes: ['append'], usage: '["append", key, element] or ["r", key, list]' },

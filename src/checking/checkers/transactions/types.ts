@@ -1,5 +1,4 @@
 import type { Json, Operation } from '../../history/types.js';
-import type { Anomalies } from './anomalies.js';
 
 /** `['r', key, value]`, `['append', key, element]` or `['w', key, value]`. */
 export type MicroOperation = [f: string, key: Json, value?: Json];
@@ -71,17 +70,6 @@ export interface Accesses {
   transactions: Transaction[];
   keys: Key[];
   versions: Version[];
-}
-
-/** What differs between lists and registers. */
-export interface DataType {
-  model: 'list-append' | 'rw-register';
-  /** What a key holds until it is written. */
-  initial: Json;
-  /** Fills in what the reads of a key show about its versions, and reports reads that cannot be. */
-  traceReads: (key: Key, anomalies: Anomalies) => void;
-  /** Fills in the version order, once it is known which transactions committed. */
-  orderVersions: (key: Key) => void;
 }
 
 /** The rules that an order of the transactions must keep to. */

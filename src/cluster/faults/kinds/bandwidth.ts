@@ -1,4 +1,4 @@
-import { TestbedError } from '../../../util/errors.js';
+import { inputError } from '../../../util/errors.js';
 import { parseRate } from '../../../util/quantities.js';
 import { pick } from '../../../util/random.js';
 import { defineKind } from '../definition.js';
@@ -35,7 +35,7 @@ export const bandwidth = defineKind({
     if (bitsPerSecond >= MIN_RATE)
       return planLinks({ kind: 'bandwidth' as const, bitsPerSecond }, request, context);
     const hint = 'Give 1kbit or more, or use a partition.';
-    throw new TestbedError('input', `A rate of ${bitsPerSecond}bit is too low.`, hint);
+    throw inputError(`A rate of ${bitsPerSecond}bit is too low.`, hint);
   },
   describe: (effect, targets) =>
     faultWords('bandwidth', targets, formatRate(effect.bitsPerSecond), ...toWords(effect)),

@@ -1,4 +1,4 @@
-import { TestbedError } from '../../../util/errors.js';
+import { inputError } from '../../../util/errors.js';
 import { parseShare } from '../../../util/quantities.js';
 import { pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
@@ -31,7 +31,7 @@ export const cpuSlow = defineKind({
     if (share >= 0.01 && share < 1)
       return { effect: { kind, share }, targets: resolveTarget(target, context) };
     const hint = 'Give at least 1% and less than 100%. `pause` takes all of the time away.';
-    throw new TestbedError('input', `${formatShare(share)} is out of range for cpu-slow.`, hint);
+    throw inputError(`${formatShare(share)} is out of range for cpu-slow.`, hint);
   },
   describe: ({ share }, targets) => faultWords('cpu-slow', targets, formatShare(share)),
   effects: {

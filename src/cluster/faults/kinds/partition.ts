@@ -1,5 +1,5 @@
 import { CONTROL, HELPER_ADDRESS, replicaIds } from '../../../machines/workspace/topology.js';
-import { TestbedError } from '../../../util/errors.js';
+import { inputError } from '../../../util/errors.js';
 import { between, drawSeed, pick } from '../../../util/random.js';
 import { defineKind, type FaultOptions, type KindPlan } from '../definition.js';
 import { namesOneReplica, type Draw, type ShrinkContext } from '../drawing.js';
@@ -160,7 +160,7 @@ function planPartition(
   context: TargetContext,
 ): Partition {
   if ((shape === undefined) === (groups.length === 0)) {
-    throw new TestbedError('input', 'A partition takes either groups or a shape.', EXAMPLE);
+    throw inputError('A partition takes either groups or a shape.', EXAMPLE);
   }
   if (shape !== undefined)
     return { kind: 'partition', groups: shapeGroups(shape, oneWay, context), shape, oneWay };
@@ -168,20 +168,12 @@ function planPartition(
   const named = sides.flat();
   const twice = named.filter((id, index) => named.indexOf(id) !== index);
   if (twice.length > 0) {
-    throw new TestbedError(
-      'input',
-      `${formatTarget(twice)} cannot be in two groups at once.`,
-      EXAMPLE,
-    );
+    throw inputError(`${formatTarget(twice)} cannot be in two groups at once.`, EXAMPLE);
   }
   if (sides.length === 1)
     sides.push(replicaIds(context.replicas).filter((id) => !named.includes(id)));
   if (sides.some((side) => side.length === 0)) {
-    throw new TestbedError(
-      'input',
-      'That leaves nobody on the other side of the partition.',
-      EXAMPLE,
-    );
+    throw inputError('That leaves nobody on the other side of the partition.', EXAMPLE);
   }
   const words = groups.flatMap(wordsOf);
   const helpers = words.includes('helpers') && !words.includes('control');
@@ -193,7 +185,7 @@ function resolveGroups(groups: readonly Target[], context: TargetContext): numbe
   const words = groups.map(wordsOf);
   if (words.flat().includes('helpers') && context.helpers?.length === 0) {
     const hint = 'Give the profile `helpers`, or name `control` to cut the clients off.';
-    throw new TestbedError('input', 'This testbed has no "helpers".', hint);
+    throw inputError('This testbed has no "helpers".', hint);
   }
   const sides = words.map((group) => {
     const usual = group.flatMap((word) =>
@@ -221,16 +213,11 @@ function shapeGroups(shape: Shape, oneWay: boolean, context: TargetContext): num
   const least = shape === 'halves' ? 2 : 3;
   if (context.replicas < least) {
     const message = `The shape ${shape} needs ${least} replicas, and this testbed has ${context.replicas}.`;
-    throw new TestbedError(
-      'input',
-      message,
-      'Name the groups instead, as in `fault partition control 1`.',
-    );
+    throw inputError(message, 'Name the groups instead, as in `fault partition control 1`.');
   }
   const order = drawnOrder(context);
   if (shape === 'ring') {
-    if (oneWay)
-      throw new TestbedError('input', 'A ring has no first group.', 'Leave out --one-way.');
+    if (oneWay) throw inputError('A ring has no first group.', 'Leave out --one-way.');
     return [order];
   }
   const split = shape === 'bridge' ? order.slice(1) : order;

@@ -1,6 +1,6 @@
 // The four kinds that do something to a share of a link's frames.
 import type { LinkEffect } from '../../../machines/network/rules.js';
-import { TestbedError } from '../../../util/errors.js';
+import { inputError } from '../../../util/errors.js';
 import { parseShare } from '../../../util/quantities.js';
 import { drawSeed, pick } from '../../../util/random.js';
 import type { KindDefinition } from '../definition.js';
@@ -68,7 +68,7 @@ function shareOfFrames<const Name extends ShareName>(
       const share = parseShare(request.share);
       if (share > 0) return planLinks({ kind, share }, request, context);
       const hint = 'Give more, or run `fault heal`.';
-      throw new TestbedError('input', `A ${kind} of 0% would do nothing.`, hint);
+      throw inputError(`A ${kind} of 0% would do nothing.`, hint);
     },
     describe: (effect, targets) =>
       faultWords(kind, targets, formatShare(effect.share), ...toWords(effect)),

@@ -1,11 +1,11 @@
 import { finished } from 'node:stream/promises';
 import { Worker } from 'node:worker_threads';
 import { ignored } from '../../../util/debug.js';
-import { messageOf, TestbedError } from '../../../util/errors.js';
+import { inputError, messageOf, TestbedError } from '../../../util/errors.js';
+import { lineSink } from '../../../util/lines.js';
 import { packageFile } from '../../../util/locations.js';
 import { withDeadline } from '../../../util/wait.js';
 import { Forwards } from './forwards.js';
-import { lineSink } from '../../../util/lines.js';
 import type { FromThread, ThreadData, ToThread } from './messages.js';
 import { CLIENT_HINT } from './spec.js';
 import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';
@@ -144,7 +144,7 @@ class ModuleThread {
       this.#loading?.resolve(message.exports);
       this.#loading = undefined;
     } else if (message.kind === 'refused') {
-      this.#loading?.reject(new TestbedError('input', message.message, CLIENT_HINT));
+      this.#loading?.reject(inputError(message.message, CLIENT_HINT));
       this.#crash('could not be loaded');
     }
   }
@@ -186,5 +186,5 @@ class ModuleThread {
 }
 
 function cannotLoad({ path }: ClientSetting, why: string): TestbedError {
-  return new TestbedError('input', `Cannot load the client ${path}: ${why}.`, CLIENT_HINT);
+  return inputError(`Cannot load the client ${path}: ${why}.`, CLIENT_HINT);
 }

@@ -1,7 +1,7 @@
-import { TestbedError, throwIfAborted } from '../../../util/errors.js';
-import { sha256 } from '../../../util/files.js';
-import { didYouMean } from '../../../util/suggest.js';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
+import { sha256 } from '../../../util/digests.js';
+import { inputError, throwIfAborted } from '../../../util/errors.js';
+import { didYouMean } from '../../../util/suggest.js';
 import type { OperationName } from '../operations.js';
 import type { LogLine } from './log.js';
 import { ModuleTransport } from './module.js';
@@ -102,8 +102,7 @@ export class OwnClient {
       this.strays.filter((stray) => didYouMean(stray, [name]) !== ''),
     );
     const exported = near.length > 0 ? `It exports ${near.join(', ')}: check the spelling. ` : '';
-    throw new TestbedError(
-      'input',
+    throw inputError(
       `The workload ${workload} needs ${missing.join(' and ')}, which the client ${this.setting.path} lacks.`,
       `${exported}Add what is missing, or choose another workload. docs/clients.md lists the operations.`,
     );

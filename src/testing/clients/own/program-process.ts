@@ -1,6 +1,6 @@
 import { PassThrough, Writable } from 'node:stream';
-import { messageOf } from '../../../util/errors.js';
 import type { Guest } from '../../../cluster/testbed/guest.js';
+import { messageOf } from '../../../util/errors.js';
 import { lineSink, LineSplitter } from '../../../util/lines.js';
 import { excerpt, formatCall, HELLO, parseAnswer, type Question } from './protocol.js';
 import type { Answer, Observer } from './types.js';
@@ -19,7 +19,7 @@ const EXIT_MS = 1000;
 const TAIL_LINES = 12;
 
 /**
- * One life of a client program. Once it has ended, nothing that it prints is read, so no late
+ * One process of a client program. Once it has ended, nothing that it prints is read, so no late
  * answer can be taken for that of a later call.
  */
 export class ProgramProcess {

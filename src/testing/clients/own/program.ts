@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
+import { address, CONTROL, guestName, replicaIds } from '../../../machines/workspace/topology.js';
 import { ignored } from '../../../util/debug.js';
-import { messageOf, TestbedError } from '../../../util/errors.js';
+import { inputError, messageOf, TestbedError } from '../../../util/errors.js';
 import { packageFile } from '../../../util/locations.js';
 import { commandLine } from '../../../util/shell.js';
 import { indent } from '../../../util/tail.js';
 import { allEnded, withDeadline } from '../../../util/wait.js';
-import { address, CONTROL, guestName, replicaIds } from '../../../machines/workspace/topology.js';
 import { ProgramProcess } from './program-process.js';
 import { CLIENT_HINT } from './spec.js';
 import { StartQueue } from './start-queue.js';
@@ -66,7 +66,7 @@ export class ProgramTransport implements Transport {
       const printed = process.tail.length > 0 ? `\n${indent(process.tail.join('\n'))}` : '';
       const message = `The client ${this.program.path} did not start on ${where}: ${messageOf(cause)}.${printed}`;
       throw process.atFault
-        ? new TestbedError('input', message, CLIENT_HINT)
+        ? inputError(message, CLIENT_HINT)
         : new TestbedError('guest', message, 'See `allocdb-qemu-testbed status`.');
     });
   }

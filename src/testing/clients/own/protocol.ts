@@ -4,7 +4,7 @@ import type { Answer } from './types.js';
 
 /* The lines that a client program reads and writes. */
 
-export const PROTOCOL_VERSION = 1;
+const PROTOCOL_VERSION = 1;
 export const HELLO = { f: 'hello', key: '', value: { version: PROTOCOL_VERSION } };
 
 export interface Question {

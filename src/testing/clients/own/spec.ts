@@ -1,10 +1,10 @@
 import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import * as z from 'zod';
-import type { Arch } from '../../../util/arch.js';
-import { readRange, unlessMissing } from '../../../util/files.js';
-import { TestbedError } from '../../../util/errors.js';
 import { checkRunsInGuest } from '../../../machines/images/binary-check.js';
+import type { Arch } from '../../../util/arch.js';
+import { inputError } from '../../../util/errors.js';
+import { readRange, unlessMissing } from '../../../util/files.js';
 
 export const CLIENT_HINT = 'Correct the client. docs/clients.md describes how to write one.';
 
@@ -46,14 +46,14 @@ export async function chooseClient(
   if (error) {
     const problems = error.issues.map(({ path, message }) => [...path, message].join(': '));
     const hint = 'Give the path of a file. A program runs on control or on replica.';
-    throw new TestbedError('input', `The client is not valid. ${problems.join('; ')}.`, hint);
+    throw inputError(`The client is not valid. ${problems.join('; ')}.`, hint);
   }
   const base: ClientSpec | undefined =
     data.client === undefined ? ofProfile : { path: resolve(data.client) };
   if (base === undefined) {
     if (data.clientOn === undefined && data.clientArg === undefined) return undefined;
     const message = 'A client was given a guest or arguments, and the profile names no client.';
-    throw new TestbedError('input', message, 'Name one with --client.');
+    throw inputError(message, 'Name one with --client.');
   }
   const { path } = base;
   const on = data.clientOn ?? base.on ?? 'control';
@@ -61,14 +61,14 @@ export async function chooseClient(
   const stats = await unlessMissing(stat(path));
   if (!stats?.isFile()) {
     const message = `The client ${path} ${stats ? 'is not a file' : 'does not exist'}.`;
-    throw new TestbedError('input', message, 'Check the path. `init --client` writes a starter.');
+    throw inputError(message, 'Check the path. `init --client` writes a starter.');
   }
   if (/^(fffe|feff)$/.test((await readRange(path, 0, 2)).toString('hex'))) {
-    throw new TestbedError('input', `The client ${path} is in UTF-16.`, 'Save it as UTF-8.');
+    throw inputError(`The client ${path} is in UTF-16.`, 'Save it as UTF-8.');
   }
   if (on === 'replica' && isModule(path)) {
     const message = `The client ${path} is a module, which runs on the host and not on a replica.`;
-    throw new TestbedError('input', message, 'Leave out where it runs, or write it as a program.');
+    throw inputError(message, 'Leave out where it runs, or write it as a program.');
   }
   return { path, on, args };
 }
@@ -78,13 +78,12 @@ export async function readProgram(path: string, arch: Arch): Promise<Buffer> {
   await checkRunsInGuest(path, { arch });
   if ((await stat(path)).size > MAX_PROGRAM_BYTES) {
     const message = `The client ${path} is larger than ${MAX_PROGRAM_BYTES / 2 ** 20} MiB.`;
-    throw new TestbedError('input', message, 'Strip it of its debugging symbols.');
+    throw inputError(message, 'Strip it of its debugging symbols.');
   }
   const content = await readFile(path);
   const start = content.toString('latin1', 0, 4);
   if (start.startsWith('#!') || start === '\x7fELF') return content;
-  throw new TestbedError(
-    'input',
+  throw inputError(
     `The client ${path} is neither a Linux binary nor a script with a #! line.`,
     'Compile it, or begin it with a line such as #!/usr/bin/env python3. A module ends in .js, .mjs or .cjs.',
   );

@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
-import { TestbedError, throwIfAborted, withExplainedErrors } from '../../../util/errors.js';
+import { inputError, throwIfAborted, withExplainedErrors } from '../../../util/errors.js';
 import { writeAtomically } from '../../../util/files.js';
 import { counted } from '../../../util/format.js';
 import { step, warn, type Context } from '../../../util/progress.js';
@@ -132,14 +132,10 @@ function chooseFailure(run: SavedRun, name: string | undefined, folder: string):
   if (chosen !== undefined) return chosen;
   if (failures.length === 0) {
     const message = `The run in ${resolve(folder)} is ${run.verdict} and has no finding, so there is nothing to shrink.`;
-    throw new TestbedError(
-      'input',
-      message,
-      '`allocdb-qemu-testbed hunt` looks for one that fails.',
-    );
+    throw inputError(message, '`allocdb-qemu-testbed hunt` looks for one that fails.');
   }
   const names = [...new Set(failures.map((failure) => failure.name))].join(', ');
-  throw new TestbedError('input', `The run had no failure "${name}".`, `It had ${names}.`);
+  throw inputError(`The run had no failure "${name}".`, `It had ${names}.`);
 }
 
 function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): void {
@@ -148,11 +144,7 @@ function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): 
   );
   if (was !== is) {
     const hint = 'Name its testbed with --workspace, or prepare one like it.';
-    throw new TestbedError(
-      'input',
-      `The run was made on ${was}, and this testbed has ${is}.`,
-      hint,
-    );
+    throw inputError(`The run was made on ${was}, and this testbed has ${is}.`, hint);
   }
   const before = run.set ?? {};
   const now = info.set ?? {};
@@ -169,11 +161,7 @@ function settingsFor(run: SavedRun, options: ShrinkOptions, context: Context): R
     warn(context, 'This run did not record its options. Give any that it had, such as --option.');
   } else if ((given.workload ?? saved.workload) === undefined) {
     const message = `The run's workload, ${run.workload}, was an object, which its folder cannot hold.`;
-    throw new TestbedError(
-      'input',
-      message,
-      'Give it as `workload`, or its module with --workload.',
-    );
+    throw inputError(message, 'Give it as `workload`, or its module with --workload.');
   }
   const merged = { workload: run.workload, clients: run.clients, ...saved, ...given };
   return { ...merged, options: { ...saved.options, ...given.options } };

@@ -1,7 +1,8 @@
-import { readdir, rename, rm } from 'node:fs/promises';
+import { readdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
+import { sha256 } from '../../../util/digests.js';
 import { throwIfAborted } from '../../../util/errors.js';
-import { exists, sha256 } from '../../../util/files.js';
+import { exists, removeTree } from '../../../util/files.js';
 import { counted, formatTime } from '../../../util/format.js';
 import { note, type Context } from '../../../util/progress.js';
 import type { Bed } from '../../bed.js';
@@ -59,7 +60,7 @@ export class JournalledTrials implements Bench {
     const kept = `run-${this.#keyOf(candidate, 'measure')}`;
     for (const name of await readdir(folder)) {
       if (/^(trial|run-[0-9a-f]{8})$/.test(name) && name !== kept)
-        await rm(join(folder, name), { recursive: true, force: true });
+        await removeTree(join(folder, name));
     }
     return (await exists(join(folder, kept))) ? join(folder, kept) : undefined;
   }

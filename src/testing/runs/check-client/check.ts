@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { replicaIds } from '../../../machines/workspace/topology.js';
-import { explain, TestbedError, throwIfAborted } from '../../../util/errors.js';
+import { explain, inputError, stateError, throwIfAborted } from '../../../util/errors.js';
 import { step, type Context } from '../../../util/progress.js';
 import type { Duration } from '../../../util/quantities.js';
 import type { Bed } from '../../bed.js';
@@ -60,7 +60,7 @@ export async function checkClient(
     const spec = await chooseClient(options, info.client);
     if (spec === undefined) {
       const hint = 'Name one with --client. `init --client client.mjs` writes a starter.';
-      throw new TestbedError('input', `The profile ${info.profile} names no client.`, hint);
+      throw inputError(`The profile ${info.profile} names no client.`, hint);
     }
     const client = await OwnClient.load(bed, spec, { ...info, timeoutMs }, signal);
     return await withRunLock(bed, 'check-client', signal, async () => {
@@ -78,7 +78,7 @@ async function expectCalm(bed: Bed, signal: AbortSignal | undefined): Promise<vo
   const [fault] = await bed.fault.list();
   if (fault !== undefined) {
     const hint = 'Run `allocdb-qemu-testbed fault heal` first.';
-    throw new TestbedError('state', `A fault is in force: ${fault.description}.`, hint);
+    throw stateError(`A fault is in force: ${fault.description}.`, hint);
   }
   await bed.waitUntilHealthy({ timeout: '1m', signal });
 }

@@ -1,6 +1,6 @@
 import type { ClusterShape } from '../../../cluster/faults/drawing.js';
 import { kindNames, type FaultKind } from '../../../cluster/faults/table.js';
-import { TestbedError } from '../../../util/errors.js';
+import { inputError } from '../../../util/errors.js';
 import { didYouMean } from '../../../util/suggest.js';
 import type { Schedule } from '../types.js';
 
@@ -38,8 +38,8 @@ export function parseKinds(strategy: DrawStrategy, given?: readonly string[]): F
   }
   if (kindNames(({ irreversible }) => irreversible).some((kind) => kind === unknown)) {
     const hint = 'Write it as a step of a schedule file, and give that with --schedule.';
-    throw new TestbedError('input', `${unknown} cannot be undone, so no run draws it.`, hint);
+    throw inputError(`${unknown} cannot be undone, so no run draws it.`, hint);
   }
   const hint = `${didYouMean(unknown, known)}Give some of ${known.join(', ')}, or only none.`;
-  throw new TestbedError('input', `"${unknown}" is not a kind of fault.`, hint);
+  throw inputError(`"${unknown}" is not a kind of fault.`, hint);
 }
