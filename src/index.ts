@@ -49,7 +49,8 @@ export type { Consistency, ModelOptions } from './checking/checkers/options.js';
 export type * from './checking/checkers/types.js';
 export { readHistory } from './checking/history/read.js';
 export const checkClient = lazily(
-  async () => (await import('./testing/runs/check-client/check.js')).checkClient,
+  'checkClient',
+  () => import('./testing/runs/check-client/check.js'),
 );
 export type {
   CheckClientOptions,
@@ -73,32 +74,31 @@ export type { WorkloadName } from './testing/workloads/table.js';
 export type * from './testing/workloads/types.js';
 
 // These load when first called: their code and dependencies take longer to import than all the rest.
-export const doctor = lazily(async () => (await import('./cluster/doctor/doctor.js')).doctor);
-export const hunt = lazily(async () => (await import('./testing/hunts/hunt.js')).hunt);
-export const kubernetesJob = lazily(
-  async () => (await import('./kubernetes/job/job.js')).kubernetesJob,
-);
+export const doctor = lazily('doctor', () => import('./cluster/doctor/doctor.js'));
+export const hunt = lazily('hunt', () => import('./testing/hunts/hunt.js'));
+export const kubernetesJob = lazily('kubernetesJob', () => import('./kubernetes/job/job.js'));
 export const kubevirtBootstrap = lazily(
-  async () => (await import('./kubernetes/kubevirt/bootstrap.js')).kubevirtBootstrap,
+  'kubevirtBootstrap',
+  () => import('./kubernetes/kubevirt/bootstrap.js'),
 );
 export const kubevirtManifests = lazily(
-  async () => (await import('./kubernetes/kubevirt/manifests.js')).kubevirtManifests,
+  'kubevirtManifests',
+  () => import('./kubernetes/kubevirt/manifests.js'),
 );
-export const listImages = lazily(
-  async () => (await import('./machines/images/cache.js')).listImages,
-);
-export const mergeHunts = lazily(async () => (await import('./testing/hunts/merge.js')).mergeHunts);
+export const listImages = lazily('listImages', () => import('./machines/images/cache.js'));
+export const mergeHunts = lazily('mergeHunts', () => import('./testing/hunts/merge.js'));
 export const mergeKubernetesJob = lazily(
-  async () => (await import('./kubernetes/job/merge.js')).mergeKubernetesJob,
+  'mergeKubernetesJob',
+  () => import('./kubernetes/job/merge.js'),
 );
-export const pruneImages = lazily(
-  async () => (await import('./machines/images/cache.js')).pruneImages,
-);
-export const runWorkload = lazily(async () => (await import('./testing/runs/run.js')).runWorkload);
+export const pruneImages = lazily('pruneImages', () => import('./machines/images/cache.js'));
+export const runWorkload = lazily('runWorkload', () => import('./testing/runs/run.js'));
 export const writeStarterClient = lazily(
-  async () => (await import('./testing/clients/own/starter.js')).writeStarterClient,
+  'writeStarterClient',
+  () => import('./testing/clients/own/starter.js'),
 );
-export const shrink = lazily(async () => (await import('./testing/hunts/shrink/shrink.js')).shrink);
+export const shrink = lazily('shrink', () => import('./testing/hunts/shrink/shrink.js'));
 export const writeStarterProfile = lazily(
-  async () => (await import('./machines/profiles/starter.js')).writeStarterProfile,
+  'writeStarterProfile',
+  () => import('./machines/profiles/starter.js'),
 );

@@ -1,5 +1,5 @@
 import { fstatSync, writeFileSync } from 'node:fs';
-import { errnoOf, TestbedError } from '../util/errors.js';
+import { errnoOf, hostError, TestbedError } from '../util/errors.js';
 
 const seen = new WeakSet<Error>();
 const stdoutBroken = new AbortController();
@@ -19,7 +19,7 @@ export function watchOutput(): void {
       // A reader such as `head` may leave early. That is not a failure.
       if (errnoOf(cause) === 'EPIPE') return;
       const hint = 'Free some disk space, or send the output elsewhere.';
-      failure ??= new TestbedError('host', `Cannot write ${name}: ${cause.message}`, hint, {
+      failure ??= hostError(`Cannot write ${name}: ${cause.message}`, hint, {
         cause,
       });
     });

@@ -23,11 +23,8 @@ export function progressPrinter(): (event: ProgressEvent) => void {
     if (step === undefined) return void out.write('\r\x1b[K');
     const elapsed = performance.now() - step.started;
     const frame = FRAMES.charAt(Math.floor(elapsed / 100) % FRAMES.length);
-    const text = printableLine(`${step.name}${step.detail} ${Math.floor(elapsed / 1000)} s`).slice(
-      0,
-      (out.columns || 80) - 3,
-    );
-    out.write(`\r\x1b[K${paint(out, 'cyan', frame)} ${text}`);
+    const text = printableLine(`${step.name}${step.detail} ${Math.floor(elapsed / 1000)} s`);
+    out.write(`\r\x1b[K${paint(out, 'cyan', frame)} ${text.slice(0, (out.columns || 80) - 3)}`);
   };
   const line = (text: string): void => {
     if (live) out.write('\r\x1b[K');
@@ -41,10 +38,8 @@ export function progressPrinter(): (event: ProgressEvent) => void {
       if (live) timer ??= setInterval(draw, 100).unref();
       else line(`${event.step}...`);
     } else if (event.type === 'step-ended') {
-      steps.splice(
-        steps.findLastIndex(({ name }) => name === event.step),
-        1,
-      );
+      const index = steps.findLastIndex(({ name }) => name === event.step);
+      steps.splice(index, 1);
       if (steps.length === 0) timer = void clearInterval(timer);
       const time = formatSeconds(event.milliseconds);
       const mark = event.ok ? paint(out, 'green', '✓') : paint(out, 'red', '✗');

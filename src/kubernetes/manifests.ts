@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { Document, parseAllDocuments, Scalar, visit } from 'yaml';
 import { packageFile } from '../util/locations.js';
+import { unicodeEscape } from '../util/printable.js';
 
 /** An object of Kubernetes' API. */
 export interface KubernetesManifest {
@@ -71,7 +72,7 @@ function formatManifest(manifest: object): string {
   });
   return document
     .toString({ lineWidth: 0, doubleQuotedAsJSON: true })
-    .replace(UNPRINTABLE, (it) => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`);
+    .replace(UNPRINTABLE, unicodeEscape);
 }
 
 function styleOf(text: string): Scalar.Type {

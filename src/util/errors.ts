@@ -61,7 +61,7 @@ const SYSTEM_HINTS: Readonly<Record<string, string>> = {
   EROFS: 'Choose a path on a writable file system.',
 };
 
-/** Words aborts and system errors as a `TestbedError`. Anything else is a bug, and stays as it is. */
+/** Turns aborts and system errors into a `TestbedError`. Anything else is a bug, and stays as it is. */
 export function explain(error: unknown): unknown {
   if (error instanceof TestbedError || !(error instanceof Error)) return error;
   if (error.name === 'AbortError' || error.name === 'TimeoutError') return aborted(error);
@@ -79,10 +79,17 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw aborted(signal.reason);
 }
 
-/** An argument, option or file of the user's is wrong. */
-export function inputError(message: string, hint: string, options?: ErrorOptions): TestbedError {
-  return new TestbedError('input', message, hint, options);
-}
+const ofCode =
+  (code: ErrorCode) =>
+  (message: string, hint: string, options?: ErrorOptions): TestbedError =>
+    new TestbedError(code, message, hint, options);
+
+export const inputError = ofCode('input');
+export const prerequisiteError = ofCode('prerequisite');
+export const stateError = ofCode('state');
+export const timeoutError = ofCode('timeout');
+export const guestError = ofCode('guest');
+export const hostError = ofCode('host');
 
 /** `what` names the value, as in "number of clients". */
 export function invalidValue(what: string, value: unknown, hint: string): TestbedError {
@@ -109,9 +116,4 @@ export async function withExplainedErrors<T>(work: () => Promise<T>): Promise<T>
   } catch (error) {
     throw explain(error);
   }
-}
-
-/** The workspace is not in a state for this. */
-export function stateError(message: string, hint: string): TestbedError {
-  return new TestbedError('state', message, hint);
 }

@@ -31,13 +31,13 @@ export function homeFolder(): string | undefined {
 /** The next step for a system error that came from making or using the cache's folder. */
 export function cacheHint({ code = '', path, syscall }: NodeJS.ErrnoException): string | undefined {
   const folder = findCacheFolder();
-  const within = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);
+
   const fix = 'Set ALLOCDB_TESTBED_CACHE to a folder that you can write to';
   if (code === NO_HOME) return `${fix}.`;
   if (folder === undefined || path === undefined) return undefined;
   // Making the folder fails at the first of its parents that cannot be made.
-  const making = within(folder, path) && (syscall === 'mkdir' || path === folder);
-  const unusable = within(path, folder) && ['EACCES', 'EPERM', 'EROFS', 'ENOTDIR'].includes(code);
+  const making = isWithin(folder, path) && (syscall === 'mkdir' || path === folder);
+  const unusable = isWithin(path, folder) && ['EACCES', 'EPERM', 'EROFS', 'ENOTDIR'].includes(code);
   return making || unusable ? `${fix}. The cache is ${folder} now.` : undefined;
 }
 
@@ -53,4 +53,9 @@ function findCacheFolder(): string | undefined {
 export function packageVersion(): string {
   const text = readFileSync(packageFile('package.json'), 'utf8');
   return (JSON.parse(text) as { version: string }).version;
+}
+
+/** Whether `path` is `folder` or lies under it. */
+export function isWithin(path: string, folder: string): boolean {
+  return `${path}/`.startsWith(folder === '/' ? '/' : `${folder}/`);
 }

@@ -1,5 +1,5 @@
 import type { Arch } from './arch.js';
-import { TestbedError } from './errors.js';
+import { prerequisiteError, TestbedError } from './errors.js';
 import { packageManager, type Need } from './packages.js';
 import { commandLine } from './shell.js';
 import { findTool } from './tools.js';
@@ -58,5 +58,5 @@ export function missingError(
   ];
   const list = missing.map(({ what }) => `\n  - ${what}`).join('');
   const hint = [...new Set(steps)].filter(Boolean).join('\n');
-  return new TestbedError('prerequisite', `This host lacks:${list}`, hint);
+  return prerequisiteError(`This host lacks:${list}`, hint);
 }

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { traced } from './debug.js';
-import { TestbedError, throwIfAborted } from './errors.js';
+import { hostError, prerequisiteError, throwIfAborted, timeoutError } from './errors.js';
 import { packageFile } from './locations.js';
 import { commandLine } from './shell.js';
 
@@ -59,15 +59,15 @@ async function execute(
   throwIfAborted(signal);
   const doctor = 'Run `allocdb-qemu-testbed doctor` to check this host.';
   if (result.code === 'ENOENT' && existsSync(cwd ?? '.')) {
-    throw new TestbedError('prerequisite', `${name} is not installed.`, doctor);
+    throw prerequisiteError(`${name} is not installed.`, doctor);
   }
   if (result.timedOut) {
     const message = `${name} did not finish within ${timeoutMs / 1000} s.`;
-    throw new TestbedError('timeout', message, hint ?? doctor);
+    throw timeoutError(message, hint ?? doctor);
   }
   const output = lastLines(result.stderr || result.stdout || (result.shortMessage ?? ''), 15);
   const full = /No space left/i.test(output) ? 'Free some disk space, then try again.' : undefined;
-  throw new TestbedError('host', `${name} failed:\n${output}`, full ?? hint ?? doctor);
+  throw hostError(`${name} failed:\n${output}`, full ?? hint ?? doctor);
 }
 
 /** Like `runTool`, for a long job that must not outlive this process, even if that is killed. */

@@ -14,15 +14,17 @@ export async function sleep(milliseconds: number, signal?: AbortSignal): Promise
 
 export interface Deadline {
   timeoutMs: number;
-  /** Words the failure: what was waited for, and what to do now. */
-  onTimeout: () => Error | Promise<Error>;
+  /** Makes the error, which says what was waited for and what to do. Needed if a user may see it. */
+  onTimeout?: () => Error | Promise<Error>;
   signal?: AbortSignal;
 }
+
+const tooSlow = (): Error => new Error('it took too long');
 
 /** Calls `attempt` until it returns something other than undefined or false. */
 export async function waitFor<T>(
   attempt: () => T | undefined | false | Promise<T | undefined | false>,
-  { timeoutMs, onTimeout, signal, intervalMs = 50 }: Deadline & { intervalMs?: number },
+  { timeoutMs, onTimeout = tooSlow, signal, intervalMs = 50 }: Deadline & { intervalMs?: number },
 ): Promise<T> {
   const deadline = performance.now() + timeoutMs;
   for (;;) {
@@ -37,7 +39,7 @@ export async function waitFor<T>(
 /** Stops waiting for `work` at the deadline or on abort. The work itself is not cancelled. */
 export function withDeadline<T>(
   work: Promise<T>,
-  { timeoutMs, onTimeout, signal }: Deadline,
+  { timeoutMs, onTimeout = tooSlow, signal }: Deadline,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const fail = (error: Error): void => {

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { packageFile } from '../../src/util/locations.js';
 import { kubernetesJob } from '../../src/index.js';
-import { clusterOf } from '../../src/kubernetes/job/plan.js';
+import { planTestbed } from '../../src/kubernetes/job/plan.js';
 import { formatManifests } from '../../src/kubernetes/manifests.js';
 import { serviceDigest } from '../../src/machines/seed/build.js';
 import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
@@ -192,7 +192,7 @@ describe("a user's files", () => {
       binaries: { tool: 'bin/tool' },
       localClusterBin: 'bin/c',
     };
-    const digestOf = async (settings) => serviceDigest((await clusterOf(settings)).service);
+    const digestOf = async (settings) => serviceDigest((await planTestbed(settings)).service);
     const objects = await print(testbed);
     const here = await digestOf(testbed);
     enterProject(objects);

@@ -7,7 +7,7 @@ import { parseMebibytes } from '../../src/util/quantities.js';
 import { chooseMachine } from '../../src/machines/qemu/accelerator.js';
 import { createDisk } from '../../src/machines/qemu/disks.js';
 import { ensureVars, findFirmware } from '../../src/machines/qemu/firmware.js';
-import { readImageHeader } from '../../src/machines/qemu/image-header.js';
+import { readImageHeader } from '../../src/machines/qemu/qcow2.js';
 import { machineArguments } from '../../src/machines/qemu/hardware.js';
 import { writeSeedFolder } from '../../src/machines/seed/build.js';
 import { buildIso } from '../../src/machines/seed/iso.js';

@@ -13,7 +13,7 @@ import { Writable } from 'node:stream';
 import { execa } from 'execa';
 import * as tar from 'tar';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { LOG_PART_BYTES } from '../../src/machines/guests/log-rotation.js';
+import { LOG_PART_BYTES } from '../../src/cluster/supervisor/log-watch.js';
 import { packageFile } from '../../src/util/locations.js';
 import { Testbed } from '../../src/index.js';
 import { Workspace } from '../../src/machines/workspace/paths.js';

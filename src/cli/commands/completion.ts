@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Argument, type Command } from 'commander';
 import { MODEL_NAMES } from '../../checking/checkers/table.js';
-import { packageFile } from '../../util/locations.js';
 import { BUILT_IN_PROFILES } from '../../machines/profiles/built-in.js';
 import { WORKLOAD_NAMES } from '../../testing/workloads/table.js';
+import { packageFile } from '../../util/locations.js';
 import { plainCommand } from '../common.js';
 import { optionsAfterCommand } from '../option-order.js';
 import { print } from '../print.js';
@@ -38,12 +38,10 @@ export function addCompletion(program: Command): void {
     'completion fish > ~/.config/fish/completions/allocdb-qemu-testbed.fish',
   ])
     .addArgument(new Argument('<shell>').choices(['bash', 'zsh', 'fish']))
-    .action(
-      (shell: string) =>
-        void process.stdout.write(
-          readFileSync(packageFile('templates', 'completion', `completion.${shell}`)),
-        ),
-    );
+    .action((shell: string) => {
+      const script = packageFile('templates', 'completion', `completion.${shell}`);
+      process.stdout.write(readFileSync(script));
+    });
 
   // What those scripts call: the words so far, of which the last is being typed.
   program.command('__complete [words...]', { hidden: true }).action((words: string[]) => {

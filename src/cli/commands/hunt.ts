@@ -114,16 +114,9 @@ function addShrink(program: Command): void {
       const { shrink } = await import('../../testing/hunts/shrink/shrink.js');
       const [bed, context] = await openQuietly(options);
       const result = await shrink(bed, folder, { ...options, ...context });
-      show(options, result, ({ failure, clients, schedule, replay, folder }) =>
-        fields({
-          failure: failure.name,
-          ...describeShrinking(result),
-          clients,
-          folder,
-          schedule,
-          replay,
-        }),
-      );
+      const { failure, clients, schedule, replay } = result;
+      const summary = { failure: failure.name, ...describeShrinking(result), clients };
+      show(options, result, ({ folder }) => fields({ ...summary, folder, schedule, replay }));
       if (result.failed === 0) process.exitCode = VERDICTS.unknown.exitCode;
     });
 }
@@ -193,10 +186,6 @@ function describeShrinking(shrunk: Shrinking): Record<string, string | number | 
     failed === 0 && 'The failure did not come again while its rate was measured.',
     cutShort && 'The budget ended the search. Run `shrink` with a larger --budget to go on.',
   ];
-  return {
-    steps,
-    steps_before: stepsBefore,
-    rate,
-    note: notes.filter(Boolean).join(' ') || undefined,
-  };
+  const note = notes.filter(Boolean).join(' ') || undefined;
+  return { steps, steps_before: stepsBefore, rate, note };
 }

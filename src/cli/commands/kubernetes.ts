@@ -56,10 +56,8 @@ function addJob(kubernetes: Command): void {
   const seeds = withHuntOptions(command).options.find(({ long }) => long === '--seeds');
   if (seeds) seeds.makeOptionMandatory().description = 'the range to share, such as 1-400';
   command.action(async (flags: Flags) => {
-    const [{ kubernetesJob }, { formatManifests }] = await Promise.all([
-      import('../../kubernetes/job/job.js'),
-      import('../../kubernetes/manifests.js'),
-    ]);
+    const { kubernetesJob } = await import('../../kubernetes/job/job.js');
+    const { formatManifests } = await import('../../kubernetes/manifests.js');
 
     const options = { ...flags, files: flags.file, ...commandContext() };
     const list = { apiVersion: 'v1', kind: 'List', items: await kubernetesJob(options) };

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { SnapshotInfo } from '../../cluster/lifecycle/snapshots.js';
 import {
   JSON_OPTION,
   open,
@@ -45,18 +46,12 @@ export function addSnapshot(program: Command): void {
   workspaceCommand(snapshot, 'list', 'show the snapshots')
     .option(...JSON_OPTION)
     .action(async (options: CommonOptions) => {
-      show(options, await (await open(options)).snapshot.list(), (all) =>
-        table(
-          ['NAME', 'CREATED', 'MEMORY', 'QEMU', 'FAULTS'],
-          all.map((each) => [
-            each.name,
-            each.created,
-            formatBytes(each.bytes),
-            `${each.qemu} ${each.accelerator}`,
-            each.faults.join('; ') || '-',
-          ]),
-          'no snapshots',
-        ),
-      );
+      const heading = ['NAME', 'CREATED', 'MEMORY', 'QEMU', 'FAULTS'];
+      const snapshots = await (await open(options)).snapshot.list();
+      show(options, snapshots, (all) => table(heading, all.map(rowOf), 'no snapshots'));
     });
+}
+
+function rowOf({ name, created, bytes, qemu, accelerator, faults }: SnapshotInfo): string[] {
+  return [name, created, formatBytes(bytes), `${qemu} ${accelerator}`, faults.join('; ') || '-'];
 }

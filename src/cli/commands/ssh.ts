@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Command } from 'commander';
 import { hostname } from '../../machines/workspace/topology.js';
 import { ignored, traced } from '../../util/debug.js';
-import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import { prerequisiteError, throwIfAborted } from '../../util/errors.js';
 import { commandLine } from '../../util/shell.js';
 import {
   interrupted,
@@ -90,7 +90,7 @@ async function openSsh(args: string[], tty: boolean): Promise<number> {
     void untilInterrupted().then(() => child.kill());
     const [code] = (await once(child, 'exit').catch((cause: unknown) => {
       const hint = 'Run `allocdb-qemu-testbed doctor`.';
-      throw new TestbedError('prerequisite', 'ssh is not installed.', hint, { cause });
+      throw prerequisiteError('ssh is not installed.', hint, { cause });
     })) as [number | null];
     throwIfAborted(interrupted());
     return code ?? 255;

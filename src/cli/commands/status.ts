@@ -78,20 +78,11 @@ async function watch(bed: Testbed, { json }: CommonOptions): Promise<void> {
 function overview({ profile, workspace, guests, faults, problem }: Status): string[] {
   const tint = (text: string | undefined, good: string): string =>
     text === undefined ? '-' : paint(process.stdout, text === good ? 'green' : 'red', text);
-  const row = ({
-    name,
-    clusterAddress,
-    phase,
-    service,
-    role = '-',
-    leader,
-  }: GuestStatus): string[] => [
-    name,
-    clusterAddress,
-    tint(phase, 'ready'),
-    tint(service, 'healthy'),
-    leader ? paint(process.stdout, 'cyan', role) : role,
-  ];
+  const row = (guest: GuestStatus): string[] => {
+    const { name, clusterAddress, phase, service, role = '-', leader } = guest;
+    const shownRole = leader ? paint(process.stdout, 'cyan', role) : role;
+    return [name, clusterAddress, tint(phase, 'ready'), tint(service, 'healthy'), shownRole];
+  };
   return [
     `${profile} in ${workspace}`,
     '',

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline/promises';
 import { execa } from 'execa';
-import { TestbedError } from '../../util/errors.js';
-import { commandLine } from '../../util/shell.js';
 import { doctor, type Diagnosis } from '../../cluster/doctor/doctor.js';
+import { prerequisiteError, TestbedError } from '../../util/errors.js';
+import { commandLine } from '../../util/shell.js';
 
 /** Installs the packages that this host lacks, saying so, and asking first if that takes sudo. */
 export async function installMissingPackages(): Promise<void> {
@@ -46,9 +46,5 @@ async function run([program = '', ...args]: string[]): Promise<void> {
 function refusal({ findings }: Diagnosis): TestbedError {
   const failed = findings.filter(({ outcome }) => outcome === 'failed');
   const fixes = failed.flatMap(({ fix }) => fix ?? []);
-  return new TestbedError(
-    'prerequisite',
-    failed.map(({ detail }) => detail).join('\n'),
-    fixes.join('\n'),
-  );
+  return prerequisiteError(failed.map(({ detail }) => detail).join('\n'), fixes.join('\n'));
 }

@@ -1,5 +1,5 @@
 import { runWorkload, Testbed, type ExecResult, type Guest } from '../../index.js';
-import { TestbedError } from '../../util/errors.js';
+import { guestError } from '../../util/errors.js';
 import { paint } from '../colour.js';
 import { showRun } from '../commands/run.js';
 import { interrupted, openOptions } from '../common.js';
@@ -49,11 +49,7 @@ async function isolateTheLeader(bed: Testbed, signal: AbortSignal): Promise<void
     reject: false,
   });
   if (refused.exitCode === 0)
-    throw new TestbedError(
-      'guest',
-      `${old.name} took a write while isolated.`,
-      'Please report this.',
-    );
+    throw guestError(`${old.name} took a write while isolated.`, 'Please report this.');
   print(`  ${old.name} refused colour=red: ${refused.stderr.trim().split('\n').at(-1)}`);
 
   heading(`control -- heal ${old.id}`);

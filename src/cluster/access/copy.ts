@@ -6,7 +6,7 @@ import * as tar from 'tar';
 import { asRoot } from '../../machines/ssh/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
-import { inputError, messageOf, TestbedError } from '../../util/errors.js';
+import { hostError, inputError, messageOf } from '../../util/errors.js';
 import { unlessMissing } from '../../util/files.js';
 import { lineSink } from '../../util/lines.js';
 import { noFolder } from '../../util/output.js';
@@ -123,8 +123,7 @@ async function receive(
     failed.signal.throwIfAborted();
   } catch (error) {
     if (!failed.signal.aborted) throw error;
-    throw new TestbedError(
-      'host',
+    throw hostError(
       `The copy could not be unpacked: ${messageOf(failed.signal.reason)}`,
       'Copy only files, folders and links, to a disk that has room.',
     );

@@ -4,7 +4,7 @@ import type { RemoteCommand } from '../../machines/ssh/remote-command.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
-import { explain, inputError, TestbedError } from '../../util/errors.js';
+import { explain, guestError, inputError, TestbedError, timeoutError } from '../../util/errors.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
 import { anySignal } from '../../util/wait.js';
@@ -128,8 +128,7 @@ export async function runScript(
 ): Promise<void> {
   const { exitCode, stderr } = await exec(workspace, guest, command, { ...options, reject: false });
   if (exitCode === 0) return;
-  throw new TestbedError(
-    'guest',
+  throw guestError(
     `${guestName(guest)}: ${stderr.trim() || `${options.label} exited with ${exitCode}`}`,
     'Fix what it names, and try again.',
   );
@@ -144,7 +143,7 @@ function checkLine(line: string): void {
 
 function tooSlow(line: string, guest: number, timeoutMs: number): TestbedError {
   const message = `\`${line}\` did not end within ${formatDuration(timeoutMs)} on ${guestName(guest)}.`;
-  return new TestbedError('timeout', message, 'Give it a longer timeout.');
+  return timeoutError(message, 'Give it a longer timeout.');
 }
 
 function tooMuch(line: string): TestbedError {

@@ -2,7 +2,7 @@ import type { GuestCondition } from '../../machines/guests/probe.js';
 import { isRunning } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
-import { explain, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { explain, TestbedError, throwIfAborted, timeoutError } from '../../util/errors.js';
 import { lineSink } from '../../util/lines.js';
 import { formatDuration, parseDuration, type Duration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
@@ -140,8 +140,7 @@ async function retry<T>(
   } catch (error) {
     throwIfAborted(options.signal);
     if (!expired.signal.aborted) throw error;
-    throw new TestbedError(
-      'timeout',
+    throw timeoutError(
       `Timed out after ${formatDuration(timeoutMs)} waiting for ${what}. Last seen: ${seen}`,
       'See `allocdb-qemu-testbed status` for the faults in force, or give a longer timeout.',
     );

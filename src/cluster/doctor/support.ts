@@ -1,9 +1,8 @@
 import { isAtLeast, NEWER_QEMU_FIX, OLDEST_QEMU } from '../../machines/qemu/version.js';
-import type { Arch } from '../../util/arch.js';
+import { isUnderRosetta, ROSETTA_FIX, type Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
-import { TestbedError } from '../../util/errors.js';
+import { prerequisiteError } from '../../util/errors.js';
 import { readOsRelease, type PackageManager } from '../../util/packages.js';
-import { isUnderRosetta, ROSETTA_FIX } from '../../util/platform.js';
 import { findTool, runTool } from '../../util/tools.js';
 
 const OLDEST_NODE = '20.19';
@@ -17,7 +16,7 @@ const FIRST_RELEASES = new Map([
 /** Refuses a system on which no package would help. */
 export function checkSystem(): void {
   const refuse = (message: string, hint: string): never => {
-    throw new TestbedError('prerequisite', message, hint);
+    throw prerequisiteError(message, hint);
   };
   const { platform, versions } = process;
   if (!PLATFORMS.includes(platform))
@@ -56,7 +55,7 @@ export async function checkQemuCandidate(
     ? `apt offers QEMU ${candidate}`
     : `${field('ID')} ${release} has an old QEMU`;
   const message = `${offer}, and the guests' networks need ${OLDEST_QEMU} or later.`;
-  throw new TestbedError('prerequisite', message, NEWER_QEMU_FIX);
+  throw prerequisiteError(message, NEWER_QEMU_FIX);
 }
 
 async function aptCandidate(name: string): Promise<string | undefined> {

@@ -1,8 +1,8 @@
 import type { Guests } from '../../machines/guests/interface.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { Queue } from '../../util/queue.js';
 import { freshSeed } from '../../util/random.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
 import type { TargetGuest } from './definition.js';
 import type { Ledger } from './ledger.js';
 import { guestBehaviourOf } from './table.js';
@@ -59,12 +59,8 @@ export class GuestAccess {
       await guests.launch(id, options);
       await this.reattach(id);
     };
-    return {
-      guests,
-      machine: guests.machine(id),
-      expected: ledger.expectedState(id, undoing),
-      launch,
-    };
+    const expected = ledger.expectedState(id, undoing);
+    return { guests, machine: guests.machine(id), expected, launch };
   }
 
   /** Applies the faults that are kept on the host to a QEMU that was just launched or taken over. */

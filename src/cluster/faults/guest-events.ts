@@ -16,12 +16,9 @@ export function watchGuests(guests: Guests, ledger: Ledger): void {
     reported.add(key);
     const id = Number(replica);
     const at = Date.now() - Number(guestTime) > LATE_MS ? Number(guestTime) : Date.now();
+    const description = `${verb} ${id}`;
     const note = (action: TimelineEvent['action']): void =>
-      recordEvent(
-        guests.workspace,
-        { action, source: 'control', description: `${verb} ${id}` },
-        at,
-      );
+      recordEvent(guests.workspace, { action, source: 'control', description }, at);
     const { effect, applies } = effectOfVerb(verb) ?? {};
     if (effect === undefined) return note(verb === 'reboot' ? 'reboot' : 'import');
     const listed = ledger.find(id, effect.kind);

@@ -87,11 +87,8 @@ async function applyToGuests(
     const undone = await rollBack(access, record);
     const hint =
       'It may be in force in part, and is being undone: see `allocdb-qemu-testbed fault list`.';
-    throw faultError(
-      `${describeFault(effect, targets)} did not take effect`,
-      error,
-      undone ? undefined : hint,
-    );
+    const subject = `${describeFault(effect, targets)} did not take effect`;
+    throw faultError(subject, error, undone ? undefined : hint);
   } finally {
     signal?.removeEventListener('abort', onAbort);
   }

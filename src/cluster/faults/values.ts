@@ -1,7 +1,9 @@
 import { inputError } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
-import { formatTarget } from './targets.js';
+import type { KindDefinition } from './definition.js';
+import type { Fields } from './fields.js';
+import { formatTarget, resolveTarget } from './targets.js';
 
 export const DAY_MS = 86_400_000;
 
@@ -24,4 +26,22 @@ export function formatShare(share: number): string {
 /** The arguments of `fault` for a kind that takes a target and then `rest`. */
 export function faultWords(kind: string, targets: number[], ...rest: (string | number)[]): string {
   return commandLine([kind, formatTarget(targets), ...rest.map(String)]);
+}
+
+type TargetOnlyKind<Name extends string> = Pick<
+  KindDefinition<Name, Pick<Fields, 'target'>, { kind: Name }, never>,
+  'name' | 'fields' | 'plan' | 'describe'
+>;
+
+/** The common parts of a kind whose request has only a target, and whose effect has the kind's name. */
+export function targetOnly<const Name extends string>(name: Name): TargetOnlyKind<Name> {
+  return {
+    name,
+    fields: ({ target }) => ({ target }),
+    plan: ({ target }, context) => ({
+      effect: { kind: name },
+      targets: resolveTarget(target, context),
+    }),
+    describe: (_, targets) => faultWords(name, targets),
+  };
 }

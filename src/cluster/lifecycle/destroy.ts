@@ -1,7 +1,6 @@
 import { rmdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { copiesOf } from '../../machines/workspace/copies.js';
-import { FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
+import { copiesOf, FOLDERS, type Workspace } from '../../machines/workspace/paths.js';
 import { serviceLogParts } from '../../machines/workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';

@@ -4,7 +4,7 @@ import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-
 import { qemuIdentity } from '../../machines/qemu/version.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, guestName } from '../../machines/workspace/topology.js';
-import { messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import { guestError, messageOf, throwIfAborted } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { allEnded } from '../../util/wait.js';
@@ -87,7 +87,7 @@ export async function failIfGuestsLost(
   await giveUp(workspace, `QEMU ${fit.qemu} hung or exited during an earlier save.`);
   const message = [`Saving the snapshot for reset failed. ${messageOf(error)}`, ...lost];
   const hint = 'Run `allocdb-qemu-testbed start`, which goes on without that snapshot.';
-  throw new TestbedError('guest', message.join('\n'), hint, { cause: error });
+  throw guestError(message.join('\n'), hint, { cause: error });
 }
 
 async function giveUp(workspace: Workspace, reason: string): Promise<void> {

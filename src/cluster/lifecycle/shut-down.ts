@@ -1,5 +1,4 @@
-import { copiesOf } from '../../machines/workspace/copies.js';
-import type { Workspace } from '../../machines/workspace/paths.js';
+import { copiesOf, type Workspace } from '../../machines/workspace/paths.js';
 import { ignored } from '../../util/debug.js';
 import { flushFolder } from '../../util/flush.js';
 import type { Context } from '../../util/progress.js';

@@ -204,7 +204,7 @@ export async function reset(
 
 /** An overlay that AllocDB's own tool made has no blank to go back to, so it is made anew. */
 async function expectBlanks(workspace: Workspace, { settings }: Manifest): Promise<void> {
-  const paths = guestIds(settings.replicas).map((id) => workspace.overlay(id));
+  const paths = guestIds(settings.replicas).map(workspace.overlay);
   const tags = await Promise.all(paths.map(listTags));
   const foreign = paths.filter((_, index) => !tags[index]?.includes(BLANK_TAG));
   const named = (await snapshotNames(workspace)).filter((name) => name !== INITIAL);

@@ -58,7 +58,7 @@ export async function start(
   const cold = running.size === 0;
   if (cold) {
     await commitLaunch(workspace, manifest, context);
-    await removeFiles(ids.map((id) => workspace.console(id)));
+    await removeFiles(ids.map(workspace.console));
   } else {
     await updateGuests(workspace, manifest, context);
     await refuseUnderFaults(workspace, signal);

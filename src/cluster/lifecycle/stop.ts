@@ -89,7 +89,7 @@ export async function killAll(workspace: Workspace): Promise<void> {
     await allEnded(
       [...guests].map(([id, pid]) => killProcess(pid, `The QEMU of ${guestName(id)}`)),
     );
-  await removeFiles(guestIds(MAX_REPLICAS).map((id) => workspace.pidFile(id)));
+  await removeFiles(guestIds(MAX_REPLICAS).map(workspace.pidFile));
   const sockets = SocketFolder.of(workspace);
   if (sockets?.isPrivate()) await removeTree(sockets.path);
 }
@@ -120,7 +120,7 @@ export async function finishRewind(
     );
   await rewindAll(workspace, settings.replicas, tag);
   if (tag === BLANK_TAG) {
-    await removeFiles(guestIds(settings.replicas).map((id) => workspace.firmwareVars(id)));
+    await removeFiles(guestIds(settings.replicas).map(workspace.firmwareVars));
     await Promise.all(guestIds(settings.replicas).map((id) => removeServiceLog(workspace, id)));
     await writeAtomically(workspace.freshMark, '');
   }

@@ -21,14 +21,14 @@ export async function ensureDisks(
   { settings, images: [image] }: Manifest,
 ): Promise<void> {
   const ids = guestIds(settings.replicas);
-  const overlays = await absent(ids.map((id) => workspace.overlay(id)));
-  const dataDisks = await absent(replicaIds(settings.replicas).map((id) => workspace.dataDisk(id)));
+  const overlays = await absent(ids.map(workspace.overlay));
+  const dataDisks = await absent(replicaIds(settings.replicas).map(workspace.dataDisk));
   const allNew = overlays.length === ids.length && dataDisks.length === settings.replicas;
   if (allNew) await writeAtomically(workspace.freshMark, '');
   const vars = async (): Promise<void> => {
     // A guest that boots directly has no use for them, so it does not matter then if there are none.
     const firmware = await findFirmware(settings.arch).catch(ignored('finding firmware'));
-    const paths = await absent(ids.map((id) => workspace.firmwareVars(id)));
+    const paths = await absent(ids.map(workspace.firmwareVars));
     if (firmware) await allEnded(paths.map((path) => ensureVars(firmware, path)));
   };
   await allEnded([
@@ -88,7 +88,7 @@ export async function changeImage(
     const message = `The guests' disks are in use on ${was.path}, and these settings need another image.`;
     throw stateError(message, 'Run `allocdb-qemu-testbed stop` first.');
   }
-  const overlays = guestIds(manifest.settings.replicas).map((id) => workspace.overlay(id));
+  const overlays = guestIds(manifest.settings.replicas).map(workspace.overlay);
   if (was.identity === now.identity) {
     const missing = await absent(overlays);
     await allEnded(

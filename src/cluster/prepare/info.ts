@@ -1,10 +1,6 @@
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
 import { isRunning } from '../../machines/guests/processes.js';
-import {
-  processNames,
-  type ProcessNames,
-  type ServiceClient,
-} from '../../machines/profiles/service.js';
+import type { ProcessNames, Service, ServiceClient } from '../../machines/profiles/service.js';
 import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';
@@ -60,20 +56,17 @@ type Own = Omit<TestbedInfo, 'workspace' | 'layout' | 'controlSsh'>;
 
 async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<Own> {
   const { arch, replicas, set } = manifest.settings;
-  const { name: profile, protocol, clientPort, client } = manifest.service;
+
   const sshPort = await portInUse(workspace, manifest);
-  return {
-    arch,
-    baseImage: baseImagePath(manifest),
-    profile,
-    protocol,
-    clientPort,
-    client,
-    ...processNames(manifest.service),
-    set,
-    replicas,
-    sshPort,
-  };
+  const baseImage = baseImagePath(manifest);
+  return { arch, baseImage, ...describeService(manifest.service), set, replicas, sshPort };
+}
+
+export function describeService(service: Service): Pick<Own, 'profile'> & Partial<Own> {
+  const { name: profile, protocol, clientPort, client, replicas, control } = service;
+  const processes = replicas[0]?.processes?.map(({ name }) => name);
+  const helpers = control.helpers?.processes.map(({ name }) => name);
+  return { profile, protocol, clientPort, client, processes, helpers };
 }
 
 async function fromLayout(workspace: Workspace): Promise<Own> {

@@ -1,8 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { BaseImage } from '../../machines/images/base-image.js';
-import { withBuildFolder } from '../../machines/images/build-folder.js';
-import { buildOnce } from '../../machines/images/cache.js';
+import { buildOnce, withBuildFolder } from '../../machines/images/cache.js';
 import { chooseMachine } from '../../machines/qemu/accelerator.js';
 import { qemuArguments } from '../../machines/qemu/arguments.js';
 import { createDisk } from '../../machines/qemu/disks.js';
@@ -13,7 +12,7 @@ import { buildIso } from '../../machines/seed/iso.js';
 import { provisioningFiles } from '../../machines/seed/nocloud.js';
 import { CONTROL, macAddress } from '../../machines/workspace/topology.js';
 import { shortDigest } from '../../util/digests.js';
-import { TestbedError } from '../../util/errors.js';
+import { guestError, TestbedError } from '../../util/errors.js';
 import { step, type Context } from '../../util/progress.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { runUntilParentExits } from '../../util/tools.js';
@@ -74,7 +73,7 @@ export async function obtainLayer(
     const message = `The provisioning guest did not install ${packages.join(', ')}${ending}. Its console ends:\n${indent(await tailOf(console, 40))}`;
     const hint =
       "Check the profile's package names and this host's internet access. Set http_proxy if it needs a proxy, or name a mirror with --apt-source.";
-    throw new TestbedError('guest', message, hint);
+    throw guestError(message, hint);
   };
   const folder = await buildOnce({ name, about }, context, (scratch) =>
     step(context, `Installing ${packages.join(', ')} into the cloud image`, () =>

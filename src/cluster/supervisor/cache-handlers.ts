@@ -12,7 +12,7 @@ import type { State } from './state.js';
 export type CacheHandlers = Pick<Handlers, 'saveCluster' | 'loadCluster' | 'rekey'>;
 
 export function cacheHandlers(
-  { guests, access, turn }: State,
+  { guests, access, queue }: State,
   releaseAll: () => Promise<unknown>,
 ): CacheHandlers {
   const { workspace } = guests;
@@ -21,7 +21,7 @@ export function cacheHandlers(
 
   return {
     saveCluster: ({ folder, about }, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         throwIfAborted(signal);
         await everyGuest((id) => prepareRekey(guests, id));
         // Faults take no lock and need no key, so they are the one way to have touched these guests.
@@ -32,7 +32,7 @@ export function cacheHandlers(
       }),
 
     loadCluster: ({ folder }, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         throwIfAborted(signal);
         await guests.reloadPlan();
         await loadCluster(access, folder);
@@ -47,7 +47,7 @@ export function cacheHandlers(
 
     // Once begun, this goes on without its caller.
     rekey: ({ plan }, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         throwIfAborted(signal);
         await launchPlanFile(workspace).write({ ...plan, keys: 'some' });
         await guests.reloadPlan();

@@ -3,7 +3,13 @@ import type { GuestCondition } from '../../machines/guests/probe.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { isDebugging, traced } from '../../util/debug.js';
-import { aborted, TestbedError, throwIfAborted } from '../../util/errors.js';
+import {
+  aborted,
+  hostError,
+  TestbedError,
+  throwIfAborted,
+  timeoutError,
+} from '../../util/errors.js';
 import { tryConnect } from '../../util/sockets.js';
 import {
   HEARTBEAT_MS,
@@ -51,7 +57,7 @@ export async function callSupervisor<M extends Method>(
     if (reply.type === 'error') throw new TestbedError(reply.code, reply.message, reply.hint);
     if (reply.type === 'working' || attempt === 5) {
       const hint = `Run the command again: it starts a new supervisor. The old one's log is ${workspace.supervisorLog}.`;
-      throw new TestbedError('host', `The supervisor ended in the middle of \`${method}\`.`, hint);
+      throw hostError(`The supervisor ended in the middle of \`${method}\`.`, hint);
     }
   }
 }
@@ -105,7 +111,7 @@ function exchange(
 function hung(): TestbedError {
   const hint =
     'End the process named testbed-supervisor, and run the command again. `stop` also ends it.';
-  return new TestbedError('timeout', 'The supervisor does not answer.', hint);
+  return timeoutError('The supervisor does not answer.', hint);
 }
 
 type ProbeOptions = CallOptions & Params<'probe'>;

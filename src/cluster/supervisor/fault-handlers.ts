@@ -1,16 +1,16 @@
+import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import { heal, listFaults } from '../faults/heal.js';
 import { inject } from '../faults/inject.js';
 import { behaviourOf, effectForState, impliedBy, processOf, type Effect } from '../faults/table.js';
 import { formatTarget, resolveTarget, type Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
-import { TestbedError, throwIfAborted } from '../../util/errors.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
 
 export function faultHandlers(
   state: State,
 ): Pick<Handlers, 'inject' | 'heal' | 'revive' | 'faults'> {
-  const { guests, ledger, access, turn } = state;
+  const { guests, ledger, access, queue } = state;
   const resolve = async (target: Target, control: boolean): Promise<number[]> =>
     resolveTarget(target, await access.targetContext([target]), { control });
 
@@ -42,10 +42,10 @@ export function faultHandlers(
   };
 
   return {
-    inject: ({ request }, { signal }) => turn.share(() => inject(access, request, signal)),
+    inject: ({ request }, { signal }) => queue.share(() => inject(access, request, signal)),
 
     heal: ({ target, fault }, { signal }) =>
-      turn.share(async () => {
+      queue.share(async () => {
         const ids = target === undefined ? undefined : await resolve(target, true);
         return heal(
           access,
@@ -56,7 +56,7 @@ export function faultHandlers(
       }),
 
     revive: ({ verb, target, process, only }, { signal }) =>
-      turn.share(async () => {
+      queue.share(async () => {
         const ids = await resolve(target, only !== undefined);
         throwIfAborted(signal);
         if (verb === 'resume') {

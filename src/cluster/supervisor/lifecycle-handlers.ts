@@ -11,7 +11,7 @@ import type { Handlers } from './server.js';
 import type { State } from './state.js';
 
 export function lifecycleHandlers(
-  { ledger, access, turn }: State,
+  { ledger, access, queue }: State,
   cluster: QemuGuests,
 ): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'setClocks'> {
   const machines = (ids?: number[]): QemuMachine[] =>
@@ -21,7 +21,7 @@ export function lifecycleHandlers(
 
   return {
     boot: (_, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         throwIfAborted(signal);
         if (cluster.running.length === 0) {
           await cluster.reloadPlan();

@@ -58,7 +58,7 @@ async function supervise(workspace: Workspace): Promise<void> {
   });
   rmSync(sockets.supervisor, { force: true });
   await listen(server, sockets.supervisor);
-  watchLogs(cluster, state.turn);
+  watchLogs(cluster, state.queue);
   watch(cluster, () => calls > 0);
 }
 

@@ -1,7 +1,7 @@
 import { createServer, type Server } from 'node:net';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { onDebugLine } from '../../util/debug.js';
-import { explain, messageOf, TestbedError } from '../../util/errors.js';
+import { explain, hostError, messageOf, TestbedError } from '../../util/errors.js';
 import {
   HEARTBEAT_MS,
   PROTOCOL_VERSION,
@@ -93,5 +93,5 @@ function asTestbedError(error: unknown): TestbedError {
   if (explained instanceof TestbedError) return explained;
   process.stderr.write(`${error instanceof Error ? error.stack : String(error)}\n`);
   const hint = 'This is a bug. Please report it with qemu/logs/supervisor.log from the workspace.';
-  return new TestbedError('host', `The supervisor failed: ${messageOf(error)}`, hint);
+  return hostError(`The supervisor failed: ${messageOf(error)}`, hint);
 }

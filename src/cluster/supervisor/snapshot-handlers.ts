@@ -1,10 +1,10 @@
-import { releaseGuest } from '../faults/release.js';
-import { recordEvent } from '../faults/timeline.js';
 import type { VirtualMachine } from '../../machines/guests/interface.js';
 import { ignored } from '../../util/debug.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { flushLater } from '../../util/flush.js';
 import { allEnded } from '../../util/wait.js';
+import { releaseGuest } from '../faults/release.js';
+import { recordEvent } from '../faults/timeline.js';
 import { restoreSnapshot } from '../snapshots/restore.js';
 import { saveSnapshot } from '../snapshots/save.js';
 import { INITIAL } from '../snapshots/store.js';
@@ -17,7 +17,7 @@ export function snapshotHandlers(
   state: State,
   openSsh: () => Promise<unknown>,
 ): Pick<Handlers, 'saveSnapshot' | 'restoreSnapshot' | 'sweepSnapshots'> & CacheHandlers {
-  const { guests, ledger, access, turn } = state;
+  const { guests, ledger, access, queue } = state;
   const record = (action: 'save' | 'restore', name: string): void =>
     recordEvent(guests.workspace, { action, source: 'command', description: `snapshot ${name}` });
   const sweep = (): Promise<void> => sweepTags(guests.workspace, guests.machines);
@@ -33,7 +33,7 @@ export function snapshotHandlers(
     ...cacheHandlers(state, releaseAll),
 
     saveSnapshot: ({ name, base }, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         throwIfAborted(signal);
         // This also shows that no guest is in the middle of a boot, with nobody to set its clock.
         await allEnded(awake().map((machine) => machine.call([], 30_000)));
@@ -49,7 +49,7 @@ export function snapshotHandlers(
       }),
 
     restoreSnapshot: ({ name, plan }, { signal }) =>
-      turn.run(async () => {
+      queue.run(async () => {
         await restoreSnapshot(access, name, plan, signal);
         record('restore', name);
         for (const fault of ledger.faults) ledger.announce('fault', 'command', fault);
@@ -58,6 +58,6 @@ export function snapshotHandlers(
         openSsh().catch(ignored('opening SSH after a restore'));
       }),
 
-    sweepSnapshots: () => turn.run(sweep),
+    sweepSnapshots: () => queue.run(sweep),
   };
 }

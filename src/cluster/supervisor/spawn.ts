@@ -5,7 +5,7 @@ import { findProcesses } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import type { SocketFolder } from '../../machines/workspace/socket-folder.js';
 import { ignored } from '../../util/debug.js';
-import { stateError, TestbedError } from '../../util/errors.js';
+import { hostError, stateError, TestbedError } from '../../util/errors.js';
 import { packageFile } from '../../util/locations.js';
 import { tryConnect } from '../../util/sockets.js';
 import { indent, tailOf } from '../../util/tail.js';
@@ -23,8 +23,7 @@ export async function spawnSupervisor(
   let child = launch(workspace);
   const failure = async (): Promise<Error> => {
     const log = indent(await tailOf(workspace.supervisorLog, 10));
-    return new TestbedError(
-      'host',
+    return hostError(
       `The supervisor did not start:\n${log}`,
       'Run `allocdb-qemu-testbed stop`, then `start`.',
     );

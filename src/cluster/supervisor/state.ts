@@ -16,14 +16,14 @@ export interface State {
   ledger: Ledger;
   access: GuestAccess;
   /** Faults run in it together. A boot, a save or a restore runs alone. */
-  turn: Queue;
+  queue: Queue;
 }
 
 /** Takes over whatever an earlier supervisor left running, with the faults that were in force. */
 export async function adopt(guests: Guests): Promise<State> {
   const ledger = new Ledger(guests);
   const access = new GuestAccess(guests, ledger);
-  const turn = new Queue();
+  const queue = new Queue();
   // The rules are in place before any guest is plugged in, so no frame slips across a partition.
   await ledger.load();
   watchGuests(guests, ledger);
@@ -37,12 +37,11 @@ export async function adopt(guests: Guests): Promise<State> {
       .catch(ignored(`taking over ${machine.name}`)),
   );
   // One hung QEMU must not keep the others waiting.
-  await withDeadline(Promise.all(recovered), {
-    timeoutMs: 5000,
-    onTimeout: () => new Error('a guest is slow to answer'),
-  }).catch(ignored('taking over the guests'));
-  healWhenDue(ledger, (selection) => turn.share(() => heal(access, selection, 'timer')));
-  return { guests, ledger, access, turn };
+  await withDeadline(Promise.all(recovered), { timeoutMs: 5000 }).catch(
+    ignored('taking over the guests'),
+  );
+  healWhenDue(ledger, (selection) => queue.share(() => heal(access, selection, 'timer')));
+  return { guests, ledger, access, queue };
 }
 
 /** The last supervisor may have died in the middle of a launch, a save or a restore. */

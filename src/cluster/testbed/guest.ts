@@ -9,15 +9,15 @@ import type { WaitOptions } from '../access/waits.js';
 import { ensureCurrentScripts, type Abortable, type Scope } from './scope.js';
 
 // These load when first called, which keeps the command line quick to start.
-const upload = lazily(async () => (await import('../access/copy.js')).upload);
-const download = lazily(async () => (await import('../access/copy.js')).download);
-const writeOutput = lazily(async () => (await import('../access/destination.js')).writeOutput);
-const writeLog = lazily(async () => (await import('../access/logs.js')).writeLog);
-const connect = lazily(async () => (await import('../access/tunnel.js')).connect);
-const forward = lazily(async () => (await import('../access/tunnel.js')).forward);
-const waitForCommand = lazily(async () => (await import('../access/waits.js')).waitForCommand);
-const waitForPort = lazily(async () => (await import('../access/waits.js')).waitForPort);
-const waitForLog = lazily(async () => (await import('../access/waits.js')).waitForLog);
+const upload = lazily('upload', () => import('../access/copy.js'));
+const download = lazily('download', () => import('../access/copy.js'));
+const writeOutput = lazily('writeOutput', () => import('../access/destination.js'));
+const writeLog = lazily('writeLog', () => import('../access/logs.js'));
+const connect = lazily('connect', () => import('../access/tunnel.js'));
+const forward = lazily('forward', () => import('../access/tunnel.js'));
+const waitForCommand = lazily('waitForCommand', () => import('../access/waits.js'));
+const waitForPort = lazily('waitForPort', () => import('../access/waits.js'));
+const waitForLog = lazily('waitForLog', () => import('../access/waits.js'));
 
 /** One guest of a testbed. */
 export class Guest {

@@ -8,6 +8,7 @@ import type { Source } from '../../machines/profiles/source.js';
 import { hashFile, sha256 } from '../../util/digests.js';
 import { inputError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
+import { isWithin } from '../../util/locations.js';
 import { quote } from '../../util/shell.js';
 import { importsOf } from './imports.js';
 import { PROJECT } from './names.js';
@@ -79,19 +80,12 @@ export function projectPath(path: string): string {
 /** Refuses a path in a profile that would lead elsewhere in a pod, and returns the profile's templates. */
 export function templatesOf(source: Source, needed: readonly string[]): string[] {
   const { files, binaries, client } = source.profile;
-  const spelled: [KeyPath, string | undefined][] = [
-    ...files.map((file, index): [KeyPath, string | undefined] => [
-      ['files', index],
-      file.from ?? file.template,
-    ]),
-    ...Object.entries(Array.isArray(binaries) ? {} : binaries).map(
-      ([name, given]): [KeyPath, string | undefined] => [
-        ['binaries', name],
-        typeof given === 'string' ? given : given?.from,
-      ],
-    ),
-    [['client'], typeof client === 'string' ? client : client?.path],
-  ];
+  const spelled = new Map<KeyPath, string | undefined>();
+  for (const [index, file] of files.entries())
+    spelled.set(['files', index], file.from ?? file.template);
+  for (const [name, given] of Object.entries(Array.isArray(binaries) ? {} : binaries))
+    spelled.set(['binaries', name], typeof given === 'string' ? given : given?.from);
+  spelled.set(['client'], typeof client === 'string' ? client : client?.path);
   const templates = files.flatMap(({ template }) => (template ? hostPath(source, template) : []));
   const folder = dirname(join(PROJECT, projectPath(source.file)));
   for (const [keys, text] of spelled) {
@@ -158,8 +152,4 @@ export function copyLine(path: string): string {
 function imageHint(paths: readonly string[]): string {
   const flags = paths.map((path) => `--in-image ${quote(path)}`).join(' ');
   return `Build an image of your own with ${paths.map(copyLine).join(' and ')}, as docs/kubernetes.md shows, and give ${flags}.`;
-}
-
-function isWithin(path: string, folder: string): boolean {
-  return relative(folder, path).split('/')[0] !== '..';
 }

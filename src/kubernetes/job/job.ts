@@ -3,7 +3,7 @@ import { inRange } from '../../cluster/prepare/validate.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import { DEBIAN_ARCH } from '../../util/arch.js';
 import { sha256 } from '../../util/digests.js';
-import { explain, inputError } from '../../util/errors.js';
+import { inputError, withExplainedErrors } from '../../util/errors.js';
 import { note } from '../../util/progress.js';
 import { parseMebibytes } from '../../util/quantities.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
@@ -18,12 +18,8 @@ const MAX_SHARDS = 100_000;
 const KUBEVIRT_KVM = 'devices.kubevirt.io/kvm';
 
 /** A hunt as an Indexed Job, after the objects that it needs. It calls no cluster, and writes nothing. */
-export async function kubernetesJob(options: KubernetesJobOptions): Promise<KubernetesManifest[]> {
-  try {
-    return await manifestsOf(options);
-  } catch (error) {
-    throw explain(error);
-  }
+export function kubernetesJob(options: KubernetesJobOptions): Promise<KubernetesManifest[]> {
+  return withExplainedErrors(() => manifestsOf(options));
 }
 
 async function manifestsOf(options: KubernetesJobOptions): Promise<KubernetesManifest[]> {

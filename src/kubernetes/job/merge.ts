@@ -6,7 +6,14 @@ import * as tar from 'tar';
 import { mergeHunts, type MergeOptions } from '../../testing/hunts/merge.js';
 import type { HuntResult } from '../../testing/hunts/types.js';
 import { traced } from '../../util/debug.js';
-import { explain, messageOf, stateError, TestbedError, throwIfAborted } from '../../util/errors.js';
+import {
+  explain,
+  hostError,
+  messageOf,
+  prerequisiteError,
+  stateError,
+  throwIfAborted,
+} from '../../util/errors.js';
 import { exists, removeTree } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import { step } from '../../util/progress.js';
@@ -53,25 +60,20 @@ async function download(file: string, options: KubernetesMergeOptions): Promise<
   const kubectl = findTool('kubectl');
   if (kubectl === undefined) {
     const hint = "Install it. Or copy the shards' folders from the volume, and run `merge`.";
-    throw new TestbedError('prerequisite', 'kubectl is not on PATH.', hint);
+    throw prerequisiteError('kubectl is not on PATH.', hint);
   }
   const script = await readFile(packageFile('templates', 'kubernetes', 'send-results.sh'), 'utf8');
+  const streams = { stdin: 'ignore', stdout: { file }, buffer: { stdout: false } } as const;
+  const settings = { ...streams, cancelSignal: options.signal, reject: false } as const;
   const { failed, stderr, shortMessage } = await traced(
     'tool',
     commandLine([kubectl, ...call]),
-    () =>
-      execa(kubectl, [...call, 'sh', '-c', script], {
-        stdin: 'ignore',
-        stdout: { file },
-        buffer: { stdout: false },
-        cancelSignal: options.signal,
-        reject: false,
-      } as const),
+    () => execa(kubectl, [...call, 'sh', '-c', script], settings),
   );
   if (!failed) return;
   throwIfAborted(options.signal);
   const message = `Cannot read the results through ${reader}:\n${lastLines(stderr || (shortMessage ?? ''), 15)}`;
-  throw new TestbedError('host', message, podsHint(options));
+  throw hostError(message, podsHint(options));
 }
 
 /** The checksum of gzip shows a copy that was cut off, which kubectl does not always report. */
@@ -85,7 +87,7 @@ async function unpack(file: string, folder: string): Promise<void> {
   } catch (cause) {
     const message = `The copy of the shards cannot be unpacked: ${messageOf(cause)}`;
     const hint = `Run the command again, with room for them in ${tmpdir()}.`;
-    throw new TestbedError('host', message, hint, { cause });
+    throw hostError(message, hint, { cause });
   }
 }
 

@@ -1,13 +1,13 @@
 import { resolve } from 'node:path';
 import { binariesOf, binarySettingsOf, unnamedBinaryOf } from '../../cluster/prepare/binaries.js';
 import { checkPrograms } from '../../cluster/prepare/choose-image.js';
-import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import { describeService, type TestbedInfo } from '../../cluster/prepare/info.js';
 import { serviceFor, warnOfUnusedBinary } from '../../cluster/prepare/prepare-plan.js';
 import { resolveSettings, type Settings } from '../../cluster/prepare/settings.js';
 import { Testbed } from '../../cluster/testbed/testbed.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import type { Binaries } from '../../machines/profiles/files.js';
-import { processNames, type Service } from '../../machines/profiles/service.js';
+import type { Service } from '../../machines/profiles/service.js';
 import { readSource } from '../../machines/profiles/source.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
 import type { Bed } from '../../testing/bed.js';
@@ -28,12 +28,12 @@ import {
   type ShardPlan,
 } from './types.js';
 
-export interface Cluster {
+export interface PlannedTestbed {
   settings: Settings;
   service: Service;
 }
 
-export interface JobPlan extends Cluster {
+export interface JobPlan extends PlannedTestbed {
   plan: ShardPlan;
   files: ProjectFile[];
 }
@@ -41,7 +41,7 @@ export interface JobPlan extends Cluster {
 /** Checks here all that a pod would refuse, minutes later and in a log. It needs no QEMU. */
 export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
   const { shards, timeout, signal } = options;
-  const cluster = await clusterOf(pick(options, TESTBED_KEYS));
+  const cluster = await planTestbed(pick(options, TESTBED_KEYS));
   const { settings, service } = cluster;
   const hunt = huntOf(options);
   if (timeout !== undefined) parseDuration(timeout, 'timeout');
@@ -80,7 +80,7 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
 }
 
 /** What `prepare` would make of these settings in a pod. */
-export async function clusterOf(testbed: PodTestbed): Promise<Cluster> {
+export async function planTestbed(testbed: PodTestbed): Promise<PlannedTestbed> {
   const settings = resolveSettings({ ...testbed, image: 'lean' });
   return { settings, service: await serviceFor(settings, testbed) };
 }
@@ -98,7 +98,7 @@ function huntOf(options: KubernetesJobOptions): PodHunt {
 
 /** Returns the binaries that a pod needs. */
 async function checkBinaries(
-  { settings, service }: Cluster,
+  { settings, service }: PlannedTestbed,
   given: PodTestbed & Context,
 ): Promise<Binaries> {
   const binary = unnamedBinaryOf(settings);
@@ -113,7 +113,7 @@ async function checkBinaries(
 }
 
 /** Adds a profile of the user's and its templates. The files of a built-in one are in the image. */
-async function withProfile({ settings }: Cluster, needed: string[]): Promise<string[]> {
+async function withProfile({ settings }: PlannedTestbed, needed: string[]): Promise<string[]> {
   if (isBuiltIn(settings.profile)) {
     return needed.filter((path) => !path.startsWith(packageFile('templates', 'profiles/')));
   }
@@ -122,24 +122,17 @@ async function withProfile({ settings }: Cluster, needed: string[]): Promise<str
 }
 
 /** Planning a hunt asks a testbed only what it is. Nothing is ever prepared in this one's folder. */
-function describedBed({ settings: { arch, replicas, set }, service }: Cluster): Bed {
+function describedBed({ settings: { arch, replicas, set }, service }: PlannedTestbed): Bed {
   const bed = Testbed.open({ workspace: packageFile('templates', 'kubernetes') });
-  const { name: profile, protocol, clientPort, client } = service;
-  const info: TestbedInfo = {
-    arch,
-    replicas,
-    set,
-    profile,
-    protocol,
-    clientPort,
-    client,
-    ...processNames(service),
+
+  const unprepared = {
     workspace: bed.workspace,
     layout: '',
     baseImage: '',
     sshPort: 0,
     controlSsh: '',
   };
+  const info: TestbedInfo = { arch, ...describeService(service), replicas, set, ...unprepared };
   return Object.assign(bed, { info: () => Promise.resolve(info) });
 }
 

@@ -10,12 +10,12 @@ import { hunt } from '../../testing/hunts/hunt.js';
 import type { HuntResult } from '../../testing/hunts/types.js';
 import { ignored } from '../../util/debug.js';
 import { hashFile } from '../../util/digests.js';
-import { inputError, TestbedError } from '../../util/errors.js';
+import { inputError, prerequisiteError } from '../../util/errors.js';
 import { exists, makeFolders, removeTree, unlessMissing } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { Context, ProgressEvent } from '../../util/progress.js';
 import { copyLine } from './files.js';
-import { clusterOf } from './plan.js';
+import { planTestbed } from './plan.js';
 import { PLAN_VERSION, type PodTestbed, type ShardPlan } from './types.js';
 
 export interface ShardOptions extends Context {
@@ -38,7 +38,7 @@ export async function runShard(planFile: string, options: ShardOptions): Promise
   }
   const index = shardIndex(plan.shards);
   await expectFiles(plan);
-  await borrowImage(plan.testbed, options.images);
+  await linkImage(plan.testbed, options.images);
   const output = await takeOver(options.results, index);
   const testbed = { ...plan.testbed, image: 'lean', sshPort: 'auto' } as const;
   await Testbed.up({ ...testbed, timeout: plan.timeout, workspace, signal, onProgress });
@@ -68,18 +68,18 @@ async function expectFiles({ files, inImage }: ShardPlan): Promise<void> {
   for (const path of [...Object.keys(files), ...inImage]) {
     if (await exists(path)) continue;
     const hint = `Add ${copyLine(path)} to its Containerfile. ${REBUILD}`;
-    throw new TestbedError('prerequisite', `The image has no ${resolve(path)}.`, hint);
+    throw prerequisiteError(`The image has no ${resolve(path)}.`, hint);
   }
   for (const [path, digest] of Object.entries(files)) {
     if ((await hashFile(path)) === digest) continue;
     const message = `${resolve(path)} is not the file that was there when the Job was printed.`;
-    throw new TestbedError('prerequisite', message, REBUILD);
+    throw prerequisiteError(message, REBUILD);
   }
 }
 
 /** Links the lean image into the pod's own cache, where a workspace can record its claim on it. */
-async function borrowImage(testbed: PodTestbed, cache: string): Promise<void> {
-  const { settings, service } = await clusterOf(testbed);
+async function linkImage(testbed: PodTestbed, cache: string): Promise<void> {
+  const { settings, service } = await planTestbed(testbed);
   const { name } = await leanRecipe(settings.arch, service.packages);
   const folder = resolve(cache, 'images', name);
   if (!(await exists(join(folder, 'image')))) {
@@ -88,8 +88,7 @@ async function borrowImage(testbed: PodTestbed, cache: string): Promise<void> {
       ...(isBuiltIn(profile) ? [] : [copyLine(profile)]),
       `\`RUN allocdb-qemu-testbed image build ${profile}\``,
     ];
-    throw new TestbedError(
-      'prerequisite',
+    throw prerequisiteError(
       `The image has no lean image with the packages of ${service.name}: ${service.packages.join(', ') || 'none'}.`,
       `Add ${lines.join(' and ')} to its Containerfile. ${REBUILD}`,
     );
@@ -103,7 +102,7 @@ async function borrowImage(testbed: PodTestbed, cache: string): Promise<void> {
 
 /**
  * Returns this pod's folder: that of the shard's last pod, under a new name. A lock cannot tell
- * whether a process of another pod lives, and one on a node that was given up for lost may. With
+ * whether a process of another pod lives, and one on a node that Kubernetes considers lost may still run. With
  * its folder gone it fails, and cannot write its own outcome of a seed over ours.
  */
 export async function takeOver(results: string, index: number): Promise<string> {

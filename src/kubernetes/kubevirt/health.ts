@@ -1,7 +1,7 @@
-import { TestbedError } from '../../util/errors.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
+import { guestError, timeoutError } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { waitFor } from '../../util/wait.js';
-import { replicaIds } from '../../machines/workspace/topology.js';
 import { POLL_MS, type Session } from './kubectl.js';
 import { REPLICAS } from './lane.js';
 import type { Machine } from './machines.js';
@@ -24,8 +24,7 @@ export async function waitForReplica(session: Session, machine: Machine): Promis
   const attempt = async (): Promise<boolean> =>
     (answer = await guestVerb(session, machine, 'lane-health', 'run AllocDB')) === 'healthy';
   const onTimeout = (): Error =>
-    new TestbedError(
-      'timeout',
+    timeoutError(
       `${machine.name} is not healthy after ${formatDuration(timeoutMs)}.\n${answer}`,
       'Give a longer --timeout, or --clean to erase the data.',
     );
@@ -43,8 +42,7 @@ export async function checkCluster(session: Session, control: Machine): Promise<
     .slice(1)
     .map((part) => /^role=(.*)/m.exec(part)?.[1] ?? 'unavailable');
   if (roles.toSorted().join() === 'backup,backup,primary') return;
-  throw new TestbedError(
-    'guest',
+  throw guestError(
     `The replicas' roles are ${roles.join(', ')}, and allocdb-jepsen needs one primary and two backups.`,
     'A failover that was cut short leaves that in the data. Give --clean to erase it.',
   );

@@ -1,13 +1,12 @@
 import { CONTROL } from '../../machines/workspace/topology.js';
-import { stateError, TestbedError } from '../../util/errors.js';
+import { stateError, timeoutError } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
 import { formatDuration } from '../../util/quantities.js';
 import { waitFor } from '../../util/wait.js';
 import { fillTemplate, formatManifests } from '../manifests.js';
-import { getObjects, kubectl, kubectlLine, POLL_MS, type Session } from './kubectl.js';
+import { getObjects, kubectl, kubectlLine, POLL_MS, reporter, type Session } from './kubectl.js';
 import { helperName, type Lane } from './lane.js';
 import type { Machine } from './machines.js';
-import { reporter } from './reporter.js';
 
 interface Pod {
   metadata: { deletionTimestamp?: string };
@@ -77,7 +76,7 @@ async function waitUntilRunning(session: Session): Promise<void> {
   };
   const onTimeout = (): Error => {
     const message = `The helper pod ${name} is ${state} after ${formatDuration(timeoutMs)}.`;
-    return new TestbedError('timeout', message, hint);
+    return timeoutError(message, hint);
   };
   await waitFor(attempt, { timeoutMs, signal, onTimeout, intervalMs: POLL_MS });
 }

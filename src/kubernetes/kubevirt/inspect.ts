@@ -1,13 +1,12 @@
+import { checkRunsInGuest } from '../../machines/images/binary-check.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { ARCHES } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { guestError, timeoutError } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
 import { formatDuration } from '../../util/quantities.js';
 import { allEnded, waitFor } from '../../util/wait.js';
-import { checkRunsInGuest } from '../../machines/images/binary-check.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
-import { POLL_MS, type Session } from './kubectl.js';
+import { POLL_MS, reporter, type Session } from './kubectl.js';
 import { waitForMachines, type Machine } from './machines.js';
-import { reporter } from './reporter.js';
 import { runIn, scriptWords, Unreachable, writeSshConfig } from './ssh.js';
 
 /** Waits until every guest answers over SSH, and refuses one that cannot serve. Changes none. */
@@ -40,7 +39,7 @@ export async function waitForGuests(session: Session, binary: string): Promise<M
   const onTimeout = (): Error => {
     const heading = `Not every guest answers after ${formatDuration(timeoutMs)}.`;
     const message = [heading, ...failures.map((each) => each.message)].join('\n');
-    return new TestbedError('timeout', message, failures[0]?.hint ?? '');
+    return timeoutError(message, failures[0]?.hint ?? '');
   };
   return waitFor(attempt, { timeoutMs, signal, onTimeout, intervalMs: POLL_MS });
 }
@@ -52,8 +51,7 @@ async function accept(
   binary: string,
 ): Promise<void> {
   const fact = (key: string): string => new RegExp(`^${key}=(.*)`, 'm').exec(facts)?.[1] ?? '';
-  const refuse = (problem: string, hint: string): Error =>
-    new TestbedError('guest', `${name} ${problem}.`, hint);
+  const refuse = (problem: string, hint: string): Error => guestError(`${name} ${problem}.`, hint);
   const arch = ARCHES.find((each) => each === fact('arch'));
   if (arch === undefined) {
     throw refuse(`runs on "${fact('arch')}"`, `Use nodes and an image for ${ARCHES.join(' or ')}.`);

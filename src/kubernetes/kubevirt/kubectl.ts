@@ -1,5 +1,5 @@
-import { TestbedError } from '../../util/errors.js';
-import type { Context } from '../../util/progress.js';
+import { hostError, prerequisiteError } from '../../util/errors.js';
+import { note, type Context } from '../../util/progress.js';
 import { commandLine } from '../../util/shell.js';
 import { findTool, runTool } from '../../util/tools.js';
 import type { Lane } from './lane.js';
@@ -17,7 +17,7 @@ export function expectTools(): void {
   for (const name of ['kubectl', 'ssh']) {
     if (findTool(name) !== undefined) continue;
     const hint = `Install ${name}, or add its folder to PATH. allocdb-jepsen needs it there too.`;
-    throw new TestbedError('prerequisite', `${name} is not on PATH.`, hint);
+    throw prerequisiteError(`${name} is not on PATH.`, hint);
   }
 }
 
@@ -46,6 +46,15 @@ export async function getObjects<T>(session: Session, names: string[]): Promise<
   } catch (cause) {
     const hint = 'If it is a wrapper, have it write its own messages to standard error.';
     const message = `kubectl printed something other than JSON: ${text.slice(0, 200)}`;
-    throw new TestbedError('host', message, hint, { cause });
+    throw hostError(message, hint, { cause });
   }
+}
+
+/** Says why a wait goes on, each reason once. */
+export function reporter(context: Context): (reason: string) => void {
+  const said = new Set<string>();
+  return (reason) => {
+    if (!said.has(reason)) note(context, reason);
+    said.add(reason);
+  };
 }

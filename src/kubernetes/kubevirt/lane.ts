@@ -3,10 +3,11 @@ import { pathOf } from '../../cluster/prepare/validate.js';
 import type { ParameterValue } from '../../machines/profiles/parameters.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, guestName } from '../../machines/workspace/topology.js';
-import { inputError, stateError } from '../../util/errors.js';
+import { stateError } from '../../util/errors.js';
 import { makePrivateFolder, writeAtomically } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import { withLock } from '../../util/lock.js';
+import { dnsLabel } from '../job/names.js';
 import type { LaneOptions } from './types.js';
 
 export const REPLICAS = 3;
@@ -14,19 +15,13 @@ export const GUESTS = guestIds(REPLICAS);
 
 /** A testbed's keys and seeds, in a folder that a testbed in the same workspace leaves alone. */
 class LaneWorkspace extends Workspace {
-  override get layout(): string {
-    return join(this.root, 'kubevirt-testbed-layout.txt');
-  }
-  override get qemu(): string {
-    return join(this.root, 'kubevirt');
-  }
-  get helperPod(): string {
-    return join(this.qemu, 'helper-pod.yaml');
-  }
-  get record(): JsonFile<LaneRecord> {
-    const hint = 'Delete it, and give the options of the lane again.';
-    return new JsonFile(join(this.qemu, 'lane.json'), 1, hint);
-  }
+  override readonly layout = join(this.root, 'kubevirt-testbed-layout.txt');
+  readonly helperPod = join(this.qemu, 'helper-pod.yaml');
+  readonly record = new JsonFile<LaneRecord>(
+    join(this.qemu, 'lane.json'),
+    1,
+    'Delete it, and give the options of the lane again.',
+  );
 }
 
 /** What a workspace remembers of its lane. */
@@ -50,9 +45,8 @@ export interface Lane extends LaneRecord {
 export async function readLane(options: LaneOptions): Promise<Lane> {
   // Its longest use, the name of a replica's system disk, must fit a label's 63 characters.
   const name = dnsLabel("A lane's name", options.lane, 32);
-  const workspace = new LaneWorkspace(
-    pathOf('--workspace', options.workspace ?? `.testbed-${name}`),
-  );
+  const root = pathOf('--workspace', options.workspace ?? `.testbed-${name}`);
+  const workspace = new LaneWorkspace(root, 'kubevirt');
   const earlier = await workspace.record.read();
   if (earlier !== undefined && earlier.name !== name) {
     const message = `${workspace.root} is the workspace of the lane ${earlier.name}.`;
@@ -85,13 +79,4 @@ export function vmName(lane: Lane, id: number): string {
 
 export function helperName(lane: Lane): string {
   return `allocdb-${lane.name}-helper`;
-}
-
-function dnsLabel(what: string, value: string, most: number): string {
-  const form = /^[a-z0-9]([a-z0-9-]*[a-z0-9])?$/;
-  if (typeof value === 'string' && value.length <= most && form.test(value)) return value;
-  throw inputError(
-    `${what} cannot be ${JSON.stringify(value)}.`,
-    `Give up to ${most} small letters, digits and dashes, with no dash at either end.`,
-  );
 }

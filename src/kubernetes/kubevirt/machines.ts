@@ -1,11 +1,10 @@
 import { isIPv4 } from 'node:net';
 import { publicKey } from '../../machines/ssh/keys.js';
-import { stateError, TestbedError } from '../../util/errors.js';
+import { stateError, timeoutError } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { waitFor } from '../../util/wait.js';
-import { getObjects, kubectlLine, POLL_MS, type Session } from './kubectl.js';
+import { getObjects, kubectlLine, POLL_MS, reporter, type Session } from './kubectl.js';
 import { GUESTS, vmName, type Lane } from './lane.js';
-import { reporter } from './reporter.js';
 
 /** A running VM. */
 export interface Machine {
@@ -43,8 +42,7 @@ export function waitForMachines(session: Session): Promise<Machine[]> {
     return waiting.length === 0 && distinct(states.filter((state) => typeof state !== 'string'));
   };
   const onTimeout = (): Error =>
-    new TestbedError(
-      'timeout',
+    timeoutError(
       [`Not every VM has an address after ${formatDuration(timeoutMs)}.`, ...waiting].join('\n'),
       `See ${kubectlLine(lane, 'get', 'vm,datavolumes,events')}, or give a longer --timeout. The replicas need three nodes.`,
     );

@@ -1,4 +1,4 @@
-import { inRange, mebibytes, oneOf } from '../../cluster/prepare/validate.js';
+import { inRange, matching, mebibytes, oneOf } from '../../cluster/prepare/validate.js';
 import { defaultCloudImageUrl } from '../../machines/images/cloud.js';
 import { toYaml } from '../../machines/seed/nocloud.js';
 import { ensureKeyPair, publicKey } from '../../machines/ssh/keys.js';
@@ -95,9 +95,6 @@ function imageSource(url: string): object {
 
 function storageClassOf(name: string | undefined): string | undefined {
   const form = /^(?=.{1,253}$)[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/;
-  if (name === undefined || form.test(name)) return name;
-  throw inputError(
-    `--storage-class cannot be ${JSON.stringify(name)}.`,
-    'Give a name that `kubectl get storageclasses` lists.',
-  );
+  const hint = 'Give a name that `kubectl get storageclasses` lists.';
+  return name === undefined ? name : matching('--storage-class', name, form, hint);
 }

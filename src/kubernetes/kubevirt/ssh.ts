@@ -1,14 +1,14 @@
 import { readFile } from 'node:fs/promises';
 import { execa } from 'execa';
+import { escapePercent, formatHost } from '../../machines/ssh/config.js';
 import { ignored, traced } from '../../util/debug.js';
-import { TestbedError, throwIfAborted } from '../../util/errors.js';
+import { guestError, TestbedError, throwIfAborted, timeoutError } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
 import { packageFile } from '../../util/locations.js';
 import { formatDuration } from '../../util/quantities.js';
 import { commandLine } from '../../util/shell.js';
 import { lastLines } from '../../util/tools.js';
-import { escapePercent, pathValue } from '../../machines/ssh/config.js';
-import { GUEST_USER } from '../../machines/workspace/topology.js';
+import { MAX_TIMER_MS } from '../../util/wait.js';
 import { kubectlArguments, type Session } from './kubectl.js';
 import { helperName, type Lane } from './lane.js';
 import type { Machine } from './machines.js';
@@ -41,26 +41,16 @@ export function writeSshConfig(lane: Lane, machines: Machine[]): Promise<void> {
   const { workspace } = lane;
   const exec = ['kubectl', ...kubectlArguments(lane), 'exec', '-i', helperName(lane)];
   const proxy = commandLine(['sh', packageFile('templates', 'kubevirt', 'proxy.sh')]);
-  const block = (machine: Machine): string => {
-    const options = [
+  const block = (machine: Machine): string =>
+    formatHost(workspace, machine.name, [
       `HostName ${machine.address}`,
       `ProxyCommand ${escapePercent(proxy)} %h %p ${escapePercent(commandLine(exec))}`,
-      `User ${GUEST_USER}`,
-      `IdentityFile ${pathValue(workspace.userKey)}`,
-      'IdentitiesOnly yes',
+
       // User data is no place for a host key. So a VM keeps the first one that it shows.
       `HostKeyAlias ${hostKeyAlias(machine)}`,
       'HostKeyAlgorithms ssh-ed25519',
       'StrictHostKeyChecking accept-new',
-      `UserKnownHostsFile ${pathValue(workspace.knownHosts)}`,
-      'CheckHostIP no',
-      'KexAlgorithms curve25519-sha256',
-      'ConnectTimeout 60',
-      'ServerAliveInterval 15',
-      'LogLevel ERROR',
-    ];
-    return `Host ${machine.name}\n${options.map((option) => `  ${option}\n`).join('')}`;
-  };
+    ]);
   return writeAtomically(workspace.sshConfig, machines.map(block).join('\n'));
 }
 
@@ -80,7 +70,7 @@ async function run(session: Session, machine: Machine, remote: Remote): Promise<
   const login = ['-F', lane.workspace.sshConfig, machine.name];
   const args = ['-o', 'BatchMode=yes', ...login, commandLine(['sudo', '-n', ...words])];
   throwIfAborted(signal);
-  const options = { input, cancelSignal: signal, timeout: Math.min(timeoutMs, 2 ** 31 - 1) };
+  const options = { input, cancelSignal: signal, timeout: Math.min(timeoutMs, MAX_TIMER_MS) };
   const ssh = execa('ssh', args, { ...options, reject: false, detached: true });
   ssh.once('exit', () => endGroup(ssh.pid));
   const { failed, timedOut, exitCode, stdout, stderr, shortMessage = '' } = await ssh;
@@ -89,20 +79,19 @@ async function run(session: Session, machine: Machine, remote: Remote): Promise<
   const look = `\`${commandLine(['ssh', ...login])}\` opens a shell there.`;
   if (timedOut) {
     const message = `${machine.name} did not ${action} within ${formatDuration(timeoutMs)}.`;
-    throw new TestbedError('timeout', message, `Give a longer --timeout. ${look}`);
+    throw timeoutError(message, `Give a longer --timeout. ${look}`);
   }
   const output = stderr || stdout || `ssh: ${shortMessage.split(':')[0]}`;
   if (exitCode !== NO_CONNECTION) {
     const message = `${machine.name} could not ${action}:\n${lastLines(output, 80)}`;
     const hint = `Fix that, and run the command again. If the data is at fault, --clean erases it. ${look}`;
-    throw new TestbedError('guest', message, hint);
+    throw guestError(message, hint);
   }
   if (!stderr.includes('Host key verification failed')) {
     throw new Unreachable(lane, machine, lastLines(output, 5));
   }
   const forget = ['ssh-keygen', '-f', lane.workspace.knownHosts, '-R', hostKeyAlias(machine)];
-  throw new TestbedError(
-    'guest',
+  throw guestError(
     `The host key at ${machine.address} is not the one that ${machine.name} had.`,
     `If you have replaced its system disk, run \`${commandLine(forget)}\`.`,
   );

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { ignored, traced } from '../../util/debug.js';
-import { inputError, TestbedError } from '../../util/errors.js';
+import { guestError, inputError, TestbedError, timeoutError } from '../../util/errors.js';
 import { LineSplitter } from '../../util/lines.js';
 import { commandLine } from '../../util/shell.js';
 import { withDeadline } from '../../util/wait.js';
@@ -83,7 +83,7 @@ export class Agent {
       if (request.id?.startsWith('q')) this.acknowledge([request.id]);
       const message = `${this.name} did not answer \`${words[0] ?? 'ping'}\` within ${timeoutMs / 1000} s.`;
       const hint = `See \`allocdb-qemu-testbed logs ${this.name} --console\`.`;
-      return new TestbedError('timeout', message, hint);
+      return timeoutError(message, hint);
     };
     this.pending.add(request);
     // Requests wait here until the agent is up, or a booting guest would run all the stale ones.
@@ -200,7 +200,7 @@ export class Agent {
 
   private gone(reason: string): TestbedError {
     const hint = 'See `allocdb-qemu-testbed status`, then try again.';
-    return new TestbedError('guest', `${this.name} ${reason}.`, hint);
+    return guestError(`${this.name} ${reason}.`, hint);
   }
 }
 

@@ -60,7 +60,7 @@ export async function probe(
     };
   };
   try {
-    return await withDeadline(ask(), { timeoutMs, onTimeout: () => new Error('no answer') });
+    return await withDeadline(ask(), { timeoutMs });
   } catch (error) {
     if (machine.running) ignored(`probing ${machine.name}`)(error);
     return { ...base, phase: machine.running ? 'silent' : 'off' };

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { TestbedError } from '../../util/errors.js';
+import { timeoutError } from '../../util/errors.js';
 import { isAlive, listProcesses, signalProcess } from '../../util/processes.js';
 import { waitFor } from '../../util/wait.js';
 import type { Workspace } from '../workspace/paths.js';
@@ -39,8 +39,7 @@ export function findProcesses(sockets: SocketFolder | undefined): WorkspaceProce
 export async function killProcess(pid: number, name: string): Promise<void> {
   signalProcess(pid, 'SIGKILL');
   const onTimeout = (): Error =>
-    new TestbedError(
-      'timeout',
+    timeoutError(
       `${name} (pid ${pid}) is still there 60 s after SIGKILL.`,
       "Check the host's disks: only a process that is stuck in I/O outlives that signal.",
     );

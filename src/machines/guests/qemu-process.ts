@@ -4,7 +4,7 @@ import { closeSync, openSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { debug, ignored } from '../../util/debug.js';
-import { stateError, TestbedError } from '../../util/errors.js';
+import { guestError, stateError, TestbedError, timeoutError } from '../../util/errors.js';
 import { isAlive } from '../../util/processes.js';
 import { commandLine } from '../../util/shell.js';
 import { tryConnect } from '../../util/sockets.js';
@@ -162,8 +162,7 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
 
   private until<T>(attempt: () => Promise<T | undefined | false>, socket: string): Promise<T> {
     const onTimeout = (): Error =>
-      new TestbedError(
-        'timeout',
+      timeoutError(
         `The QEMU of ${this.name} does not listen on its ${socket} socket.`,
         'Run `allocdb-qemu-testbed stop`, then `start`.',
       );
@@ -177,6 +176,6 @@ export class QemuProcess extends EventEmitter<MachineEvents> {
   async exitError(): Promise<TestbedError> {
     const log = indent(await tailOf(this.context.workspace.qemuLog(this.id), 10));
     const hint = 'Fix what QEMU names. `allocdb-qemu-testbed doctor` checks this host.';
-    return new TestbedError('guest', `The QEMU of ${this.name} exited:\n${log}`, hint);
+    return guestError(`The QEMU of ${this.name} exited:\n${log}`, hint);
   }
 }

@@ -11,14 +11,12 @@ const ANSWER_MS = 15_000;
  */
 export async function shutDown(machine: QemuMachine, graceMs: number): Promise<boolean> {
   const within = (timeoutMs: number, work: () => Promise<unknown>): Promise<boolean> =>
-    withDeadline(work(), { timeoutMs, onTimeout: () => new Error('too slow') }).then(
+    withDeadline(work(), { timeoutMs }).then(
       () => true,
       (error: unknown) => ignored(`shutting ${machine.name} down`)(error) ?? false,
     );
   const exit = (timeoutMs: number): Promise<boolean> =>
-    within(timeoutMs, () =>
-      waitFor(() => !machine.running, { timeoutMs, onTimeout: () => new Error('too slow') }),
-    );
+    within(timeoutMs, () => waitFor(() => !machine.running, { timeoutMs }));
 
   const answers =
     graceMs > 0 && (await within(Math.min(graceMs, ANSWER_MS), () => undoHostFaults(machine)));

@@ -1,6 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { unlessMissing } from '../../util/files.js';
-import { readImageHeader } from '../qemu/image-header.js';
+import { readImageHeader } from '../qemu/qcow2.js';
 
 /** An image that a workspace's disks are layered on, as it was when they were made. */
 export interface BaseImage {

@@ -7,7 +7,7 @@ import { inputError } from '../../util/errors.js';
 import { exists, makePrivateFolder, writeAtomically } from '../../util/files.js';
 import { withLock } from '../../util/lock.js';
 import { step, warn, type Context } from '../../util/progress.js';
-import type { ImageFormat } from '../qemu/image-header.js';
+import type { ImageFormat } from '../qemu/qcow2.js';
 import { imageFolder, imageLockFolder } from './cache.js';
 import { fileName, publishedDigest, type Digest } from './checksums.js';
 import { inspectDisk } from './disk-check.js';

@@ -1,8 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { inputError, TestbedError } from '../../util/errors.js';
 import { readRange } from '../../util/files.js';
-import { readImageHeader, type ImageHeader } from '../qemu/image-header.js';
-import { firstCluster, isCutOff } from '../qemu/qcow2.js';
+import { firstCluster, isCutOff, readImageHeader, type ImageHeader } from '../qemu/qcow2.js';
 
 type Refusal = [problem: string, hint: string];
 

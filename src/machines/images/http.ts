@@ -1,5 +1,11 @@
 import type { Dispatcher } from 'undici';
-import { inputError, messageOf, TestbedError, throwIfAborted } from '../../util/errors.js';
+import {
+  hostError,
+  inputError,
+  messageOf,
+  TestbedError,
+  throwIfAborted,
+} from '../../util/errors.js';
 import { sleep, withDeadline } from '../../util/wait.js';
 
 export interface HttpOptions {
@@ -86,7 +92,7 @@ export function retryableError(
 
 export function permanentError(url: URL, reason: string): TestbedError {
   const hint = `Check --base-image-url, or ${BY_HAND}.`;
-  return new TestbedError('host', `Cannot download ${url.href}: ${reason}.`, hint);
+  return hostError(`Cannot download ${url.href}: ${reason}.`, hint);
 }
 
 async function newDispatcher(): Promise<Dispatcher> {

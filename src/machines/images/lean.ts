@@ -5,10 +5,9 @@ import { shortDigest } from '../../util/digests.js';
 import { packageFile } from '../../util/locations.js';
 import { step, type Context } from '../../util/progress.js';
 import { runUntilParentExits, runTool } from '../../util/tools.js';
-import type { ImageFormat } from '../qemu/image-header.js';
+import type { ImageFormat } from '../qemu/qcow2.js';
 import { aptSources, collectAptKeys, fetchHint, leanSuite } from './apt.js';
-import { withBuildFolder } from './build-folder.js';
-import { buildOnce, imageFolder } from './cache.js';
+import { buildOnce, imageFolder, withBuildFolder } from './cache.js';
 
 const RECIPE = packageFile('templates', 'lean');
 const BUILD_TIMEOUT_MS = 60 * 60_000;

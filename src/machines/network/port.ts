@@ -1,5 +1,5 @@
 import { createConnection, type Socket } from 'node:net';
-import { errnoOf, messageOf, TestbedError } from '../../util/errors.js';
+import { errnoOf, guestError, messageOf, TestbedError } from '../../util/errors.js';
 import { FrameReader, type FrameSink } from './frames.js';
 import { Outbox } from './outbox.js';
 
@@ -62,5 +62,5 @@ export class Port {
 
 function unreachable(path: string, cause: unknown): TestbedError {
   const message = `The switch cannot connect to ${path}: ${errnoOf(cause) ?? messageOf(cause)}.`;
-  return new TestbedError('guest', message, 'Check with `status` that the guest runs.', { cause });
+  return guestError(message, 'Check with `status` that the guest runs.', { cause });
 }

@@ -1,7 +1,8 @@
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
+import { isWithin } from '../../util/locations.js';
 import { lineAt, readText } from '../../util/text.js';
-import { guestPath, isSystemFolder, isWithin } from './guest-paths.js';
+import { guestPath, isSystemFolder } from './guest-paths.js';
 import { mistake, shown, type KeyPath } from './place.js';
 import type { ProfileFile } from './schema.js';
 import type { ReplicaService, ServiceFile } from './service.js';

@@ -59,8 +59,3 @@ export function checkOwnPath(source: Source, keys: KeyPath, path: string): void 
 export function isSystemFolder(path: string): boolean {
   return SHARED.test(path) || /^(\/usr(\/local)?)?\/(s?bin|lib)$/.test(path);
 }
-
-/** Whether `path` is `folder` or lies under it. */
-export function isWithin(path: string, folder: string): boolean {
-  return `${path}/`.startsWith(`${folder}/`);
-}

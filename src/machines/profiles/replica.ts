@@ -1,7 +1,8 @@
 import { posix } from 'node:path';
+import { isWithin } from '../../util/locations.js';
 import { renderCommands } from './commands.js';
 import { renderFiles, type FilePlan } from './files.js';
-import { checkOwnPath, guestPath, isWithin } from './guest-paths.js';
+import { checkOwnPath, guestPath } from './guest-paths.js';
 import { mistake } from './place.js';
 import { renderProcesses } from './processes.js';
 import type { ReplicaService } from './service.js';

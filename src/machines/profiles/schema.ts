@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { MAX_REPLICAS } from '../workspace/topology.js';
+import type { KeyPath } from './place.js';
 
 export const PROFILE_VERSION = 1;
 const MAX_ITEMS = 200;
@@ -15,6 +16,9 @@ const between = (min: number, max: number, what: string): z.ZodInt => {
 const listOf = <T extends z.ZodType>(item: T, what: string): z.ZodArray<T> =>
   z.array(item, `a list of ${what}`).max(MAX_ITEMS, `at most ${MAX_ITEMS} ${what}`);
 
+const optional = <T extends z.ZodType>(type: T, description: string): z.ZodOptional<T> =>
+  type.optional().describe(description);
+
 const word = matching(
   /^[A-Za-z0-9][\w.-]{0,63}$/,
   'a word of at most 64 letters, digits, dots, dashes and underscores',
@@ -26,12 +30,12 @@ const guests = z
   .enum(['replicas', 'control', 'all'], 'replicas, control or all')
   .default('replicas');
 
-export const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.optional() });
+const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.optional() });
 
 const PARAMETER_VALUE = 'text, a number, true, false or a list of words';
 const parameterValues = [z.string(), z.number(), z.boolean(), listOf(z.string('text'), 'words')];
 
-export const parameterSchema = z.strictObject({
+const parameterSchema = z.strictObject({
   default: z
     .union(parameterValues, PARAMETER_VALUE)
     .describe('The value unless --set gives another. It decides the type.'),
@@ -44,7 +48,7 @@ export const parameterSchema = z.strictObject({
     .describe('The only values that text may have.'),
 });
 
-export const fileSchema = z.strictObject(
+const fileSchema = z.strictObject(
   {
     to: guestPath.describe('Where the file goes in the guest: an absolute path.'),
     from: text('the path of a file on the host')
@@ -65,9 +69,9 @@ export const fileSchema = z.strictObject(
   'a mapping with `to` and one of `from`, `template` and `content`',
 );
 
-export const processSchema = z.strictObject({
+const processSchema = z.strictObject({
   start: command.describe('Runs the process in the foreground.'),
-  waitFor: command.optional().describe('Polled until it succeeds, before each start.'),
+  waitFor: optional(command, 'Polled until it succeeds, before each start.'),
   respawn: z
     .boolean('true or false')
     .default(false)
@@ -82,16 +86,17 @@ const processes = z.record(
 
 const binaryPath = text('the path of a program on the host');
 
-export const binarySchema = z.strictObject({
-  from: binaryPath
-    .optional()
-    .describe("Where it is unless --binary names it, relative to the profile's folder."),
+const binarySchema = z.strictObject({
+  from: optional(
+    binaryPath,
+    "Where it is unless --binary names it, relative to the profile's folder.",
+  ),
   on: guests.describe('Which guests get it.'),
 });
 
 const clientPath = text('the path of a client on the host');
 
-export const clientSchema = z.strictObject({
+const clientSchema = z.strictObject({
   path: clientPath.describe("A JavaScript module or a program, relative to the profile's folder."),
   on: z
     .enum(['control', 'replica'], 'control or replica')
@@ -147,9 +152,10 @@ export const profileSchema = z
         .describe(
           'The memory of a replica on the lean image, such as 512M. --memory overrides it.',
         ),
-      protocol: word
-        .optional()
-        .describe('Which client `run` uses: etcd, dqlite, allocdb, or a name of your own.'),
+      protocol: optional(
+        word,
+        'Which client `run` uses: etcd, dqlite, allocdb, or a name of your own.',
+      ),
       client: z
         .union([clientPath, clientSchema], 'a path, or a mapping with `path`')
         .optional()
@@ -157,12 +163,14 @@ export const profileSchema = z
       clientPort: between(1, 65535, 'a port')
         .optional()
         .describe('Where clients reach a replica, on its cluster address.'),
-      dataFolder: guestPath
-        .optional()
-        .describe('Durable state, on a disk of its own. Default: /var/lib/NAME/replica-{{id}}.'),
-      logFile: guestPath
-        .optional()
-        .describe('Gets the output of `start`. Default: /var/log/NAME/replica-{{id}}.log.'),
+      dataFolder: optional(
+        guestPath,
+        'Durable state, on a disk of its own. Default: /var/lib/NAME/replica-{{id}}.',
+      ),
+      logFile: optional(
+        guestPath,
+        'Gets the output of `start`. Default: /var/log/NAME/replica-{{id}}.log.',
+      ),
       folders: listOf(guestPath, 'folders')
         .default([])
         .describe("Made on each replica at every boot, and owned by the guest's user."),
@@ -181,30 +189,31 @@ export const profileSchema = z
         .default({})
         .describe('Variables for templates and commands, which --set NAME=VALUE changes.'),
       files: listOf(fileSchema, 'files').default([]).describe('Files to install in the guests.'),
-      init: command
-        .optional()
-        .describe('Runs once, in the empty data folder. If it is cut short, it starts afresh.'),
-      setup: command.optional().describe('Runs before every `start`, so it must be idempotent.'),
-      start: command.optional().describe('Runs the service in the foreground, at every boot.'),
-      processes: processes
-        .optional()
-        .describe('Replaces `start` with named processes, each a target for faults.'),
-      helpers: processes.optional().describe('Named processes on the control guest.'),
-      startFirst: command.optional().describe('Replaces `start` on replica 1.'),
-      join: command
-        .optional()
-        .describe(
-          'Runs once, on replica 1, when all replicas have started. Retried until it succeeds.',
-        ),
+      init: optional(
+        command,
+        'Runs once, in the empty data folder. If it is cut short, it starts afresh.',
+      ),
+      setup: optional(command, 'Runs before every `start`, so it must be idempotent.'),
+      start: optional(command, 'Runs the service in the foreground, at every boot.'),
+      processes: optional(
+        processes,
+        'Replaces `start` with named processes, each a target for faults.',
+      ),
+      helpers: optional(processes, 'Named processes on the control guest.'),
+      startFirst: optional(command, 'Replaces `start` on replica 1.'),
+      join: optional(
+        command,
+        'Runs once, on replica 1, when all replicas have started. Retried until it succeeds.',
+      ),
       health: command.describe('Exits with 0, within 10 s, when the replica is healthy.'),
-      role: command
-        .optional()
-        .describe('Prints one word. `leader`, `primary` and `master` mean that the replica leads.'),
-      position: command
-        .optional()
-        .describe(
-          'Prints how far the replica has applied its log, so that `run` finds one left behind.',
-        ),
+      role: optional(
+        command,
+        'Prints one word. `leader`, `primary` and `master` mean that the replica leads.',
+      ),
+      position: optional(
+        command,
+        'Prints how far the replica has applied its log, so that `run` finds one left behind.',
+      ),
       logPatterns: z
         .record(
           z.string(),
@@ -216,15 +225,11 @@ export const profileSchema = z
         )
         .default({})
         .describe("Lines of the service's log that `run` reports as findings."),
-      status: command.optional().describe("Prints the replica's part of `control -- status`."),
-      isolate: command
-        .optional()
-        .describe('Replaces taking the cluster interface down. Needs `heal`.'),
-      heal: command
-        .optional()
-        .describe('Replaces bringing the cluster interface up. Needs `isolate`.'),
-      crash: command.optional().describe('Replaces killing the service with SIGKILL.'),
-      restart: command.optional().describe('Replaces starting the service again after a crash.'),
+      status: optional(command, "Prints the replica's part of `control -- status`."),
+      isolate: optional(command, 'Replaces taking the cluster interface down. Needs `heal`.'),
+      heal: optional(command, 'Replaces bringing the cluster interface up. Needs `isolate`.'),
+      crash: optional(command, 'Replaces killing the service with SIGKILL.'),
+      restart: optional(command, 'Replaces starting the service again after a crash.'),
     },
     'a mapping with at least `version`, `name`, `start` and `health`',
   )
@@ -237,3 +242,13 @@ export const profileSchema = z
 export type Profile = z.output<typeof profileSchema>;
 export type ParameterDeclaration = z.output<typeof parameterSchema>;
 export type ProfileFile = z.output<typeof fileSchema>;
+
+/** The keys that a mapping may have, by the section of the profile that it is in. */
+export function knownKeys([section]: KeyPath): string[] {
+  if (section === 'parameters') return Object.keys(parameterSchema.shape);
+  if (section === 'binaries') return Object.keys(binarySchema.shape);
+  if (section === 'processes' || section === 'helpers') return Object.keys(processSchema.shape);
+  if (section === 'client') return Object.keys(clientSchema.shape);
+  if (section === 'files') return Object.keys(fileSchema.shape);
+  return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);
+}

@@ -93,10 +93,3 @@ export interface ProcessNames {
   /** Those of the control guest. */
   helpers?: string[];
 }
-
-export function processNames({ replicas, control }: Service): ProcessNames {
-  return {
-    processes: replicas[0]?.processes?.map(({ name }) => name),
-    helpers: control.helpers?.processes.map(({ name }) => name),
-  };
-}

@@ -3,17 +3,7 @@ import { inputError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 import type { YamlDocument } from './document.js';
 import { describeMistake, mistake, shown, type KeyPath } from './place.js';
-import {
-  binarySchema,
-  clientSchema,
-  fileSchema,
-  parameterSchema,
-  processSchema,
-  PROFILE_VERSION,
-  profileSchema,
-  replicaRangeSchema,
-  type Profile,
-} from './schema.js';
+import { knownKeys, PROFILE_VERSION, profileSchema, type Profile } from './schema.js';
 
 const MAX_REPORTED = 10;
 
@@ -82,15 +72,6 @@ function wordIssue(issue: z.core.$ZodIssue, parent: KeyPath): Mistake[] {
     ? `this key is missing: expected ${issue.message}.`
     : `expected ${issue.message}, but found ${shown(issue.input)}.${quotingAdvice(issue)}`;
   return [{ keys, problem, missing }];
-}
-
-function knownKeys([section]: KeyPath): string[] {
-  if (section === 'parameters') return Object.keys(parameterSchema.shape);
-  if (section === 'binaries') return Object.keys(binarySchema.shape);
-  if (section === 'processes' || section === 'helpers') return Object.keys(processSchema.shape);
-  if (section === 'client') return Object.keys(clientSchema.shape);
-  if (section === 'files') return Object.keys(fileSchema.shape);
-  return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);
 }
 
 /** YAML reads the commands `true` and `[ -e x ]` as a boolean and a list. */

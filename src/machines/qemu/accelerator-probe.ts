@@ -6,14 +6,14 @@ import type { Arch } from '../../util/arch.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { removeTree } from '../../util/files.js';
 import { findTool, lastLines } from '../../util/tools.js';
-import { machineArguments, type Hardware } from './hardware.js';
+import { flags, machineArguments, type Hardware } from './hardware.js';
 import { assemble } from './hex-listing.js';
 import { qemuProgram } from './version.js';
 
 export interface ProbeOptions {
   signal?: AbortSignal;
   hardware?: Hardware;
-  /** For the guest's first byte. Long, as a new QEMU may first be read from disk and vetted. */
+  /** For the guest's first byte. Long, as a new QEMU may first be read from disk and checked by the system. */
   startMs?: number;
   /** From that byte to its last: a hundred times what a real processor needs. */
   finishMs?: number;
@@ -33,17 +33,8 @@ export async function probeFailure(
     await writeFile(join(folder, 'probe.rom'), await assemble('probe', arch, ROM_BYTES));
     const args = [
       ...machineArguments(arch, accelerator, options.hardware),
-      '-nodefaults',
-      '-no-user-config',
-      '-no-reboot',
-      '-display',
-      'none',
-      '-m',
-      '32',
-      '-bios',
-      'probe.rom',
-      '-serial',
-      'stdio',
+      ...flags({ nodefaults: true, 'no-user-config': true, 'no-reboot': true, display: 'none' }),
+      ...flags({ m: 32, bios: 'probe.rom', serial: 'stdio' }),
     ];
     const failure = await watch(qemuProgram(arch), args, folder, options);
     throwIfAborted(options.signal);

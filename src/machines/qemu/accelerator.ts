@@ -1,8 +1,7 @@
 import { open } from 'node:fs/promises';
 import { release } from 'node:os';
-import { hostArch, type Arch } from '../../util/arch.js';
+import { hostArch, isUnderRosetta, ROSETTA_FIX, type Arch } from '../../util/arch.js';
 import { errnoOf, inputError, messageOf } from '../../util/errors.js';
-import { isUnderRosetta, ROSETTA_FIX } from '../../util/platform.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { probeFailure } from './accelerator-probe.js';
 import { cachedAnswerPath, readCachedAnswer, writeCachedAnswer } from './answer-cache.js';

@@ -18,7 +18,7 @@ export async function readCachedAnswer(file: string): Promise<string | undefined
   return (await readIfExists(file).catch(ignored(`reading ${file}`)))?.trim() || undefined;
 }
 
-/** A cache that is full or read-only costs time, but fails nothing. */
+/** A cache that is full or read-only only makes the next command slower. */
 export async function writeCachedAnswer(file: string, answer: string): Promise<void> {
   await makePrivateFolder(dirname(file))
     .then(() => writeAtomically(file, `${answer}\n`))

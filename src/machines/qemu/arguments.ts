@@ -2,7 +2,7 @@ import type { Arch } from '../../util/arch.js';
 import { LOOPBACK } from '../../util/sockets.js';
 import type { Accelerator } from './accelerator.js';
 import type { Firmware } from './firmware.js';
-import { HARDWARE_VERSION, machineArguments, type Hardware } from './hardware.js';
+import { flags, HARDWARE_VERSION, machineArguments, type Hardware } from './hardware.js';
 
 export interface GuestSpec {
   name: string;
@@ -36,22 +36,11 @@ export const DATA_DEVICE = '/machine/peripheral/data-device/virtio-backend';
 
 export function qemuArguments(spec: GuestSpec): string[] {
   return [
-    '-name',
-    spec.name,
-    '-nodefaults',
-    '-no-user-config',
-    '-display',
-    'none',
+    ...flags({ name: spec.name, nodefaults: true, 'no-user-config': true, display: 'none' }),
     ...machineArguments(spec.arch, spec.accelerator, spec.hardware),
-    '-smp',
-    String(spec.cpus),
-    '-m',
-    String(spec.memoryMiB),
+    ...flags({ smp: spec.cpus, m: spec.memoryMiB }),
     ...option('-chardev', 'file', { id: 'console', path: spec.console, append: 'on' }),
-    '-serial',
-    'chardev:console',
-    '-device',
-    'virtio-rng-pci',
+    ...flags({ serial: 'chardev:console', device: 'virtio-rng-pci' }),
     ...bootArguments(spec),
     ...diskArguments(spec),
     ...networkArguments(spec),
@@ -121,8 +110,7 @@ function diskArguments({ systemDisk, seed, dataDisk, blankDisks, kernel }: Guest
     ...args,
     ...image(data, dataDisk, { driver: 'qcow2' }),
     // This node does nothing. Below it is where a disk fault puts the node that fails requests.
-    '-blockdev',
-    JSON.stringify({ driver: 'raw', 'node-name': dataTop, file: data }),
+    ...flags({ blockdev: JSON.stringify({ driver: 'raw', 'node-name': dataTop, file: data }) }),
     ...device(dataTop, 'data'),
   ];
 }
@@ -159,25 +147,19 @@ function controlArguments({ control, hardware, serviceLog }: GuestSpec): string[
     option('-chardev', 'socket', { id, path, server: 'on', wait: 'off' });
   const logs = serviceLog !== undefined && (hardware?.version ?? HARDWARE_VERSION) >= 2;
   const args = [
-    '-S',
-    '-pidfile',
-    control.pidFile,
+    ...flags({ S: true, pidfile: control.pidFile }),
     ...socket('qmp', control.qmp),
-    '-qmp',
-    'chardev:qmp',
+    ...flags({ qmp: 'chardev:qmp' }),
     ...socket('agent', control.agent),
     // Port 0 is reserved for a console.
-    '-device',
-    `virtio-serial-pci,max_ports=${logs ? 3 : 2}`,
-    '-device',
-    'virtserialport,chardev=agent,name=testbed.agent',
+    ...option('-device', 'virtio-serial-pci', { max_ports: logs ? 3 : 2 }),
+    ...option('-device', 'virtserialport', { chardev: 'agent', name: 'testbed.agent' }),
   ];
   if (!logs) return args;
   return [
     ...args,
     ...option('-chardev', 'file', { id: 'service-log', path: serviceLog, append: 'on' }),
-    '-device',
-    'virtserialport,chardev=service-log,name=testbed.log',
+    ...option('-device', 'virtserialport', { chardev: 'service-log', name: 'testbed.log' }),
   ];
 }
 

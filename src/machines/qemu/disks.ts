@@ -15,7 +15,7 @@ export const BLANK_TAG = 'blank';
 /** Room for some ten thousand snapshots. */
 const MAX_TABLE_BYTES = 2 ** 20;
 
-/** Makes several like disks for the price of one. */
+/** Makes one disk with qemu-img, and copies it for the other paths. */
 export async function createDisks(paths: string[], shape: DiskShape): Promise<void> {
   const [first, ...others] = paths;
   if (first === undefined) return;
@@ -67,7 +67,7 @@ export async function listTags(path: string): Promise<string[]> {
   return names;
 }
 
-/** A qemu-img whose parent was killed holds its disk a moment longer, so a lock is waited out. */
+/** A qemu-img whose parent was killed holds its disk a moment longer, so this waits for the lock. */
 function qemuImg(args: string[]): Promise<string> {
   let locked: Error;
   const attempt = (): Promise<string | undefined> =>

@@ -1,8 +1,8 @@
-import { readdir, realpath } from 'node:fs/promises';
+import { realpath } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
-import { unlessMissing } from '../../util/files.js';
+import { namesIn } from '../../util/files.js';
 import { homeFolder } from '../../util/locations.js';
 import { findTool } from '../../util/tools.js';
 import type { FirmwarePair } from './firmware-descriptors.js';
@@ -67,18 +67,17 @@ export async function* candidatePairs(arch: Arch, root: string): AsyncGenerator<
   const home = homeFolder();
   const own = XDG_CONFIG_HOME || (home && join(home, '.config'));
   const settings = [join(root, 'etc'), ...(own ? [own] : [])];
-  const described = [...shares.toReversed(), ...settings];
-  yield* await describedPairs(
-    arch,
-    described.map((folder) => join(folder, 'qemu/firmware')),
+  const described = [...shares.toReversed(), ...settings].map((each) =>
+    join(each, 'qemu/firmware'),
   );
+  yield* await describedPairs(arch, described);
   for (const share of shares) yield* namedPairs(arch, share);
 }
 
 async function* namedPairs(arch: Arch, share: string): AsyncGenerator<FirmwarePair> {
   const { folders, code, vars } = KNOWN[arch];
   for (const folder of folders.map((name) => join(share, name))) {
-    const names = await namesIn(folder);
+    const names = await readableNames(folder);
     const present = (wanted: string[]): string[] =>
       wanted.filter((name) => names.includes(name)).map((name) => join(folder, name));
     for (const codePath of present(code)) {
@@ -93,13 +92,13 @@ async function shareFolders(arch: Arch, root: string): Promise<string[]> {
   const prefixes = program === undefined ? [] : [resolve(await realpath(program), '../..')];
   for (const prefix of PREFIXES.map((name) => join(root, name))) {
     const cellar = join(prefix, 'Cellar/qemu');
-    const versions = await namesIn(cellar);
+    const versions = await readableNames(cellar);
     versions.sort((a, b) => b.localeCompare(a, 'en', { numeric: true }));
     prefixes.push(prefix, ...versions.map((version) => join(cellar, version)));
   }
   return [...new Set(prefixes)].map((prefix) => join(prefix, 'share'));
 }
 
-async function namesIn(folder: string): Promise<string[]> {
-  return (await unlessMissing(readdir(folder)).catch(ignored(`listing ${folder}`))) ?? [];
+async function readableNames(folder: string): Promise<string[]> {
+  return (await namesIn(folder).catch(ignored(`listing ${folder}`))) ?? [];
 }

@@ -4,12 +4,12 @@ import { dirname, join, resolve } from 'node:path';
 import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
 import { shortDigest } from '../../util/digests.js';
-import { TestbedError } from '../../util/errors.js';
+import { prerequisiteError } from '../../util/errors.js';
 import { exists, makeAtomically, sweepPartials, unlessMissing } from '../../util/files.js';
 import { cacheFolder } from '../../util/locations.js';
 import { runTool } from '../../util/tools.js';
 import { candidatePairs } from './firmware-places.js';
-import { readImageHeader, type ImageFormat } from './image-header.js';
+import { readImageHeader, type ImageFormat } from './qcow2.js';
 
 interface FlashFile {
   path: string;
@@ -41,8 +41,7 @@ export async function findFirmware(arch: Arch, root = '/'): Promise<Firmware | u
     mismatch ??= `${pair[0]} (${code.bytes} bytes) and ${pair[1]} (${vars.bytes} bytes)`;
   }
   if (mismatch === undefined) return undefined;
-  throw new TestbedError(
-    'prerequisite',
+  throw prerequisiteError(
     `The only UEFI firmware for ${arch} is ${mismatch}, which do not belong together.`,
     'Install the firmware package again, or set QEMU_SHARE_DIR to a folder with a matching pair.',
   );

@@ -65,14 +65,8 @@ export function machineArguments(
 ): string[] {
   // Left alone, TCG's translation cache grows to 1 GiB for each guest. At 64 MiB, a boot fills it twice.
   const options = accelerator === 'tcg' ? 'tb-size=128' : acceleratorOptions;
-  return [
-    '-machine',
-    board,
-    '-accel',
-    options === undefined ? accelerator : `${accelerator},${options}`,
-    '-cpu',
-    cpu,
-  ];
+  const accel = options === undefined ? accelerator : `${accelerator},${options}`;
+  return flags({ machine: board, accel, cpu });
 }
 
 function defaultCpu(arch: Arch, accelerator: string): string {
@@ -87,4 +81,11 @@ function baseBoard(arch: Arch, accelerator: string): string {
   // KVM offers only the host's interrupt controller. `highmem` stays on even for hvf: since 7.0,
   // QEMU fits the memory map to Apple's address width, and `highmem=off` caps memory at 3 GiB.
   return `virt,gic-version=${accelerator === 'kvm' ? 'host' : '3'}`;
+}
+
+/** `{ m: 256, nodefaults: true }` as `-m 256 -nodefaults`. */
+export function flags(values: Record<string, string | number | true>): string[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    value === true ? [`-${name}`] : [`-${name}`, String(value)],
+  );
 }

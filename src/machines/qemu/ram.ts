@@ -1,3 +1,5 @@
+import { flags } from './hardware.js';
+
 /** A guest's main memory, by the name that QEMU's migration stream has for it. */
 export interface RamBlock {
   name: string;
@@ -28,11 +30,6 @@ export function incomingArguments(ram?: RamFile): string[] {
   if (ram === undefined) return ['-incoming', 'defer'];
   const { name: id, bytes: size, path } = ram;
   const backend = { 'qom-type': 'memory-backend-file', id, size, 'mem-path': path, share: false };
-  return [
-    '-object',
-    JSON.stringify(backend),
-    '-machine',
-    `memory-backend=${id}`,
-    ...incomingArguments(),
-  ];
+  const object = JSON.stringify(backend);
+  return flags({ object, machine: `memory-backend=${id}`, incoming: 'defer' });
 }

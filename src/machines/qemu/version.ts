@@ -1,6 +1,6 @@
 import { realpath, stat } from 'node:fs/promises';
 import type { Arch } from '../../util/arch.js';
-import { TestbedError } from '../../util/errors.js';
+import { prerequisiteError } from '../../util/errors.js';
 import { missingError } from '../../util/prerequisites.js';
 import { findTool, runTool } from '../../util/tools.js';
 import { cachedAnswerPath, readCachedAnswer, writeCachedAnswer } from './answer-cache.js';
@@ -35,8 +35,7 @@ export async function qemuVersion(arch: Arch): Promise<string> {
     await writeCachedAnswer(file, version);
   }
   if (isAtLeast(version, OLDEST_QEMU)) return version;
-  throw new TestbedError(
-    'prerequisite',
+  throw prerequisiteError(
     `${qemuProgram(arch)} is version ${version}, and the guests' networks need ${OLDEST_QEMU} or later.`,
     NEWER_QEMU_FIX,
   );
@@ -54,8 +53,7 @@ async function askVersion(program: string): Promise<string> {
   const output = await runTool(program, ['--version']);
   const [, release, patch = '.0'] = /\bversion (\d+\.\d+)(\.\d+)?/.exec(output) ?? [];
   if (release !== undefined) return release + patch;
-  throw new TestbedError(
-    'prerequisite',
+  throw prerequisiteError(
     `\`${program} --version\` names no version: ${JSON.stringify(output.slice(0, 200))}.`,
     `Check that ${findTool(program) ?? program} is QEMU.`,
   );

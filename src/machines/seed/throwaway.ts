@@ -28,11 +28,7 @@ export async function keylessDigest(
 ): Promise<string | undefined> {
   const { workspace } = request;
   const ids = guestIds(request.service.replicas.length);
-  const paths = [
-    workspace.userKey,
-    workspace.controlKey,
-    ...ids.map((id) => workspace.hostKey(id)),
-  ];
+  const paths = [workspace.userKey, workspace.controlKey, ...ids.map(workspace.hostKey)];
   const keys = await Promise.all(paths.map(publicKey));
   const withoutKeys = async (id: number): Promise<string | undefined> => {
     const files = await seedFiles(request, id);

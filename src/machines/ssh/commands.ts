@@ -109,8 +109,7 @@ export class Commands {
   }
 
   private beforeNextCommand(work: Promise<void>): void {
-    const onTimeout = (): Error => new Error('the guest is slow to answer');
-    const ending: Promise<void> = withDeadline(work, { timeoutMs: ENDING_MS, onTimeout })
+    const ending: Promise<void> = withDeadline(work, { timeoutMs: ENDING_MS })
       .catch(ignored(`ending an abandoned command on ${this.channels.name}`))
       .finally(() => this.ending.delete(ending));
     this.ending.add(ending);

@@ -31,24 +31,31 @@ function hostBlock(workspace: Workspace, id: number, port: number): string {
     id === CONTROL
       ? [`HostName ${LOOPBACK}`, `Port ${port}`]
       : [`HostName ${address(id, 'management')}`, `ProxyCommand ${escapePercent(jump)} -W %h:%p`];
-  const options = [
+  return formatHost(workspace, hostname(id), [
     ...route,
+    `HostKeyAlias ${hostname(id)}`,
+    'StrictHostKeyChecking yes',
+  ]);
+}
+
+/** A `Host` block with these options, and those that all guests have. */
+export function formatHost(workspace: Workspace, name: string, own: string[]): string {
+  const options = [
+    ...own,
     `User ${GUEST_USER}`,
     `IdentityFile ${pathValue(workspace.userKey)}`,
     'IdentitiesOnly yes',
-    `HostKeyAlias ${hostname(id)}`,
     `UserKnownHostsFile ${pathValue(workspace.knownHosts)}`,
-    'StrictHostKeyChecking yes',
     'CheckHostIP no',
     'KexAlgorithms curve25519-sha256',
     'ConnectTimeout 60',
     'ServerAliveInterval 15',
     'LogLevel ERROR',
   ];
-  return `Host ${hostname(id)}\n${options.map((option) => `  ${option}\n`).join('')}`;
+  return `Host ${name}\n${options.map((option) => `  ${option}\n`).join('')}`;
 }
 
-export function pathValue(path: string): string {
+function pathValue(path: string): string {
   return `"${escapePercent(path).replace(/["\\]/g, '\\$&')}"`;
 }
 

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import ssh2, { type ClientChannel } from 'ssh2';
 import { ignored, traced } from '../../util/debug.js';
-import { messageOf, TestbedError } from '../../util/errors.js';
+import { guestError, messageOf, TestbedError, timeoutError } from '../../util/errors.js';
 import { LOOPBACK } from '../../util/sockets.js';
 import { withDeadline } from '../../util/wait.js';
 import { GUEST_USER } from '../workspace/topology.js';
@@ -126,7 +126,7 @@ export class SshConnection {
     const hint = 'Run `allocdb-qemu-testbed status` to see the guests and the faults in force.';
     const opened = new Promise<ClientChannel>((resolve, reject) => {
       const refuse = (reason: string): void =>
-        reject(new TestbedError('guest', `${this.name} could not ${action}: ${reason}.`, hint));
+        reject(guestError(`${this.name} could not ${action}: ${reason}.`, hint));
       try {
         request((error, channel) => {
           if (error) return refuse(error.message.replace(/^\(SSH\) /, '').replace(/: $/, ''));
@@ -142,7 +142,7 @@ export class SshConnection {
     });
     const onTimeout = (): Error => {
       late = true;
-      return new TestbedError('timeout', `${this.name} did not ${action} in time.`, hint);
+      return timeoutError(`${this.name} did not ${action} in time.`, hint);
     };
     return withDeadline(this.whileOpen(opened), { timeoutMs: TIMEOUT_MS, onTimeout });
   }
@@ -160,7 +160,7 @@ export class SshConnection {
   private lost(): TestbedError {
     const message = `SSH to ${this.name} failed: ${this.failure ?? 'the session ended early'}.`;
     const hint = `See \`allocdb-qemu-testbed status\` and \`allocdb-qemu-testbed logs ${this.name} --console\`.`;
-    return new TestbedError('guest', message, hint);
+    return guestError(message, hint);
   }
 }
 

@@ -10,12 +10,8 @@ const loaded = new Map<ScriptName, string>();
  * that uses them, so they match this release whichever one booted the guest.
  */
 export function script(name: ScriptName): string {
-  const text =
-    loaded.get(name) ??
-    readFileSync(packageFile('templates', 'ssh', `${name}.sh`), 'utf8').replace(
-      /^\s*#.*\n|^\s+/gm,
-      '',
-    );
+  const path = packageFile('templates', 'ssh', `${name}.sh`);
+  const text = loaded.get(name) ?? readFileSync(path, 'utf8').replace(/^\s*#.*\n|^\s+/gm, '');
   loaded.set(name, text);
   return text;
 }

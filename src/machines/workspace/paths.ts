@@ -1,16 +1,23 @@
 import { realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { namesIn } from '../../util/files.js';
 import { CONTROL, guestName, hostname } from './topology.js';
 
-/** Every file of a workspace is named here, and explained in docs/workspace.md. */
-export class Workspace {
-  readonly root: string;
+export const FOLDERS = ['images', 'seed', 'firmware', 'run', 'logs', 'ssh', 'snapshots'] as const;
 
-  constructor(root = '.testbed') {
+type Folder = (typeof FOLDERS)[number];
+
+class WorkspaceFolders {
+  readonly root: string;
+  /** All but the layout file and the runs is inside this folder, which only the user can enter. */
+  readonly qemu: string;
+
+  constructor(root = '.testbed', privateFolder = 'qemu') {
     this.root = resolve(root);
+    this.qemu = join(this.root, privateFolder);
   }
 
-  /** Whether `path` leads here too, be it through a link. After a move, the old path does not. */
+  /** Whether `path` leads here too, even through a link. After a move, the old path does not. */
   isAt(path: string): boolean {
     try {
       return path === this.root || realpathSync.native(path) === realpathSync.native(this.root);
@@ -19,134 +26,85 @@ export class Workspace {
     }
   }
 
-  get layout(): string {
-    return join(this.root, 'qemu-testbed-layout.txt');
-  }
-  /** Where `run` puts its folders unless told otherwise. They are the user's: `destroy` keeps them. */
-  get runs(): string {
-    return join(this.root, 'runs');
-  }
-  get copies(): string {
-    return join(this.runs, '.jobs');
-  }
-
-  /** Everything below is inside this folder, which only the user can enter. */
-  get qemu(): string {
-    return join(this.root, 'qemu');
-  }
-  get gitignore(): string {
-    return join(this.qemu, '.gitignore');
-  }
-  get id(): string {
-    return join(this.qemu, 'id');
-  }
-  get manifest(): string {
-    return join(this.qemu, 'testbed.json');
-  }
-  get lock(): string {
-    return join(this.qemu, 'lock');
-  }
-
-  folder(name: (typeof FOLDERS)[number]): string {
+  folder(name: Folder): string {
     return join(this.qemu, name);
   }
 
-  overlay(id: number): string {
-    return join(this.folder('images'), `${guestName(id)}-overlay.qcow2`);
-  }
-  dataDisk(id: number): string {
-    return join(this.folder('images'), `${guestName(id)}-data.qcow2`);
-  }
-  disks(id: number): string[] {
-    return id === CONTROL ? [this.overlay(id)] : [this.overlay(id), this.dataDisk(id)];
-  }
-  /** There while the disks have yet to see a healthy cluster. It identifies disks that are new. */
-  get freshMark(): string {
-    return join(this.folder('images'), 'fresh');
-  }
-  /** There while the disks are being reverted, and holds the tag that they go back to. */
-  get rewindMark(): string {
-    return join(this.folder('images'), 'rewinding');
-  }
-  /** Says why QEMU is not asked to save the snapshot for `reset`. */
-  get noSnapshotMark(): string {
-    return join(this.folder('run'), 'no-snapshot.txt');
-  }
-  imageClaim(index: number): string {
-    return join(this.folder('images'), `claim-${index}`);
-  }
-  get clusterClaim(): string {
-    return join(this.folder('images'), 'claim-cluster');
+  protected file(folder: Folder, name: string): string {
+    return join(this.qemu, folder, name);
   }
 
-  seedIso(id: number): string {
-    return join(this.folder('seed'), `${guestName(id)}-seed.iso`);
-  }
-  seedFolder(id: number): string {
-    return join(this.folder('seed'), id === CONTROL ? hostname(id) : guestName(id));
-  }
-  seedDigest(id: number): string {
-    return join(this.folder('seed'), `${guestName(id)}-seed.sha256`);
-  }
-  /** Holds the keys and seeds of a cluster that boots for the cache, while it does. */
-  get throwaway(): Workspace {
-    return new Workspace(join(this.folder('seed'), 'throwaway'));
-  }
-  firmwareVars(id: number): string {
-    return join(this.folder('firmware'), `${guestName(id)}-vars.fd`);
-  }
-
-  pidFile(id: number): string {
-    return join(this.folder('run'), `${guestName(id)}.pid`);
-  }
-  get launchPlan(): string {
-    return join(this.folder('run'), 'launch.json');
-  }
-  get faults(): string {
-    return join(this.folder('run'), 'faults.json');
-  }
-
-  console(id: number): string {
-    return join(this.folder('logs'), `${guestName(id)}-console.log`);
-  }
-  /** What a replica's service has logged, as the guest sent it to the host. */
-  serviceLog(id: number): string {
-    return join(this.folder('logs'), `${guestName(id)}-service.log`);
-  }
-  qemuLog(id: number): string {
-    return join(this.folder('logs'), `${guestName(id)}-qemu.log`);
-  }
-  get supervisorLog(): string {
-    return join(this.folder('logs'), 'supervisor.log');
-  }
-  get timeline(): string {
-    return join(this.folder('logs'), 'timeline.jsonl');
-  }
-
-  /** The user's key, which every guest accepts. */
-  get userKey(): string {
-    return join(this.folder('ssh'), 'id_ed25519');
-  }
-  /** The control guest's key, which the replicas accept. */
-  get controlKey(): string {
-    return join(this.folder('ssh'), 'control_ed25519');
-  }
-  hostKey(id: number): string {
-    return join(this.folder('ssh'), `${guestName(id)}-host_ed25519`);
-  }
-  get knownHosts(): string {
-    return join(this.folder('ssh'), 'known_hosts');
-  }
-  get sshConfig(): string {
-    return join(this.folder('ssh'), 'config');
-  }
-
-  snapshot(name: string): string {
-    return join(this.folder('snapshots'), name);
+  protected guestFile(folder: Folder, suffix: string): (id: number) => string {
+    return (id) => this.file(folder, guestName(id) + suffix);
   }
 }
 
-export const FOLDERS = ['images', 'seed', 'firmware', 'run', 'logs', 'ssh', 'snapshots'] as const;
+/** Every file of a workspace is named here, and explained in docs/workspace.md. */
+export class Workspace extends WorkspaceFolders {
+  readonly layout = join(this.root, 'qemu-testbed-layout.txt');
+  /** Where `run` puts its folders unless told otherwise. They are the user's: `destroy` keeps them. */
+  readonly runs = join(this.root, 'runs');
+  readonly copies = join(this.runs, '.jobs');
+
+  readonly gitignore = join(this.qemu, '.gitignore');
+  readonly id = join(this.qemu, 'id');
+  readonly manifest = join(this.qemu, 'testbed.json');
+  readonly lock = join(this.qemu, 'lock');
+
+  readonly overlay = this.guestFile('images', '-overlay.qcow2');
+  readonly dataDisk = this.guestFile('images', '-data.qcow2');
+  /** Exists while the disks have not been in a healthy cluster. It identifies disks that are new. */
+  readonly freshMark = this.file('images', 'fresh');
+  /** Exists while the disks are being reverted, and holds the tag that they go back to. */
+  readonly rewindMark = this.file('images', 'rewinding');
+  readonly clusterClaim = this.file('images', 'claim-cluster');
+
+  readonly seedIso = this.guestFile('seed', '-seed.iso');
+  readonly seedDigest = this.guestFile('seed', '-seed.sha256');
+  readonly firmwareVars = this.guestFile('firmware', '-vars.fd');
+
+  readonly pidFile = this.guestFile('run', '.pid');
+  readonly launchPlan = this.file('run', 'launch.json');
+  readonly faults = this.file('run', 'faults.json');
+  /** Says why QEMU is not asked to save the snapshot for `reset`. */
+  readonly noSnapshotMark = this.file('run', 'no-snapshot.txt');
+
+  readonly console = this.guestFile('logs', '-console.log');
+  /** What a replica's service has logged, as the guest sent it to the host. */
+  readonly serviceLog = this.guestFile('logs', '-service.log');
+  readonly qemuLog = this.guestFile('logs', '-qemu.log');
+  readonly supervisorLog = this.file('logs', 'supervisor.log');
+  readonly timeline = this.file('logs', 'timeline.jsonl');
+
+  /** The user's key, which every guest accepts. */
+  readonly userKey = this.file('ssh', 'id_ed25519');
+  /** The control guest's key, which the replicas accept. */
+  readonly controlKey = this.file('ssh', 'control_ed25519');
+  readonly hostKey = this.guestFile('ssh', '-host_ed25519');
+  readonly knownHosts = this.file('ssh', 'known_hosts');
+  readonly sshConfig = this.file('ssh', 'config');
+
+  disks(id: number): string[] {
+    return id === CONTROL ? [this.overlay(id)] : [this.overlay(id), this.dataDisk(id)];
+  }
+
+  imageClaim(index: number): string {
+    return this.file('images', `claim-${index}`);
+  }
+
+  seedFolder(id: number): string {
+    return this.file('seed', id === CONTROL ? hostname(id) : guestName(id));
+  }
+
+  /** Holds the keys and seeds of a cluster that boots for the cache, while it does. */
+  get throwaway(): Workspace {
+    return new Workspace(this.file('seed', 'throwaway'));
+  }
+
+  snapshot(name: string): string {
+    return this.file('snapshots', name);
+  }
+}
 
 /** The files inside a snapshot's folder. */
 export const snapshotFiles = {
@@ -159,3 +117,11 @@ export const snapshotFiles = {
   ram: (folder: string, id: number): string => join(folder, `${guestName(id)}.ram`),
   vars: (folder: string, id: number): string => join(folder, `${guestName(id)}-vars.fd`),
 };
+
+/** The testbeds that a hunt with several jobs has made of this one. They outlive a hunt that is killed. */
+export async function copiesOf({ copies }: Workspace): Promise<Workspace[]> {
+  const names = await namesIn(copies);
+  return names
+    .filter((name) => /^\d+$/.test(name))
+    .map((name) => new Workspace(join(copies, name)));
+}

@@ -1,7 +1,7 @@
 import { chmodSync, lstatSync, mkdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { shortDigest } from '../../util/digests.js';
-import { errnoOf, TestbedError } from '../../util/errors.js';
+import { errnoOf, hostError } from '../../util/errors.js';
 import type { Workspace } from './paths.js';
 import { guestName, type Network } from './topology.js';
 
@@ -51,7 +51,7 @@ export class SocketFolder {
     mkdirSync(parent, { recursive: true, mode: 0o700 });
     if (!this.isPrivate()) {
       const message = `${parent}, where the sockets go, is not a folder of yours.`;
-      throw new TestbedError('host', message, 'Have it removed, then run the command again.');
+      throw hostError(message, 'Have it removed, then run the command again.');
     }
     chmodSync(parent, 0o700);
     mkdirSync(this.path, { recursive: true, mode: 0o700 });

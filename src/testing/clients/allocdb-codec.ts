@@ -46,12 +46,8 @@ function id(value: number | string): Buffer {
 }
 
 function uint(size: number, value: number | string): Buffer {
-  return Buffer.from(
-    BigInt(value)
-      .toString(16)
-      .padStart(2 * size, '0'),
-    'hex',
-  ).reverse();
+  const hex = BigInt(value).toString(16);
+  return Buffer.from(hex.padStart(2 * size, '0'), 'hex').reverse();
 }
 
 /** Each list is in the order of the codes, which count from 1. */
@@ -89,13 +85,14 @@ const STATES = ['available', 'reserved', 'confirmed'] as const;
 
 /** The daemon's own errors are text. It returns these before it has prepared anything. */
 const TEXT_ERROR = /^status=error\nmessage=(.*)\n$/;
-const TURNED_AWAY =
+const REFUSED_AT_ONCE =
   /^(not primary|network isolated|replica faulted|(invalid|failed to read) client request)/;
 
 /** Throws on anything but one whole response to a submit or to a read of a resource. */
 export function decodeResponse(bytes: Buffer): Response {
   const reason = TEXT_ERROR.exec(bytes.toString())?.[1];
-  if (reason !== undefined) return { kind: 'refused', reason, definite: TURNED_AWAY.test(reason) };
+  if (reason !== undefined)
+    return { kind: 'refused', reason, definite: REFUSED_AT_ONCE.test(reason) };
   const reader = new Reader(bytes);
   const tag = Number(reader.uint(1));
   switch (tag) {

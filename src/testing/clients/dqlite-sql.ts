@@ -12,7 +12,7 @@ const BUSY = { attempts: 12, waitMs: 30 };
 export const OWN_DATABASE = 'testbed';
 export const BARRIER_SCHEMA =
   'CREATE TABLE IF NOT EXISTS barrier (id INTEGER PRIMARY KEY, count INTEGER)';
-/** A leader that has been deposed still answers reads, but it cannot commit this. */
+/** A leader that has been replaced still answers reads, but it cannot commit this. */
 export const BARRIER =
   'INSERT INTO barrier VALUES (1, 1) ON CONFLICT (id) DO UPDATE SET count = count + 1';
 
@@ -46,7 +46,7 @@ export async function onLeader<T>(
   }
 }
 
-/** dqlite has one writer at a time, and turns the others away at once. */
+/** dqlite has one writer at a time, and refuses the others at once. */
 export async function whenUnlocked<T>(
   { signal }: CallContext,
   statement: () => Promise<T>,

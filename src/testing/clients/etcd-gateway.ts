@@ -57,12 +57,9 @@ export async function* stream(
   request: object,
   signal: AbortSignal,
 ): AsyncGenerator<Reply> {
-  const post = { method: 'POST', path: `/v3/${path}`, headers: REQUIRE_LEADER };
-  const lines = streamLines(
-    await call.connect(),
-    { ...post, body: JSON.stringify(request) },
-    signal,
-  );
+  const body = JSON.stringify(request);
+  const post = { method: 'POST', path: `/v3/${path}`, headers: REQUIRE_LEADER, body };
+  const lines = streamLines(await call.connect(), post, signal);
   for await (const { status, body } of lines) yield replyOf(call, status, body);
 }
 

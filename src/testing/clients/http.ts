@@ -1,6 +1,7 @@
 import { Agent, request, type ClientRequestArgs, type IncomingMessage } from 'node:http';
 import type { Duplex, Readable } from 'node:stream';
 import { address } from '../../machines/workspace/topology.js';
+import { LineSplitter } from '../../util/lines.js';
 import type { HttpRequest, HttpResponse } from './types.js';
 
 const MAX_ANSWER_BYTES = 2 ** 20;
@@ -50,14 +51,10 @@ export async function* streamLines(
       request(options, resolve).on('error', reject).end(body);
     });
     const status = response.statusCode ?? 0;
-    let rest = '';
-    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
-      const lines = (rest + chunk).split('\n');
-      rest = lines.pop() ?? '';
-      if (rest.length > MAX_ANSWER_BYTES) throw new Error(TOO_LONG);
-      for (const line of lines) yield { status, body: line };
-    }
-    if (rest !== '') yield { status, body: rest };
+    const lines = new LineSplitter(MAX_ANSWER_BYTES);
+    for await (const chunk of response as AsyncIterable<Buffer>)
+      for (const line of lines.push(chunk)) yield { status, body: line };
+    if (lines.rest !== '') yield { status, body: lines.rest };
   } finally {
     stream.destroy();
   }
@@ -66,12 +63,8 @@ export async function* streamLines(
 /** Adds the methods that the agent calls on a socket which it keeps. */
 function asSocket(stream: Duplex): Duplex {
   const nothing = (): Duplex => stream;
-  Object.assign(stream, {
-    ref: nothing,
-    unref: nothing,
-    setKeepAlive: nothing,
-    setTimeout: nothing,
-  });
+  for (const name of ['ref', 'unref', 'setKeepAlive', 'setTimeout'])
+    Reflect.set(stream, name, nothing);
   // One that the server has ended would stay half open, and be taken for a free one.
   return stream.once('end', () => stream.destroy());
 }

@@ -2,7 +2,7 @@ import type { CheckResult } from '../../checking/checkers/types.js';
 import type { Operation } from '../../checking/history/types.js';
 import { groupBy } from '../../util/collections.js';
 import { shortText } from '../../util/printable.js';
-import { hadEffect, type EffectOf } from '../workloads/effect-of.js';
+import { hadEffect, type EffectOf } from '../workloads/effect.js';
 import { doubt, ofType, type Failure } from './failure.js';
 import type { RunOutcome } from './outcome.js';
 import { commonestError, describeStall } from './stall.js';

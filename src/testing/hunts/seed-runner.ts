@@ -5,7 +5,7 @@ import { exists } from '../../util/files.js';
 import { formatTime } from '../../util/format.js';
 import { note, type Context } from '../../util/progress.js';
 import { MAX_SEED } from '../../util/random.js';
-import { allEnded } from '../../util/wait.js';
+import { allEnded, anySignal } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { toRunFailure } from '../failures/failure.js';
 import { failuresOf } from '../failures/stored.js';
@@ -72,8 +72,7 @@ export class SeedRunner {
   /** Each testbed takes the next seed that is left. An error on one ends the runs on all. */
   async runAll(beds: readonly Bed[], afterRun: () => Promise<void>): Promise<void> {
     const stop = new AbortController();
-    const { signal: outer } = this.context;
-    const signal = outer ? AbortSignal.any([outer, stop.signal]) : stop.signal;
+    const signal = anySignal(this.context.signal, stop.signal);
     const work = async (bed: Bed): Promise<void> => {
       try {
         for (let seed; !signal.aborted && (seed = this.#take()) !== undefined;) {

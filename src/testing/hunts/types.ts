@@ -54,8 +54,20 @@ export interface HuntHeader {
   startedAt: string;
 }
 
+/** What one run has tested, or all runs of a hunt. */
+interface Tested {
+  /** By kind. A hunt lists each kind that it may use. */
+  faultsApplied: Record<string, number>;
+  /** How many faults came on each event, and how many while another was in force. */
+  events: Record<string, number>;
+  overlaps: number;
+  /** Absent if no replica ever claimed to lead. */
+  leaderChanges?: number;
+  counts: Record<Outcome, number>;
+}
+
 /** What is kept of every run, in seeds/N.json. */
-export interface SeedRecord {
+export interface SeedRecord extends Tested {
   seed: number;
   theme: string;
   verdict: Verdict;
@@ -65,12 +77,7 @@ export interface SeedRecord {
   settings: Partial<RunSettings>;
   /** Those that were applied, in the words of the command line. */
   faults: string[];
-  faultsApplied: Record<string, number>;
-  /** How many faults came on each event, and how many while another was in force. */
-  events: Record<string, number>;
-  overlaps: number;
-  leaderChanges?: number;
-  counts: Record<Outcome, number>;
+
   loadMs: number;
   tookMs: number;
   /** How much of its budget the hunt had used when this run ended. */
@@ -105,15 +112,7 @@ export interface FailureGroup extends RunFailure {
   shrunk?: Shrinking;
 }
 
-export interface HuntCoverage {
-  /** For each kind that the hunt may use. */
-  faultsApplied: Record<string, number>;
-  /** How many faults came on each event, and how many while another was in force. */
-  events: Record<string, number>;
-  overlaps: number;
-  /** Absent if no replica ever claimed to lead. */
-  leaderChanges?: number;
-  counts: Record<Outcome, number>;
+export interface HuntCoverage extends Tested {
   /** Of all runs together: under load, and from reset to verdict. */
   loadMs: number;
   runMs: number;

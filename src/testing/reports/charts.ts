@@ -1,7 +1,7 @@
-import { replicaIds } from '../../machines/workspace/topology.js';
 import type { Operation, Outcome } from '../../checking/history/types.js';
-import { FRAME, multiples, round, roundStep, type Tick, type TimeScale } from './scales.js';
+import { replicaIds } from '../../machines/workspace/topology.js';
 import { formatNumber, formatTime } from '../../util/format.js';
+import { FRAME, multiples, round, roundStep, type Tick, type TimeScale } from './scales.js';
 import { latencyOf, OUTCOMES } from './summary.js';
 import type { RunReport } from './types.js';
 
@@ -76,12 +76,8 @@ export function throughputChart(operations: readonly Operation[], time: TimeScal
     const to = time.x((index + 1) * bucketMs);
     let below = 0;
     for (const outcome of OUTCOMES.filter((outcome) => bucket[outcome] > 0)) {
-      bars[outcome] += box(
-        from,
-        Math.max(from, round(to - 1)),
-        y(below),
-        y(below + bucket[outcome]),
-      );
+      const right = Math.max(from, round(to - 1));
+      bars[outcome] += box(from, right, y(below), y(below + bucket[outcome]));
       below += bucket[outcome];
     }
   });

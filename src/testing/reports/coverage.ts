@@ -4,7 +4,7 @@ import { formatCounts, formatSeconds, formatTime } from '../../util/format.js';
 import { shortText } from '../../util/printable.js';
 import type { FaultWindow, LeaderSample } from '../events/types.js';
 import type { RunOutcome } from '../failures/outcome.js';
-import { hadEffect, type EffectOf } from '../workloads/effect-of.js';
+import { hadEffect, type EffectOf } from '../workloads/effect.js';
 
 /** What a run tested. */
 export interface Coverage {

@@ -4,7 +4,7 @@ import { messageOf } from '../../util/errors.js';
 import { formatDuration } from '../../util/quantities.js';
 import { MAX_TIMER_MS, withDeadline } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
-import type { Seat } from '../clients/own/types.js';
+import type { ClientId } from '../clients/own/types.js';
 import type { Clock } from '../events/clock.js';
 import type { Call, Client, Turn } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
@@ -22,7 +22,7 @@ export interface LoadContext {
 }
 
 /** Which client of the run this is, and where its calls go. */
-export interface ClientSlot extends Seat {
+export interface ClientSlot extends ClientId {
   /** The process id of its next call, given that of its last, which may yet take effect. */
   nextProcess: (last?: number) => number;
   /** Set for a client that always calls the same replica. */
@@ -34,7 +34,7 @@ type CallResult = { type: Outcome; value?: Json; error?: string };
 const MAX_ERROR_LENGTH = 300;
 const BACK_OFF_MS = { first: 50, most: 600 };
 /** With fewer clients than replicas, each client changes its replica this often. */
-const VISIT_MS = 5000;
+const REPLICA_TURN_MS = 5000;
 
 /** Makes the calls of one of the workload's clients, and records how each one ends. */
 export class Caller {
@@ -44,11 +44,11 @@ export class Caller {
   readonly lastCalls: number[] = [];
   readonly #connections: Connections;
   #process: number | undefined;
-  #setbacks = 0;
+  #failuresInRow = 0;
 
   constructor(
     private readonly context: LoadContext,
-    private readonly place: ClientSlot,
+    private readonly slot: ClientSlot,
     readonly client: Client,
   ) {
     this.#connections = new Connections(context.bed, context.plan.info.clientPort);
@@ -56,8 +56,8 @@ export class Caller {
 
   /** Grows while calls keep going wrong. A single failure, such as a lost race, causes no wait. */
   get backOffMs(): number {
-    if (this.#setbacks < 2) return 0;
-    return Math.min(BACK_OFF_MS.most, BACK_OFF_MS.first * 2 ** (this.#setbacks - 2));
+    if (this.#failuresInRow < 2) return 0;
+    return Math.min(BACK_OFF_MS.most, BACK_OFF_MS.first * 2 ** (this.#failuresInRow - 2));
   }
 
   readonly next = (turn: Turn): Call =>
@@ -82,21 +82,21 @@ export class Caller {
       if (plan.own) {
         const ready = await this.ready(this.#turn().replica, stop);
         // A regular client goes on, so that the history shows its calls fail.
-        if (stop.aborted || (!ready && this.place.spare)) return undefined;
+        if (stop.aborted || (!ready && this.slot.spare)) return undefined;
       }
       const turn = this.#turn();
       const call = choose(turn);
       if (call === undefined) return undefined;
       const { f, key, value, replica = turn.replica } = call;
       for (const each of call.keys ?? []) this.context.keys.add(each);
-      const process = (this.#process ??= this.place.nextProcess());
+      const process = (this.#process ??= this.slot.nextProcess());
       const time = (this.lastCalls[replica] = clock());
       record({ process, type: 'invoke', f, key, value, time, replica });
       const { type, value: answer, error } = await this.#send(call, replica);
       record({ process, type, f, key, value: answer, error, time: clock() });
-      this.#setbacks = type === 'ok' ? 0 : this.#setbacks + 1;
+      this.#failuresInRow = type === 'ok' ? 0 : this.#failuresInRow + 1;
       // The call may yet take effect, so its process never ends, and another takes its place.
-      if (type === 'unknown') this.#process = this.place.nextProcess(process);
+      if (type === 'unknown') this.#process = this.slot.nextProcess(process);
       return type;
     } finally {
       this.busySince = undefined;
@@ -107,9 +107,8 @@ export class Caller {
   async ready(replica: number, signal?: AbortSignal): Promise<boolean> {
     const { own, timeoutMs } = this.context.plan;
     if (own?.session === undefined) return true;
-    const started = own.session.transport.ready(this.place, replica).then(() => true);
-    const onTimeout = (): Error => new Error('it is still starting');
-    const deadline = { timeoutMs, onTimeout, signal };
+    const started = own.session.transport.ready(this.slot, replica).then(() => true);
+    const deadline = { timeoutMs, signal };
     return (await withDeadline(started, deadline).catch(ignored('starting a client'))) ?? false;
   }
 
@@ -120,8 +119,8 @@ export class Caller {
   #turn(): Turn {
     const { clients, info } = this.context.plan;
     const now = this.context.clock();
-    const moved = clients < info.replicas ? clients * Math.floor(now / VISIT_MS) : 0;
-    return { now, replica: this.place.replica ?? ((this.place.id + moved) % info.replicas) + 1 };
+    const moved = clients < info.replicas ? clients * Math.floor(now / REPLICA_TURN_MS) : 0;
+    return { now, replica: this.slot.replica ?? ((this.slot.id + moved) % info.replicas) + 1 };
   }
 
   #send(call: Call, replica: number): Promise<CallResult> {

@@ -4,7 +4,7 @@ import { guestIds, guestName, replicaIds } from '../../machines/workspace/topolo
 import { messageOf } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
-import { allEnded } from '../../util/wait.js';
+import { allEnded, anySignal } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { pause, startClock } from '../events/clock.js';
 import { ClusterWatch } from '../events/cluster-watch.js';
@@ -16,7 +16,7 @@ import { findBypass } from '../failures/bypass.js';
 import { doubt, type Failure } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import type { Schedule } from '../schedules/types.js';
-import { effectsIn } from '../workloads/effect-of.js';
+import { effectsIn } from '../workloads/effect.js';
 import type { LoadContext } from './caller.js';
 import { Load } from './load.js';
 import { OperatorCalls } from './operator-calls.js';
@@ -63,8 +63,7 @@ export async function executeRun(
   let error: unknown;
   try {
     const started = (load = new Load(shared));
-    const endings = [stop.signal, tail.signal, context.signal, plan.endLoad];
-    const ended = AbortSignal.any(endings.filter((signal) => signal !== undefined));
+    const ended = anySignal(stop.signal, tail.signal, context.signal, plan.endLoad);
     const timer = pause(schedule.durationMs, ended).then(() => {
       durationMs = ended.aborted ? clock() : schedule.durationMs;
       stop.abort();

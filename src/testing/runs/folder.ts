@@ -7,7 +7,21 @@ import { makeOutputFolder } from '../../util/output.js';
 
 /** The files of one run. The report's writer adds result.json and junit.xml. */
 export class RunFolder {
-  private constructor(readonly root: string) {}
+  readonly history: string;
+  readonly schedule: string;
+  readonly timeline: string;
+  readonly report: string;
+  readonly logs: string;
+  readonly logBundle: string;
+
+  private constructor(readonly root: string) {
+    this.history = join(root, 'history.jsonl');
+    this.schedule = join(root, 'schedule.yaml');
+    this.timeline = join(root, 'timeline.jsonl');
+    this.report = join(root, 'report.html');
+    this.logs = join(root, 'logs');
+    this.logBundle = join(this.logs, 'collected.tar.gz');
+  }
 
   /** The user's choice of folder, which must hold nothing that a run could overwrite. */
   static async at(output: string): Promise<RunFolder> {
@@ -40,24 +54,6 @@ export class RunFolder {
     ];
   }
 
-  get history(): string {
-    return join(this.root, 'history.jsonl');
-  }
-  get schedule(): string {
-    return join(this.root, 'schedule.yaml');
-  }
-  get timeline(): string {
-    return join(this.root, 'timeline.jsonl');
-  }
-  get report(): string {
-    return join(this.root, 'report.html');
-  }
-  get logs(): string {
-    return join(this.root, 'logs');
-  }
-  get logBundle(): string {
-    return join(this.logs, 'collected.tar.gz');
-  }
   log(guest: number, console: boolean, process?: string): string {
     const part = console ? 'console' : process;
     return join(this.logs, `${guestName(guest)}${part === undefined ? '' : `-${part}`}.log`);

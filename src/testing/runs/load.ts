@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
-import type { Seat } from '../clients/own/types.js';
+import type { ClientId } from '../clients/own/types.js';
 import { pause } from '../events/clock.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { Caller, type LoadContext } from './caller.js';
@@ -20,14 +20,14 @@ export class Load {
     const { workload, clients, makeClient, schedule, own } = context.plan;
     const seeds = seededRandom(schedule.seed);
     let spareProcess = FIRST_SPARE_PROCESS;
-    const make = (seat: Seat, replica?: number): Caller => {
-      const { id, spare } = seat;
-      const service = own?.session?.connect(seat, own.client.lacking);
+    const make = (clientId: ClientId, replica?: number): Caller => {
+      const { id, spare } = clientId;
+      const service = own?.session?.connect(clientId, own.client.lacking);
       const given = { id, random: seededRandom(drawSeed(seeds)), ...(service && { service }) };
       const nextProcess = (last = id - clients): number =>
         !spare && last + clients < FIRST_SPARE_PROCESS ? last + clients : spareProcess++;
       const client = fromWorkload(workload.name, () => makeClient(given));
-      return new Caller(context, { ...seat, replica, nextProcess }, client);
+      return new Caller(context, { ...clientId, replica, nextProcess }, client);
     };
     this.#callers = Array.from({ length: clients }, (_, id) => make({ id }));
     this.#spares = new Spares(context, this.#callers, make);
@@ -55,15 +55,19 @@ export class Load {
     bed.emit('progress', { type: 'warning', message });
   }
 
-  /** Reads each key, giving up when none has been read for `patienceMs`. Returns how many are left. */
-  async readAll(keys: Iterable<string>, patienceMs: number, signal?: AbortSignal): Promise<number> {
+  /** Reads each key, giving up when none has been read for `stallLimitMs`. Returns how many are left. */
+  async readAll(
+    keys: Iterable<string>,
+    stallLimitMs: number,
+    signal?: AbortSignal,
+  ): Promise<number> {
     const { clock } = this.context;
     const waiting = [...keys];
     const stop = new AbortController();
     let left = waiting.length;
     let lastRead = clock();
     await this.#each(stop, (caller) => async () => {
-      if (left === 0 || signal?.aborted || clock() - lastRead > patienceMs) return stop.abort();
+      if (left === 0 || signal?.aborted || clock() - lastRead > stallLimitMs) return stop.abort();
       const key = waiting.shift();
       // Another client's read may fail, and its key then returns to the queue.
       if (key === undefined) return pause(20, stop.signal);

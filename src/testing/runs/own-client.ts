@@ -15,7 +15,7 @@ import type { RunOutcome } from '../failures/outcome.js';
 import { operationsOf } from '../workloads/define.js';
 import type { Workload } from '../workloads/types.js';
 import type { RunFolder } from './folder.js';
-import { spareSeat } from './spares.js';
+import { spareClientId } from './spares.js';
 import type { PlannedClient, RunPlan } from './types.js';
 
 interface ClientContext {
@@ -128,7 +128,7 @@ async function start(
     );
     const spare = (spareClients > 0 ? replicaIds(info.replicas) : []).map((replica) =>
       transport
-        .ready(spareSeat(plan, replica, 0), replica)
+        .ready(spareClientId(plan, replica, 0), replica)
         .catch(ignored('starting a spare client')),
     );
     // The first failure is enough: closing the session then ends the others.

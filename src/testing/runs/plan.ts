@@ -46,14 +46,8 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   const rate = rateOf(run, durationMs, context);
   const spareClients = spareClientsOf(run, workload, timeoutMs);
   const own = await planClient(bed, run, { info, workload, options, timeoutMs });
-  const setting = {
-    protocol,
-    replicas,
-    clients,
-    durationMs,
-    options,
-    ...(own && { ownClient: true }),
-  };
+  const load = { protocol, replicas, clients, durationMs, options };
+  const setting = own ? { ...load, ownClient: true } : load;
   const operator = fromWorkload(workload.name, () => workload.operator?.(setting));
   const makeClient = fromWorkload(workload.name, () => {
     const made = workload.start(setting);

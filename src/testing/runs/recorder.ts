@@ -3,7 +3,7 @@ import type { HistoryEvent } from '../../checking/history/types.js';
 import type { HistoryWriter } from '../../checking/history/writer.js';
 import { inputError } from '../../util/errors.js';
 import type { RunEvents } from '../events/stream.js';
-import type { EffectOf } from '../workloads/effect-of.js';
+import type { EffectOf } from '../workloads/effect.js';
 import { workloadError } from '../workloads/workload-error.js';
 
 /** With room left for the calls that are open. */

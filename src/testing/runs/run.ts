@@ -27,7 +27,7 @@ import { coverageOf, type Coverage } from '../reports/coverage.js';
 import { summarize } from '../reports/summary.js';
 import { writeReport } from '../reports/write.js';
 import { formatSchedule } from '../schedules/format.js';
-import { effectsIn } from '../workloads/effect-of.js';
+import { effectsIn } from '../workloads/effect.js';
 import { workloadError } from '../workloads/workload-error.js';
 import { saveEvidence, saveLogBundle } from './evidence.js';
 import { executeRun } from './execute.js';

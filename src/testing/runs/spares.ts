@@ -1,7 +1,7 @@
 import { replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
-import type { Seat } from '../clients/own/types.js';
+import type { ClientId } from '../clients/own/types.js';
 import { pause } from '../events/clock.js';
 import { looksLikeRead } from '../workloads/effect.js';
 import type { Call, Turn } from '../workloads/types.js';
@@ -17,7 +17,11 @@ const POLL_MS = 50;
 const MAX_DRAWS = 16;
 
 /** The spare client number `index` of a replica. Their ids follow those of the regular clients. */
-export function spareSeat({ clients, info }: RunPlan, replica: number, index: number): Seat {
+export function spareClientId(
+  { clients, info }: RunPlan,
+  replica: number,
+  index: number,
+): ClientId {
   return { id: clients + index * info.replicas + replica - 1, spare: true };
 }
 
@@ -35,7 +39,7 @@ export class Spares {
   constructor(
     private readonly context: LoadContext,
     private readonly regular: readonly Caller[],
-    private readonly make: (seat: Seat, replica: number) => Caller,
+    private readonly make: (clientId: ClientId, replica: number) => Caller,
   ) {}
 
   get callers(): Caller[] {
@@ -84,7 +88,7 @@ export class Spares {
     this.#pools.set(replica, pool);
     const idle = pool.find(({ busySince }) => busySince === undefined);
     if (idle !== undefined || pool.length === plan.spareClients) return idle;
-    const made = this.#guarded(() => this.make(spareSeat(plan, replica, pool.length), replica));
+    const made = this.#guarded(() => this.make(spareClientId(plan, replica, pool.length), replica));
     if (made !== undefined) pool.push(made);
     return made;
   }

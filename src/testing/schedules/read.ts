@@ -92,12 +92,8 @@ function readTrigger(
     throw mistake(document.placeOf([...keys, 'pattern']), `${messageOf(error)}.`, hint);
   }
   const delayMs = readTime(saved.delay, document, [...keys, 'delay']);
-  return {
-    event,
-    pattern,
-    delayMs,
-    withinMs: readTime(saved.within, document, [...keys, 'within']),
-  };
+  const withinMs = readTime(saved.within, document, [...keys, 'within']);
+  return { event, pattern, delayMs, withinMs };
 }
 
 /** Times are read as text, so that a bare `5` is refused and not taken for milliseconds. */

@@ -77,12 +77,11 @@ export function durationFor(schedule: Pick<Schedule, 'steps' | 'warmUpMs' | 'tai
   const { steps, warmUpMs = 0, tailMs = 0 } = schedule;
   const endOf = (step: ScheduleStep): number =>
     dueOf(isOpenEnded(step) ? { ...step, forMs: 0 } : step);
-  const healingMs = steps
+  const healed = steps
     .filter((step) => !isOpenEnded(step))
-    .reduce(
-      (sum, { fault }) => sum + 1000 * (kindNamed(fault.kind).drawing.healingSeconds ?? 0),
-      0,
-    );
+    .map(({ fault }) => kindNamed(fault.kind));
+  const healingMs =
+    1000 * healed.reduce((sum, { drawing }) => sum + (drawing.healingSeconds ?? 0), 0);
   const lastMs = steps.reduce((most, step) => Math.max(most, endOf(step)), 0);
   return 1000 * Math.ceil((warmUpMs + lastMs + healingMs + tailMs + SLACK_MS) / 1000);
 }

@@ -7,7 +7,7 @@ import type { Client, ClientContext, RunContext, Workload } from './types.js';
 /** A service's client that certainly has the operations `Needed`, and may have any other. */
 export type ClientWith<Needed extends OperationName> = Pick<Operations, Needed> & ServiceClient;
 
-interface Demands<Needed extends OperationName = OperationName> {
+interface Requirements<Needed extends OperationName = OperationName> {
   /** The operations without which it cannot run. */
   needs: readonly Needed[];
   /** Those that it uses where the client has them. */
@@ -17,12 +17,12 @@ interface Demands<Needed extends OperationName = OperationName> {
 }
 
 interface Definition<Needed extends OperationName>
-  extends Omit<Workload, 'protocols' | 'start'>, Demands<Needed> {
+  extends Omit<Workload, 'protocols' | 'start'>, Requirements<Needed> {
   start(run: RunContext): (client: ClientContext, service: ClientWith<Needed>) => Client;
 }
 
 /** Kept beside the workloads, so that no key of a user's workload can be taken for these. */
-const DEMANDS = new WeakMap<Workload, Demands>();
+const REQUIREMENTS = new WeakMap<Workload, Requirements>();
 
 /** A workload that runs on every service whose client has the operations that it needs. */
 export function defineWorkload<Needed extends OperationName>(
@@ -46,7 +46,7 @@ export function defineWorkload<Needed extends OperationName>(
       };
     },
   };
-  DEMANDS.set(workload, definition);
+  REQUIREMENTS.set(workload, definition);
   return workload;
 }
 
@@ -60,9 +60,9 @@ export function operationsOf(
   workload: Workload,
   options: RunContext['options'] = {},
 ): UsedOperations | undefined {
-  const demands = DEMANDS.get(workload);
-  if (demands === undefined) return undefined;
-  const { needs, optional = [], stale } = demands;
+  const requirements = REQUIREMENTS.get(workload);
+  if (requirements === undefined) return undefined;
+  const { needs, optional = [], stale } = requirements;
   const more = stale && wantsStaleReads({ options }) ? [stale] : [];
   return { needs: [...needs, ...more], optional: [...optional] };
 }

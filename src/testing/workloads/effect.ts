@@ -1,5 +1,6 @@
 import type { Json, Operation } from '../../checking/history/types.js';
 import type { Call, OperationEffect, Workload } from './types.js';
+import { fromWorkload } from './workload-error.js';
 
 const READS =
   /^(read|get|observe|watch|scan|range|query|select|lookup|list|fetch|contains|exists)$/i;
@@ -36,4 +37,22 @@ function isRefusal(output: Json | undefined, model: Workload['check']): boolean 
   if (output === false || (model === 'lease' && output === 'gone')) return true;
   const { result } = Object(output) as { result?: unknown };
   return model === 'reservation' && typeof result === 'string' && result !== 'ok';
+}
+
+/** An operation neither changes nor reads anything unless it is `ok`. */
+export type EffectOf = (operation: Operation) => OperationEffect;
+
+export function effectsIn({
+  name,
+  check,
+  effectOf = (each) => usualEffect(each, check),
+}: Workload): EffectOf {
+  return (operation) =>
+    operation.outcome === 'ok'
+      ? fromWorkload(name, () => ({ ...effectOf(operation) }))
+      : { changed: false, read: false };
+}
+
+export function hadEffect({ changed, read }: OperationEffect): boolean {
+  return changed || read;
 }

@@ -19,7 +19,7 @@ export class KeyWindow<Key> {
     private readonly make: (number: number) => Key,
   ) {}
 
-  /** One of the keys in use. With `uses` at 0, drawing it does not wear it out. */
+  /** One of the keys in use. With `uses` at 0, drawing it does not count as a use. */
   draw(random: Random, uses = 1): Key {
     const index = between(0, this.size - 1, random);
     let slot = this.#slots[index];

@@ -8,7 +8,7 @@ const RETRY_MS = 1000;
 /** Holders that keep a lock for up to two TTLs, so that it may expire under them. */
 const SHARE_OF_SLOW_HOLDERS = 0.06;
 /** Acquires of a lock that was last seen held, which are there to be refused. */
-const SHARE_OF_RIVALS = 0.1;
+const SHARE_OF_CONTENDED = 0.1;
 
 interface Held {
   key: string;
@@ -77,7 +77,7 @@ export const lock = defineWorkload({
           const key = `lock-${between(1, locks, random)}`;
           const free = seenFree;
           seenFree = undefined;
-          const wanted = free !== undefined || random() < SHARE_OF_RIVALS;
+          const wanted = free !== undefined || random() < SHARE_OF_CONTENDED;
           return gate.admits(now, !readOnly && wanted)
             ? acquire(free ?? key, now)
             : read(key, stale);

@@ -1,5 +1,5 @@
-import type { Random } from '../../util/random.js';
 import type { CommandAnswer } from '../../checking/checkers/operations.js';
+import type { Random } from '../../util/random.js';
 import type { Command } from '../clients/allocdb-codec.js';
 import { keysFor, KeyWindow } from './key-window.js';
 import type { RunContext } from './types.js';
@@ -52,7 +52,7 @@ export class CommandGenerator {
     const { id, created, grant } = this.#window.draw(random);
     const base = { operation: ++this.#commands, resource: id };
     if (!created) return { ...base, f: 'create' };
-    // Some commands are meant to be turned down: a rival's reserve, a stranger's or a late release.
+    // Some commands are meant to be refused: a reserve of a held resource, or a wrong or late release.
     if (grant === undefined || random() < (grant.released ? 0.9 : 0.3)) {
       this.#reservations++;
       return { ...base, f: 'reserve', holder: client };

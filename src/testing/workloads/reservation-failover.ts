@@ -26,7 +26,7 @@ interface Exported extends ReplicaPlace {
 }
 
 /**
- * AllocDB holds no elections. Like its own harness, this stops the replicas, exports tnextPrimary state,
+ * AllocDB holds no elections. Like its own harness, this stops the replicas, exports their state,
  * gives each the most advanced one under a new view, and starts them again.
  */
 export class AllocDbOperator implements Operator {

@@ -26,7 +26,7 @@ export const reservation = defineWorkload({
   },
 });
 
-interface Cluster {
+interface SharedState {
   db: ClientWith<'submitCommand' | 'readResource'>;
   primary: Primary;
   commands: CommandGenerator;
@@ -57,7 +57,7 @@ const SHARE_OF_REPEATS = 0.1;
 /** Calls to the client's assigned replica, which must refuse them unless it is the primary. */
 const SHARE_OF_PROBES = 0.1;
 
-function clientOf({ db, primary, commands }: Cluster, holder: number, random: Random): Client {
+function clientOf({ db, primary, commands }: SharedState, holder: number, random: Random): Client {
   /**
    * Retried until it is answered. A primary that has prepared a command without reaching a quorum
    * takes no other until that one is sent again.

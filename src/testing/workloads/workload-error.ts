@@ -3,7 +3,7 @@ import { inputError, messageOf, TestbedError } from '../../util/errors.js';
 export const WORKLOAD_HINT =
   'Correct the workload. docs/custom-workloads.md describes how to write one.';
 
-/** Names the workload in an error from its code, unless the error is worded already. */
+/** Names the workload in an error from its code, unless it is a `TestbedError` already. */
 export function workloadError(workload: string, cause: unknown): TestbedError {
   if (cause instanceof TestbedError) return cause;
   const message = `The workload ${workload} failed: ${messageOf(cause)}`;

@@ -7,7 +7,7 @@ export interface Progress {
 const READ_ONLY_MS = { alone: 6000, inTurn: [200, 900, 1600, 2300, 3000] };
 
 /**
- * A client whose write got nowhere only reads for a while. If the others' writes get through, it is
+ * A client whose write was not answered only reads for a while. If the others' writes get through, it is
  * probably cut off, and its reads are the ones that can be stale. If not, the clients try again
  * in turn, so that they are not all waiting for a time-out when an election ends.
  */
@@ -20,7 +20,7 @@ export class WriteGate {
     private readonly progress: Progress,
   ) {}
 
-  /** Whether the client's next call is to write, which it is if that is `wanted` and it is not resting. */
+  /** Whether the client's next call is to write, which it is if that is `wanted` and it is not in a read-only period. */
   admits(now: number, wanted: boolean): boolean {
     const { alone, inTurn } = READ_ONLY_MS;
     const { acknowledged } = this.progress;

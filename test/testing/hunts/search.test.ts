@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { seededRandom } from '../../../src/util/random.js';
-import { fitted, standingAlone } from '../../../src/testing/hunts/shrink/candidate.js';
+import { fitted, withOwnTarget } from '../../../src/testing/hunts/shrink/candidate.js';
 import { cluesOf } from '../../../src/testing/hunts/shrink/clues.js';
 import { search } from '../../../src/testing/hunts/shrink/search.js';
 import { dueOf } from '../../../src/testing/schedules/types.js';
@@ -96,7 +96,7 @@ it.each([
     origin,
   }));
   const clues = { replicas: 3, windows: new Map([1, 2].map((origin) => [origin, { that: 2 }])) };
-  const targets = [1, 2].map((index) => standingAlone(steps, index, clues).fault.target);
+  const targets = [1, 2].map((index) => withOwnTarget(steps, index, clues).fault.target);
   expect(targets).toEqual([that, others]);
 });
 

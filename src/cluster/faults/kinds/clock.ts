@@ -32,12 +32,8 @@ export const clock = defineKind({
     effect: { kind, offsetMs: bounded('offset', Math.round(parseOffset(offset)), 3650 * DAY_MS) },
     targets: resolveTarget(target, context),
   }),
-  describe: ({ offsetMs }, targets) =>
-    faultWords(
-      'clock',
-      targets,
-      `${offsetMs < 0 ? '-' : '+'}${formatDuration(Math.abs(offsetMs))}`,
-    ),
+  describe: ({ offsetMs: ms }, targets) =>
+    faultWords('clock', targets, `${ms < 0 ? '-' : '+'}${formatDuration(Math.abs(ms))}`),
   effects: {
     clock: {
       actsOn: 'guest',

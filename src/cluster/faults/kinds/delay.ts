@@ -46,13 +46,8 @@ export const delay = defineKind({
   },
   describe: (effect, targets) => {
     const jitter = effect.jitterMs ? ['--jitter', formatDuration(effect.jitterMs)] : [];
-    return faultWords(
-      'delay',
-      targets,
-      formatDuration(effect.delayMs),
-      ...jitter,
-      ...toWords(effect),
-    );
+    const words = [formatDuration(effect.delayMs), ...jitter, ...toWords(effect)];
+    return faultWords('delay', targets, ...words);
   },
   effects: { delay: ON_LINKS },
 });

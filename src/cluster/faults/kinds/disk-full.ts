@@ -1,8 +1,8 @@
 import { defineKind, type FaultOptions } from '../definition.js';
 import { drawTarget } from '../drawing.js';
 import { reviveService } from '../expected-state.js';
-import { targetOnly } from '../target-only.js';
 import type { Target } from '../targets.js';
+import { targetOnly } from '../values.js';
 
 export const diskFull = defineKind({
   ...targetOnly('disk-full'),

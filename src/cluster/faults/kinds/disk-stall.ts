@@ -2,8 +2,8 @@ import { processesIn } from '../../../machines/guests/probe.js';
 import { defineKind, type FaultOptions, type TargetGuest } from '../definition.js';
 import { drawTarget } from '../drawing.js';
 import { reviveService } from '../expected-state.js';
-import { targetOnly } from '../target-only.js';
 import type { Target } from '../targets.js';
+import { targetOnly } from '../values.js';
 
 export const diskStall = defineKind({
   ...targetOnly('disk-stall'),

@@ -38,13 +38,10 @@ export const fileCorrupt = defineKind({
     effect: { kind, path, offset },
     targets: resolveTarget(target, context),
   }),
-  describe: ({ path, offset }, targets) =>
-    faultWords(
-      'file-corrupt',
-      targets,
-      path,
-      ...(offset === undefined ? [] : ['--offset', offset]),
-    ),
+  describe: ({ path, offset }, targets) => {
+    const where = offset === undefined ? [] : ['--offset', offset];
+    return faultWords('file-corrupt', targets, path, ...where);
+  },
   effects: {
     'file-corrupt': {
       ...DAMAGE,

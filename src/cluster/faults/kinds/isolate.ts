@@ -1,7 +1,7 @@
 import { defineKind, type FaultOptions } from '../definition.js';
 import { drawTarget } from '../drawing.js';
-import { targetOnly } from '../target-only.js';
 import type { Target } from '../targets.js';
+import { targetOnly } from '../values.js';
 
 export const isolate = defineKind({
   ...targetOnly('isolate'),

@@ -1,11 +1,11 @@
 import { bootFailure } from '../../../machines/qemu/console.js';
-import { TestbedError } from '../../../util/errors.js';
+import { guestError, timeoutError } from '../../../util/errors.js';
 import { waitFor } from '../../../util/wait.js';
 import { defineKind, type FaultOptions, type TargetGuest } from '../definition.js';
 import { drawTargetOrAll } from '../drawing.js';
 import { correctClock } from '../expected-state.js';
-import { targetOnly } from '../target-only.js';
 import type { Target } from '../targets.js';
+import { targetOnly } from '../values.js';
 
 const BOOT_TIMEOUT_MS = 30 * 60_000;
 
@@ -58,14 +58,9 @@ async function powerOn(target: TargetGuest): Promise<void> {
     if (expected.diskFailing || expected.diskFull) return phase === 'failed';
     const sign = await bootFailure(guests.workspace.console(machine.id));
     if (sign === undefined && phase !== 'failed') return false;
-    throw new TestbedError(
-      'guest',
-      `${machine.name} failed to boot${sign ? `: ${sign}` : '.'}`,
-      hint,
-    );
+    throw guestError(`${machine.name} failed to boot${sign ? `: ${sign}` : '.'}`, hint);
   };
-  const onTimeout = (): Error =>
-    new TestbedError('timeout', `${machine.name} did not boot in time.`, hint);
+  const onTimeout = (): Error => timeoutError(`${machine.name} did not boot in time.`, hint);
   await waitFor(booted, { timeoutMs: BOOT_TIMEOUT_MS, intervalMs: 200, onTimeout });
   await correctClock(target);
 }

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { debug, traced } from '../../../util/debug.js';
-import { messageOf, TestbedError } from '../../../util/errors.js';
+import { hostError, messageOf, timeoutError } from '../../../util/errors.js';
 import { LineSplitter } from '../../../util/lines.js';
 import { withDeadline } from '../../../util/wait.js';
 
@@ -72,8 +72,7 @@ export class Qmp extends EventEmitter<{ event: [name: string]; close: [] }> {
       this.socket.write(`${JSON.stringify({ execute: command, arguments: args, id })}\n`);
     });
     const onTimeout = (): Error =>
-      new TestbedError(
-        'timeout',
+      timeoutError(
         `${subject} did not answer \`${command}\` on its QMP socket within ${this.timeoutMs / 1000} s.`,
         'Run `allocdb-qemu-testbed stop`, which ends a hung QEMU, then `start`.',
       );
@@ -81,11 +80,7 @@ export class Qmp extends EventEmitter<{ event: [name: string]; close: [] }> {
       const answer = await withDeadline(reply, { timeoutMs: this.timeoutMs, onTimeout });
       if (answer.error === undefined) return answer.return as T;
       const message = `${subject} refused \`${command}\`: ${answer.error.desc}.`;
-      throw new TestbedError(
-        'host',
-        message,
-        `See qemu/logs/${this.name}-qemu.log in the workspace.`,
-      );
+      throw hostError(message, `See qemu/logs/${this.name}-qemu.log in the workspace.`);
     } finally {
       this.pending.delete(id);
     }

@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { ignored } from '../../../util/debug.js';
-import { TestbedError } from '../../../util/errors.js';
+import { TestbedError, timeoutError } from '../../../util/errors.js';
 import { quote } from '../../../util/shell.js';
 import { listen } from '../../../util/sockets.js';
 import { waitFor } from '../../../util/wait.js';
@@ -123,6 +123,6 @@ function ending(
     return status !== 'finish-migrate' && info;
   };
   const onTimeout = (): Error =>
-    new TestbedError('timeout', "QEMU's migration did not end.", 'Run `stop`, then `start`.');
+    timeoutError("QEMU's migration did not end.", 'Run `stop`, then `start`.');
   return waitFor(ended, { timeoutMs: TIMEOUT_MS, intervalMs: 10, onTimeout, signal });
 }

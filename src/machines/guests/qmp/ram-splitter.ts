@@ -197,14 +197,9 @@ export class RamSplitter {
 
   private writeWindow(): void {
     // A write that meets a full disk may be short and yet succeed. The next one fails.
-    for (let done = 0; done < this.windowBytes;)
-      done += writeSync(
-        this.fd,
-        this.window,
-        done,
-        this.windowBytes - done,
-        this.windowStart + done,
-      );
+    const { fd, window, windowBytes, windowStart } = this;
+    for (let done = 0; done < windowBytes;)
+      done += writeSync(fd, window, done, windowBytes - done, windowStart + done);
     this.windowBytes = 0;
   }
 }

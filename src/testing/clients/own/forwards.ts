@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
 import { pipeline, Transform, type Duplex } from 'node:stream';
+import { CONTROL, guestName } from '../../../machines/workspace/topology.js';
 import { ignored } from '../../../util/debug.js';
 import { listen, portOf } from '../../../util/sockets.js';
-import { CONTROL, guestName } from '../../../machines/workspace/topology.js';
-import type { Guests } from './types.js';
+import type { GuestConnections } from './types.js';
 
 /** After this, whoever asked for a connection has given up on it. */
 const UNCLAIMED_MS = 1000;
@@ -20,7 +20,7 @@ export class Forwards {
   readonly #dialled = new Map<Duplex, string>();
   readonly #closed = new AbortController();
 
-  constructor(private readonly guests: Guests) {
+  constructor(private readonly guests: GuestConnections) {
     setMaxListeners(0, this.#closed.signal);
   }
 

@@ -8,11 +8,19 @@ import { withDeadline } from '../../../util/wait.js';
 import { Forwards } from './forwards.js';
 import type { FromThread, ThreadData, ToThread } from './messages.js';
 import { CLIENT_HINT } from './spec.js';
-import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';
+import type {
+  Answer,
+  ClientSetting,
+  GuestConnections,
+  Observer,
+  Request,
+  ClientId,
+  Transport,
+} from './types.js';
 
 const LOAD_MS = 60_000;
 const CLOSE_MS = 1000;
-/** A thread that takes no notice of a time-out for this long, and one time-out, is blocked. */
+/** A thread that does not react to a time-out for this long, and one time-out, is blocked. */
 const BLOCKED_MS = 2000;
 const SOURCE = 'module';
 
@@ -25,7 +33,7 @@ export class ModuleTransport implements Transport {
   #closed = false;
 
   constructor(
-    guests: Guests,
+    guests: GuestConnections,
     private readonly setting: ClientSetting,
     private readonly observer: Observer,
   ) {
@@ -42,7 +50,7 @@ export class ModuleTransport implements Transport {
     await this.#current().loaded;
   }
 
-  async ask({ id }: Seat, request: Request, signal: AbortSignal): Promise<Answer> {
+  async ask({ id }: ClientId, request: Request, signal: AbortSignal): Promise<Answer> {
     try {
       const thread = this.#current();
       await thread.loaded;
@@ -68,7 +76,7 @@ export class ModuleTransport implements Transport {
   }
 }
 
-/** One life of the module. */
+/** One thread that runs the module. A new one replaces it after a crash. */
 class ModuleThread {
   readonly loaded: Promise<string[]>;
   ended = false;
@@ -126,8 +134,8 @@ class ModuleThread {
   async close(): Promise<void> {
     this.#end('was closed');
     this.#send({ kind: 'close' });
-    const onTimeout = (): Error => new Error('it did not end');
-    await withDeadline(this.#drained, { timeoutMs: CLOSE_MS, onTimeout }).catch(() => this.#kill());
+
+    await withDeadline(this.#drained, { timeoutMs: CLOSE_MS }).catch(() => this.#kill());
   }
 
   #send(message: ToThread): void {

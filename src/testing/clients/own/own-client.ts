@@ -9,7 +9,7 @@ import { ProgramTransport, type Program } from './program.js';
 import { isOwnOperation, OWN_OPERATIONS, REQUESTS } from './requests.js';
 import { ClientSession } from './session.js';
 import { isModule, readProgram, type ClientSpec } from './spec.js';
-import type { ClientSetting, Guests, Observer, Transport } from './types.js';
+import type { ClientSetting, GuestConnections, Observer, Transport } from './types.js';
 
 /** Whether each program has each operation, so that many runs in one process ask it once. */
 const probed = new Map<string, Map<string, boolean>>();
@@ -19,7 +19,7 @@ const discard: LogLine = () => undefined;
 /** A module or a program of the user's, and what is known of its operations. */
 export class OwnClient {
   private constructor(
-    private readonly guests: Guests,
+    private readonly guests: GuestConnections,
     readonly setting: ClientSetting,
     private readonly program: Program | undefined,
     private readonly has: Map<string, boolean>,
@@ -27,7 +27,7 @@ export class OwnClient {
 
   /** Loads a module once, to see that it can be and what it exports. It calls no operation. */
   static async load(
-    guests: Guests,
+    guests: GuestConnections,
     { path, on, args }: Required<ClientSpec>,
     { replicas, clientPort, arch, timeoutMs }: TestbedInfo & { timeoutMs: number },
     signal: AbortSignal | undefined,
@@ -40,10 +40,8 @@ export class OwnClient {
       probed.set(identity, has);
       return new OwnClient(guests, setting, { ...setting, content, on }, has);
     }
-    const { transport } = new ClientSession(
-      (to) => new ModuleTransport(guests, setting, to),
-      discard,
-    );
+    const inThread = (to: Observer): ModuleTransport => new ModuleTransport(guests, setting, to);
+    const { transport } = new ClientSession(inThread, discard);
     await transport.start(signal).finally(() => transport.close());
     const has = new Map<string, boolean>(OWN_OPERATIONS.map((name) => [name, false]));
     for (const name of transport.exports) has.set(name, true);
@@ -55,8 +53,8 @@ export class OwnClient {
     return new Set([...this.has].flatMap(([name, has]) => (has ? [] : name)));
   }
 
-  /** The functions that a module exports to no purpose, which may be misspelt operations. */
-  get strays(): string[] {
+  /** The functions that a module exports and that nothing calls, which may be misspelt operations. */
+  get unusedExports(): string[] {
     const known = (name: string): boolean => isOwnOperation(name) || /^(open|close)$/.test(name);
     return [...this.has.keys()].filter((name) => !known(name));
   }
@@ -79,15 +77,15 @@ export class OwnClient {
   /** Calls each of these operations of a program once. Any answer but `unsupported` shows that it has it. */
   async probe(names: readonly OperationName[], signal: AbortSignal | undefined): Promise<void> {
     const session = this.session(discard, [1]);
-    const seat = { id: 0 };
+    const clientId = { id: 0 };
     const replica = 1;
     await session.during(signal, async () => {
       for (const f of names.filter(isOwnOperation).filter((name) => !this.has.has(name))) {
-        await session.transport.ready(seat, replica);
+        await session.transport.ready(clientId, replica);
         const key = /txn$/i.test(f) ? '' : `probe-${f.toLowerCase()}`;
         const request = { f, key, value: REQUESTS[f].probe, replica };
         const timeout = AbortSignal.timeout(Math.ceil(this.setting.timeoutMs));
-        const { type } = await session.transport.ask(seat, request, timeout);
+        const { type } = await session.transport.ask(clientId, request, timeout);
         throwIfAborted(signal);
         this.has.set(f, type !== 'unsupported');
       }
@@ -99,7 +97,7 @@ export class OwnClient {
     const missing = needs.filter((name) => this.has.get(name) === false);
     if (missing.length === 0) return;
     const near = missing.flatMap((name) =>
-      this.strays.filter((stray) => didYouMean(stray, [name]) !== ''),
+      this.unusedExports.filter((stray) => didYouMean(stray, [name]) !== ''),
     );
     const exported = near.length > 0 ? `It exports ${near.join(', ')}: check the spelling. ` : '';
     throw inputError(

@@ -121,7 +121,7 @@ export class ProgramProcess {
     const parsed = parseAnswer(line);
     if (typeof parsed === 'string') return this.#crash(parsed);
     if (parsed.id === this.#answered) {
-      this.observer.misbehaved(`answered a call twice, the second time with ${excerpt(line)}`);
+      this.observer.madeMistake(`answered a call twice, the second time with ${excerpt(line)}`);
       return this.#crash('answered a call twice');
     }
     if (parsed.id !== this.#id || this.#waiting === undefined) {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { address, CONTROL, guestName, replicaIds } from '../../../machines/workspace/topology.js';
 import { ignored } from '../../../util/debug.js';
-import { inputError, messageOf, TestbedError } from '../../../util/errors.js';
+import { guestError, inputError, messageOf } from '../../../util/errors.js';
 import { packageFile } from '../../../util/locations.js';
 import { commandLine } from '../../../util/shell.js';
 import { indent } from '../../../util/tail.js';
@@ -10,7 +10,15 @@ import { allEnded, withDeadline } from '../../../util/wait.js';
 import { ProgramProcess } from './program-process.js';
 import { CLIENT_HINT } from './spec.js';
 import { StartQueue } from './start-queue.js';
-import type { Answer, ClientSetting, Guests, Observer, Request, Seat, Transport } from './types.js';
+import type {
+  Answer,
+  ClientSetting,
+  GuestConnections,
+  Observer,
+  Request,
+  ClientId,
+  Transport,
+} from './types.js';
 
 export interface Program extends ClientSetting {
   content: Buffer;
@@ -32,7 +40,7 @@ export class ProgramTransport implements Transport {
   #closed = false;
 
   constructor(
-    private readonly guests: Guests,
+    private readonly guests: GuestConnections,
     private readonly program: Program,
     private readonly observer: Observer,
     /** Those that calls will name. */
@@ -44,36 +52,31 @@ export class ProgramTransport implements Transport {
     const { path, content } = this.program;
     const words = commandLine([basename(path), String(content.length)]);
     const install = async (guest: number): Promise<void> => {
-      const { exitCode, stderr } = await this.guests
-        .guest(guestName(guest))
-        .exec(`set -- ${words}\n${script('install.sh')}`, {
-          input: content,
-          reject: false,
-          timeout: '10m',
-          signal,
-        });
+      const options = { input: content, reject: false, timeout: '10m', signal };
+      const command = `set -- ${words}\n${script('install.sh')}`;
+      const { exitCode, stderr } = await this.guests.guest(guestName(guest)).exec(command, options);
       if (exitCode === 0) return;
       const message = `Could not copy ${path} to ${guestName(guest)}: ${stderr.trim()}`;
-      throw new TestbedError('guest', message, "Check the room on the guest's system disk.");
+      throw guestError(message, "Check the room on the guest's system disk.");
     };
     await allEnded([...new Set(this.replicas.map((id) => this.#guestFor(id)))].map(install));
   }
 
-  async ready(seat: Seat, replica: number): Promise<void> {
-    const process = this.#process(seat, replica);
+  async ready(clientId: ClientId, replica: number): Promise<void> {
+    const process = this.#process(clientId, replica);
     await process.started.catch((cause: unknown) => {
       const where = guestName(this.#guestFor(replica));
       const printed = process.tail.length > 0 ? `\n${indent(process.tail.join('\n'))}` : '';
       const message = `The client ${this.program.path} did not start on ${where}: ${messageOf(cause)}.${printed}`;
       throw process.atFault
         ? inputError(message, CLIENT_HINT)
-        : new TestbedError('guest', message, 'See `allocdb-qemu-testbed status`.');
+        : guestError(message, 'See `allocdb-qemu-testbed status`.');
     });
   }
 
-  async ask(seat: Seat, request: Request, signal: AbortSignal): Promise<Answer> {
+  async ask(clientId: ClientId, request: Request, signal: AbortSignal): Promise<Answer> {
     try {
-      const process = this.#process(seat, request.replica);
+      const process = this.#process(clientId, request.replica);
       if (!process.isStarted) {
         const onTimeout = (): Error => new Error('the program is still starting');
         const timeoutMs = this.program.timeoutMs / 2;
@@ -95,16 +98,16 @@ export class ProgramTransport implements Transport {
     return this.program.on === 'replica' ? replica : CONTROL;
   }
 
-  #process(seat: Seat, replica: number): ProgramProcess {
+  #process(clientId: ClientId, replica: number): ProgramProcess {
     if (this.#closed) throw new Error('the client was closed');
     const guest = guestName(this.#guestFor(replica));
-    const name = `client ${seat.id} on ${guest}`;
+    const name = `client ${clientId.id} on ${guest}`;
     const known = this.#processes.get(name);
     if (known && !known.end) return known;
     if (known?.end && !known.isStarted && performance.now() - known.end.at < RETRY_MS) return known;
     const queue = this.#queueOf(guest);
-    const launch = { guest: this.guests.guest(guest), command: this.#command(seat), replica };
-    const turn = queue.turn(seat.spare === true);
+    const launch = { guest: this.guests.guest(guest), command: this.#command(clientId), replica };
+    const turn = queue.turn(clientId.spare === true);
     const process = new ProgramProcess({ ...launch, turn }, name, this.observer);
     void process.started.catch(ignored(`starting ${name}`)).then(() => queue.done());
     this.#processes.set(name, process);
@@ -121,7 +124,7 @@ export class ProgramTransport implements Transport {
     return queue;
   }
 
-  #command({ id, spare }: Seat): string {
+  #command({ id, spare }: ClientId): string {
     const { path, args, replicas, clientPort, timeoutMs } = this.program;
     const addresses = replicaIds(replicas).map((replica) => address(replica, 'cluster'));
     const environment = [

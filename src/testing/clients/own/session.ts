@@ -5,7 +5,7 @@ import type { CallContext } from '../types.js';
 import type { LogLine } from './log.js';
 import { excerpt } from './protocol.js';
 import { OWN_OPERATIONS, REQUESTS, type OwnOperation } from './requests.js';
-import type { Observer, Seat, Transport } from './types.js';
+import type { Observer, ClientId, Transport } from './types.js';
 
 /** A client of the user's while it runs: its operations, and what it has done wrong. */
 export class ClientSession<Carrier extends Transport = Transport> implements Observer {
@@ -27,7 +27,7 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
     this.crashes.last = how;
   }
 
-  misbehaved(how: string): void {
+  madeMistake(how: string): void {
     this.mistake ??= how;
   }
 
@@ -46,25 +46,30 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
   }
 
   /** The operations of one client, without those that it is known to lack. */
-  connect(seat: Seat, lacking: ReadonlySet<string> = new Set()): ServiceClient {
+  connect(clientId: ClientId, lacking: ReadonlySet<string> = new Set()): ServiceClient {
     const operation =
       (f: OwnOperation) =>
       (call: CallContext, ...args: unknown[]): Promise<unknown> =>
-        this.#call(seat, f, call, args);
+        this.#call(clientId, f, call, args);
     const names = OWN_OPERATIONS.filter((f) => !lacking.has(f));
     return Object.fromEntries(names.map((f) => [f, operation(f)]));
   }
 
-  async #call(seat: Seat, f: OwnOperation, call: CallContext, args: unknown[]): Promise<unknown> {
+  async #call(
+    clientId: ClientId,
+    f: OwnOperation,
+    call: CallContext,
+    args: unknown[],
+  ): Promise<unknown> {
     const { request, answer: shape } = REQUESTS[f];
     const [key, value] = (request as (...args: unknown[]) => [string, Json])(...args);
     const { replica, signal } = call;
-    const answer = await this.transport.ask(seat, { f, key, value, replica }, signal);
+    const answer = await this.transport.ask(clientId, { f, key, value, replica }, signal);
     const { type, error = 'the client gave no reason' } = answer;
     if (type === 'fail') throw call.failure(error);
     if (type === 'unknown') throw new Error(error);
     if (type === 'unsupported') {
-      this.misbehaved(`answered ${f} with unsupported, which it had not done at first`);
+      this.madeMistake(`answered ${f} with unsupported, which it had not done at first`);
       throw new Error(`the client has no ${f}`);
     }
     const result = type === 'ok' ? shape.read(answer.value, value) : undefined;
@@ -72,7 +77,7 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
     // Such answers could be the very ones that show a violation, so they are not merely dropped.
     const given = type === 'ok' ? JSON.stringify(answer.value) : error;
     const mistake = `answered ${f} with ${given ? excerpt(given) : 'no value'}, and must give ${shape.expected}`;
-    this.misbehaved(mistake);
+    this.madeMistake(mistake);
     throw new Error(`the client ${mistake}`);
   }
 }

@@ -6,8 +6,8 @@ interface Start {
 const AT_ONCE = 4;
 
 /**
- * Lets the programs of one guest start in turn. All at once, as after a power cut, they would starve
- * each other and the service. Spare clients go last, and alone.
+ * Lets the programs of one guest start in turn. All at once, as after a power cut, they would slow
+ * down each other and the service. Spare clients go last, and alone.
  */
 export class StartQueue {
   readonly #waiting: Start[] = [];

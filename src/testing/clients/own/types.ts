@@ -3,7 +3,7 @@ import type { Guest } from '../../../cluster/testbed/guest.js';
 import type { OperationName } from '../operations.js';
 
 /** What a client of the user's needs of a testbed. */
-export interface Guests {
+export interface GuestConnections {
   guest(name: string | number): Pick<Guest, 'connect' | 'exec'>;
 }
 
@@ -31,19 +31,19 @@ export interface Answer {
 }
 
 /** Who is calling: a client's number, and whether it is a spare one. */
-export interface Seat {
+export interface ClientId {
   id: number;
   spare?: boolean;
 }
 
-/** How requests reach a module or a program. Each seat has one open at a time. */
+/** How requests reach a module or a program. Each client has one open at a time. */
 export interface Transport {
   /** Throws if the client cannot be started at all. */
   start(signal: AbortSignal | undefined): Promise<void>;
   /** Resolves once a call would be sent at once. It rejects with why none can be. */
-  ready(seat: Seat, replica: number): Promise<void>;
+  ready(clientId: ClientId, replica: number): Promise<void>;
   /** Never rejects. After `signal` aborts, its answer counts for nothing. */
-  ask(seat: Seat, request: Request, signal: AbortSignal): Promise<Answer>;
+  ask(clientId: ClientId, request: Request, signal: AbortSignal): Promise<Answer>;
   close(): Promise<void>;
 }
 
@@ -54,7 +54,7 @@ export interface Observer {
   /** It died or broke the protocol, which costs only its open calls. */
   crashed(how: string): void;
   /** It did something that casts doubt on answers which were recorded. */
-  misbehaved(how: string): void;
+  madeMistake(how: string): void;
 }
 
 /** A port of a guest, as a module reaches it from the host. */

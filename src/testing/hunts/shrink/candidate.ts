@@ -36,8 +36,8 @@ export function keeping(
   const steps = candidate.steps.flatMap((step, index, all) => {
     if (!keeps(step.origin)) return [];
     const anchor = anchorOf(all, index);
-    const isOrphan = step.when === undefined && anchor && !keeps(anchor.origin);
-    return trimmed(isOrphan ? standingAlone(all, index, clues) : step, clues);
+    const losesAnchor = step.when === undefined && anchor && !keeps(anchor.origin);
+    return trimmed(losesAnchor ? withOwnTarget(all, index, clues) : step, clues);
   });
   if (steps.length === 0) {
     const durationMs = tenths(Math.min(clues.seenMs + MS.tail, clues.loadMs, candidate.durationMs));
@@ -67,7 +67,7 @@ export function fitted(candidate: Candidate): Candidate {
 }
 
 /** A step with a target of its own in place of one that it took from an earlier step or an event. */
-export function standingAlone(
+export function withOwnTarget(
   steps: readonly CandidateStep[],
   index: number,
   clues: Clues,

@@ -17,7 +17,7 @@ export interface Clues {
 }
 
 /** The effects of a fault, such as an election, go on for about this long after it is healed. */
-const AFTERMATH_MS = 3000;
+const AFTER_EFFECTS_MS = 3000;
 
 export function cluesOf(run: SavedRun, failure: Failure): Clues {
   const { fromMs = 0, timeMs: seenMs = Infinity, replica } = failure;
@@ -26,7 +26,7 @@ export function cluesOf(run: SavedRun, failure: Failure): Clues {
   const touching = tried.filter(
     ({ targets, endMs, error, applied }) =>
       (applied || error === undefined) &&
-      endMs + AFTERMATH_MS >= fromMs &&
+      endMs + AFTER_EFFECTS_MS >= fromMs &&
       (replica === undefined || targets.includes(replica)),
   );
   return {

@@ -3,7 +3,7 @@ import type { Clues } from './clues.js';
 import { simplifiersOf } from './simplify.js';
 
 /** Makes the trials. A trial takes many seconds, so the search makes as few as it can. */
-export interface Bench {
+export interface TrialRunner {
   /** Whether one more run of the candidate fails in the same way. */
   fails(candidate: Candidate, purpose: 'search' | 'measure'): Promise<boolean>;
   /** Whether the budget for searching is used up. */
@@ -23,25 +23,23 @@ const MAX_GUESSES = 3;
 export async function search(
   original: Candidate,
   clues: Clues,
-  bench: Bench,
+  runner: TrialRunner,
   trials: number,
 ): Promise<Measured> {
-  const searcher = new Searcher(clues, bench);
-  const milestones = await searcher.narrow(original);
+  const searcher = new Searcher(clues, runner);
+  const accepted = await searcher.narrow(original);
   // Measure the rate on new trials, because the earlier ones are biased.
-  const finalists = [
-    ...new Set([...milestones.toReversed().slice(0, 2), milestones[0] ?? original]),
-  ];
+  const finalists = [...new Set([...accepted.toReversed().slice(0, 2), accepted[0] ?? original])];
   let best: Measured | undefined;
   for (const candidate of finalists) {
     const measured = { candidate, failed: 0, trials: 0, cutShort: searcher.cutShort };
     const isLast = candidate === finalists.at(-1);
-    const isHopeless = (): boolean => 2 * (measured.trials - measured.failed) > trials;
-    while (measured.trials < trials && (isLast || !isHopeless())) {
+    const passesTooOften = (): boolean => 2 * (measured.trials - measured.failed) > trials;
+    while (measured.trials < trials && (isLast || !passesTooOften())) {
       measured.trials++;
-      if (await bench.fails(candidate, 'measure')) measured.failed++;
+      if (await runner.fails(candidate, 'measure')) measured.failed++;
     }
-    if (!isHopeless()) return measured;
+    if (!passesTooOften()) return measured;
     const isBetter = !best?.failed || measured.failed * best.trials > best.failed * measured.trials;
     if (isBetter) best = measured;
   }
@@ -57,16 +55,16 @@ class Searcher {
 
   constructor(
     private readonly clues: Clues,
-    private readonly bench: Bench,
+    private readonly runner: TrialRunner,
   ) {}
 
   /** Candidates that have failed, each smaller than the one before. None if it never failed again. */
   async narrow(original: Candidate): Promise<Candidate[]> {
     const first = await this.#guess(original);
     if (first === undefined) return [];
-    const milestones = [first, ...(await this.#removeSteps(first))];
-    const fewest = milestones.at(-1) ?? first;
-    return [...new Set([...milestones, await this.#simplify(fewest)])];
+    const accepted = [first, ...(await this.#removeSteps(first))];
+    const fewest = accepted.at(-1) ?? first;
+    return [...new Set([...accepted, await this.#simplify(fewest)])];
   }
 
   /** The evidence usually names the step, which saves finding it by elimination. */
@@ -90,7 +88,7 @@ class Searcher {
   /** Delta debugging: halves, then smaller parts, then single steps, the least suspect first. */
   async #removeSteps(first: Candidate): Promise<Candidate[]> {
     const { suspects } = this.clues;
-    const guiltOf = (origin: number): number =>
+    const suspicionOf = (origin: number): number =>
       suspects.includes(origin) ? suspects.length - suspects.indexOf(origin) : 0;
     const smaller: Candidate[] = [];
     let current = first;
@@ -101,7 +99,7 @@ class Searcher {
           : Math.max(1, Math.floor(Math.min(size, current.steps.length) / 2));
       const order = current.steps
         .map(({ origin }) => origin)
-        .sort((a, b) => guiltOf(a) - guiltOf(b));
+        .sort((a, b) => suspicionOf(a) - suspicionOf(b));
       for (let start = 0; start < order.length; start += size) {
         const part = order.slice(start, start + size);
         const rest = keeping(current, (origin) => !part.includes(origin), this.clues);
@@ -146,8 +144,8 @@ class Searcher {
 
   /** That a failure needs no fault at all is a strong claim, and takes more proof. */
   #holds(candidate: Candidate, tries: number): Promise<boolean> {
-    const isCalm = candidate.steps.length === 0;
-    return isCalm ? this.#failsTwice(candidate) : this.#failsOnce(candidate, tries);
+    const hasNoFault = candidate.steps.length === 0;
+    return hasNoFault ? this.#failsTwice(candidate) : this.#failsOnce(candidate, tries);
   }
 
   async #failsOnce(candidate: Candidate, tries: number): Promise<boolean> {
@@ -161,8 +159,8 @@ class Searcher {
   }
 
   async #try(candidate: Candidate): Promise<boolean> {
-    if ((this.cutShort ||= this.bench.spent)) return false;
-    if (await this.bench.fails(candidate, 'search')) return true;
+    if ((this.cutShort ||= this.runner.spent)) return false;
+    if (await this.runner.fails(candidate, 'search')) return true;
     this.#passes.set(JSON.stringify(candidate), this.#passesOf(candidate) + 1);
     return false;
   }

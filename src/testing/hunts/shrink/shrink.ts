@@ -95,11 +95,11 @@ export async function shrinkLocked(
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
     const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
-    const bench = new JournalledTrials(setting, journal);
+    const runner = new JournalledTrials(setting, journal);
     const { candidate, cutShort, ...counts } = await step(
       context,
       `Shrinking ${failure.name}`,
-      () => search({ ...schedule, steps, clients }, cluesOf(run, failure), bench, trials),
+      () => search({ ...schedule, steps, clients }, cluesOf(run, failure), runner, trials),
     );
     const shrinking: Shrinking = {
       steps: candidate.steps.length,
@@ -121,7 +121,7 @@ export async function shrinkLocked(
       schedule: file,
       clients: candidate.clients,
       replay: replayCommand(final, file, bed.workspace),
-      folder: await bench.keepOnly(candidate),
+      folder: await runner.keepOnly(candidate),
     };
   });
 }

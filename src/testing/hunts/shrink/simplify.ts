@@ -4,7 +4,7 @@ import { singleTargetWord } from '../../schedules/run-targets.js';
 import {
   compacted,
   fitted,
-  standingAlone,
+  withOwnTarget,
   tenths,
   type Candidate,
   type CandidateStep,
@@ -29,19 +29,19 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
         ),
     );
   return [
-    withoutQuiet,
+    withoutIdleTime,
     ...forEachStep((all, index) => shorter(all[index] as CandidateStep)),
     ...forEachStep((all, index) => simplerFaults(all[index] as CandidateStep, clues)),
     (candidate) => fewerClients(candidate, clues),
     ...forEachStep((all, index) =>
-      all[index]?.when ? [{ ...standingAlone(all, index, clues), when: undefined }] : [],
+      all[index]?.when ? [{ ...withOwnTarget(all, index, clues), when: undefined }] : [],
     ),
     earlier,
     shorterLoad,
   ];
 }
 
-function withoutQuiet(candidate: Candidate): Candidate[] {
+function withoutIdleTime(candidate: Candidate): Candidate[] {
   const tight = compacted(candidate);
   return tight.steps.some(({ atMs }, index) => atMs !== candidate.steps[index]?.atMs)
     ? [tight]

@@ -13,7 +13,7 @@ import { formatSchedule } from '../../schedules/format.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
-import type { Bench } from './search.js';
+import type { TrialRunner } from './search.js';
 
 export interface TrialsContext {
   bed: Bed;
@@ -28,7 +28,7 @@ export interface TrialsContext {
 }
 
 /** Makes trials on a testbed, except those that the journal has from before an interruption. */
-export class JournalledTrials implements Bench {
+export class JournalledTrials implements TrialRunner {
   count = 0;
   #searchedMs = 0;
   readonly #unused: Journal['trials'];

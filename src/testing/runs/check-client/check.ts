@@ -12,9 +12,9 @@ import { operationsOf } from '../../workloads/define.js';
 import { WORKLOADS } from '../../workloads/table.js';
 import { callTimeoutOf } from '../plan.js';
 import { withRunLock } from '../run.js';
+import { CallNotOk, CheckedClient, WrongAnswer, type CheckContext } from './checked-client.js';
 import { loseAnAnswer } from './lost-answer.js';
 import { SCENARIOS } from './scenarios.js';
-import { Setback, Trial, WrongAnswer, type TrialSetting } from './trial.js';
 
 export interface CheckClientOptions extends ClientOptions {
   callTimeout?: Duration;
@@ -64,7 +64,7 @@ export async function checkClient(
     }
     const client = await OwnClient.load(bed, spec, { ...info, timeoutMs }, signal);
     return await withRunLock(bed, 'check-client', signal, async () => {
-      await expectCalm(bed, signal);
+      await expectHealthy(bed, signal);
       return step(context, 'Trying the operations', () => tryClient(client, signal));
     });
   } catch (error) {
@@ -74,7 +74,7 @@ export async function checkClient(
 }
 
 /** Otherwise a failure of the cluster would be reported as one of the client. */
-async function expectCalm(bed: Bed, signal: AbortSignal | undefined): Promise<void> {
+async function expectHealthy(bed: Bed, signal: AbortSignal | undefined): Promise<void> {
   const [fault] = await bed.fault.list();
   if (fault !== undefined) {
     const hint = 'Run `allocdb-qemu-testbed fault heal` first.';
@@ -98,38 +98,39 @@ async function tryClient(client: OwnClient, signal: AbortSignal | undefined): Pr
     }
   });
   const has = (status: string): boolean => workloads.some((each) => each.status === status);
-  return { client: path, ok: has('ok') && !has('wrong'), workloads, unused: client.strays, log };
+  return {
+    client: path,
+    ok: has('ok') && !has('wrong'),
+    workloads,
+    unused: client.unusedExports,
+    log,
+  };
 }
 
 async function tryWorkload(
   workload: Name,
-  setting: TrialSetting,
+  setting: CheckContext,
   replicas: number,
 ): Promise<WorkloadCheck> {
   const { session, lacking } = setting;
   const { needs = [], optional = [] } = operationsOf(await WORKLOADS[workload].load()) ?? {};
   const missing = [...needs, ...optional].filter((name) => lacking.has(name));
-  const check: WorkloadCheck = {
-    workload,
-    status: 'unsupported',
-    missing,
-    problems: [],
-    notes: [],
-  };
+  const problems: string[] = [];
+  const notes: string[] = [];
+  const check = { workload, status: 'unsupported' as const, missing, problems, notes };
   if (needs.some((name) => lacking.has(name))) return check;
-  const { problems, notes } = check;
   const freshKey = (): string => `probe-${randomBytes(6).toString('hex')}`;
   const crashes = session.crashes.count;
-  const setbacks: string[] = [];
+  const failedCalls: string[] = [];
   let working: number | undefined;
   for (const replica of replicaIds(replicas)) {
-    const trial = new Trial(setting, replica);
+    const checked = new CheckedClient(setting, replica);
     try {
-      await SCENARIOS[workload](trial, freshKey());
+      await SCENARIOS[workload](checked, freshKey());
       working ??= replica;
-      if (trial.lagged) notes.push(`On replica ${replica}, a read lagged behind a write.`);
+      if (checked.lagged) notes.push(`On replica ${replica}, a read lagged behind a write.`);
     } catch (error) {
-      if (error instanceof Setback) setbacks.push(`On replica ${replica}, ${error.message}`);
+      if (error instanceof CallNotOk) failedCalls.push(`On replica ${replica}, ${error.message}`);
       else if (error instanceof WrongAnswer)
         problems.push(`On replica ${replica}: ${error.message}`);
       else throw error;
@@ -137,9 +138,8 @@ async function tryWorkload(
     if (problems.length > 0) break;
   }
   const brokeDown = session.crashes.count > crashes;
-  (brokeDown || (working === undefined && problems.length === 0) ? problems : notes).push(
-    ...setbacks,
-  );
+  const neverWorked = working === undefined && problems.length === 0;
+  (brokeDown || neverWorked ? problems : notes).push(...failedCalls);
   if (brokeDown) problems.push(`It ${session.crashes.last}.`);
   const { transport } = session;
   if (workload === 'register' && working && transport instanceof ModuleTransport) {

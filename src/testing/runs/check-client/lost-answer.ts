@@ -1,18 +1,18 @@
-import type { Forwards } from '../../clients/own/forwards.js';
 import { ignored } from '../../../util/debug.js';
-import { Setback, Trial, WrongAnswer, type TrialSetting } from './trial.js';
+import type { Forwards } from '../../clients/own/forwards.js';
+import { CallNotOk, CheckedClient, WrongAnswer, type CheckContext } from './checked-client.js';
 
 /**
  * Breaks the connection of a write just as its acknowledgement comes, after another client has
  * overwritten the value. Returns what the module did wrong then, as it would under faults.
  */
 export async function loseAnAnswer(
-  setting: TrialSetting,
+  setting: CheckContext,
   forwards: Forwards,
   { replica, key }: { replica: number; key: string },
 ): Promise<string | undefined> {
-  const writer = new Trial(setting, replica, 0);
-  const other = new Trial(setting, replica, 1);
+  const writer = new CheckedClient(setting, replica, 0);
+  const other = new CheckedClient(setting, replica, 1);
   const overwrite = async (): Promise<boolean> => {
     // Until the write has been applied, what comes is a greeting, a redirect or the like.
     if ((await other.call('read', key)) !== '1') return false;
@@ -30,12 +30,12 @@ export async function loseAnAnswer(
   };
   let writing = true;
   forwards.gate = gate;
-  const setback = await writer.call('write', key, '1').catch((error: unknown) => error);
+  const outcome = await writer.call('write', key, '1').catch((error: unknown) => error);
   writing = false;
   forwards.gate = undefined;
   if (!(await cut)) return undefined;
   const broke = 'When its connection broke before the answer came,';
-  if (setback instanceof Setback && setback.outcome === 'fail') {
+  if (outcome instanceof CallNotOk && outcome.outcome === 'fail') {
     return `${broke} it called a write that had been applied a failure. That must be unknown.`;
   }
   try {

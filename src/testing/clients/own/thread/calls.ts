@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
-import { withDeadline } from '../../../../util/wait.js';
 import { replicaIds } from '../../../../machines/workspace/topology.js';
+import { withDeadline } from '../../../../util/wait.js';
 import type { OwnOperation } from '../requests.js';
 import type { Answer, ClientSetting, ClientTarget, Request } from '../types.js';
 import type { Addresses } from './addresses.js';
@@ -13,7 +13,7 @@ interface Kept {
   failures: number;
 }
 
-/** The strongest first: one that closes politely may still send what it has queued. */
+/** The strongest first: one that closes gracefully may still send what it has queued. */
 const CLOSERS = ['disconnect', 'destroy', 'close', 'end'];
 /** A connection may lead to a former leader, which refuses for ever. */
 const MAX_FAILURES = 3;

@@ -68,7 +68,7 @@ function take(message: ToThread): void {
   }
 }
 
-// Libraries throw these when a fault breaks an idle connection, which need not cost the open calls.
+// Libraries throw these when a fault breaks an idle connection, and the open calls can still succeed.
 process.on('uncaughtException', (error) => process.stderr.write(`[uncaught] ${inspect(error)}\n`));
 
 const addresses = new Addresses(setting.replicas, setting.clientPort, forward);

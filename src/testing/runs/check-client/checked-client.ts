@@ -5,11 +5,10 @@ import { sleep } from '../../../util/wait.js';
 import type { Operations, ServiceClient } from '../../clients/operations.js';
 import type { Arguments, OwnOperation, Result } from '../../clients/own/requests.js';
 import type { ClientSession } from '../../clients/own/session.js';
-import type { CallContext } from '../../clients/types.js';
 import { CallFailed } from '../connections.js';
 
 /** A call that did not succeed. On some replicas, such as followers, that is correct. */
-export class Setback extends Error {
+export class CallNotOk extends Error {
   constructor(
     readonly outcome: 'fail' | 'unknown',
     message: string,
@@ -21,7 +20,7 @@ export class Setback extends Error {
 /** An answer that cannot be right. */
 export class WrongAnswer extends Error {}
 
-export interface TrialSetting {
+export interface CheckContext {
   session: ClientSession;
   lacking: ReadonlySet<string>;
   timeoutMs: number;
@@ -37,13 +36,13 @@ const notForClients = (): never => {
 };
 
 /** One client's calls to one replica, each with the answer that it must get. */
-export class Trial {
+export class CheckedClient {
   /** Whether a read was right only after a while. */
   lagged = false;
   readonly #service: ServiceClient;
 
   constructor(
-    private readonly setting: TrialSetting,
+    private readonly setting: CheckContext,
     readonly replica: number,
     private readonly id = 0,
   ) {
@@ -61,13 +60,7 @@ export class Trial {
     await session.transport.ready({ id }, replica);
     const signal = AbortSignal.timeout(Math.ceil(timeoutMs));
     const failure = (reason: string): Error => new CallFailed(reason);
-    const call: CallContext = {
-      replica,
-      signal,
-      failure,
-      connect: notForClients,
-      http: notForClients,
-    };
+    const call = { replica, signal, failure, connect: notForClients, http: notForClients };
     const operation = this.#service[f] as (...all: unknown[]) => ReturnType<Operations[F]>;
     session.mistake = undefined;
     try {
@@ -78,7 +71,7 @@ export class Trial {
       const why = signal.aborted
         ? `no answer within ${formatDuration(timeoutMs)}`
         : messageOf(error);
-      throw new Setback(outcome, `${f} was ${outcome}: ${why}`);
+      throw new CallNotOk(outcome, `${f} was ${outcome}: ${why}`);
     }
   }
 
