@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { sha256 } from '../../src/util/files.js';
+import { sha256 } from '../../src/util/digests.js';
 import { cacheFolder, packageFile } from '../../src/util/locations.js';
 import { listen, portOf } from '../../src/util/sockets.js';
 import { aptSources, leanSuite } from '../../src/machines/images/apt.js';

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { sha256 } from '../../src/util/files.js';
+import { sha256 } from '../../src/util/digests.js';
 import { cacheFolder, packageFile } from '../../src/util/locations.js';
 
 /** Beside the product's cache and not in it, since that is the user's own and this is root's. */

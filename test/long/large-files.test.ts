@@ -3,7 +3,7 @@ import { createWriteStream, readFileSync, statSync, truncateSync } from 'node:fs
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { expect, test } from 'vitest';
-import { hashFile } from '../../src/util/files.js';
+import { hashFile } from '../../src/util/digests.js';
 import { processesOf } from '../../src/machines/guests/processes.js';
 import { put } from '../support/bare-host.js';
 import { asRoot, IDLE_PROFILE, ownBed } from '../support/beds.js';

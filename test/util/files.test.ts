@@ -4,15 +4,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import {
   exists,
-  hashFile,
   makeAtomically,
   makePrivateFolder,
   readRange,
-  sha256,
   sweepPartials,
   unlessMissing,
   writeAtomically,
 } from '../../src/util/files.js';
+import { hashFile, sha256 } from '../../src/util/digests.js';
 import { put } from '../support/bare-host.js';
 import { scratchFolder } from '../support/scratch.js';
 

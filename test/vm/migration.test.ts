@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { hostArch } from '../../src/util/arch.js';
-import { hashFile } from '../../src/util/files.js';
+import { hashFile } from '../../src/util/digests.js';
 import { tryConnect } from '../../src/util/sockets.js';
 import { findTool } from '../../src/util/tools.js';
 import { waitFor } from '../../src/util/wait.js';

@@ -35,7 +35,7 @@ const replicaRangeSchema = z.strictObject({ min: count.optional(), max: count.op
 const PARAMETER_VALUE = 'text, a number, true, false or a list of words';
 const parameterValues = [z.string(), z.number(), z.boolean(), listOf(z.string('text'), 'words')];
 
-const parameterSchema = z.strictObject({
+export const parameterSchema = z.strictObject({
   default: z
     .union(parameterValues, PARAMETER_VALUE)
     .describe('The value unless --set gives another. It decides the type.'),
@@ -48,7 +48,7 @@ const parameterSchema = z.strictObject({
     .describe('The only values that text may have.'),
 });
 
-const fileSchema = z.strictObject(
+export const fileSchema = z.strictObject(
   {
     to: guestPath.describe('Where the file goes in the guest: an absolute path.'),
     from: text('the path of a file on the host')
@@ -69,7 +69,7 @@ const fileSchema = z.strictObject(
   'a mapping with `to` and one of `from`, `template` and `content`',
 );
 
-const processSchema = z.strictObject({
+export const processSchema = z.strictObject({
   start: command.describe('Runs the process in the foreground.'),
   waitFor: optional(command, 'Polled until it succeeds, before each start.'),
   respawn: z
@@ -86,7 +86,7 @@ const processes = z.record(
 
 const binaryPath = text('the path of a program on the host');
 
-const binarySchema = z.strictObject({
+export const binarySchema = z.strictObject({
   from: optional(
     binaryPath,
     "Where it is unless --binary names it, relative to the profile's folder.",

@@ -49,7 +49,7 @@ export function qemuArguments(spec: GuestSpec): string[] {
 }
 
 /** Each setting spares an emulated CPU work that a test guest has no use for. */
-function kernelCommandLine(arch: Arch): string {
+export function kernelCommandLine(arch: Arch): string {
   return [
     arch === 'x86_64'
       ? 'console=ttyS0 no_timer_check tsc=reliable noreplace-smp'

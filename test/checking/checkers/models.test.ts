@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { checkHistory, describeOperation } from '../../../src/checking/checkers/models.js';
+import { checkHistory } from '../../../src/checking/checkers/models.js';
+import { describeOperation } from '../../../src/checking/checkers/describe.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { history } from './histories.js';
 import { recordedHistories, WHY_SKIPPED } from './recorded.js';

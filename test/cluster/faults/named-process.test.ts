@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
-import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
+import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
+import { planFault } from '../../../src/cluster/faults/plan.js';
 import { Link } from '../../../src/machines/network/link.js';
 import { findExits } from '../../../src/testing/failures/exits.js';
 import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
-import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
+import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
+import { planFault } from '../../../src/cluster/faults/plan.js';
 import { resolveTarget } from '../../../src/cluster/faults/targets.js';
 import { TestbedError } from '../../../src/util/errors.js';
 import { replicaIds } from '../../../src/machines/workspace/topology.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { sha256 } from '../../../src/util/files.js';
+import { sha256 } from '../../../src/util/digests.js';
 import { digestIn } from '../../../src/machines/images/checksums.js';
 
 const STYLES = [

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { sha256 } from '../../../src/util/files.js';
+import { sha256 } from '../../../src/util/digests.js';
 import { cachedDownloadPath, obtainCloudImage } from '../../../src/machines/images/cloud.js';
 import { bareHost, put, recordingContext, refusal } from '../../support/bare-host.js';
 import { tinyDisk, tinyQcow2 } from '../../support/qcow2.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
-import { sha256 } from '../../../src/util/files.js';
+import { sha256 } from '../../../src/util/digests.js';
 
 /**
  * A loopback web server. Each of `files` is its content, served with ranges, or a function that

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { processNames } from '../../../src/machines/profiles/service.js';
+import { describeService } from '../../../src/cluster/prepare/info.js';
 import { load, MINIMAL, refusal } from './support.js';
 
 /** Three lines, with no `start`. */
@@ -83,3 +83,8 @@ it('adds no key to the service of a profile that uses none of these, whose diges
     /"commands":\{"start":.*,"health":[^,]*\}\}$/,
   );
 });
+
+function processNames(service) {
+  const { processes, helpers } = describeService(service);
+  return { processes, helpers };
+}

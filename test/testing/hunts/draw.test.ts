@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
-import { sha256 } from '../../../src/util/files.js';
+import { sha256 } from '../../../src/util/digests.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
 import { drawLoad } from '../../../src/testing/hunts/load.js';
 import { CYCLE, DRAWING_VERSION, themedDraw } from '../../../src/testing/schedules/draw/themed.js';

@@ -4,8 +4,14 @@ import { formatSchedule } from '../../../src/testing/schedules/format.js';
 import { dueOf } from '../../../src/testing/schedules/types.js';
 import { storable } from '../../../src/testing/runs/settings.js';
 
-/** The result.json of a run in which every step was applied on time, with `more` laid over it. */
-export function fakeRun({ schedule, settings }, { anomaly, finding, line, ...more } = {}) {
+/**
+ * The result.json of a run in which every step was applied on time, with `more` laid over it.
+ * `anomaly` and `finding` are each a name or a list of names.
+ */
+export function fakeRun(
+  { schedule, settings },
+  { anomaly = [], finding = [], line, ...more } = {},
+) {
   const faults = schedule.steps.map((each, step) => {
     const { atMs, when, fault } = each;
     const targets = fault.target === 'all' ? [1, 2, 3] : [Number(fault.target) || 1];
@@ -24,16 +30,18 @@ export function fakeRun({ schedule, settings }, { anomaly, finding, line, ...mor
       ...times,
     };
   });
-  const verdict = anomaly ? 'invalid' : 'valid';
-  const violations = anomaly
-    ? [{ anomaly, message: `It was a ${anomaly} <b>.`, operations: [] }]
-    : [];
-  const found = {
-    name: finding,
-    message: 'It broke.',
-    evidence: [line ?? ''],
-    pattern: line && 'panic',
-  };
+  const violations = [anomaly || []]
+    .flat()
+    .map((name) => ({ anomaly: name, message: `It was a ${name} <b>.`, operations: [] }));
+  const verdict = violations.length > 0 ? 'invalid' : 'valid';
+  const findings = [finding || []]
+    .flat()
+    .map((name) => ({
+      name,
+      message: 'It broke.',
+      evidence: [line ?? ''],
+      pattern: line && 'panic',
+    }));
   const kinds = faults.map(({ kind }) => kind);
   const faultsApplied = Object.fromEntries(
     kinds.map((kind) => [kind, kinds.filter((each) => each === kind).length]),
@@ -49,7 +57,7 @@ export function fakeRun({ schedule, settings }, { anomaly, finding, line, ...mor
     settings: storable(settings),
     durationMs: schedule.durationMs,
     check: { verdict, violations },
-    findings: finding ? [found] : [],
+    findings,
     interrupted: false,
     coverage: { faultsApplied, leaderChanges: 1 },
     operations: { ok: 100, fail: 2, unknown: 1 },

@@ -434,3 +434,33 @@ it("a hunt refuses a folder that holds something of the user's", async () => {
   expect(await refusal(go())).toMatch(/^input: .* is not empty/);
   expect([readdirSync(output), read('result.json')]).toEqual([['result.json'], 'mine']);
 });
+
+describe('runs with several failures', () => {
+  const several = {
+    anomaly: ['lost-write', 'stale-read'],
+    finding: ['service-exited', 'never-recovered'],
+  };
+
+  it('are grouped by the first, and name all the others', async () => {
+    const { go } = setUp((seed) => (seed === 3 ? { finding: 'never-recovered' } : several));
+    const { found } = await go({ seeds: '1-3', keepGoing: true });
+    expect(found.map(({ name, seeds, also }) => [name, seeds, also.toSorted()])).toEqual([
+      ['lost-write', [1, 2], ['never-recovered', 'service-exited', 'stale-read']],
+      ['never-recovered', [3], []],
+    ]);
+  });
+
+  it('are shrunk for the failure that is named, and no other counts for it', async () => {
+    const { bed, go } = setUp((_, { schedule }) =>
+      schedule.steps.some(({ fault }) => fault.kind === 'power-off')
+        ? several
+        : { ...several, finding: 'service-exited' },
+    );
+    const { found } = await go({ seeds: 1 });
+    const stepsFor = async (failure) => {
+      const output = join(bed.workspace, failure);
+      return (await shrink(bed, found[0].folders[0], { failure, output })).steps;
+    };
+    expect([await stepsFor('never-recovered'), await stepsFor('service-exited')]).toEqual([1, 0]);
+  });
+});

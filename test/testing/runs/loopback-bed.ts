@@ -8,14 +8,18 @@ import { execa } from 'execa';
 import { onTestFinished } from 'vitest';
 import { unseenPart } from '../../../src/cluster/access/log-cursor.js';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
-import { parseFaultRequest, planFault, targetsOf } from '../../../src/cluster/faults/plan.js';
+import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
+import { planFault, targetsOf } from '../../../src/cluster/faults/plan.js';
+import { behaviourOf, impliedBy } from '../../../src/cluster/faults/table.js';
+import { TestbedError } from '../../../src/util/errors.js';
 import { needsLeader } from '../../../src/cluster/faults/targets.js';
 import { listen, LOOPBACK, portOf } from '../../../src/util/sockets.js';
 import { scratchFolder } from '../../support/scratch.js';
 
 /**
  * What a run needs of a testbed, in front of servers on loopback. `apply` gets each planned fault,
- * and returns the function that undoes it.
+ * and returns the function that undoes it. As with real guests, a fault inside a guest can be neither
+ * applied nor healed while that guest is off or paused, and a fault whose heal failed stays in force.
  */
 export function loopbackBed({
   ports,
@@ -28,6 +32,14 @@ export function loopbackBed({
   const timeline = [{ time: new Date(0).toISOString(), action: 'start', description: 'start' }];
   const log = (action, { id, description }) =>
     timeline.push({ time: new Date().toISOString(), action, description, fault: id });
+  const expectRunning = ({ effect, targets }, needs) => {
+    if (!needs.includes(behaviourOf(effect).needsGuest)) return;
+    const isDown = ({ off, paused }) => off || paused;
+    const down = [...inForce.values()].filter(({ planned }) => isDown(impliedBy(planned.effect)));
+    const id = targets.find((each) => down.some((fault) => fault.targets.includes(each)));
+    if (id !== undefined)
+      throw new TestbedError('fault', `replica-${id} is not running.`, 'Heal it.');
+  };
   const bed = {
     workspace: scratchFolder(),
     inForce,
@@ -79,7 +91,9 @@ export function loopbackBed({
           kind: request.kind,
           targets: planned.targets,
           description,
+          planned,
         };
+        expectRunning(planned, ['both', 'apply']);
         fault.undo = await apply(planned);
         inForce.set(fault.id, fault);
         log('fault', fault);
@@ -87,7 +101,11 @@ export function loopbackBed({
       },
       list: async () => [...inForce.values()],
       async heal(only) {
-        for (const fault of only ? [only] : [...inForce.values()]) {
+        const order = ({ planned }) => behaviourOf(planned.effect).healingOrder ?? -1;
+        for (const fault of only
+          ? [only]
+          : [...inForce.values()].sort((a, b) => order(a) - order(b))) {
+          expectRunning(fault.planned, ['both']);
           await fault.undo();
           inForce.delete(fault.id);
           log('heal', fault);

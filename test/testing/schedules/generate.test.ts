@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { parseFaultRequest, planFault } from '../../../src/cluster/faults/plan.js';
+import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
+import { planFault } from '../../../src/cluster/faults/plan.js';
 import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
 import { page } from './docs-page.js';
