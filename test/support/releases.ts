@@ -20,6 +20,8 @@ export async function buildRelease(commit, skip) {
   await git('archive', '-o', join(folder, 'source.tar'), commit);
   await execa('tar', ['-xf', 'source.tar'], { cwd: folder });
   symlinkSync(packageFile('node_modules'), join(folder, 'node_modules'));
+  // Users' clients run in a thread whose code the compiler writes, outside the bundle.
+  await execa('tsc', ['--noCheck', '--declaration', 'false'], { cwd: folder, preferLocal: true });
   await execa(process.execPath, ['esbuild.config.js'], { cwd: folder });
   return join(folder, 'dist', 'bundle', 'cli.cjs');
 }
