@@ -17,6 +17,7 @@ const LEFT_OUT = [
   'profiles.md',
   'shrinking.md',
   'transactions.md',
+  'tutorial.md',
 ];
 
 const pages = [
@@ -34,24 +35,43 @@ function commandsOf(page) {
     .filter((line) => /^(allocdb-qemu-testbed|ssh) /.test(line));
 }
 
-test('the commands in the README and the docs run as written', async () => {
-  const { folder, bed, tb } = ownBed('.testbed');
+/** A shell in `folder` that has the command on its PATH. */
+function shellIn(folder) {
   put(
     join(folder, 'bin', 'allocdb-qemu-testbed'),
     `#!/bin/sh\nexec ${commandLine([process.execPath, CLI])} "$@"\n`,
     0o755,
   );
   const env = { PATH: `${join(folder, 'bin')}:${process.env.PATH}` };
+  return (line) => execa('sh', ['-c', line], { cwd: folder, env, stdin: 'ignore', reject: false });
+}
+
+test('the tutorial finds its bug, and its fix holds', async () => {
+  const shell = shellIn(ownBed('.testbed').folder);
+  const expectExit = async (line, expected) => {
+    const { exitCode, stdout, stderr } = await shell(line);
+    console.log(`$ ${line}\n${stdout}`);
+    expect(exitCode, `${line}\n${stderr}`).toBe(expected);
+    return stdout;
+  };
+  let hunted;
+  for (const line of commandsOf('docs/tutorial.md')) {
+    if (line.includes(' hunt ')) hunted = await expectExit(line, 1);
+    else await expectExit(line, 0);
+    if (line.includes('--unset')) await expectExit(/^replay=(.*)/m.exec(hunted)[1], 0);
+  }
+  for (const key of ['message', 'run', 'schedule']) expect(hunted).toContain(`\n${key}=`);
+  expect(hunted).toMatch(/^rate=fails [1-5] times? in 5$/m);
+});
+
+test('the commands in the README and the docs run as written', async () => {
+  const { folder, bed, tb } = ownBed('.testbed');
+  const shell = shellIn(folder);
   for (const page of pages.filter((page) => commandsOf(page).length > 0)) {
     await tb.ok(['prepare', '--profile', 'etcd', '--ssh-port', 'auto']);
     await bed.reset();
     for (const line of commandsOf(page)) {
-      const { exitCode, stderr } = await execa('sh', ['-c', line], {
-        cwd: folder,
-        env,
-        stdin: 'ignore',
-        reject: false,
-      });
+      const { exitCode, stderr } = await shell(line);
       // Stale reads are there to be caught.
       expect(exitCode, `${page}: ${line}\n${stderr}`).toBe(
         line.includes('reads=serializable') ? 1 : 0,
