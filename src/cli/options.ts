@@ -12,7 +12,7 @@ export function optionOf(spec: OptionSpec & { name?: string }): Option {
   const { flags, help, type, choices, required = false, name } = spec;
   const option = new Option(flags, spec.default ? `${help} (default: ${spec.default})` : help);
   const parse = spec.parse ?? PARSERS[type as keyof typeof PARSERS];
-  if (parse) option.argParser(parse as (text: string) => unknown);
+  if (parse) option.argParser(parse);
   if (choices) option.choices(choices);
   if (name) option.attributeName = () => name;
   return option.makeOptionMandatory(required);

@@ -12,7 +12,7 @@ function commandsOf(example) {
 }
 
 /** Follows the README in a folder that holds the user's files, and returns the result of its run. */
-async function follow(example, skip) {
+async function follow(example, skip, partitions = 1) {
   const variable = `${example.toUpperCase()}_DIR`;
   const source = process.env[variable];
   skip(!source, `${variable} does not name a folder with the files that the README names`);
@@ -27,7 +27,7 @@ async function follow(example, skip) {
   expect(stdout, stderr).toMatch(/^verdict=/m);
   const result = JSON.parse(readFileSync(join(folder, 'run', 'result.json'), 'utf8'));
   expect(exitCode).toBe(['valid', 'invalid', 'unknown'].indexOf(result.verdict));
-  expect(result.coverage.faultsApplied).toEqual({ partition: 1, 'power-off': 1 });
+  expect(result.coverage.faultsApplied).toEqual({ partition: partitions, 'power-off': 1 });
   return result;
 }
 
@@ -41,8 +41,7 @@ test.for([
   expect(verdict, reason).toBe(expected);
 });
 
-// Its bug shows only if a fault falls between the two phases of a write.
-test('the example nokv is invalid', { retry: 2 }, async ({ skip }) => {
-  const { verdict, reason } = await follow('nokv', skip);
+test('the example nokv is invalid', async ({ skip }) => {
+  const { verdict, reason } = await follow('nokv', skip, 4);
   expect(verdict, reason).toBe('invalid');
 });
