@@ -11,8 +11,8 @@ export function withOptions(command: Command, specs: readonly OptionSpec[]): Com
 export function optionOf(spec: OptionSpec & { name?: string }): Option {
   const { flags, help, type, choices, required = false, name } = spec;
   const option = new Option(flags, spec.default ? `${help} (default: ${spec.default})` : help);
-  const parse = spec.parse ?? PARSERS[type as keyof typeof PARSERS];
-  if (parse) option.argParser(parse);
+  const parse: OptionSpec['parse'] = spec.parse ?? PARSERS[type as keyof typeof PARSERS];
+  if (parse) option.argParser<unknown>(parse);
   if (choices) option.choices(choices);
   if (name) option.attributeName = () => name;
   return option.makeOptionMandatory(required);

@@ -50,7 +50,7 @@ export function refuseOperation(model: string, operation: Operation, expected: s
   return inputError(message, hint);
 }
 
-/** A value as short, shortText JSON. */
+/** A value as short, printable JSON. */
 export function show(value: Json): string {
   return shortText(JSON.stringify(value));
 }

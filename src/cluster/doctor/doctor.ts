@@ -33,7 +33,7 @@ const GIB = 2 ** 30;
 /** Checks this host for all that a testbed needs. */
 export async function doctor(options: DoctorOptions = {}): Promise<Diagnosis> {
   const { arch = hostArch(), signal } = options;
-  const run = async (check: string, work: () => Promise<Result>): Promise<Finding> => {
+  const run = async (check: string, work: () => Result | Promise<Result>): Promise<Finding> => {
     try {
       return { check, ...(await work()) };
     } catch (thrown) {
@@ -72,7 +72,7 @@ export async function doctor(options: DoctorOptions = {}): Promise<Diagnosis> {
   return { ok: passed(...findings), findings, install };
 }
 
-async function describeSystem(): Promise<Result> {
+function describeSystem(): Result {
   checkSystem();
 
   const facts = [
