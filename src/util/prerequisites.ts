@@ -13,7 +13,7 @@ export interface Missing {
   fix?: string;
 }
 
-/** Looks for the needs that are one program each. Firmware and ISO builders are passed over. */
+/** Looks for the needs that are one program each. Firmware and ISO builders are skipped. */
 export function missingTools(needs: Need[], arch: Arch): Missing[] {
   return [...new Set(needs)]
     .filter((need) => need !== 'firmware' && need !== 'iso-builder')

@@ -1,14 +1,14 @@
+import { groupBy, minBy } from '../../util/collections.js';
+import { shortText } from '../../util/printable.js';
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation } from './describe.js';
-import { shortText } from '../../util/printable.js';
 import type { ModelOptions } from './options.js';
 import type { Checker, Violation } from './types.js';
-import { groupBy, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** A successful read of every account. */
-interface Statement {
+interface BalanceRead {
   read: Operation;
   total: number;
   overdrawn: string | undefined;
@@ -24,19 +24,19 @@ function checkKey(
   { total, allowNegative = false }: ModelOptions,
 ): KeyResult {
   operations.forEach(validate);
-  const statements = operations
+  const reads = operations
     .filter(({ f, outcome }) => f === 'read' && outcome === 'ok')
-    .map(statementOf);
-  const complete = statements.filter(({ blank }) => blank === undefined);
+    .map(balancesOf);
+  const complete = reads.filter(({ blank }) => blank === undefined);
   const negative = firstOf(
-    statements.filter(({ overdrawn }) => overdrawn !== undefined),
+    reads.filter(({ overdrawn }) => overdrawn !== undefined),
     'negative-balance',
     ({ overdrawn = '' }) => `Account ${shortText(overdrawn)} has a negative balance.`,
   );
   const violations = [
     ...findWrongTotal(complete, total),
     ...firstOf(
-      statements.filter(({ blank }) => blank !== undefined),
+      reads.filter(({ blank }) => blank !== undefined),
       'missing-balance',
       ({ blank = '' }) => `Account ${shortText(blank)} has no balance.`,
     ),
@@ -44,24 +44,22 @@ function checkKey(
   ];
   const allowed = allowNegative ? negative : [];
   if (violations.length > 0) return { verdict: 'invalid', explain: () => violations, allowed };
-  if (statements.length > 0 && statements.every(({ read }) => hasNoAccounts(read))) {
+  if (reads.length > 0 && reads.every(({ read }) => hasNoAccounts(read))) {
     return { verdict: 'unknown', reason: 'No read returned any account', allowed };
   }
-  if (statements.length >= (total === undefined ? 2 : 1)) return { verdict: 'valid', allowed };
+  if (reads.length >= (total === undefined ? 2 : 1)) return { verdict: 'valid', allowed };
   const reason =
-    statements.length === 0
-      ? 'No read succeeded'
-      : 'No --total was given, and only one read succeeded';
+    reads.length === 0 ? 'No read succeeded' : 'No --total was given, and only one read succeeded';
   return { verdict: 'unknown', reason, allowed };
 }
 
 /** Without a given total, the commonest is taken for the right one. */
-function findWrongTotal(statements: readonly Statement[], given: number | undefined): Violation[] {
-  const groups = [...groupBy(statements, ({ total }) => total).values()];
+function findWrongTotal(reads: readonly BalanceRead[], given: number | undefined): Violation[] {
+  const groups = [...groupBy(reads, ({ total }) => total).values()];
   const usual = given === undefined ? minBy(groups, ({ length }) => -length)?.[0] : undefined;
   const expected = given ?? usual?.total;
   return firstOf(
-    statements.filter(({ total }) => total !== expected),
+    reads.filter(({ total }) => total !== expected),
     'wrong-total',
     ({ total }) =>
       `The balances add up to ${total}, not ${expected}: money appeared or vanished, or a read saw part of a transfer.`,
@@ -70,14 +68,14 @@ function findWrongTotal(statements: readonly Statement[], given: number | undefi
 }
 
 function firstOf(
-  statements: readonly Statement[],
+  reads: readonly BalanceRead[],
   anomaly: string,
-  describe: (statement: Statement) => string,
+  describe: (balances: BalanceRead) => string,
   other?: Operation,
 ): Violation[] {
-  const [first] = statements;
+  const [first] = reads;
   if (!first) return [];
-  const more = statements.length === 1 ? '' : ` ${statements.length} reads show this anomaly.`;
+  const more = reads.length === 1 ? '' : ` ${reads.length} reads show this anomaly.`;
   return [violation(describe(first) + more, first.read, [other], anomaly)];
 }
 
@@ -85,20 +83,20 @@ function hasNoAccounts({ output }: Operation): boolean {
   return Object.keys(output ?? {}).length === 0;
 }
 
-function statementOf(read: Operation): Statement {
-  const statement: Statement = { read, total: 0, overdrawn: undefined, blank: undefined };
+function balancesOf(read: Operation): BalanceRead {
+  const balances: BalanceRead = { read, total: 0, overdrawn: undefined, blank: undefined };
   for (const [account, balance] of Object.entries((read.output ?? {}) as Record<string, Json>)) {
     if (balance === null) {
-      statement.blank ??= account;
+      balances.blank ??= account;
       continue;
     }
-    statement.total += balance as number;
-    if (!Number.isSafeInteger(balance) || !Number.isSafeInteger(statement.total)) {
+    balances.total += balance as number;
+    if (!Number.isSafeInteger(balance) || !Number.isSafeInteger(balances.total)) {
       throw refuseOperation('bank', read, 'balances and their sum must be whole numbers');
     }
-    if ((balance as number) < 0) statement.overdrawn ??= account;
+    if ((balance as number) < 0) balances.overdrawn ??= account;
   }
-  return statement;
+  return balances;
 }
 
 function validate(operation: Operation): void {

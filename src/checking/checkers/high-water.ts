@@ -7,7 +7,7 @@ export interface Mark {
 }
 
 /** The furthest position among the operations that have completed, as a history is walked in order. */
-export class HighWater {
+export class HighWaterMark {
   #open: Mark[] = [];
   #highest: Mark | undefined;
 

@@ -1,11 +1,11 @@
-import type { Operation } from '../history/types.js';
+import { countLeading, minBy } from '../../util/collections.js';
 import { formatDuration, parseDuration } from '../../util/quantities.js';
+import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { LeaseAnswer } from './operations.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */
@@ -64,10 +64,10 @@ function findViolation(
   );
   const ending = minBy(revoke ? [revoke, ...gone] : gone, endOf);
   if (!ending) return undefined;
-  const revenant = alive.find(({ invokeIndex }) => invokeIndex > endOf(ending));
-  if (revenant) {
+  const aliveAgain = alive.find(({ invokeIndex }) => invokeIndex > endOf(ending));
+  if (aliveAgain) {
     const message = 'The lease came back after it had ended.';
-    return violation(message, revenant, [grant, firstAlive, ending], 'resurrected-lease');
+    return violation(message, aliveAgain, [grant, firstAlive, ending], 'resurrected-lease');
   }
 
   const mayHaveRevoked = (operation: Operation): boolean =>

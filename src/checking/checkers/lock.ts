@@ -1,10 +1,10 @@
+import { groupBy } from '../../util/collections.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { describeCall, refuseOperation } from './describe.js';
-import { HighWater, type Mark } from './high-water.js';
+import { HighWaterMark, type Mark } from './high-water.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { groupBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The service counts a TTL by its own clock, which may run this much faster than the host's. */
@@ -32,7 +32,9 @@ function checkKey(operations: readonly Operation[]): KeyResult {
   );
   const marks: Mark[] = [];
   const found =
-    findRepeat(answered) ?? place(answered, tokens, marks) ?? findTheft(operations, tokens, marks);
+    findRepeat(answered) ??
+    place(answered, tokens, marks) ??
+    findLostLock(operations, tokens, marks);
   return found ? { verdict: 'invalid', explain: () => found } : { verdict: 'valid' };
 }
 
@@ -70,7 +72,7 @@ function place(
   marks: Mark[],
 ): Violation | undefined {
   const startOf = new Map(tokens.map((token, index) => [token, PHASES * index]));
-  const shown = new HighWater();
+  const shown = new HighWaterMark();
   for (const operation of answered) {
     const earlier = shown.before(operation);
     const floor = earlier?.position ?? NEVER_HELD;
@@ -103,7 +105,7 @@ function wentBack(operation: Operation, earlier: Operation): Violation {
 }
 
 /** Each token needs an acquire that could have got it, and must last until its release or expiry. */
-function findTheft(
+function findLostLock(
   operations: readonly Operation[],
   tokens: readonly number[],
   marks: readonly Mark[],
@@ -144,9 +146,9 @@ function findTheft(
     const ttl = answered ? Number(answered.input) : openTtl;
     const lasted = Number(ending.completeTime) - Number(acquire.invokeTime);
     if (lasted >= ttl * (1 - CLOCK_TOLERANCE)) continue;
-    const rival = tokenOf(ending);
+    const nextToken = tokenOf(ending);
     const detail = `within ${lasted.toFixed(0)} ms of a TTL of ${ttl} ms, and it had not been released`;
-    return rival === undefined
+    return nextToken === undefined
       ? violation(
           `The lock with token ${token} was lost ${detail}.`,
           ending,
@@ -154,7 +156,7 @@ function findTheft(
           'lost-lock',
         )
       : violation(
-          `The lock had two holders: ${rival} took it from ${token} ${detail}.`,
+          `The lock had two holders: ${nextToken} took it from ${token} ${detail}.`,
           ending,
           [acquire],
           'two-holders',

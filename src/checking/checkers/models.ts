@@ -65,10 +65,12 @@ async function findModel(name: string, signal?: AbortSignal): Promise<ModelName 
 
 function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
   const model: Model = MODELS[name];
-  const stray = MODEL_OPTION_NAMES.find((each) => each in options && !model.options.includes(each));
-  if (stray === undefined) return model.load();
+  const unsupported = MODEL_OPTION_NAMES.find(
+    (each) => each in options && !model.options.includes(each),
+  );
+  if (unsupported === undefined) return model.load();
   const hint = `Leave it out. This model takes ${flagsOf(model.options) || 'no options'}.`;
-  throw inputError(`The ${name} model does not take ${flagsOf([stray])}.`, hint);
+  throw inputError(`The ${name} model does not take ${flagsOf([unsupported])}.`, hint);
 }
 
 export function budgetOf({

@@ -1,3 +1,4 @@
+import { countLeading } from '../../util/collections.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation } from './describe.js';
@@ -5,7 +6,6 @@ import { endOf } from './linearizable.js';
 import type { Point, SearchStep } from './points.js';
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
-import { countLeading } from '../../util/collections.js';
 import { deadEnd, violation } from './violations.js';
 
 const FREE = 0;
@@ -30,7 +30,7 @@ function stepOf(operation: Operation): SearchStep<number> {
   const { f, invokeIndex: start } = operation;
   const after = f === 'acquire' ? HELD : FREE;
   const apply = (state: number): number | undefined => (state === after ? undefined : after);
-  return { operation, start, end: endOf(operation), readOnly: false, twin: f, apply };
+  return { operation, start, end: endOf(operation), readOnly: false, equivalenceKey: f, apply };
 }
 
 function explain(operations: readonly Operation[], furthest: Point<number>): Violation {

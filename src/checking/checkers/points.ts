@@ -15,7 +15,7 @@ export interface SearchStep<S extends State> {
   /** True only if `apply` always returns the state that it was given. */
   readOnly: boolean;
   /** Optional steps that share this do exactly the same, so only the earliest unused is tried. */
-  twin?: string;
+  equivalenceKey?: string;
   /** The state afterwards, or undefined if the step cannot happen in this state. */
   apply: (state: S) => S | undefined;
 }
@@ -41,7 +41,7 @@ export interface Point<S extends State> {
   pendingSince: number;
 }
 
-/** The optional steps on the way to a point, latest first: each is the `count`th of its twins. */
+/** The optional steps on the way to a point, latest first: each is the `count`th of its group. */
 interface Use {
   group: number;
   count: number;

@@ -1,9 +1,9 @@
+import { countLeading, groupBy, minBy } from '../../util/collections.js';
 import type { Json, Operation } from '../history/types.js';
 import { refuseOperation, show } from './describe.js';
 import { EMPTY, isCertain, NONE, type Access } from './register-steps.js';
 import type { Violation } from './types.js';
 import { canonical } from './values.js';
-import { countLeading, groupBy, minBy } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** The writes of one value that had begun by some moment. */
@@ -38,11 +38,14 @@ export function findAnomaly(
     if (sees === NONE) continue;
     const sources = register.sourcesOf(sees, observer.end);
     if (sources.count === 0) return unwritten(observer, operations, register, initial);
-    const rival = replaced.get(sees);
+    const earlierCas = replaced.get(sees);
     if (puts !== NONE && puts !== sees) {
-      if (rival && register.sourcesOf(sees, Math.max(rival.end, observer.end)).count === 1) {
+      if (
+        earlierCas &&
+        register.sourcesOf(sees, Math.max(earlierCas.end, observer.end)).count === 1
+      ) {
         const message = `An update was lost: two compare-and-sets both replaced ${seenBy(observer)}, which the register held only once.`;
-        return named('lost-update', message, observer, [sources.latest, rival]);
+        return named('lost-update', message, observer, [sources.latest, earlierCas]);
       }
       replaced.set(sees, observer);
     }

@@ -5,25 +5,25 @@
 // A time here is the instant just before the event at that position of the history.
 import { EMPTY, isCertain, NONE, type Access } from './register-steps.js';
 
-/** One value's stay in the register. */
-class Stay {
+/** The time during which the register holds one value. */
+class ValuePeriod {
   writer: Access | undefined = undefined;
   /** Whether the register certainly held the value. */
   required = false;
-  /** The latest start among its write and reads. The stay lasts until after this. */
+  /** The latest start among its write and reads. The period lasts until after this. */
   lastStart = -1;
   /** The earliest end among its write, its reads and the rest of its chain. It begins before this. */
   firstEnd = Infinity;
   /** What a compare-and-set certainly replaced it with. */
-  next: Stay | undefined = undefined;
+  next: ValuePeriod | undefined = undefined;
   /** What compare-and-sets may have replaced it with. */
-  successors: Stay[] | undefined = undefined;
+  successors: ValuePeriod[] | undefined = undefined;
   /** The compare-and-sets that expected it and were refused. It does not last through any of them. */
   refusals: Access[] | undefined = undefined;
 }
 
 export interface Chain {
-  head: Stay;
+  head: ValuePeriod;
   /** When its write began. */
   start: number;
   /** Infinity if it need not happen at all. */
@@ -42,60 +42,61 @@ export type Chains =
 
 /** Undefined if a value is written twice. */
 export function chainsOf(accesses: readonly Access[]): Chains | undefined {
-  const initial = new Stay();
+  const initial = new ValuePeriod();
   initial.required = true;
-  const stays: (Stay | undefined)[] = [initial];
-  const stayOf = (value: number): Stay => (stays[value] ??= new Stay());
+  const periods: (ValuePeriod | undefined)[] = [initial];
+  const periodOf = (value: number): ValuePeriod => (periods[value] ??= new ValuePeriod());
   for (const access of accesses) {
     const { sees, puts, avoids, start, end } = access;
     if (avoids !== NONE) {
-      (stayOf(avoids).refusals ??= []).push(access);
+      (periodOf(avoids).refusals ??= []).push(access);
     } else if (puts !== NONE || isCertain(access)) {
-      const stay = stayOf(puts === NONE ? sees : puts);
-      stay.lastStart = Math.max(stay.lastStart, start);
-      stay.firstEnd = Math.min(stay.firstEnd, end);
+      const period = periodOf(puts === NONE ? sees : puts);
+      period.lastStart = Math.max(period.lastStart, start);
+      period.firstEnd = Math.min(period.firstEnd, end);
       if (puts === NONE) continue;
-      if (puts === EMPTY || stay.writer) return undefined;
-      stay.writer = access;
-      if (sees !== NONE && !isCertain(access)) (stayOf(sees).successors ??= []).push(stay);
+      if (puts === EMPTY || period.writer) return undefined;
+      period.writer = access;
+      if (sees !== NONE && !isCertain(access)) (periodOf(sees).successors ??= []).push(period);
     }
   }
   for (const access of accesses) {
     if (access.avoids !== NONE || !isCertain(access)) continue;
-    const stay = stayOf(access.puts === NONE ? access.sees : access.puts);
-    if (!link(stay, stayOf)) return { orphan: access };
+    const period = periodOf(access.puts === NONE ? access.sees : access.puts);
+    if (!link(period, periodOf)) return { orphan: access };
   }
   const written: Chain[] = [];
   for (const { sees, puts, start } of accesses) {
-    if (sees === NONE && puts !== NONE) written.push(chainFrom(stayOf(puts), start));
+    if (sees === NONE && puts !== NONE) written.push(chainFrom(periodOf(puts), start));
   }
   return { initial: chainFrom(initial, -1), written };
 }
 
 /** Requires a value, and the values that led to it. False if they lead back to no write. */
-function link(last: Stay, stayOf: (value: number) => Stay): boolean {
-  for (let stay = last; !stay.required;) {
-    stay.required = true;
-    if (!stay.writer) return false;
-    if (stay.writer.sees === NONE) break;
-    const replaced = stayOf(stay.writer.sees);
+function link(last: ValuePeriod, periodOf: (value: number) => ValuePeriod): boolean {
+  for (let period = last; !period.required;) {
+    period.required = true;
+    if (!period.writer) return false;
+    if (period.writer.sees === NONE) break;
+    const replaced = periodOf(period.writer.sees);
     if (replaced.next || replaced === last) return false;
-    replaced.next = stay;
-    stay = replaced;
+    replaced.next = period;
+    period = replaced;
   }
   return true;
 }
 
-function chainFrom(head: Stay, start: number): Chain {
+function chainFrom(head: ValuePeriod, start: number): Chain {
   let { lastStart } = head;
   let refused = head.refusals !== undefined;
   if (head.next) {
-    const stays: Stay[] = [];
-    for (let stay: Stay | undefined = head; stay; stay = stay.next) stays.push(stay);
-    for (const stay of stays.reverse()) {
-      stay.firstEnd = Math.min(stay.firstEnd, stay.next?.firstEnd ?? Infinity);
-      lastStart = Math.max(lastStart, stay.lastStart);
-      refused ||= stay.refusals !== undefined;
+    const periods: ValuePeriod[] = [];
+    for (let period: ValuePeriod | undefined = head; period; period = period.next)
+      periods.push(period);
+    for (const period of periods.reverse()) {
+      period.firstEnd = Math.min(period.firstEnd, period.next?.firstEnd ?? Infinity);
+      lastStart = Math.max(lastStart, period.lastStart);
+      refused ||= period.refusals !== undefined;
     }
   }
   return { head, start, firstEnd: head.firstEnd, lastStart, refused };
@@ -110,21 +111,21 @@ function chainFrom(head: Stay, start: number): Chain {
  */
 export function lastsUntil({ head }: Chain, begin: number): number {
   let time = begin;
-  for (let stay = head; ; stay = stay.next) {
-    if (stay.writer && time < stay.writer.start) return time;
-    time = Math.min(refusedBy(stay, time), stay.next?.firstEnd ?? Infinity);
-    if (time < stay.lastStart || time === Infinity) return time;
-    if (!stay.next) return prolonged(stay, time);
+  for (let period = head; ; period = period.next) {
+    if (period.writer && time < period.writer.start) return time;
+    time = Math.min(refusedBy(period, time), period.next?.firstEnd ?? Infinity);
+    if (time < period.lastStart || time === Infinity) return time;
+    if (!period.next) return prolonged(period, time);
   }
 }
 
 /** A compare-and-set of unknown outcome may replace the last value just as its time runs out. */
-function prolonged(last: Stay, end: number): number {
+function prolonged(last: ValuePeriod, end: number): number {
   const ends = new Map([[last, end]]);
   let latest = end;
-  for (const [stay, time] of ends) {
+  for (const [period, time] of ends) {
     latest = Math.max(latest, time);
-    for (const next of stay.successors ?? []) {
+    for (const next of period.successors ?? []) {
       if (next.lastStart < time) ends.set(next, refusedBy(next, time));
     }
   }
@@ -132,7 +133,7 @@ function prolonged(last: Stay, end: number): number {
 }
 
 /** The time by which a value that was written at `written` must have been replaced. */
-function refusedBy({ refusals }: Stay, written: number): number {
+function refusedBy({ refusals }: ValuePeriod, written: number): number {
   let time = Infinity;
   if (refusals)
     for (const { start, end } of refusals) if (start > written && end < time) time = end;

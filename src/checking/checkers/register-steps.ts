@@ -1,9 +1,9 @@
+import { groupBy } from '../../util/collections.js';
 import type { Json, Operation } from '../history/types.js';
 import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
 import { nameOf } from './values.js';
-import { groupBy } from '../../util/collections.js';
 
 /** An operation on a register. Values are numbered, so that states are small integers. */
 export interface Access {
@@ -104,7 +104,7 @@ export function isCertain({ end }: Access): boolean {
 function stepOf({ operation, start, end, sees, puts, avoids }: Access): SearchStep<number> {
   if (avoids !== NONE) {
     const apply = (state: number): number | undefined => (state === avoids ? undefined : state);
-    return { operation, start, end, readOnly: true, twin: undefined, apply };
+    return { operation, start, end, readOnly: true, equivalenceKey: undefined, apply };
   }
   const after = puts === NONE ? sees : puts;
   return {
@@ -112,7 +112,7 @@ function stepOf({ operation, start, end, sees, puts, avoids }: Access): SearchSt
     start,
     end,
     readOnly: after === sees,
-    twin: end === Infinity ? `${sees} ${puts}` : undefined,
+    equivalenceKey: end === Infinity ? `${sees} ${puts}` : undefined,
     apply: (state) => (sees === NONE || sees === state ? after : undefined),
   };
 }

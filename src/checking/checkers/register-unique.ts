@@ -12,7 +12,7 @@ export type UniqueResult =
   | { verdict: 'valid' }
   /** Memory ran out. */
   | { verdict: 'unknown' }
-  /** No order gets past `stuck`. `around` are the operations that hem it in. */
+  /** No order gets past `stuck`. `around` are the operations that prevent every position for it. */
   | { verdict: 'invalid'; stuck: Access | undefined; around: Access[] };
 
 interface Position {
@@ -31,7 +31,7 @@ interface Position {
 interface Choice {
   position: Position;
   index: number;
-  /** Of the chains that fit into one instant and can last for good, only the first is worth trying. */
+  /** Of the chains that fit into one instant and can last without limit, only the first is worth trying. */
   triedPlain: boolean;
 }
 
@@ -46,12 +46,12 @@ export function* searchUnique(
   const chains = chainsOf(accesses);
   if (!chains) return undefined;
   if ('orphan' in chains) return { verdict: 'invalid', stuck: chains.orphan, around: [] };
-  const walk = new Walk(chains.initial, chains.written);
-  for (let pauseAt = WORK_PER_PAUSE; walk.position?.deadline !== Infinity;) {
-    if (!walk.move()) return invalid(accesses, walk.conflict());
-    if (walk.bytes > memoryBytes) return { verdict: 'unknown' };
-    if (walk.work < pauseAt) continue;
-    pauseAt = walk.work + WORK_PER_PAUSE;
+  const search = new ChainSearch(chains.initial, chains.written);
+  for (let pauseAt = WORK_PER_PAUSE; search.position?.deadline !== Infinity;) {
+    if (!search.move()) return invalid(accesses, search.conflict());
+    if (search.bytes > memoryBytes) return { verdict: 'unknown' };
+    if (search.work < pauseAt) continue;
+    pauseAt = search.work + WORK_PER_PAUSE;
     yield;
   }
   return { verdict: 'valid' };
@@ -62,7 +62,7 @@ function invalid(accesses: readonly Access[], times: readonly number[]): UniqueR
   return { verdict: 'invalid', stuck: around.find(({ end }) => end === times[0]), around };
 }
 
-class Walk {
+class ChainSearch {
   /** Undefined after a dead end. */
   position: Position | undefined;
   work = 0;
@@ -89,7 +89,7 @@ class Walk {
       .map(({ start }) => (first = Math.min(first, start)))
       .reverse();
     this.#furthest = { holder: initial, deadline: -1, from: 0, spent: [], spares: 0 };
-    this.position = this.#hand(this.#furthest, initial, -1);
+    this.position = this.#positionAfter(this.#furthest, initial, -1);
   }
 
   /** Goes on to the next holder, or back to the last choice. False if nothing is left to try. */
@@ -112,8 +112,8 @@ class Walk {
     const { holder, deadline, from } = this.#furthest;
     const due = deadline === -1 ? holder : this.#chains.find((each) => each.firstEnd === deadline);
     const end = due ? this.#deadlineOf(due, deadline, from) : deadline;
-    const rival = this.#chains.find(({ firstEnd }) => firstEnd === end);
-    const shown = [due ?? holder, rival].filter((chain) => chain !== undefined);
+    const conflicting = this.#chains.find(({ firstEnd }) => firstEnd === end);
+    const shown = [due ?? holder, conflicting].filter((chain) => chain !== undefined);
     const times = shown.flatMap(({ start, firstEnd, lastStart }) => [start, firstEnd, lastStart]);
     return [end, ...times].filter(Number.isFinite);
   }
@@ -123,7 +123,7 @@ class Walk {
     const { deadline, from } = position;
     let index = from;
     for (let chain; (chain = this.#chains[index]) && chain.firstEnd <= deadline; index++) {
-      const next = this.#hand(position, chain, chain.firstEnd);
+      const next = this.#positionAfter(position, chain, chain.firstEnd);
       if (next) return next;
     }
     const spent = position.spent.filter(({ firstEnd }) => firstEnd > deadline);
@@ -135,7 +135,7 @@ class Walk {
     return undefined;
   }
 
-  /** The chains that are due soonest come first, and the spare writes, which keep, come last. */
+  /** The chains that are due soonest come first, and the spare writes, which are never due, come last. */
   #takeOpen(choice: Choice): Position | undefined {
     const { position } = choice;
     const { deadline, spent, spares } = position;
@@ -146,20 +146,20 @@ class Walk {
       const isPlain = !chain.refused && chain.lastStart < deadline;
       if (isPlain && choice.triedPlain) continue;
       choice.triedPlain ||= isPlain;
-      const next = this.#hand(position, chain, deadline);
+      const next = this.#positionAfter(position, chain, deadline);
       if (next) return next;
     }
     const spare = this.#spares[spares];
     if (!spare || choice.triedPlain) return undefined;
     choice.triedPlain = true;
-    const next = this.#hand(position, spare, deadline);
+    const next = this.#positionAfter(position, spare, deadline);
     return (
       next && { ...next, spent: next.spent.filter((each) => each !== spare), spares: spares + 1 }
     );
   }
 
   /** The position once `holder` has begun at `begin`, if it can, and if that gains any time. */
-  #hand(position: Position, holder: Chain, begin: number): Position | undefined {
+  #positionAfter(position: Position, holder: Chain, begin: number): Position | undefined {
     if (position.spent.includes(holder)) return undefined;
     const deadline = this.#deadlineOf(holder, begin, position.from);
     if (deadline <= position.deadline || deadline < holder.lastStart) return undefined;

@@ -1,6 +1,7 @@
+import { groupBy, minBy } from '../../util/collections.js';
+import { shortText } from '../../util/printable.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { shortText } from '../../util/printable.js';
 import { endOf, stepOf } from './linearizable.js';
 import { decodeState, encodeState } from './model-states.js';
 import type { CommandRequest, Id } from './operations.js';
@@ -16,7 +17,6 @@ import {
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
 import { canonical } from './values.js';
-import { groupBy, minBy } from '../../util/collections.js';
 import { deadEnd, violation } from './violations.js';
 
 /**
@@ -89,7 +89,10 @@ function stepsOf(commands: readonly Operation[][]): SearchStep<State>[] {
     // Unanswered commands that differ only in ids which nothing else mentions are interchangeable.
     const { holder, reservation = null } = decisive.input as CommandRequest;
     const named = decisive.f !== 'reserve' || claimants.has(holder);
-    return { ...step, twin: canonical([decisive.f, reservation, named ? (holder ?? null) : null]) };
+    return {
+      ...step,
+      equivalenceKey: canonical([decisive.f, reservation, named ? (holder ?? null) : null]),
+    };
   });
 }
 

@@ -1,6 +1,5 @@
-import { Memo } from './memo.js';
-import type { Verdict } from './types.js';
 import { groupBy } from '../../util/collections.js';
+import { Memo } from './memo.js';
 import {
   admit,
   deadlineOf,
@@ -11,6 +10,7 @@ import {
   type State,
   type SearchStep,
 } from './points.js';
+import type { Verdict } from './types.js';
 
 export type SearchResult<S extends State> =
   | { verdict: 'valid' }
@@ -26,7 +26,7 @@ const WORK_PER_PAUSE = 4096;
  * Lowe's memo of the points already visited. It yields every millisecond or so.
  *
  * Three rules cut the search without losing an order. A read that fits is taken at once. A point is
- * passed over if the memo has one that differs only in having used fewer optional steps. And an
+ * skipped if the memo has one that differs only in having used fewer optional steps. And an
  * optional step is followed only by steps to which it made a difference.
  */
 export function* search<S extends State>(
@@ -34,15 +34,16 @@ export function* search<S extends State>(
   steps: readonly SearchStep<S>[],
   memoryBytes: number,
 ): Generator<void, SearchResult<S>> {
-  const walk = new Walk(initial, steps);
+  const searcher = new Search(initial, steps);
   for (;;) {
-    const verdict = walk.run(memoryBytes);
-    if (verdict) return verdict === 'invalid' ? { verdict, furthest: walk.furthest } : { verdict };
+    const verdict = searcher.run(memoryBytes);
+    if (verdict)
+      return verdict === 'invalid' ? { verdict, furthest: searcher.furthest } : { verdict };
     yield;
   }
 }
 
-class Walk<S extends State> {
+class Search<S extends State> {
   furthest: Point<S>;
   #point: Point<S> | undefined;
   #work = 0;
@@ -57,7 +58,7 @@ class Walk<S extends State> {
   constructor(initial: S, steps: readonly SearchStep<S>[]) {
     const sorted = steps.toSorted((a, b) => a.start - b.start);
     this.#required = sorted.filter((step) => step.end !== Infinity);
-    this.#groups = groupTwins(sorted.filter((step) => step.end === Infinity));
+    this.#groups = groupEquivalent(sorted.filter((step) => step.end === Infinity));
     this.#counts = this.#groups.map(() => 0);
     this.#optionalFrom = this.#groups[0]?.[0]?.start ?? Infinity;
     const open: SearchStep<S>[] = [];
@@ -100,11 +101,11 @@ class Walk<S extends State> {
   }
 
   #tryOptional(point: Point<S>, group: number): void {
-    const twins = this.#groups[group];
+    const equivalent = this.#groups[group];
     const deadline = deadlineOf(point.open);
-    if (!twins?.[0] || twins[0].start > deadline) return this.#leave(point);
+    if (!equivalent?.[0] || equivalent[0].start > deadline) return this.#leave(point);
     const count = this.#counts[group] ?? 0;
-    const step = twins[count];
+    const step = equivalent[count];
     if (!step || step.start > deadline) return;
     const state = usefulResult(point, step);
     if (state === undefined || isSameState(state, point.state)) return;
@@ -145,8 +146,8 @@ class Walk<S extends State> {
   };
 }
 
-function groupTwins<S extends State>(steps: readonly SearchStep<S>[]): SearchStep<S>[][] {
-  return [...groupBy(steps, (step) => step.twin ?? step).values()];
+function groupEquivalent<S extends State>(steps: readonly SearchStep<S>[]): SearchStep<S>[][] {
+  return [...groupBy(steps, (step) => step.equivalenceKey ?? step).values()];
 }
 
 function fittingRead<S extends State>(

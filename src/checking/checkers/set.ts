@@ -1,13 +1,13 @@
+import { groupBy, minBy } from '../../util/collections.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
 import { search } from './search.js';
-import type { Checker, Violation } from './types.js';
-import { groupBy, minBy } from '../../util/collections.js';
-import { violation } from './violations.js';
 import { Elements, type Element } from './set-elements.js';
+import type { Checker, Violation } from './types.js';
+import { violation } from './violations.js';
 
 const HEADLINES = {
   'lost-element': 'An element was lost',
@@ -26,7 +26,7 @@ interface Evidence {
   read: Operation;
   others: (Operation | undefined)[];
   /** Whether the last read was right about the element, so that a replica may only have lagged. */
-  passing?: boolean;
+  temporary?: boolean;
 }
 
 const MAX_LISTED = 10;
@@ -62,8 +62,8 @@ function* checkKey(
     else if (evidence) found.push(evidence);
     if (element.duplicatedIn) found.push(duplicate(element, element.duplicatedIn));
   }
-  const forbidden = found.filter(({ passing }) => !(allowStale && passing));
-  const allowed = summarize(found.filter(({ passing }) => allowStale && passing));
+  const forbidden = found.filter(({ temporary }) => !(allowStale && temporary));
+  const allowed = summarize(found.filter(({ temporary }) => allowStale && temporary));
   if (forbidden.length > 0) {
     return { verdict: 'invalid', explain: () => summarize(forbidden), allowed };
   }
@@ -99,7 +99,14 @@ function findMissing(element: Element, reads: readonly Operation[]): Evidence | 
   }
   const detail = `${known}, was then missing, and was read again later`;
   const others = [knownBy, last];
-  return { anomaly: 'stale-element', element, detail, read: firstMissedBy, others, passing: true };
+  return {
+    anomaly: 'stale-element',
+    element,
+    detail,
+    read: firstMissedBy,
+    others,
+    temporary: true,
+  };
 }
 
 /** An element that is also removed is a register that holds true or false. */
@@ -119,7 +126,7 @@ function* searchElement(
   if (result.verdict !== 'invalid') return result.verdict === 'valid' ? undefined : 'unknown';
   const alone = yield* order(reads.slice(-1));
   if (alone.verdict === 'unknown') return 'unknown';
-  const passing = alone.verdict === 'valid';
+  const temporary = alone.verdict === 'valid';
   const { furthest } = alone.verdict === 'invalid' ? alone : result;
   const read = furthest.open[0]?.operation;
   if (!read) return 'unknown';
@@ -132,11 +139,11 @@ function* searchElement(
   const others = [adds.findLast(before), removes.findLast(before), certain ? undefined : shownBy];
   if (seenBy.has(read)) {
     const detail = 'was read after its removal';
-    return { anomaly: 'resurrected-element', element, detail, read, others, passing };
+    return { anomaly: 'resurrected-element', element, detail, read, others, temporary };
   }
-  const detail = `is missing from ${passing ? 'a' : 'the last'} read, which no remove explains`;
-  const anomaly = passing ? 'stale-element' : 'lost-element';
-  return { anomaly, element, detail, read, others, passing };
+  const detail = `is missing from ${temporary ? 'a' : 'the last'} read, which no remove explains`;
+  const anomaly = temporary ? 'stale-element' : 'lost-element';
+  return { anomaly, element, detail, read, others, temporary };
 }
 
 function stepOf(operation: Operation, seen: boolean): SearchStep<number> {
@@ -145,7 +152,7 @@ function stepOf(operation: Operation, seen: boolean): SearchStep<number> {
   const after = Number(readOnly ? seen : f === 'add');
   const apply = (state: number): number | undefined =>
     !readOnly || state === after ? after : undefined;
-  return { operation, start, end: endOf(operation), readOnly, twin: f, apply };
+  return { operation, start, end: endOf(operation), readOnly, equivalenceKey: f, apply };
 }
 
 function duplicate(element: Element, read: Operation): Evidence {
@@ -153,7 +160,7 @@ function duplicate(element: Element, read: Operation): Evidence {
   return { anomaly: 'duplicate-element', element, detail, read, others: element.adds.slice(0, 3) };
 }
 
-/** One violation for each anomaly, the gravest first. It proves one element, and lists the rest. */
+/** One violation for each anomaly, the most severe first. It proves one element, and lists the rest. */
 function summarize(found: readonly Evidence[]): Violation[] {
   const groups = groupBy(found, ({ anomaly }) => anomaly as string);
   return Object.entries(HEADLINES).flatMap(([anomaly, headline]) => {

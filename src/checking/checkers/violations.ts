@@ -19,7 +19,7 @@ export function violation(
 
 /**
  * Shows where a search got stuck, for any model: the operation that fits nowhere, the last that
- * changed the state before it, and those that ran beside it. `state` words the state there.
+ * changed the state before it, and those that ran beside it. `state` describes the state there.
  */
 export function deadEnd<S extends State>(furthest: Point<S>, state: string): Violation {
   const [culprit, ...concurrent] = furthest.open.map(({ operation }) => operation);

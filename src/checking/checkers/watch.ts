@@ -1,11 +1,11 @@
+import { countLeading } from '../../util/collections.js';
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
-import { HighWater } from './high-water.js';
+import { HighWaterMark } from './high-water.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
 import { canonical } from './values.js';
-import { countLeading } from '../../util/collections.js';
 import { violation } from './violations.js';
 
 /** A change of the key, and the first operation that told of it. */
@@ -55,8 +55,8 @@ function findDisagreement(operations: readonly Operation[], log: ChangeLog): Vio
       const { revision, value } = change;
       const name = canonical(value);
       const write = log.writes.get(name);
-      const rival = log.byRevision.get(revision);
-      const twin = log.byValue.get(name);
+      const sameRevision = log.byRevision.get(revision);
+      const sameValue = log.byValue.get(name);
       if (revision <= previous) {
         const message = `A watcher got revision ${revision} when it was already at ${previous}.`;
         return violation(message, operation, [], 'out-of-order');
@@ -65,16 +65,16 @@ function findDisagreement(operations: readonly Operation[], log: ChangeLog): Vio
         const message = `A watcher saw ${show(value)}, which nobody had written.`;
         return violation(message, operation, [write], 'unexpected-change');
       }
-      if (rival && rival !== twin) {
-        const message = `Revision ${revision} was two different changes: ${show(rival.value)} and ${show(value)}.`;
-        return violation(message, operation, [rival.source], 'divergent-changes');
+      if (sameRevision && sameRevision !== sameValue) {
+        const message = `Revision ${revision} was two different changes: ${show(sameRevision.value)} and ${show(value)}.`;
+        return violation(message, operation, [sameRevision.source], 'divergent-changes');
       }
-      if (twin && twin !== rival) {
-        const message = `One write of ${show(value)} had two revisions: ${twin.revision} and ${revision}.`;
-        return violation(message, operation, [twin.source, write], 'duplicate-change');
+      if (sameValue && sameValue !== sameRevision) {
+        const message = `One write of ${show(value)} had two revisions: ${sameValue.revision} and ${revision}.`;
+        return violation(message, operation, [sameValue.source, write], 'duplicate-change');
       }
-      log.byRevision.set(revision, rival ?? change);
-      log.byValue.set(name, twin ?? change);
+      log.byRevision.set(revision, sameRevision ?? change);
+      log.byValue.set(name, sameValue ?? change);
       previous = revision;
     }
   }
@@ -84,7 +84,7 @@ function findDisagreement(operations: readonly Operation[], log: ChangeLog): Vio
 /** A change that a watcher skipped, or that took a place before one which was already known. */
 function findGap(operations: readonly Operation[], log: ChangeLog): Violation | undefined {
   const all = [...log.byRevision.values()].sort((a, b) => a.revision - b.revision);
-  const shown = new HighWater();
+  const shown = new HighWaterMark();
   for (const operation of operations) {
     if (operation.outcome === 'fail') continue;
     const earlier = shown.before(operation);

@@ -1,5 +1,5 @@
-import { didYouMean } from '../../util/suggest.js';
 import { shortText } from '../../util/printable.js';
+import { didYouMean } from '../../util/suggest.js';
 import { MAX_NESTING } from './limits.js';
 import { isShallow, type HistorySource } from './source.js';
 import type { HistoryEvent, Json } from './types.js';
@@ -98,7 +98,7 @@ export class EntryReader {
     this.#lastIndex = index;
   }
 
-  /** A misspelt `key` or `value` would change the verdict without a word, in any format. */
+  /** A misspelt `key` or `value` would change the verdict silently, in any format. */
   #checkStray(name: string, entry: Entry): void {
     if (!this.#lookAlikes.has(name)) {
       this.#lookAlikes.set(

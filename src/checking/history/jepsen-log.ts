@@ -11,7 +11,7 @@ const LOGGED = String.raw`jepsen\.(?:util|print)(?::|${GAP}-)?${GAP}${COLUMNS}`;
 /** history.txt has the same columns with nothing before them. */
 const BARE = String.raw`(?<![^\n])[^\S\n]*${COLUMNS}`;
 
-/** Reads the clients' operations from Jepsen's log, and passes over all its other lines. */
+/** Reads the clients' operations from Jepsen's log, and skips all its other lines. */
 export function readJepsenLog(source: HistorySource): void {
   const { text } = source;
   const parser = new EdnParser(source);

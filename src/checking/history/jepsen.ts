@@ -12,7 +12,7 @@ export function convertTimes({ operations }: HistorySource): void {
 
 /**
  * A test of independent keys wraps every value as `[key value]`, and nothing in the file says so.
- * The invocations tell: there even a read has a pair, and a cas has a pair within a pair. In a file
+ * The invocations show it: there even a read has a pair, and a cas has a pair within a pair. In a file
  * that may not be Jepsen's, only such a read counts.
  */
 export function unwrapKeys(source: HistorySource, isJepsen: boolean): void {

@@ -43,8 +43,8 @@ export function waitForLeader(
     });
     const replicas = guests.filter(({ id }) => id !== CONTROL);
     saw(replicas.map(describe).join(', '));
-    const [leader, rival] = replicas.filter(({ id, leader }) => leader && id !== otherThan);
-    return rival === undefined ? leader?.id : undefined;
+    const [leader, second] = replicas.filter(({ id, leader }) => leader && id !== otherThan);
+    return second === undefined ? leader?.id : undefined;
   });
 }
 

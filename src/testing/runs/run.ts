@@ -39,7 +39,7 @@ import type { RunOptions, RunPlan } from './types.js';
 
 export interface RunResult {
   verdict: Verdict;
-  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering for good. */
+  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering and never recovered. */
   reason?: string;
   violations: RunViolation[];
   /** Anomalies that were seen, and that the chosen consistency level permits. */

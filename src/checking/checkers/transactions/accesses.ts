@@ -73,10 +73,10 @@ function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataTyp
 
   // A write that failed had no effect, so a retry may use its value again.
   const identity = identityOf(value);
-  const rival = key.versions.get(identity)?.writer?.operation;
-  if (!rival || rival.outcome === 'fail') key.versions.set(identity, version);
+  const earlierWrite = key.versions.get(identity)?.writer?.operation;
+  if (!earlierWrite || earlierWrite.outcome === 'fail') key.versions.set(identity, version);
   else if (transaction.operation.outcome !== 'fail') {
-    const repeat = `process ${rival.process} already wrote ${showValue(value)} to ${showKey(key)}`;
+    const repeat = `process ${earlierWrite.process} already wrote ${showValue(value)} to ${showKey(key)}`;
     const expected = `${repeat}, and each value may be written to a key only once`;
     throw refuseOperation(type.model, transaction.operation, expected);
   }

@@ -13,7 +13,7 @@ export const LEVELS = [
   'strict-serializable',
 ] as const satisfies Consistency[];
 
-/** What each level that heeds rw edges asks of an order of the transactions. */
+/** What each level that considers rw edges asks of an order of the transactions. */
 export const RULES = {
   'snapshot-isolation': { snapshots: true, realTime: false },
   serializable: { snapshots: false, realTime: false },
@@ -34,7 +34,7 @@ const FORBIDDEN_FROM = {
   'non-repeatable-read': 'snapshot-isolation',
   'G-single': 'snapshot-isolation',
   'G-nonadjacent': 'snapshot-isolation',
-  // Stands in where a search proved its level broken, but no cycle could be drawn from the proof.
+  // Used where a search proved its level broken, but no cycle could be drawn from the proof.
   'no-version-order': 'snapshot-isolation',
   'G2-item': 'serializable',
   'G-single-realtime': 'strict-serializable',

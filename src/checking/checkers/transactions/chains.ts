@@ -30,7 +30,7 @@ export interface ChainGraph {
   transactionAt: (node: number) => Transaction | undefined;
 }
 
-/** The dependencies that `rules` heed, and the chains. The history must have no lost update. */
+/** The dependencies that count under `rules`, and the chains. The history must have no lost update. */
 export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): ChainGraph {
   const { graph: whole, transactions } = analysis;
   const plain = subgraph(whole, (edge) => realTime || at(whole.kind, edge) !== REAL_TIME);

@@ -1,8 +1,8 @@
 /* Turns the search's proof that no version order works into a few transactions and a cycle. */
 
+import { minBy } from '../../../util/collections.js';
 import type { Consistency } from '../options.js';
 import type { Violation } from '../types.js';
-import { minBy } from '../../../util/collections.js';
 import { violation } from '../violations.js';
 import { analyse, type Analysis } from './analysis.js';
 import { forbids, RULES, type Anomaly } from './anomalies.js';
@@ -102,7 +102,7 @@ function searchBriefly(part: Analysis, rules: Rules): OrderResult | undefined {
   return undefined;
 }
 
-/** Takes the version order that does least harm, so that the cycle's name claims no more than is so. */
+/** Takes the version order that breaks the fewest rules, so that the cycle's name is not too severe. */
 function cycleOf(
   part: Analysis,
   level: SearchedLevel,

@@ -56,7 +56,7 @@ function addAntiDependencies(graph: Graph, { id, readers, successors }: Version)
   const writers = new Set(successors.flatMap(({ writer }) => writer ?? []));
   for (const writer of writers) graph.addEdge(junction, writer.id, RW_LINK);
   // The junction would lead a reader that is also a writer back to itself. Two such readers already
-  // break every level that heeds rw edges, so the edges of a third could change no verdict.
+  // break every level that considers rw edges, so the edges of a third could change no verdict.
   let direct = 0;
   for (const reader of readers) {
     if (!writers.has(reader)) graph.addEdge(reader.id, junction, RW, id);

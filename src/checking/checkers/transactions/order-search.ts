@@ -36,7 +36,7 @@ interface Refutation {
   premises: Refutation[];
 }
 
-/** The kinds of the search's own edges: those that hold for good, and those that may be undone. */
+/** The kinds of the search's own edges: those that are permanent, and those that may be undone. */
 const CERTAIN = 64;
 const TENTATIVE = 128;
 const WORK_PER_PAUSE = 20_000;
@@ -98,7 +98,7 @@ class Choices {
     return written === undefined || this.#order.isBefore(written, after.start);
   }
 
-  /** Orders two chains, or undoes a decision that is in the way. Returns a proof if nothing can. */
+  /** Orders two chains, or undoes a decision that prevents it. Returns a proof if nothing can. */
   separate(a: Chain, b: Chain): Refutation | undefined {
     const [before, after] = a.isFirst || a.time <= b.time ? [a, b] : [b, a];
     const against = a.isFirst ? GIVEN : this.#choose(before, after, undefined);

@@ -39,7 +39,7 @@ export function reportFutureRead(version: Version, { reader }: Read, anomalies: 
   });
 }
 
-/** Records that `read` saw `version` beneath the reader's own writes. `show` words what was read. */
+/** Records that `read` saw `version` beneath the reader's own writes. `show` describes what was read. */
 export function recordRead(
   read: Read,
   version: Version,
@@ -76,11 +76,11 @@ export function recordUpdate(
 ): void {
   const { reader, version } = read;
   if (!version) return;
-  const rival = version.updates[0]?.writer;
+  const earlierWriter = version.updates[0]?.writer;
   version.updates = withItem(version.updates, update);
-  if (!rival) return;
-  anomalies.addAt('lost-update', version.key, [reader, rival], () => {
-    const both = `transactions of ${showProcess(rival)} and ${showProcess(reader)}`;
+  if (!earlierWriter) return;
+  anomalies.addAt('lost-update', version.key, [reader, earlierWriter], () => {
+    const both = `transactions of ${showProcess(earlierWriter)} and ${showProcess(reader)}`;
     const state = `${showKey(version.key)} as ${show(read.value)}`;
     return `Lost update: ${both} both read ${state}, both wrote to it, and both committed.`;
   });

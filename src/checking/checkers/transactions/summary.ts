@@ -60,7 +60,7 @@ function isBackInTime(edge: Edge | undefined): boolean {
   return (edge.target.operation.completeIndex ?? Infinity) < edge.source.operation.invokeIndex;
 }
 
-/** A write that was missed is lost if that never came right: no read ever saw it. */
+/** A write that one read missed is lost if no read ever saw it. */
 function isLost(edge: Edge, isList: boolean): boolean {
   const { version, later } = edge;
   if (!later || later.position >= 0 || later.readers.length > 0 || !isBackInTime(edge))

@@ -39,7 +39,7 @@ export async function splitStream(
 }
 
 /**
- * A buffer for each read would leave the supervisor some 25 MiB larger for good. Node offers `onread`
+ * A buffer for each read would add some 25 MiB to the supervisor permanently. Node offers `onread`
  * only to a new socket, so one takes over the handle. Should that ever not work, `data` events come.
  */
 function withOneBuffer(accepted: Socket, take: (bytes: Buffer) => void): Socket {

@@ -97,7 +97,7 @@ export class OwnClient {
     const missing = needs.filter((name) => this.has.get(name) === false);
     if (missing.length === 0) return;
     const near = missing.flatMap((name) =>
-      this.unusedExports.filter((stray) => didYouMean(stray, [name]) !== ''),
+      this.unusedExports.filter((unused) => didYouMean(unused, [name]) !== ''),
     );
     const exported = near.length > 0 ? `It exports ${near.join(', ')}: check the spelling. ` : '';
     throw inputError(

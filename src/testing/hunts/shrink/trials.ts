@@ -81,7 +81,7 @@ export class JournalledTrials implements TrialRunner {
     this.journal.trials.push(trial);
     await writeJournal(this.setting.folder, this.journal);
     const what = `${steps.map(({ fault }) => fault.kind).join(' + ') || 'no fault'}, ${counted(clients, 'client')}`;
-    const outcome = `${failed ? 'fails' : 'does not fail so'}, in ${formatTime(trial.tookMs)}`;
+    const outcome = `${failed ? 'fails' : 'does not fail in that way'}, in ${formatTime(trial.tookMs)}`;
     note(
       context,
       `[trial ${this.count}${purpose === 'measure' ? ', for the rate' : ''}] ${what}: ${outcome}.`,
