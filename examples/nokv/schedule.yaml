@@ -1,11 +1,9 @@
 # A write takes seconds under emulation, so the faults leave time for a few to succeed first.
-# The bug shows only if a fault falls between the two phases of a write, so there are several faults.
+# On slow disks, a write exceeds the gateway's time limit between its two phases.
 version: 1
 seed: 1
-duration: 105s
+duration: 75s
 steps:
-  - { at: 18s, for: 6s, fault: { kind: partition, groups: [leader] } }
-  - { at: 37s, for: 6s, fault: { kind: partition, groups: [leader] } }
-  - { at: 56s, for: 6s, fault: { kind: partition, groups: [leader] } }
-  - { at: 75s, for: 6s, fault: { kind: partition, groups: [leader] } }
-  - { at: 94s, for: 1s, fault: { kind: power-off, target: leader } }
+  - { at: 18s, for: 20s, fault: { kind: disk-slow, target: all, iops: 30 } }
+  - { at: 48s, for: 6s, fault: { kind: partition, groups: [leader] } }
+  - { at: 64s, for: 1s, fault: { kind: power-off, target: leader } }

@@ -12,7 +12,7 @@ function commandsOf(example) {
 }
 
 /** Follows the README in a folder that holds the user's files, and returns the result of its run. */
-async function follow(example, skip, partitions = 1) {
+async function follow(example, skip, moreFaults = {}) {
   const variable = `${example.toUpperCase()}_DIR`;
   const source = process.env[variable];
   skip(!source, `${variable} does not name a folder with the files that the README names`);
@@ -27,7 +27,7 @@ async function follow(example, skip, partitions = 1) {
   expect(stdout, stderr).toMatch(/^verdict=/m);
   const result = JSON.parse(readFileSync(join(folder, 'run', 'result.json'), 'utf8'));
   expect(exitCode).toBe(['valid', 'invalid', 'unknown'].indexOf(result.verdict));
-  expect(result.coverage.faultsApplied).toEqual({ partition: partitions, 'power-off': 1 });
+  expect(result.coverage.faultsApplied).toEqual({ partition: 1, 'power-off': 1, ...moreFaults });
   return result;
 }
 
@@ -42,6 +42,6 @@ test.for([
 });
 
 test('the example nokv is invalid', async ({ skip }) => {
-  const { verdict, reason } = await follow('nokv', skip, 4);
+  const { verdict, reason } = await follow('nokv', skip, { 'disk-slow': 1 });
   expect(verdict, reason).toBe('invalid');
 });
