@@ -7,9 +7,9 @@ test('etcd keeps a write when its leader is cut off', { timeout: 600_000 }, asyn
 
   const old = await bed.waitForLeader();
   await bed.fault.partition(['leader'], ['followers']);
-  const heir = await bed.waitForLeader({ otherThan: old });
+  const next = await bed.waitForLeader({ otherThan: old });
 
-  const { stdout } = await heir.waitUntilSucceeds(['etcdctl', 'get', 'k']);
+  const { stdout } = await next.waitUntilSucceeds(['etcdctl', 'get', 'k']);
   expect(stdout).toBe('k\nv\n');
 
   await bed.reset();

@@ -14,7 +14,7 @@ export interface OptionSpec {
 }
 
 /** The flag of a `list` or of `pairs` is repeated for each item. */
-export type OptionType = 'count' | 'number' | 'duration' | 'json' | 'list' | 'pairs';
+type OptionType = 'count' | 'number' | 'duration' | 'json' | 'list' | 'pairs';
 
 /** `--iops`, without its argument. */
 export function flagOf({ flags }: OptionSpec): string {

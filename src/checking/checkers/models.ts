@@ -8,7 +8,6 @@ import { flagsOf, MODEL_OPTION_NAMES, modelOptionsOf, type ModelOptions } from '
 import { isModelName, MODEL_NAMES, MODELS, type Model, type ModelName } from './table.js';
 import type { Budget, Checker, CheckResult } from './types.js';
 
-export { describeOperation } from './describe.js';
 export type { ModelName };
 
 const JEPSEN_NAMES = new Map([

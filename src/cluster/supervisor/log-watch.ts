@@ -39,7 +39,7 @@ async function needsRotation(workspace: Workspace, id: number): Promise<boolean>
 }
 
 /** QEMU writes to the renamed file until it has the new one, so no line is lost. */
-export async function rotateServiceLog(workspace: Workspace, machine: QemuMachine): Promise<void> {
+async function rotateServiceLog(workspace: Workspace, machine: QemuMachine): Promise<void> {
   if (!machine.running || !(await needsRotation(workspace, machine.id))) return;
   const [older, current] = serviceLogParts(workspace, machine.id);
   await unlessMissing(rename(current, older));
