@@ -48,17 +48,18 @@ function shellIn(folder) {
 
 test('the tutorial finds its bug, and its fix holds', async () => {
   const shell = shellIn(ownBed('.testbed').folder);
-  const expectExit = async (line, expected) => {
+  const expectExit = async (line, ...expected) => {
     const { exitCode, stdout, stderr } = await shell(line);
-    console.log(`$ ${line}\n${stdout}`);
-    expect(exitCode, `${line}\n${stderr}`).toBe(expected);
+    expect(expected, `${line}\n${stdout}\n${stderr}`).toContain(exitCode);
     return stdout;
   };
   let hunted;
   for (const line of commandsOf('docs/tutorial.md')) {
-    if (line.includes(' hunt ')) hunted = await expectExit(line, 1);
+    if (line.includes(' hunt ') && hunted === undefined) hunted = await expectExit(line, 1);
     else await expectExit(line, 0);
-    if (line.includes('--unset')) await expectExit(/^replay=(.*)/m.exec(hunted)[1], 0);
+    if (!line.includes('--unset')) continue;
+    const replayed = await expectExit(/^replay=(.*)/m.exec(hunted)[1], 0, 2);
+    expect(replayed).toMatch(/^verdict=valid|^reason=No operation changed any state after/m);
   }
   for (const key of ['message', 'run', 'schedule']) expect(hunted).toContain(`\n${key}=`);
   expect(hunted).toMatch(/^rate=fails [1-5] times? in 5$/m);

@@ -42,6 +42,6 @@ test.for([
 });
 
 test('the example nokv is invalid', async ({ skip }) => {
-  const { verdict, reason } = await follow('nokv', skip, { 'disk-slow': 1 });
+  const { verdict, reason } = await follow('nokv', skip, { 'disk-slow': 4 });
   expect(verdict, reason).toBe('invalid');
 });

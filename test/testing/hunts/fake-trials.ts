@@ -34,14 +34,12 @@ export function fakeRun(
     .flat()
     .map((name) => ({ anomaly: name, message: `It was a ${name} <b>.`, operations: [] }));
   const verdict = violations.length > 0 ? 'invalid' : 'valid';
-  const findings = [finding || []]
-    .flat()
-    .map((name) => ({
-      name,
-      message: 'It broke.',
-      evidence: [line ?? ''],
-      pattern: line && 'panic',
-    }));
+  const findings = [finding || []].flat().map((name) => ({
+    name,
+    message: 'It broke.',
+    evidence: [line ?? ''],
+    pattern: line && 'panic',
+  }));
   const kinds = faults.map(({ kind }) => kind);
   const faultsApplied = Object.fromEntries(
     kinds.map((kind) => [kind, kinds.filter((each) => each === kind).length]),
