@@ -1,12 +1,41 @@
 # A write takes seconds under emulation, so the faults leave time for a few to succeed first.
-# On slow disks, a write often exceeds the gateway's time limit between its two phases.
+# The bug needs a gateway that dies between the two phases of a write. Soon after one write has
+# been acknowledged, the next is usually in its first phase.
 version: 1
 seed: 1
-duration: 170s
+duration: 150s
 steps:
-  - { at: 30s, for: 15s, fault: { kind: disk-slow, target: all, iops: 30 } }
-  - { at: 55s, for: 15s, fault: { kind: disk-slow, target: all, iops: 50 } }
-  - { at: 80s, for: 15s, fault: { kind: disk-slow, target: all, iops: 30 } }
-  - { at: 105s, for: 15s, fault: { kind: disk-slow, target: all, iops: 50 } }
-  - { at: 135s, for: 6s, fault: { kind: partition, groups: [leader] } }
-  - { at: 155s, for: 1s, fault: { kind: power-off, target: leader } }
+  - at: 20s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 32s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 44s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 56s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 68s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 80s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 92s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - at: 104s
+    when: { event: write, delay: 500ms, within: 5s }
+    for: 1s
+    fault: { kind: crash, target: all, only: gateway }
+  - { at: 118s, for: 6s, fault: { kind: partition, groups: [leader] } }
+  - { at: 135s, for: 1s, fault: { kind: power-off, target: leader } }

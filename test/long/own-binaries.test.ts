@@ -42,6 +42,6 @@ test.for([
 });
 
 test('the example nokv is invalid', async ({ skip }) => {
-  const { verdict, reason } = await follow('nokv', skip, { 'disk-slow': 4 });
+  const { verdict, reason } = await follow('nokv', skip, { crash: 8 });
   expect(verdict, reason).toBe('invalid');
 });
