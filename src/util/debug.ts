@@ -1,5 +1,5 @@
 import { messageOf } from './errors.js';
-import { escapeControls } from './printable.js';
+import { escapeControls, shortestEscape } from './printable.js';
 
 /** `--debug` sets it too. It is not kept in a variable, since each bundle has its own copy of those. */
 export const DEBUG_VARIABLE = 'ALLOCDB_TESTBED_DEBUG';
@@ -27,7 +27,8 @@ export function debug(area: DebugArea, message: string): void {
   const printing = isDebugging();
   if (!printing && listeners.size === 0) return;
   const text = message.replace(KEYS, '[key]').slice(0, MAX_LENGTH);
-  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${escapeControls(text)}`;
+  const escaped = escapeControls(text, { escape: shortestEscape });
+  const line = `${new Date().toISOString()} debug[${process.pid}] ${area}: ${escaped}`;
   if (printing) process.stderr.write(`${line}\n`);
   for (const listener of listeners) listener(line);
 }

@@ -9,9 +9,14 @@ export function unicodeEscape(unit: string): string {
   return `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
 
+/** The same as a shell spells it, which is shorter for one byte: `\x1b`. */
+export function shortestEscape(unit: string): string {
+  return unicodeEscape(unit).replace('u00', 'x');
+}
+
 /** Escapes all that a terminal would act on, except the characters of `keep`. JSON stays valid. */
-export function escapeControls(text: string, { keep = '' } = {}): string {
-  return text.replace(UNPRINTABLE, (each) => (keep.includes(each) ? each : unicodeEscape(each)));
+export function escapeControls(text: string, { keep = '', escape = unicodeEscape } = {}): string {
+  return text.replace(UNPRINTABLE, (each) => (keep.includes(each) ? each : escape(each)));
 }
 
 /** Text that is safe to print. It keeps its lines and tabs. */

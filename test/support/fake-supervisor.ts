@@ -47,7 +47,7 @@ export async function fakeSupervisor(replicas = 2, folder = scratchFolder()) {
     /** Lets time pass, and waits for what the timers begin. */
     pass: async (milliseconds) => {
       vi.advanceTimersByTime(milliseconds);
-      await bed.state.turn.run(async () => undefined);
+      await bed.state.queue.run(async () => undefined);
     },
     restart: async () => {
       bed.guests.dead = true;
