@@ -1,5 +1,12 @@
 type RunFindingName =
-  'service-exited' | 'restart-failed' | 'log-pattern' | 'never-recovered' | 'replica-behind';
+  | 'service-exited'
+  | 'restart-failed'
+  | 'out-of-memory'
+  | 'log-pattern'
+  | 'client-failed'
+  | 'never-recovered'
+  | 'unavailable'
+  | 'replica-behind';
 
 /** One thing that went wrong in a run. Its verdict, its report and a hunt's groups derive from these. */
 export interface Failure {
@@ -26,6 +33,11 @@ export interface Failure {
   timeMs?: number;
   /** Of a `log-pattern`: the pattern's name. */
   pattern?: string;
+  /** What the process said of its failure, without times, addresses and other parts that vary. */
+  said?: string;
+  /** Of an exit, where the guest knows it: the status, or else the signal, such as `SIGSEGV`. */
+  status?: number;
+  signal?: string;
   /** The log that has more, relative to the run's folder. */
   log?: string;
 }
@@ -45,11 +57,29 @@ export interface RunFailure extends Pick<Failure, 'name' | 'message'> {
 const MAX_SIGNATURE_LINE = 160;
 
 export function finding(facts: RunFinding): Failure {
-  const { name, process, pattern, evidence } = facts;
-  // Two panics are two bugs, but the times, addresses and counts in one differ from run to run.
-  const line = (evidence[0] ?? '').replace(/\w*\d\w*/g, '#').slice(0, MAX_SIGNATURE_LINE);
-  const signature = [name, process, pattern && `${pattern}: ${line}`].filter(Boolean).join(' ');
+  const { name, process, pattern, said } = facts;
+  const signature =
+    said === undefined
+      ? coarseSignature(facts)
+      : `${[name, process, pattern].filter(Boolean).join(' ')}: ${said}`;
   return { type: 'finding', signature, ...facts };
+}
+
+/** For a finding without `said`, as all are that earlier releases stored. */
+function coarseSignature({
+  name,
+  process,
+  pattern,
+  evidence,
+}: Omit<Failure, 'type' | 'signature'>): string {
+  const line = (evidence[0] ?? '').replace(/\w*\d\w*/g, '#').slice(0, MAX_SIGNATURE_LINE);
+  return [name, process, pattern && `${pattern}: ${line}`].filter(Boolean).join(' ');
+}
+
+/** Whether `seen` is the failure `sought` again. If that one said nothing, `seen` may say anything. */
+export function isSameFailure(sought: Failure, seen: Failure): boolean {
+  if (sought.signature === seen.signature) return true;
+  return seen.type === 'finding' && sought.signature === coarseSignature(seen);
 }
 
 export function doubt(name: string, message: string): Failure {
@@ -61,11 +91,10 @@ export function ofType(type: Failure['type'], failures: readonly Failure[]): Fai
 }
 
 export function toRunFinding(failure: Failure): RunFinding {
-  const { name, message, replica, process, timeMs, pattern, evidence, log } = failure;
-  const facts = Object.entries({ name, message, replica, process, timeMs, pattern, evidence, log });
-  return Object.fromEntries(
-    facts.filter(([, value]) => value !== undefined),
-  ) as object as RunFinding;
+  const facts = Object.entries(failure).filter(
+    ([key, value]) => value !== undefined && !['type', 'signature', 'fromMs'].includes(key),
+  );
+  return Object.fromEntries(facts) as object as RunFinding;
 }
 
 export function toRunFailure({ signature, type, name, message }: Failure): RunFailure {

@@ -3,7 +3,14 @@ import { finding, type Failure, type RunFinding } from './failure.js';
 import { violationsOf } from './violations.js';
 
 /** Causes before their effects: a service that cannot restart also keeps a cluster from recovering. */
-const FINDING_ORDER = ['restart-failed', 'service-exited', 'log-pattern', 'never-recovered'];
+const FINDING_ORDER = [
+  'out-of-memory',
+  'restart-failed',
+  'service-exited',
+  'client-failed',
+  'log-pattern',
+  'never-recovered',
+];
 
 /**
  * The violations and findings in a run's result.json, each at its earliest and the most serious

@@ -7,7 +7,13 @@ import { counted } from '../../../util/format.js';
 import { step, warn, type Context } from '../../../util/progress.js';
 import { expectInteger, type Duration } from '../../../util/quantities.js';
 import type { Bed } from '../../bed.js';
-import { ofType, toRunFailure, type Failure, type RunFailure } from '../../failures/failure.js';
+import {
+  isSameFailure,
+  ofType,
+  toRunFailure,
+  type Failure,
+  type RunFailure,
+} from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
 import { planRun } from '../../runs/plan.js';
 import { withRunLock } from '../../runs/run.js';
@@ -84,8 +90,8 @@ export async function shrinkLocked(
   // One bug often shows as several anomalies, and chance decides which of them a run has.
   const anyViolation = !options.failure && failure.type === 'violation';
   const alike = anyViolation ? ofType('violation', failuresOf(run)) : [failure];
-  const isSame = ({ signature, name }: Failure): boolean =>
-    alike.some((each) => each.signature === signature) && name === (options.failure ?? name);
+  const isSame = (seen: Failure): boolean =>
+    alike.some((each) => isSameFailure(each, seen)) && seen.name === (options.failure ?? seen.name);
   const sought = [failure.signature, options.failure];
   const digest = JSON.stringify([sought, await serviceOf(bed), await withDigests(settings, own)]);
 
