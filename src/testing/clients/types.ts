@@ -13,6 +13,14 @@ export interface CallContext {
   failure: (reason: string) => Error;
 }
 
+/** What `lock` and `lease` tell a client besides a call's key and value. */
+export interface LeaseTerms {
+  /** The TTL of the lock or lease that the call is about, in seconds. */
+  ttl?: number;
+  /** For an acquire: a name for the holder, which no other acquire has. */
+  owner?: string;
+}
+
 export interface HttpRequest {
   /** GET unless given. */
   method?: string;

@@ -1,5 +1,6 @@
 import type { Json } from '../../../checking/history/types.js';
 import { address } from '../../../machines/workspace/topology.js';
+import type { LeaseTerms } from '../types.js';
 import type { Answer } from './types.js';
 
 /* The lines that a client program reads and writes. */
@@ -7,7 +8,7 @@ import type { Answer } from './types.js';
 const PROTOCOL_VERSION = 1;
 export const HELLO = { f: 'hello', key: '', value: { version: PROTOCOL_VERSION } };
 
-export interface Question {
+export interface Question extends LeaseTerms {
   f: string;
   key: string;
   value: Json;
@@ -16,8 +17,17 @@ export interface Question {
 
 const TYPES = ['ok', 'fail', 'unknown', 'unsupported'] as const;
 
-export function formatCall(id: number, { f, key, value, replica }: Question): string {
-  return `${JSON.stringify({ id, f, key, value, replica, address: address(replica, 'cluster') })}\n`;
+/** The version that a program asks for in its answer to `hello`. */
+export function versionIn({ type, value }: Answer): number {
+  const { version } = Object(value) as { version?: unknown };
+  return type === 'ok' && typeof version === 'number' ? version : PROTOCOL_VERSION;
+}
+
+/** A program of version 1 may refuse a field that it does not know, so it gets none of the later ones. */
+export function formatCall(id: number, question: Question, version = PROTOCOL_VERSION): string {
+  const { f, key, value, replica, ttl = null, owner = null } = question;
+  const call = { id, f, key, value, replica, address: address(replica, 'cluster') };
+  return `${JSON.stringify(version >= 2 ? { ...call, ttl, owner } : call)}\n`;
 }
 
 /** The answer and the id that it names, or what is wrong with the line. */
