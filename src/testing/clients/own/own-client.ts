@@ -83,7 +83,7 @@ export class OwnClient {
       for (const f of names.filter(isOwnOperation).filter((name) => !this.has.has(name))) {
         await session.transport.ready(clientId, replica);
         const key = /txn$/i.test(f) ? '' : `probe-${f.toLowerCase()}`;
-        const request = { f, key, value: REQUESTS[f].probe, replica };
+        const request = { f, key, value: REQUESTS[f].probe, replica, ttl: 1, owner: 'probe' };
         const timeout = AbortSignal.timeout(Math.ceil(this.setting.timeoutMs));
         const { type } = await session.transport.ask(clientId, request, timeout);
         throwIfAborted(signal);

@@ -2,7 +2,7 @@ import { PassThrough, Writable } from 'node:stream';
 import type { Guest } from '../../../cluster/testbed/guest.js';
 import { messageOf } from '../../../util/errors.js';
 import { lineSink, LineSplitter } from '../../../util/lines.js';
-import { excerpt, formatCall, HELLO, parseAnswer, type Question } from './protocol.js';
+import { excerpt, formatCall, HELLO, parseAnswer, versionIn, type Question } from './protocol.js';
 import type { Answer, Observer } from './types.js';
 
 interface Launch {
@@ -37,6 +37,7 @@ export class ProgramProcess {
   readonly #kill = new AbortController();
   #exited: Promise<void> | undefined;
   #id = 0;
+  #version: number | undefined;
   #answered: number | undefined;
   #waiting: ((answer: Answer) => void) | undefined;
 
@@ -63,7 +64,7 @@ export class ProgramProcess {
         signal.removeEventListener('abort', giveUp);
         resolve(answer);
       };
-      this.#input.write(formatCall(++this.#id, question));
+      this.#input.write(formatCall(++this.#id, question, this.#version));
     });
   }
 
@@ -95,7 +96,9 @@ export class ProgramProcess {
   async #greet(replica: number): Promise<void> {
     const late = `did not answer its first line within a minute (it must flush its output)`;
     const timer = setTimeout(() => this.#crash(late), START_MS);
-    const { type, error } = await this.ask({ ...HELLO, replica }, new AbortController().signal);
+    const answer = await this.ask({ ...HELLO, replica }, new AbortController().signal);
+    const { type, error } = answer;
+    this.#version = versionIn(answer);
     clearTimeout(timer);
     if (type === 'fail') this.#crash(`refused hello: ${error ?? 'it gave no reason'}`);
     if (this.end) throw new Error(`the program ${this.end.why}`);

@@ -1,7 +1,7 @@
 import type { Json } from '../../../checking/history/types.js';
 import { throwIfAborted } from '../../../util/errors.js';
 import type { ServiceClient } from '../operations.js';
-import type { CallContext } from '../types.js';
+import type { CallContext, LeaseTerms } from '../types.js';
 import type { LogLine } from './log.js';
 import { excerpt } from './protocol.js';
 import { OWN_OPERATIONS, REQUESTS, type OwnOperation } from './requests.js';
@@ -58,13 +58,14 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
   async #call(
     clientId: ClientId,
     f: OwnOperation,
-    call: CallContext,
+    call: CallContext & LeaseTerms,
     args: unknown[],
   ): Promise<unknown> {
     const { request, answer: shape } = REQUESTS[f];
     const [key, value] = (request as (...args: unknown[]) => [string, Json])(...args);
-    const { replica, signal } = call;
-    const answer = await this.transport.ask(clientId, { f, key, value, replica }, signal);
+    const { replica, signal, ttl, owner } = call;
+    const asked = { f, key, value, replica, ttl, owner };
+    const answer = await this.transport.ask(clientId, asked, signal);
     const { type, error = 'the client gave no reason' } = answer;
     if (type === 'fail') throw call.failure(error);
     if (type === 'unknown') throw new Error(error);

@@ -1,6 +1,7 @@
 import type { Json } from '../../../checking/history/types.js';
 import type { Guest } from '../../../cluster/testbed/guest.js';
 import type { OperationName } from '../operations.js';
+import type { LeaseTerms } from '../types.js';
 
 /** What a client of the user's needs of a testbed. */
 export interface GuestConnections {
@@ -16,7 +17,7 @@ export interface ClientSetting {
   timeoutMs: number;
 }
 
-export interface Request {
+export interface Request extends LeaseTerms {
   f: OperationName;
   key: string;
   value: Json;
@@ -82,7 +83,7 @@ export interface ClientTarget extends Endpoint {
 }
 
 /** What a module's operations are given. */
-export interface ClientCall<Value = Json, Connection = unknown> extends ClientTarget {
+export interface ClientCall<Value = Json, Connection = unknown> extends ClientTarget, LeaseTerms {
   key: string;
   value: Value;
   /** What `open` returned. */
