@@ -14,7 +14,6 @@ export async function buildProfileImage(profile: string, context: Context): Prom
   if (await exists(recipe.path)) return recipe.path;
   const purpose = { arch, usesFirmware: false, buildsLeanImage: true };
   refuseMissing(await missingPrerequisites(purpose), arch);
-  // The layers of a container image, like most archives, would fill in the holes of a sparse file.
-  await obtainLeanImage(recipe, context, 'qcow2');
+  await obtainLeanImage(recipe, context);
   return recipe.path;
 }

@@ -5,7 +5,6 @@ import { shortDigest } from '../../util/digests.js';
 import { packageFile } from '../../util/locations.js';
 import { step, type Context } from '../../util/progress.js';
 import { runUntilParentExits, runTool } from '../../util/tools.js';
-import type { ImageFormat } from '../qemu/qcow2.js';
 import { aptSources, collectAptKeys, fetchHint, leanSuite } from './apt.js';
 import { buildOnce, imageFolder, withBuildFolder } from './cache.js';
 
@@ -29,12 +28,8 @@ export async function leanRecipe(arch: Arch, packages: readonly string[]): Promi
   return { name, ...inputs, path: join(imageFolder(name), 'image') };
 }
 
-/** Builds the image unless it is cached. As `raw` it is a sparse file of 16 GiB. */
-export async function obtainLeanImage(
-  recipe: LeanRecipe,
-  context: Context,
-  format: ImageFormat = 'raw',
-): Promise<void> {
+/** Builds the image unless it is cached. */
+export async function obtainLeanImage(recipe: LeanRecipe, context: Context): Promise<void> {
   const { name, arch, packages, suite } = recipe;
   const about = `lean Debian ${suite} for ${arch}, with ${packages.join(' ') || 'no service'}`;
   const options = { signal: context.signal, timeoutMs: BUILD_TIMEOUT_MS };
@@ -55,10 +50,10 @@ export async function obtainLeanImage(
       await step(context, 'Assembling the lean image', () =>
         runTool('fakeroot', ['sh', join(RECIPE, 'assemble.sh'), work, folder], options),
       );
-      if (format === 'raw') return;
+      // Most archives, and the layers of a container image, would fill in the holes of the raw 16 GiB.
       const raw = join(folder, 'image');
       const packed = join(folder, 'packed');
-      await runTool('qemu-img', ['convert', '-f', 'raw', '-O', format, raw, packed], options);
+      await runTool('qemu-img', ['convert', '-f', 'raw', '-O', 'qcow2', raw, packed], options);
       await rename(packed, raw);
     }),
   );
