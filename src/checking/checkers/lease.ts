@@ -3,46 +3,55 @@ import { formatDuration, parseDuration } from '../../util/quantities.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation } from './describe.js';
+import { Absences, BEGINNING, lateStart, place, type Holding } from './expiry/holding.js';
+import { TtlRules } from './expiry/rules.js';
 import { endOf } from './linearizable.js';
 import type { LeaseAnswer } from './operations.js';
 import type { Checker, Violation } from './types.js';
 import { violation } from './violations.js';
 
-/** The service counts a TTL by its own clock, which may run this much faster than the host's. */
-const CLOCK_TOLERANCE = 0.01;
 /** A call that succeeded only after this long may have waited out an outage. */
 const SLOW_CALL_MS = 1000;
 
+/** What the keys of a history have in common. */
+interface Shared {
+  rules: TtlRules;
+  graceMs: number;
+  /** The start and end of every call that was slow or did not succeed, in order. */
+  outages: readonly number[];
+}
+
 /** Whether every lease lasted as long as was promised, ended in time, and then stayed gone. */
-export const checkLease: Checker = (operations, budget, { grace = '1m' } = {}) => {
-  const graceMs = parseDuration(grace, '--grace');
-  const outages = operations
-    .flatMap(({ outcome, invokeTime = 0, completeTime = invokeTime }) =>
-      outcome !== 'ok' || completeTime - invokeTime > SLOW_CALL_MS
-        ? [invokeTime, completeTime]
-        : [],
-    )
-    .sort((a, b) => a - b);
-  return checkByKey(operations, budget, (own) => checkKey(own, graceMs, outages));
+export const checkLease: Checker = async (operations, budget, options = {}) => {
+  const rules = new TtlRules(options);
+  const graceMs = parseDuration(options.grace ?? '1m', '--grace');
+  const outages: number[] = [];
+  for (const { outcome, invokeTime = 0, completeTime = invokeTime } of operations) {
+    if (outcome !== 'ok' || completeTime - invokeTime > SLOW_CALL_MS)
+      outages.push(invokeTime, completeTime);
+  }
+  const shared = { rules, graceMs, outages: outages.sort((a, b) => a - b) };
+  const result = await checkByKey(operations, budget, (own) => checkKey(own, shared));
+  return rules.unlessTooTolerant(result, operations, 'grant');
 };
 
-function checkKey(
-  operations: readonly Operation[],
-  graceMs: number,
-  outages: readonly number[],
-): KeyResult {
+/** Each pause follows one pass over the operations. */
+function* checkKey(operations: readonly Operation[], shared: Shared): Generator<void, KeyResult> {
   operations.forEach(validate);
   const possible = operations.filter(({ outcome }) => outcome !== 'fail');
   const [grant, second] = possible.filter(({ f }) => f === 'grant');
   if (second) throw refuseOperation('lease', second, 'each key is granted once');
-  const found =
-    findViolation(possible, grant) ?? (grant && findLateExpiry(possible, grant, graceMs, outages));
+  yield;
+  const early = findViolation(possible, grant, shared.rules);
+  yield;
+  const found = early ?? (grant && findLateExpiry(possible, grant, shared));
   return found ? { verdict: 'invalid', explain: () => found } : { verdict: 'valid' };
 }
 
 function findViolation(
   operations: Operation[],
   grant: Operation | undefined,
+  rules: TtlRules,
 ): Violation | undefined {
   const alive = operations.filter((operation) => answerOf(operation) === 'alive');
   const firstAlive = minBy(alive, endOf);
@@ -57,57 +66,42 @@ function findViolation(
     const message = 'The lease came back: two revokes each ended it.';
     return violation(message, again, [grant, revoke], 'resurrected-lease');
   }
-  // Until the lease is known to exist, "gone" may only mean that its grant is still on the way.
-  const existsFrom = endOf(firstAlive);
-  const gone = operations.filter(
-    (operation) => answerOf(operation) === 'gone' && operation.invokeIndex > existsFrom,
-  );
-  const ending = minBy(revoke ? [revoke, ...gone] : gone, endOf);
+  const holding: Holding = {
+    first: firstAlive,
+    last: alive.at(-1) ?? firstAlive,
+    renewal: alive.findLast(({ f }) => f === 'keep-alive'),
+    release: revoke,
+    openRelease: operations.find(({ f, outcome }) => f === 'revoke' && outcome === 'unknown'),
+    absences: new Absences(operations.filter((operation) => answerOf(operation) === 'gone')),
+  };
+  const term = { call: grant, ttl: Number(grant.input) };
+  const placement = place(holding, term, BEGINNING, undefined, { rules });
+  const { clash: ending, counted } = placement;
   if (!ending) return undefined;
   const aliveAgain = alive.find(({ invokeIndex }) => invokeIndex > endOf(ending));
   if (aliveAgain) {
     const message = 'The lease came back after it had ended.';
     return violation(message, aliveAgain, [grant, firstAlive, ending], 'resurrected-lease');
   }
-
-  const mayHaveRevoked = (operation: Operation): boolean =>
-    operation.f === 'revoke' &&
-    answerOf(operation) !== 'gone' &&
-    operation.invokeIndex < endOf(ending);
-  return operations.some(mayHaveRevoked) ? undefined : findEarlyExpiry(grant, alive, ending);
-}
-
-/**
- * The TTL began no sooner than the latest acknowledged renewal was sent, and the lease had expired
- * by the time that `ending` came back. Renewals of unknown outcome promise nothing.
- */
-function findEarlyExpiry(
-  grant: Operation,
-  alive: Operation[],
-  ending: Operation,
-): Violation | undefined {
-  const renewal = alive.findLast(({ f }) => f === 'keep-alive') ?? grant;
-  const ttl = Number(grant.input);
-  const lasted =
-    Number(ending.completeTime) - Math.max(Number(renewal.invokeTime), Number(grant.invokeTime));
-  if (lasted >= ttl * (1 - CLOCK_TOLERANCE)) return undefined;
-  const since = `${lasted.toFixed(0)} ms after its ${renewal.f}`;
-  const message = `The lease expired early: it was gone ${since}, with a TTL of ${ttl} ms.`;
-  return violation(message, ending, [grant, renewal], 'early-expiry');
+  const renewal = holding.renewal?.invokeTime === counted ? holding.renewal : grant;
+  const { note = '', cause } = renewal === grant ? lateStart(placement, term, rules) : {};
+  const since = `${(Number(ending.completeTime) - counted).toFixed(0)} ms after its ${renewal.f}`;
+  const message = `The lease expired early: it was gone ${since}, with a TTL of ${term.ttl} ms.${note}`;
+  return violation(message, ending, [grant, renewal, cause], 'early-expiry');
 }
 
 /**
  * A lease that was alive more than a TTL and the grace after its last renewal came back. A service
  * that is down expires nothing, and a new leader may start every TTL afresh. So the wait starts
- * again at each of `outages`, the start and end of every call that was slow or did not succeed.
+ * again at each of the outages.
  */
 function findLateExpiry(
   operations: readonly Operation[],
   grant: Operation,
-  graceMs: number,
-  outages: readonly number[],
+  { rules, graceMs, outages }: Shared,
 ): Violation | undefined {
   const ttl = Number(grant.input);
+  const longest = ttl + rules.lateness(ttl) + graceMs;
   let renewal: Operation | undefined;
   // A renewal of unknown outcome may arrive at the last moment, and so buy one more term.
   let terms = 1;
@@ -117,7 +111,7 @@ function findLateExpiry(
     if (answerOf(operation) !== 'alive') continue;
     const renewed = renewal?.completeTime ?? Infinity;
     const outage = outages[countLeading(outages, (time) => time <= completeTime) - 1] ?? -Infinity;
-    if (renewal && invokeTime - Math.max(renewed, outage) > terms * (ttl + graceMs)) {
+    if (renewal && invokeTime - Math.max(renewed, outage) > terms * longest) {
       const since = `${(invokeTime - renewed).toFixed(0)} ms after its last grant or renewal`;
       const message = `The lease did not expire: it was alive ${since}, with a TTL of ${ttl} ms and a --grace of ${formatDuration(graceMs)}.`;
       return violation(message, operation, [grant, renewal], 'late-expiry');

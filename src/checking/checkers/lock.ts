@@ -1,188 +1,194 @@
 import { groupBy } from '../../util/collections.js';
-import type { Operation } from '../history/types.js';
+import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { describeCall, refuseOperation } from './describe.js';
-import { HighWaterMark, type Mark } from './high-water.js';
+import { describeCall, refuseOperation, show } from './describe.js';
+import { Absences, addSighting, lateStart, type Setting } from './expiry/holding.js';
+import { TtlRules } from './expiry/rules.js';
+import { Turns, type DeadEnd, type Holder, type OpenAcquires } from './expiry/turns.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
 import { violation } from './violations.js';
 
-/** The service counts a TTL by its own clock, which may run this much faster than the host's. */
-const CLOCK_TOLERANCE = 0.01;
+type Id = Holder['id'];
 
-/*
- * Tokens only grow, so a lock's life is one fixed sequence: four phases for each token, in order of
- * the tokens. Each operation is placed as early in it as real time allows, and no search is needed.
- */
-const ACQUIRED = 0;
-const HELD = 1;
-const RELEASED = 2;
-const FREE = 3;
-const PHASES = 4;
-const NEVER_HELD = -1;
+const OPERATIONS_PER_PAUSE = 4096;
 
-/** Whether each lock had one holder at a time, for its whole TTL, with tokens that only grew. */
-export const checkLock: Checker = (operations, budget) => checkByKey(operations, budget, checkKey);
+/** Whether each lock had one holder at a time, for its whole TTL, with any tokens only growing. */
+export const checkLock: Checker = async (operations, budget, options) => {
+  const rules = new TtlRules(options);
+  const result = await checkByKey(operations, budget, (own, bytes) => checkKey(own, bytes, rules));
+  return rules.unlessTooTolerant(result, operations, 'acquire');
+};
 
-function checkKey(operations: readonly Operation[]): KeyResult {
+function* checkKey(
+  operations: readonly Operation[],
+  memoryBytes: number,
+  rules: TtlRules,
+): Generator<void, KeyResult> {
   operations.forEach(validate);
-  const answered = operations.filter(({ outcome }) => outcome === 'ok');
-  const tokens = [...new Set(answered.flatMap((each) => tokenOf(each) ?? []))].sort(
-    (a, b) => a - b,
+  const byId = new Map<Id, Holder>();
+  const repeat = yield* findHolders(operations, byId);
+  if (repeat) return { verdict: 'invalid', explain: () => repeat };
+  addOtherReleases(operations, byId);
+  const holders = [...byId.values()];
+  const fenced = typeof holders[0]?.id === 'number';
+  if (fenced) holders.sort((a, b) => Number(a.id) - Number(b.id));
+  const free = operations.filter(
+    (each) => each.f === 'read' && each.outcome === 'ok' && idOf(each) === undefined,
   );
-  const marks: Mark[] = [];
-  const found =
-    findRepeat(answered) ??
-    place(answered, tokens, marks) ??
-    findLostLock(operations, tokens, marks);
-  return found ? { verdict: 'invalid', explain: () => found } : { verdict: 'valid' };
+  const setting: Setting = { rules, absences: new Absences(free) };
+  const needsOpen = holders.some(({ acquire }) => !acquire);
+  for (const open of groupsToTry(needsOpen ? operations : [])) {
+    yield;
+    const found = yield* new Turns(holders, fenced, open, setting).arrange(memoryBytes);
+    if (found === 'out-of-memory') return { verdict: 'unknown' };
+    if (found !== 'arranged') return { verdict: 'invalid', explain: () => explain(found, rules) };
+  }
+  return { verdict: 'valid' };
 }
 
-/** The token that an `ok` operation shows to have been given out. */
-function tokenOf({ f, input, output }: Operation): number | undefined {
-  const token = f === 'release' ? output === true && input : output;
-  return typeof token === 'number' ? token : undefined;
+/** The token or name that an `ok` operation shows to have held the lock. */
+function idOf({ f, input, output }: Operation): Id | undefined {
+  const id = f === 'release' ? output === true && input : output;
+  return isId(id) ? id : undefined;
 }
 
-function findRepeat(answered: readonly Operation[]): Violation | undefined {
-  const changes = answered.filter((each) => each.f !== 'read' && tokenOf(each) !== undefined);
-  const groups = groupBy(changes, (each) => `${each.f} ${tokenOf(each)}`).values();
-  const [first, second] = [...groups].find(({ length }) => length > 1) ?? [];
-  if (first === undefined) return undefined;
-  const token = tokenOf(first);
-  return first.f === 'acquire'
-    ? violation(
-        `Two holders got the same fencing token, ${token}.`,
-        second,
-        [first],
-        'reused-token',
-      )
-    : violation(
-        `The lock with token ${token} was released twice.`,
-        second,
-        [first],
-        'revived-lock',
-      );
+function isId(value: Json | undefined): value is Id {
+  return typeof value === 'number' || typeof value === 'string';
 }
 
-/** Fills `marks`, unless an operation shows the lock in a phase that was over when it was invoked. */
-function place(
-  answered: readonly Operation[],
-  tokens: readonly number[],
-  marks: Mark[],
-): Violation | undefined {
-  const startOf = new Map(tokens.map((token, index) => [token, PHASES * index]));
-  const shown = new HighWaterMark();
-  for (const operation of answered) {
-    const earlier = shown.before(operation);
-    const floor = earlier?.position ?? NEVER_HELD;
-    const index = Math.floor(floor / PHASES);
-    const start = startOf.get(tokenOf(operation) ?? NaN);
-    let position = floor;
-    if (start !== undefined) {
-      const { f } = operation;
-      position = start + (f === 'acquire' ? ACQUIRED : f === 'read' ? HELD : RELEASED);
-      if (earlier && position < floor) return wentBack(operation, earlier.operation);
-    } else if (operation.f === 'read' || operation.input === tokens[index]) {
-      position = PHASES * index + FREE;
+/** Fills `byId`, unless one holder acquired or released the lock twice. */
+function* findHolders(
+  operations: readonly Operation[],
+  byId: Map<Id, Holder>,
+): Generator<void, Violation | undefined> {
+  let kind: string | undefined;
+  let count = 0;
+  for (const operation of operations) {
+    if (++count % OPERATIONS_PER_PAUSE === 0) yield;
+    const id = operation.outcome === 'ok' ? idOf(operation) : undefined;
+    if (id === undefined) continue;
+    if (typeof id !== (kind ??= typeof id)) {
+      const expected = "a lock's holders all have fencing tokens (numbers), or all names (strings)";
+      throw refuseOperation('lock', operation, expected);
     }
-    marks.push({ operation, position });
-    shown.add({ operation, position });
+    const holder = byId.get(id) ?? newHolder(id, operation);
+    byId.set(id, holder);
+    addSighting(holder, operation);
+    if (operation.f === 'read') continue;
+    const f = operation.f as 'acquire' | 'release';
+    if (holder[f]) return repeated(id, holder[f], operation);
+    holder[f] = operation;
   }
   return undefined;
 }
 
-function wentBack(operation: Operation, earlier: Operation): Violation {
+/** Every field is set, so that all holders have one shape and stay fast to read. */
+function newHolder(id: Id, first: Operation): Holder {
+  const [acquire, release, openRelease, absences] = [undefined, undefined, undefined, undefined];
+  return { id, first, last: first, acquire, release, openRelease, absences };
+}
+
+function repeated(id: Id, first: Operation, second: Operation): Violation {
+  if (first.f === 'release') {
+    const message = `The lock with ${label(id)} was released twice.`;
+    return violation(message, second, [first], 'revived-lock');
+  }
+  if (typeof id === 'string') {
+    throw refuseOperation('lock', second, 'each acquire of a lock needs a name of its own');
+  }
+  const message = `Two holders got the same fencing token, ${id}.`;
+  return violation(message, second, [first], 'reused-token');
+}
+
+/** A release that was refused saw its holder absent, and one of unknown outcome may have ended its turn. */
+function addOtherReleases(operations: readonly Operation[], byId: ReadonlyMap<Id, Holder>): void {
+  const others = operations.filter(
+    ({ f, outcome, output }) =>
+      f === 'release' && (outcome === 'ok' ? !output : outcome !== 'fail'),
+  );
+  for (const [id, releases] of groupBy(others, ({ input }) => input as Id)) {
+    const holder = byId.get(id);
+    if (!holder) continue;
+    holder.openRelease = releases.find(({ outcome }) => outcome === 'unknown');
+    holder.absences = new Absences(releases.filter(({ outcome }) => outcome === 'ok'));
+  }
+}
+
+/**
+ * The acquires of unknown outcome. They are first all taken to have the shortest of their TTLs,
+ * which needs no search and finds nearly every violation, and then each its own.
+ */
+function groupsToTry(operations: readonly Operation[]): OpenAcquires[][] {
+  const calls = operations.filter(({ f, outcome }) => f === 'acquire' && outcome === 'unknown');
+  const exact = [...groupBy(calls, ({ input }) => Number(input))]
+    .map(([ttl, own]) => ({ ttl, calls: own }))
+    .sort((a, b) => a.ttl - b.ttl);
+  return exact[0] && exact.length > 1 ? [[{ ttl: exact[0].ttl, calls }], exact] : [exact];
+}
+
+function explain({ holder, term, placement }: DeadEnd, rules: TtlRules): Violation {
+  const { id, first, last, acquire, release, openRelease } = holder;
+  const clash = placement?.clash;
+  if (!term || !clash) {
+    const message = `The lock had the ${label(id)}, which no acquire can have got.`;
+    return violation(message, first, [acquire], 'unexpected-token');
+  }
+  const lasted = Number(clash.completeTime) - placement.counted;
+  const released = [release, openRelease].some((each) => each && each.invokeIndex < endOf(clash));
+  const lost = !released && lasted < rules.shortest(term.ttl);
+  if (last.invokeIndex > endOf(clash) && !(lost && Number(term.call?.invokeIndex) < endOf(clash))) {
+    return wentBack(acquire && acquire.invokeIndex > endOf(clash) ? acquire : last, clash, id);
+  }
+  const { note, cause } = lateStart(placement, term, rules);
+  const detail = `within ${Math.max(0, lasted).toFixed(0)} ms of a TTL of ${term.ttl} ms, and it had not been released.${note}`;
+  const next = idOf(clash);
+  const [anomaly, message] =
+    next === undefined
+      ? ['lost-lock', `The lock with ${label(id)} was lost ${detail}`]
+      : [
+          'two-holders',
+          `The lock had two holders: ${show(next)} took it from ${show(id)} ${detail}`,
+        ];
+  return violation(message, clash, [term.call, first, cause], anomaly);
+}
+
+function wentBack(operation: Operation, earlier: Operation, id: Id): Violation {
   const after = `after ${describeCall(earlier)} had completed`;
-  const token = tokenOf(operation);
   const [anomaly, message] =
     operation.f === 'acquire'
-      ? ['token-went-back', `Fencing tokens went back: ${token} was given out ${after}.`]
+      ? ['token-went-back', `Fencing tokens went back: ${id} was given out ${after}.`]
       : operation.f === 'read'
-        ? ['stale-read', `A stale read showed ${token} as the holder ${after}.`]
-        : ['two-holders', `The holder of token ${token} still had the lock to release ${after}.`];
+        ? ['stale-read', `A stale read showed ${show(id)} as the holder ${after}.`]
+        : ['two-holders', `The holder of ${label(id)} still had the lock to release ${after}.`];
   return violation(message, operation, [earlier], anomaly);
 }
 
-/** Each token needs an acquire that could have got it, and must last until its release or expiry. */
-function findLostLock(
-  operations: readonly Operation[],
-  tokens: readonly number[],
-  marks: readonly Mark[],
-): Violation | undefined {
-  const byPosition = groupBy(marks, ({ position }) => position);
-  const at = (position: number): Operation[] =>
-    (byPosition.get(position) ?? []).map(({ operation }) => operation);
-  /** By position: the first to complete among the operations that are there or further on. */
-  const firstFrom: (Operation | undefined)[] = Array.from({ length: PHASES * tokens.length + 1 });
-  for (let position = PHASES * tokens.length - 1; position >= 0; position--) {
-    firstFrom[position] = at(position).reduce(
-      (first, each) => (first && endOf(first) < endOf(each) ? first : each),
-      firstFrom[position + 1],
-    );
-  }
-  const open = operations.filter(({ outcome }) => outcome === 'unknown');
-  const openAcquires = open.filter(({ f }) => f === 'acquire');
-  const openReleases = groupBy(open, ({ f, input }) => (f === 'release' ? input : undefined));
-  // Which of them got a token is not known, so the earliest and the shortest TTL are assumed.
-  const openTtl = openAcquires.reduce(
-    (least, { input }) => Math.min(least, Number(input)),
-    Infinity,
-  );
-  let used = 0;
-  for (const [index, token] of tokens.entries()) {
-    const start = PHASES * index;
-    const [answered] = at(start + ACQUIRED);
-    const acquire = answered ?? openAcquires[used++];
-    const sighting = firstFrom[start];
-    if (acquire === undefined || (sighting && endOf(sighting) < acquire.invokeIndex)) {
-      const message = `The lock had the token ${token}, which no acquire can have got.`;
-      const seen = [...at(start + HELD), ...at(start + RELEASED)];
-      return violation(message, seen[0], [sighting], 'unexpected-token');
-    }
-    const ending = firstFrom[start + FREE];
-    if (ending === undefined || at(start + RELEASED).length > 0) continue;
-    if (openReleases.get(token)?.some(({ invokeIndex }) => invokeIndex < endOf(ending))) continue;
-    const ttl = answered ? Number(answered.input) : openTtl;
-    const lasted = Number(ending.completeTime) - Number(acquire.invokeTime);
-    if (lasted >= ttl * (1 - CLOCK_TOLERANCE)) continue;
-    const nextToken = tokenOf(ending);
-    const detail = `within ${lasted.toFixed(0)} ms of a TTL of ${ttl} ms, and it had not been released`;
-    return nextToken === undefined
-      ? violation(
-          `The lock with token ${token} was lost ${detail}.`,
-          ending,
-          [acquire],
-          'lost-lock',
-        )
-      : violation(
-          `The lock had two holders: ${nextToken} took it from ${token} ${detail}.`,
-          ending,
-          [acquire],
-          'two-holders',
-        );
-  }
-  return undefined;
+function label(id: Id): string {
+  return `${typeof id === 'number' ? 'token' : 'name'} ${show(id)}`;
 }
 
 function validate(operation: Operation): void {
+  const expected = expectedOf(operation);
+  if (expected) throw refuseOperation('lock', operation, expected);
+}
+
+function expectedOf(operation: Operation): string | undefined {
   const { f, input, output, outcome, invokeTime, completeTime } = operation;
-  const refuse = (expected: string): Error => refuseOperation('lock', operation, expected);
   const ok = outcome === 'ok';
   if (f === 'acquire') {
-    if (!(typeof input === 'number' && input > 0) || (ok && typeof output !== 'number')) {
-      throw refuse('an acquire has its TTL in milliseconds, and is answered with a numeric token');
+    if (!(typeof input === 'number' && input > 0) || (ok && !isId(output))) {
+      return 'an acquire has its TTL in milliseconds, and is answered with a numeric token or, if the lock has none, a string that names this holder';
     }
   } else if (f === 'release') {
-    if (typeof input !== 'number' || (ok && typeof output !== 'boolean')) {
-      throw refuse('a release has its token, and is answered with true or false');
+    if (!isId(input) || (ok && typeof output !== 'boolean')) {
+      return "a release has its holder's token or name, and is answered with true or false";
     }
   } else if (f !== 'read') {
-    throw refuse('it takes acquire, release and read');
-  } else if (ok && output !== undefined && output !== null && typeof output !== 'number') {
-    throw refuse("a read is answered with the holder's token, or null");
+    return 'it takes acquire, release and read';
+  } else if (ok && output !== undefined && output !== null && !isId(output)) {
+    return "a read is answered with the holder's token or name, or null";
   }
-  if (invokeTime === undefined || (ok && completeTime === undefined)) {
-    throw refuse('every event needs a time');
-  }
+  const timed = invokeTime !== undefined && (!ok || completeTime !== undefined);
+  return timed ? undefined : 'every event needs a time';
 }

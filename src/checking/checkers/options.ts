@@ -1,6 +1,6 @@
 import { inputError, invalidValue } from '../../util/errors.js';
 import { flagOf, type OptionSpec } from '../../util/option-spec.js';
-import { parseDuration, type Duration } from '../../util/quantities.js';
+import { parseDuration, parseShare, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
 import type { Json } from '../history/types.js';
 import { lostInJson, problemIn } from '../history/values.js';
@@ -22,6 +22,13 @@ export interface ModelOptions {
   consistency?: Consistency;
   /** How long a lease may outlive its TTL. One minute unless given. */
   grace?: Duration;
+  /**
+   * By how much the service's clock may be wrong about a TTL. A percentage, such as `5%`, replaces
+   * the usual 1%. A duration, such as `1s` for a clock that ticks once a second, is added to it.
+   */
+  clockTolerance?: Duration;
+  /** Whether a TTL counts from when its grant or acquire took `effect`, or from when the `call` was sent. */
+  ttlFrom?: 'effect' | 'call';
   /** What the balances of a bank add up to. Unless it is given, the reads need only agree. */
   total?: number;
   allowNegative?: boolean;
@@ -55,6 +62,19 @@ const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
     type: 'duration',
     default: '1m',
     validate: (value) => void parseDuration(value as Duration, '--grace'),
+  },
+  clockTolerance: {
+    flags: '--clock-tolerance <amount>',
+    help: "how wrong the service's clock may be about a TTL, such as 1s or 5%",
+    type: 'duration',
+    default: '1%',
+    validate: (value) => void parseTolerance(value as Duration),
+  },
+  ttlFrom: {
+    flags: '--ttl-from <moment>',
+    help: 'when the TTL of a grant or acquire starts',
+    choices: ['effect', 'call'],
+    default: 'effect; in a built-in workload, call',
   },
   total: {
     flags: '--total <amount>',
@@ -111,6 +131,19 @@ export function modelOptionsOf(given: ModelOptions): ModelOptions {
     }
   }
   return Object.fromEntries(names.map((name) => [name, given[name]]));
+}
+
+/** A share of each TTL, or a number of milliseconds. */
+export function parseTolerance(value: Duration | undefined): { share?: number; ms?: number } {
+  if (value === undefined) return {};
+  try {
+    return String(value).includes('%')
+      ? { share: parseShare(value) }
+      : { ms: parseDuration(value) };
+  } catch {
+    const hint = 'Give a duration such as 1s, or a share of the TTL such as 5%.';
+    throw invalidValue('--clock-tolerance', value, hint);
+  }
 }
 
 function expect(valid: boolean, value: unknown, name: ModelOptionName, what: string): void {

@@ -39,12 +39,12 @@ export const MODELS = {
   },
   lease: {
     summary: 'leases last for their TTL, and then stay gone',
-    options: ['grace'],
+    options: ['grace', 'clockTolerance', 'ttlFrom'],
     load: async () => (await import('./lease.js')).checkLease,
   },
   lock: {
-    summary: 'expiring locks have one holder, and fencing tokens only grow',
-    options: [],
+    summary: 'expiring locks have one holder, and any fencing tokens only grow',
+    options: ['clockTolerance', 'ttlFrom'],
     load: async () => (await import('./lock.js')).checkLock,
   },
   watch: {

@@ -179,7 +179,7 @@ test.each([
   if (verdict === 'invalid') expect(result.violations[0].anomaly).toBe('late-expiry');
 });
 
-test('agrees with brute force', async () => {
+test('agrees with brute force, where a TTL counts from its call', async () => {
   const ttl = 9;
   const draw = (random) => [
     pick(['observe', 'observe', 'keep-alive', 'revoke'], random),
@@ -206,7 +206,7 @@ test('agrees with brute force', async () => {
   const seen = await compare({
     runs: 3000,
     generate,
-    check: checkLease,
+    check: (operations, budget) => checkLease(operations, budget, { ttlFrom: 'call' }),
     accepts: (operations) => bruteForce([...operations, expiry], {}, step),
   });
   expect(rare(seen, 30, 'early-expiry', 'resurrected-lease', 'ungranted-lease')).toEqual([]);

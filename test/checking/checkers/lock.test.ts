@@ -60,7 +60,7 @@ function accepts(left, state = { holder: null, last: 0, now: 0, until: 0 }) {
   });
 }
 
-it('agrees with a brute-force search', async () => {
+it('agrees with a brute-force search, where a TTL counts from its call', async () => {
   const draw = (random) => {
     const token = pick(TOKENS, random);
     return pick(
@@ -74,7 +74,8 @@ it('agrees with a brute-force search', async () => {
     );
   };
   const generate = (random) => randomHistory(random, 6, draw);
-  const seen = await compare({ runs: 8000, generate, check: checkLock, accepts });
+  const check = (operations, budget) => checkLock(operations, budget, { ttlFrom: 'call' });
+  const seen = await compare({ runs: 8000, generate, check, accepts });
   const anomalies = ['two-holders', 'token-went-back', 'lost-lock', 'stale-read'];
   expect(rare(seen, 10, ...anomalies)).toEqual([]);
 });
