@@ -39,7 +39,7 @@ export const etcdClient: ClientFactory = () => ({
 
   async release(call, key, token) {
     const { succeeded = false } = await post(call, 'kv/txn', {
-      compare: [createdAt(key, token)],
+      compare: [createdAt(key, Number(token))],
       success: [{ requestDeleteRange: { key: encode(key) } }],
     });
     return succeeded;

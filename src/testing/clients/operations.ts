@@ -8,6 +8,9 @@ export type MicroOperation =
 
 export type KeyChange = [revision: number, value: string];
 
+/** The holder of a lock: its fencing token or, where the service has none, a name that no other holder has. */
+export type HolderId = number | string;
+
 /** A watch ends after a time, or once it has got the change at this revision. */
 export type WatchEnd = { forMs: number } | { revision: number };
 
@@ -32,12 +35,12 @@ export interface Operations {
   elements: (call: CallContext, key: string) => Promise<number[]>;
   staleElements: Operations['elements'];
 
-  /** The fencing token, or null if the lock is held. The TTL is in seconds. */
-  acquire: (call: CallContext, key: string, ttl: number) => Promise<number | null>;
-  /** Whether the token still held the lock. */
-  release: (call: CallContext, key: string, token: number) => Promise<boolean>;
-  /** The holder's token, or null. */
-  holder: (call: CallContext, key: string) => Promise<number | null>;
+  /** The new holder, or null if the lock is held. True means the call's `owner`. The TTL is in seconds. */
+  acquire: (call: CallContext, key: string, ttl: number) => Promise<HolderId | true | null>;
+  /** Whether that holder still had the lock. */
+  release: (call: CallContext, key: string, holder: HolderId) => Promise<boolean>;
+  /** Null if the lock is free. */
+  holder: (call: CallContext, key: string) => Promise<HolderId | null>;
   staleHolder: Operations['holder'];
 
   /** Returns the change's revision. Revisions are positive, and grow over all keys together. */

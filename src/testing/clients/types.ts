@@ -21,6 +21,14 @@ export interface LeaseTerms {
   owner?: string;
 }
 
+export function withTerms(
+  call: CallContext,
+  ttlMs: number,
+  owner?: string,
+): CallContext & LeaseTerms {
+  return { ...call, ttl: ttlMs / 1000, owner };
+}
+
 export interface HttpRequest {
   /** GET unless given. */
   method?: string;

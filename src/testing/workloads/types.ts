@@ -1,5 +1,6 @@
 import type { Random } from '../../util/random.js';
 import type { ModelName } from '../../checking/checkers/models.js';
+import type { ModelOptions } from '../../checking/checkers/options.js';
 import type { Checker } from '../../checking/checkers/types.js';
 import type { ServiceClient } from '../clients/operations.js';
 import type { CallContext } from '../clients/types.js';
@@ -13,6 +14,8 @@ export interface Workload {
   name: string;
   /** A built-in model, or a checker such as `linearizable` makes. */
   check: ModelName | Checker;
+  /** Options of the model, for those that the run does not give. */
+  checkOptions?: ModelOptions;
   /** The protocols of the profiles that it can drive. Any, if left out. */
   protocols?: readonly string[];
   /** The options that it takes, each with its default. */

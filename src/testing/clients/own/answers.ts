@@ -1,5 +1,5 @@
 import type { Json } from '../../../checking/history/types.js';
-import type { KeyChange, MicroOperation } from '../operations.js';
+import type { HolderId, KeyChange, MicroOperation } from '../operations.js';
 
 /** A type of answer. `read` returns undefined for a value that is not of it. */
 export interface Shape<T> {
@@ -63,9 +63,22 @@ export const boolean: Shape<boolean> = {
 
 export const integer: Shape<number> = { expected: 'an integer below 2^53', read: asInteger };
 
-export const integerOrNull: Shape<number | null> = {
-  expected: 'an integer below 2^53, or null',
-  read: (value) => (value === null ? null : asInteger(value)),
+/** Text that reads as a number is a fencing token or a mistake, and so is never taken for a name. */
+function asHolder(value: Given): HolderId | undefined {
+  const isName = typeof value === 'string' && !/^\s*(-?\d+(\.\d+)?)?\s*$/.test(value);
+  return isName ? value : asInteger(value);
+}
+
+const HOLDER = 'a fencing token (an integer below 2^53), a name (a string that is no number)';
+
+export const holderOrNull: Shape<HolderId | null> = {
+  expected: `${HOLDER}, or null`,
+  read: (value) => (value === null ? null : asHolder(value)),
+};
+
+export const acquired: Shape<HolderId | true | null> = {
+  expected: `${HOLDER}, true, or null`,
+  read: (value) => (value === null || value === false ? null : value === true || asHolder(value)),
 };
 
 export const integers: Shape<number[]> = {

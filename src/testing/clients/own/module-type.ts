@@ -1,12 +1,20 @@
-import type { KeyChange, MicroOperation, WatchEnd } from '../operations.js';
+import type { HolderId, KeyChange, MicroOperation, WatchEnd } from '../operations.js';
 import type { ClientCall, ClientTarget } from './types.js';
 
 type Operation<Connection, Value, Result> = (
   call: ClientCall<Value, Connection>,
 ) => Result | Promise<Result>;
 
-/** What a client module may export. docs/clients.md says what each operation does. */
-export interface ClientModule<Connection = unknown> {
+/** An operation of `lock` or `lease`, which is told the TTL in seconds. */
+type Timed<Connection, Value, Result, More = unknown> = (
+  call: ClientCall<Value, Connection> & { ttl: number } & More,
+) => Result | Promise<Result>;
+
+/**
+ * What a client module may export. docs/clients.md says what each operation does. `Holder` is
+ * `string` for locks that have no fencing token.
+ */
+export interface ClientModule<Connection = unknown, Holder extends HolderId = number> {
   open?: (target: ClientTarget) => Connection | Promise<Connection>;
   close?: (connection: Connection) => unknown;
 
@@ -22,14 +30,14 @@ export interface ClientModule<Connection = unknown> {
   txn?: Operation<Connection, MicroOperation[], MicroOperation[]>;
   staleTxn?: ClientModule<Connection>['txn'];
 
-  acquire?: Operation<Connection, number, number | null>;
-  release?: Operation<Connection, number, boolean>;
-  holder?: Operation<Connection, null, number | null>;
-  staleHolder?: ClientModule<Connection>['holder'];
+  acquire?: Timed<Connection, number, Holder | boolean | null, { owner: string }>;
+  release?: Timed<Connection, Holder, boolean>;
+  holder?: Timed<Connection, null, Holder | null>;
+  staleHolder?: ClientModule<Connection, Holder>['holder'];
 
-  grantLease?: Operation<Connection, { id: number; ttl: number }, unknown>;
-  renewLease?: Operation<Connection, number, boolean>;
-  revokeLease?: Operation<Connection, number, boolean>;
+  grantLease?: Timed<Connection, { id: number; ttl: number }, unknown>;
+  renewLease?: Timed<Connection, number, boolean>;
+  revokeLease?: Timed<Connection, number, boolean>;
 
   writeWithRevision?: Operation<Connection, string, number>;
   revisionOf?: Operation<Connection, null, number>;

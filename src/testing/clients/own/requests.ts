@@ -23,7 +23,7 @@ export const PROBE_LEASE = 2 ** 30;
 
 const read: Entry<'read'> = { request: keyOnly, answer: shapes.textOrNull, probe: null };
 const elements: Entry<'elements'> = { request: keyOnly, answer: shapes.integers, probe: null };
-const holder: Entry<'holder'> = { request: keyOnly, answer: shapes.integerOrNull, probe: null };
+const holder: Entry<'holder'> = { request: keyOnly, answer: shapes.holderOrNull, probe: null };
 const txn: Entry<'txn'> = {
   request: (steps) => ['', [...steps]],
   answer: shapes.steps,
@@ -50,7 +50,7 @@ export const REQUESTS: { [Name in OwnOperation]: Entry<Name> } = {
   staleElements: elements,
   txn,
   staleTxn: txn,
-  acquire: { request: keyAndValue, answer: shapes.integerOrNull, probe: 1 },
+  acquire: { request: keyAndValue, answer: shapes.acquired, probe: 1 },
   release: { request: keyAndValue, answer: shapes.boolean, probe: 1 },
   holder,
   staleHolder: holder,

@@ -127,6 +127,7 @@ async function tryWorkload(
     const checked = new CheckedClient(setting, replica);
     try {
       await SCENARIOS[workload](checked, freshKey());
+      if (working === undefined && checked.note) notes.push(checked.note);
       working ??= replica;
       if (checked.lagged) notes.push(`On replica ${replica}, a read lagged behind a write.`);
     } catch (error) {

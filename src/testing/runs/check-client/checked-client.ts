@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import { messageOf, throwIfAborted } from '../../../util/errors.js';
 import { formatDuration } from '../../../util/quantities.js';
@@ -27,6 +28,9 @@ export interface CheckContext {
   signal: AbortSignal | undefined;
 }
 
+/** Of the locks and leases. Long enough that nothing expires during a scenario. */
+export const TTL_SECONDS = 60;
+
 /** How long a replica's reads may lag behind a write before they count as wrong. */
 const CATCH_UP = { tries: 20, intervalMs: 100 };
 
@@ -39,6 +43,10 @@ const notForClients = (): never => {
 export class CheckedClient {
   /** Whether a read was right only after a while. */
   lagged = false;
+  /** What a scenario has learnt of the client, which is the same on every replica. */
+  note: string | undefined;
+  /** The name that the last acquire was offered. */
+  owner = '';
   readonly #service: ServiceClient;
 
   constructor(
@@ -61,10 +69,12 @@ export class CheckedClient {
     const signal = AbortSignal.timeout(Math.ceil(timeoutMs));
     const failure = (reason: string): Error => new CallFailed(reason);
     const call = { replica, signal, failure, connect: notForClients, http: notForClients };
+    if (f === 'acquire') this.owner = `owner-${randomBytes(6).toString('hex')}`;
+    const terms = { ttl: TTL_SECONDS, owner: f === 'acquire' ? this.owner : undefined };
     const operation = this.#service[f] as (...all: unknown[]) => ReturnType<Operations[F]>;
     session.mistake = undefined;
     try {
-      return await operation(call, ...args);
+      return await operation({ ...call, ...terms }, ...args);
     } catch (error) {
       if (session.mistake !== undefined) throw new WrongAnswer(`It ${String(session.mistake)}.`);
       const outcome = error instanceof CallFailed ? 'fail' : 'unknown';

@@ -1,15 +1,13 @@
 import { randomInt } from 'node:crypto';
-import type { MicroOperation } from '../../clients/operations.js';
+import type { HolderId, MicroOperation } from '../../clients/operations.js';
 import { PROBE_LEASE } from '../../clients/own/requests.js';
 import type { WorkloadName } from '../../workloads/table.js';
-import { wrong, type CheckedClient } from './checked-client.js';
+import { TTL_SECONDS, wrong, type CheckedClient } from './checked-client.js';
 
 /** `key` has never been used, nor has any key that begins with it. */
 type Scenario = (client: CheckedClient, key: string) => Promise<void>;
 
 const UNUSED = 'for a key that was never written';
-/** Long enough that nothing expires during a scenario. */
-const TTL_SECONDS = 60;
 
 /** For each workload that a client of the user's can run, calls whose answers are known. */
 export const SCENARIOS: Record<Exclude<WorkloadName, 'reservation'>, Scenario> = {
@@ -64,22 +62,20 @@ export const SCENARIOS: Record<Exclude<WorkloadName, 'reservation'>, Scenario> =
 
   async lock(client, key) {
     await client.expect('for a lock that was never held', null, 'holder', key);
-    let last = -Infinity;
-    for (const round of [1, 2]) {
-      const token = await client.call('acquire', key, TTL_SECONDS);
-      if (token === null || token <= last) {
-        const expected = round === 1 ? 'a token' : `a token above ${last}`;
-        throw wrong('acquire', token, 'for a free lock', expected);
-      }
+    let last: HolderId | undefined;
+    for (let round = 0; round < 2; round++) {
+      const token = await acquireFree(client, key, last);
       for (const f of (['holder', 'staleHolder'] as const).filter((each) => client.has(each))) {
         await client.expectRead('for a lock that was held', token, f, key);
       }
       await client.expect('for a lock that was held', null, 'acquire', key, TTL_SECONDS);
-      if (round === 2) await client.expect('for an old token', false, 'release', key, last);
-      await client.expect("for the holder's token", true, 'release', key, token);
+      if (last !== undefined) await client.expect('for an old holder', false, 'release', key, last);
+      await client.expect('for the holder', true, 'release', key, token);
       await client.expectRead('for a lock that was released', null, 'holder', key);
       last = token;
     }
+    if (typeof last === 'string')
+      client.note = 'Its locks have no fencing tokens, so none are checked.';
   },
 
   async watch(client, key) {
@@ -98,3 +94,16 @@ export const SCENARIOS: Record<Exclude<WorkloadName, 'reservation'>, Scenario> =
     await client.expectRead(`past ${first}`, changes.slice(1), 'watch', key, first, { forMs: 300 });
   },
 };
+
+/** The new holder of a free lock, whose holder before was `last`. */
+async function acquireFree(client: CheckedClient, key: string, last?: HolderId): Promise<HolderId> {
+  const answer = await client.call('acquire', key, TTL_SECONDS);
+  const id = answer === true ? client.owner : answer;
+  const refuse = (expected: string): Error => wrong('acquire', answer, 'for a free lock', expected);
+  if (id === null) throw refuse('a token, a name or true');
+  if (typeof last === 'number' && !(typeof id === 'number' && id > last))
+    throw refuse(`a token above ${last}`);
+  if (typeof last === 'string' && !(typeof id === 'string' && id !== last))
+    throw refuse('a name that no holder had before');
+  return id;
+}
