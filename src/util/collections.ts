@@ -28,3 +28,13 @@ export function minBy<T>(items: readonly T[], score: (item: T) => number): T | u
   for (const item of items) if (best === undefined || score(item) < score(best)) best = item;
   return best;
 }
+
+/**
+ * The list with one more item. An empty list is replaced and not changed, so it can be shared, and
+ * a list of one item stays small: a push onto an empty array reserves room for 17.
+ */
+export function withItem<T>(items: T[], item: T): T[] {
+  if (items.length === 0) return [item];
+  items.push(item);
+  return items;
+}

@@ -1,4 +1,5 @@
 import { groupBy, minBy } from '../../util/collections.js';
+import { reserveHeap } from '../../util/heap.js';
 import { shortText } from '../../util/printable.js';
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
@@ -15,9 +16,13 @@ interface BalanceRead {
   blank: string | undefined;
 }
 
+/** For the name of an account, which a list of balances does not have yet. */
+const ACCOUNT_BYTES = 40;
+const OPERATION_BYTES = 200;
+
 /** Whether every read of the accounts shows the same total, and no negative balance. */
 export const checkBank: Checker = (operations, budget, options = {}) =>
-  checkByKey(operations, budget, (own) => checkKey(own, options));
+  checkByKey(operations, budget, (own) => checkKey(own, options), OPERATION_BYTES);
 
 function checkKey(
   operations: readonly Operation[],
@@ -85,7 +90,10 @@ function hasNoAccounts({ output }: Operation): boolean {
 
 function balancesOf(read: Operation): BalanceRead {
   const balances: BalanceRead = { read, total: 0, overdrawn: undefined, blank: undefined };
-  for (const [account, balance] of Object.entries((read.output ?? {}) as Record<string, Json>)) {
+  const accounts = (read.output ?? {}) as Record<string, Json>;
+  if (Array.isArray(accounts)) reserveHeap(ACCOUNT_BYTES * accounts.length);
+  for (const account of Object.keys(accounts)) {
+    const balance = accounts[account];
     if (balance === null) {
       balances.blank ??= account;
       continue;

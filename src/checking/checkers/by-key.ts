@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { getHeapStatistics } from 'node:v8';
 import { throwIfAborted } from '../../util/errors.js';
+import { isOutOfMemory, reserveHeap } from '../../util/heap.js';
 import type { Operation } from '../history/types.js';
+import { explainWithinMemory, heapReason, withinMemory } from './memory.js';
 import type { Budget, CheckResult, Verdict, Violation } from './types.js';
 import { groupBy } from '../../util/collections.js';
 
@@ -21,36 +22,62 @@ export type KeyCheck = (
 
 const MAX_VIOLATIONS = 10;
 const TURN_MS = 20;
+/** At worst, with one or two operations on each key. */
+const GROUPING_BYTES = 250;
+const OPERATION_BYTES = 600;
+/** Each costs a collection of the whole heap. */
+const MAX_HEAP_FAILURES = 3;
 
 /**
  * Checks keys one at a time, in rounds. A key that outlasts its share of a round starts afresh in
  * the next with four times as much. So a hard key starves no other, and has all the memory.
+ * `operationBytes` is what `checkKey` may keep for each operation, besides what it reserves itself.
  */
-export async function checkByKey(
+export function checkByKey(
   operations: readonly Operation[],
   budget: Budget,
   checkKey: KeyCheck,
+  operationBytes = OPERATION_BYTES,
+): Promise<CheckResult> {
+  return withinMemory(() => checkInRounds(operations, budget, checkKey, operationBytes));
+}
+
+async function checkInRounds(
+  operations: readonly Operation[],
+  budget: Budget,
+  checkKey: KeyCheck,
+  operationBytes: number,
 ): Promise<CheckResult> {
   const clock = new Clock(budget);
-  const memoryBytes = Math.min(budget.memoryBytes, getHeapStatistics().total_available_size / 2);
   const keys: Record<Verdict, number> = { valid: 0, invalid: 0, unknown: 0 };
   const violations: Violation[] = [];
   const allowed: Violation[] = [];
   const unknownReasons: string[] = [];
-  let waiting = [...groupBy(operations, ({ key }) => key)];
-  for (let share = 1; waiting.length > 0 && keys.invalid === 0 && !clock.expired; share *= 4) {
+  let heapFailures = 0;
+  const givenUp = (): boolean => clock.expired || heapFailures >= MAX_HEAP_FAILURES;
+  let waiting = groupByKey(operations);
+  for (let share = 1; waiting.length > 0 && keys.invalid === 0 && !givenUp(); share *= 4) {
     const round = waiting;
     waiting = [];
-    for (const [key, own] of round) {
+    for (const own of round) {
+      const key = own[0]?.key;
       if (clock.needsTurn()) await clock.giveTurn();
       const pauses = round.length === 1 ? Infinity : share * (4 + own.length / 32);
-      const work = clock.expired ? undefined : checkKey(own, memoryBytes);
-      const result = work && 'next' in work ? await clock.run(work, pauses) : work;
+      let result: KeyResult | undefined;
+      try {
+        if (!givenUp()) reserveHeap(operationBytes * own.length);
+        const work = givenUp() ? undefined : checkKey(own, budget.memoryBytes);
+        result = work && 'next' in work ? await clock.run(work, pauses) : work;
+      } catch (error) {
+        if (!isOutOfMemory(error)) throw error;
+        heapFailures++;
+        result = { verdict: 'unknown' };
+      }
       if (result) keys[result.verdict]++;
-      else waiting.push([key, own]);
+      else waiting.push(own);
       const keyed = (found: Violation): Violation => ({ key, ...found });
       if (result?.verdict === 'invalid' && violations.length < MAX_VIOLATIONS) {
-        violations.push(...[result.explain()].flat().map(keyed));
+        violations.push(...explainWithinMemory(result.explain).map(keyed));
       }
       if (result?.verdict === 'unknown' && result.reason) unknownReasons.push(result.reason);
       if (result?.allowed && allowed.length < MAX_VIOLATIONS) {
@@ -68,7 +95,9 @@ export async function checkByKey(
   }
   if (keys.unknown > unknownReasons.length) {
     const limit = waiting.length > 0 ? 'time' : 'memory';
-    const reason = `The ${limit} limit was reached with ${some(keys.unknown)} undecided.`;
+    const undecided = `with ${some(keys.unknown)} undecided`;
+    const reason =
+      heapFailures > 0 ? heapReason(undecided) : `The ${limit} limit was reached ${undecided}.`;
     return { verdict: 'unknown', reason, ...found };
   }
   if (keys.unknown > 0) {
@@ -90,6 +119,14 @@ export function unlessUnchanged(
   if (changed || result.verdict !== 'valid') return result;
   const reason = `No ${changes} was acknowledged, so nothing was read back.`;
   return { ...result, verdict: 'unknown', reason, keys: undefined };
+}
+
+function groupByKey(operations: readonly Operation[]): Operation[][] {
+  const groups = groupBy(operations, ({ key }) => {
+    reserveHeap(GROUPING_BYTES);
+    return key;
+  });
+  return [...groups.values()];
 }
 
 function countKeys(count: number, total: number): string {

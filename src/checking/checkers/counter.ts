@@ -7,6 +7,8 @@ import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
 import { violation } from './violations.js';
 
+const OPERATION_BYTES = 150;
+
 /**
  * Whether each read lies between the least and the most that the adds could have come to, and
  * whether a counter that is only incremented never goes back.
@@ -16,7 +18,12 @@ export const checkCounter: Checker = async (operations, budget, { initial = 0 } 
     const message = `A counter cannot start at ${show(initial)}.`;
     throw inputError(message, 'Give --initial a whole number.');
   }
-  const result = await checkByKey(operations, budget, (own) => checkKey(own, initial));
+  const result = await checkByKey(
+    operations,
+    budget,
+    (own) => checkKey(own, initial),
+    OPERATION_BYTES,
+  );
   return unlessUnchanged(result, operations, 'add');
 };
 

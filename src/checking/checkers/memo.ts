@@ -1,3 +1,4 @@
+import { reserveHeap } from '../../util/heap.js';
 import { isSameState, type Point, type State } from './points.js';
 
 /** What V8 spends on a point and its entry in the memo, its open steps and state aside. */
@@ -45,7 +46,9 @@ export class Memo<S extends State> {
 
   /** The search goes on from a point that `has` did not find. `mayRecur` if it may lead to itself. */
   enter(point: Point<S>, mayRecur: boolean): void {
-    this.bytes += bytesOf(point);
+    const bytes = bytesOf(point);
+    reserveHeap(bytes);
+    this.bytes += bytes;
     this.#entered++;
     if (mayRecur || !this.#shapes) this.#keep(point);
     else point.pendingSince = this.#entered;

@@ -4,6 +4,9 @@ import { inputError } from '../../util/errors.js';
 import { parseDuration, parseMebibytes, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
 import { readHistory } from '../history/read.js';
+import { EVIDENCE } from './evidence.js';
+import { unlessHollow } from './hollow.js';
+import { withinMemory } from './memory.js';
 import { flagsOf, MODEL_OPTION_NAMES, modelOptionsOf, type ModelOptions } from './options.js';
 import { isModelName, MODEL_NAMES, MODELS, type Model, type ModelName } from './table.js';
 import type { Budget, Checker, CheckResult } from './types.js';
@@ -32,6 +35,7 @@ export interface CheckRequest extends CheckLimits, ModelOptions {
 
 /** Reads a history file in any of the formats, and checks it against a model. */
 export async function checkHistory(request: CheckRequest): Promise<CheckResult> {
+  refuseMisspeltOptions(request);
   const checker = await loadChecker(request.model, request);
   const budget = budgetOf(request);
   return checker(await readHistory(request.path), budget);
@@ -62,14 +66,30 @@ async function findModel(name: string, signal?: AbortSignal): Promise<ModelName 
   );
 }
 
-function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
+async function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
   const model: Model = MODELS[name];
   const unsupported = MODEL_OPTION_NAMES.find(
     (each) => each in options && !model.options.includes(each),
   );
-  if (unsupported === undefined) return model.load();
-  const hint = `Leave it out. This model takes ${flagsOf(model.options) || 'no options'}.`;
-  throw inputError(`The ${name} model does not take ${flagsOf([unsupported])}.`, hint);
+  if (unsupported !== undefined) {
+    const hint = `Leave it out. This model takes ${flagsOf(model.options) || 'no options'}.`;
+    throw inputError(`The ${name} model does not take ${flagsOf([unsupported])}.`, hint);
+  }
+  const checker = await model.load();
+  return (operations, budget) =>
+    withinMemory(async () => {
+      const result = await checker(operations, budget, options);
+      return unlessHollow(result, operations, () => EVIDENCE[name](operations, options));
+    });
+}
+
+/** Ignoring a misspelt option, such as `totl`, would weaken the check. */
+function refuseMisspeltOptions(request: CheckRequest): void {
+  const known: readonly string[] = MODEL_OPTION_NAMES;
+  for (const name of Object.keys(request)) {
+    const suggestion = known.includes(name) ? '' : didYouMean(name, known);
+    if (suggestion) throw inputError(`A check has no option "${name}".`, suggestion.trim());
+  }
 }
 
 export function budgetOf({

@@ -11,9 +11,11 @@ import { deadEnd, violation } from './violations.js';
 const FREE = 0;
 const HELD = 1;
 const MAX_OPERATIONS = 16;
+const OPERATION_BYTES = 300;
 
 /** Whether each key is a linearizable lock: acquires and releases alternate, whoever makes them. */
-export const checkMutex: Checker = (operations, budget) => checkByKey(operations, budget, checkKey);
+export const checkMutex: Checker = (operations, budget) =>
+  checkByKey(operations, budget, checkKey, OPERATION_BYTES);
 
 function* checkKey(
   operations: readonly Operation[],

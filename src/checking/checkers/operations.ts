@@ -25,6 +25,10 @@ export type CommandAnswer = {
   reservation?: Id;
 };
 
+/** The result codes that depend on the state of the resource. */
+export const TELLS_STATE =
+  /^(ok|already_exists|resource_(busy|not_found)|invalid_state|stale_epoch|holder_mismatch|(reservation|lease)_(not_found|retired))$/;
+
 export type ResourceView = {
   state: 'absent' | 'available' | 'reserved' | 'confirmed';
   /** The current reservation, if the resource is reserved or confirmed. */

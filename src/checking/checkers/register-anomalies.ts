@@ -1,10 +1,13 @@
 import { countLeading, groupBy, minBy } from '../../util/collections.js';
+import { reserveHeap } from '../../util/heap.js';
 import type { Json, Operation } from '../history/types.js';
 import { refuseOperation, show } from './describe.js';
 import { EMPTY, isCertain, NONE, type Access } from './register-steps.js';
 import type { Violation } from './types.js';
 import { canonical } from './values.js';
 import { violation } from './violations.js';
+
+const ACCESS_BYTES = 400;
 
 /** The writes of one value that had begun by some moment. */
 interface Sources {
@@ -22,6 +25,7 @@ export function findAnomaly(
   accesses: readonly Access[],
   initial: Json | undefined,
 ): Violation | undefined {
+  reserveHeap(ACCESS_BYTES * accesses.length);
   const register = new Register(accesses);
   const byEnd = register.certain.toSorted((a, b) => a.end - b.end);
   // Of what has completed: the write that began last, and such reads of two different values.

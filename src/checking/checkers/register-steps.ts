@@ -1,4 +1,5 @@
 import { groupBy } from '../../util/collections.js';
+import { reserveHeap } from '../../util/heap.js';
 import type { Json, Operation } from '../history/types.js';
 import { refuseOperation } from './describe.js';
 import { endOf } from './linearizable.js';
@@ -23,6 +24,7 @@ export const NONE = -1;
 export const EMPTY = 0;
 /** Stands for all the values that nothing sees or avoids. */
 const UNSEEN = -2;
+const STEP_BYTES = 500;
 
 /** Leaves out what tells nothing and does nothing: failures, and reads without an answer. */
 export function accessesOf(operations: readonly Operation[], initial: Json = null): Access[] {
@@ -64,6 +66,7 @@ export function accessesOf(operations: readonly Operation[], initial: Json = nul
  * since it may be the reason for the refusal.
  */
 export function registerSteps(accesses: readonly Access[]): SearchStep<number>[] {
+  reserveHeap(STEP_BYTES * accesses.length);
   if (accesses.every(isCertain)) return accesses.map(stepOf);
   const writers = groupBy(accesses, ({ puts }) => puts);
   const refusals = accesses.filter(({ avoids }) => avoids !== NONE);

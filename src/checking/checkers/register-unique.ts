@@ -5,6 +5,7 @@
 // can, which never loses an order. Without refused compare-and-sets there is then never a choice, and
 // this is Gibbons and Korach's test of zones. A refusal ends a holder's time early, and if no write is
 // due by then, the search has to choose which of the open ones to spend.
+import { reserveHeap } from '../../util/heap.js';
 import { chainsOf, lastsUntil, type Chain } from './register-chains.js';
 import type { Access } from './register-steps.js';
 
@@ -191,7 +192,9 @@ class ChainSearch {
     if (tried.some(isAsGood)) return false;
     tried.push(position);
     this.#memo.set(deadline, tried);
-    this.bytes += POSITION_BYTES + 8 * spent.length;
+    const bytes = POSITION_BYTES + 8 * spent.length;
+    reserveHeap(bytes);
+    this.bytes += bytes;
     return true;
   }
 }

@@ -13,6 +13,7 @@ import { deadEnd, unexplained, violation } from './violations.js';
 
 /** How long the general search may take over a key that is known to be invalid, besides one pass. */
 const MAX_PAUSES = 300;
+const OPERATION_BYTES = 400;
 
 type Result = SearchResult<number> | UniqueResult;
 
@@ -20,7 +21,12 @@ type Result = SearchResult<number> | UniqueResult;
 export const checkRegister: Checker = (operations, budget, { initial } = {}) =>
   isVersioned(operations)
     ? checkVersioned(operations, budget, { initial })
-    : checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
+    : checkByKey(
+        operations,
+        budget,
+        (own, memoryBytes) => checkKey(own, memoryBytes, initial),
+        OPERATION_BYTES,
+      );
 
 function* checkKey(
   operations: readonly Operation[],

@@ -1,7 +1,15 @@
 import * as z from 'zod';
+import { shortText } from '../../util/printable.js';
+import { didYouMean } from '../../util/suggest.js';
 import type { Operation } from '../history/types.js';
 import { refuseOperation } from './describe.js';
-import type { CommandAnswer, CommandRequest, Id, ResourceView } from './operations.js';
+import {
+  TELLS_STATE,
+  type CommandAnswer,
+  type CommandRequest,
+  type Id,
+  type ResourceView,
+} from './operations.js';
 
 export type Resource = {
   state: ResourceView['state'];
@@ -107,4 +115,26 @@ export function validate(operation: Operation): void {
     (operation.outcome === 'ok' ? output.safeParse(operation.output).error?.issues : []) ??
     [];
   if (issue) throw refuse([...issue.path, issue.message].join(': '));
+  const misspelt = operation.outcome === 'ok' ? findMisspelling(operation) : undefined;
+  if (misspelt) throw refuse(misspelt);
+}
+
+/** Other fields and codes are passed over, so a misspelt one would weaken the check unnoticed. */
+function findMisspelling(operation: Operation): string | undefined {
+  const given = operation.output as Record<string, unknown>;
+  const { shape } = operation.f === 'read' ? view : answer;
+  for (const name in given) {
+    if (Object.hasOwn(shape, name)) continue;
+    const meant = Object.keys(shape).find(
+      (field) => given[field] === undefined && didYouMean(name.replace(/[-_]?id$/i, ''), [field]),
+    );
+    if (meant) return `its answer has "${shortText(name)}" and no "${meant}"`;
+  }
+  const code = answerOf(operation)?.result;
+  if (code === undefined || TELLS_STATE.test(code)) return undefined;
+  const meant = code
+    .replace(/([a-z])[- ]?([A-Z])/g, '$1_$2')
+    .replace(/[- ]/g, '_')
+    .toLowerCase();
+  return TELLS_STATE.test(meant) ? `the result "${shortText(code)}" must be "${meant}"` : undefined;
 }

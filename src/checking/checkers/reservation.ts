@@ -19,12 +19,14 @@ import type { Checker, Violation } from './types.js';
 import { canonical } from './values.js';
 import { deadEnd, violation } from './violations.js';
 
+const OPERATION_BYTES = 800;
+
 /**
  * Whether each resource is linearizable when all attempts with one operation id count as one
  * command. That rules out two holders, a lost reservation, and a retry that takes effect again.
  */
 export const checkReservation: Checker = (operations, budget) =>
-  checkByKey(operations, budget, checkKey);
+  checkByKey(operations, budget, checkKey, OPERATION_BYTES);
 
 function* checkKey(
   operations: readonly Operation[],

@@ -1,11 +1,12 @@
 import { groupBy, minBy } from '../../util/collections.js';
+import { reserveHeap } from '../../util/heap.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, unlessUnchanged, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { endOf } from './linearizable.js';
 import type { SearchStep } from './points.js';
 import { search } from './search.js';
-import { Elements, type Element } from './set-elements.js';
+import { decisiveMisses, Elements, type Element } from './set-elements.js';
 import type { Checker, Violation } from './types.js';
 import { violation } from './violations.js';
 
@@ -30,11 +31,19 @@ interface Evidence {
 }
 
 const MAX_LISTED = 10;
+const OPERATION_BYTES = 60;
+const STEPS_PER_PAUSE = 1000;
+/** For a change or a sighting of an element, and for the two reads that may be kept with it. */
+const STEP_BYTES = 800;
+const EVIDENCE_BYTES = 300;
 
 /** Whether each element of each set is linearizable by itself. A read need not be atomic. */
 export const checkSet: Checker = async (operations, budget, { allowStale = false } = {}) => {
-  const result = await checkByKey(operations, budget, (own, memoryBytes) =>
-    checkKey(own, memoryBytes, allowStale),
+  const result = await checkByKey(
+    operations,
+    budget,
+    (own, memoryBytes) => checkKey(own, memoryBytes, allowStale),
+    OPERATION_BYTES,
   );
   return unlessUnchanged(result, operations, 'add or remove');
 };
@@ -46,13 +55,21 @@ function* checkKey(
 ): Generator<void, KeyResult> {
   operations.forEach(validate);
   const reads = operations.filter(({ f, outcome }) => f === 'read' && outcome === 'ok');
-  const elements = new Elements(operations.filter(({ f }) => f !== 'read'));
-  for (const read of reads) {
-    if (elements.record(read)) yield;
-  }
+  const elements = new Elements(
+    operations.filter(({ f }) => f !== 'read'),
+    reads,
+  );
+  yield* elements.recordReads();
   const found: Evidence[] = [];
   let undecided = false;
+  let steps = 0;
   for (const element of elements.all) {
+    reserveHeap(EVIDENCE_BYTES);
+    steps += element.removes.length + element.seenBy.length;
+    if (steps >= STEPS_PER_PAUSE) {
+      steps = 0;
+      yield;
+    }
     const evidence =
       findUnexpected(element) ??
       (element.removes.length === 0
@@ -115,14 +132,17 @@ function* searchElement(
   reads: readonly Operation[],
   memoryBytes: number,
 ): Generator<void, Evidence | 'unknown' | undefined> {
-  const { adds, removes, seenBy } = element;
+  const { adds, removes } = element;
+  reserveHeap(STEP_BYTES * (adds.length + removes.length + element.seenBy.length));
   const changes = [...adds, ...removes];
+  const seenBy = new Set(element.seenBy);
+  const decisive = [...seenBy, ...decisiveMisses(element, reads)];
+  decisive.sort((a, b) => a.invokeIndex - b.invokeIndex);
   const order = (some: readonly Operation[]): ReturnType<typeof search<number>> => {
     const steps = [...changes, ...some].map((each) => stepOf(each, seenBy.has(each)));
     return search(0, steps, memoryBytes);
   };
-  const result = yield* order(reads);
-  yield;
+  const result = yield* order(decisive);
   if (result.verdict !== 'invalid') return result.verdict === 'valid' ? undefined : 'unknown';
   const alone = yield* order(reads.slice(-1));
   if (alone.verdict === 'unknown') return 'unknown';
@@ -132,7 +152,7 @@ function* searchElement(
   if (!read) return 'unknown';
   const before = (each: Operation): boolean => each.invokeIndex < endOf(read);
   // A change of unknown outcome counts only through a read that shows it.
-  const shownBy = reads.findLast(
+  const shownBy = decisive.findLast(
     (each) => endOf(each) < read.invokeIndex && seenBy.has(each) !== seenBy.has(read),
   );
   const certain = changes.filter(before).every(({ outcome }) => outcome === 'ok');

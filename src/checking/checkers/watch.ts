@@ -1,11 +1,12 @@
 import { countLeading } from '../../util/collections.js';
+import { reserveHeap } from '../../util/heap.js';
 import type { Json, Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
 import { refuseOperation, show } from './describe.js';
 import { HighWaterMark } from './high-water.js';
 import { endOf } from './linearizable.js';
 import type { Checker, Violation } from './types.js';
-import { canonical } from './values.js';
+import { nameOf, type Name } from './values.js';
 import { violation } from './violations.js';
 
 /** A change of the key, and the first operation that told of it. */
@@ -18,20 +19,24 @@ interface Change {
 /** The changes of one key, as far as any write's answer or any watcher has told of them. */
 interface ChangeLog {
   byRevision: Map<number, Change>;
-  byValue: Map<string, Change>;
+  byValue: Map<Name, Change>;
   /** By value, those that may have taken effect. */
-  writes: Map<string, Operation>;
+  writes: Map<Name, Operation>;
 }
 
+const OPERATION_BYTES = 350;
+const CHANGE_BYTES = 200;
+
 /** Whether every watcher saw the same changes of each key, in order, with none missing. */
-export const checkWatch: Checker = (operations, budget) => checkByKey(operations, budget, checkKey);
+export const checkWatch: Checker = (operations, budget) =>
+  checkByKey(operations, budget, checkKey, OPERATION_BYTES);
 
 function checkKey(operations: readonly Operation[]): KeyResult {
   const log: ChangeLog = { byRevision: new Map(), byValue: new Map(), writes: new Map() };
   for (const operation of operations) {
     validate(operation);
     if (operation.f !== 'write' || operation.outcome === 'fail') continue;
-    const name = canonical(operation.input);
+    const name = nameOf(operation.input);
     if (log.writes.has(name))
       throw refuseOperation('watch', operation, 'no value is written twice');
     log.writes.set(name, operation);
@@ -44,7 +49,9 @@ function changesIn(source: Operation): Change[] {
   const { f, input = null, output, outcome } = source;
   if (outcome !== 'ok') return [];
   if (f === 'write') return [{ revision: Number(output), value: input, source }];
-  return (output as [number, Json][]).map(([revision, value]) => ({ revision, value, source }));
+  const changes = output as [number, Json][];
+  reserveHeap(CHANGE_BYTES * changes.length);
+  return changes.map(([revision, value]) => ({ revision, value, source }));
 }
 
 /** Fills the log, unless two operations tell of different changes. */
@@ -53,7 +60,7 @@ function findDisagreement(operations: readonly Operation[], log: ChangeLog): Vio
     let previous = operation.f === 'watch' ? requestOf(operation).after : -Infinity;
     for (const change of changesIn(operation)) {
       const { revision, value } = change;
-      const name = canonical(value);
+      const name = nameOf(value);
       const write = log.writes.get(name);
       const sameRevision = log.byRevision.get(revision);
       const sameValue = log.byValue.get(name);
@@ -92,14 +99,14 @@ function findGap(operations: readonly Operation[], log: ChangeLog): Violation | 
     const last = changes.at(-1)?.revision ?? -Infinity;
     if (changes.length > 0) shown.add({ operation, position: last });
     if (operation.f === 'write') {
-      const own = log.byValue.get(canonical(operation.input));
+      const own = log.byValue.get(nameOf(operation.input));
       if (!own || !earlier || own.revision > earlier.position) continue;
       const message = `Revisions went back: a write got ${own.revision}, though ${earlier.position} was known before it began.`;
       return violation(message, operation, [earlier.operation, own.source], 'revision-went-back');
     }
     if (operation.outcome !== 'ok') continue;
     const { after, complete } = requestOf(operation);
-    const end = Math.max(last, (complete && earlier?.position) || -Infinity);
+    const end = complete && earlier ? Math.max(last, earlier.position) : last;
     const from = countLeading(all, ({ revision }) => revision <= after);
     const due = all.slice(
       from,
@@ -129,6 +136,14 @@ function requestOf({ input }: Operation): { after: number; complete?: boolean } 
   return Object(input) as { after: number; complete?: boolean };
 }
 
+/** A field that was ignored, such as a misspelt `complete`, would weaken the check. */
+function isRequest(request: { complete?: unknown }): boolean {
+  return (
+    typeof (request.complete ?? false) === 'boolean' &&
+    Object.keys(request).every((name) => name === 'after' || name === 'complete')
+  );
+}
+
 function validate(operation: Operation): void {
   const { f, input, output, outcome } = operation;
   const refuse = (expected: string): Error => refuseOperation('watch', operation, expected);
@@ -143,6 +158,8 @@ function validate(operation: Operation): void {
     throw refuse('it takes write and watch');
   } else if (typeof requestOf(operation).after !== 'number') {
     throw refuse('the value of a watch is {"after": REVISION}');
+  } else if (!isRequest(requestOf(operation))) {
+    throw refuse('a watch has no fields but "after", and "complete", which is true or false');
   } else if (ok && !(Array.isArray(output) && output.every(isChange))) {
     throw refuse('a watch is answered with a list of [REVISION, VALUE]');
   }

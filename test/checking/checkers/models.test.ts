@@ -35,6 +35,8 @@ test.each([
   [{ memoryLimit: 'lots' }, /not a valid memory limit/],
   [{ initial: [2 ** 53] }, /--initial holds a number that is too large/],
   [{ initial: NaN }, /--initial holds NaN/],
+  [{ totl: 10 }, /no option "totl"/],
+  [{ consistancy: 'serializable' }, /no option "consistancy"/],
   [{}, /no such file/],
 ])('refuses the request %j', async (request, message) => {
   const path = join(scratchFolder(), 'absent');

@@ -140,6 +140,7 @@ test.each([
       ['read', undefined, 'unknown'],
     ],
   ],
+  ['a field of its own', [reserve(1, 'a', { ...got(2), deadline: 9 })]],
   [
     'full tables',
     [
@@ -156,6 +157,12 @@ test.each([
   [/it takes create/, ['write', 1]],
   [/holder/, command('reserve', { operation: 1 }, OK)],
   [/state/, read('sold')],
+  [/"versoin" and no "version"/, ['read', undefined, 'ok', { state: 'available', versoin: 9 }]],
+  [/"reservation_id" and no "reservation"/, reserve(1, 'a', { result: 'ok', reservation_id: 2 })],
+  [/"LSN" and no "lsn"/, reserve(1, 'a', { result: 'ok', LSN: 2 })],
+  [/must be "resource_busy"/, reserve(1, 'a', { result: 'resource-busy' })],
+  [/must be "resource_busy"/, reserve(1, 'a', { result: 'ResourceBusy' })],
+  [/must be "ok"/, reserve(1, 'a', { result: 'OK' })],
 ])('refuses an operation that breaks the rule %s', async (message, call) => {
   await expect(check(call)).rejects.toThrow(message);
 });

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
 import { checkSet } from '../../../src/checking/checkers/set.js';
+import { decisiveMisses, Elements } from '../../../src/checking/checkers/set-elements.js';
+import { linearizable } from '../../../src/checking/checkers/linearizable.js';
 import { pairEvents } from '../../../src/checking/history/pair.js';
 import {
   bruteForce,
@@ -102,6 +104,50 @@ test('agrees with brute force', async () => {
   });
   const kinds = ['lost', 'stale', 'resurrected', 'unexpected'].map((kind) => `${kind}-element`);
   expect(rare(seen, 5, ...kinds)).toEqual([]);
+});
+
+test('with many reads, agrees with a search through all of them', async () => {
+  const step = (present, { f, output, outcome }) =>
+    f !== 'read'
+      ? Number(f === 'add')
+      : outcome !== 'ok' || output.length === present
+        ? present
+        : undefined;
+  const whole = linearizable({ initial: 0, step, isReadOnly: ({ f }) => f === 'read' });
+  const service = (random) => {
+    let present = false;
+    return {
+      request: () =>
+        random() < 0.8 ? { f: 'read' } : { f: pick(['add', 'remove'], random), value: 1 },
+      execute({ f }) {
+        if (f !== 'read') present = f === 'add';
+        return { type: 'ok', value: present !== random() < 0.04 ? [1] : [] };
+      },
+    };
+  };
+  const seen = { true: 0, false: 0 };
+  for (let seed = 0; seed < 600; seed++) {
+    const operations = pairEvents(simulate(service, { seed, operations: 40 }));
+    const invalid = (await whole(operations, BUDGET)).verdict === 'invalid';
+    expect((await checkSet(operations, BUDGET)).verdict === 'invalid', `seed ${seed}`).toBe(
+      invalid,
+    );
+    seen[invalid]++;
+  }
+  expect(Math.min(seen.true, seen.false)).toBeGreaterThan(100);
+});
+
+test('a removed element is searched with a few of the reads, however many there are', () => {
+  const empty = (from) => Array.from({ length: 500 }, (_, index) => read(from + 2 * index));
+  const rows = [...empty(0), add(1000, 1), read(1002, 1), remove(1004, 1), ...empty(1006)];
+  const operations = history(...rows);
+  const reads = operations.filter(({ f }) => f === 'read');
+  const elements = new Elements(
+    operations.filter(({ f }) => f !== 'read'),
+    reads,
+  );
+  Array.from(elements.recordReads());
+  expect(decisiveMisses(elements.all[0], reads).map(({ process }) => process)).toEqual([0, 503]);
 });
 
 test.each([

@@ -31,6 +31,22 @@ it.each([
   expect([verdict, violations[0]?.anomaly]).toEqual([anomaly ? 'invalid' : 'valid', anomaly]);
 });
 
+it('a complete watch must have the change at revision 0', async () => {
+  const { violations } = await checkWatch(
+    history(write(0, 'a', 0), watch(2, -1, '', true)),
+    BUDGET,
+  );
+  expect(violations).toMatchObject([{ anomaly: 'lost-write' }]);
+});
+
+it.each([{ completed: true }, { 'complete?': true }, { complete: 'true' }, { complete: 0 }])(
+  'refuses a watch with %j',
+  (fields) =>
+    expect(
+      checkWatch(history(...written, [6, 7, 'watch', { after: 0, ...fields }, 'ok', []]), BUDGET),
+    ).rejects.toThrow('a watch has no fields but "after", and "complete", which is true or false'),
+);
+
 const REVISIONS = [1, 2, 3];
 
 /** Tries every order, with every revision for an unanswered write, against a log that only grows. */

@@ -1,3 +1,5 @@
+import { withItem } from '../../../util/collections.js';
+import { reserveHeap } from '../../../util/heap.js';
 import type { Json, Operation } from '../../history/types.js';
 import { refuseOperation } from '../describe.js';
 import type { DataType } from './anomalies.js';
@@ -13,6 +15,11 @@ interface Cursor {
   read: Read | undefined;
 }
 
+/** For a transaction or a micro-operation. A key takes twice this. */
+const ITEM_BYTES = 300;
+/** Shared by the lists that are still empty, as most stay so. */
+const NONE: never[] = [];
+
 /** Sorts the reads and writes of a history by key. Only acknowledged transactions' reads count. */
 export function collectAccesses(operations: readonly Operation[], type: DataType): Accesses {
   const accesses: Accesses = { transactions: [], keys: [], versions: [] };
@@ -22,10 +29,12 @@ export function collectAccesses(operations: readonly Operation[], type: DataType
     const id = accesses.transactions.length;
     const transaction: Transaction = { id, operation, committed, witness: undefined };
     accesses.transactions.push(transaction);
+    reserveHeap(ITEM_BYTES);
     for (const step of microOperationsOf(operation, type)) {
       const name = keyOf(operation, step);
       const identity = identityOf(name);
       let cursor = cursors.get(identity);
+      reserveHeap(cursor ? ITEM_BYTES : 3 * ITEM_BYTES);
       if (!cursor) {
         cursor = {
           key: addKey(accesses, name, type.initial),
@@ -55,7 +64,7 @@ function addRead(cursor: Cursor, value: Json): void {
     precedesWrite: false,
     version: undefined,
   };
-  cursor.key.reads.push(cursor.read);
+  cursor.key.reads = withItem(cursor.key.reads, cursor.read);
 }
 
 function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataType): void {
@@ -84,7 +93,7 @@ function addWrite(accesses: Accesses, cursor: Cursor, value: Json, type: DataTyp
 
 function addKey(accesses: Accesses, name: Json, initial: Json): Key {
   // A key and its initial version refer to each other, so the key is completed in a second step.
-  const key = { name, versions: new Map(), reads: [], unordered: [] } as unknown as Key;
+  const key = { name, versions: new Map(), reads: NONE, unordered: NONE } as unknown as Key;
   key.initial = key.settled = addVersion(accesses, key, initial, undefined);
   accesses.keys.push(key);
   return key;
@@ -103,9 +112,9 @@ function addVersion(
     writer,
     previous: undefined,
     next: undefined,
-    readers: [],
-    updates: [],
-    successors: [],
+    readers: NONE,
+    updates: NONE,
+    successors: NONE,
     position: -1,
   };
   versions.push(version);

@@ -1,3 +1,4 @@
+import { reserveHeap } from '../../../util/heap.js';
 import type { Operation } from '../../history/types.js';
 import { collectAccesses } from './accesses.js';
 import { Anomalies, type DataType } from './anomalies.js';
@@ -14,11 +15,22 @@ export interface Analysis extends Accesses {
   anomalies: Anomalies;
 }
 
+/** What one pass over the keys may add for a read or a version. */
+const LINK_BYTES = 120;
+
 export function analyse(operations: readonly Operation[], type: DataType): Analysis {
   const accesses = collectAccesses(operations, type);
   const anomalies = new Anomalies();
-  for (const key of accesses.keys) type.traceReads(key, anomalies);
-  for (const key of accesses.keys) type.orderVersions(key);
+  for (const key of accesses.keys) {
+    reserveHeap(LINK_BYTES * key.reads.length);
+    type.traceReads(key, anomalies);
+  }
+  for (const key of accesses.keys) {
+    reserveHeap(LINK_BYTES * key.versions.size);
+    type.orderVersions(key);
+  }
+  // The graph is outside the heap, but the lists from which it is built and searched are not.
+  reserveHeap(LINK_BYTES * operations.length);
   const graph = dependencyGraph(accesses, type.model === 'list-append');
   for (const [anomaly, cycle] of findCycles(graph, operations.length)) {
     anomalies.add(anomaly, () => explainCycle(anomaly, edgesOf(cycle, accesses), type));

@@ -1,3 +1,4 @@
+import { reserveHeap } from '../../../util/heap.js';
 import type { Analysis } from './analysis.js';
 import { LINK, REAL_TIME, splitTransactions, subgraph } from './dependencies.js';
 import { at, type Graph } from './graph.js';
@@ -30,6 +31,8 @@ export interface ChainGraph {
   transactionAt: (node: number) => Transaction | undefined;
 }
 
+const CHAIN_BYTES = 160;
+
 /** The dependencies that count under `rules`, and the chains. The history must have no lost update. */
 export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): ChainGraph {
   const { graph: whole, transactions } = analysis;
@@ -39,6 +42,7 @@ export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): 
   const commitOf = ({ id }: Transaction): number => offset + id;
 
   const chainFrom = (head: Version): Chain => {
+    reserveHeap(CHAIN_BYTES);
     let tail = head;
     while (tail.updates[0]) tail = tail.updates[0];
     const written = tail.writer && commitOf(tail.writer);
@@ -69,6 +73,7 @@ export function versionsFrom(head: Version): Version[] {
 }
 
 function headsOf({ settled, unordered }: Key): Version[] {
+  reserveHeap(CHAIN_BYTES * (1 + unordered.length));
   const updates = new Set([settled, ...unordered].map((version) => version.updates[0]));
   return [settled, ...unordered.filter((version) => !updates.has(version))];
 }

@@ -1,7 +1,9 @@
-import { getHeapStatistics } from 'node:v8';
+import { isOutOfMemory } from '../../../util/heap.js';
 import { Clock } from '../by-key.js';
+import { heapReason } from '../memory.js';
 import type { Consistency } from '../options.js';
 import type { Checker, CheckResult } from '../types.js';
+import { violation } from '../violations.js';
 import { analyse, type Analysis } from './analysis.js';
 import { forbids, LEVELS, RULES, type DataType } from './anomalies.js';
 import { counterexample } from './counterexample.js';
@@ -11,6 +13,7 @@ import type { Rules } from './types.js';
 /** A search that cannot change the verdict gets this many pauses, and one for each so many writes. */
 const SPARE_PAUSES = 20;
 const VERSIONS_PER_PAUSE = 400;
+const IN_THE_SEARCH = 'in the search for an order of the writes that no read orders';
 
 export function transactionChecker(kind: Omit<DataType, 'initial'>): Checker {
   return async (
@@ -19,13 +22,12 @@ export function transactionChecker(kind: Omit<DataType, 'initial'>): Checker {
     { consistency: level = 'strict-serializable', initial = null } = {},
   ) => {
     const clock = new Clock(budget);
-    const memoryBytes = Math.min(budget.memoryBytes, getHeapStatistics().total_available_size / 2);
     const analysis = analyse(operations, { ...kind, initial });
     await clock.giveTurn();
     const undecided = analysis.anomalies.violate(level)
       ? undefined
       : await searchLevels(analysis, level, (rules, maxPauses) =>
-          clock.run(searchOrder(analysis, rules, memoryBytes), maxPauses),
+          clock.run(searchOrder(analysis, rules, budget.memoryBytes), maxPauses),
         );
     return resultOf(analysis, level, undecided ?? lackOfEvidence(analysis));
   };
@@ -46,15 +48,25 @@ async function searchLevels(
     // Read committed only asks for an order that follows the certain ww and wr edges.
     if (each === 'read-committed') continue;
     if (anomalies.violate(each)) break;
-    const result = await search(RULES[each], each === level ? Infinity : briefly);
-    if (result?.verdict === 'invalid') {
-      const { anomaly, violation } = counterexample(analysis, result.involved, each);
-      if (each === level || !forbids(level, anomaly)) anomalies.add(anomaly, () => violation);
+    let result: OrderResult | undefined;
+    try {
+      result = await search(RULES[each], each === level ? Infinity : briefly);
+      if (result?.verdict === 'invalid') {
+        const { anomaly, violation: found } = counterexample(analysis, result.involved, each);
+        if (each === level || !forbids(level, anomaly)) anomalies.add(anomaly, () => found);
+        break;
+      }
+    } catch (error) {
+      if (!isOutOfMemory(error)) throw error;
+      if (each !== level) break;
+      if (!result) return heapReason(IN_THE_SEARCH);
+      const message = `No order of the writes keeps to ${level}. ${heapReason('in the search for a few transactions that show it')}`;
+      anomalies.add('no-version-order', () => violation(message, undefined, []));
       break;
     }
     if (result?.verdict !== 'valid' && each === level) {
       const limit = result ? 'memory' : 'time';
-      return `The ${limit} limit was reached in the search for an order of the writes that no read orders.`;
+      return `The ${limit} limit was reached ${IN_THE_SEARCH}.`;
     }
   }
   return undefined;

@@ -1,10 +1,13 @@
 /* Part of a history, as a history of its own. Every level that the whole keeps to, it keeps to too. */
 import type { Json, Operation } from '../../history/types.js';
 import { minBy } from '../../../util/collections.js';
+import { reserveHeap } from '../../../util/heap.js';
 import type { Analysis } from './analysis.js';
 import { identityOf, isRead, isSame, keyOf, microOperationsOf } from './micro-operations.js';
 import type { Identity, MicroOperation, Transaction } from './types.js';
 import { listOf } from './words.js';
+
+const STEP_BYTES = 300;
 
 /** Adds the transactions that the dependencies among `involved` were inferred from, and sorts them. */
 export function withEvidence({ keys, type }: Analysis, involved: Set<Transaction>): Transaction[] {
@@ -27,6 +30,7 @@ export function excerptOf({ type }: Analysis, transactions: Transaction[]): Oper
   const written = new Map<Identity, Set<Identity>>();
   for (const { operation } of transactions) {
     for (const step of microOperationsOf(operation, type)) {
+      reserveHeap(STEP_BYTES);
       const key = identityOf(keyOf(operation, step));
       if (!written.has(key)) written.set(key, new Set());
       if (!isRead(step)) written.get(key)?.add(identityOf(step[2]));
@@ -35,6 +39,7 @@ export function excerptOf({ type }: Analysis, transactions: Transaction[]): Oper
   return transactions.map(({ operation }) => {
     const steps = microOperationsOf(operation, type).flatMap((step): MicroOperation[] => {
       const [f, key, value = null] = step;
+      reserveHeap(STEP_BYTES + (Array.isArray(value) ? 16 * value.length : 0));
       const known = written.get(identityOf(keyOf(operation, step)));
       const isKnown = (part: Json): boolean => known?.has(identityOf(part)) ?? false;
       if (!isRead(step) || isSame(value, type.initial)) return [step];

@@ -1,4 +1,6 @@
 /* A read of a list shows the order of all the appends in it, so the longest gives the version order. */
+import { withItem } from '../../../util/collections.js';
+import { reserveHeap } from '../../../util/heap.js';
 import type { Json } from '../../history/types.js';
 import type { Anomalies } from './anomalies.js';
 import { transactionChecker } from './check.js';
@@ -9,6 +11,8 @@ import { listOf, showKey, showList, showProcess, showValue } from './words.js';
 
 /** The position of an element that was seen only in a read that contradicts the longest. */
 const CONTRADICTED = -2;
+/** For an element of a list: its place in the order, and the link to the next. */
+const ELEMENT_BYTES = 80;
 
 /** Whether transactions that append to lists and read them keep to a consistency level. */
 export const checkListAppend = transactionChecker({
@@ -24,6 +28,7 @@ function traceReads(key: Key, anomalies: Anomalies): void {
     if (listOf(read.value).length > listOf(longest.value).length) longest = read;
   }
   const elements = listOf(longest.value);
+  reserveHeap(ELEMENT_BYTES * elements.length);
   const order = traceOrder(key, longest, anomalies);
   for (const read of key.reads) {
     const list = listOf(read.value);
@@ -132,7 +137,7 @@ function orderVersions(key: Key): void {
   for (const version of key.versions.values()) {
     const { writer, previous, position } = version;
     if (position !== -1 || !writer?.committed || writer === key.settled.writer) continue;
-    if (previous?.position !== -1) key.unordered.push(version);
+    if (previous?.position !== -1) key.unordered = withItem(key.unordered, version);
   }
   key.settled.successors = key.unordered;
 }

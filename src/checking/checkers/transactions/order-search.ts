@@ -4,6 +4,7 @@
  * decision that leads to a cycle is undone by dynamic backtracking (Ginsberg, 1993), which leaves
  * unrelated decisions standing. The search is exact: it ends with an order, or with a proof.
  */
+import { reserveHeap } from '../../../util/heap.js';
 import type { Analysis } from './analysis.js';
 import { chainGraph, versionsFrom, type Chain, type ChainGraph } from './chains.js';
 import { at } from './graph.js';
@@ -41,6 +42,7 @@ const CERTAIN = 64;
 const TENTATIVE = 128;
 const WORK_PER_PAUSE = 20_000;
 const REFUTATION_BYTES = 400;
+const CHOICE_BYTES = 400;
 /** Nothing comes before the settled versions of a key. */
 const GIVEN: Refutation = { decisions: [], nodes: [], chains: [], premises: [] };
 
@@ -117,6 +119,7 @@ class Choices {
 
   /** Adds the edges that put one chain before another, or returns why they cannot be added. */
   #choose(before: Chain, after: Chain, forcedBy: Refutation | undefined): Refutation | undefined {
+    reserveHeap(CHOICE_BYTES);
     const choice: Choice = { id: this.#made++, before, after, forcedBy, edges: [], dependents: [] };
     const { end, written } = before;
     let cycle = this.#addEdge(choice, end, after.commit);
@@ -147,7 +150,9 @@ class Choices {
     const used = new Set([refused, ...path.flatMap((edge) => this.#ownerOfEdge.get(edge) ?? [])]);
     const decisions = new Set([...used].flatMap((each) => each.forcedBy?.decisions ?? each));
     decisions.delete(refused);
-    this.proofBytes += REFUTATION_BYTES + 8 * (path.length + decisions.size);
+    const bytes = REFUTATION_BYTES + 8 * (path.length + decisions.size);
+    reserveHeap(bytes);
+    this.proofBytes += bytes;
     return {
       decisions: [...decisions],
       nodes: path.map((edge) => at(this.#graph.from, edge)),

@@ -1,4 +1,5 @@
 /* What a read proves, for lists and registers alike. */
+import { withItem } from '../../../util/collections.js';
 import type { Json } from '../../history/types.js';
 import type { Anomalies } from './anomalies.js';
 import { identityOf } from './micro-operations.js';
@@ -84,11 +85,4 @@ export function recordUpdate(
     const state = `${showKey(version.key)} as ${show(read.value)}`;
     return `Lost update: ${both} both read ${state}, both wrote to it, and both committed.`;
   });
-}
-
-/** Most of these lists hold one item, and a push onto an empty array reserves room for 17. */
-function withItem<T>(items: T[], item: T): T[] {
-  if (items.length === 0) return [item];
-  items.push(item);
-  return items;
 }

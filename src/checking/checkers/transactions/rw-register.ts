@@ -1,4 +1,5 @@
 /* A read of a register shows only one write, so most of the version order is left to the search. */
+import { withItem } from '../../../util/collections.js';
 import type { Anomalies } from './anomalies.js';
 import { transactionChecker } from './check.js';
 import { isSame } from './micro-operations.js';
@@ -49,7 +50,7 @@ function lastWrite(version: Version): Version {
 function orderVersions(key: Key): void {
   for (const version of key.versions.values()) {
     if (version.next || !version.writer?.committed) continue;
-    key.unordered.push(version);
+    key.unordered = withItem(key.unordered, version);
     version.successors = version.updates;
   }
   key.initial.successors = key.unordered;
