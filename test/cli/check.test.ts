@@ -29,7 +29,8 @@ test('help and completion list every model', async () => {
 });
 
 test('names the anomaly, and takes the option that its hint gives', async () => {
-  const history = '1 :invoke :read nil\n1 :ok :read 7\n';
+  const history =
+    '1 :invoke :read nil\n1 :ok :read 7\n1 :invoke :write 8\n1 :ok :write 8\n1 :invoke :read nil\n1 :ok :read 8\n';
   expect(await check(['--model', 'register'], { history })).toMatchObject({
     exitCode: 1,
     stdout: expect.stringMatching(/\nanomalies=unwritten-value\n\nunwritten-value: .*--initial 7/),

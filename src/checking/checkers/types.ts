@@ -34,6 +34,8 @@ export interface CheckResult {
   violations: Violation[];
   /** Anomalies that were seen, and that the chosen level permits. They leave the verdict as it is. */
   allowed?: Violation[];
+  /** What may make the verdict mean less than it seems, such as a last line that was passed over. */
+  warnings?: string[];
   /** How many keys got each verdict, from a checker that goes key by key. */
   keys?: Record<Verdict, number>;
 }
