@@ -12,11 +12,15 @@ export const VERDICTS = {
 /** Prints the verdict, then `more`, then the operations of each violation, and sets the exit code. */
 export async function showVerdict(
   options: { json?: boolean },
-  result: Pick<CheckResult, 'verdict' | 'reason' | 'violations' | 'allowed'>,
+  result: Pick<CheckResult, 'verdict' | 'reason' | 'violations' | 'allowed'> & {
+    findings?: unknown[];
+  },
   more: Record<string, string | number> = {},
 ): Promise<void> {
   const { anomalyNames, formatViolation } = await import('../checking/checkers/format.js');
-  const { exitCode, colour } = VERDICTS[result.verdict];
+  const { exitCode } = VERDICTS[result.verdict];
+  const hasFindings = result.verdict === 'valid' && Boolean(result.findings?.length);
+  const { colour } = VERDICTS[hasFindings ? 'unknown' : result.verdict];
   show(options, result, ({ verdict, reason, violations, allowed = [] }) => [
     paint(process.stdout, colour, `verdict=${verdict}`),
     ...fields({

@@ -2,7 +2,9 @@ import type { Command } from 'commander';
 import type { RunResult } from '../../testing/runs/run.js';
 import type { RunOptions } from '../../testing/runs/types.js';
 import { sequentialDraw } from '../../testing/schedules/draw/sequential.js';
+import { warn } from '../../util/progress.js';
 import {
+  commandContext,
   interrupted,
   JSON_OPTION,
   library,
@@ -13,9 +15,12 @@ import {
 import { commaList, wholeNumber } from '../options.js';
 import { print } from '../print.js';
 import { withRunSettings } from '../run-options.js';
-import { showVerdict } from '../verdict.js';
+import { showVerdict, VERDICTS } from '../verdict.js';
 
-type Options = CommonOptions & RunOptions;
+type Options = CommonOptions & RunOptions & { failOnFindings?: boolean };
+
+const IGNORED_FINDINGS =
+  'The run has findings, which its exit code does not show. With --fail-on-findings it exits with 1.';
 
 export function addRun(program: Command): void {
   const command = workspaceCommand(
@@ -23,10 +28,10 @@ export function addRun(program: Command): void {
     'run',
     'reset the cluster, run clients under faults, and give a verdict',
     [
-      'run --workload register --faults partition,power-off --duration 60s',
-      'run --workload register --option reads=serializable --faults partition',
-      'run --workload register --client ./client.mjs',
-      'run --workload ./mine.js --schedule schedule.yaml',
+      'run --workload register --faults partition,power-off --fail-on-findings',
+      'run --workload register --option reads=serializable --fail-on-findings',
+      'run --workload register --client ./client.mjs --duration 30s --fail-on-findings',
+      'run --workload ./mine.js --schedule schedule.yaml --fail-on-findings',
     ],
   )
     .option(
@@ -37,6 +42,7 @@ export function addRun(program: Command): void {
     .option('--duration <duration>', 'how long the clients run (default: 60s)')
     .option('--seed <number>', 'the same seed gives the same schedule', wholeNumber)
     .option('--schedule <file>', 'replay a saved or edited schedule')
+    .option('--fail-on-findings', 'exit with 1 after a finding too, such as a panic')
     .option(
       '--output <folder>',
       'where the run goes (default: a new folder in runs/ of the workspace)',
@@ -47,7 +53,11 @@ export function addRun(program: Command): void {
       const { runWorkload } = await import('../../testing/runs/run.js');
       // Ctrl-C is for the run alone, which still needs the testbed to heal and to collect logs.
       const bed = (await library()).open({ ...openOptions(options), signal: undefined });
-      await showRun(options, await runWorkload(bed, { ...options, signal: interrupted() }));
+      const result = await runWorkload(bed, { ...options, signal: interrupted() });
+      await showRun(options, result);
+      if (result.findings.length === 0) return;
+      if (options.failOnFindings) process.exitCode = VERDICTS.invalid.exitCode;
+      else if (result.verdict !== 'invalid') warn(commandContext(), IGNORED_FINDINGS);
     });
 }
 
@@ -60,7 +70,7 @@ export async function showRun(options: { json?: boolean }, result: RunResult): P
     seed,
     folder,
     report,
-    ...describeCoverage(coverage),
+    ...describeCoverage(coverage, counts),
     findings: [...new Set(findings.map(({ name }) => name))].join(',') || 'none',
   });
   if (options.json) return;

@@ -62,7 +62,7 @@ export async function writeLog(
     if (!follow && !(await exists(path)) && !(older !== undefined && (await exists(older))))
       throw await noLog(workspace, guest);
     const chunks = cursor
-      ? readSince(older === undefined ? [path] : [older, path], cursor)
+      ? readSince(older === undefined ? [path] : [older, path], cursor, signal)
       : readLogFile({ path, older, follow, signal });
     for await (const chunk of chunks) {
       await new Promise((resolve, reject) =>

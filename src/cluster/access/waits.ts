@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { GuestCondition } from '../../machines/guests/probe.js';
 import { isRunning } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
@@ -95,8 +96,9 @@ export function waitForLog(
     let found: string | undefined;
     const lines = lineSink((whole) => {
       const line = whole.replace(/\r+$/, '');
+      const visible = stripVTControlCharacters(line);
       if (line.trim() !== '') saw(line.slice(0, QUOTED_LENGTH));
-      if (found !== undefined || !matches(line)) return;
+      if (found !== undefined || !(matches(line) || matches(visible))) return;
       found = line;
       done.abort();
     }, Infinity);

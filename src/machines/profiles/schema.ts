@@ -214,6 +214,13 @@ export const profileSchema = z
         command,
         'Prints how far the replica has applied its log, so that `run` finds one left behind.',
       ),
+      availability: z
+        .enum(['majority'], 'majority')
+        .optional()
+        .describe('Promises that a connected majority of the replicas serves calls.'),
+      failoverTime: text('a duration, such as 5s')
+        .optional()
+        .describe('How long that majority may serve nothing. Default: 10s.'),
       logPatterns: z
         .record(
           z.string(),

@@ -50,12 +50,16 @@ export interface ReplicaService {
   processes?: ServiceProcess[];
 }
 
+export const USUAL_FAILOVER_MS = 10_000;
+
 /** What `run` looks at for its findings. */
 export interface Diagnostics {
   /** Regular expressions by name. False turns a usual one off. */
   logPatterns: Record<string, string | false>;
   /** The `position` command of each replica, or none. */
   positionCommands: string[];
+  /** Set if a majority is promised to serve calls, this long after a fault at the latest. */
+  failoverMs?: number;
 }
 
 /** The module or program through which `run` calls the service. */
@@ -78,7 +82,7 @@ export interface Service {
   protocol: string | undefined;
   /** Where clients reach a replica, on its cluster address. */
   clientPort: number | undefined;
-  /** Absent if the profile has neither. No guest holds these, so a snapshot outlives their change. */
+  /** Absent if the profile has none of them. No guest holds these, so a snapshot outlives their change. */
   diagnostics?: Diagnostics;
   /** No guest holds this either. */
   client?: ServiceClient;

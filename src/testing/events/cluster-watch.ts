@@ -1,9 +1,11 @@
+import { traitsOf } from '../../cluster/faults/table.js';
 import { processesIn, type GuestCondition } from '../../machines/guests/probe.js';
 import { ignored } from '../../util/debug.js';
 import type { Bed } from '../bed.js';
 import { repeat, type Clock } from './clock.js';
 import { explainsExit } from './fault-effects.js';
 import type { RunEvents } from './stream.js';
+import type { FaultWindow } from './types.js';
 
 /** Each sample runs a command in every replica, which takes CPU from the service. */
 const INTERVAL_MS = 2000;
@@ -100,6 +102,13 @@ export class ClusterWatch {
       this.events.emit({ event: 'leader-change', replica });
   }
 
+  /** A fault whose restart failed stays listed, but the service is no longer meant to be down. */
+  #failedToRestart(kind: string, replica: number): boolean {
+    const isIt = ({ kind: own, targets, error }: FaultWindow): boolean =>
+      own === kind && targets.includes(replica) && error !== undefined;
+    return traitsOf(kind).stopsService && this.events.faults.some(isIt);
+  }
+
   /** A sample that fails leaves a gap in a chart, which is no reason to end a run. */
   async #sample(signal: AbortSignal | undefined): Promise<void> {
     const timeMs = this.clock();
@@ -114,7 +123,11 @@ export class ClusterWatch {
         down.length === 0 && guests.every((each) => processesIn(each, 'exited').length === 0);
       // The ledger also has the faults that other commands have applied.
       const faults = allRun ? [] : await this.bed.fault.list({ signal });
-      const excused = faults.filter(explainsExit).flatMap(({ targets }) => targets);
+      const excused = faults
+        .filter(explainsExit)
+        .flatMap(({ kind, targets }) =>
+          targets.filter((id) => signal !== undefined || !this.#failedToRestart(kind, id)),
+        );
       const processes = guests
         .filter((guest) => !down.includes(guest))
         .flatMap((guest) =>

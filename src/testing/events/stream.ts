@@ -29,7 +29,8 @@ export class RunEvents {
     const timed = { timeMs: this.clock(), ...event };
     if (!NOT_KEPT.includes(event.event)) this.#list(event.event).push(timed);
     for (const { name, pattern, resolve } of this.#waiters) {
-      if (name === event.event && (event.event !== 'log' || pattern?.test(event.line) !== false))
+      if (name !== event.event) continue;
+      if (event.event !== 'log' || !pattern || pattern.test(event.line) || pattern.test(event.raw))
         resolve(timed as TriggerEvent);
     }
   }

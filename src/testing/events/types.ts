@@ -12,8 +12,11 @@ export type RunEvent =
   | ({ event: 'services' } & ServiceSample)
   /** A replica acknowledged an operation that changed state. */
   | { event: 'write'; replica?: number }
-  | { event: 'log'; replica: number; line: string }
-  | ({ event: 'log-match'; replica: number } & LogMatch)
+  /** `line` is the text that a person sees, and `raw` has its colours and other escapes too. */
+  | { event: 'log'; replica: number; line: string; raw: string }
+  | { event: 'log-match'; replica: number; match: LogMatch }
+  /** A guest has reported an end that nobody asked for. `lines` are the last of that process. */
+  | { event: 'exit'; replica: number; process?: string; ending: Ending; lines: string[] }
   /** The log has been read for the last time. */
   | ({ event: 'log-end'; replica: number } & LogTail);
 
@@ -67,9 +70,19 @@ export interface ServiceSample {
   final: boolean;
 }
 
-/** The lines that matched one pattern in one read of a log. */
+export type Ending =
+  /** The guest knows neither for a process that has made itself a daemon. */
+  | { how: 'exited'; status?: number; signal?: string }
+  /** A command of the profile failed that runs before the service, or starts it. */
+  | { how: 'not-started'; command: string }
+  /** `victim` is the kernel's name for the process. */
+  | { how: 'out-of-memory'; victim: string };
+
+/** Lines that matched one pattern in quick succession. It grows after its event, as more lines come. */
 export interface LogMatch {
   pattern: string;
+  /** The named process or helper that wrote them. */
+  process?: string;
   count: number;
   /** Of the first of them, from 1. */
   lineNumber: number;

@@ -15,11 +15,13 @@ const INTERVAL_MS = 500;
 export async function findReplicasBehind(
   bed: Pick<Bed, 'guest'>,
   commands: readonly string[],
+  excused: readonly number[],
   stallLimitMs: number,
   context: Context,
 ): Promise<Failure[]> {
   const { signal } = context;
   const positionOf = async (replica: number): Promise<bigint | undefined> => {
+    if (excused.includes(replica)) return undefined;
     try {
       const command = ['sh', '-ec', commands[replica - 1] ?? ''];
       const { stdout } = await bed.guest(replica).exec(command, { signal, timeout: '20s' });

@@ -1,73 +1,120 @@
-import { CONTROL, guestName, replicaIds } from '../../machines/workspace/topology.js';
+import type { Operation } from '../../checking/history/types.js';
+import { traitsOf } from '../../cluster/faults/table.js';
+import { guestName } from '../../machines/workspace/topology.js';
 import { formatSeconds } from '../../util/format.js';
-import { explainsExit, isDamage } from '../events/fault-effects.js';
-import type { FaultWindow, ServiceSample } from '../events/types.js';
+import type { LogPatterns } from '../events/log-patterns.js';
+import type { Ending, FaultWindow, TimedEvent } from '../events/types.js';
+import { storageFaultsAt } from './excuses.js';
 import { finding, type Failure } from './failure.js';
+import { lastWords } from './last-words.js';
+import type { RunOutcome } from './outcome.js';
+import { subjectOf } from './stopped.js';
 
-/** A replica's whole service, or one named process or helper. */
-interface Subject {
-  guest: number;
-  name?: string;
+type ExitEvent = TimedEvent<'exit'>;
+
+export interface ExitRules {
+  logPatterns: LogPatterns;
+  /** Whether the profile has this process started again when it exits, so that it may exit. */
+  respawns: (guest: number, process: string) => boolean;
 }
 
-/** The first time that each service, or named process, was down with no fault to explain it. */
+/** No program ends with one of these on purpose, so they count even where an exit is allowed. */
+const CRASH_SIGNALS = ['SIGSEGV', 'SIGABRT', 'SIGBUS', 'SIGILL', 'SIGFPE'];
+/** An exit this close to a kill for memory on its guest is taken as the effect of that. */
+const SAME_KILL_MS = 5000;
+/**
+ * An exit this soon after a restart means that the restart failed, unless the replica has served a call
+ * since. The shorter time is for a client whose calls succeed even while the replica is down.
+ */
+const STARTING_MS = { ifCallsTell: 15_000, otherwise: 3000 };
+
+/** The exits, failed starts and kills for memory that the guests reported. Repeats are left out. */
 export function findExits(
-  samples: readonly ServiceSample[],
-  faults: readonly FaultWindow[],
-  replicas: number,
+  outcome: RunOutcome,
+  operations: readonly Operation[],
+  rules: ExitRules,
 ): Failure[] {
-  const exited = samples.flatMap(({ processes = [] }) => processes.filter((each) => !each.running));
-  const named = new Map(exited.map((each) => [`${each.guest} ${each.name}`, each]));
-  return [...replicaIds(replicas).map((guest) => ({ guest })), ...named.values()].flatMap(
-    (subject) => findExit(subject, samples, faults) ?? [],
-  );
-}
-
-function findExit(
-  subject: Subject,
-  samples: readonly ServiceSample[],
-  faults: readonly FaultWindow[],
-): Failure | undefined {
-  const { guest, name: process } = subject;
-  const own = faults.filter(
-    (fault) =>
-      explainsExit(fault) &&
-      fault.targets.includes(guest) &&
-      (fault.only === undefined || process === undefined || fault.only === process),
-  );
-  const damage = faults.find((fault) => isDamage(fault) && fault.targets.includes(guest));
-  const isDown = (sample: ServiceSample | undefined): boolean =>
-    sample !== undefined &&
-    isRunning(subject, sample) === false &&
-    sample.timeMs < (damage?.triedMs ?? Infinity) &&
-    !own.some(
-      ({ startMs, endMs }) =>
-        startMs <= (sample.untilMs ?? sample.timeMs) && sample.timeMs <= endMs,
+  const reports = outcome.events.all('exit');
+  const kills = reports.filter(({ ending }) => ending.how === 'out-of-memory');
+  const isOfKill = (exit: ExitEvent): boolean =>
+    exit.ending.how === 'exited' &&
+    kills.some(
+      ({ replica, timeMs }) =>
+        replica === exit.replica && Math.abs(timeMs - exit.timeMs) <= SAME_KILL_MS,
     );
-  // One sample alone may have raced with a restart.
-  const down = samples.find(
-    (sample, index) => isDown(sample) && (sample.final || isDown(samples[index + 1])),
-  );
-  if (down === undefined) return undefined;
-  const { timeMs } = down;
-  const lastUp = samples.findLast((each) => each.timeMs < timeMs && isRunning(subject, each));
-  const upMs = lastUp?.timeMs ?? 0;
-  const cause = own.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
-  const what = process ? `${guest === CONTROL ? 'helper' : 'process'} ${process}` : 'service';
-  const who = `The ${what} on ${guestName(guest)}`;
-  const between = `between ${formatSeconds(upMs)} and ${formatSeconds(timeMs)}`;
-  const during = faults.findLast(({ startMs, endMs }) => startMs <= timeMs && endMs >= upMs);
-  const message = cause
-    ? `${who} did not start again after ${cause.label}, which ended at ${formatSeconds(cause.endMs)}.`
-    : `${who} exited by itself ${between}${during ? `, around ${during.label}` : ''}.`;
-  const name = cause ? 'restart-failed' : 'service-exited';
-  return finding({ name, message, replica: guest, process, timeMs, evidence: [] });
+  const found = new Map<string, Failure>();
+  for (const exit of reports) {
+    if (isOfKill(exit) || isAllowed(exit, outcome, rules)) continue;
+    const failure = describe(exit, outcome, operations, rules);
+    const key = `${exit.replica} ${failure.signature}`;
+    if (!found.has(key)) found.set(key, failure);
+  }
+  return [...found.values()];
 }
 
-/** Undefined where the sample does not tell, or a listed fault explains the stop. */
-function isRunning({ guest, name }: Subject, sample: ServiceSample): boolean | undefined {
-  if (name !== undefined) {
-    return sample.processes?.find((each) => each.guest === guest && each.name === name)?.running;
+function isAllowed(exit: ExitEvent, { events }: RunOutcome, { respawns }: ExitRules): boolean {
+  const { replica, process, ending } = exit;
+  const faults = storageFaultsAt(events, exit);
+  // The storage is repaired before the start that ends a heal.
+  if (ending.how === 'not-started') return faults.some(({ error }) => error === undefined);
+  if (faults.length > 0) return true;
+  if (ending.how !== 'exited' || process === undefined) return false;
+  return respawns(replica, process) && !CRASH_SIGNALS.includes(ending.signal ?? '');
+}
+
+function describe(
+  exit: ExitEvent,
+  { events, faults }: RunOutcome,
+  operations: readonly Operation[],
+  { logPatterns }: ExitRules,
+): Failure {
+  const { replica, process, ending, timeMs } = exit;
+  const at = `at ${formatSeconds(timeMs)}`;
+  const words = lastWords({ ...exit, fromMs: timeMs, toMs: timeMs }, events, logPatterns);
+  const facts = { replica, process, timeMs, ...words };
+  if (ending.how === 'out-of-memory') {
+    const message = `The kernel of ${guestName(replica)} ran out of memory ${at}, and killed ${ending.victim}. If the service is right to need that much, give \`prepare\` a larger --memory.`;
+    return finding({ ...facts, name: 'out-of-memory', message, said: undefined });
   }
-  return sample.stopped.includes(guest) ? false : sample.running.includes(guest) || undefined;
+  const { status, signal } = ending.how === 'exited' ? ending : {};
+  const how = howItEnded(ending);
+  const ended = { ...facts, status, signal, said: words.said ?? how };
+  const who = subjectOf(replica, process);
+  const restart = faults.findLast(
+    (fault) =>
+      traitsOf(fault.kind).restartsService &&
+      fault.targets.includes(replica) &&
+      (fault.only === undefined || fault.only === process) &&
+      fault.startMs <= timeMs,
+  );
+  if (ending.how === 'not-started' || (restart && wasStarting(exit, restart, operations))) {
+    const message = `${who} did not start again${restart ? ` after ${restart.label}` : ''}: ${how} ${at}.`;
+    return finding({ ...ended, name: 'restart-failed', message });
+  }
+  const during = faults.findLast(({ startMs, endMs }) => startMs <= timeMs && timeMs <= endMs);
+  const message = `${who} stopped by itself${during ? `, during ${during.label}` : ''}: ${how} ${at}.`;
+  return finding({ ...ended, name: 'service-exited', message });
+}
+
+function howItEnded(ending: Exclude<Ending, { how: 'out-of-memory' }>): string {
+  if (ending.how === 'not-started') return `the profile's ${ending.command} command failed`;
+  if (ending.signal !== undefined) return `it was ended by ${ending.signal}`;
+  return `it exited${ending.status === undefined ? '' : ` with status ${ending.status}`}`;
+}
+
+function wasStarting(
+  { replica, timeMs }: ExitEvent,
+  { startMs, endMs }: FaultWindow,
+  operations: readonly Operation[],
+): boolean {
+  // The report of an exit just before a fault can arrive just after it.
+  if (timeMs < startMs + Math.min(500, (endMs - startMs) / 2)) return false;
+  const served = operations.filter(
+    (each) => each.replica === replica && each.outcome === 'ok' && (each.invokeTime ?? 0) > startMs,
+  );
+  const [first] = served;
+  const whileDown = (first?.completeTime ?? Infinity) < (startMs + endMs) / 2;
+  if (whileDown) return timeMs - endMs < STARTING_MS.otherwise;
+  const hasServed = (first?.invokeTime ?? Infinity) < timeMs;
+  return !hasServed && timeMs - endMs < STARTING_MS.ifCallsTell;
 }

@@ -1,33 +1,44 @@
+import { splitLogLine } from '../../machines/workspace/service-log.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { groupBy } from '../../util/collections.js';
-import { explainsPanic } from '../events/fault-effects.js';
+import { withoutMark } from '../events/log-marks.js';
+import { whatWasSaid, type LogPatterns } from '../events/log-patterns.js';
 import type { RunEvents } from '../events/stream.js';
-import type { TimedEvent } from '../events/types.js';
+import type { LogMatch } from '../events/types.js';
+import { storageFaultsAt } from './excuses.js';
 import { finding, type Failure } from './failure.js';
 
+const EVIDENCE_LINES = 6;
+
 /** One finding for each guest and pattern. Lines that were logged under broken storage do not count. */
-export function findLogPatterns(events: RunEvents): Failure[] {
-  const excused = events.faults.filter(explainsPanic).map(({ step, targets, triedMs }) => ({
-    targets,
-    fromMs: triedMs,
-    toMs: events.all('heal').find((heal) => heal.step === step)?.timeMs ?? Infinity,
-  }));
-  const isExcused = ({ replica, timeMs }: TimedEvent<'log-match'>): boolean =>
-    excused.some(
-      ({ targets, fromMs, toMs }) => targets.includes(replica) && fromMs < timeMs && timeMs <= toMs,
-    );
+export function findLogPatterns(events: RunEvents, patterns: LogPatterns): Failure[] {
   const matches = events
     .all('log-match')
-    .filter((match) => !isExcused(match))
+    .filter((each) => storageFaultsAt(events, each).length === 0)
     .sort((a, b) => a.replica - b.replica);
-  const alike = groupBy(matches, ({ replica, pattern }) => `${replica} ${pattern}`);
+  const alike = groupBy(matches, ({ replica, match }) => `${replica} ${match.pattern}`);
   return [...alike.values()].flatMap((group) => {
     const [first] = group;
     if (first === undefined) return [];
-    const { replica, pattern, lineNumber, lines: evidence } = first;
-    const count = group.reduce((sum, match) => sum + match.count, 0);
+    const { replica, match, timeMs } = first;
+    const { pattern, lineNumber, lines } = match;
+    const count = group.reduce((sum, each) => sum + each.match.count, 0);
     const where = `${count === 1 ? '' : `${count} times, first `}at line ${lineNumber}`;
     const message = `The log of ${guestName(replica)} matches the pattern ${pattern} ${where}.`;
-    return finding({ name: 'log-pattern', pattern, message, replica, evidence });
+    const said = saidIn(match, patterns);
+    const evidence = lines.slice(0, EVIDENCE_LINES);
+    return finding({ name: 'log-pattern', pattern, message, replica, timeMs, said, evidence });
+  });
+}
+
+export function saidIn({ pattern, lines }: LogMatch, patterns: LogPatterns): string {
+  return whatWasSaid(ownWords(lines), patterns.get(pattern));
+}
+
+/** The lines as the process wrote them, without the guest's marks. */
+export function ownWords(lines: readonly string[]): string[] {
+  return lines.flatMap((line) => {
+    const text = withoutMark(splitLogLine(line).text);
+    return text === '' && line !== '' ? [] : text;
   });
 }

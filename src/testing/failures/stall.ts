@@ -1,7 +1,7 @@
 import type { Operation } from '../../checking/history/types.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import { shortText } from '../../util/printable.js';
-import { isDamage } from '../events/fault-effects.js';
+import { excusedFromRecovery } from './excuses.js';
 import { finding, type Failure } from './failure.js';
 import type { RunOutcome } from './outcome.js';
 
@@ -15,16 +15,18 @@ type Period = [fromMs: number, toMs: number];
 export function findStall(
   operations: readonly Operation[],
   { faults, durationMs }: RunOutcome,
+  replicas: number,
 ): Failure[] {
-  if (faults.length === 0) return [];
-  const excused = faults.map((fault): Period => [
-    fault.triedMs,
-    isDamage(fault) ? Infinity : fault.endMs + SETTLING_MS,
-  ]);
+  const damaged = excusedFromRecovery(faults, replicas);
+  if (damaged.length === replicas) return [];
+  const excused = faults.map(({ triedMs, endMs }): Period => [triedMs, endMs + SETTLING_MS]);
   const isFreeOfFaults = (timeMs: number): boolean =>
     timeMs <= durationMs && !excused.some(([from, to]) => from <= timeMs && timeMs <= to);
   // A final read that succeeded shows a recovery too, however late.
-  const counted = operations.filter((each) => isOk(each) || isFreeOfFaults(each.invokeTime ?? 0));
+  const counted = operations.filter(
+    (each) =>
+      isOk(each) || (isFreeOfFaults(each.invokeTime ?? 0) && !damaged.includes(each.replica ?? 0)),
+  );
   // A kind of operation that never worked has not failed to recover.
   const worked = new Set(counted.filter(isOk).map(({ f }) => f));
   const stall = describeStall(

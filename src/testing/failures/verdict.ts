@@ -19,6 +19,8 @@ export function verdictOf(
   operations: readonly Operation[],
   outcome: RunOutcome,
   effectOf: EffectOf,
+  /** How the service failed to serve with a majority, if it did. */
+  outage?: string,
 ): Pick<CheckResult, 'verdict' | 'reason'> {
   if (violationsOf(check).length > 0) return { verdict: 'invalid', reason: check.reason };
   const load = operations.filter(({ invokeTime = 0 }) => invokeTime <= outcome.durationMs);
@@ -33,7 +35,7 @@ export function verdictOf(
   ].filter((each) => typeof each === 'object');
   if (doubts.length > 0)
     return { verdict: 'unknown', reason: doubts.map(({ message }) => message).join(' ') };
-  const stall = describeStall(load);
+  const stall = describeStall(load) ?? outage;
   return { verdict: 'valid', reason: stall && `No violation was found, but ${stall}` };
 }
 

@@ -10,6 +10,7 @@ import {
 import { counted } from '../../util/format.js';
 import { note, step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
+import { thinLoad } from '../reports/load-quality.js';
 import { RunFolder } from '../runs/folder.js';
 import { withRunLock } from '../runs/run.js';
 import { differenceOf, HuntFolder } from './folder.js';
@@ -84,10 +85,12 @@ async function huntIn(
   const unfinished = reasons.find((reason) => typeof reason === 'string');
   const result = await report(unfinished, interrupted);
   if (error !== undefined) {
-    if (result.verdict !== 'invalid')
+    if (result.found.length === 0)
       throw withHint(error, `--output ${folder.root} resumes the hunt.`);
     warn(context, String(unfinished));
   }
+  const thin = result.verdict === 'valid' && thinLoad(result.coverage.counts, records.length);
+  if (thin) warn(context, thin);
   if (error !== undefined || options.shrink === false || result.found.length === 0) return result;
   await shrinkFound(bed, plan, result, context);
   return report(unfinished, context.signal?.aborted);

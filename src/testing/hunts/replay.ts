@@ -16,7 +16,15 @@ export function replayCommand(
     key in RUN_SETTINGS ? argumentsFor(RUN_SETTINGS[key as keyof RunSettings], value) : [],
   );
   const run = ['allocdb-qemu-testbed', 'run', ...(isUsual ? [] : ['--workspace', workspace])];
-  const words = [...run, '--workload', workload, '--schedule', schedule, ...settings];
+  const words = [
+    ...run,
+    '--workload',
+    workload,
+    '--schedule',
+    schedule,
+    ...settings,
+    '--fail-on-findings',
+  ];
   // As an argument, KEY=VALUE needs no quotes.
   return words.map((word) => (/^\w[\w=.,-]*$/.test(word) ? word : quote(word))).join(' ');
 }

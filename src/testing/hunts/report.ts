@@ -3,6 +3,7 @@ import { groupBy } from '../../util/collections.js';
 import { readIfExists, writeAtomically } from '../../util/files.js';
 import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
 import { writeJsonResult } from '../../util/json-file.js';
+import { describeLoad } from '../reports/load-quality.js';
 import { namedValues, readTemplate, render } from '../reports/render.js';
 import { HUNT_VERSION } from './folder.js';
 import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
@@ -18,7 +19,7 @@ export async function writeHuntReport(state: HuntState): Promise<HuntResult> {
   const view = await viewOf(state, result);
   await writeJsonResult(join(root, 'result.json'), HUNT_VERSION, { ...state.header, ...result });
   await writeAtomically(join(root, 'junit.xml'), await render('hunt.xml', view), 0o666);
-  await writeAtomically(result.report, await render('hunt.html', view), 0o666);
+  await writeAtomically(result.report, await render('hunt.html', view, ['errors.html']), 0o666);
   return result;
 }
 
@@ -67,6 +68,8 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     rows: rows.sort((a, b) => a.seed - b.seed).map(rowOf),
     rowsLeftOut: records.length - rows.length,
     covered: namedValues(describeHunt(result)),
+    successRate: describeLoad(coverage.counts).success_rate,
+    commonErrors: coverage.errors ?? [],
     seconds: (coverage.runMs / 1000).toFixed(3),
     tests: 1 + found.length,
     invalid: verdict === 'invalid',

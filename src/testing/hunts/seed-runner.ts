@@ -113,9 +113,9 @@ export class SeedRunner {
     await this.#finish(seed, run, performance.now() - began);
   }
 
-  /** A run that was cut off counts only for a violation, which stands however the run went. */
+  /** A run that was cut off counts only for a violation or finding, which stands however the run went. */
   async #finish(seed: number, run: SavedRun, tookMs: number): Promise<void> {
-    if (run.interrupted && run.verdict !== 'invalid') return this.folder.discard(seed);
+    if (run.interrupted && failuresOf(run).length === 0) return this.folder.discard(seed);
     const { theme } = themedDraw.draw(this.plan.identity.faults, { ...this.plan.cluster, seed });
     const times = { tookMs: Math.round(tookMs), elapsedMs: Math.round(this.elapsedMs) };
     const facts = { seed, theme, ...factsOf(run), ...times };
@@ -161,6 +161,7 @@ function factsOf(run: SavedRun): Facts {
     overlaps: overlapping.length,
     leaderChanges: coverage.leaderChanges,
     counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
+    errors: coverage.errors,
     loadMs: Math.round(run.durationMs),
   };
 }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Verdict } from '../../checking/checkers/types.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import { formatCounts } from '../../util/format.js';
+import { commonest, describeLoad, thinLoad } from '../reports/load-quality.js';
 import type { HuntFolder } from './folder.js';
 import { replayCommand } from './replay.js';
 import { countOf, formatSeeds, gapsIn, shareOf, type Seeds } from './seeds.js';
@@ -33,7 +34,12 @@ export async function summarizeHunt(state: HuntState): Promise<HuntResult> {
   const runs = { valid: count('valid'), invalid: count('invalid'), unknown: count('unknown') };
   const found = await groupsOf({ ...state, records });
   const coverage = coverageOf(header, records);
-  const doubts = [state.unfinished, notRun(gaps, share), ...tooLittleProved(records, coverage)];
+  const doubts = [
+    findingsIn(records),
+    state.unfinished,
+    notRun(gaps, share),
+    ...tooLittleProved(records, coverage),
+  ];
   const reasons = doubts.filter((doubt) => doubt !== undefined);
   const violated = `${runs.invalid} of ${records.length} runs had a violation.`;
   return {
@@ -100,20 +106,35 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
   const led = records.some(({ leaderChanges }) => leaderChanges !== undefined);
   const leaderChanges = led ? sum((record) => record.leaderChanges) : undefined;
   const idle = identity.faults.filter((kind) => faultsApplied[kind] === 0);
+  const counts: HuntCoverage['counts'] = { ok: 0, fail: 0, unknown: 0, ...byName('counts') };
+  // A valid run has a reason only if the service stopped answering.
+  const stalled = records.filter(({ verdict, reason }) => verdict === 'valid' && reason);
   const notes = [
     idle.length > 0 && `No run applied ${idle.join(', ')}.`,
     leaderChanges === 0 && 'The leader never changed.',
+    stalled[0] &&
+      `The service stopped answering in ${stalled.length} of ${records.length} runs. Seed ${stalled[0].seed}: ${stalled[0].reason}`,
+    thinLoad(counts, records.length),
   ];
   return {
     faultsApplied,
     events: byName('events'),
     leaderChanges,
     overlaps: sum((record) => record.overlaps),
-    counts: byName('counts', ['ok', 'fail', 'unknown']),
+    counts,
+    errors: commonest(records.flatMap(({ errors = [] }) => errors)),
     loadMs: sum((record) => record.loadMs),
     runMs: sum((record) => record.tookMs),
     notes: notes.filter((note) => typeof note === 'string'),
   };
+}
+
+/** A finding is a bug of the service, so a hunt that has one is not `valid`, whenever it came. */
+function findingsIn(records: readonly SeedRecord[]): string | undefined {
+  const failed = records.filter(({ failures }) => failures.length > 0);
+  if (failed.length === 0) return undefined;
+  const names = new Set(failed.flatMap(({ failures }) => failures.map(({ name }) => name)));
+  return `${failed.length} of ${records.length} runs had a finding: ${[...names].join(', ')}.`;
 }
 
 function notRun(gaps: readonly Seeds[], share: Seeds): string | undefined {
@@ -162,6 +183,7 @@ export function describeHunt({
     faults_overlapping: coverage.overlaps,
     leader_changes: coverage.leaderChanges ?? 'unknown',
     operations: list(coverage.counts),
+    ...describeLoad(coverage.counts, coverage.errors),
     ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),
   };
 }

@@ -42,6 +42,9 @@ export async function runTrial(bed: Bed, trial: Trial, context: Context): Promis
     } catch (cause) {
       const error = explain(cause);
       const isRetryable = error instanceof TestbedError && RETRYABLE.includes(error.code);
+      // A broken service can break a run off. Another try must not replace what this one found.
+      const run = await readRun(trial.folder).catch(ignored('reading a run that broke off'));
+      if (isRetryable && run && failuresOf(run).length > 0) return run;
       if (!isRetryable || attempt === ATTEMPTS || context.signal?.aborted) throw error;
       warn(context, `A run could not be made, and is tried again. ${messageOf(error)}`);
     }

@@ -4,6 +4,7 @@ import type { FaultKind } from '../../cluster/faults/table.js';
 import type { ProgressEvent } from '../../util/progress.js';
 import type { Duration } from '../../util/quantities.js';
 import type { RunFailure } from '../failures/failure.js';
+import type { ErrorCount } from '../reports/load-quality.js';
 import type { RunSettings } from '../runs/settings.js';
 import type { Seeds, Shard } from './seeds.js';
 
@@ -64,6 +65,8 @@ interface Tested {
   /** Absent if no replica ever claimed to lead. */
   leaderChanges?: number;
   counts: Record<Outcome, number>;
+  /** The commonest errors of the calls that did not succeed. Earlier releases stored none. */
+  errors?: ErrorCount[];
 }
 
 /** What is kept of every run, in seeds/N.json. */

@@ -1,10 +1,12 @@
-import type { Operation } from '../../checking/history/types.js';
+import type { Operation, Outcome } from '../../checking/history/types.js';
 import { groupBy } from '../../util/collections.js';
 import { formatCounts, formatSeconds, formatTime } from '../../util/format.js';
 import { shortText } from '../../util/printable.js';
 import type { FaultWindow, LeaderSample } from '../events/types.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { hadEffect, type EffectOf } from '../workloads/effect.js';
+import { describeLoad, errorsOf, thinLoad, type ErrorCount } from './load-quality.js';
+import { summarize } from './summary.js';
 
 /** What a run tested. */
 export interface Coverage {
@@ -16,6 +18,8 @@ export interface Coverage {
   succeeded: Record<string, { before: number; during: number; after: number }>;
   /** How many keys were read once more at the end. */
   finalReads: number;
+  /** The commonest errors of the calls that did not succeed. Earlier releases stored none. */
+  errors?: ErrorCount[];
   /** What the run did not test, or tested less than it may seem. They leave the verdict as it is. */
   notes: string[];
 }
@@ -25,6 +29,8 @@ interface CoverageInput extends Pick<RunOutcome, 'faults' | 'kindsDue' | 'finalR
   leaders: readonly LeaderSample[];
   /** The kinds of fault that were asked for, and for which the schedule had no room. */
   kindsLeftOut: readonly string[];
+  /** How the service failed to serve with a majority, if it did. */
+  outage?: string;
 }
 
 /** An election that a fault began may be seen only a little after the fault has ended. */
@@ -55,12 +61,16 @@ export function coverageOf(
     leaderChanges: run.leaders.length === 0 ? undefined : countLeaderChanges(run.leaders),
     succeeded: Object.fromEntries(succeeded.sort(([a], [b]) => a.localeCompare(b))),
     finalReads: run.finalReads ?? 0,
-    notes: notesOn(run, applied),
+    errors: errorsOf(operations),
+    notes: [...notesOn(run, applied), thinLoad(summarize(operations)) ?? []].flat(),
   };
 }
 
 /** As the `key=value` lines of the output. */
-export function describeCoverage(coverage: Coverage): Record<string, string | number> {
+export function describeCoverage(
+  coverage: Coverage,
+  counts: Record<Outcome, number>,
+): Record<string, string | number> {
   const succeeded = (phase: 'during' | 'after'): string =>
     formatCounts(
       Object.entries(coverage.succeeded).map(([f, counts]) => [shortText(f), counts[phase]]),
@@ -74,6 +84,7 @@ export function describeCoverage(coverage: Coverage): Record<string, string | nu
       succeeded_after_faults: succeeded('after'),
     }),
     final_reads: coverage.finalReads,
+    ...describeLoad(counts, coverage.errors),
     ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),
   };
 }
@@ -101,6 +112,7 @@ function notesOn(run: CoverageInput, applied: readonly FaultWindow[]): string[] 
       'The workload has no finalRead or no keys, so a write that was lost and never read again goes unseen.',
     );
   }
+  if (run.outage !== undefined) notes.push(`The service was unavailable: ${run.outage}`);
   const survived = applied.filter(
     ({ leader, startMs, endMs }) =>
       leader !== undefined &&

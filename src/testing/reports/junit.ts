@@ -29,7 +29,7 @@ export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
       title: [name, pattern, replica && guestName(replica)].filter(Boolean).join(' '),
       evidence: evidence.join('\n'),
     })),
-    covered: namedValues(describeCoverage(run.coverage)),
+    covered: namedValues(describeCoverage(run.coverage, summary)),
     errors: Number(run.verdict === 'unknown'),
     reason: run.reason ?? run.verdict,
     details: details.join('\n'),

@@ -1,4 +1,4 @@
-import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
+import { counted, formatNumber, formatTime, formatUtc } from '../../util/format.js';
 import { shortText } from '../../util/printable.js';
 import { latencyChart, leaderChart, throughputChart } from './charts.js';
 import { describeCoverage } from './coverage.js';
@@ -20,10 +20,13 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
   const faults = faultBands(run.faults, time);
   const charts = [latencyChart(run.operations, time), throughputChart(run.operations, time)];
   if (run.leaders.length > 0) charts.push(leaderChart(run, time));
+  const but =
+    run.findings.length > 0 ? `, but the run has ${counted(run.findings.length, 'finding')}` : '';
   const view = {
     ...run,
     css: await readTemplate('report.css'),
-    reason: run.reason ?? (run.verdict === 'valid' ? 'The checker found no violation.' : ''),
+    colour: run.verdict === 'valid' && run.findings.length > 0 ? 'unknown' : run.verdict,
+    reason: run.reason ?? (run.verdict === 'valid' ? `The checker found no violation${but}.` : ''),
     started: formatUtc(run.startedAt),
     duration: formatTime(run.durationMs),
     all: formatTally(summary),
@@ -40,7 +43,8 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
       log,
       evidence: evidence.join('\n'),
     })),
-    covered: describeCoverage(run.coverage),
+    commonErrors: run.coverage.errors ?? [],
+    covered: describeCoverage(run.coverage, summary),
     faultsApplied: Object.values(run.coverage.faultsApplied).reduce((sum, count) => sum + count, 0),
     parameters: Object.entries(run.set ?? {}).map(([name, value]) => `${name}=${String(value)}`),
     frame: FRAME,
@@ -52,7 +56,7 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
       return { ...chart, viewBox, plotHeight: chart.height, labelled: index === 0 };
     }),
   };
-  return render('report.html', view, ['chart.html', 'cycle.html', 'violation.html']);
+  return render('report.html', view, ['chart.html', 'errors.html', 'cycle.html', 'violation.html']);
 }
 
 function phasesOf({ coverage }: RunReport, f: string): Record<string, string> {

@@ -9,6 +9,7 @@ import type { Clock } from '../events/clock.js';
 import type { Call, Client, Turn } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { Connections, CallFailed } from './connections.js';
+import type { ReplicaAnswers } from './replica-answers.js';
 import type { RunPlan } from './types.js';
 
 /** What the callers of a run have in common. */
@@ -50,6 +51,7 @@ export class Caller {
     private readonly context: LoadContext,
     private readonly slot: ClientSlot,
     readonly client: Client,
+    private readonly answers: ReplicaAnswers,
   ) {
     this.#connections = new Connections(context.bed, context.plan.info.clientPort);
   }
@@ -94,6 +96,7 @@ export class Caller {
       record({ process, type: 'invoke', f, key, value, time, replica });
       const { type, value: answer, error } = await this.#send(call, replica);
       record({ process, type, f, key, value: answer, error, time: clock() });
+      this.answers.add(replica, type, clock() - time);
       this.#failuresInRow = type === 'ok' ? 0 : this.#failuresInRow + 1;
       // The call may yet take effect, so its process never ends, and another takes its place.
       if (type === 'unknown') this.#process = this.slot.nextProcess(process);

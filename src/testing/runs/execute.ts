@@ -2,17 +2,17 @@ import { setMaxListeners } from 'node:events';
 import type { HistoryWriter } from '../../checking/history/writer.js';
 import { guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf } from '../../util/errors.js';
-import { step, warn, type Context } from '../../util/progress.js';
+import { step, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
 import { allEnded, anySignal } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { pause, startClock } from '../events/clock.js';
 import { ClusterWatch } from '../events/cluster-watch.js';
-import { isDamage } from '../events/fault-effects.js';
 import { LogFollower } from '../events/log-follower.js';
 import { RunEvents } from '../events/stream.js';
 import type { FaultWindow } from '../events/types.js';
 import { findBypass } from '../failures/bypass.js';
+import { excusedFromRecovery } from '../failures/excuses.js';
 import { doubt, type Failure } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import type { Schedule } from '../schedules/types.js';
@@ -24,8 +24,6 @@ import { SchedulePlayer } from './player.js';
 import { emittingWrites, recorder } from './recorder.js';
 import { recover, warnOf } from './recover.js';
 import type { RunPlan } from './types.js';
-
-const LOG_INTERVAL_MS = { ifAwaited: 200, otherwise: 2000 };
 
 /** Drives the load under the faults, heals, and makes the final reads. It heals whatever fails. */
 export async function executeRun(
@@ -44,7 +42,7 @@ export async function executeRun(
   const startedAt = new Date().toISOString();
   const clock = startClock();
   const events = new RunEvents(clock);
-  const stopFollowing = followLogs(logs, events, schedule, context);
+  const stopFollowing = followLogs(logs, events);
   const watch = new ClusterWatch(bed, clock, events);
   const keys = new Set<string>();
   const write = recorder(history, keys, workload.name);
@@ -82,8 +80,9 @@ export async function executeRun(
       );
     }
     failures.push(...operator.doubts);
-    const healed = failures.length === 0 && !events.faults.some(isDamage);
-    const recovery = await recover(shared, { load, keys, healed }, context);
+    const excused =
+      failures.length === 0 ? excusedFromRecovery(events.faults, replicas) : replicaIds(replicas);
+    const recovery = await recover(shared, { load, keys, excused }, context);
     finalReads = recovery.finalReads;
     failures.push(...recovery.failures, ...(await findBypass(bed, schedule, startedAt)));
   } catch (cause) {
@@ -94,7 +93,7 @@ export async function executeRun(
   load?.close();
   const interrupted = context.signal?.aborted ?? false;
   await watch.stop(!interrupted && error === undefined);
-  await stopFollowing();
+  failures.push(...(await stopFollowing()));
   const { faults } = events;
   const kindsDue = kindsDueBy(durationMs, schedule, faults);
   return {
@@ -110,28 +109,22 @@ export async function executeRun(
   };
 }
 
-/** Returns the function that reads the logs to their ends and stops. */
-function followLogs(
-  logs: readonly LogFollower[],
-  events: RunEvents,
-  { steps }: Schedule,
-  context: Context,
-): () => Promise<unknown> {
-  const isAwaited = steps.some(
-    ({ when, until }) => when?.event === 'log' || until?.event === 'log',
-  );
-  const intervalMs = LOG_INTERVAL_MS[isAwaited ? 'ifAwaited' : 'otherwise'];
+/** Returns the function that reads the logs to their ends, and gives a doubt for each that it cannot. */
+function followLogs(logs: readonly LogFollower[], events: RunEvents): () => Promise<Failure[]> {
   const stop = new AbortController();
   setMaxListeners(0, stop.signal);
   const following = logs.map((log) =>
-    log.follow(events, intervalMs, stop.signal).catch((error: unknown) => {
-      const what = `Could not search the whole log of ${guestName(log.guest)} for its patterns.`;
-      warn(context, `${what} ${messageOf(error)}`);
-    }),
+    log.follow(events, stop.signal).then(
+      () => [],
+      (error: unknown) => {
+        const what = `Not all of the log of ${guestName(log.guest)} was searched for panics and exits.`;
+        return [doubt('log-not-scanned', `${what} ${messageOf(error)}`)];
+      },
+    ),
   );
-  return () => {
+  return async () => {
     stop.abort();
-    return Promise.all(following);
+    return (await Promise.all(following)).flat();
   };
 }
 

@@ -3,21 +3,26 @@ import { drawSeed, seededRandom } from '../../util/random.js';
 import { allEnded } from '../../util/wait.js';
 import type { ClientId } from '../clients/own/types.js';
 import { pause } from '../events/clock.js';
+import type { Call, Turn } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { Caller, type LoadContext } from './caller.js';
 import { Pace } from './pace.js';
+import { ReplicaAnswers } from './replica-answers.js';
 import { Spares } from './spares.js';
 
 /** The process ids of spare clients begin here. Below it, the remainder by `clients` tells the client. */
 const FIRST_SPARE_PROCESS = 1_000_000;
+const MIN_HANGING_READS = 3;
 
 /** The clients of a run. */
 export class Load {
   readonly #callers: Caller[];
   readonly #spares: Spares;
+  readonly #answers: ReplicaAnswers;
 
   constructor(private readonly context: LoadContext) {
     const { workload, clients, makeClient, schedule, own } = context.plan;
+    this.#answers = new ReplicaAnswers(context.plan.timeoutMs);
     const seeds = seededRandom(schedule.seed);
     let spareProcess = FIRST_SPARE_PROCESS;
     const make = (clientId: ClientId, replica?: number): Caller => {
@@ -27,7 +32,7 @@ export class Load {
       const nextProcess = (last = id - clients): number =>
         !spare && last + clients < FIRST_SPARE_PROCESS ? last + clients : spareProcess++;
       const client = fromWorkload(workload.name, () => makeClient(given));
-      return new Caller(context, { ...clientId, replica, nextProcess }, client);
+      return new Caller(context, { ...clientId, replica, nextProcess }, client, this.#answers);
     };
     this.#callers = Array.from({ length: clients }, (_, id) => make({ id }));
     this.#spares = new Spares(context, this.#callers, make);
@@ -80,6 +85,32 @@ export class Load {
       }
     });
     return left;
+  }
+
+  /** If the replica left its last call unanswered, reads from it until it answers or `limitMs` is over. */
+  async hangs(
+    replica: number,
+    key: string,
+    limitMs: number,
+    signal: AbortSignal,
+  ): Promise<boolean> {
+    const { clock } = this.context;
+    const answers = this.#answers;
+    const caller = this.#callers[replica - 1] ?? this.#callers[0];
+    if (caller === undefined || !answers.followersServe) return false;
+    const before = answers.unanswered(replica);
+    const deadline = clock() + limitMs;
+    for (let tries = 0; answers.unanswered(replica) > 0; tries++) {
+      // The workload has sent the read elsewhere, or the run was interrupted.
+      if (signal.aborted || answers.unanswered(replica) !== before + tries) return false;
+      if (clock() > deadline && tries >= MIN_HANGING_READS) return true;
+      const read = (turn: Turn): Call => ({
+        replica,
+        ...caller.finalRead(key, { ...turn, replica }),
+      });
+      await caller.call(read, signal);
+    }
+    return false;
   }
 
   close(): void {

@@ -1,14 +1,16 @@
 import { budgetOf, loadChecker } from '../../checking/checkers/models.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
+import type { Service, ServiceProcess } from '../../machines/profiles/service.js';
 import { Workspace } from '../../machines/workspace/paths.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { inputError, invalidValue } from '../../util/errors.js';
 import { warn, type Context } from '../../util/progress.js';
 import { expectInteger, formatDuration, parseTimeLimit } from '../../util/quantities.js';
 import { freshSeed, MAX_SEED } from '../../util/random.js';
 import { didYouMean } from '../../util/suggest.js';
 import type { Bed } from '../bed.js';
-import { logPatternsOf } from '../events/log-scanner.js';
+import { logPatternsOf } from '../events/log-patterns.js';
 import { sequentialDraw } from '../schedules/draw/sequential.js';
 import { parseKinds } from '../schedules/draw/strategy.js';
 import { readSchedule } from '../schedules/read.js';
@@ -56,7 +58,11 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
   });
   const checker = await loadChecker(workload.check, run);
   const manifest = await manifestFile(new Workspace(bed.workspace)).read();
-  const { logPatterns, positionCommands = [] } = manifest?.service.diagnostics ?? {};
+  const { diagnostics } = manifest?.service ?? {};
+  const { positionCommands = [], failoverMs } = diagnostics ?? {};
+  const logPatterns = logPatternsOf(diagnostics?.logPatterns);
+  const respawns = (guest: number, process: string): boolean =>
+    processesOn(manifest?.service, guest).some(({ name, respawn }) => respawn && name === process);
   return {
     info,
     workload,
@@ -74,8 +80,15 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
     positionCommands,
     operator,
     endLoad: run.endLoad,
-    logPatterns: logPatternsOf(logPatterns),
+    logPatterns,
+    findingRules: { replicas, logPatterns, failoverMs, respawns },
   };
+}
+
+function processesOn(service: Service | undefined, guest: number): ServiceProcess[] {
+  return (
+    (guest === CONTROL ? service?.control.helpers : service?.replicas[guest - 1])?.processes ?? []
+  );
 }
 
 export function callTimeoutOf({ callTimeout = '4s' }: Pick<RunOptions, 'callTimeout'>): number {

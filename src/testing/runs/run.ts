@@ -16,14 +16,16 @@ import {
 } from '../../util/errors.js';
 import { writeAtomically } from '../../util/files.js';
 import { withLock } from '../../util/lock.js';
-import { note, step, type Context } from '../../util/progress.js';
+import { note, step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
+import { describeUnavailability } from '../failures/availability.js';
 import { collectFindings } from '../failures/collect.js';
 import { toRunFinding, type RunFinding } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { verdictOf } from '../failures/verdict.js';
 import { withFaults, type RunViolation } from '../failures/violations.js';
 import { coverageOf, type Coverage } from '../reports/coverage.js';
+import { thinLoad } from '../reports/load-quality.js';
 import { summarize } from '../reports/summary.js';
 import { writeReport } from '../reports/write.js';
 import { formatSchedule } from '../schedules/format.js';
@@ -39,7 +41,7 @@ import type { RunOptions, RunPlan } from './types.js';
 
 export interface RunResult {
   verdict: Verdict;
-  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering and never recovered. */
+  /** Why the verdict is not `valid`. With `valid`, that the service stopped answering for good, or under faults that left a majority. */
   reason?: string;
   violations: RunViolation[];
   /** Anomalies that were seen, and that the chosen consistency level permits. */
@@ -134,7 +136,7 @@ async function runIn(
     const onFound = async (): Promise<unknown> =>
       bundleOnlyOnFailure && saveLogBundle(bed, folder, context);
     return await step(context, 'Checking the history', () =>
-      conclude(folder, job, outcome, onFound),
+      conclude(folder, job, outcome, onFound, context),
     );
   } catch (error) {
     // The error that ended the run, such as a full disk, has probably caused any later one too.
@@ -148,6 +150,7 @@ async function conclude(
   { plan, settings }: RunJob,
   outcome: RunOutcome,
   onFound: () => Promise<unknown>,
+  context: Context,
 ): Promise<RunResult> {
   const { workload, info, clients, schedule, kindsLeftOut } = plan;
   const { seed } = schedule;
@@ -158,13 +161,14 @@ async function conclude(
   const violations = checked.violations.map((violation) => withFaults(violation, faults));
   const check = { ...checked, violations };
   const effectOf = effectsIn(workload);
-  const verdict = verdictOf(check, operations, outcome, effectOf);
-  const coverage = coverageOf(operations, { ...outcome, leaders, kindsLeftOut }, effectOf);
+  const outage = describeUnavailability(operations, outcome, plan.findingRules);
+  const verdict = verdictOf(check, operations, outcome, effectOf, outage);
+  const coverage = coverageOf(operations, { ...outcome, leaders, kindsLeftOut, outage }, effectOf);
   const logOf = (guest: number, process?: string): string | undefined =>
     existsSync(folder.log(guest, false))
       ? relative(folder.root, folder.log(guest, false, process))
       : undefined;
-  const findings = collectFindings(outcome, operations, info.replicas, logOf).map(toRunFinding);
+  const findings = collectFindings(outcome, operations, plan.findingRules, logOf).map(toRunFinding);
   if (verdict.verdict === 'invalid' || findings.length > 0) await onFound();
   await writeReport(folder.root, {
     workload: workload.name,
@@ -188,6 +192,8 @@ async function conclude(
   });
   if (error !== undefined && verdict.verdict !== 'invalid') throw error as Error;
   const { ok, fail, unknown } = summarize(operations);
+  const thin = verdict.verdict === 'valid' && thinLoad({ ok, fail, unknown });
+  if (thin) warn(context, thin);
   return {
     ...verdict,
     violations,

@@ -6,7 +6,8 @@ import type { Duration } from '../../util/quantities.js';
 import { OwnClient } from '../clients/own/own-client.js';
 import { ClientSession } from '../clients/own/session.js';
 import type { ClientOptions } from '../clients/own/spec.js';
-import type { LogPatterns } from '../events/log-scanner.js';
+import type { LogPatterns } from '../events/log-patterns.js';
+import type { FindingRules } from '../failures/collect.js';
 import type { Schedule } from '../schedules/types.js';
 import type { UsedOperations } from '../workloads/define.js';
 import type { WorkloadName } from '../workloads/table.js';
@@ -62,6 +63,7 @@ export interface RunPlan {
   kindsLeftOut: string[];
   endLoad: AbortSignal | undefined;
   logPatterns: LogPatterns;
+  findingRules: FindingRules;
   /** One for each replica, or none. */
   positionCommands: string[];
   /** The user's module or program, where the workload runs on one. */

@@ -23,7 +23,7 @@ export function usualEffect(
 }
 
 /** Whether a call looks like one that changes nothing, before it has an answer. */
-export function looksLikeRead({ f, value }: Call): boolean {
+export function looksLikeRead({ f, value }: Pick<Call, 'f' | 'value'>): boolean {
   if (f !== 'txn' || !Array.isArray(value)) return namesRead(f);
   return value.every((step) => Array.isArray(step) && step[0] === 'r');
 }

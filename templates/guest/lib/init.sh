@@ -19,7 +19,7 @@ init_once() {
   : >"$INIT_PENDING"
   sync -f "$DISK"
   /usr/bin/find "$DATA/" -mindepth 1 -delete
-  run_command init 300 >>"$LOG" 2>&1 || die "the profile's init command failed: see $LOG"
+  run_command init 300 >>"$LOG" 2>&1 || start_failed init
   # In this order, a power cut leaves either all of its work or the mark that it is pending.
   sync
   mv "$INIT_PENDING" "$INIT_DONE"

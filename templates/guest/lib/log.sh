@@ -42,6 +42,7 @@ log_forwarder_runs() {
 # Starts the copying, unless it is under way. A deployed profile may name another file.
 log_forward() {
   log_create
+  oom_forward
   if log_forwarder_runs; then
     [ "$forwarded_path" != "$LOG" ] || return 0
     kill "$forwarder" 2>/dev/null || :
@@ -53,6 +54,7 @@ log_forward() {
     # A guest from an older snapshot has no such port.
     retry 50 log_open_port || exit
     true >"$FORWARDED" || :
+    avoid_oom_kill
     exec setsid /usr/bin/tail -c "+$((sent + 1))" -F "$LOG"
   ) &
   echo "$! $LOG" >"$FORWARDER"

@@ -27,6 +27,7 @@ verb_boot() {
 verb_scripts_updated() {
   network_name_guests
   if [ -n "$LOG" ]; then log_forward; fi
+  if service_runs && [ ! -s "$WATCHER" ]; then watcher_adopt; fi
 }
 
 boot_failed() {

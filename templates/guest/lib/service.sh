@@ -93,28 +93,25 @@ service_start() {
   if [ "$IMAGE" = cloud ]; then open_parents "$DATA" "$LOG" $FOLDERS; fi
   if [ "$ID" -ne 0 ]; then init_once; fi
   if has_command setup; then
-    run_command setup 300 >>"$LOG" 2>&1 || die "the profile's setup command failed: see $LOG"
+    run_command setup 300 >>"$LOG" 2>&1 || start_failed setup
   fi
   if [ -n "$PROCESSES" ]; then
     processes_start
     return
   fi
-  (
-    # Now, since a pause may stop the service before it has closed the locks.
-    exec 8>&- 9>&-
-    join_cgroup
-    # shellcheck disable=SC2086 # A command and its options.
-    exec_command start $default_signals setsid >>"$LOG" 2>&1 &
-  )
+  # shellcheck disable=SC2086 # A command and its options.
+  watcher_start service-run $default_signals
 }
 
 service_kill() {
+  expect_exit
   echo 1 >"$CGROUP/cgroup.kill"
   retry 300 service_is_gone || die "the service of replica $ID outlived SIGKILL"
 }
 
 verb_service_stop() {
   service_runs || return 0
+  expect_exit
   service_signal TERM
   service_signal CONT
   retry 30 service_is_gone || service_kill

@@ -17,21 +17,39 @@ verb_heal() { own_or_default heal; }
 
 verb_crash() {
   service_lock
-  own_or_default crash
+  if has_command crash; then own_crash; else own_or_default crash; fi
   rm -f "$RUN/paused"
   processes_thaw
 }
 
+own_crash() {
+  expect_exit
+  own_or_default crash && return
+  status=$?
+  if service_runs; then watcher_adopt; fi
+  exit "$status"
+}
+
 verb_restart() {
   service_lock
-  if has_command restart; then
-    service_prepare
-    # In the cgroup it counts as the service, which a crash must be free to end.
-    # shellcheck disable=SC2086 # A command and its options.
-    (join_cgroup && flock -u 9 && exec_command restart $default_signals setsid -w)
-  else
-    own_or_default restart
+  if has_command restart; then own_restart; else own_or_default restart; fi
+}
+
+own_restart() {
+  service_prepare
+  # A failure is then the command's way of saying that the service runs already.
+  if service_runs && [ -s "$WATCHER" ]; then was_down=''; else was_down=yes; fi
+  # So that a crash in the meantime shows, by emptying the file.
+  [ -z "$was_down" ] || echo restarting >"$WATCHER"
+  status=0
+  # In the cgroup it counts as the service, which a crash must be free to end.
+  # shellcheck disable=SC2086 # A command and its options.
+  (join_cgroup && flock -u 9 && exec_command restart $default_signals setsid -w) || status=$?
+  flock -w 100 9 || :
+  if [ -n "$was_down" ] && [ -s "$WATCHER" ]; then
+    if [ "$status" -eq 0 ] || service_runs; then watcher_adopt; else log_mark 'the restart command failed'; fi
   fi
+  return "$status"
 }
 
 verb_restart_if_stopped() {

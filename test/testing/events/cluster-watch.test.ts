@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { RunEvents } from '../../../src/testing/events/stream.js';
-import { findExits } from '../../../src/testing/failures/exits.js';
+import { findStopped } from '../../../src/testing/failures/stopped.js';
 import { ClusterWatch } from '../../../src/testing/events/cluster-watch.js';
 
 test.each([
@@ -15,7 +15,7 @@ test.each([
   const events = new RunEvents(() => 0);
   const watch = new ClusterWatch(bed, () => 0, events);
   await watch.stop(true);
-  expect(findExits(events.all('services'), [], 1).map(({ name }) => name)).toEqual(names);
+  expect(findStopped(events.all('services'), [], 1).map(({ name }) => name)).toEqual(names);
 });
 
 test('sees a new leader while the old one keeps a full sample waiting', async () => {

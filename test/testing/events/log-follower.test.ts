@@ -1,9 +1,9 @@
 import { appendFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { readSince, unseenPart } from '../../../src/cluster/access/log-cursor.js';
 import { LogFollower } from '../../../src/testing/events/log-follower.js';
-import { logPatternsOf } from '../../../src/testing/events/log-scanner.js';
+import { logPatternsOf } from '../../../src/testing/events/log-patterns.js';
 import { RunEvents } from '../../../src/testing/events/stream.js';
 import { findLogPatterns } from '../../../src/testing/failures/logs.js';
 import { scratchFolder } from '../../support/scratch.js';
@@ -25,7 +25,9 @@ async function follow(before = '') {
   const stop = new AbortController();
   appendFileSync(path, before);
   await log.skipEarlierLines();
-  const following = log.follow(events, 60_000, stop.signal);
+  const following = log.follow(events, stop.signal);
+  following.catch(() => {});
+  onTestFinished(() => stop.abort());
   return {
     state,
     events,
@@ -41,7 +43,7 @@ async function follow(before = '') {
     async findings() {
       stop.abort();
       await following;
-      return findLogPatterns(events).map(({ message, evidence }) => [
+      return findLogPatterns(events, logPatternsOf()).map(({ message, evidence }) => [
         message.replace(/.*pattern /, ''),
         evidence,
       ]);
@@ -73,6 +75,55 @@ test('a rotation loses no line and repeats none', async () => {
   expect((await findings())[0][0]).toBe('panic 6 times, first at line 2.');
 });
 
+test('a reader that lags behind many rotations loses nothing', async () => {
+  const path = join(scratchFolder(), 'service.log');
+  const part = (letter) => letter.repeat(600_000);
+  appendFileSync(path, part('a'));
+  const [cursor, later, chunks] = [{}, [...'bcde'], []];
+  for await (const chunk of readSince([`${path}.1`, path], cursor)) {
+    chunks.push(chunk);
+    if (later.length === 0 || chunk.length < 100_000) continue;
+    renameSync(path, `${path}.1`);
+    appendFileSync(path, part(later.shift()));
+  }
+  expect(String(Buffer.concat(chunks)) === [...'abcde'].map(part).join('')).toBe(true);
+  expect(cursor.missed).toBeUndefined();
+});
+
+test('a part that was rotated away unread is an error', async () => {
+  const { append, rotate, findings } = await follow(
+    'a first line, which is longer than the others\n',
+  );
+  for (const line of ['panic: unseen\n', 'next\n', 'last\n']) {
+    rotate();
+    append(line);
+  }
+  await expect(findings()).rejects.toThrow('rotated twice');
+});
+
+test.each([100, 20_000, 262_140, 600_000])(
+  'a panic is seen after %d bytes of its line',
+  async (bytes) => {
+    const { write, findings } = await follow();
+    await write(
+      `${'='.repeat(bytes)} thread 'a' panicked at b.rs:1:2: ${'='.repeat(bytes)}\nnext\n`,
+    );
+    expect(await findings()).toEqual([
+      ['panic at line 1.', [expect.stringMatching(/^.{0,300}panicked at b.rs/), 'next']],
+    ]);
+  },
+);
+
+test('a step waits for a line as a person sees it, or with its colours', async () => {
+  const { write, events } = await follow();
+  const waits = ['^ERROR wal', '\\[31mERROR'].map((pattern) =>
+    events.next({ event: 'log', pattern }, new AbortController().signal),
+  );
+  await write('\x1b[31mERROR\x1b[0m \x1b[2mwal:\x1b[0m checksum mismatch\n');
+  const line = 'ERROR wal: checksum mismatch';
+  expect(await Promise.all(waits)).toMatchObject([{ line }, { line }]);
+});
+
 test('an unfinished line stays excused when it ends after the heal', async () => {
   const { write, underFullDisk, findings } = await follow();
   await underFullDisk(() => write('panic: no space'));
@@ -88,7 +139,9 @@ test('a read that fails is made up for by the next, and a last one that fails is
   await write('more\n');
   state.broken = true;
   await expect(findings()).rejects.toThrow('No answer.');
-  expect(events.all('log-match')).toMatchObject([{ count: 1, lines: ['panic: one', 'more'] }]);
+  expect(events.all('log-match')).toMatchObject([
+    { match: { count: 1, lines: ['panic: one', 'more'] } },
+  ]);
 });
 
 test('a log that is read whole gives what is new, even after a power cut shortened it', () => {

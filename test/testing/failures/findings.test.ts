@@ -1,25 +1,17 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { TestbedError } from '../../../src/util/errors.js';
-import { manifestFile } from '../../../src/cluster/prepare/manifest.js';
 import { collectFindings } from '../../../src/testing/failures/collect.js';
-import { findExits } from '../../../src/testing/failures/exits.js';
+import { findStopped } from '../../../src/testing/failures/stopped.js';
 import { RunEvents } from '../../../src/testing/events/stream.js';
-import { Workspace } from '../../../src/machines/workspace/paths.js';
-import { load, MINIMAL, refusal } from '../../machines/profiles/support.js';
+import { MINIMAL, refusal } from '../../machines/profiles/support.js';
 import { read, store } from '../runs/store.js';
-
-/** Gives the bed what `prepare` would have recorded of a profile with these further keys. */
-async function withProfile(bed, keys) {
-  const file = manifestFile(new Workspace(bed.workspace));
-  mkdirSync(dirname(file.path), { recursive: true });
-  await file.write({ service: await load(MINIMAL + keys) });
-}
+import { exited, scheduleOf, withProfile } from './support.js';
 
 function findingsOf(faults, operations) {
   const outcome = { events: new RunEvents(() => 0), faults, durationMs: 60_000, failures: [] };
-  return collectFindings(outcome, operations, 1, () => undefined);
+  return collectFindings(outcome, operations, { replicas: 1 }, () => undefined);
 }
 
 describe('a run reports, beside its verdict,', () => {
@@ -91,18 +83,6 @@ describe('a run reports, beside its verdict,', () => {
 });
 
 describe('a run does not blame the service for', () => {
-  const scheduleOf = (bed, ...faults) => {
-    const steps = faults.map((fault, index) => ({
-      at: `${300 * (index + 1)}ms`,
-      for: '200ms',
-      fault,
-    }));
-    for (const step of steps) if (step.fault.path) delete step.for;
-    const path = join(bed.workspace, 'schedule.json');
-    writeFileSync(path, JSON.stringify({ version: 1, seed: 1, duration: '2s', steps }));
-    return { schedule: path, duration: undefined };
-  };
-
   it.each(['disk-error', 'disk-full'])('a panic under its own %s', async (kind) => {
     const { bed, run } = await store({
       apply({ effect }) {
@@ -119,18 +99,39 @@ describe('a run does not blame the service for', () => {
     ]);
   });
 
-  it('refusing to run on a file that was damaged', async () => {
+  /** Each damaged replica panics and exits. Those that are `unhealthy` never recover. */
+  async function runWithDamage(target, unhealthy) {
     const { bed, run } = await store({
-      apply() {
-        bed.stopped.add(1);
-        bed.logs['replica-1'] = 'panic: checksum mismatch\n';
+      apply({ targets }) {
+        for (const id of targets) {
+          bed.stopped.add(id);
+          bed.logs[`replica-${id}`] = `panic: checksum mismatch\n${exited(2)}`;
+        }
         return () => {};
       },
     });
-    bed.waitUntilHealthy = () => Promise.reject(new TestbedError('guest', 'It has exited.', ''));
-    const result = await run(scheduleOf(bed, { kind: 'file-corrupt', target: 1, path: 'wal' }));
-    expect(result).toMatchObject({ verdict: 'unknown', findings: [] });
+    bed.waitUntilHealthy = async ({ replicas = [1, 2, 3] }) => {
+      const id = replicas.find((each) => unhealthy.includes(each));
+      if (id) throw new TestbedError('guest', `replica-${id} is not healthy.`, '');
+    };
+    const result = await run(scheduleOf(bed, { kind: 'file-corrupt', target, path: 'wal' }));
     expect(result.coverage.faultsApplied).toEqual({ 'file-corrupt': 1 });
+    return result;
+  }
+
+  it('refusing to run on a file that was damaged', async () => {
+    expect(await runWithDamage(1, [1])).toMatchObject({ verdict: 'valid', findings: [] });
+  });
+
+  it('having no quorum once most replicas were damaged', async () => {
+    const result = await runWithDamage('1,2', [1, 2, 3]);
+    expect(result).toMatchObject({ verdict: 'unknown', findings: [] });
+  });
+
+  it('a damaged replica, but does for the others', async () => {
+    expect((await runWithDamage(1, [1, 2, 3])).findings).toMatchObject([
+      { name: 'never-recovered', message: expect.stringContaining('replica-2 is not healthy') },
+    ]);
   });
 
   const everyTenth = (f, outcomeAt) =>
@@ -164,7 +165,7 @@ it('takes no service for dead that a fault stopped, or that one sample missed', 
     running: [1, 2, 3].filter((id) => !stopped.includes(id)),
   }));
   const crash = { label: 'crash 1', kind: 'crash', targets: [1], startMs: 1000, endMs: 5000 };
-  expect(findExits(samples, [crash], 3)).toMatchObject([
+  expect(findStopped(samples, [crash], 3)).toMatchObject([
     { name: 'service-exited', replica: 3, timeMs: 10_000 },
   ]);
 });

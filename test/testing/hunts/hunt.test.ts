@@ -16,6 +16,7 @@ import { hunt } from '../../../src/testing/hunts/hunt.js';
 import { withJobs } from '../../../src/testing/hunts/jobs.js';
 import { mergeHunts } from '../../../src/testing/hunts/merge.js';
 import { shrink } from '../../../src/testing/hunts/shrink/shrink.js';
+import { describeHunt } from '../../../src/testing/hunts/summary.js';
 import { runTrial } from '../../../src/testing/hunts/trial.js';
 import { loopbackBed } from '../runs/loopback-bed.js';
 import { CLI, cli } from '../../support/cli.js';
@@ -50,6 +51,49 @@ const refusal = (work) =>
   work.then(JSON.stringify, ({ code, message, hint }) => `${code}: ${message} ${hint}`);
 
 describe('a hunt', () => {
+  it('gives the success rate and the commonest errors, and warns of a thin load', async () => {
+    const errors = (seed) => [
+      { text: `no answer from 10.0.0.${seed}`, count: 200 },
+      { text: 'no <leader>', count: 97 },
+    ];
+    const { go, bed, read } = setUp((seed) => ({
+      operations: { ok: 500, fail: 15, unknown: 297 },
+      coverage: { faultsApplied: { partition: 1 }, errors: errors(seed) },
+    }));
+    const result = await go({ seeds: '1-2', faults: ['partition'] });
+    expect(describeHunt(result)).toMatchObject({
+      success_rate: '61%',
+      errors: '400 x "no answer from 10.0.0.1"; 194 x "no <leader>"',
+      note: expect.stringContaining(
+        'too thin to trust: 594 of 1,624 calls have an unknown outcome',
+      ),
+    });
+    expect(bed.warnings()).toEqual([expect.stringContaining('too thin to trust')]);
+    expect(read('report.html')).toMatch(/61%[^]*too thin[^]*no &#60;leader/);
+  });
+
+  it('groups exits by what the service said, and shrinks each for its own words', async () => {
+    const said = (text) => ({
+      findings: [{ name: 'service-exited', message: 'It exited.', evidence: [], said: text }],
+    });
+    let shrinking = false;
+    const { go, bed } = setUp((seed) => said(seed === 1 && !shrinking ? 'panic: a' : 'panic: b'));
+    const { found } = await go({ seeds: '1-3', keepGoing: true });
+    expect(found).toMatchObject([{ seeds: [2, 3] }, { seeds: [1] }]);
+    shrinking = true;
+    const failedOf = async ({ folders }) => (await shrink(bed, folders[0], { trials: 2 })).failed;
+    expect([await failedOf(found[0]), await failedOf(found[1])]).toEqual([2, 0]);
+  });
+
+  it('shrinks an exit that an earlier release stored without its words', async () => {
+    const exit = { name: 'service-exited', message: 'It exited.', evidence: [] };
+    let said;
+    const { go, bed } = setUp(() => ({ findings: [{ ...exit, said }] }));
+    const { found } = await go({ seeds: '1' });
+    said = 'panic: a';
+    expect((await shrink(bed, found[0].folders[0], { trials: 2 })).failed).toBe(2);
+  });
+
   it('runs its seeds, sums up what they covered, and keeps no folder of a run that passed', async () => {
     const { go, ran, kept, read, bed } = setUp();
     const result = await go({ seeds: '1-4', faults: ['partition', 'power-off'] });
@@ -172,13 +216,28 @@ describe('a hunt is unknown', () => {
     );
   });
 
-  it('if a finding stopped it, which otherwise leaves the verdict as it is', async () => {
+  it('if it has a finding, whether or not that stopped it', async () => {
     const { go, read } = setUp((seed) => (seed === 2 ? { finding: 'service-exited' } : {}));
     expect(await go({ seeds: '1-', budget: '35s' })).toMatchObject(
       doubted('stopped at its first finding'),
     );
-    expect((await go({ budget: '35s', keepGoing: true })).verdict).toBe('valid');
+    expect(await go({ budget: '35s', keepGoing: true })).toMatchObject(
+      doubted('1 of 4 runs had a finding: service-exited.'),
+    );
     expect(read('junit.xml')).toContain('<failure type="service-exited"');
+  });
+
+  it.each([
+    ['in its last seed', {}],
+    ['in a run that was cut off', { interrupted: true, verdict: 'unknown' }],
+  ])('if it has a finding %s, and so is its merge', async (_, more) => {
+    const { go, output } = setUp((seed) =>
+      seed === 2 ? { finding: 'restart-failed', ...more } : {},
+    );
+    expect(await go({ seeds: '1-2' })).toMatchObject(doubted('had a finding: restart-failed'));
+    const { exitCode, stdout } = await cli(['merge', output, '--output', `${output}-merged`]);
+    expect(stdout).toMatch(/^verdict=unknown\n[^]*^found=restart-failed:1$/m);
+    expect(exitCode).toBe(2);
   });
 
   it('if it is interrupted, until it is resumed', async () => {
@@ -385,7 +444,7 @@ describe('shrink', () => {
     writeFileSync(file, JSON.stringify({ ...run, ...gone, faults }));
     const { replay } = await again({ options: { reads: 'serializable' } });
     expect(replay).toMatch(
-      /--workload register --schedule \S+ --option reads=serializable --clients 1$/,
+      /--workload register --schedule \S+ --option reads=serializable --clients 1 --fail-on-findings$/,
     );
     expect(bed.warnings()).toEqual([expect.stringContaining('did not record its options')]);
   });

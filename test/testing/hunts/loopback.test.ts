@@ -47,6 +47,6 @@ it("shrink takes a plain run's folder, whose fault came on a line of a log", asy
   });
   const result = await shrink(bed, first.folder, { budget: 1, trials: 1 });
   expect(result).toMatchObject({ steps: 1, stepsBefore: 2, rate: 'fails 1 time in 1' });
-  expect(result.replay).toMatch(/--option keys=30 --clients 10 --rate 1000$/);
+  expect(result.replay).toMatch(/--option keys=30 --clients 10 --rate 1000 --fail-on-findings$/);
   expect(read(result, 'schedule.yaml')).toContain('kind: crash');
 });

@@ -96,10 +96,12 @@ describe('a run', () => {
 
   it('takes a time-out as unknown, and goes on as another process', async () => {
     const { run, until } = await store({ hangs: (id) => id === 2 });
-    const result = await run({ faults: ['none'], clients: 3, callTimeout: '100ms', ...until(150) });
+    const limits = { callTimeout: '100ms', recoveryTimeout: '500ms' };
+    const result = await run({ faults: ['none'], clients: 3, ...limits, ...until(150) });
     const late = (await historyOf(result)).filter(({ replica }) => replica === 2).slice(0, 2);
     const ending = { outcome: 'unknown', error: 'no answer within 100ms' };
     expect(late).toMatchObject([1, 4].map((process) => ({ process, ...ending })));
+    expect(result.findings).toMatchObject([{ name: 'never-recovered', replica: 2 }]);
   });
 
   it('heals and checks when it is interrupted under a fault', async () => {
