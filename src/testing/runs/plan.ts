@@ -1,4 +1,5 @@
 import { budgetOf, loadChecker } from '../../checking/checkers/models.js';
+import { modelOptionsOf } from '../../checking/checkers/options.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import type { Service, ServiceProcess } from '../../machines/profiles/service.js';
@@ -56,7 +57,11 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
     if (typeof made === 'function') return made;
     throw new Error('its `start` must return the function that makes a client.');
   });
-  const checker = await loadChecker(workload.check, run);
+  const checker = await loadChecker(workload.check, {
+    ...run,
+    ...workload.checkOptions,
+    ...modelOptionsOf(run),
+  });
   const manifest = await manifestFile(new Workspace(bed.workspace)).read();
   const { diagnostics } = manifest?.service ?? {};
   const { positionCommands = [], failoverMs } = diagnostics ?? {};
