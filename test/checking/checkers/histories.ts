@@ -21,17 +21,19 @@ export const pick = (items, random) => items[Math.floor(random() * items.length)
  * `makeService(random)` gives `request(time)`, which returns `{ f, key, value }`, and
  * `execute(request, time)`, which returns `{ type, value }`. `learn(request, completion)` is optional.
  */
-export function simulate(makeService, { seed, operations, clients = 5, timeouts = 0.1 }) {
+export const simulate = (makeService, options) => [...simulatedEvents(makeService, options)];
+
+/** As `simulate`, one event at a time. */
+export function* simulatedEvents(makeService, { seed, operations, clients = 5, timeouts = 0.1 }) {
   const random = seededRandom(seed);
   const service = makeService(random);
-  const events = [];
   const calls = new Map();
   const late = [];
   const complete = (process, completion, time) => {
     const { request } = calls.get(process);
-    events.push({ process, f: request.f, key: request.key, ...completion, time });
     service.learn?.(request, completion);
     calls.delete(process);
+    return { process, f: request.f, key: request.key, ...completion, time };
   };
   for (let started = 0, time = 0; started < operations || calls.size > 0; time += random() * 4) {
     if (late.length > 0 && random() < 0.02) {
@@ -43,15 +45,14 @@ export function simulate(makeService, { seed, operations, clients = 5, timeouts 
       if (started++ >= operations) continue;
       const request = service.request(time);
       calls.set(process, { request });
-      events.push({ process, type: 'invoke', ...request, time });
+      yield { process, type: 'invoke', ...request, time };
     } else if (random() < timeouts / 2) {
       if (!call.answer && random() < 0.5) late.push(call.request);
-      complete(process, { type: 'unknown', error: 'timed out' }, time);
-    } else if (call.answer) complete(process, call.answer, time);
-    else if (random() < 0.02) complete(process, { type: 'fail', error: 'refused' }, time);
+      yield complete(process, { type: 'unknown', error: 'timed out' }, time);
+    } else if (call.answer) yield complete(process, call.answer, time);
+    else if (random() < 0.02) yield complete(process, { type: 'fail', error: 'refused' }, time);
     else call.answer = service.execute(call.request, time);
   }
-  return events;
 }
 
 /** Registers, a few at a time, that each take `perKey` requests. `stale` reads miss the last write. */
