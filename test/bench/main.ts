@@ -11,6 +11,7 @@ const SUITES = [
   'switch',
   'checker',
   'transactions',
+  'models',
 ];
 const runs = Number(process.env.BENCH_RUNS ?? 5);
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : SUITES;

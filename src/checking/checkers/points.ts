@@ -16,9 +16,17 @@ export interface SearchStep<S extends State> {
   readOnly: boolean;
   /** Optional steps that share this do exactly the same, so only the earliest unused is tried. */
   equivalenceKey?: string;
+  /** For an optional step, in a search with a `TagOf`: the tags of the states that it may change. */
+  tags?: readonly string[];
   /** The state afterwards, or undefined if the step cannot happen in this state. */
   apply: (state: S) => S | undefined;
 }
+
+/**
+ * Which optional steps are worth trying in a state, so that a long history's many are not all tried
+ * at each dead end. Undefined if none is, and '' for the steps without tags. No required step that starts after `deadline` is in order yet.
+ */
+export type TagOf<S extends State> = (state: S, deadline: number) => string | undefined;
 
 /** A point of the search: some steps are in order, and have led to `state`. */
 export interface Point<S extends State> {
@@ -32,6 +40,8 @@ export interface Point<S extends State> {
   step: SearchStep<S> | undefined;
   /** How many of the moves from here have been tried. */
   tried: number;
+  /** The groups of optional steps to try, once the required steps have been. */
+  groups: readonly number[] | undefined;
   // The rest is the memo's.
   /** The hash of `open`, and the hash of that with `state`. */
   shape: number;
@@ -65,6 +75,7 @@ export function pointAfter<S extends State>(
     parent,
     step,
     tried: 0,
+    groups: undefined,
     shape: 0,
     hash: undefined,
     sameHash: undefined,

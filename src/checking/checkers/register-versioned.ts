@@ -1,9 +1,14 @@
 import type { Json, Operation } from '../history/types.js';
 import { isPair } from '../history/values.js';
-import { refuseOperation } from './describe.js';
-import { linearizable } from './linearizable.js';
+import { checkByKey, type KeyResult } from './by-key.js';
+import { refuseOperation, show } from './describe.js';
+import { stepOf } from './linearizable.js';
+import { decodeState, encodeState } from './model-states.js';
+import { search } from './search.js';
 import type { Checker } from './types.js';
 import { canonical } from './values.js';
+import { versionBound } from './version-bound.js';
+import { deadEnd } from './violations.js';
 
 type Pair = [Json, Json];
 
@@ -21,13 +26,36 @@ export function isVersioned(operations: readonly Operation[]): boolean {
 /** A register whose version is 0 at first, and one more with each write. */
 export const checkVersioned: Checker = async (operations, budget, { initial = null } = {}) => {
   operations.forEach(validate);
-  const answered = operations.filter(({ f, outcome }) => f !== 'read' || outcome === 'ok');
-  const isReadOnly = ({ f }: Operation): boolean => f === 'read';
-  return linearizable<[number, Json]>({ initial: [0, initial], step, isReadOnly })(
-    answered,
-    budget,
-  );
+  return checkByKey(operations, budget, (own, memoryBytes) => checkKey(own, memoryBytes, initial));
 };
+
+function* checkKey(
+  operations: readonly Operation[],
+  memoryBytes: number,
+  initial: Json,
+): Generator<void, KeyResult> {
+  const model = { step, isReadOnly: ({ f }: Operation): boolean => f === 'read' };
+  const steps = operations
+    .filter(({ f, outcome }) => outcome === 'ok' || (outcome === 'unknown' && f !== 'read'))
+    .map((operation) => {
+      const { f, input, outcome } = operation;
+      const own = stepOf(model, operation);
+      return outcome === 'ok' ? own : { ...own, equivalenceKey: `${f} ${canonical(input)}` };
+    });
+  const bound = versionBound(operations, ({ output }) => (output as Pair)[0]);
+  const taken = new Set<Json>();
+  for (const { f, outcome, output } of operations) {
+    if (f !== 'read' && outcome === 'ok') taken.add((output as Pair)[0]);
+  }
+  // A write of unknown outcome can only make a version that no acknowledged write made.
+  const result = yield* search(encodeState([0, initial]), steps, memoryBytes, (state, deadline) => {
+    const next = (decodeState(state) as [number, Json])[0] + 1;
+    return next > bound(deadline) || taken.has(next) ? undefined : '';
+  });
+  if (result.verdict !== 'invalid') return result;
+  const state = `the state ${show(decodeState(result.furthest.state))}`;
+  return { verdict: 'invalid', explain: () => deadEnd(result.furthest, state) };
+}
 
 function step(state: [number, Json], { f, input, output }: Operation): [number, Json] | undefined {
   const [version, value] = state;

@@ -2,10 +2,9 @@ import { groupBy, minBy } from '../../util/collections.js';
 import { shortText } from '../../util/printable.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
-import { endOf, stepOf } from './linearizable.js';
-import { decodeState, encodeState } from './model-states.js';
-import type { CommandRequest, Id } from './operations.js';
-import type { Point, SearchStep, State } from './points.js';
+import { endOf } from './linearizable.js';
+import type { CommandRequest, Id, ResourceView } from './operations.js';
+import type { Point, SearchStep, TagOf } from './points.js';
 import {
   ABSENT,
   answerOf,
@@ -17,7 +16,11 @@ import {
 import { search } from './search.js';
 import type { Checker, Violation } from './types.js';
 import { canonical } from './values.js';
+import { versionBound } from './version-bound.js';
 import { deadEnd, violation } from './violations.js';
+
+/** The search compares the text. */
+type State = { json: string; resource: Resource };
 
 const OPERATION_BYTES = 800;
 
@@ -38,7 +41,8 @@ function* checkKey(
     const found = findChangedAnswer(attempts);
     if (found) return { verdict: 'invalid', explain: () => found };
   }
-  const result = yield* search(encodeState(ABSENT), stepsOf(commands), memoryBytes);
+  const steps = stepsOf(commands);
+  const result = yield* search(stateOf(ABSENT), steps, memoryBytes, tagsFor(operations));
   if (result.verdict !== 'invalid') return result;
   return { verdict: 'invalid', explain: () => explain(result.furthest, commands) };
 }
@@ -73,29 +77,61 @@ function stepsOf(commands: readonly Operation[][]): SearchStep<State>[] {
   const acknowledged = new Set(reserves.map((reserve) => answerOf(reserve)?.reservation));
   acknowledged.delete(undefined);
   const claimants = claimantsOf(all, acknowledged);
-  const model = {
-    step: (resource: Resource, operation: Operation) =>
-      stepResource(resource, operation, acknowledged),
-    // A read that names a reservation for the first time gives the state its id.
-    isReadOnly: (operation: Operation) =>
-      operation.f === 'read'
-        ? !namesUnacknowledged(operation.output, acknowledged)
-        : (answerOf(operation)?.result ?? 'ok') !== 'ok',
-  };
+  // A read that names a reservation for the first time gives the state its id.
+  const isReadOnly = (operation: Operation): boolean =>
+    operation.f === 'read'
+      ? !namesUnacknowledged(operation.output, acknowledged)
+      : (answerOf(operation)?.result ?? 'ok') !== 'ok';
   return commands.flatMap((attempts) => {
     const [first] = attempts;
     const decisive = minBy(attempts, endOf);
     if (!first || !decisive) return [];
-    const step = { ...stepOf(model, decisive), start: first.invokeIndex };
+    const step: SearchStep<State> = {
+      operation: decisive,
+      start: first.invokeIndex,
+      end: endOf(decisive),
+      readOnly: isReadOnly(decisive),
+      apply(state) {
+        const next = stepResource(state.resource, decisive, acknowledged);
+        return next === state.resource ? state : next && stateOf(next);
+      },
+    };
     if (step.end !== Infinity) return step;
     // Unanswered commands that differ only in ids which nothing else mentions are interchangeable.
     const { holder, reservation = null } = decisive.input as CommandRequest;
     const named = decisive.f !== 'reserve' || claimants.has(holder);
+    const { f } = decisive;
+    const settles = f === 'confirm' || f === 'release';
+    const tags = settles ? [idTag(reservation)] : [f];
+    if (settles && namesUnacknowledged(decisive.input, acknowledged)) tags.push(holderTag(holder));
     return {
       ...step,
+      tags,
       equivalenceKey: canonical([decisive.f, reservation, named ? (holder ?? null) : null]),
     };
   });
+}
+
+function stateOf(resource: Resource): State {
+  const { state, version, reservation, holder } = resource;
+  return { json: JSON.stringify([state, version, reservation, holder]), resource };
+}
+
+const idTag = (id: Id | null): string => `id ${canonical(id)}`;
+const holderTag = (holder: Id | null | undefined): string => `holder ${canonical(holder)}`;
+
+/** Which of the unanswered commands could change a resource. */
+function tagsFor(operations: readonly Operation[]): TagOf<State> {
+  const bound = versionBound(operations, ({ f, output }) =>
+    f === 'read' ? (output as ResourceView).version : undefined,
+  );
+  return ({ resource }, deadline) => {
+    const { state, version, reservation, holder } = resource;
+    if (state === 'absent') return 'create';
+    if (version >= bound(deadline)) return undefined;
+    if (state === 'available') return 'reserve';
+    return reservation === null ? holderTag(holder) : idTag(reservation);
+  };
 }
 
 /** The holders that confirm or release a reservation whose reserve was never answered. */
@@ -115,7 +151,7 @@ function namesUnacknowledged(value: unknown, acknowledged: ReadonlySet<unknown>)
 }
 
 function explain(furthest: Point<State>, commands: readonly Operation[][]): Violation {
-  const resource = decodeState(furthest.state) as Resource;
+  const resource = furthest.state.resource;
   const { state, version, reservation } = resource;
   const under = reservation === null ? '' : ` under reservation ${shortText(String(reservation))}`;
   const found = deadEnd(furthest, `the resource ${state}${under} at version ${version}`);

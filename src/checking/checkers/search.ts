@@ -1,4 +1,4 @@
-import { groupBy } from '../../util/collections.js';
+import { groupBy, withItem } from '../../util/collections.js';
 import { Memo } from './memo.js';
 import {
   admit,
@@ -9,6 +9,7 @@ import {
   type Point,
   type State,
   type SearchStep,
+  type TagOf,
 } from './points.js';
 import type { Verdict } from './types.js';
 
@@ -20,6 +21,8 @@ export type SearchResult<S extends State> =
   | { verdict: 'invalid'; furthest: Point<S> };
 
 const WORK_PER_PAUSE = 4096;
+const UNTAGGED = [''];
+const NO_GROUPS: readonly number[] = [];
 
 /**
  * Looks for an order of the steps that respects real time: Wing and Gong's depth-first search, with
@@ -33,8 +36,9 @@ export function* search<S extends State>(
   initial: S,
   steps: readonly SearchStep<S>[],
   memoryBytes: number,
+  tagOf?: TagOf<S>,
 ): Generator<void, SearchResult<S>> {
-  const searcher = new Search(initial, steps);
+  const searcher = new Search(initial, steps, tagOf);
   for (;;) {
     const verdict = searcher.run(memoryBytes);
     if (verdict)
@@ -50,15 +54,23 @@ class Search<S extends State> {
   readonly #memo = new Memo<S>();
   readonly #required: SearchStep<S>[];
   readonly #groups: SearchStep<S>[][];
+  readonly #groupsByTag = new Map<string | undefined, number[]>();
+  readonly #tagOf: TagOf<S> | undefined;
   /** How many steps of each group are on the way to the current point. */
   readonly #counts: number[];
   /** When the first optional step starts. */
   readonly #optionalFrom: number;
 
-  constructor(initial: S, steps: readonly SearchStep<S>[]) {
+  constructor(initial: S, steps: readonly SearchStep<S>[], tagOf: TagOf<S> | undefined) {
     const sorted = steps.toSorted((a, b) => a.start - b.start);
     this.#required = sorted.filter((step) => step.end !== Infinity);
     this.#groups = groupEquivalent(sorted.filter((step) => step.end === Infinity));
+    this.#tagOf = tagOf;
+    for (const [group, [first]] of this.#groups.entries()) {
+      for (const tag of first?.tags ?? UNTAGGED) {
+        this.#groupsByTag.set(tag, withItem(this.#groupsByTag.get(tag) ?? [], group));
+      }
+    }
     this.#counts = this.#groups.map(() => 0);
     this.#optionalFrom = this.#groups[0]?.[0]?.start ?? Infinity;
     const open: SearchStep<S>[] = [];
@@ -80,13 +92,12 @@ class Search<S extends State> {
   /** Tries the next move from `point`, or goes back if there is none. */
   #move(point: Point<S>): void {
     const { open, state, tried } = point;
-    const moves = open.length + this.#groups.length;
     const read = tried === 0 ? fittingRead(open, state) : undefined;
     let index = tried;
     while (!read && index < open.length && open[index]?.readOnly) index++;
     this.#work += 1 + index - tried;
-    point.tried = read ? moves : index + 1;
-    if (index >= moves) return this.#leave(point);
+    point.tried = read ? open.length : index + 1;
+    if (read) point.groups = NO_GROUPS;
     if (index >= open.length) return this.#tryOptional(point, index - open.length);
     const step = read ?? open[index];
     const next = read ? state : step && usefulResult(point, step);
@@ -100,10 +111,14 @@ class Search<S extends State> {
     if (open.length === 0 || this.#enter(next)) this.#point = next;
   }
 
-  #tryOptional(point: Point<S>, group: number): void {
-    const equivalent = this.#groups[group];
+  #tryOptional(point: Point<S>, index: number): void {
     const deadline = deadlineOf(point.open);
-    if (!equivalent?.[0] || equivalent[0].start > deadline) return this.#leave(point);
+    point.groups ??= this.#groupsByTag.get(this.#tagOf ? this.#tagOf(point.state, deadline) : '');
+    const group = point.groups?.[index];
+    const equivalent = group === undefined ? undefined : this.#groups[group];
+    if (group === undefined || !equivalent?.[0] || equivalent[0].start > deadline) {
+      return this.#leave(point);
+    }
     const count = this.#counts[group] ?? 0;
     const step = equivalent[count];
     if (!step || step.start > deadline) return;

@@ -4,6 +4,7 @@ import { linearizable } from '../../../src/checking/checkers/linearizable.js';
 import { findAnomaly } from '../../../src/checking/checkers/register-anomalies.js';
 import { accessesOf } from '../../../src/checking/checkers/register-steps.js';
 import { checkRegister } from '../../../src/checking/checkers/register.js';
+import { checkVersioned } from '../../../src/checking/checkers/register-versioned.js';
 import { pairEvents } from '../../../src/checking/history/pair.js';
 import {
   bruteForce,
@@ -246,4 +247,41 @@ test('accepts a correct service with time-outs that reports its refusals', async
     );
     expect((await checkRegister(pairEvents(reported), BUDGET)).verdict).toBe('valid');
   }
+});
+
+test('with versions and time-outs, agrees with brute force', async () => {
+  const service = (random) => {
+    let state = [0, null];
+    const value = () => pick([1, 2], random);
+    return {
+      request: () =>
+        pick(
+          [
+            { f: 'read', value: [null, null] },
+            { f: 'write', value: [null, value()] },
+            { f: 'cas', value: [null, [value(), value()]] },
+          ],
+          random,
+        ),
+      execute({ f, value: [, argument] }) {
+        if (f === 'read') return { type: 'ok', value: state };
+        if (f === 'cas' && argument[0] !== state[1]) return { type: 'fail' };
+        state = [state[0] + pick([0, 1, 1, 1, 1, 2], random), f === 'cas' ? argument[1] : argument];
+        return { type: 'ok', value: [state[0], argument] };
+      },
+    };
+  };
+  const step = ([version, held], { f, input: [, argument], output, outcome }) => {
+    const next = f === 'read' ? [version, held] : [version + 1, [argument].flat().at(-1)];
+    if (f === 'cas' && argument[0] !== held) return undefined;
+    if (outcome !== 'ok') return next;
+    return output[0] === next[0] && (f !== 'read' || output[1] === held) ? next : undefined;
+  };
+  const seen = await compare({
+    runs: 1000,
+    generate: (_, seed) => pairEvents(simulate(service, { seed, operations: 8, timeouts: 0.4 })),
+    check: checkVersioned,
+    accepts: (operations) => bruteForce(operations, [0, null], step),
+  });
+  expect(rare(seen, 100)).toEqual([]);
 });

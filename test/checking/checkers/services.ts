@@ -15,7 +15,12 @@ const KEYS = {
     return {
       request: (count) =>
         pick(
-          [{ f: 'read' }, { f: 'read' }, { f: 'write', value: count }, { f: 'cas', value: [held, count] }],
+          [
+            { f: 'read' },
+            { f: 'read' },
+            { f: 'write', value: count },
+            { f: 'cas', value: [held, count] },
+          ],
           random,
         ),
       execute({ f, value }) {
@@ -47,7 +52,8 @@ const KEYS = {
   counter(random) {
     let count = 0;
     return {
-      request: () => (random() < 0.5 ? { f: 'read' } : { f: 'add', value: pick([1, 2, -1], random) }),
+      request: () =>
+        random() < 0.5 ? { f: 'read' } : { f: 'add', value: pick([1, 2, -1], random) },
       execute({ f, value }) {
         if (f === 'add') count += value;
         return ok(f === 'read' ? count : undefined);
@@ -137,9 +143,11 @@ const KEYS = {
     };
     const apply = (f, { operation, holder, reservation }) => {
       const { state } = resource;
-      if (f === 'create') return state === 'absent' ? change({ state: 'available' }) : 'already_exists';
+      if (f === 'create')
+        return state === 'absent' ? change({ state: 'available' }) : 'already_exists';
       if (f === 'reserve') {
-        if (state !== 'available') return state === 'absent' ? 'resource_not_found' : 'resource_busy';
+        if (state !== 'available')
+          return state === 'absent' ? 'resource_not_found' : 'resource_busy';
         return change({ state: 'reserved', holder, reservation: operation });
       }
       if (resource.reservation !== reservation) return 'stale_epoch';
@@ -151,8 +159,12 @@ const KEYS = {
         const { state, holder, reservation } = resource;
         if (state === 'absent') return { f: 'create', value: { operation } };
         if (random() < 0.3) return { f: 'read' };
-        if (state === 'available') return { f: 'reserve', value: { operation, holder: operation % 5 } };
-        return { f: pick(['confirm', 'release'], random), value: { operation, holder, reservation } };
+        if (state === 'available')
+          return { f: 'reserve', value: { operation, holder: operation % 5 } };
+        return {
+          f: pick(['confirm', 'release'], random),
+          value: { operation, holder, reservation },
+        };
       },
       execute({ f, value }) {
         const { state, reservation, version } = resource;

@@ -1,7 +1,7 @@
 import { reserveHeap } from '../../../util/heap.js';
 import type { Analysis } from './analysis.js';
 import { LINK, REAL_TIME, splitTransactions, subgraph } from './dependencies.js';
-import { at, type Graph } from './graph.js';
+import { at, NONE, type Graph } from './graph.js';
 import type { Key, Rules, Transaction, Version } from './types.js';
 
 /**
@@ -27,6 +27,8 @@ export interface ChainGraph {
   graph: Graph;
   /** The chains of each key that has more than one. */
   keys: Chain[][];
+  /** The transactions in the order in which they are likely to have run. */
+  turns: Int32Array;
   commitOf: (transaction: Transaction) => number;
   transactionAt: (node: number) => Transaction | undefined;
 }
@@ -37,6 +39,7 @@ const CHAIN_BYTES = 160;
 export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): ChainGraph {
   const { graph: whole, transactions } = analysis;
   const plain = subgraph(whole, (edge) => realTime || at(whole.kind, edge) !== REAL_TIME);
+  const turns = turnsOf(transactions, whole);
   const graph = snapshots ? splitTransactions(plain, transactions.length) : plain;
   const offset = snapshots ? whole.nodes : 0;
   const commitOf = ({ id }: Transaction): number => offset + id;
@@ -61,9 +64,27 @@ export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): 
   return {
     graph,
     keys: keys.map((heads) => heads.map(chainFrom)),
+    turns,
     commitOf,
     transactionAt: (node) => transactions[node] ?? transactions[node - offset],
   };
+}
+
+/**
+ * By invocation, but one of unknown outcome comes just before the first that depends on it. It may
+ * have taken effect much later than it began, and moving it costs as much as all that lies between.
+ */
+function turnsOf(transactions: readonly Transaction[], { first, next, to }: Graph): Int32Array {
+  const due = Float64Array.from(transactions, ({ id, witness }) => {
+    if (!witness) return id;
+    let dependent = witness.id;
+    for (let edge = at(first, id); edge !== NONE; edge = at(next, edge)) {
+      dependent = Math.min(dependent, at(to, edge));
+    }
+    return Math.max(id, dependent - 0.5);
+  });
+  const ids = transactions.map(({ id }) => id);
+  return Int32Array.from(ids.sort((a, b) => (due[a] as number) - (due[b] as number)));
 }
 
 export function versionsFrom(head: Version): Version[] {

@@ -129,7 +129,7 @@ function cycleOf(
 function mildestOrder(part: Analysis, rules: Rules): (transaction: Transaction) => number {
   const result = searchBriefly(part, rules);
   if (result?.verdict === 'valid') return result.positionOf;
-  const { graph, commitOf } = chainGraph(part, rules);
-  const { position } = new TopologicalOrder(graph, part.transactions.length);
+  const { graph, turns, commitOf } = chainGraph(part, rules);
+  const { position } = new TopologicalOrder(graph, turns);
   return (transaction) => at(position, commitOf(transaction));
 }

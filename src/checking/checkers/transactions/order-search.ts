@@ -53,7 +53,7 @@ export function* searchOrder(
   memoryBytes: number,
 ): Generator<void, OrderResult> {
   const chains = chainGraph(analysis, rules);
-  const order = new TopologicalOrder(chains.graph, analysis.transactions.length);
+  const order = new TopologicalOrder(chains.graph, chains.turns);
   if (!order.exists) return { verdict: 'invalid', involved: new Set(analysis.transactions) };
   const choices = new Choices(chains, order);
   const place = (chain: Chain): number => (chain.isFirst ? -1 : at(order.position, chain.commit));

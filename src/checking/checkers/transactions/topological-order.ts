@@ -13,8 +13,9 @@ export class TopologicalOrder {
   readonly #finder: PathFinder;
   #moves = 0;
 
-  /** The first `paced` nodes keep their order where they can. The others come as early as they can. */
-  constructor(graph: Graph, paced: number) {
+  /** The first nodes keep to the order of `turns` where they can. The others come as early as they can. */
+  constructor(graph: Graph, turns: Int32Array) {
+    const paced = turns.length;
     const { nodes, first, next, to } = graph;
     this.#graph = graph;
     this.#finder = new PathFinder(graph);
@@ -29,14 +30,16 @@ export class TopologicalOrder {
     for (let node = paced; node < nodes; node++) {
       if (at(blockers, node) === 0) this.#place(node, placed++);
     }
-    for (let turn = 0; turn < paced; turn++) {
-      if (at(blockers, turn) === 0) this.#place(turn, placed++);
+    const waiting = new Uint8Array(paced).fill(1);
+    for (const due of turns) {
+      waiting[due] = 0;
+      if (at(blockers, due) === 0) this.#place(due, placed++);
       for (; released < placed; released++) {
         const node = at(this.#nodeAt, released);
         for (let edge = at(first, node); edge !== NONE; edge = at(next, edge)) {
           const target = at(to, edge);
           blockers[target] = at(blockers, target) - 1;
-          if (at(blockers, target) > 0 || (target > turn && target < paced)) continue;
+          if (at(blockers, target) > 0 || (target < paced && waiting[target])) continue;
           this.#place(target, placed++);
         }
       }
