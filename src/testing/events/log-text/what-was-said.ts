@@ -74,7 +74,8 @@ function summarizeText(
   const report = reportIn(line);
   if (report === undefined) return { text: withoutPrefix(line) };
   const index = line.search(report.start);
-  const [before, text] = [line.slice(0, index), line.slice(index).trimEnd()];
+  const before = line.slice(0, index);
+  const text = line.slice(index).trimEnd();
   const after = withoutSharedPrefix(before, later).filter(hasText);
   return report.summarize?.({ earlier, before, text, after }) ?? { text };
 }
