@@ -34,7 +34,7 @@ export class ModuleCalls {
   ) {}
 
   async call(client: number, request: Request, signal: AbortSignal): Promise<Answer> {
-    const { f, key, value, replica } = request;
+    const { f, key, value, replica, ttl, owner } = request;
     const operation = this.exports.get(f);
     if (operation === undefined) return { type: 'unsupported' };
     const name = `${client} ${replica}`;
@@ -47,7 +47,8 @@ export class ModuleCalls {
     try {
       const connection = await kept.connection;
       signal.throwIfAborted();
-      const call = Object.assign(this.#target(client, replica, signal), { key, value, connection });
+      const given = { key, value, connection, ttl, owner };
+      const call = Object.assign(this.#target(client, replica, signal), given);
       called = true;
       answer = answerOf(f as OwnOperation, await operation(call));
     } catch (error) {
