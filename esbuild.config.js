@@ -18,7 +18,11 @@ const common = {
   // ssh2 has an optional native part.
   external: ['ssh2', 'undici'],
 };
-const entries = { supervisor: 'src/cluster/supervisor/main.ts' };
+const entries = {
+  supervisor: 'src/cluster/supervisor/main.ts',
+  'checker-thread': 'src/checking/checkers/thread/main.ts',
+  'guard-thread': 'src/cli/guard/main.ts',
+};
 
 const deferImports = {
   name: 'defer-imports',

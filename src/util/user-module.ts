@@ -3,6 +3,7 @@ import { pathToFileURL } from 'node:url';
 import { ignored } from './debug.js';
 import { inputError, messageOf, TestbedError } from './errors.js';
 import { packageFile } from './locations.js';
+import { markUserModuleLoaded } from './user-module-mark.js';
 import { withDeadline } from './wait.js';
 
 const PACKAGE = 'allocdb-qemu-testbed';
@@ -31,12 +32,24 @@ export function importUserExports(
     return inputError(message, hint, { cause });
   };
   if (!findsPackage(path)) exposePackage();
-  const loading = import(pathToFileURL(path).href).then(
-    (module: Record<string, unknown>) => module,
-    (error: unknown) => Promise.reject(refuse(error)),
+  markUserModuleLoaded();
+  const loading = import(pathToFileURL(path).href).then(withCompiledDefault, (error: unknown) =>
+    Promise.reject(refuse(error)),
   );
   const onTimeout = (): Error => refuse('it was still loading after a minute.');
   return withDeadline(loading, { timeoutMs: IMPORT_TIMEOUT_MS, onTimeout, signal });
+}
+
+/**
+ * To Node, the default export of a CommonJS module is all of `module.exports`. TypeScript, Babel and
+ * esbuild compile `export default` to a field of that.
+ */
+function withCompiledDefault(module: Record<string, unknown>): Record<string, unknown> {
+  const exported = Object(module.default) as Record<string, unknown>;
+  const isCompiled = exported.__esModule === true || Object.keys(exported).join() === 'default';
+  return isCompiled && exported.default !== undefined
+    ? { ...module, ...exported, default: exported.default }
+    : module;
 }
 
 function findsPackage(from: string): boolean {

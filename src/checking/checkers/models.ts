@@ -3,9 +3,12 @@ import { resolve } from 'node:path';
 import { inputError } from '../../util/errors.js';
 import { parseDuration, parseMebibytes, type Duration } from '../../util/quantities.js';
 import { didYouMean } from '../../util/suggest.js';
-import { readHistory } from '../history/read.js';
+import { readOptionsOf, READ_OPTIONS, type ReadOptions } from '../history/options.js';
+import { checkFile } from './check-file.js';
 import { EVIDENCE } from './evidence.js';
 import { unlessHollow } from './hollow.js';
+import { withLateValues } from './late-values.js';
+import { withHollowRule } from './linearizable.js';
 import { withinMemory } from './memory.js';
 import { flagsOf, MODEL_OPTION_NAMES, modelOptionsOf, type ModelOptions } from './options.js';
 import { isModelName, MODEL_NAMES, MODELS, type Model, type ModelName } from './table.js';
@@ -27,7 +30,7 @@ export interface CheckLimits {
   signal?: AbortSignal;
 }
 
-export interface CheckRequest extends CheckLimits, ModelOptions {
+export interface CheckRequest extends CheckLimits, ModelOptions, ReadOptions {
   path: string;
   /** A built-in model, the path of a module, or a checker itself. */
   model: ModelName | (string & {}) | Checker;
@@ -36,34 +39,60 @@ export interface CheckRequest extends CheckLimits, ModelOptions {
 /** Reads a history file in any of the formats, and checks it against a model. */
 export async function checkHistory(request: CheckRequest): Promise<CheckResult> {
   refuseMisspeltOptions(request);
-  const checker = await loadChecker(request.model, request);
-  const budget = budgetOf(request);
-  return checker(await readHistory(request.path), budget);
+  const { path, model, timeLimit, memoryLimit } = request;
+  if (typeof model === 'function' || !isModule(model)) return checkInThisThread(request);
+  const options = { ...modelOptionsOf(request), ...readOptionsOf(request), timeLimit, memoryLimit };
+  const { checkInThread } = await import('./thread/start.js');
+  return checkInThread(resolve(model), { ...options, path, model }, budgetOf(request));
 }
 
-/** The checker for a model, bound to the model options among `given`, which it validates. */
+export async function checkInThisThread(
+  request: CheckRequest,
+  onStage?: (stage: 'reading' | 'checking') => void,
+): Promise<CheckResult> {
+  const { path, model, initial, signal } = request;
+  const modelOptions = modelOptionsOf(request);
+  const options = { ...readOptionsOf(request), initial };
+  const found =
+    typeof model === 'function' ? withHollowRule(model) : await findModel(model, signal);
+  const name = typeof found === 'function' ? undefined : found;
+  const checker = await bind(found, modelOptions);
+  const budget = budgetOf(request);
+  onStage?.('reading');
+  return checkFile({ path, checker, name, options, budget, onRead: () => onStage?.('checking') });
+}
+
+/** The checker of a workload, bound to the model options among `given`, which it validates. */
 export async function loadChecker(
-  model: string | Checker,
+  model: ModelName | Checker,
   given: ModelOptions & { signal?: AbortSignal } = {},
 ): Promise<Checker> {
   const options = modelOptionsOf(given);
-  const found = typeof model === 'function' ? model : await findModel(model, given.signal);
-  const checker = typeof found === 'function' ? found : await loadBuiltIn(found, options);
-  return (operations, budget) => checker(operations, budget, options);
+  if (typeof model !== 'function') return bind(model, options);
+  const { withTimeLimit } = await import('./time-limit.js');
+  return bind(withTimeLimit(withHollowRule(model), given.signal), options);
+}
+
+async function bind(model: ModelName | Checker, options: ModelOptions): Promise<Checker> {
+  if (typeof model !== 'function') return loadBuiltIn(model, options);
+  return (operations, budget) => model(operations, budget, options);
 }
 
 async function findModel(name: string, signal?: AbortSignal): Promise<ModelName | Checker> {
   if (isModelName(name)) return name;
-  const isPath = /[./]/.test(name);
-  if (isPath && existsSync(name)) {
+  if (isModule(name)) {
     const { importModel } = await import('./user-model.js');
     return importModel(resolve(name), signal);
   }
   const suggestion = didYouMean(JEPSEN_NAMES.get(name) ?? String(name), MODEL_NAMES);
   throw inputError(
-    `There is no model "${name}"${isPath ? ', and no module at that path' : ''}.`,
+    `There is no model "${name}"${/[./]/.test(name) ? ', and no module at that path' : ''}.`,
     `${suggestion}Name one of ${MODEL_NAMES.join(', ')}, or a module such as ./mine.mjs.`,
   );
+}
+
+function isModule(name: string): boolean {
+  return /[./]/.test(name) && existsSync(name);
 }
 
 async function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Checker> {
@@ -76,16 +105,16 @@ async function loadBuiltIn(name: ModelName, options: ModelOptions): Promise<Chec
     throw inputError(`The ${name} model does not take ${flagsOf([unsupported])}.`, hint);
   }
   const checker = await model.load();
-  return (operations, budget) =>
-    withinMemory(async () => {
-      const result = await checker(operations, budget, options);
-      return unlessHollow(result, operations, () => EVIDENCE[name](operations, options));
-    });
+  const check = withLateValues(name, async (operations, budget) => {
+    const result = await checker(operations, budget, options);
+    return unlessHollow(result, operations, () => EVIDENCE[name](operations, options));
+  });
+  return (operations, budget) => withinMemory(() => check(operations, budget));
 }
 
 /** Ignoring a misspelt option, such as `totl`, would weaken the check. */
 function refuseMisspeltOptions(request: CheckRequest): void {
-  const known: readonly string[] = MODEL_OPTION_NAMES;
+  const known: readonly string[] = [...MODEL_OPTION_NAMES, ...Object.keys(READ_OPTIONS)];
   for (const name of Object.keys(request)) {
     const suggestion = known.includes(name) ? '' : didYouMean(name, known);
     if (suggestion) throw inputError(`A check has no option "${name}".`, suggestion.trim());

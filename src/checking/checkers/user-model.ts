@@ -1,15 +1,11 @@
 import { explain, inputError, messageOf, TestbedError } from '../../util/errors.js';
 import { importUserModule } from '../../util/user-module.js';
-import { withDeadline } from '../../util/wait.js';
 import type { Json } from '../history/types.js';
 import { isMap } from '../history/values.js';
-import { linearizable, type SequentialModel } from './linearizable.js';
+import { linearizable, withHollowRule, type SequentialModel } from './linearizable.js';
 import { isModelName, type ModelName } from './table.js';
+import { MODEL_HINT as HINT } from './thread/messages.js';
 import type { Checker, CheckResult, Violation } from './types.js';
-
-const HINT = 'Fix the module: docs/custom-models.md has an example.';
-/** How long past its time limit a checker may take to answer. */
-const OVERTIME_MS = 2000;
 
 /** The model in a module: a checker, a description for `linearizable`, or a workload's `check`. */
 export async function importModel(
@@ -19,8 +15,8 @@ export async function importModel(
   const exported = await importUserModule(path, { what: 'model', hint: HINT, signal });
   const model: unknown = isMap(exported) && 'check' in exported ? exported.check : exported;
   if (isModelName(model)) return model;
-  if (typeof model === 'function') return guarded(model as Checker, path);
-  if (isSequentialModel(model)) return guarded(linearizable(model), path);
+  if (typeof model === 'function') return guarded(withHollowRule(model as Checker), path);
+  if (isSequentialModel(model)) return guarded(withHollowRule(linearizable(model)), path);
   const message = `The default export of ${path} is not a checker, an object with initial and step, or a workload.`;
   throw inputError(message, HINT);
 }
@@ -29,20 +25,12 @@ function isSequentialModel(value: unknown): value is SequentialModel<Json> {
   return isMap(value) && value.initial !== undefined && typeof value.step === 'function';
 }
 
-/** A checker that throws, answers nonsense or never answers must not pass for a verdict. */
+/** A checker that throws or answers nonsense must not pass for a verdict. */
 function guarded(checker: Checker, path: string): Checker {
   return async (operations, budget, options) => {
-    const late = new Error('the time limit was reached');
     try {
-      const checking = (async () => checker(operations, budget, options))();
-      const timeoutMs = budget.timeMs + OVERTIME_MS;
-      const { signal } = budget;
-      return validated(await withDeadline(checking, { timeoutMs, signal, onTimeout: () => late }));
+      return validated(await checker(operations, budget, options));
     } catch (cause) {
-      if (cause === late) {
-        const reason = 'The time limit was reached before the model answered.';
-        return { verdict: 'unknown', reason, violations: [] };
-      }
       if (budget.signal?.aborted || cause instanceof TestbedError) throw explain(cause);
       const message = `The model ${path} failed: ${messageOf(cause)}`;
       throw inputError(message, HINT, { cause });
@@ -51,7 +39,7 @@ function guarded(checker: Checker, path: string): Checker {
 }
 
 function validated(result: Partial<CheckResult> | undefined): CheckResult {
-  const { verdict, violations = [], allowed } = result ?? {};
+  const { verdict, violations = [], allowed, warnings } = result ?? {};
   if (verdict !== 'valid' && verdict !== 'invalid' && verdict !== 'unknown') {
     throw new Error('it must return a verdict of valid, invalid or unknown.');
   }
@@ -63,6 +51,7 @@ function validated(result: Partial<CheckResult> | undefined): CheckResult {
     verdict,
     violations: violations.map(validatedViolation),
     allowed: allowed?.map(validatedViolation),
+    ...(warnings !== undefined && { warnings: [warnings].flat().map(String) }),
   };
 }
 

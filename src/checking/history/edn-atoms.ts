@@ -15,8 +15,10 @@ export function atomOf(token: string): Json {
   if (token === 'nil') return null;
   if (token === 'true' || token === 'false') return token === 'true';
   if (/^[+-]?\d+N?$/.test(token)) {
-    const integer = BigInt(token.replace('N', ''));
-    return Number.isSafeInteger(Number(integer)) ? Number(integer) : String(integer);
+    const digits = token.replace('N', '');
+    const integer = Number(digits);
+    // Adding 0 turns -0 into 0.
+    return Number.isSafeInteger(integer) ? integer + 0 : digits.replace(/^(?:\+|(-))?0*/, '$1');
   }
   return /^[+-]?\d+(\.\d*)?(e[+-]?\d+)?M?$/i.test(token) ? parseFloat(token) : token;
 }

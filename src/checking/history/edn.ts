@@ -1,5 +1,7 @@
 import { atomOf, characterOf, symbolicNumberOf, unescaped } from './edn-atoms.js';
+import { reserveHeap } from '../../util/heap.js';
 import { shortText } from '../../util/printable.js';
+import { HEAP_PER_CHARACTER, MAX_EDN_LENGTH } from './limits.js';
 import type { HistorySource } from './source.js';
 import type { Json } from './types.js';
 import { canonical, isMap, toText } from './values.js';
@@ -7,6 +9,7 @@ import { canonical, isMap, toText } from './values.js';
 /** Keeps the parser's recursion far from the end of the stack. Values have a lower limit. */
 const MAX_DEPTH = 500;
 const WORD_CACHE = 1024;
+const CHARACTERS_PER_RESERVATION = 2 ** 15;
 
 const NEWLINE = 10;
 const QUOTE = 34;
@@ -43,8 +46,11 @@ export class EdnParser {
   at = 0;
   /** Where the text to be read ends. */
   end: number;
-  /** A key that some map has had twice, since this was last cleared. */
-  repeatedKey: string | undefined;
+  /** A key that some map of the current entry has twice. */
+  #repeatedKey: string | undefined;
+  /** Whether the current form is in the key or the value of an operation. */
+  #inData = false;
+  #reservedTo = 0;
   readonly #text: string;
   readonly #words = new Array<string>(WORD_CACHE).fill('');
 
@@ -74,6 +80,18 @@ export class EdnParser {
     return END;
   }
 
+  /** The map of an event. */
+  readEntry(): Json {
+    this.#repeatedKey = undefined;
+    return this.read();
+  }
+
+  /** The value of an event, as a log has it. */
+  readValue(): Json {
+    this.#inData = true;
+    return this.readEntry();
+  }
+
   read(depth = 0): Json {
     if (depth > MAX_DEPTH) throw this.source.tooDeep();
     return this.#form(this.peek(depth), depth);
@@ -81,12 +99,16 @@ export class EdnParser {
 
   /** Such as 1 and "1", which are one key here. One of the two values would be dropped. */
   expectNoRepeatedKey(): void {
-    if (this.repeatedKey === undefined) return;
-    throw this.source.refuse(`a map has the key ${shortText(this.repeatedKey)} twice`);
+    if (this.#repeatedKey === undefined) return;
+    throw this.source.refuse(`a map has the key ${shortText(this.#repeatedKey)} twice`);
   }
 
   #form(code: number, depth: number): Json {
-    if (code === COLON) return this.#word(this.at + 1);
+    if (this.at > this.#reservedTo) this.#reserve();
+    if (code === COLON) {
+      const name = this.#word(this.at + 1);
+      return this.#inData ? this.source.ednNames.keyword(name) : name;
+    }
     if (code >= ZERO && code <= ZERO + 9) return this.#number();
     switch (code) {
       case OPEN_VECTOR:
@@ -96,7 +118,7 @@ export class EdnParser {
       case OPEN_MAP:
         return this.#map(depth + 1);
       case QUOTE:
-        return this.#string();
+        return this.#inData ? this.source.ednNames.string(this.#string()) : this.#string();
       case HASH:
         return this.#dispatch(depth + 1);
       case BACKSLASH:
@@ -121,6 +143,16 @@ export class EdnParser {
     }
   }
 
+  /** For the text that comes next, and for the copies that a long list or map needs as it grows. */
+  #reserve(): void {
+    const length = this.at - this.source.offset;
+    if (length > MAX_EDN_LENGTH) {
+      throw this.source.refuse(`it is longer than the limit of ${MAX_EDN_LENGTH} characters`);
+    }
+    this.#reservedTo = this.at + CHARACTERS_PER_RESERVATION;
+    reserveHeap(HEAP_PER_CHARACTER * CHARACTERS_PER_RESERVATION + 16 * length);
+  }
+
   /** The same few keywords come again and again, so each is cut from the text only once. */
   #word(start: number): string {
     const text = this.#text;
@@ -135,7 +167,9 @@ export class EdnParser {
     for (let index = 0; same && index < known.length; index++) {
       same = known.charCodeAt(index) === text.charCodeAt(start + index);
     }
-    return same ? known : (this.#words[hash] = interned(text.slice(start, at)));
+    if (same) return known;
+    reserveHeap(4 * (at - start));
+    return (this.#words[hash] = interned(text.slice(start, at)));
   }
 
   #number(): Json {
@@ -167,7 +201,9 @@ export class EdnParser {
         at++;
       } else if (code === QUOTE) {
         this.at = at + 1;
-        return plain ? text.slice(start, at) : unescaped(text.slice(start, at));
+        if (plain) return text.slice(start, at);
+        reserveHeap(HEAP_PER_CHARACTER * (at - start));
+        return unescaped(text.slice(start, at));
       }
     }
     throw this.source.cutOff();
@@ -186,16 +222,20 @@ export class EdnParser {
   #map(depth: number): Record<string, Json> {
     if (depth > MAX_DEPTH) throw this.source.tooDeep();
     const map: Record<string, Json> = {};
+    const inData = this.#inData;
     this.at++;
     for (let code; (code = this.peek(depth)) !== CLOSE_MAP;) {
+      this.#inData = false;
       const name = toText(this.#form(code, depth));
+      this.#inData = inData || name === 'value' || name === 'key';
       const next = this.peek(depth);
       if (next === CLOSE_MAP) throw this.#invalid('a key has no value');
       const value = this.#form(next, depth);
-      if (Object.hasOwn(map, name)) this.repeatedKey ??= name;
+      if (Object.hasOwn(map, name)) this.#repeatedKey ??= name;
       if (name !== '__proto__') map[name] = value;
       else Object.defineProperty(map, name, { value, enumerable: true, configurable: true });
     }
+    this.#inData = inData;
     this.at++;
     return map;
   }
@@ -241,8 +281,10 @@ function interned(word: string): string {
 
 /** A set has no order, so equal sets must become equal arrays. */
 function sorted(items: Json[]): Json[] {
+  reserveHeap(32 * items.length);
   const numbers = items.filter((item) => typeof item === 'number').sort((a, b) => a - b);
   if (numbers.length === items.length) return numbers;
+  reserveHeap(120 * items.length);
   const others = items
     .filter((item) => typeof item !== 'number')
     .map((item) => ({ item, text: canonical(item) }))

@@ -5,6 +5,8 @@ import { isShallow, type HistorySource } from './source.js';
 import type { HistoryEvent, Json } from './types.js';
 import { isTransaction, toText } from './values.js';
 
+const MAX_LOOK_ALIKES = 1000;
+
 /** One entry of a file, as JSON or EDN has it. */
 export type Entry = Partial<Record<string, Json>>;
 
@@ -50,7 +52,13 @@ export class EntryReader {
     // Elle's histories may leave out the f of a transaction.
     const f = entry.f ?? (type !== 'invoke' || isTransaction(value) ? 'txn' : undefined);
     if (typeof f !== 'string') throw this.#refuse('f', prefix ? 'a keyword' : 'a string');
-    if (value === undefined && type === 'ok' && f === 'read' && prefix) {
+    if (
+      value === undefined &&
+      type === 'ok' &&
+      f === 'read' &&
+      prefix &&
+      !source.options.anyShape
+    ) {
       throw source.refuse('a read that is :ok needs a :value');
     }
     if (typeof index === 'number' && time === undefined) this.#checkIndex(index);
@@ -61,13 +69,18 @@ export class EntryReader {
       process,
       type,
       f,
-      key: this.#textOf(key),
+      key: typeof key === 'string' || key === undefined ? key : this.#nameOfKey(key),
       // To Clojure, a field that is absent is nil.
       value: prefix ? (value ?? null) : value,
       time: this.#timeOf(time),
       replica: Number.isInteger(replica) ? (replica as number) : this.#noReplica(replica),
       error: this.#textOf(error),
     });
+  }
+
+  #nameOfKey(key: Json): string | undefined {
+    if (!isShallow(key, MAX_NESTING)) throw this.source.tooDeep();
+    return key === null ? undefined : this.source.keys.nameOf(key);
   }
 
   #textOf(value: Json | undefined): string | undefined {
@@ -93,7 +106,10 @@ export class EntryReader {
   #checkIndex(index: number): void {
     if (index < this.#lastIndex) {
       const problem = `its index ${index} comes after ${this.#lastIndex}, so the lines are not in real-time order`;
-      throw this.source.refuse(problem, 'Sort the events by index, or remove the indexes.');
+      throw this.source.refuse(
+        problem,
+        'If the file holds several tests, check each by itself. Otherwise sort the events by index, or remove the indexes.',
+      );
     }
     this.#lastIndex = index;
   }
@@ -101,6 +117,7 @@ export class EntryReader {
   /** A misspelt `key` or `value` would change the verdict silently, in any format. */
   #checkStray(name: string, entry: Entry): void {
     if (!this.#lookAlikes.has(name)) {
+      if (this.#lookAlikes.size === MAX_LOOK_ALIKES) this.#lookAlikes.clear();
       this.#lookAlikes.set(
         name,
         // A plural is a word of its own.

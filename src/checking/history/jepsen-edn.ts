@@ -1,7 +1,7 @@
 import { EdnParser, END } from './edn.js';
 import { EntryReader } from './events.js';
-import { convertTimes, unwrapKeys } from './jepsen.js';
-import type { HistorySource } from './source.js';
+import { CutOff, type HistorySource } from './source.js';
+import type { Json } from './types.js';
 import { isMap } from './values.js';
 
 const CLOSERS: Partial<Record<string, string>> = { '[': ']', '(': ')' };
@@ -16,18 +16,21 @@ export function readJepsenEdn(source: HistorySource): void {
   for (let code; (code = parser.peek()) !== closer;) {
     if (code === END) throw source.cutOff();
     source.offset = parser.at;
-    parser.repeatedKey = undefined;
-    const entry = parser.read();
-    if (!isMap(entry)) throw source.refuse('expected a map with :process, :type and :f');
-    if (typeof entry.process === 'number' && (entry.type === 'invoke' || entry.type === 'ok')) {
-      parser.expectNoRepeatedKey();
+    let entry: Json;
+    try {
+      entry = parser.readEntry();
+    } catch (error) {
+      if (!(error instanceof CutOff && closer === END && source.isAtLastLine())) throw error;
+      return source.passOverLastLine();
     }
+    if (!isMap(entry)) throw source.refuse('expected a map with :process, :type and :f');
+    const isClient = typeof entry.process === 'number';
+    if (isClient && (entry.type === 'invoke' || entry.type === 'ok')) parser.expectNoRepeatedKey();
+    source.ednNames.endEntry(isClient && entry.type === 'invoke');
     reader.add(entry);
   }
   parser.at++;
   if (parser.peek() !== END) {
     throw source.refuse('there is more after the closing bracket', undefined, parser.at);
   }
-  convertTimes(source);
-  unwrapKeys(source, true);
 }

@@ -1,12 +1,15 @@
 import { ignored } from '../../util/debug.js';
+import { reserveHeap } from '../../util/heap.js';
 import { EntryReader, type Entry } from './events.js';
-import { convertTimes, unwrapKeys } from './jepsen.js';
 import { PlainEventParser } from './json-line.js';
-import { MAX_LINE_LENGTH } from './limits.js';
-import type { HistorySource } from './source.js';
+import { HEAP_PER_CHARACTER, MAX_LINE_LENGTH } from './limits.js';
+import type { Dialect, HistorySource } from './source.js';
 import { isMap } from './values.js';
 
 export const HEADER = { format: 'allocdb-qemu-testbed-history', version: 1 };
+
+/** `HistorySource` reserves the memory for shorter ones. */
+const LONG_EVENT = 2 ** 14;
 
 const QUOTE = 34;
 const COMMA = 44;
@@ -23,10 +26,8 @@ const WORDS = /true|false|null|(?:t|tr|tru|f|fa|fal|fals|n|nu|nul)$/g;
 /**
  * Reads JSON objects, one after another or in one array, laid out in any way. With our header they
  * are in our format. Without one they are Jepsen's if they have its marks, and ours if not.
- * Returns whether there was a header.
  */
-export function readJson(source: HistorySource): boolean {
-  const { text } = source;
+export function readJson(source: HistorySource): Dialect {
   const reader = new EntryReader(source, '');
   const objects = new ObjectScanner(source);
   const inArray = objects.skip(OPEN_ARRAY);
@@ -39,15 +40,13 @@ export function readJson(source: HistorySource): boolean {
     const entry = objects.next();
     if (entry === undefined) {
       // A writer that was killed leaves a last line without its newline. Any other is damage.
-      const lastLine = text.lastIndexOf('\n') + 1;
-      const isLastLine =
-        lastLine <= source.offset && text.slice(lastLine, source.offset).trim() === '';
-      if (first || inArray || !isLastLine || !objects.isCutOff()) {
+      if (first || inArray || !source.isAtLastLine() || !objects.isCutOff()) {
         throw source.refuse('it is not one whole JSON object');
       }
-      return finish(source, reader, hasHeader, inArray);
+      source.passOverLastLine();
+      return dialectOf(reader, hasHeader, inArray);
     }
-    if (source.eventCount === 0 && 'format' in entry && !('process' in entry)) {
+    if (entry.process === undefined && 'format' in entry) {
       checkHeader(source, entry);
       hasHeader = true;
     } else {
@@ -56,23 +55,21 @@ export function readJson(source: HistorySource): boolean {
     if (inArray) objects.skip(COMMA);
   }
   if (!objects.atEnd()) throw source.refuse('there is more after the array', undefined, objects.at);
-  return finish(source, reader, hasHeader, inArray);
+  return dialectOf(reader, hasHeader, inArray);
 }
 
-function finish(
-  source: HistorySource,
-  reader: EntryReader,
-  hasHeader: boolean,
-  inArray: boolean,
-): boolean {
+function dialectOf(reader: EntryReader, hasHeader: boolean, inArray: boolean): Dialect {
   const isJepsen = !hasHeader && reader.hasJepsenMarks;
   if (reader.strayField && !isJepsen && (hasHeader || !inArray)) throw reader.strayField;
-  if (isJepsen) convertTimes(source);
-  if (!hasHeader) unwrapKeys(source, isJepsen);
-  return hasHeader;
+  return hasHeader ? 'ours' : isJepsen ? 'jepsen-json' : 'json';
 }
 
 function checkHeader(source: HistorySource, { format, version }: Entry): void {
+  if (source.eventCount > 0 && source.options.order !== 'time') {
+    const hint =
+      'Check each run by itself. If these are the logs of several clients in one run, give --order time.';
+    throw source.refuse('a header follows events, so the file holds more than one history', hint);
+  }
   if (format !== HEADER.format) throw source.refuse(`format must be "${HEADER.format}"`);
   if (typeof version !== 'number' || !Number.isInteger(version) || version < 1) {
     throw source.refuse('version must be a whole number from 1');
@@ -131,11 +128,14 @@ class ObjectScanner {
   /** Whether the rest of the text begins an object and never ends it, with no typing error in it. */
   isCutOff(): boolean {
     const rest = this.source.text.slice(this.at);
+    if (rest.length > MAX_LINE_LENGTH) return false;
+    reserveHeap(HEAP_PER_CHARACTER * rest.length);
     if (!rest.startsWith('{') || this.#endOfObject() !== -1) return false;
     return !/[^\s{}[\],:\d.eE+-]/.test(rest.replace(STRINGS, ' ').replace(WORDS, ''));
   }
 
   #parseTo(end: number): Entry | undefined {
+    if (end - this.at > LONG_EVENT) reserveHeap(HEAP_PER_CHARACTER * (end - this.at));
     try {
       const entry: unknown =
         this.#plain.parse(this.at, end) ?? JSON.parse(this.source.text.slice(this.at, end));

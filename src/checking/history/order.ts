@@ -1,7 +1,8 @@
+import { reserveHeap } from '../../util/heap.js';
 import type { Operation } from './types.js';
 
-const SORT =
-  "If the times are of one clock, sort the events by them, as `jq -sc 'flatten(1) | sort_by(.time)[]'` does for JSON. If only the order of the lines is right, remove the times.";
+const HINT =
+  'If the times are of one clock, give --order time, which reads the events in any order and takes equal times as concurrent. If the file holds several tests, check each by itself. If only the order of the lines is right, remove the times.';
 
 /** What this needs of the history file that is being read. */
 interface Source {
@@ -20,6 +21,7 @@ interface Source {
  * answer waits for the invocations recorded before it, and each process keeps its own order.
  */
 export function reconcileTimes(source: Source, operations: Operation[]): void {
+  reserveHeap(140 * source.eventCount);
   const owners: Operation[] = new Array<Operation>(source.eventCount);
   for (const operation of operations) {
     owners[operation.invokeIndex] = operation;
@@ -34,7 +36,7 @@ export function reconcileTimes(source: Source, operations: Operation[]): void {
   };
   const outOfOrder = (index: number, later = 0): Error => {
     const problem = `its time is before that of line ${source.lineOfEvent(later)}, so the lines are not in real-time order`;
-    return source.refuseEvent(index, problem, SORT);
+    return source.refuseEvent(index, problem, HINT);
   };
   const isAnswer = (index: number): boolean =>
     owners[index]?.outcome === 'ok' && owners[index].invokeIndex !== index;
