@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
@@ -10,6 +11,8 @@ import { OwnClient } from '../clients/own/own-client.js';
 import { isOwnOperation } from '../clients/own/requests.js';
 import type { ClientSession } from '../clients/own/session.js';
 import { chooseClient, type ClientOptions } from '../clients/own/spec.js';
+import { ClientRecord } from '../events/client-record.js';
+import { findClientFailures } from '../failures/client.js';
 import { doubt } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { operationsOf } from '../workloads/define.js';
@@ -85,7 +88,10 @@ async function probe({ own, workload }: RunPlan, context: Context): Promise<void
   client.expect(needs, workload.name);
 }
 
-/** Runs the user's client, if there is one, during `work`. A mistake of that client becomes a doubt. */
+/**
+ * Runs the user's client, if there is one, during `work`. Its crashes become findings, and a
+ * mistake in its answers becomes a doubt.
+ */
 export async function withClient(
   plan: RunPlan,
   folder: RunFolder,
@@ -96,10 +102,18 @@ export async function withClient(
   if (own === undefined) return work();
   await probe(plan, context);
   const log = join(folder.logs, CLIENT_LOG);
-  const session = (own.session = own.client.session(logTo(log)));
-  const outcome = await step(context, 'Starting the client', () => start(session, plan, context))
+  const records: ClientRecord[] = [];
+  const session = (own.session = own.client.session(logTo(log), undefined, (process) => {
+    records.push(new ClientRecord(process, plan.logPatterns));
+    return records.at(-1);
+  }));
+  const ran = await step(context, 'Starting the client', () => start(session, plan, context))
     .then(work)
     .finally(() => session.transport.close());
+  const saved = existsSync(log) ? relative(folder.root, log) : undefined;
+  const found = findClientFailures(records, ran, plan.logPatterns);
+  const failures = [...ran.failures, ...found.map((each) => ({ ...each, log: saved }))];
+  const outcome = { ...ran, failures };
   const { crashes, mistake } = session;
   if (crashes.count > 0) {
     const times = crashes.count === 1 ? 'once' : `${crashes.count} times`;

@@ -10,9 +10,11 @@ import type { FromThread, ThreadData, ToThread } from './messages.js';
 import { CLIENT_HINT } from './spec.js';
 import type {
   Answer,
+  ClientEnd,
   ClientSetting,
   GuestConnections,
   Observer,
+  ProcessObserver,
   Request,
   ClientId,
   Transport,
@@ -85,6 +87,7 @@ class ModuleThread {
   readonly #forwarded = new Int32Array(new SharedArrayBuffer(4));
   readonly #open = new Map<number, (answer: Answer) => void>();
   readonly #drained: Promise<unknown>;
+  readonly #watcher: ProcessObserver | undefined;
   #loading: { resolve: (exports: string[]) => void; reject: (error: Error) => void } | undefined;
   #watchdog: NodeJS.Timeout | undefined;
   #id = 0;
@@ -94,6 +97,7 @@ class ModuleThread {
     private readonly forwards: Forwards,
     private readonly observer: Observer,
   ) {
+    this.#watcher = observer.watch({ name: SOURCE });
     this.loaded = new Promise((resolve, reject) => (this.#loading = { resolve, reject }));
     this.loaded.catch(ignored('loading a client module'));
     const workerData: ThreadData = { ...setting, forwarded: this.#forwarded };
@@ -102,9 +106,13 @@ class ModuleThread {
       .on('message', (message: FromThread) => this.#take(message))
       .on('error', (error) => this.#crash(`crashed: ${messageOf(error)}`))
       .on('exit', (code) => this.#crash(`exited with ${code}`));
+    const print = (line: string): void => {
+      observer.log(SOURCE, line);
+      this.#watcher?.printed(line);
+    };
     this.#drained = Promise.allSettled(
       [this.#worker.stdout, this.#worker.stderr].map((output) =>
-        finished(output.pipe(lineSink((line) => observer.log(SOURCE, line)))),
+        finished(output.pipe(lineSink(print))),
       ),
     );
   }
@@ -121,7 +129,7 @@ class ModuleThread {
       const abort = (): void => {
         settle({ type: 'unknown', error: messageOf(signal.reason) });
         this.#send({ kind: 'abort', id });
-        const blocked = (): void => this.#crash('blocked its thread');
+        const blocked = (): void => this.#crash('blocked its thread', 'stopped');
         this.#watchdog ??= setTimeout(blocked, BLOCKED_MS + this.setting.timeoutMs);
       };
       signal.addEventListener('abort', abort);
@@ -132,7 +140,7 @@ class ModuleThread {
 
   /** Lets it close its connections and pass on its output, and ends it if that takes long. */
   async close(): Promise<void> {
-    this.#end('was closed');
+    this.#end('was closed', 'stopped');
     this.#send({ kind: 'close' });
 
     await withDeadline(this.#drained, { timeoutMs: CLOSE_MS }).catch(() => this.#kill());
@@ -151,6 +159,7 @@ class ModuleThread {
     else if (message.kind === 'loaded') {
       this.#loading?.resolve(message.exports);
       this.#loading = undefined;
+      this.#watcher?.started();
     } else if (message.kind === 'refused') {
       this.#loading?.reject(inputError(message.message, CLIENT_HINT));
       this.#crash('could not be loaded');
@@ -170,15 +179,16 @@ class ModuleThread {
     this.#send({ kind: 'dialled', id, error });
   }
 
-  #crash(why: string): void {
+  #crash(why: string, how: ClientEnd = 'exited'): void {
     if (this.ended) return;
     this.observer.log(SOURCE, `[the module ${why}]`);
     if (this.#loading === undefined) this.observer.crashed(why);
-    this.#end(why);
+    this.#end(why, how);
     this.#kill();
   }
 
-  #end(why: string): void {
+  #end(why: string, how: ClientEnd): void {
+    if (!this.ended) this.#watcher?.ended(how, why);
     this.ended = true;
     clearTimeout(this.#watchdog);
     this.#loading?.reject(cannotLoad(this.setting, `it ${why}`));

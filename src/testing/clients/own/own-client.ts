@@ -9,7 +9,13 @@ import { ProgramTransport, type Program } from './program.js';
 import { isOwnOperation, OWN_OPERATIONS, REQUESTS } from './requests.js';
 import { ClientSession } from './session.js';
 import { isModule, readProgram, type ClientSpec } from './spec.js';
-import type { ClientSetting, GuestConnections, Observer, Transport } from './types.js';
+import type {
+  ClientSetting,
+  GuestConnections,
+  Observer,
+  Transport,
+  WatchProcess,
+} from './types.js';
 
 /** Whether each program has each operation, so that many runs in one process ask it once. */
 const probed = new Map<string, Map<string, boolean>>();
@@ -60,13 +66,13 @@ export class OwnClient {
   }
 
   /** Nothing runs until its transport is started. `replicas` are those that calls will name. */
-  session(log = discard, replicas?: number[]): ClientSession {
+  session(log = discard, replicas?: number[], watch?: WatchProcess): ClientSession {
     const { guests, program, setting } = this;
     const makeTransport = (observer: Observer): Transport =>
       program
         ? new ProgramTransport(guests, program, observer, replicas)
         : new ModuleTransport(guests, setting, observer);
-    return new ClientSession(makeTransport, log);
+    return new ClientSession(makeTransport, log, watch);
   }
 
   /** Whether `probe` has anything to ask. */

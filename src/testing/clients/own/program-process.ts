@@ -3,7 +3,7 @@ import type { Guest } from '../../../cluster/testbed/guest.js';
 import { messageOf } from '../../../util/errors.js';
 import { lineSink, LineSplitter } from '../../../util/lines.js';
 import { excerpt, formatCall, HELLO, parseAnswer, versionIn, type Question } from './protocol.js';
-import type { Answer, Observer } from './types.js';
+import type { Answer, ClientEnd, ClientProcess, Observer, ProcessObserver } from './types.js';
 
 interface Launch {
   guest: Pick<Guest, 'exec'>;
@@ -17,6 +17,8 @@ const MAX_LINE = 2 ** 20;
 const START_MS = 60_000;
 const EXIT_MS = 1000;
 const TAIL_LINES = 12;
+/** The status that SSH gives a command which a signal ended. */
+const KILLED = 255;
 
 /**
  * One process of a client program. Once it has ended, nothing that it prints is read, so no late
@@ -35,6 +37,8 @@ export class ProgramProcess {
 
   readonly #input = new PassThrough();
   readonly #kill = new AbortController();
+  readonly #name: string;
+  readonly #watcher: ProcessObserver | undefined;
   #exited: Promise<void> | undefined;
   #id = 0;
   #version: number | undefined;
@@ -44,9 +48,11 @@ export class ProgramProcess {
   /** It is launched when `turn` resolves. */
   constructor(
     { guest, command, replica, turn }: Launch,
-    private readonly name: string,
+    who: ClientProcess,
     private readonly observer: Observer,
   ) {
+    this.#name = who.name;
+    this.#watcher = observer.watch(who);
     this.started = turn.then(() => {
       if (!this.end) this.#exited = this.#run(guest, command);
       return this.#greet(replica);
@@ -70,6 +76,7 @@ export class ProgramProcess {
 
   /** Ends its input, and kills it if that is not enough. */
   async close(): Promise<void> {
+    if (!this.end) this.#watcher?.ended('stopped', 'was closed');
     this.end ??= { why: 'was closed', at: performance.now() };
     this.#waiting?.({ type: 'unknown', error: 'the program was closed' });
     this.#input.end();
@@ -81,21 +88,23 @@ export class ProgramProcess {
   #run(guest: Launch['guest'], command: string): Promise<void> {
     const stderr = lineSink((line) => {
       if (this.tail.push(line) > TAIL_LINES) this.tail.shift();
-      this.observer.log(this.name, line);
+      this.observer.log(this.#name, line);
+      this.#watcher?.printed(line);
     });
     const streams = { input: this.#input, stdout: this.#answerSink(), stderr };
     return guest
       .exec(command, { ...streams, reject: false, signal: this.#kill.signal })
       .finally(() => new Promise((resolve) => stderr.end(resolve)))
       .then(
-        ({ exitCode }) => this.#crash(`exited with ${exitCode}`),
+        ({ exitCode }) =>
+          this.#crash(`exited with ${exitCode}`, exitCode === KILLED ? 'killed' : 'exited'),
         (error: unknown) => this.#stop(`was lost with its guest: ${messageOf(error)}`),
       );
   }
 
   async #greet(replica: number): Promise<void> {
     const late = `did not answer its first line within a minute (it must flush its output)`;
-    const timer = setTimeout(() => this.#crash(late), START_MS);
+    const timer = setTimeout(() => this.#crash(late, 'stopped'), START_MS);
     const answer = await this.ask({ ...HELLO, replica }, new AbortController().signal);
     const { type, error } = answer;
     this.#version = versionIn(answer);
@@ -103,6 +112,7 @@ export class ProgramProcess {
     if (type === 'fail') this.#crash(`refused hello: ${error ?? 'it gave no reason'}`);
     if (this.end) throw new Error(`the program ${this.end.why}`);
     this.isStarted = true;
+    this.#watcher?.started();
   }
 
   #answerSink(): Writable {
@@ -134,17 +144,18 @@ export class ProgramProcess {
     this.#waiting(parsed.answer);
   }
 
-  #crash(why: string): void {
+  #crash(why: string, how: ClientEnd = 'misbehaved'): void {
     if (this.end) return;
     this.atFault = true;
     if (this.isStarted) this.observer.crashed(why);
-    this.#stop(why);
+    this.#stop(why, how);
   }
 
-  #stop(why: string): void {
+  #stop(why: string, how: ClientEnd = 'stopped'): void {
     if (this.end) return;
     this.end = { why, at: performance.now() };
-    this.observer.log(this.name, `[the program ${why}]`);
+    this.observer.log(this.#name, `[the program ${why}]`);
+    this.#watcher?.ended(how, why);
     this.#kill.abort();
     this.#waiting?.({ type: 'unknown', error: `the program ${why}` });
   }

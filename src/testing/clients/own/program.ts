@@ -108,7 +108,8 @@ export class ProgramTransport implements Transport {
     const queue = this.#queueOf(guest);
     const launch = { guest: this.guests.guest(guest), command: this.#command(clientId), replica };
     const turn = queue.turn(clientId.spare === true);
-    const process = new ProgramProcess({ ...launch, turn }, name, this.observer);
+    const who = { name, guest: this.#guestFor(replica), spare: clientId.spare };
+    const process = new ProgramProcess({ ...launch, turn }, who, this.observer);
     void process.started.catch(ignored(`starting ${name}`)).then(() => queue.done());
     this.#processes.set(name, process);
     return process;

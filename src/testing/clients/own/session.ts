@@ -5,7 +5,7 @@ import type { CallContext, LeaseTerms } from '../types.js';
 import type { LogLine } from './log.js';
 import { excerpt } from './protocol.js';
 import { OWN_OPERATIONS, REQUESTS, type OwnOperation } from './requests.js';
-import type { Observer, ClientId, Transport } from './types.js';
+import type { Observer, ClientId, Transport, WatchProcess } from './types.js';
 
 /** A client of the user's while it runs: its operations, and what it has done wrong. */
 export class ClientSession<Carrier extends Transport = Transport> implements Observer {
@@ -18,6 +18,7 @@ export class ClientSession<Carrier extends Transport = Transport> implements Obs
   constructor(
     makeTransport: (observer: Observer) => Carrier,
     readonly log: LogLine,
+    readonly watch: WatchProcess = () => undefined,
   ) {
     this.transport = makeTransport(this);
   }

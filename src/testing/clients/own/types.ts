@@ -48,8 +48,37 @@ export interface Transport {
   close(): Promise<void>;
 }
 
+/** One process of a program, or one thread of a module. */
+export interface ClientProcess {
+  /** Such as `client 1 on control`. */
+  name: string;
+  /** The guest that a program runs on. */
+  guest?: number;
+  spare?: boolean;
+}
+
+/**
+ * - `exited`, `killed`: it ended by itself, with a status or by a signal.
+ * - `misbehaved`: we ended it, because it broke the protocol.
+ * - `stopped`: we ended it at a time-out or at the end of the run, or its guest was lost.
+ */
+export type ClientEnd = 'exited' | 'killed' | 'misbehaved' | 'stopped';
+
+/** Is told what one `ClientProcess` does. */
+export interface ProcessObserver {
+  /** It has become ready for calls. */
+  started(): void;
+  /** A line of a program's standard error, or of a module's output. Some may follow `ended`. */
+  printed(line: string): void;
+  /** `why` continues "The client". */
+  ended(how: ClientEnd, why: string): void;
+}
+
+export type WatchProcess = (process: ClientProcess) => ProcessObserver | undefined;
+
 /** Where a transport reports. */
 export interface Observer {
+  readonly watch: WatchProcess;
   /** A line that the client printed, or one of ours about it. */
   log(source: string, line: string): void;
   /** It died or broke the protocol, which costs only its open calls. */
