@@ -14,6 +14,8 @@ TIMEOUT = 0.9 * int(os.environ["TESTBED_TIMEOUT_MS"]) / 1000
 
 
 def perform(f, key, value, address):
+    if f == "hello":  # In version 2, a call about a lock or a lease also has a "ttl" and an "owner".
+        return {"type": "ok", "value": {"version": 2}}
     if f not in ("read", "write"):
         return {"type": "unsupported"}
     try:

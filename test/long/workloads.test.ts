@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { readHistory } from '../../src/checking/history/read.js';
 import { runWorkload, Testbed } from '../../src/index.js';
+import { packageFile } from '../../src/util/locations.js';
 import { put } from '../support/bare-host.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -19,12 +20,12 @@ function bedWith(settings) {
     await holder.bed.destroy();
     rmSync(holder.bed.workspace, { recursive: true, force: true });
   });
-  return async (workload, duration, steps, options) => {
+  return async (workload, duration, steps, options, more) => {
     const schedule = put(
       join(scratchFolder(), 'schedule.yaml'),
       JSON.stringify({ version: 1, seed: 1, duration, steps }),
     );
-    const result = await runWorkload(holder.bed, { workload, schedule, options });
+    const result = await runWorkload(holder.bed, { workload, schedule, options, ...more });
     const { verdict, reason, violations, coverage, findings } = result;
     const summary = { verdict, reason, violation: violations[0]?.message, coverage, findings };
     console.log(workload, JSON.stringify(summary));
@@ -51,6 +52,31 @@ describe('etcd', () => {
   test.each(['list-append', 'set', 'lock'])('%s catches serializable reads', async (workload) => {
     const { verdict, reason } = await run(workload, '18s', [cutOff], { reads: 'serializable' });
     expect(verdict, reason).toBe('invalid');
+  });
+
+  // With a TTL of 2s, the ordinary locks and leases may all have expired before a replica gives up on its leader.
+  describe.each([
+    ['lock', 'lost-lock'],
+    ['lease', 'early-expiry|resurrected-lease'],
+  ])('%s, while no replica has a quorum,', (workload, anomaly) => {
+    const client = packageFile('test', 'long', 'no-holder-client.mjs');
+    const split = { at: '4s', for: '12s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
+    const runWith = (more) => run(workload, '24s', [split], { ttl: '2s' }, more);
+
+    test('catches a client that then answers "no holder"', async () => {
+      const { verdict, reason, violations } = await runWith({ client, clientArg: ['broken'] });
+      expect(verdict, reason).toBe('invalid');
+      const ofLongHold = violations.find(({ operations }) => operations[0].input === 60_000);
+      expect(ofLongHold.anomaly).toMatch(new RegExp(anomaly));
+    });
+
+    test.each([
+      ['the same client without that mistake', { client }],
+      ['the built-in client', {}],
+    ])('passes %s', async (_, more) => {
+      const { verdict, reason } = await runWith(more);
+      expect(verdict, reason).toBe('valid');
+    });
   });
 });
 

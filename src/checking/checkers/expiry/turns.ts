@@ -1,4 +1,5 @@
 import { countLeading } from '../../../util/collections.js';
+import { reserveHeap } from '../../../util/heap.js';
 import type { Operation } from '../../history/types.js';
 import { endOf } from '../linearizable.js';
 import { BEGINNING, place } from './holding.js';
@@ -36,8 +37,9 @@ interface Turn {
 }
 
 const UNTRIED = Infinity;
+const LOOKAHEAD = 4;
 const WORK_PER_PAUSE = 1024;
-const BYTES = { holder: 500, deadState: 200 };
+const BYTES = { holder: 350, deadState: 200 };
 
 /**
  * Looks for an order of a lock's holders, each with an acquire, in which every turn fits. Fencing
@@ -121,7 +123,7 @@ export class Turns {
 
   /** The longest TTL that fits comes first, which leaves the short ones to holders that need them. */
   #nextGroup(turn: Turn, holder: Holder): number {
-    const fits = ({ ttl }: OpenAcquires): boolean => !this.#place(turn, { ttl }).clash;
+    const fits = ({ ttl }: OpenAcquires): boolean => this.#mayFit(turn, { ttl }, LOOKAHEAD);
     const tooLong = (): number =>
       this.open.length > 1 ? Math.max(1, countLeading(this.open, fits)) : this.open.length;
     let group = turn.group === UNTRIED ? tooLong() : turn.group;
@@ -130,6 +132,23 @@ export class Turns {
       if ((this.#openCall(group)?.invokeIndex ?? Infinity) < endOf(holder.first)) break;
     }
     return group;
+  }
+
+  /** Whether the turn fits, and the few that must follow it then can, each with the best acquire there could be. */
+  #mayFit(turn: Pick<Turn, 'holder' | 'from'>, term: Term, more: number): boolean {
+    this.#work++;
+    const { clash, end } = this.#place(turn, term);
+    if (clash || more === 0) return !clash;
+    this.#remaining.remove(turn.holder);
+    const holder = this.fenced ? turn.holder + 1 : this.#remaining.firstSeen();
+    const call = this.holders[holder]?.acquire;
+    const isNext =
+      holder in this.holders &&
+      (this.fenced || this.#candidates().every((each) => each === holder));
+    const best = { call, ttl: Number(call?.input ?? this.open[0]?.ttl) };
+    const fits = !isNext || this.#mayFit({ holder, from: end }, best, more - 1);
+    this.#remaining.restore(turn.holder);
+    return fits;
   }
 
   #openCall(group: number): Operation | undefined {
@@ -146,7 +165,7 @@ export class Turns {
     return placement.clash ? void this.#note({ holder, term, placement }) : placement.end;
   }
 
-  #place({ holder, from }: Turn, term: Term): Placement {
+  #place({ holder, from }: Pick<Turn, 'holder' | 'from'>, term: Term): Placement {
     const next = this.holders[this.#remaining.firstSeen(holder)]?.first;
     return place(this.holders[holder] as Holder, term, from, next, this.setting);
   }
@@ -195,6 +214,8 @@ export class Turns {
   #markDead(from: Instant): void {
     const state = this.#state();
     this.#dead.set(state, [...(this.#dead.get(state) ?? []), from]);
-    this.#bytes += BYTES.deadState + state.length;
+    const bytes = BYTES.deadState + state.length;
+    this.#bytes += bytes;
+    reserveHeap(bytes);
   }
 }
