@@ -20,10 +20,10 @@ function bedWith(settings) {
     await holder.bed.destroy();
     rmSync(holder.bed.workspace, { recursive: true, force: true });
   });
-  return async (workload, duration, steps, options, more) => {
+  return async (workload, duration, steps, options, { timing, ...more } = {}) => {
     const schedule = put(
       join(scratchFolder(), 'schedule.yaml'),
-      JSON.stringify({ version: 1, seed: 1, duration, steps }),
+      JSON.stringify({ version: 1, seed: 1, duration, steps, ...timing }),
     );
     const result = await runWorkload(holder.bed, { workload, schedule, options, ...more });
     const { verdict, reason, violations, coverage, findings } = result;
@@ -60,8 +60,9 @@ describe('etcd', () => {
     ['lease', 'early-expiry|resurrected-lease'],
   ])('%s, while no replica has a quorum,', (workload, anomaly) => {
     const client = packageFile('test', 'long', 'no-holder-client.mjs');
-    const split = { at: '4s', for: '12s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
-    const runWith = (more) => run(workload, '24s', [split], { ttl: '2s' }, more);
+    const split = { at: '3s', for: '12s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
+    const timing = { warmUp: '1m', tail: '3s' };
+    const runWith = (more) => run(workload, '2m', [split], { ttl: '2s' }, { timing, ...more });
 
     test('catches a client that then answers "no holder"', async () => {
       const { verdict, reason, violations } = await runWith({ client, clientArg: ['broken'] });

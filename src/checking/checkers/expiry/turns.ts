@@ -124,14 +124,16 @@ export class Turns {
   /** The longest TTL that fits comes first, which leaves the short ones to holders that need them. */
   #nextGroup(turn: Turn, holder: Holder): number {
     const fits = ({ ttl }: OpenAcquires): boolean => this.#mayFit(turn, { ttl }, LOOKAHEAD);
-    const tooLong = (): number =>
-      this.open.length > 1 ? Math.max(1, countLeading(this.open, fits)) : this.open.length;
-    let group = turn.group === UNTRIED ? tooLong() : turn.group;
-    while (--group >= 0) {
+    const canHave = (group: number): boolean => {
       this.#work += 1 / 16;
-      if ((this.#openCall(group)?.invokeIndex ?? Infinity) < endOf(holder.first)) break;
-    }
-    return group;
+      return (this.#openCall(group)?.invokeIndex ?? Infinity) < endOf(holder.first);
+    };
+    const untried = turn.group === UNTRIED;
+    let group = untried ? this.open.length : turn.group;
+    if (untried && group > 1) group = countLeading(this.open, fits);
+    while (--group >= 0) if (canHave(group)) return group;
+    // One that is too long leads to a dead end that says why.
+    return untried ? this.open.findIndex((_, each) => canHave(each)) : -1;
   }
 
   /** Whether the turn fits, and the few that must follow it then can, each with the best acquire there could be. */
