@@ -31,7 +31,7 @@ testbed fault power-on 2
 eventually etcd 2 endpoint health
 [ "$(etcd 2 get colour --print-value-only)" = green ]
 
-testbed run --workload register --faults partition --duration 20s
+testbed run --workload register --faults partition --duration 20s --fail-on-findings
 
 testbed reset
 left=$(etcd control get colour)

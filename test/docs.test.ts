@@ -10,6 +10,19 @@ test('library.md shows the very file that the tests run', () => {
   expect(read('docs', 'library.md')).toContain(`\n${example}\`\`\``);
 });
 
+test('every recipe that makes a run fails on findings', () => {
+  const pages = ['docs', 'examples', '.github', 'templates/clients'].flatMap((folder) =>
+    readdirSync(packageFile(folder), { recursive: true })
+      .filter((name) => /\.(md|sh|yml|mjs|py)$/.test(name) && !name.includes('node_modules'))
+      .map((name) => join(folder, name)),
+  );
+  const recipes = ['README.md', ...pages].flatMap(
+    (page) => read(page).match(/(?<!`[\w-]*)testbed run [^\n]*(\n +--.*)*/g) ?? [],
+  );
+  expect(recipes.length).toBeGreaterThan(10);
+  expect(recipes.filter((recipe) => !recipe.includes('--fail-on-findings'))).toEqual([]);
+});
+
 test('every link leads to a file and a heading', () => {
   const pages = [
     'README.md',

@@ -58,7 +58,7 @@ export function buildProgram(): Command {
   return withExamples(program, [
     'up --profile etcd',
     'fault partition leader followers --for 30s',
-    'run --workload register --faults partition,power-off',
+    'run --workload register --faults partition,power-off --fail-on-findings',
     'hunt --workload register --budget 30m',
     'stop',
   ]);

@@ -26,7 +26,8 @@ async function follow(example, skip, moreFaults = {}) {
   console.log(stdout);
   expect(stdout, stderr).toMatch(/^verdict=/m);
   const result = JSON.parse(readFileSync(join(folder, 'run', 'result.json'), 'utf8'));
-  expect(exitCode).toBe(['valid', 'invalid', 'unknown'].indexOf(result.verdict));
+  const ofVerdict = ['valid', 'invalid', 'unknown'].indexOf(result.verdict);
+  expect(exitCode).toBe(result.findings.length > 0 ? 1 : ofVerdict);
   expect(result.coverage.faultsApplied).toEqual({ partition: 1, 'power-off': 1, ...moreFaults });
   return result;
 }

@@ -119,16 +119,39 @@ describe('a service of one replica', () => {
   });
 });
 
-describe('of three replicas that all seem healthy,', SLOW, () => {
+describe('of three replicas,', SLOW, () => {
   const { run } = fragileBed(3);
 
   test.for([
-    ['one that stops answering never recovered', ['stops-answering', 10, 3], [3]],
+    ['one that seems healthy and stops answering never recovered', ['stops-answering', 10, 3], [3]],
     ['none is blamed while all answer', [], []],
   ])('%s', async ([, args, blamed]) => {
     const { result } = await run({ duration: '10s', steps: [] }, args, '--recovery-timeout', '15s');
     expect(result.findings).toMatchObject(
       blamed.map((replica) => ({ name: 'never-recovered', replica })),
     );
+  });
+
+  test('a majority that serves nothing breaks the promise of the profile', async () => {
+    const steps = [{ at: '3s', for: '12s', fault: { kind: 'crash', target: 1 } }];
+    const { result } = await run({ duration: '2m', tail: '2s', steps }, []);
+    expect(result).toMatchObject({
+      verdict: 'valid',
+      reason: expect.stringContaining('no call succeeded'),
+      findings: [{ name: 'unavailable' }],
+    });
+  });
+
+  test.for([
+    [3, 'valid', []],
+    [1, 'unknown', ['never-recovered']],
+  ])('a damaged file excuses replica %d alone', async ([target, verdict, names]) => {
+    const steps = [
+      { at: '4s', fault: { kind: 'file-corrupt', target, path: 'journal' } },
+      { at: '5s', for: '200ms', fault: { kind: 'crash', target } },
+    ];
+    const args = ['cannot-restart', 1, target];
+    const { result } = await run({ duration: '12s', steps }, args, '--recovery-timeout', '15s');
+    expect([result.verdict, result.findings.map(({ name }) => name)]).toEqual([verdict, names]);
   });
 });

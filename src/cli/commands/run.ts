@@ -53,16 +53,12 @@ export function addRun(program: Command): void {
       const { runWorkload } = await import('../../testing/runs/run.js');
       // Ctrl-C is for the run alone, which still needs the testbed to heal and to collect logs.
       const bed = (await library()).open({ ...openOptions(options), signal: undefined });
-      const result = await runWorkload(bed, { ...options, signal: interrupted() });
-      await showRun(options, result);
-      if (result.findings.length === 0) return;
-      if (options.failOnFindings) process.exitCode = VERDICTS.invalid.exitCode;
-      else if (result.verdict !== 'invalid') warn(commandContext(), IGNORED_FINDINGS);
+      await showRun(options, await runWorkload(bed, { ...options, signal: interrupted() }));
     });
 }
 
 /** The verdict and its violations, what the run covered, and each finding with its evidence. */
-export async function showRun(options: { json?: boolean }, result: RunResult): Promise<void> {
+export async function showRun(options: { json?: boolean; failOnFindings?: boolean }, result: RunResult): Promise<void> {
   const { describeCoverage } = await import('../../testing/reports/coverage.js');
   const { counts, seed, folder, report, coverage, findings } = result;
   await showVerdict(options, result, {
@@ -73,8 +69,10 @@ export async function showRun(options: { json?: boolean }, result: RunResult): P
     ...describeCoverage(coverage, counts),
     findings: [...new Set(findings.map(({ name }) => name))].join(',') || 'none',
   });
-  if (options.json) return;
-  for (const { name, message, evidence } of findings) {
+  for (const { name, message, evidence } of options.json ? [] : findings) {
     print('', `${name}: ${message}`, ...evidence.map((line) => `  ${line}`));
   }
+  if (findings.length === 0 || result.verdict === 'invalid') return;
+  if (options.failOnFindings) process.exitCode = VERDICTS.invalid.exitCode;
+  else warn(commandContext(), IGNORED_FINDINGS);
 }

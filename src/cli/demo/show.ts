@@ -25,7 +25,7 @@ export async function showDemo(): Promise<void> {
       duration: '20s',
       signal,
     });
-    await showRun({}, result);
+    await showRun({ failOnFindings: true }, result);
   } finally {
     await bed.stop();
   }

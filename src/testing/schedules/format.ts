@@ -4,7 +4,7 @@ import { SCHEDULE_VERSION, type Schedule, type Trigger } from './types.js';
 
 const HEADING = [
   'The faults of a run. Edit them, and replay them with',
-  '  allocdb-qemu-testbed run --workload NAME --schedule THIS-FILE',
+  '  allocdb-qemu-testbed run --workload NAME --schedule THIS-FILE --fail-on-findings',
   '',
   'at:    when the fault begins, counted from the start of the load',
   'for:   how long it lasts; without it, until the load ends',

@@ -5,6 +5,8 @@ name: fragile
 replicas: [1, 3]
 client: client.mjs
 clientPort: 7000
+# With three replicas it breaks this promise, since all depend on the first.
+availability: majority
 files: [{ from: server.py, to: /opt/server.py }]
 setup: test ! -e setup-fails
 start: exec python3 -S /opt/server.py {{id}} {{clientPort}}
