@@ -89,9 +89,9 @@ describe('a service of one replica', () => {
     ['hangs', 'never-recovered', 'did not recover', '--recovery-timeout', '20s'],
     ['cannot-restart', 'restart-failed', 'did not start again'],
   ])('that %s is reported by a hunt as %s', SLOW, async ([bug, name, text, ...flags]) => {
-    // A fault of the disk would excuse whatever came during it.
+    // The hunt stops at its first finding. A fault of the disk would excuse whatever came during it.
     const faults = ['--faults', 'crash,power-off,pause,partition'];
-    const { exitCode, result } = await hunt(4, [bug, between(1, 100, random)], ...faults, ...flags);
+    const { exitCode, result } = await hunt(12, [bug, between(1, 40, random)], ...faults, ...flags);
     expect(result).toMatchObject({
       verdict: 'unknown',
       found: [{ name, message: expect.stringContaining(text) }],

@@ -58,7 +58,10 @@ export function addRun(program: Command): void {
 }
 
 /** The verdict and its violations, what the run covered, and each finding with its evidence. */
-export async function showRun(options: { json?: boolean; failOnFindings?: boolean }, result: RunResult): Promise<void> {
+export async function showRun(
+  options: { json?: boolean; failOnFindings?: boolean },
+  result: RunResult,
+): Promise<void> {
   const { describeCoverage } = await import('../../testing/reports/coverage.js');
   const { counts, seed, folder, report, coverage, findings } = result;
   await showVerdict(options, result, {

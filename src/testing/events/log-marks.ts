@@ -1,10 +1,10 @@
 import type { Ending } from './types.js';
 
-const PREFIX = '--- testbed: ';
+const MARK_START = /--- testbed: |\/dev\/kmsg:/;
 /** Each ends its line, but may follow text that a dying process left without a line end. */
 const EXIT = /--- testbed: (?:the service|[a-z][\w-]*) exited(?: with status (\d+))? ---$/;
 const START_FAILED = /--- testbed: the (\w+) command failed ---$/;
-const OUT_OF_MEMORY = /--- testbed: kernel:[Oo]ut of memory: Killed process \d+ \((.*)\)$/;
+const OUT_OF_MEMORY = /\/dev\/kmsg:[Oo]ut of memory: Killed process \d+ \((.*)\)$/;
 
 /** By Linux's numbers, from 1. Those of the host may differ. */
 const SIGNALS =
@@ -14,12 +14,12 @@ const SIGNALS =
 
 /** The text without what the guest's scripts have added to it. */
 export function withoutMark(text: string): string {
-  return text.split(PREFIX, 1).join('');
+  return text.split(MARK_START, 1).join('');
 }
 
 /** What a line of templates/guest/lib/exits.sh or processes.sh reports, and the text before it. */
 export function endingIn(line: string): { before: string; ending: Ending } | undefined {
-  const start = line.lastIndexOf(PREFIX);
+  const start = line.search(MARK_START);
   if (start === -1) return undefined;
   const ending = parse(line.slice(start));
   return ending && { before: line.slice(0, start), ending };

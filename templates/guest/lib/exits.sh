@@ -69,10 +69,9 @@ start_failed() {
 oom_forward() {
   if { read -r target <"$RUN/oom-forwarder" && [ "$target" = "$LOG" ]; } 2>/dev/null; then return; fi
   (
-    exec 2>/dev/null </dev/kmsg >>"$LOG" 3>&- 8>&- 9>&-
+    exec 2>/dev/null </dev/null >>"$LOG" 3>&- 8>&- 9>&-
     avoid_oom_kill
-    LC_ALL=C exec setsid /bin/grep -aoH --line-buffered --label='--- testbed: kernel' \
-      '[Oo]ut of memory: Killed process [0-9]* ([^)]*)'
+    LC_ALL=C exec setsid /bin/grep -aoH --line-buffered '[Oo]ut of memory: Killed process [0-9]* ([^)]*)' /dev/kmsg
   ) &
   echo "$LOG" >"$RUN/oom-forwarder"
 }

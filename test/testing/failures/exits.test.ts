@@ -43,7 +43,7 @@ const served = (invokeTime) => ({
   invokeTime,
   completeTime: invokeTime + 1,
 });
-const KILLED = '--- testbed: kernel:Out of memory: Killed process 77 (kv)\n';
+const KILLED = '/dev/kmsg:Out of memory: Killed process 77 (kv)\n';
 const SETUP_FAILED = 'no lock file\n--- testbed: the setup command failed ---\n';
 
 it.each([
