@@ -57,6 +57,7 @@ export type {
   ClientCheck,
   WorkloadCheck,
 } from './testing/runs/check-client/check.js';
+export type { ReadOptions, TimeUnit } from './checking/history/options.js';
 export type { Json, Operation } from './checking/history/types.js';
 export type { RunFailure, RunFinding } from './testing/failures/failure.js';
 export type { RunViolation } from './testing/failures/violations.js';

@@ -4,7 +4,7 @@ import { visibleText, type LogPatterns } from './log-patterns.js';
 import type { RunEvents } from './stream.js';
 import type { LogMatch, LogTail } from './types.js';
 
-const LINES_KEPT = { ofMatch: 41, ofTail: 40 };
+const LINES_KEPT = { ofMatch: 41, beforeMatch: 3, ofTail: 40 };
 const KEPT_CHARACTERS = { ofLine: 2000, beforeMatch: 200 };
 /** A pattern that matches again within this time adds to the count of its last match. */
 const SAME_MATCH_MS = 3000;
@@ -92,7 +92,9 @@ export class LogScanner {
       open.lastAt = lastAt;
       return open.match;
     }
-    const match = { pattern, process, count: 0, lineNumber: this.#lineNumber, lines: [] };
+    const own = process === undefined ? this.#tail.lines : this.#tail.byProcess.get(process);
+    const earlier = own?.slice(-LINES_KEPT.beforeMatch) ?? [];
+    const match = { pattern, process, count: 0, lineNumber: this.#lineNumber, earlier, lines: [] };
     this.#open.set(key, { match, lastAt });
     this.#incomplete.push(match);
     this.events.emit({ event: 'log-match', replica: this.replica, match });

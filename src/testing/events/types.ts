@@ -86,6 +86,8 @@ export interface LogMatch {
   count: number;
   /** Of the first of them, from 1. */
   lineNumber: number;
+  /** A few lines before the first of them, where Python names the place of an exception. */
+  earlier: string[];
   /** The first of them, and the few lines after it. */
   lines: string[];
 }

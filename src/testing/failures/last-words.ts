@@ -6,9 +6,6 @@ import { ownWords, saidIn } from './logs.js';
 /** A line that matched a pattern this long before an exit is taken as its cause. */
 const CAUSE_MS = 10_000;
 const EVIDENCE_LINES = { ofMatch: 6, ofEnd: 8 };
-/** Without one of these, the last line is probably ordinary, and would differ from exit to exit. */
-const TROUBLE =
-  /error|exception|fatal|fail|cannot|can't|could not|couldn't|unable|invalid|corrupt|mismatch|unexpected|abort|\bbug\b|missing|denied|no such/i;
 
 export interface Exit {
   replica: number;
@@ -39,9 +36,7 @@ export function lastWords(
           each.timeMs <= toMs,
       ) ?? {};
   if (match === undefined) {
-    const words = ownWords(lines);
-    const said = TROUBLE.test(words.at(-1) ?? '') ? whatWasSaid(words) : undefined;
-    return { said, evidence: end };
+    return { said: whatWasSaid(ownWords(lines)) || undefined, evidence: end };
   }
   // A long stack trace pushes the panic itself out of the log's end.
   const start = ownWords(match.lines.slice(0, EVIDENCE_LINES.ofMatch));

@@ -31,8 +31,8 @@ export function findLogPatterns(events: RunEvents, patterns: LogPatterns): Failu
   });
 }
 
-export function saidIn({ pattern, lines }: LogMatch, patterns: LogPatterns): string {
-  return whatWasSaid(ownWords(lines), patterns.get(pattern));
+export function saidIn({ pattern, lines, earlier }: LogMatch, patterns: LogPatterns): string {
+  return whatWasSaid(ownWords(lines), patterns.get(pattern), earlier);
 }
 
 /** The lines as the process wrote them, without the guest's marks. */

@@ -158,6 +158,7 @@ async function conclude(
   const { leaders } = outcome.events;
   const operations = await readHistory(folder.history);
   const { check: checked, error = outcome.error } = await tryCheck(plan, operations);
+  for (const warning of checked.warnings ?? []) warn(context, warning);
   const violations = checked.violations.map((violation) => withFaults(violation, faults));
   const check = { ...checked, violations };
   const effectOf = effectsIn(workload);
