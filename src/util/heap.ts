@@ -17,7 +17,7 @@ const TOO_LARGE = /maximum size exceeded|^Invalid (typed )?(array|string) length
 class HeapFull extends RangeError {}
 
 let unchecked = 0;
-let collect: (() => void) | undefined;
+let collect: NodeJS.GCFunction | undefined;
 
 /** Throws unless the heap has room for about this much more. It is cheap enough to call for each item. */
 export function reserveHeap(bytes: number): void {
@@ -25,6 +25,9 @@ export function reserveHeap(bytes: number): void {
   if (unchecked < BYTES_PER_LOOK) return;
   unchecked = 0;
   const limit = heapLimit();
+  if (usedBytes() + bytes < USABLE_SHARE * limit) return;
+  // Young garbage is quick to collect, and is often all that is in the way.
+  collectGarbage({ type: 'minor' });
   if (usedBytes() + bytes < USABLE_SHARE * limit) return;
   collectGarbage();
   if (usedBytes() + bytes < (USABLE_SHARE - SPARE_SHARE) * limit) return;
@@ -59,12 +62,13 @@ function usedBytes(): number {
   return getHeapStatistics().used_heap_size;
 }
 
-function collectGarbage(): void {
+function collectGarbage(options?: { type: 'minor' }): void {
   collect ??= globalThis.gc;
   if (!collect) {
     setFlagsFromString('--expose-gc');
-    collect = runInNewContext('gc') as () => void;
+    collect = runInNewContext('gc') as NodeJS.GCFunction;
     setFlagsFromString('--no-expose-gc');
   }
-  collect();
+  if (options) collect(options);
+  else collect();
 }
