@@ -53,8 +53,6 @@ it.each([
   ['steals', 'invalid', ['two-holders']],
 ])('a lock without tokens that %s is %s', async (fault, expected, some) => {
   const { verdict, anomalies } = await run('lock', [fault], { clients: 10, reports: 1 });
-    options: { ttl: '1s', 'long-ttl': '1s' },
-  });
   expect([verdict, anomalies]).toEqual([expected, expect.arrayContaining(some)]);
 });
 
