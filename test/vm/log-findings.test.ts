@@ -45,6 +45,6 @@ test('a failed assertion is seen although a flood of log follows it', SLOW, asyn
 test("a daemon's exit is reported, and the profile's own crash is not", SLOW, async () => {
   const cut = onLog('service exited', { kind: 'power-off', target: 1 });
   expect(await runOn('daemon.yaml', cut, crash)).toMatchObject([
-    { said: 'it exited', evidence: expect.arrayContaining(['giving up']) },
+    { status: 7, evidence: expect.arrayContaining(['giving up']) },
   ]);
 });

@@ -44,6 +44,8 @@ export class LogFollower {
   /** Reads until `stop` aborts, and then to the end. It rejects if some of the log was not scanned. */
   async follow(events: RunEvents, stop: AbortSignal): Promise<void> {
     this.#scanner.events = events;
+    for (const pattern of this.#scanner.matchedEarlier)
+      events.emit({ event: 'earlier-match', pattern });
     const interval = (): number => INTERVAL_MS[this.#cursor.seen ? 'inGuest' : 'onHost'];
     for (await pause(interval(), stop); !stop.aborted; await pause(interval(), stop))
       await this.#tryRead();

@@ -13,6 +13,8 @@ const SAME_MATCH_MS = 3000;
 export class LogScanner {
   /** Unset while the lines are from before the run, which are only counted. */
   events: RunEvents | undefined;
+  /** The patterns that those lines matched. */
+  readonly matchedEarlier = new Set<string>();
   readonly #tail: LogTail = { lines: [], byProcess: new Map() };
   #lineNumber = 1;
   /** By pattern and process, the match that further lines add to, and when the last of them came. */
@@ -65,6 +67,7 @@ export class LogScanner {
     for (const [pattern, expression] of this.patterns) {
       const form = forms.find((each) => expression.test(each));
       if (form === undefined) continue;
+      if (this.events === undefined) this.matchedEarlier.add(pattern);
       const match = this.#matchOf(pattern, process);
       if (match && !this.#counted.has(pattern)) match.count++;
       this.#counted.add(pattern);

@@ -15,6 +15,8 @@ export type RunEvent =
   /** `line` is the text that a person sees, and `raw` has its colours and other escapes too. */
   | { event: 'log'; replica: number; line: string; raw: string }
   | { event: 'log-match'; replica: number; match: LogMatch }
+  /** A line from before the run, as of the first boot, matches this pattern. */
+  | { event: 'earlier-match'; pattern: string }
   /** A guest has reported an end that nobody asked for. `lines` are the last of that process. */
   | { event: 'exit'; replica: number; process?: string; ending: Ending; lines: string[] }
   /** The log has been read for the last time. */
@@ -71,7 +73,7 @@ export interface ServiceSample {
 }
 
 export type Ending =
-  /** The guest knows neither for a process that has made itself a daemon. */
+  /** The guest knows neither for a service that did not stay in the foreground. */
   | { how: 'exited'; status?: number; signal?: string }
   /** A command of the profile failed that runs before the service, or starts it. */
   | { how: 'not-started'; command: string }

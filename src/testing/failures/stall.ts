@@ -7,7 +7,8 @@ import type { RunOutcome } from './outcome.js';
 
 /** A kind of operation has stalled if it failed this often and this long, up to the end. */
 const STALL = { tries: 20, milliseconds: 20_000 };
-const SETTLING_MS = 3000;
+/** The effects of a fault go on for about this long after its heal. */
+export const SETTLING_MS = 3000;
 
 type Period = [fromMs: number, toMs: number];
 

@@ -162,6 +162,7 @@ function factsOf(run: SavedRun): Facts {
     leaderChanges: coverage.leaderChanges,
     counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
     errors: coverage.errors,
+    matchedEarlier: coverage.matchedEarlier,
     loadMs: Math.round(run.durationMs),
   };
 }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Verdict } from '../../checking/checkers/types.js';
 import { groupBy, minBy } from '../../util/collections.js';
 import { formatCounts } from '../../util/format.js';
+import { describeEarlierMatches } from '../reports/coverage.js';
 import { commonest, describeLoad, thinLoad } from '../reports/load-quality.js';
 import type { HuntFolder } from './folder.js';
 import { replayCommand } from './replay.js';
@@ -115,6 +116,7 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
     stalled[0] &&
       `The service stopped answering in ${stalled.length} of ${records.length} runs. Seed ${stalled[0].seed}: ${stalled[0].reason}`,
     thinLoad(counts, records.length),
+    describeEarlierMatches([...new Set(records.flatMap((each) => each.matchedEarlier ?? []))]),
   ];
   return {
     faultsApplied,

@@ -81,6 +81,8 @@ export interface SeedRecord extends Tested {
   /** Those that were applied, in the words of the command line. */
   faults: string[];
 
+  /** The log patterns that matched before the run began, if any did. */
+  matchedEarlier?: string[];
   loadMs: number;
   tookMs: number;
   /** How much of its budget the hunt had used when this run ended. */

@@ -20,6 +20,8 @@ export interface Coverage {
   finalReads: number;
   /** The commonest errors of the calls that did not succeed. Earlier releases stored none. */
   errors?: ErrorCount[];
+  /** The log patterns that matched before the run began, if any did. */
+  matchedEarlier?: string[];
   /** What the run did not test, or tested less than it may seem. They leave the verdict as it is. */
   notes: string[];
 }
@@ -31,6 +33,7 @@ interface CoverageInput extends Pick<RunOutcome, 'faults' | 'kindsDue' | 'finalR
   kindsLeftOut: readonly string[];
   /** How the service failed to serve with a majority, if it did. */
   outage?: string;
+  matchedEarlier?: string[];
 }
 
 /** An election that a fault began may be seen only a little after the fault has ended. */
@@ -42,6 +45,7 @@ export function coverageOf(
   effectOf: EffectOf,
 ): Coverage {
   const applied = run.faults.filter((fault) => fault.applied);
+  const { matchedEarlier = [] } = run;
   const firstMs = applied[0]?.startMs ?? Infinity;
   const succeeded = [...groupBy(operations, ({ f }) => f)].map(([f, own]) => {
     const counts = { before: 0, during: 0, after: 0 };
@@ -62,8 +66,19 @@ export function coverageOf(
     succeeded: Object.fromEntries(succeeded.sort(([a], [b]) => a.localeCompare(b))),
     finalReads: run.finalReads ?? 0,
     errors: errorsOf(operations),
-    notes: [...notesOn(run, applied), thinLoad(summarize(operations)) ?? []].flat(),
+    ...(matchedEarlier.length > 0 && { matchedEarlier }),
+    notes: [
+      ...notesOn(run, applied),
+      thinLoad(summarize(operations)),
+      describeEarlierMatches(matchedEarlier),
+    ].filter((note) => note !== undefined),
   };
+}
+
+/** A race detector, for one, reports each race only once, and that may be at the first boot. */
+export function describeEarlierMatches(patterns: readonly string[]): string | undefined {
+  if (patterns.length === 0) return undefined;
+  return `The log of the first boot matches the pattern ${patterns.join(', ')}. That is no finding of a run, but may be a bug: see \`logs\`.`;
 }
 
 /** As the `key=value` lines of the output. */

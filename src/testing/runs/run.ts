@@ -21,6 +21,7 @@ import type { Bed } from '../bed.js';
 import { describeUnavailability } from '../failures/availability.js';
 import { collectFindings } from '../failures/collect.js';
 import { toRunFinding, type RunFinding } from '../failures/failure.js';
+import { findHangsCutShort } from '../failures/hangs.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { verdictOf } from '../failures/verdict.js';
 import { withFaults, type RunViolation } from '../failures/violations.js';
@@ -163,8 +164,16 @@ async function conclude(
   const check = { ...checked, violations };
   const effectOf = effectsIn(workload);
   const outage = describeUnavailability(operations, outcome, plan.findingRules);
+  outcome.failures.push(...findHangsCutShort(operations, outcome));
   const verdict = verdictOf(check, operations, outcome, effectOf, outage);
-  const coverage = coverageOf(operations, { ...outcome, leaders, kindsLeftOut, outage }, effectOf);
+  const matchedEarlier = [
+    ...new Set(outcome.events.all('earlier-match').map(({ pattern }) => pattern)),
+  ];
+  const coverage = coverageOf(
+    operations,
+    { ...outcome, leaders, kindsLeftOut, outage, matchedEarlier },
+    effectOf,
+  );
   const logOf = (guest: number, process?: string): string | undefined =>
     existsSync(folder.log(guest, false))
       ? relative(folder.root, folder.log(guest, false, process))

@@ -5,6 +5,8 @@
 
 # Holds the pid of the one watcher that may report. It is empty while an exit is intended.
 WATCHER=$RUN/service-watcher
+# reap-daemon.py writes this.
+DAEMON_STATUS=$RUN/daemon-status
 
 log_mark() { echo "--- testbed: $* ---" >>"$LOG" || :; }
 
@@ -38,25 +40,28 @@ verb_service_run() {
   status=0
   wait $! || status=$?
   if [ "$status" -eq 0 ] && service_runs; then
-    report_daemon_exit
-  elif is_the_watcher; then
-    log_mark "the service exited with status $status"
+    # It has left a daemon, whose status only init learns.
+    status=
+    wait_for_daemon
   fi
+  report_exit "$status"
 }
 
 verb_service_watch() {
   echo $$ >"$WATCHER"
   avoid_oom_kill
   exec 3>&-
-  report_daemon_exit
+  wait_for_daemon
+  report_exit "$(flock -w 2 "$DAEMON_STATUS" cat "$DAEMON_STATUS")"
 }
 
-# Only a parent learns a status, and that of a daemon is init.
-report_daemon_exit() {
+# usage: report_exit STATUS-IF-KNOWN
+report_exit() { if is_the_watcher; then log_mark "the service exited${1:+ with status $1}"; fi; }
+
+wait_for_daemon() {
   while is_the_watcher && service_runs; do
     /usr/bin/tail --pid="$pid" -s 0.1 -n 0 -f "$WATCHER" || sleep 1
   done
-  if is_the_watcher; then log_mark 'the service exited'; fi
 }
 
 # usage: start_failed NAME-OF-COMMAND

@@ -39,12 +39,17 @@ own_restart() {
   service_prepare
   # A failure is then the command's way of saying that the service runs already.
   if service_runs && [ -s "$WATCHER" ]; then was_down=''; else was_down=yes; fi
-  # So that a crash in the meantime shows, by emptying the file.
-  [ -z "$was_down" ] || echo restarting >"$WATCHER"
+  reaper=
+  if [ -n "$was_down" ]; then
+    # So that a crash in the meantime shows, by emptying the file.
+    echo restarting >"$WATCHER"
+    rm -f "$DAEMON_STATUS"
+    reaper="python3 -I -S $LIB/reap-daemon.py $DAEMON_STATUS"
+  fi
   status=0
   # In the cgroup it counts as the service, which a crash must be free to end.
   # shellcheck disable=SC2086 # A command and its options.
-  (join_cgroup && flock -u 9 && exec_command restart $default_signals setsid -w) || status=$?
+  (join_cgroup && flock -u 9 && exec_command restart $reaper $default_signals setsid -w) || status=$?
   flock -w 100 9 || :
   if [ -n "$was_down" ] && [ -s "$WATCHER" ]; then
     if [ "$status" -eq 0 ] || service_runs; then watcher_adopt; else log_mark 'the restart command failed'; fi

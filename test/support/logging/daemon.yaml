@@ -3,6 +3,6 @@ version: 1
 name: daemon
 clientPort: 7000
 start: exec sleep 1000000
-restart: (sleep 4; echo 'giving up') >>{{logFile}} 2>&1 &
+restart: (sleep 4; echo 'giving up'; exit 7) >>{{logFile}} 2>&1 &
 crash: xargs kill -KILL </sys/fs/cgroup/testbed-service/cgroup.procs; sleep 0.5
 health: 'true'

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { TestbedError } from '../../../src/util/errors.js';
 import { collectFindings } from '../../../src/testing/failures/collect.js';
+import { findHangsCutShort } from '../../../src/testing/failures/hangs.js';
 import { findStopped } from '../../../src/testing/failures/stopped.js';
 import { RunEvents } from '../../../src/testing/events/stream.js';
 import { MINIMAL, refusal } from '../../machines/profiles/support.js';
@@ -16,7 +17,7 @@ function findingsOf(faults, operations) {
 
 describe('a run reports, beside its verdict,', () => {
   it('a service that exits with a panic, in every file', async () => {
-    const panic = 'ready\npanic: index out of range\n\ngoroutine 1 [running]:\x1b\n';
+    const panic = 'ready\npanic: index out of range\n\ngoroutine 1 [running]:\u202e\n';
     const exit = () => void (bed.stopped.add(2), (bed.logs['replica-2'] = panic));
     const { bed, run } = await store({ apply: () => exit });
     const result = await run();
@@ -30,7 +31,7 @@ describe('a run reports, beside its verdict,', () => {
           name: 'log-pattern',
           pattern: 'panic',
           message: 'The log of replica-2 matches the pattern panic at line 2.',
-          evidence: ['panic: index out of range', '', 'goroutine 1 [running]:\\u001b'],
+          evidence: ['panic: index out of range', '', 'goroutine 1 [running]:\\u202e'],
         },
       ],
     });
@@ -59,7 +60,9 @@ describe('a run reports, beside its verdict,', () => {
     });
     bed.logs['replica-1'] = 'ERROR old\n';
     await withProfile(bed, 'logPatterns: { error: ^ERROR, panic: false }');
-    expect((await run()).findings).toMatchObject([
+    const { findings, coverage } = await run();
+    expect(coverage.notes.at(-1)).toContain('first boot matches the pattern error');
+    expect(findings).toMatchObject([
       { pattern: 'error', message: expect.stringContaining('2 times, first at line 2') },
     ]);
   });
@@ -168,6 +171,33 @@ it('takes no service for dead that a fault stopped, or that one sample missed', 
   expect(findStopped(samples, [crash], 3)).toMatchObject([
     { name: 'service-exited', replica: 3, timeMs: 10_000 },
   ]);
+});
+
+it.each([
+  ['for 5 s, until a crash', 10, [], 'replica-1 stopped answering at 5.0 s with no fault in force'],
+  ['for less than a time-out', 7, [], undefined],
+  [
+    'since another fault',
+    10,
+    [{ kind: 'pause', targets: [2], triedMs: 4000, endMs: 4500 }],
+    undefined,
+  ],
+])('a replica that hung %s leaves a doubt: %s', (_, second, earlier, text) => {
+  const crash = {
+    kind: 'crash',
+    label: 'crash 1',
+    targets: [1],
+    triedMs: 1000 * second,
+    endMs: 12_000,
+  };
+  const operations = Array.from({ length: 40 }, (_, half) => {
+    const [invokeTime, hangs] = [500 * half, half >= 10 && half < 24];
+    const completeTime = invokeTime + (hangs ? 4000 : 1);
+    return { replica: 1, outcome: hangs ? 'unknown' : 'ok', invokeTime, completeTime };
+  });
+  expect(findHangsCutShort(operations, { faults: [...earlier, crash] })).toMatchObject(
+    text ? [{ type: 'doubt', message: expect.stringContaining(text) }] : [],
+  );
 });
 
 it.each([
