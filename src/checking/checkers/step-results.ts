@@ -50,7 +50,7 @@ export class StepResults {
     if (READS.test(f)) return true;
     // Such a state is natural where the model begins with one, or where the operation brings it.
     const isLikeInitial = next === null ? initial === null : typeof initial === 'boolean';
-    const isGiven = [input].flat().includes(next) && (next !== null || f === 'write');
+    const isGiven = input !== undefined && [input].flat().includes(next);
     return !isLikeInitial && !isGiven;
   }
 }

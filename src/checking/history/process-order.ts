@@ -1,8 +1,8 @@
 // Puts the events of each process in its own order, for a file whose lines may be in any.
 import { groupBy } from '../../util/collections.js';
 import { reserveHeap } from '../../util/heap.js';
-import type { HistoryEvent } from './types.js';
-import { canonical } from './values.js';
+import type { HistoryEvent, Json } from './types.js';
+import { canonical, isPair, isTransaction } from './values.js';
 
 export interface PlacedEvent extends HistoryEvent {
   time: number;
@@ -18,10 +18,13 @@ type Call = [invocation: PlacedEvent, completion: PlacedEvent | undefined];
 
 /** The events, grouped by process. Those of a process alternate, unless they cannot be paired. */
 export function inProcessOrder(events: readonly PlacedEvent[]): PlacedEvent[] {
-  reserveHeap(48 * events.length);
+  reserveHeap(120 * events.length);
   const ordered: PlacedEvent[] = [];
-  for (const own of groupBy(events, ({ process }) => process).values()) {
-    for (const event of isInOrder(own) ? own : reordered(own)) ordered.push(event);
+  const processes = [...groupBy(events, ({ process }) => process).values()];
+  // In a shuffled file, the few lines of one process may seem in order by chance.
+  const keepsOrder = processes.every(isInOrder);
+  for (const own of processes) {
+    for (const event of keepsOrder ? own : reordered(own)) ordered.push(event);
   }
   return ordered;
 }
@@ -81,13 +84,24 @@ function lookAlikes(events: PlacedEvent[]): PlacedEvent[][] {
       2 * group.filter(isInvocation).length >= group.length;
     return groups.every(isBalanced) ? groups : [some];
   };
-  const byValue = (some: PlacedEvent[]): PlacedEvent[][] =>
-    some.some(({ value = null }) => value === null)
-      ? [some]
-      : split(some, ({ value }) => canonical(value));
+  const byValue =
+    (partOf: (value: Json) => Json | undefined) =>
+    (some: PlacedEvent[]): PlacedEvent[][] =>
+      some.some(({ value = null }) => value === null)
+        ? [some]
+        : split(some, ({ value = null }) => canonical(partOf(value)));
   return [...groupBy(events, ({ f }) => f).values()]
     .flatMap((some) => split(some, ({ key }) => key))
-    .flatMap(byValue);
+    .flatMap(byValue((value) => (isPair(value) && !isTransaction(value) ? value[0] : null)))
+    .flatMap(byValue(requestOf));
+}
+
+/** A transaction's answer repeats its request, but for what it read. */
+function requestOf(value: Json): Json {
+  if (!isTransaction(value)) return value;
+  return (value as Json[][]).map((step) =>
+    step[0] === 'r' || step[0] === 'read' ? step.slice(0, 2) : step,
+  );
 }
 
 /** Whether every way to pair these gives the same calls. `open`, if it is among them, must end. */

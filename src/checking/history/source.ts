@@ -184,8 +184,19 @@ export class HistorySource {
       throw this.refuse('it has no time, which --order time needs', hint);
     }
     const { offset } = this;
-    const [isUnordered, isAmbiguous] = [false, false];
-    return { process, type, f, key, value, time, replica, error, offset, isUnordered, isAmbiguous };
+    return {
+      process,
+      type,
+      f,
+      key,
+      value,
+      time,
+      replica,
+      error,
+      offset,
+      isUnordered: false,
+      isAmbiguous: false,
+    };
   }
 
   /** Only an invocation's key counts, so several keys would be checked as one. */

@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { linearizable } from '../../../src/checking/checkers/linearizable.js';
+import { loadChecker } from '../../../src/checking/checkers/models.js';
 import { canonical } from '../../../src/checking/history/values.js';
 import { bruteForce, BUDGET, compare, history, pick, randomHistory, rare } from './histories.js';
 
@@ -138,3 +139,68 @@ test('where orders lead to the same state, each set of operations is tried about
   expect((await linearizable({ initial: 0, step })(operations, BUDGET)).verdict).toBe('invalid');
   expect(calls).toBeLessThan(12 * 2 ** 12);
 });
+
+describe('a step that seems to say whether an operation is legal', () => {
+  const stale = history([0, 1, 'put', 1], [2, 3, 'put', 2], [4, 5, 'get', undefined, 'ok', 1]);
+  const warningsOf = async (initial, step, operations = stale) =>
+    (await linearizable({ initial, step })(operations, BUDGET)).warnings;
+
+  test.each([
+    ['false', null, (state, operation) => slot(state, operation) ?? false],
+    ['false', false, (state, operation) => slot(state, operation) ?? false],
+    ['null', null, (state, operation) => slot(state, operation) ?? null],
+    ['null', 0, (state, operation) => slot(state, operation) ?? null],
+    ['true', 0, (state, operation) => slot(state, operation) !== undefined],
+    [
+      '[true,1]',
+      0,
+      (state, operation) => [slot(state, operation) !== undefined, operation.input ?? state],
+    ],
+  ])('gets a warning for %s, with the initial state %j', async (result, initial, step) => {
+    expect(await warningsOf(initial, step)).toEqual([
+      expect.stringContaining(`step returned ${result} for`),
+    ]);
+  });
+
+  test.each([
+    ['a flag', false, (held, { f }) => f === 'acquire', [['acquire'], ['release']]],
+    ['an owner', null, (_, { f }) => (f === 'acquire' ? 'a' : null), [['acquire'], ['release']]],
+    [
+      'a register',
+      0,
+      slot,
+      [
+        ['put', false],
+        ['get', undefined, 'ok', false],
+        ['put', null],
+        ['put', [true, 1]],
+      ],
+    ],
+  ])('gets none if its state is %s', async (_, initial, step, rows) => {
+    const operations = history(...rows.map((row, index) => [2 * index, 2 * index + 1, ...row]));
+    expect(await warningsOf(initial, step, operations)).toBeUndefined();
+  });
+});
+
+test.each([
+  [
+    [
+      [0, 1, 'get', undefined, 'ok', 0],
+      [2, 3, 'put', 1],
+    ],
+    'unknown',
+  ],
+  [
+    [
+      [0, 1, 'put', 1, 'unknown'],
+      [2, 3, 'get', undefined, 'ok', 1],
+    ],
+    'valid',
+  ],
+])(
+  "as a workload's checker, it says unknown only to a hollow history (%#)",
+  async (rows, verdict) => {
+    const model = linearizable({ initial: 0, step: slot, isReadOnly: ({ f }) => f === 'get' });
+    expect((await (await loadChecker(model))(history(...rows), BUDGET)).verdict).toBe(verdict);
+  },
+);

@@ -64,8 +64,9 @@ export async function checkInThread(
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', onAbort);
-    worker.removeAllListeners('message').unref();
-    void worker.terminate();
+    void worker.removeAllListeners('message').terminate();
+    // A thread that waits in a system call ends only when that returns.
+    worker.unref();
   }
 }
 
