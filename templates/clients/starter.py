@@ -4,7 +4,7 @@
 # as it stands with the starter profile, which runs Redis. Put your own calls in, then:
 #
 #   allocdb-qemu-testbed check-client --client THIS-FILE
-#   allocdb-qemu-testbed run --client THIS-FILE --workload register
+#   allocdb-qemu-testbed run --client THIS-FILE --workload register --fail-on-findings
 #
 # docs/clients.md, in the allocdb-qemu-testbed package, lists the operations of the other workloads.
 import json, os, socket, sys

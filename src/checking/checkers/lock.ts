@@ -85,8 +85,15 @@ function* findHolders(
 
 /** Every field is set, so that all holders have one shape and stay fast to read. */
 function newHolder(id: Id, first: Operation): Holder {
-  const [acquire, release, openRelease, absences] = [undefined, undefined, undefined, undefined];
-  return { id, first, last: first, acquire, release, openRelease, absences };
+  return {
+    id,
+    first,
+    last: first,
+    acquire: undefined,
+    release: undefined,
+    openRelease: undefined,
+    absences: undefined,
+  };
 }
 
 function repeated(id: Id, first: Operation, second: Operation): Violation {

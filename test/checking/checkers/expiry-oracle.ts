@@ -77,7 +77,8 @@ function smallHistory(random, service) {
     now += upTo(gap, random);
     const [f, input, output, refused] = service(now);
     const type = random() < lost ? 'unknown' : refused ? 'fail' : 'ok';
-    const [from, to] = [now - upTo(latency, random), now + upTo(latency, random)];
+    const from = now - upTo(latency, random);
+    const to = now + upTo(latency, random);
     const [early, late] = concurrent ? [0, 1] : [random(), random()].sort((a, b) => a - b);
     const value = type === 'ok' ? output : undefined;
     events.push({ process, type: 'invoke', f, value: input, time: from, tie: early });
@@ -107,7 +108,8 @@ export function smallLock(random, fenced) {
   const ttls = Array.from({ length: pick([1, 3], random) }, () => 1 + upTo(11, random));
   const idOf = (number) => (fenced ? number : `name-${number}`);
   const kinds = ['acquire', 'acquire', 'read', 'read', ...pick([[], ['release']], random)];
-  let [count, until] = [0, 0];
+  let count = 0;
+  let until = 0;
   return smallHistory(random, (now) => {
     const f = count === 0 && random() < 0.7 ? 'acquire' : pick(kinds, random);
     const held = now < until;

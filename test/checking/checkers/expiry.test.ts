@@ -3,6 +3,7 @@ import { checkLease } from '../../../src/checking/checkers/lease.js';
 import { checkLock } from '../../../src/checking/checkers/lock.js';
 import { checkHistory, loadChecker } from '../../../src/checking/checkers/models.js';
 import { packageFile } from '../../../src/util/locations.js';
+import { cli } from '../../support/cli.js';
 import { leaseFits, lockFits, smallLease, smallLock } from './expiry-oracle.js';
 import { BUDGET, compare, history, rare } from './histories.js';
 
@@ -136,6 +137,15 @@ describe.each([
   it.each(['1', '-1s', '101%', true])('refuses the tolerance %s', (clockTolerance) =>
     expect(outcome(model, rows, { clockTolerance })).rejects.toThrow('--clock-tolerance'),
   );
+});
+
+it('the command line takes a tolerance, wherever it checks a history', async () => {
+  const path = packageFile('test', 'checking', 'history', 'fixtures', 'lease-short-ttl.jsonl');
+  const check = async (tolerance) =>
+    (await cli(['check', path, '--model', 'lease', '--clock-tolerance', tolerance])).exitCode;
+  expect([await check('3ms'), await check('4ms')]).toEqual([1, 0]);
+  for (const command of ['run', 'hunt'])
+    expect((await cli([command, '--help'])).stdout).toContain('--clock-tolerance');
 });
 
 it('a tolerance lets a lease end late too', async () => {

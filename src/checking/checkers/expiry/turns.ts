@@ -160,8 +160,8 @@ export class Turns {
   /** When the turn ends, if it fits. */
   #try(turn: Turn): Instant | undefined {
     const holder = this.holders[turn.holder] as Holder;
-    const call = holder.acquire ?? (this.#openCall(turn.group) as Operation);
-    if (call.invokeIndex > endOf(holder.first)) return void this.#note({ holder });
+    const call = holder.acquire ?? this.#openCall(turn.group);
+    if (!call || call.invokeIndex > endOf(holder.first)) return void this.#note({ holder });
     const term = { call, ttl: Number(holder.acquire?.input ?? this.open[turn.group]?.ttl) };
     const placement = this.#place(turn, term);
     return placement.clash ? void this.#note({ holder, term, placement }) : placement.end;
