@@ -43,7 +43,7 @@ export async function measure(runs: number) {
 function measureShape(model, { name, perKey, heaps }, folder, runs, report) {
   const path = join(folder, 'history.jsonl');
   const write = (count) =>
-    writeEvents(path, validEvents(model, { operations: Infinity, perKey, timeouts: 0.02 }), count);
+    writeEvents(path, validEvents(model, { operations: count / 2, perKey, timeouts: 0.02 }), count);
   const sample = (events, count) => {
     const checks = Array.from({ length: count }, () => check(model, path));
     const wrong = checks.find(({ status }) => status !== 0);

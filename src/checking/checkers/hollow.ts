@@ -44,6 +44,8 @@ interface Counts {
 
 /** Any history may end with a few changes. */
 const MANY_UNREAD = 5;
+/** Among thousands of keys, one ends with a dozen by chance. */
+const MANY_UNREAD_OF_ONE = 25;
 const REACH_BYTES = 160;
 
 /** Turns `valid` into `unknown`, with the reason, if the history is hollow. */
@@ -66,12 +68,14 @@ function whyHollow(operations: readonly Operation[], evidence: Evidence): string
   if (!sawChange && all.unread === all.changes) {
     return `No ${covers} any acknowledged ${change}, so nothing was read back.`;
   }
-  const tooFew = ({ changes, unread }: Counts, where: string): string | undefined =>
-    unread >= MANY_UNREAD && unread > changes / 2
+  const tooFew = ({ changes, unread }: Counts, many: number, where: string): string | undefined =>
+    unread >= many && unread > changes / 2
       ? `Too little was read back: no ${covers} ${unread} of the ${changes} acknowledged changes${where}.`
       : undefined;
-  let reason = tooFew(all, '');
-  if (eachSubject) for (const reach of reaches.values()) reason ??= tooFew(reach, ' of one key');
+  let reason = tooFew(all, MANY_UNREAD, '');
+  if (eachSubject)
+    for (const reach of reaches.values())
+      reason ??= tooFew(reach, MANY_UNREAD_OF_ONE, ' of one key');
   return reason;
 }
 

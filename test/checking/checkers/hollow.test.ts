@@ -116,8 +116,10 @@ test('a set that was read does not make up for another that was not', async () =
   const [change, seen] = CALLS.set;
   const adds = (count) => changes(count, (value) => ['add', value]);
   const whole = [...adds(50), ['read', null, changes(50, (value) => value)]];
-  const calls = [change, seen, ...adds(9), ...whole.map((call) => on('b', call))];
-  expect((await check('set', calls)).reason).toMatch(/9 of the 10 acknowledged changes of one key/);
+  const endingWith = (count) =>
+    check('set', [change, seen, ...adds(count), ...whole.map((call) => on('b', call))]);
+  expect((await endingWith(30)).reason).toMatch(/30 of the 31 acknowledged changes of one key/);
+  expect((await endingWith(12)).verdict).toBe('valid');
 });
 
 test.each([
