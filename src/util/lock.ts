@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { rm, writeFile } from 'node:fs/promises';
+import { rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ignored } from './debug.js';
 import { TestbedError } from './errors.js';
@@ -66,6 +66,13 @@ export async function acquireLock(
     }
     await sleep(10 + Math.random() * 90, context.signal);
   }
+}
+
+/** Removes a lock's folder, with the claims of dead processes, unless a live one has a claim there. */
+export async function removeUnheldLock(folder: string): Promise<void> {
+  await otherClaim(folder, '')
+    .then(() => rmdir(folder))
+    .catch(ignored(`removing ${folder}`));
 }
 
 async function otherClaim(folder: string, own: string): Promise<string | undefined> {

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { backingFileOf } from '../../src/machines/qemu/qcow2.js';
 import { packageFile } from '../../src/util/locations.js';
 import { asRoot, ownBed } from '../support/beds.js';
 import { cli, cliFor } from '../support/cli.js';
@@ -35,6 +36,8 @@ test('a workspace, a snapshot, a run and a hunt of the second release start, res
   const made = await makeFiles(cliFor(testbed.workspace, program), testbed.folder);
 
   await testbed.bed.start();
+  // From now on it outlives the cache.
+  expect(await backingFileOf(testbed.files.overlay(1))).toBe('base/image');
   expect(await asRoot(testbed.bed.guest(1), `cat ${DATA}`)).toBe('later');
   await expectSnapshotRestores(testbed, made);
   await expectShrinkingResumes(testbed, made);

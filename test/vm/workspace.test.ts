@@ -8,9 +8,10 @@ import {
   statSync,
 } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
+import { withRunLock } from '../../src/testing/runs/run.js';
 import { acquireLock } from '../../src/util/lock.js';
 import { listen, portOf } from '../../src/util/sockets.js';
 import { Testbed } from '../../src/index.js';
@@ -109,6 +110,22 @@ test("destroy leaves the user's files, and no folder where there are none", asyn
   await tb.ok(['prepare', '--profile', IDLE_PROFILE, '--base-image-path', image]);
   for (const path of [notes, image]) rmSync(path);
   await tb.ok(['destroy']);
+  expect(existsSync(workspace)).toBe(false);
+});
+
+test('destroy removes the locks that runs and hunts have left, and keeps their results', async () => {
+  const { workspace, files, image, tb } = await onOwnImage();
+  // The claim of a run that was killed.
+  put(join(files.runLock, '999999999-1-0123abcd'), 'run');
+  put(join(files.runs, 'hunt', '.lock', '999999999-1-0123abcd'), 'hunt');
+  const result = put(join(files.runs, 'hunt', 'hunt.json'), '{}');
+  await tb.ok(['destroy']);
+  expect(readdirSync(files.runs, { recursive: true })).toEqual(['hunt', 'hunt/hunt.json']);
+
+  await tb.ok(['prepare', '--profile', IDLE_PROFILE, '--base-image-path', image]);
+  await withRunLock({ workspace }, 'run', undefined, async () => undefined);
+  for (const path of [dirname(result), image]) rmSync(path, { recursive: true });
+  expect(await tb.ok(['destroy'])).toBe('qemu testbed destroyed');
   expect(existsSync(workspace)).toBe(false);
 });
 

@@ -2,6 +2,7 @@ import { cpus, release } from 'node:os';
 import type { LaunchPlan } from '../../machines/guests/launch-plan.js';
 import { identityOf } from '../../machines/images/base-image.js';
 import { leanKernel } from '../../machines/images/lean.js';
+import { imageInUse } from '../../machines/images/linked-images.js';
 import type { Manifest } from '../prepare/manifest.js';
 import { findFirmware } from '../../machines/qemu/firmware.js';
 import { assembleEscaped } from '../../machines/qemu/hex-listing.js';
@@ -26,13 +27,9 @@ export async function clusterShape(
   const sockets = SocketFolder.of(workspace);
   if (seeds === undefined || sockets === undefined) return undefined;
   const firmware = plan.usesFirmware ? await findFirmware(plan.arch) : undefined;
-  const files = [
-    ...images.map(({ path }) => path),
-    ...(settings.image === 'lean'
-      ? Object.values(leanKernel(images[0].path, plan.usesFirmware))
-      : []),
-    ...(firmware ? [firmware.code.path, firmware.vars.path] : []),
-  ];
+  const files = firmware ? [firmware.code.path, firmware.vars.path] : [];
+  const kernel =
+    settings.image === 'lean' ? leanKernel(imageInUse(workspace, images), plan.usesFirmware) : {};
   return {
     seeds,
     fit: plan.fit,
@@ -41,6 +38,8 @@ export async function clusterShape(
     arguments: JSON.stringify(plan.arguments)
       .replaceAll(sockets.path, '')
       .replace(`:${plan.sshPort}-`, ''),
+    images,
+    kernel: await Promise.all(Object.values<string>(kernel).map(identityOf)),
     files: await Promise.all(files.map(async (path) => [path, await identityOf(path)])),
     programs: await Promise.all(
       ['reseed', 'clock-setter'].map((name) => assembleEscaped(name, plan.arch)),

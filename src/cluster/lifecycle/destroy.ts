@@ -5,6 +5,7 @@ import { serviceLogParts } from '../../machines/workspace/service-log.js';
 import { guestIds, MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { namesIn, removeFiles, removeTree, sweepPartials } from '../../util/files.js';
+import { removeUnheldLock } from '../../util/lock.js';
 import type { Context } from '../../util/progress.js';
 import { changing, isWorkspace } from '../prepare/manifest.js';
 import { removeSnapshot, snapshotNames } from '../snapshots/store.js';
@@ -19,6 +20,7 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
     await killAll(workspace);
     for (const copy of await copiesOf(workspace)) await destroy(copy, context);
     await removeIfEmpty(workspace.copies);
+    await removeRunLocks(workspace);
     for (const name of await snapshotNames(workspace)) await removeSnapshot(workspace, name);
     // The disks go before what describes them, so that a later `prepare` never adopts one unknown.
     await removeFiles(ids.flatMap((id) => workspace.disks(id)));
@@ -30,7 +32,8 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
       ...ids.flatMap((id) => guestFiles(workspace, id)),
     ]);
     const payloads = ids.map((id) => join(workspace.seedFolder(id), 'payload'));
-    for (const folder of [...payloads, workspace.throwaway.root]) await removeTree(folder);
+    for (const folder of [...payloads, workspace.throwaway.root, workspace.imageLinks])
+      await removeTree(folder);
     for (const folder of [...ids.map((id) => workspace.seedFolder(id)), ...folders])
       await removeIfEmpty(folder);
   });
@@ -39,6 +42,13 @@ export async function destroy(workspace: Workspace, context: Context): Promise<s
   await removeIfEmpty(workspace.qemu);
   await removeIfEmpty(workspace.root);
   return (await namesIn(workspace.root)).map((name) => join(workspace.root, name));
+}
+
+/** The lock of runs, and that of each hunt's folder, unless a live process holds it. */
+async function removeRunLocks({ runs, runLock }: Workspace): Promise<void> {
+  const inside = (await namesIn(runs)).map((name) => join(runs, name, basename(runLock)));
+  for (const folder of [runLock, ...inside]) await removeUnheldLock(folder);
+  await removeIfEmpty(runs);
 }
 
 function sharedFiles(workspace: Workspace): string[] {
@@ -52,6 +62,7 @@ function sharedFiles(workspace: Workspace): string[] {
     workspace.imageClaim(0),
     workspace.imageClaim(1),
     workspace.clusterClaim,
+    workspace.firmwareCode,
     ...[workspace.userKey, workspace.controlKey].flatMap(keyPair),
   ];
 }

@@ -4,12 +4,16 @@ import {
   type Compatibility,
   type LaunchPlan,
 } from '../../machines/guests/launch-plan.js';
+import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
 import { TestbedError } from '../../util/errors.js';
+import { cacheFolder } from '../../util/locations.js';
 import { missingTools, refuseMissing } from '../../util/prerequisites.js';
 import type { Context } from '../../util/progress.js';
 import { anyFreePort, isPortFree } from '../../util/sockets.js';
+import { identityOf } from '../../machines/images/base-image.js';
 import { leanKernel } from '../../machines/images/lean.js';
+import { imageInUse, linkCachedFile } from '../../machines/images/linked-images.js';
 import { chooseMachine } from '../../machines/qemu/accelerator.js';
 import { qemuArguments, type GuestSpec } from '../../machines/qemu/arguments.js';
 import { ensureVars, type Firmware } from '../../machines/qemu/firmware.js';
@@ -44,7 +48,7 @@ export async function planLaunch(
   refuseMissing(missingTools(['qemu', 'qemu-img'], arch), arch);
   const { qemu, accelerator, ...current } = await chooseMachine(arch, context, cpuModel);
   const hardware = saved ? (saved.hardware ?? firstHardware(arch, accelerator)) : current.hardware;
-  const firmware = boot === 'uefi' ? await requireFirmware(arch) : undefined;
+  const firmware = boot === 'uefi' ? await linkedFirmware(workspace, arch) : undefined;
   const ids = guestIds(replicas);
   if (firmware)
     await Promise.all(ids.map((id) => ensureVars(firmware, workspace.firmwareVars(id))));
@@ -67,6 +71,7 @@ export async function planLaunch(
     replicas,
     sshPort: manifest.sshPort,
     usesFirmware: firmware !== undefined,
+    images: manifest.images,
     fit: {
       qemu,
       accelerator,
@@ -118,6 +123,16 @@ export async function commitLaunch(
   return undefined;
 }
 
+/** Firmware that had to be padded is in the cache, and the workspace must outlive that. */
+async function linkedFirmware(workspace: Workspace, arch: Arch): Promise<Firmware> {
+  const { code, vars } = await requireFirmware(arch);
+  if (!code.path.startsWith(`${cacheFolder()}/`)) return { code, vars };
+  const path = workspace.firmwareCode;
+  if ((await identityOf(path)) !== (await identityOf(code.path)))
+    await linkCachedFile(code.path, path);
+  return { code: { ...code, path }, vars };
+}
+
 function guestSpec(
   workspace: Workspace,
   manifest: Manifest,
@@ -129,12 +144,17 @@ function guestSpec(
   if (sockets === undefined) throw notPrepared(workspace);
   // QEMU runs in the workspace, so the plan still holds after a move.
   const local = (path: string): string => relative(workspace.root, path);
+  const localIfInside = (path: string): string =>
+    path.startsWith(`${workspace.qemu}/`) ? local(path) : path;
+  const image = localIfInside(imageInUse(workspace, images));
   return {
     name: hostname(id),
     memoryMiB: memoryOf(manifest, id),
-    firmware: firmware && { code: firmware.code, vars: local(workspace.firmwareVars(id)) },
-    kernel:
-      settings.image === 'lean' ? leanKernel(images[0].path, firmware !== undefined) : undefined,
+    firmware: firmware && {
+      code: { ...firmware.code, path: localIfInside(firmware.code.path) },
+      vars: local(workspace.firmwareVars(id)),
+    },
+    kernel: settings.image === 'lean' ? leanKernel(image, firmware !== undefined) : undefined,
     systemDisk: local(workspace.overlay(id)),
     seed: local(workspace.seedIso(id)),
     dataDisk: id === CONTROL ? undefined : local(workspace.dataDisk(id)),

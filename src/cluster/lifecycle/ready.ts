@@ -1,11 +1,12 @@
 import { join } from 'node:path';
-import { identityOf } from '../../machines/images/base-image.js';
+import { expectImages, linkImages } from '../../machines/images/linked-images.js';
 import { scriptsDigest } from '../../machines/seed/scripts.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds } from '../../machines/workspace/topology.js';
-import { stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import type { Context } from '../../util/progress.js';
+import { allEnded } from '../../util/wait.js';
+import { repointToLinks } from '../prepare/disks.js';
 import { manifestFile, notPrepared, type Manifest } from '../prepare/manifest.js';
 import { updateSeeds } from './scripts.js';
 
@@ -13,7 +14,7 @@ import { updateSeeds } from './scripts.js';
 export async function readyManifest(workspace: Workspace, context: Context): Promise<Manifest> {
   const manifest = await manifestFile(workspace).read();
   const moved = manifest !== undefined && !workspace.isAt(manifest.root);
-  if (manifest && !moved) await checkImages(manifest);
+  if (manifest && !moved) await checkImages(workspace, manifest);
   const files = guestIds(manifest?.settings.replicas ?? 0).flatMap((id) => [
     ...workspace.disks(id),
     workspace.seedIso(id),
@@ -27,18 +28,13 @@ export async function readyManifest(workspace: Workspace, context: Context): Pro
   if (manifest === undefined && !(await exists(workspace.layout))) throw notPrepared(workspace);
   // An image that lies inside a moved workspace has moved with it, and `prepare` follows it.
   const hasImageInside = manifest?.images.some(({ path }) => path.startsWith(`${manifest.root}/`));
-  if (manifest && moved && !hasImageInside) await checkImages(manifest);
+  if (manifest && moved && !hasImageInside) await checkImages(workspace, manifest);
   return (await import('../prepare/prepare.js')).prepareLocked(workspace, {}, context);
 }
 
-/** An overlay on a base that has changed would be a corrupt disk, so none is opened. */
-async function checkImages({ images }: Manifest): Promise<void> {
-  for (const { path, identity } of images) {
-    const now = await identityOf(path);
-    if (now === identity) continue;
-    const message = `The base image ${path} ${now === undefined ? 'is gone' : 'has changed'} since the guests' disks were layered on it.`;
-    const hint =
-      'Put the old file back, or run `allocdb-qemu-testbed prepare` for new system disks. The replicas keep their data.';
-    throw stateError(message, hint);
-  }
+async function checkImages(workspace: Workspace, manifest: Manifest): Promise<void> {
+  const { settings, images } = manifest;
+  await linkImages(workspace, images);
+  await repointToLinks(workspace, manifest);
+  await allEnded(guestIds(settings.replicas).map((id) => expectImages(workspace, images, id)));
 }

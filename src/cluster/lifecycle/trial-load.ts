@@ -1,5 +1,5 @@
 import { mkdtemp, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { readCachedAnswer, writeCachedAnswer } from '../../machines/qemu/answer-cache.js';
 import type { GuestSpec } from '../../machines/qemu/arguments.js';
 import { qemuIdentity } from '../../machines/qemu/version.js';
@@ -29,7 +29,9 @@ export async function trialLoad(
 ): Promise<string | undefined> {
   const folder = workspace.snapshot(name);
   const record = await readSnapshot(workspace, name);
-  const saved = [...specs.entries()].filter(([id]) => record.memoryBytes[id] !== null);
+  const saved = [...specs.map((spec) => withFullPaths(workspace, spec)).entries()].filter(
+    ([id]) => record.memoryBytes[id] !== null,
+  );
   const facts = saved.map(async ([id, { arch, firmware }]) => {
     const files = [
       memoryFiles(folder, record, id).stream,
@@ -66,4 +68,17 @@ export async function trialLoad(
   );
   if (failure === undefined) await writeCachedAnswer(snapshotFiles.loaded(folder), key);
   return failure;
+}
+
+/** A trial does not run in the workspace's folder, as a guest does. */
+function withFullPaths({ root }: Workspace, spec: GuestSpec): GuestSpec {
+  const { kernel, firmware } = spec;
+  return {
+    ...spec,
+    kernel: kernel && { image: resolve(root, kernel.image), initrd: resolve(root, kernel.initrd) },
+    firmware: firmware && {
+      ...firmware,
+      code: { ...firmware.code, path: resolve(root, firmware.code.path) },
+    },
+  };
 }

@@ -1,10 +1,12 @@
 import { basename } from 'node:path';
-import { describeImage, identityOf } from '../../machines/images/base-image.js';
+import { describeImage } from '../../machines/images/base-image.js';
 import { checkRunsInGuest } from '../../machines/images/binary-check.js';
 import { defaultCloudImageUrl, obtainCloudImage } from '../../machines/images/cloud.js';
 import { leanRecipe, leanRuntime, obtainLeanImage } from '../../machines/images/lean.js';
+import { locateImages } from '../../machines/images/linked-images.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
+import type { Workspace } from '../../machines/workspace/paths.js';
 import { exists } from '../../util/files.js';
 import type { Missing } from '../../util/prerequisites.js';
 import type { Context } from '../../util/progress.js';
@@ -19,6 +21,7 @@ export interface ImageSource {
 }
 
 export async function chooseImage(
+  workspace: Workspace,
   settings: Settings,
   service: Service,
   earlier?: Manifest,
@@ -28,7 +31,7 @@ export async function chooseImage(
   // A newer release of ours would build another image, and the workspace would lose its snapshots.
   const isSame =
     earlier && request(earlier.settings, earlier.service) === request(settings, service);
-  if (isSame && (await isIntact(earlier.images))) {
+  if (isSame && (await locateImages(workspace, earlier.images)).every(Boolean)) {
     return { ...source, obtain: () => Promise.resolve(earlier.images) };
   }
   if (settings.image === 'lean') {
@@ -74,9 +77,4 @@ function request(settings: Settings, { packages }: Service): string {
   const { image, arch, baseImagePath, baseImageUrl, baseImageSha256, aptSource } = settings;
   const base = [baseImagePath, baseImageUrl, baseImageSha256];
   return JSON.stringify([image, arch, base, aptSource, packages.toSorted()]);
-}
-
-async function isIntact(images: Manifest['images']): Promise<boolean> {
-  const identities = await Promise.all(images.map(({ path }) => identityOf(path)));
-  return images.every(({ identity }, index) => identity === identities[index]);
 }

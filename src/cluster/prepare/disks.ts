@@ -1,8 +1,10 @@
 import { isRunning } from '../../machines/guests/processes.js';
 import { identityOf } from '../../machines/images/base-image.js';
+import { backingFor, imageInUse } from '../../machines/images/linked-images.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { createDisks, repointDisk } from '../../machines/qemu/disks.js';
 import { ensureVars, findFirmware } from '../../machines/qemu/firmware.js';
+import { backingFileOf } from '../../machines/qemu/qcow2.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, replicaIds } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
@@ -18,7 +20,7 @@ import { SYSTEM_DISK_BYTES, type Settings } from './settings.js';
 /** Makes the disks and firmware vars that are missing. */
 export async function ensureDisks(
   workspace: Workspace,
-  { settings, images: [image] }: Manifest,
+  { settings, images }: Manifest,
 ): Promise<void> {
   const ids = guestIds(settings.replicas);
   const overlays = await absent(ids.map(workspace.overlay));
@@ -33,8 +35,8 @@ export async function ensureDisks(
   };
   await allEnded([
     createDisks(overlays, {
-      bytes: Math.max(image.virtualBytes, SYSTEM_DISK_BYTES),
-      backing: image,
+      bytes: Math.max(images[0].virtualBytes, SYSTEM_DISK_BYTES),
+      backing: backingFor(workspace, images),
     }),
     createDisks(dataDisks, { bytes: settings.diskSize * 2 ** 20 }),
     vars(),
@@ -91,8 +93,9 @@ export async function changeImage(
   const overlays = guestIds(manifest.settings.replicas).map(workspace.overlay);
   if (was.identity === now.identity) {
     const missing = await absent(overlays);
+    const backing = backingFor(workspace, manifest.images);
     await allEnded(
-      overlays.filter((path) => !missing.includes(path)).map((path) => repointDisk(path, now)),
+      overlays.filter((path) => !missing.includes(path)).map((path) => repointDisk(path, backing)),
     );
     return;
   }
@@ -110,6 +113,24 @@ export async function changeImage(
   );
   await removeSnapshot(workspace, INITIAL);
   await removeFiles(overlays);
+}
+
+/** Layers the disks of an earlier release, which name the cache itself, on the workspace's link. */
+export async function repointToLinks(
+  workspace: Workspace,
+  { settings, images }: Manifest,
+): Promise<void> {
+  const [{ path, identity }] = images;
+  const backing = backingFor(workspace, images);
+  if (backing.path === path || (await identityOf(imageInUse(workspace, images))) !== identity)
+    return;
+  await allEnded(
+    guestIds(settings.replicas).map(async (id) => {
+      const overlay = workspace.overlay(id);
+      if ((await backingFileOf(overlay)) === path && !isRunning(workspace))
+        await repointDisk(overlay, backing);
+    }),
+  );
 }
 
 async function absent(paths: string[]): Promise<string[]> {

@@ -1,7 +1,8 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { readFile, symlink } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import type { BaseImage } from '../../machines/images/base-image.js';
 import { buildOnce, withBuildFolder } from '../../machines/images/cache.js';
+import { LAYER_BASE } from '../../machines/images/linked-images.js';
 import { chooseMachine } from '../../machines/qemu/accelerator.js';
 import { qemuArguments } from '../../machines/qemu/arguments.js';
 import { createDisk } from '../../machines/qemu/disks.js';
@@ -30,7 +31,7 @@ export async function obtainLayer(
   context: Context,
 ): Promise<string> {
   const { arch, aptSource = '' } = settings;
-  const name = `layer-${shortDigest(JSON.stringify([base, arch, [...packages].sort(), aptSource]))}`;
+  const name = `layer-${shortDigest(JSON.stringify([base, arch, [...packages].sort(), aptSource, LAYER_BASE]))}`;
   const about = `${packages.join(' ')} on ${base.path}`;
   const build = async (image: string, work: string): Promise<void> => {
     const { accelerator, hardware } = await chooseMachine(arch, context);
@@ -42,9 +43,11 @@ export async function obtainLayer(
     const files = await provisioningFiles(name, request, guestProxyVariables());
     await writeSeedFolder(join(work, 'seed'), files);
     await buildIso(join(work, 'seed'), seed, context.signal);
+    // By a relative name, so that a workspace's link to the layer leads to its link to the base.
+    await symlink(base.path, join(dirname(image), LAYER_BASE));
     await createDisk(image, {
       bytes: Math.max(base.virtualBytes, SYSTEM_DISK_BYTES),
-      backing: base,
+      backing: { path: LAYER_BASE, format: base.format },
     });
     await ensureVars(firmware, vars);
     const args = qemuArguments({

@@ -40,7 +40,7 @@ export async function decide(
   const service = await serviceFor(settings, { ...given, unset });
   if (earlier) refuseReshaping(earlier, settings, service);
   const pathWasGiven = !earlier || given.baseImagePath !== undefined;
-  const source = await chooseImage(settings, service, earlier, pathWasGiven);
+  const source = await chooseImage(workspace, settings, service, earlier, pathWasGiven);
   const { buildsLeanImage } = source;
   const tools = await missingPrerequisites({
     arch,

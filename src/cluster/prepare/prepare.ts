@@ -3,6 +3,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { isRunning } from '../../machines/guests/processes.js';
 import { claimImage } from '../../machines/images/cache.js';
+import { linkImages, locateImages } from '../../machines/images/linked-images.js';
 import { buildSeeds, serviceDigest } from '../../machines/seed/build.js';
 import { scriptsDigest } from '../../machines/seed/scripts.js';
 import { ensureKeyPair } from '../../machines/ssh/keys.js';
@@ -72,7 +73,8 @@ async function carryOut(
   context: Context,
 ): Promise<Manifest> {
   const images = await source.obtain(context);
-  await checkPrograms(service, settings, images[0].path);
+  const found = await locateImages(workspace, images);
+  await checkPrograms(service, settings, found[0]);
   await allEnded(
     FOLDERS.map((name) =>
       makePrivateFolder(workspace.folder(name)).then(() => sweepPartials(workspace.folder(name))),
@@ -89,10 +91,12 @@ async function carryOut(
     complete: true,
   };
   if (earlier) await changeImage(workspace, earlier, manifest, context);
-  // Two, for a layer and its base. A claim that is not needed is withdrawn.
+  await linkImages(workspace, images);
+  // Two, for a layer and its base. A claim that is not needed is withdrawn, as is one on an image
+  // that only the workspace has now.
   await allEnded(
     [0, 1].map((index) =>
-      claimImage(images[index]?.path ?? '', workspace.root, workspace.imageClaim(index)),
+      claimImage(found[index] ?? '', workspace.root, workspace.imageClaim(index)),
     ),
   );
   await manifestFile(workspace).write({ ...manifest, complete: false });

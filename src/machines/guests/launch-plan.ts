@@ -1,6 +1,7 @@
 import type { Arch } from '../../util/arch.js';
 import { stateError } from '../../util/errors.js';
 import { JsonFile } from '../../util/json-file.js';
+import type { Images } from '../images/linked-images.js';
 import type { Hardware } from '../qemu/hardware.js';
 import type { Workspace } from '../workspace/paths.js';
 
@@ -26,6 +27,8 @@ export interface LaunchPlan {
   sshPort: number;
   fit: Compatibility;
   usesFirmware: boolean;
+  /** What the system disks are layered on. Missing in the plans of earlier releases. */
+  images?: Images;
   /** Which guests have the workspace's keys, while not all have. */
   keys?: 'none' | 'some';
   /** QEMU's arguments, by guest id. Paths in the workspace are relative to it. */

@@ -2,6 +2,7 @@ import { ignored } from '../../util/debug.js';
 import { inputError, stateError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
+import { expectImages } from '../images/linked-images.js';
 import type { LinkRule } from '../network/rules.js';
 import { Switch } from '../network/switch.js';
 import { incomingArguments } from '../qemu/ram.js';
@@ -60,6 +61,7 @@ export class QemuGuests implements Guests {
       const message = 'A restore was cut short, so the disks may be of mixed ages.';
       throw stateError(message, 'Run `allocdb-qemu-testbed start` or `reset`.');
     }
+    if (this.plan.images) await expectImages(this.workspace, this.plan.images, id);
     this.sessions.drop(id);
     return this.machine(id).launch(qemuProgram(this.plan.arch), [
       ...(this.plan.arguments[id] ?? []),

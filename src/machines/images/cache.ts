@@ -1,4 +1,14 @@
-import { chmod, link, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import {
+  chmod,
+  link,
+  lstat,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  writeFile,
+} from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { ignored } from '../../util/debug.js';
 import { shortDigest } from '../../util/digests.js';
@@ -38,6 +48,12 @@ export function imageFolder(name = ''): string {
   return join(cacheFolder(), 'images', name);
 }
 
+/** By its own name, since the cache may have been another when a workspace was made. */
+export function isCachedImage(path: string): boolean {
+  const name = basename(dirname(path));
+  return IMAGE_NAME.test(name) && basename(path) === mainFile(name);
+}
+
 export function imageLockFolder(name: string): string {
   return join(cacheFolder(), 'locks', name);
 }
@@ -73,9 +89,7 @@ export async function buildOnce(
  */
 export async function claimImage(image: string, workspace: string, claim: string): Promise<void> {
   await rm(claim, { force: true });
-  // By its own name, since the cache may have been another when the workspace was made.
-  const name = basename(dirname(image));
-  if (!IMAGE_NAME.test(name) || basename(image) !== mainFile(name)) return;
+  if (!isCachedImage(image)) return;
   const record = join(dirname(image), 'users', shortDigest(claim));
   const text = JSON.stringify({ workspace, claim, image });
   await makeFolders(dirname(record));
@@ -142,7 +156,7 @@ function withImageLock(
 
 async function describe(name: string): Promise<CachedImage> {
   const files = (await readdir(imageFolder(name))).map((file) => join(imageFolder(name), file));
-  const sizes = await Promise.all(files.map(async (file) => (await stat(file)).blocks * 512));
+  const sizes = await Promise.all(files.map(async (file) => (await lstat(file)).blocks * 512));
   const about = files.find((file) => basename(file) === 'about.txt');
   return {
     name,

@@ -46,7 +46,10 @@ export async function tagDisk(
   action: 'create' | 'apply' | 'delete',
   tag: string,
 ): Promise<void> {
-  await qemuImg(['snapshot', `-${action.charAt(0)}`, tag, path]);
+  // Without the base image, so that a snapshot can be deleted once that is gone.
+  const alone = { driver: 'qcow2', backing: null, file: { driver: 'file', filename: path } };
+  const disk = action === 'delete' ? `json:${JSON.stringify(alone)}` : path;
+  await qemuImg(['snapshot', `-${action.charAt(0)}`, tag, disk]);
 }
 
 /**

@@ -1,10 +1,11 @@
 import { stat } from 'node:fs/promises';
 import { constants, inflateRawSync } from 'node:zlib';
 import { ignored } from '../../util/debug.js';
-import { readRange } from '../../util/files.js';
+import { readRange, unlessMissing } from '../../util/files.js';
 
 /** QEMU's own limit on the table that locates a qcow2 image's other tables. */
 const MAX_L1_BYTES = 32 * 2 ** 20;
+const MAX_BACKING_NAME_BYTES = 1023;
 
 /** Among the incompatible features. An external data file or subclusters change what entries mean. */
 const DATA_FILE = 0b100;
@@ -89,6 +90,15 @@ function offsetOf(entry: bigint, clusterBits: number): number {
 
 function isCompressed(entry: bigint): boolean {
   return ((entry >> 62n) & 1n) === 1n;
+}
+
+/** The name of the image below a qcow2 file, as it is written there. Undefined if there is none. */
+export async function backingFileOf(path: string): Promise<string | undefined> {
+  const start = await unlessMissing(readRange(path, 0, 20));
+  if (start?.length !== 20 || !start.subarray(0, 4).equals(QCOW2_MAGIC)) return undefined;
+  const [offset, bytes] = [Number(start.readBigUInt64BE(8)), start.readUInt32BE(16)];
+  if (offset === 0 || bytes > MAX_BACKING_NAME_BYTES) return undefined;
+  return (await readRange(path, offset, bytes)).toString();
 }
 
 export type ImageFormat = 'raw' | 'qcow2';

@@ -44,6 +44,8 @@ export class Workspace extends WorkspaceFolders {
   readonly layout = join(this.root, 'qemu-testbed-layout.txt');
   /** Where `run` puts its folders unless told otherwise. They are the user's: `destroy` keeps them. */
   readonly runs = join(this.root, 'runs');
+  /** Held by a run or a hunt. */
+  readonly runLock = join(this.runs, '.lock');
   readonly copies = join(this.runs, '.jobs');
 
   readonly gitignore = join(this.qemu, '.gitignore');
@@ -58,10 +60,14 @@ export class Workspace extends WorkspaceFolders {
   /** Exists while the disks are being reverted, and holds the tag that they go back to. */
   readonly rewindMark = this.file('images', 'rewinding');
   readonly clusterClaim = this.file('images', 'claim-cluster');
+  /** The folder of links to the cached images that the system disks are layered on. */
+  readonly imageLinks = this.file('images', 'base');
 
   readonly seedIso = this.guestFile('seed', '-seed.iso');
   readonly seedDigest = this.guestFile('seed', '-seed.sha256');
   readonly firmwareVars = this.guestFile('firmware', '-vars.fd');
+  /** A link to the firmware, if the cache holds that. */
+  readonly firmwareCode = this.file('firmware', 'code.fd');
 
   readonly pidFile = this.guestFile('run', '.pid');
   readonly launchPlan = this.file('run', 'launch.json');
