@@ -145,6 +145,7 @@ export interface ExpectedState {
   servicePaused: boolean;
   diskFailing: boolean;
   diskFull: boolean;
+  diskStalled: boolean;
   clockOffsetMs: number;
 }
 

@@ -4,13 +4,25 @@ import type { Guests, VirtualMachine } from '../../machines/guests/interface.js'
 import { mapsRam } from '../../machines/qemu/ram.js';
 import { snapshotFiles } from '../../machines/workspace/paths.js';
 import { saveServiceLog } from '../../machines/workspace/service-log.js';
-import { throwIfAborted } from '../../util/errors.js';
+import { stateError, throwIfAborted } from '../../util/errors.js';
 import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
+import type { GuestAccess } from '../faults/guest-access.js';
+import { formatTarget } from '../faults/targets.js';
 import type { FaultRecord } from '../faults/types.js';
 import { saveMemory } from './memory.js';
 import { INITIAL, recordFile } from './store.js';
 import { sweepTags, TAG_PREFIX } from './tags.js';
+
+/** QEMU cannot save the requests that a stalled disk holds. It would write them to the disk instead. */
+export function refuseStalledDisks({ guests, ledger }: GuestAccess): void {
+  const stalled = guests.running.filter(({ id }) => ledger.expectedState(id).diskStalled);
+  if (stalled.length === 0) return;
+  const message = `The disk of ${stalled.map(({ name }) => name).join(' and ')} is stalled, and saving a snapshot would release the writes that it holds.`;
+  const target = formatTarget(stalled.map(({ id }) => id));
+  const hint = `Run \`allocdb-qemu-testbed fault heal ${target}\` first, and stall the disk again after the save or the restore.`;
+  throw stateError(message, hint);
+}
 
 /**
  * Saves one cut of the cluster, and leaves every guest paused, whether or not it succeeds. `base`

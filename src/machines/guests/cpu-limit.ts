@@ -10,6 +10,7 @@ const MAX_STOP_MS = 500;
 export class CpuLimit {
   private share = 1;
   private suspended = false;
+  private frozen = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly pid: () => number | undefined) {
@@ -28,8 +29,19 @@ export class CpuLimit {
     this.restart();
   }
 
+  get isFrozen(): boolean {
+    return this.frozen && this.pid() !== undefined;
+  }
+
+  /** Leaves the process no time at all, whatever its share. */
+  freeze(frozen: boolean): void {
+    this.frozen = frozen;
+    this.restart();
+  }
+
   private restart(): void {
     clearTimeout(this.timer);
+    if (this.frozen) return void this.signal('SIGSTOP');
     if (!this.signal('SIGCONT') || this.share >= 1 || this.suspended) return;
     const started = performance.now();
     this.timer = setTimeout(() => {

@@ -30,6 +30,7 @@ interface Power {
   runState(): Promise<string>;
   /** Fails at once for a guest that could not answer. */
   expectNotPaused(): Promise<void>;
+  /** What a stalled disk holds back stays held. */
   pause(): Promise<void>;
   resume(): Promise<void>;
   /** Leaves the guest this share of the processor time. 1 lifts the limit. */

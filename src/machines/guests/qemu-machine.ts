@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { stateError } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { DISK_NODES } from '../qemu/arguments.js';
@@ -7,6 +8,7 @@ import { CpuLimit } from './cpu-limit.js';
 import { GuestRefusal, type VirtualMachine, type AgentCommand } from './interface.js';
 import { probe, type GuestCondition, type ProbeDepth } from './probe.js';
 import { QemuProcess } from './qemu-process.js';
+import type { Qmp } from './qmp/client.js';
 import {
   failDataDisk,
   repairDataDisk,
@@ -14,20 +16,29 @@ import {
   throttleDataDisk,
 } from './qmp/disk-faults.js';
 import { cancelMigration, loadMemory, saveMemory } from './qmp/migration.js';
+import { replaceSeed } from './qmp/seed.js';
 
 const CALL_TIMEOUT_MS = 120_000;
 
 /** A real guest. interface.ts says what each method does. */
 export class QemuMachine extends QemuProcess implements VirtualMachine {
   private readonly cpuLimit = new CpuLimit(() => (this.running ? this.pid : undefined));
+  /**
+   * QEMU holds a stalled disk's requests in a queue, and empties that onto the disk at `stop` and at
+   * every change of the disk's nodes or snapshots. So none of those may happen during a stall.
+   */
+  private diskIsStalled = false;
 
   override async launch(program: string, args: string[]): Promise<void> {
     this.cpuLimit.suspend(true);
     this.cpuLimit.set(1);
+    this.cpuLimit.freeze(false);
+    this.diskIsStalled = false;
     await super.launch(program, args);
   }
 
   async runState(): Promise<string> {
+    if (this.cpuLimit.isFrozen) return 'paused';
     return (await this.execute<{ status: string }>('query-status')).status;
   }
 
@@ -38,11 +49,12 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   }
 
   async pause(): Promise<void> {
-    await this.execute('stop');
-    this.cpuLimit.suspend(true);
+    if (this.diskIsStalled && this.running) this.cpuLimit.freeze(true);
+    else await this.stop();
   }
 
   async resume(): Promise<void> {
+    this.cpuLimit.freeze(false);
     await this.execute('cont');
     this.cpuLimit.suspend(false);
   }
@@ -53,8 +65,17 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   }
 
   async writeServiceLogTo(file: string): Promise<void> {
+    // The supervisor asks again later.
+    if (this.cpuLimit.isFrozen) await this.expectNotPaused();
     const backend = { type: 'file', data: { out: file, append: true } };
     await this.execute('chardev-change', { id: 'service-log', backend });
+  }
+
+  /** Gives the running guest the seed that `prepare` has made since its launch. */
+  async replaceSeed(): Promise<void> {
+    const { workspace } = this.context;
+    await this.expectNotPaused();
+    await replaceSeed(await this.qmp(), relative(workspace.root, workspace.seedIso(this.id)));
   }
 
   limitCpu(share: number): void {
@@ -77,10 +98,12 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
 
   async throttleDisk(iops: number): Promise<void> {
     await throttleDataDisk(await this.qmp(), iops);
+    this.diskIsStalled = false;
   }
 
   async stallDisk(): Promise<void> {
     await stallDataDisk(await this.qmp());
+    this.diskIsStalled = true;
   }
 
   async failDisk(writesOnly: boolean): Promise<void> {
@@ -100,6 +123,8 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
   }
 
   async deleteDiskSnapshot(disk: string, tag: string): Promise<void> {
+    // A later sweep frees it.
+    if (this.diskIsStalled && this.running) return;
     const args = { device: this.node(disk), name: tag };
     await (this.running
       ? this.execute('blockdev-snapshot-delete-internal-sync', args)
@@ -130,7 +155,20 @@ export class QemuMachine extends QemuProcess implements VirtualMachine {
     if (!stayPaused) return this.resume();
     if ((await this.runState()) === 'paused') return;
     // QEMU takes its disks back at `cont`, so a guest that is to stay paused runs for an instant.
-    await Promise.all([this.execute('cont'), this.pause()]);
+    await Promise.all([this.execute('cont'), this.stop()]);
+  }
+
+  /** A frozen QEMU cannot answer, so it is paused in the usual way first. That is for a stall that ends. */
+  protected override async qmp(): Promise<Qmp> {
+    if (!this.cpuLimit.isFrozen) return super.qmp();
+    this.cpuLimit.freeze(false);
+    await this.stop();
+    return super.qmp();
+  }
+
+  private async stop(): Promise<void> {
+    await this.execute('stop');
+    this.cpuLimit.suspend(true);
   }
 
   /** Snapshot commands take the node that the guest sees, which hands them down to the image's. */

@@ -32,6 +32,7 @@ export interface GuestSpec {
 
 /** The names by which QMP commands address a guest's disks. */
 export const DISK_NODES = { system: 'system', data: 'data', dataTop: 'data-top' } as const;
+export const SEED_DEVICE = '/machine/peripheral/seed-device/virtio-backend';
 export const DATA_DEVICE = '/machine/peripheral/data-device/virtio-backend';
 
 export function qemuArguments(spec: GuestSpec): string[] {

@@ -46,10 +46,11 @@ export const diskError = defineKind({
       healingOrder: 50,
       needsGuest: 'both',
       implies: () => ({ diskFailing: true }),
-      apply: async ({ writes }, { machine }) => {
+      apply: async ({ writes }, { machine, expected }) => {
         await machine.failDisk(writes);
         // Reads that the guest's cache can serve would not fail.
         if (!writes) await machine.callInOrder(['drop-caches']);
+        if (expected.diskStalled) await machine.throttleDisk(0);
       },
       undo: async (_, target) => {
         await target.machine.repairDisk();
@@ -57,6 +58,8 @@ export const diskError = defineKind({
         await reviveService(target);
       },
       reattach: ({ writes }, machine) => machine.failDisk(writes),
+      // QEMU lets held requests through when the failing node goes in, so the stall cannot last.
+      ends: (_, other) => other.restricts === 'disk-access',
     },
   },
 });

@@ -25,6 +25,7 @@ export const diskStall = defineKind({
       healingOrder: 30,
       needsGuest: 'apply',
       restricts: 'disk-access',
+      implies: () => ({ diskStalled: true }),
       apply: (_, { machine }) => machine.stallDisk(),
       undo: (_, target) => endStall(target),
       reattach: (_, machine) => machine.stallDisk(),

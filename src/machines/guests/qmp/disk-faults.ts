@@ -11,6 +11,9 @@ export async function throttleDataDisk(qmp: Qmp, iops: number): Promise<void> {
 
 /** One more request gets through. At a byte a second, the next then waits for over an hour. */
 export async function stallDataDisk(qmp: Qmp): Promise<void> {
+  // Setting the limit again, as a new supervisor would, lets a held request through.
+  const disks = await qmp.execute<{ qdev?: string; inserted?: { bps: number } }[]>('query-block');
+  if (disks.some(({ qdev, inserted }) => qdev === DATA_DEVICE && inserted?.bps === 1)) return;
   await setLimits(qmp, { iops: 0, bps: 1 });
 }
 
