@@ -2,12 +2,12 @@
 # Runs from the seed at every boot, on both kinds of image: installs the payload if it is new to
 # this guest, then lets the installed scripts bring the guest up.
 #
-# `boot.sh deploy` only installs, and leaves the stamp alone: the guest still has its older seed,
-# which a reboot must not install again.
+# `boot.sh deploy` only installs, and leaves the stamp alone: the guest may still have its older seed,
+# which a reboot must not install again. `boot.sh move` does that for files that seed.sh has staged.
 set -eu
 umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
-payload=${0%/*}
+payload=${0%/*} how=${1:-boot}
 lib=/usr/local/lib/testbed
 trap '[ $? -eq 0 ] || echo "testbed: boot failed: installing the payload"' EXIT
 
@@ -16,12 +16,17 @@ install_payload() {
   rm -f "$lib"/command-*
   install -m 644 "$payload"/lib/* "$lib/"
   while read -r file mode owner destination; do
-    install -D -m "$mode" -o "$owner" -g "$owner" "$payload/files/$file" "$destination"
+    if [ "$how" = move ]; then
+      [ -d "${destination%/*}/" ] || mkdir -p "${destination%/*}"
+      mv -fT "$payload/files/$file" "$destination"
+    else
+      install -D -m "$mode" -o "$owner" -g "$owner" "$payload/files/$file" "$destination"
+    fi
   done <"$payload/manifest"
   sync
 }
 
-if [ "${1:-}" = deploy ]; then
+if [ "$how" != boot ]; then
   install_payload
   exit
 fi

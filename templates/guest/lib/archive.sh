@@ -104,11 +104,40 @@ verb_import_stage() {
   archive_receive
   archive_check
   mkdir "$DISK/incoming"
-  tar -C "$DISK/incoming" --no-same-owner -m -xf "$SPOOL" || refuse 'it could not be unpacked'
-  archive_check_links
-  chown -hR allocdb:allocdb "$DISK/incoming"
-  chmod u+rwx "$DISK/incoming/replica-$ID"
+  if archive_has_our_owners; then
+    archive_unpack --same-owner --same-permissions --warning=no-timestamp
+  else
+    archive_unpack --no-same-owner -m
+    archive_take_owners
+  fi
   sync -f "$DISK"
+}
+
+archive_unpack() {
+  tar -C "$DISK/incoming" "$@" -xf "$SPOOL" || refuse 'it could not be unpacked'
+  archive_check_links
+}
+
+# An export begins with its top folder, which belongs to a user of the guests. An archive that was
+# packed on a host belongs to that host's user, or to root, and its owners mean nothing here.
+archive_has_our_owners() {
+  first=$(LC_ALL=C tar -tvf "$SPOOL" 2>/dev/null | head -n 1)
+  case $first in d*" replica-$ID/" | d*" ./replica-$ID/") ;; *) return 1 ;; esac
+  owner=${first#* }
+  owner=${owner%%/*}
+  case " $(stat -c '%U %u' "$DISK/live") " in *" $owner "*) return 0 ;; esac
+  [ "$owner" != root ] && grep -q "^$owner:" /etc/passwd
+}
+
+# Gives the unpacked files the owner of the data folder, or of the folder of their name in it.
+archive_take_owners() {
+  top=$DISK/incoming/replica-$ID
+  chown -hR --reference="$DISK/live" "$top"
+  chmod u+rwx "$top"
+  for entry in "$top"/* "$top"/.[!.]*; do
+    old=$DISK/live/${entry##*/}
+    if [ -d "$old" ]; then chown -hR --reference="$old" "$entry"; fi
+  done
 }
 
 refuse() {

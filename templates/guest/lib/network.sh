@@ -10,6 +10,18 @@ network_set_up() {
   if network_is_isolated; then network_isolate; fi
 }
 
+# A program that names no interface for a multicast group or a broadcast gets the cluster network,
+# where faults act. The kernel drops these routes when the interface goes down, and systemd-networkd
+# drops any that it did not make, unless they are marked as the kernel's.
+network_route_groups() {
+  ! network_is_isolated || return 0
+  # On a cloud image, the boot does not wait for this interface.
+  [ "$IMAGE" = lean ] || retry 600 ip link set cluster0 up
+  for group in 224.0.0.0/4 255.255.255.255/32; do ip route replace "$group" dev cluster0 proto kernel; done
+  # IPv6 has such a route for each interface, in the table `local`. Not every kernel has IPv6.
+  ip -6 route replace ff00::/8 dev cluster0 table 255 metric 1 proto kernel 2>/dev/null || :
+}
+
 # A service that names its peers must meet the network faults, so on a replica the names lead to the
 # cluster network. On the control guest they lead to the management network, which no fault touches.
 network_name_guests() {
@@ -47,6 +59,7 @@ network_heal() {
   ip link set cluster0 up
   # systemd-networkd takes the address off an interface that is down, and is slow to put it back.
   ip addr add "$CLUSTER_ADDRESS/24" dev cluster0 2>/dev/null || :
+  network_route_groups
 }
 
 # Prints those of the addresses that do not answer. Not every image has ping, but every kernel
