@@ -284,6 +284,13 @@ describe("a user's files", () => {
     await print({ profile: 'kv.yaml', ...context });
     expect(context.of('note')[0].message).toContain('image build ./kv.yaml');
   });
+
+  test('quote the path of that profile for the shell', async () => {
+    project({ 'my kv.yaml': `${PROFILE}packages: [redis-server]\n` });
+    const context = recordingContext();
+    await print({ profile: 'my kv.yaml', ...context });
+    expect(context.of('note')[0].message).toContain("image build './my kv.yaml'`");
+  });
 });
 
 test.each([

@@ -6,6 +6,7 @@ import type { Workspace } from '../../machines/workspace/paths.js';
 import { guestIds, guestName } from '../../machines/workspace/topology.js';
 import { guestError, messageOf, throwIfAborted } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
+import { quote } from '../../util/shell.js';
 import { indent, tailOf } from '../../util/tail.js';
 import { allEnded } from '../../util/wait.js';
 import type { Manifest } from '../prepare/manifest.js';
@@ -35,7 +36,10 @@ export async function saveInitial(
 ): Promise<void> {
   const { signal } = context;
   const warnOf = (reason: string): void =>
-    warn(context, `${NO_SNAPSHOT} ${reason} To try again, delete ${workspace.noSnapshotMark}.`);
+    warn(
+      context,
+      `${NO_SNAPSHOT} ${reason} To try again, delete ${quote(workspace.noSnapshotMark)}.`,
+    );
   const known = await knownNotToSave(workspace);
   if (known !== undefined) return warnOf(known);
 

@@ -6,6 +6,7 @@ import { sha256 } from '../../util/digests.js';
 import { inputError, withExplainedErrors } from '../../util/errors.js';
 import { note } from '../../util/progress.js';
 import { parseMebibytes } from '../../util/quantities.js';
+import { quote } from '../../util/shell.js';
 import { fillTemplate, type KubernetesManifest } from '../manifests.js';
 import { jsonBytes, MAX_CONFIG_BYTES } from './files.js';
 import { imageName, jobName, objectName, PROJECT, readerName, resourceName } from './names.js';
@@ -54,7 +55,7 @@ async function manifestsOf(options: KubernetesJobOptions): Promise<KubernetesMan
   };
   const { profile = '' } = job.plan.testbed;
   if (!isBuiltIn(profile) && job.service.packages.length > 0) {
-    const how = `\`allocdb-qemu-testbed image build ${profile}\``;
+    const how = `\`allocdb-qemu-testbed image build ${quote(profile)}\``;
     note(options, `The image must have the packages of ${profile}, which ${how} adds to it.`);
   }
   const templates = ['files', ...(options.claim === undefined ? ['claim'] : []), 'job', 'reader'];

@@ -14,6 +14,7 @@ import { inputError, prerequisiteError } from '../../util/errors.js';
 import { exists, makeFolders, removeTree, unlessMissing } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
 import type { Context, ProgressEvent } from '../../util/progress.js';
+import { quote } from '../../util/shell.js';
 import { copyLine } from './files.js';
 import { planTestbed } from './plan.js';
 import { PLAN_VERSION, type PodTestbed, type ShardPlan } from './types.js';
@@ -86,7 +87,7 @@ async function linkImage(testbed: PodTestbed, cache: string): Promise<void> {
     const { profile = '' } = testbed;
     const lines = [
       ...(isBuiltIn(profile) ? [] : [copyLine(profile)]),
-      `\`RUN allocdb-qemu-testbed image build ${profile}\``,
+      `\`RUN allocdb-qemu-testbed image build ${quote(profile)}\``,
     ];
     throw prerequisiteError(
       `The image has no lean image with the packages of ${service.name}: ${service.packages.join(', ') || 'none'}.`,

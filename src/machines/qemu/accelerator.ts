@@ -3,6 +3,7 @@ import { release } from 'node:os';
 import { hostArch, isUnderRosetta, ROSETTA_FIX, type Arch } from '../../util/arch.js';
 import { errnoOf, inputError, messageOf } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
+import { quote } from '../../util/shell.js';
 import { probeFailure } from './accelerator-probe.js';
 import { cachedAnswerPath, readCachedAnswer, writeCachedAnswer } from './answer-cache.js';
 import { currentHardware, machineArguments, type Hardware } from './hardware.js';
@@ -107,5 +108,5 @@ async function probeProblem(
   }
   if (answer === 'works') return undefined;
   const fix = 'Inside a VM, it needs nested virtualization';
-  return `${answer.replace('fails: ', '')}. ${fix}. To try it again, delete ${file}.`;
+  return `${answer.replace('fails: ', '')}. ${fix}. To try it again, delete ${quote(file)}.`;
 }

@@ -1,5 +1,6 @@
 import { chmod, readFile, rename, rm } from 'node:fs/promises';
 import { exists, makeAtomically, writeAtomically } from '../../util/files.js';
+import { quote } from '../../util/shell.js';
 import { runTool } from '../../util/tools.js';
 
 /**
@@ -10,7 +11,7 @@ export async function ensureKeyPair(path: string, comment: string): Promise<void
   if (await exists(path)) {
     await chmod(path, 0o600);
     if (await exists(`${path}.pub`)) return;
-    const hint = `Delete ${path}, and run the command again to get a new key.`;
+    const hint = `Delete ${quote(path)}, and run the command again to get a new key.`;
     const line = await runTool('ssh-keygen', ['-y', '-P', '', '-f', path], { hint });
     return writeAtomically(`${path}.pub`, `${line}\n`);
   }

@@ -9,6 +9,8 @@ import { formatSeconds } from '../../util/format.js';
 /** A checker of a user's own may list any number. */
 const MAX_OPERATIONS = 40;
 const LANE = 46;
+/** The room that a label such as "process 12" needs, in the widest of the usual fonts. */
+const [WORD, DIGIT] = [56, 8];
 
 /**
  * A violation as lanes of processes, with a bar from each invocation to its completion. Events are
@@ -20,10 +22,12 @@ export function drawViolation(violation: Violation): object {
   const events = shown
     .flatMap(({ invokeIndex, completeIndex }) => [invokeIndex, completeIndex ?? Infinity])
     .sort((a, b) => a - b);
-  const left = FRAME.left + 10;
+  const processes = [...new Set(shown.map(({ process }) => process))].sort((a, b) => a - b);
+  // The lanes begin after the longest of their labels.
+  const margin = Math.max(FRAME.left, ...processes.map((id) => WORD + DIGIT * String(id).length));
+  const left = margin + 10;
   const x = (index = Infinity): number =>
     round(left + ((FRAME.right - left) * events.indexOf(index)) / events.length);
-  const processes = [...new Set(shown.map(({ process }) => process))].sort((a, b) => a - b);
   const y = (process: number): number => (processes.indexOf(process) + 1) * LANE - 14;
   const bars = shown.map((operation, index) => {
     const { process, invokeIndex, completeIndex, outcome } = operation;
@@ -48,7 +52,7 @@ export function drawViolation(violation: Violation): object {
     message,
     cycle: cycle.length > 0 && drawCycle(cycle),
     height: processes.length * LANE + 4,
-    lanes: processes.map((process) => ({ process, y: y(process) })),
+    lanes: processes.map((process) => ({ process, y: y(process), margin })),
     bars,
     omitted: operations.length - shown.length,
   };

@@ -64,19 +64,64 @@ export function checkShape(document: YamlDocument): SavedSchedule {
     throw mistake(document.placeOf([...path, key]), 'unknown key.', hint);
   }
   const short = valueAt(document.data, path.slice(0, -1));
-  if (path.at(-1) === 'event' && (found !== undefined || typeof short === 'string')) {
+  if (
+    path.at(-1) === 'event' &&
+    found !== null &&
+    (found !== undefined || typeof short === 'string')
+  ) {
     const [keys, name] = found === undefined ? [path.slice(0, -1), short] : [path, found];
     const hint = `${didYouMean(shown(name).replaceAll('"', ''), EVENTS)}The events are ${EVENTS.join(', ')}.`;
     throw mistake(document.placeOf(keys), `${shown(name)} is not an event.`, hint);
   }
   const place = document.placeOf(path);
   if (found === undefined) throw mistake(place, 'this key is missing.', HINT);
+  const form = formOf(path);
+  if (found === null) {
+    const fix = `Give it ${form ?? 'a value'}${isRequired(document, path) ? '' : ', or remove the key'}.`;
+    const problem = path.length === 0 ? 'this file is empty.' : 'nothing is written here.';
+    throw mistake(place, problem, `${fix} docs/schedules.md describes every key.`);
+  }
   if (path.at(-1) === 'kind') {
     const hint = `${didYouMean(shown(found).replaceAll('"', ''), kindNames())}The kinds are ${kindNames().join(', ')}.`;
     throw mistake(place, `${shown(found)} is not a kind of fault.`, hint);
   }
-  const expected = /expected .*?(?=, received|$)/.exec(message)?.[0];
+  const expected = form ? `expected ${form}` : /expected .*?(?=, received|$)/.exec(message)?.[0];
   throw mistake(place, `found ${shown(found)}, but ${expected ?? 'it does not fit here'}.`, HINT);
+}
+
+const TIME_FORM = 'a time, such as 5s';
+const EVENT_FORM = `an event: ${EVENTS.join(', ')}`;
+const FORMS = new Map([
+  ...['at', 'for', 'delay', 'within', 'duration', 'warmUp', 'tail'].map(
+    (key) => [key, TIME_FORM] as const,
+  ),
+  ['when', EVENT_FORM],
+  ['until', EVENT_FORM],
+  ['event', EVENT_FORM],
+  ['pattern', 'a regular expression'],
+  ['steps', 'a list of steps'],
+  ['fault', 'a fault, such as { kind: crash, target: leader }'],
+  ['target', 'a target, such as 2 or leader'],
+]);
+
+/** What belongs at this place, in words, where the name of its type would say little. */
+function formOf(path: readonly PropertyKey[]): string | undefined {
+  const key = path.at(-1);
+  if (key === undefined) return 'a mapping with `version` and `steps`';
+  if (path.length === 2)
+    return 'a step, such as { at: 5s, fault: { kind: crash, target: leader } }';
+  return key === 'kind' ? `a kind of fault: ${kindNames().join(', ')}` : FORMS.get(String(key));
+}
+
+/** Whether the mapping that holds this key needs it. */
+function isRequired({ data }: YamlDocument, path: readonly PropertyKey[]): boolean {
+  const key = path.at(-1);
+  if (typeof key !== 'string' || ['version', 'at', 'fault', 'kind', 'event'].includes(key))
+    return true;
+  if (path[2] !== 'fault') return false;
+  const { kind } = valueAt(data, path.slice(0, 3)) as { kind: FaultKind };
+  const field = requestFields(kind)[key];
+  return field === undefined || !z.safeParse(field, undefined).success;
 }
 
 function knownKeys(path: readonly PropertyKey[], mapping: unknown): string[] {

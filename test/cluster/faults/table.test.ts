@@ -16,6 +16,7 @@ const renamed = (name, effect = name) => ({
 const OTHER_MEANINGS = {
   'cluster/testbed/guest.ts': 'verbs of the control script',
   'testing/schedules/read.ts': "a trigger's delay",
+  'testing/schedules/shape.ts': "a trigger's delay",
   'testing/workloads/reservation-failover.ts': 'a verb of the control script',
 };
 
