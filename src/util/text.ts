@@ -54,15 +54,19 @@ function wholeCharacters(bytes: Buffer): Buffer {
 /** UTF-8 or UTF-16, with or without a byte-order mark, to text whose lines end in `\n`. */
 export function decodeText(bytes: Uint8Array, subject: string): string {
   const encoding = encodingOf(bytes);
-  reserveHeap(encoding === 'utf-8' && !isAscii(bytes) ? 2 * bytes.length : bytes.length);
-  const decode = (fatal: boolean): string => new TextDecoder(encoding, { fatal }).decode(bytes);
+  const isWide = encoding === 'utf-8' && !isAscii(bytes);
+  const decode = (fatal: boolean): string => {
+    reserveHeap(isWide ? 2 * bytes.length : bytes.length);
+    return new TextDecoder(encoding, { fatal }).decode(bytes);
+  };
   let decoded: string | undefined;
   try {
     decoded = decode(true);
   } catch {
     // The lines below find the place.
   }
-  const text = replaceInLines(decoded ?? decode(false), /\r{1,3}\n|\r/g, '\n');
+  const whole = decoded ?? decode(false);
+  const text = whole.includes('\r') ? replaceInLines(whole, /\r{1,3}\n|\r/g, '\n') : whole;
   if (decoded !== undefined && !text.includes('\0')) return text;
   const line = lineAt(text, text.search(/[\0\ufffd]/));
   throw inputError(

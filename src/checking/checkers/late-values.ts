@@ -2,7 +2,7 @@
 // service or the client chooses it during the call: `write nil`, then `ok write "alpha"`.
 import { reserveHeap } from '../../util/heap.js';
 import type { Json, Operation } from '../history/types.js';
-import { canonical, isPair, isTransaction } from '../history/values.js';
+import { canonical, isMap, isPair, isTransaction } from '../history/values.js';
 import type { ModelName } from './table.js';
 import type { Budget, CheckResult, Violation } from './types.js';
 
@@ -76,13 +76,14 @@ export function withLateValues(name: ModelName, check: Check): Check {
   const shape = SHAPES[name];
   if (!shape) return check;
   return async (operations, budget) => {
+    const valueOf = lateValuesIn(operations, shape);
     const isLate = (each: Operation): boolean =>
-      each.outcome === 'ok' && shape.hasGap(each) && shape.fill(each) !== undefined;
+      each.outcome !== 'fail' && shape.hasGap(each) && valueOf(each) !== undefined;
     if (!operations.some(isLate)) return check(operations, budget);
     if (name === 'register' && operations.some(answersWithOtherValue)) {
       return check(operations, budget);
     }
-    const { filled, valueless } = fillGaps(operations, shape);
+    const { filled, valueless } = fillGaps(operations, shape, valueOf);
     return unlessExplained(await check(filled, budget), valueless, shape === TRANSACTIONS);
   };
 }
@@ -94,36 +95,46 @@ function answersWithOtherValue({ f, input, output, outcome }: Operation): boolea
   return !isAcknowledgement(output) && canonical(input) !== canonical(output);
 }
 
+/** A call that did not succeed may have an error in place of its value, such as `:timed-out`. */
+function lateValuesIn(operations: readonly Operation[], shape: Shape): Shape['fill'] {
+  let read: Set<string> | undefined;
+  return (operation) => {
+    const { outcome, output } = operation;
+    if (outcome === 'ok') return shape.fill(operation);
+    const isError =
+      typeof output === 'string' ? !(read ??= stringsRead(operations)).has(output) : isMap(output);
+    return isError ? undefined : shape.fill(operation);
+  };
+}
+
+function stringsRead(operations: readonly Operation[]): Set<string> {
+  const read = new Set<string>();
+  for (const { f, output, outcome } of operations) {
+    if (f !== 'read' || outcome !== 'ok') continue;
+    for (const part of [output].flat()) {
+      if (typeof part !== 'string' || read.has(part)) continue;
+      reserveHeap(64);
+      read.add(part);
+    }
+  }
+  return read;
+}
+
 /** `valueless` are the changes of unknown outcome whose value never came. They are left out. */
 function fillGaps(
   operations: readonly Operation[],
-  shape: Shape,
+  { hasGap }: Shape,
+  valueOf: Shape['fill'],
 ): { filled: Operation[]; valueless: Operation[] } {
   const filled: Operation[] = [];
   const valueless: Operation[] = [];
-  const read = new Set<Json>();
-  for (const { f, output, outcome } of operations) {
-    reserveHeap(48);
-    if (f !== 'read' || outcome !== 'ok') continue;
-    for (const part of [output].flat()) if (typeof part === 'string') read.add(part);
-  }
   for (const operation of operations) {
-    const { outcome, output } = operation;
-    reserveHeap(200);
-    if (!shape.hasGap(operation)) {
-      filled.push(operation);
-      continue;
-    }
-    // A call that did not succeed may have an error in place of its value, such as :timed-out.
-    const isError =
-      outcome !== 'ok' &&
-      (typeof output === 'string'
-        ? !read.has(output)
-        : typeof output === 'object' && !Array.isArray(output));
-    const input = isError ? undefined : shape.fill(operation);
+    reserveHeap(400);
+    const isWhole = !hasGap(operation);
+    const input = isWhole ? undefined : valueOf(operation);
     if (input !== undefined) filled.push({ ...operation, input });
-    else if (outcome === 'ok') filled.push(operation);
-    else if (outcome === 'unknown') valueless.push(operation);
+    else if (isWhole || operation.outcome === 'ok') filled.push(operation);
+    else if (operation.outcome === 'unknown') valueless.push(operation);
   }
   return { filled, valueless };
 }

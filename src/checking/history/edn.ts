@@ -9,7 +9,6 @@ import { canonical, isMap, toText } from './values.js';
 /** Keeps the parser's recursion far from the end of the stack. Values have a lower limit. */
 const MAX_DEPTH = 500;
 const WORD_CACHE = 1024;
-const CHARACTERS_PER_RESERVATION = 2 ** 15;
 
 const NEWLINE = 10;
 const QUOTE = 34;
@@ -50,6 +49,8 @@ export class EdnParser {
   #repeatedKey: string | undefined;
   /** Whether the current form is in the key or the value of an operation. */
   #inData = false;
+  /** Without strings, no name is used in two ways. */
+  readonly #hasStrings: boolean;
   #reservedTo = 0;
   readonly #text: string;
   readonly #words = new Array<string>(WORD_CACHE).fill('');
@@ -57,6 +58,7 @@ export class EdnParser {
   constructor(readonly source: HistorySource) {
     this.#text = source.text;
     this.end = source.text.length;
+    this.#hasStrings = source.text.includes('"');
   }
 
   /** Moves past spaces, comments and discarded forms, and returns the code of what comes next. */
@@ -88,7 +90,7 @@ export class EdnParser {
 
   /** The value of an event, as a log has it. */
   readValue(): Json {
-    this.#inData = true;
+    this.#inData = this.#hasStrings;
     return this.readEntry();
   }
 
@@ -143,14 +145,11 @@ export class EdnParser {
     }
   }
 
-  /** For the text that comes next, and for the copies that a long list or map needs as it grows. */
   #reserve(): void {
-    const length = this.at - this.source.offset;
-    if (length > MAX_EDN_LENGTH) {
+    if (this.at - this.source.offset > MAX_EDN_LENGTH) {
       throw this.source.refuse(`it is longer than the limit of ${MAX_EDN_LENGTH} characters`);
     }
-    this.#reservedTo = this.at + CHARACTERS_PER_RESERVATION;
-    reserveHeap(HEAP_PER_CHARACTER * CHARACTERS_PER_RESERVATION + 16 * length);
+    this.#reservedTo = this.source.reserveFrom(this.at);
   }
 
   /** The same few keywords come again and again, so each is cut from the text only once. */
@@ -227,7 +226,7 @@ export class EdnParser {
     for (let code; (code = this.peek(depth)) !== CLOSE_MAP;) {
       this.#inData = false;
       const name = toText(this.#form(code, depth));
-      this.#inData = inData || name === 'value' || name === 'key';
+      this.#inData = inData || (this.#hasStrings && (name === 'value' || name === 'key'));
       const next = this.peek(depth);
       if (next === CLOSE_MAP) throw this.#invalid('a key has no value');
       const value = this.#form(next, depth);

@@ -24,6 +24,8 @@ export class EntryReader {
   strayField: Error | undefined;
   readonly #lookAlikes = new Map<string, string | undefined>();
   #lastIndex = -Infinity;
+  /** By process, the index of its last invocation. */
+  readonly #ownIndexes = new Map<number, number>();
 
   /** `prefix` is what the format writes before the name of a field. */
   constructor(
@@ -62,6 +64,7 @@ export class EntryReader {
       throw source.refuse('a read that is :ok needs a :value');
     }
     if (typeof index === 'number' && time === undefined) this.#checkIndex(index);
+    else if (typeof index === 'number' && type === 'invoke') this.#checkOwnIndex(process, index);
     if (typeof key === 'number' && !Number.isSafeInteger(key)) {
       throw this.#refuse('key', 'a string, or a whole number small enough to compare exactly');
     }
@@ -112,6 +115,18 @@ export class EntryReader {
       );
     }
     this.#lastIndex = index;
+  }
+
+  /** Where times give the order, clients may each count their own events. But none begins again. */
+  #checkOwnIndex(process: number, index: number): void {
+    if (this.source.options.order === 'time') return;
+    const last = this.#ownIndexes.get(process) ?? index;
+    this.#ownIndexes.set(process, index);
+    if (index >= last) return;
+    throw this.source.refuse(
+      `its index ${index} comes after ${last} in process ${process}, so the file holds more than one test or is not in real-time order`,
+      'If it holds several tests, check each by itself. Otherwise give --order time, or remove the indexes.',
+    );
   }
 
   /** A misspelt `key` or `value` would change the verdict silently, in any format. */

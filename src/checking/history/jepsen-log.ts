@@ -64,6 +64,7 @@ const betweenTests = new RegExp(BETWEEN_TESTS);
 
 /** Each test begins with an empty store, so the reads of a second would look like lost writes. */
 function expectOneTest(source: HistorySource, from: number, to: number): void {
+  if (source.text.lastIndexOf('\n', to) === from) return;
   const found = betweenTests.exec(source.text.slice(from, to));
   if (!found) return;
   const problem = 'one test ends here and another follows, so the log holds more than one test';

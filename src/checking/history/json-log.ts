@@ -6,7 +6,7 @@ import { MAX_LINE_LENGTH } from './limits.js';
 import type { HistorySource } from './source.js';
 import { isMap } from './values.js';
 
-const LOGGER_FIELD = /"logger_name"\s*:\s*"/;
+const LOGGER_FIELD = /"logger_name"\s*:\s*"jepsen\./;
 const OPERATIONS = /"jepsen\.(?:util|print)"/;
 /** A console has other lines too, and may put something before each. */
 const OBJECTS = /\{\s?".*\n?/g;
@@ -14,12 +14,12 @@ const LOGGERS = ['jepsen.util', 'jepsen.print', 'jepsen.core'];
 
 /** Whether a text that begins with a JSON object is a log, and not a list of events. */
 export function beginsAsJsonLog(text: string): boolean {
-  const first = /^[^}]*/.exec(text.slice(0, 2 ** 16))?.[0] ?? '';
+  const [first = ''] = text.slice(0, 2 ** 16).split(/\}\s*(?:,\s*\{|\n)/, 1);
   return /"(?:logger_name|@timestamp)"\s*:/.test(first) && !/"process"\s*:/.test(first);
 }
 
 export function isJsonLog(text: string): boolean {
-  return LOGGER_FIELD.test(text);
+  return LOGGER_FIELD.test(text) || (/^\s*[[{]/.test(text) && beginsAsJsonLog(text));
 }
 
 /** The same log in the plain layout, with every line where it was. */

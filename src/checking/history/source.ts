@@ -14,7 +14,7 @@ import type { HistoryEvent, Json, Operation } from './types.js';
 const FIX = 'Fix that line: docs/histories.md describes the formats.';
 const EITHER_FIX = `${FIX} If the lines are not in real-time order, give --order time.`;
 const OWN_PROCESS = 'Give each client its own process number, and check one test at a time.';
-const CHARACTERS_PER_RESERVATION = 2 ** 15;
+const CHARACTERS_PER_RESERVATION = 2 ** 17;
 
 /** `ours` has our header, `json` has none, and `jepsen-json` has what only Jepsen writes. A log is `edn`. */
 export type Dialect = 'ours' | 'json' | 'jepsen-json' | 'edn';
@@ -38,8 +38,7 @@ export class HistorySource {
   hasOrderedTies = false;
   readonly keys = new KeyNames();
   readonly ednNames: EdnNames;
-  readonly #pairing = new Pairing((problem) => this.refuse(problem, this.#pairingHint));
-  #pairingHint = FIX;
+  readonly #pairing = new Pairing((problem) => this.refuse(problem, this.#pairingHint()));
   readonly #offsets: number[] = [];
   /** With `order: 'time'`, events are paired only once all have been read. */
   #waiting: PlacedEvent[] | undefined;
@@ -80,11 +79,7 @@ export class HistorySource {
       const hint = 'Split the history by key, and check each part.';
       throw this.refuse(`it has more than the limit of ${MAX_EVENTS} events`, hint);
     }
-    if (this.offset > this.#reservedTo) {
-      this.#reservedTo = this.offset + CHARACTERS_PER_RESERVATION;
-      // Our own lists and maps grow by being copied.
-      reserveHeap(HEAP_PER_CHARACTER * CHARACTERS_PER_RESERVATION + 24 * this.eventCount);
-    }
+    if (this.offset > this.#reservedTo) this.reserveFrom(this.offset);
     // The value of any other completion is ignored, and often an exception.
     if (type === 'invoke' || type === 'ok') this.#checkValue(value, 0);
     else if (!isShallow(value, MAX_NESTING)) throw this.tooDeep();
@@ -93,12 +88,20 @@ export class HistorySource {
     this.#pairEvent(event);
   }
 
+  /** Makes sure that the heap has room for the next part of the text. Returns where that part ends. */
+  reserveFrom(offset: number): number {
+    const length = Math.min(CHARACTERS_PER_RESERVATION, this.text.length - offset);
+    // Lists and maps grow by being copied: ours of the events, and those within a long event.
+    reserveHeap(HEAP_PER_CHARACTER * length + 48 * this.eventCount + 16 * (offset - this.offset));
+    this.#reservedTo = offset + length;
+    return this.#reservedTo;
+  }
+
   /** Called once all events have been added. */
   pair(): void {
     if (!this.#waiting) return;
     const events = inProcessOrder(this.#waiting);
     this.#waiting = undefined;
-    this.#pairingHint = OWN_PROCESS;
     const ambiguous: Operation[] = [];
     for (const event of events) {
       reserveHeap(200);
@@ -170,8 +173,12 @@ export class HistorySource {
     return operation;
   }
 
+  #pairingHint(): string {
+    if (this.options.order === 'time') return OWN_PROCESS;
+    return this.#lastTime === -Infinity ? FIX : EITHER_FIX;
+  }
+
   #noteTime(type: HistoryEvent['type'], time: number): void {
-    this.#pairingHint = EITHER_FIX;
     if (time < this.#lastTime) this.#timesGoBack = true;
     this.#lastTime = time;
     if (type === 'ok') this.#lastAnswerTime = time;

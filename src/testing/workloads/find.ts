@@ -36,6 +36,7 @@ const workloadSchema = z.object({
     (value) => isFunction(value) || isModelName(value),
     `expected a checker, or one of ${MODEL_NAMES.join(', ')}`,
   ),
+  checkOptions: z.record(z.string(), z.unknown()).optional(),
   protocols: z.array(z.string()).min(1).optional(),
   options: z.record(z.string(), z.string()).optional(),
   variations: z.record(z.string(), z.array(z.string()).min(1)).optional(),

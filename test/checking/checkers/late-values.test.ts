@@ -133,3 +133,8 @@ test('such a change excuses no earlier violation, and an add no lost element', a
   expect(await verdictOf(edn(...adds, ['read', 'nil', '[]']), 'set')).toBe('invalid');
   expect(await verdictOf(edn(...adds, ['read', 'nil', '[5 6]']), 'set')).toBe('unknown');
 });
+
+test('the only late value may be that of a write without an answer', async () => {
+  const rows = [['write', '1'], ['write', 'nil', '"b"', 'info']];
+  expect(await verdictOf(edn(...rows, ['read', 'nil', '"b"']))).toBe('valid');
+});

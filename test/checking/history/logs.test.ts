@@ -30,6 +30,14 @@ describe('several tests in one file', () => {
     expect(await verdictOf(lines(rows.toSpliced(1, 4)))).toBe('valid');
   });
 
+  test('indexes that begin again are refused, although the times go on', async () => {
+    const first = eventsOf('lease-index.jsonl');
+    const second = first.map((event) => ({ ...event, time: event.time + 4e6 }));
+    await expect(read([...first, ...second])).rejects.toThrow(/line 5: .*more than one test/);
+    const otherClient = second.map((event) => ({ ...event, process: 1 }));
+    expect(await read([...first, ...otherClient])).toHaveLength(4);
+  });
+
   test('two runs, and two histories of Jepsen, are refused', async () => {
     const run = jsonLines([HEADER, ...eventsOf('ties-min.jsonl')]);
     await expect(read(run + run)).rejects.toThrow(/line 6: .*more than one history/);
@@ -68,6 +76,11 @@ describe("Jepsen's --logging-json", () => {
   ])('a log that cannot be read is refused by name (%#)', async (text, message) => {
     await expect(read(text)).rejects.toThrow(message);
   });
+});
+
+test("a plain log may quote another program's JSON log", async () => {
+  const text = `${logged(calls(['write', '{"a" 1}']))}WARN n1: {"logger_name":"db","message":"x"}\n`;
+  expect(await read(text)).toMatchObject([{ input: { a: 1 }, outcome: 'ok' }]);
 });
 
 describe('a last line that is cut off', () => {
