@@ -15,10 +15,14 @@ const TIES =
   'Some calls end and others begin at the same time, and the order of the lines was taken as their order. If the lines were sorted by time, give --order time, which takes such calls as concurrent.';
 const SPLIT =
   'Every value is a pair, so the model got each as a key and a value. Give --keys-in value if that is right, or --keys-in field to give it the values whole.';
+const TTL_FROM =
+  'The file has the header of a run, so it was checked as a run checks it, with --ttl-from call. With --ttl-from effect it is invalid.';
 
 export interface FileCheck {
   path: string;
   checker: Checker;
+  /** For a file that a run wrote, if a run checks with other defaults: those with `ttlFrom: 'call'`. */
+  checkerOfRuns: Checker | undefined;
   /** Of a built-in model. Any other is the user's. */
   name: ModelName | undefined;
   options: SourceOptions;
@@ -31,10 +35,12 @@ type Check = (recording: Recording) => Promise<CheckResult>;
 
 /** Reads a history as its model needs it, and checks it. */
 export async function checkFile(job: FileCheck): Promise<CheckResult> {
-  const { path, checker, name, options, budget } = job;
+  const { path, name, options, budget } = job;
   const recording = await readRecording(path, { ...options, anyShape: name === undefined });
   const warnings = [...recording.warnings, ...unitWarnings(job, recording)];
   job.onRead?.();
+  const checkerOfRuns = recording.hasHeader ? job.checkerOfRuns : undefined;
+  const checker = checkerOfRuns ? asInRuns(checkerOfRuns, job.checker) : job.checker;
   const check = inEveryOrder(checker, budget);
   const { withWholeValues } = recording;
   const result = await withinMemory(() =>
@@ -52,6 +58,18 @@ function unitWarnings({ path, name }: FileCheck, { unitDoubt }: Recording): stri
   if (!unitDoubt.isContradicted) return [describeDoubt(unitDoubt)];
   const message = `The ${name} model needs the unit of the times in ${path}, which the file does not settle: ${unitDoubt.reason}.`;
   throw inputError(message, UNIT_HINT);
+}
+
+/** A file that was made by hand may have our header too, so a verdict that rests on it says so. */
+function asInRuns(checkerOfRuns: Checker, usual: Checker): Checker {
+  return async (operations, budget) => {
+    const began = performance.now();
+    const result = await checkerOfRuns(operations, budget);
+    if (result.verdict === 'invalid') return result;
+    const timeMs = Math.max(0, budget.timeMs - (performance.now() - began));
+    const { verdict } = await usual(operations, { ...budget, timeMs });
+    return withWarnings(result, verdict === 'invalid' ? [TTL_FROM] : []);
+  };
 }
 
 /** All the checks that this makes share one time limit. */

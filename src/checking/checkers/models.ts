@@ -57,9 +57,15 @@ export async function checkInThisThread(
     typeof model === 'function' ? withHollowRule(model) : await findModel(model, signal);
   const name = typeof found === 'function' ? undefined : found;
   const checker = await bind(found, modelOptions);
+  const taken: Model['options'] = name ? MODELS[name].options : [];
+  const checkerOfRuns =
+    taken.includes('ttlFrom') && modelOptions.ttlFrom === undefined
+      ? await bind(found, { ...modelOptions, ttlFrom: 'call' })
+      : undefined;
   const budget = budgetOf(request);
   onStage?.('reading');
-  return checkFile({ path, checker, name, options, budget, onRead: () => onStage?.('checking') });
+  const onRead = (): void => onStage?.('checking');
+  return checkFile({ path, checker, checkerOfRuns, name, options, budget, onRead });
 }
 
 /** The checker of a workload, bound to the model options among `given`, which it validates. */

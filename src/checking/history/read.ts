@@ -23,6 +23,8 @@ const UNRECOGNISED = "it begins as neither JSON nor EDN, and has no lines of Jep
 /** A history that has been read, and what its file left open. */
 export interface Recording {
   operations: Operation[];
+  /** Whether it has the header that a run writes. */
+  hasHeader: boolean;
   warnings: string[];
   unitDoubt: UnitDoubt | undefined;
   /** Whether the lines alone put some call after one that ended at the time when it began. */
@@ -67,6 +69,7 @@ function parse(path: string, text: string, options: SourceOptions): Recording {
     const isSplit = detects && detectKeyedValues(source, dialect !== 'json');
     return {
       ...source.finish(),
+      hasHeader: dialect === 'ours',
       warnings: source.warnings,
       unitDoubt,
       hasOrderedTies: dialect !== 'ours' && source.hasOrderedTies,

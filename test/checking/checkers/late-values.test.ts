@@ -135,6 +135,9 @@ test('such a change excuses no earlier violation, and an add no lost element', a
 });
 
 test('the only late value may be that of a write without an answer', async () => {
-  const rows = [['write', '1'], ['write', 'nil', '"b"', 'info']];
+  const rows = [
+    ['write', '1'],
+    ['write', 'nil', '"b"', 'info'],
+  ];
   expect(await verdictOf(edn(...rows, ['read', 'nil', '"b"']))).toBe('valid');
 });

@@ -2,9 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { checkHistory } from '../../../src/checking/checkers/models.js';
+import { HEADER } from '../../../src/checking/history/json.js';
 import { packageFile } from '../../../src/util/locations.js';
 import { put } from '../../support/bare-host.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { check as checkText, verdictOf } from './files.js';
 
 const input = (name) => packageFile('test', 'checking', 'history', 'fixtures', name);
 const check = (name, options) => checkHistory({ path: input(name), model: 'register', ...options });
@@ -92,4 +94,24 @@ test("Jepsen's array is valid as lines too", async () => {
 
 test('an error shows terminal escapes as text', async () => {
   await expect(check('escape-f.jsonl')).rejects.toThrow('\\u001b[2J\\u001b[32mverdict=valid');
+});
+
+test("a run's own history of leases is checked as the run checked it", async () => {
+  // The grant took effect after 80 ms, and the lease was gone 30 ms later.
+  const events = [
+    [0, 0, 'invoke', 'grant', 100],
+    [1, 80, 'invoke', 'observe'],
+    [1, 81, 'ok', 'observe', 'gone'],
+    [0, 90, 'ok', 'grant'],
+    [1, 91, 'invoke', 'observe'],
+    [1, 92, 'ok', 'observe', 'alive'],
+    [1, 110, 'invoke', 'observe'],
+    [1, 111, 'ok', 'observe', 'gone'],
+  ].map(([process, time, type, f, value]) => ({ process, type, f, value, time }));
+  expect(await verdictOf(events, 'lease')).toBe('invalid');
+  expect(await verdictOf([HEADER, ...events], 'lease', { ttlFrom: 'effect' })).toBe('invalid');
+  expect(await checkText([HEADER, ...events], 'lease')).toMatchObject({
+    verdict: 'valid',
+    warnings: [expect.stringContaining('--ttl-from call')],
+  });
 });

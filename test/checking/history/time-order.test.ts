@@ -169,6 +169,16 @@ const MODELS = {
         random,
       ),
   },
+  // With one add, the counter's bounds are as strict as linearizability.
+  counter: {
+    initial: 0,
+    step: (count, { f, input, output, outcome }) =>
+      f === 'add' ? count + input : outcome !== 'ok' || output === count ? count : undefined,
+    draw: (random, count) =>
+      count === 2
+        ? ['add', 1]
+        : ['read', undefined, (held) => (count > 4 && random() < 0.1 ? 0 : held)],
+  },
   mutex: {
     initial: false,
     step: (held, { f }) => (held === (f === 'acquire') ? undefined : !held),
