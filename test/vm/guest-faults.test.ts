@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { killProcess, processesOf } from '../../src/machines/guests/processes.js';
@@ -144,6 +145,73 @@ describe('the data disk', () => {
     await bed.fault.heal();
     await writing;
     expect(await pid()).toBe(before);
+  });
+
+  /** Stalls the disk under three writes. Returns how many of them its file on the host holds. */
+  async function stallWrites() {
+    const mark = randomUUID();
+    await inData(
+      `for n in 1 2 3; do head -c 4096 /dev/zero > held$n; yes ${mark}-$n | head -c 4096 > /run/held$n; done; sync`,
+    );
+    await bed.fault.diskStall(2);
+    await inData(
+      'for n in 1 2 3; do setsid dd if=/run/held$n of=held$n bs=4096 oflag=direct conv=notrunc </dev/null >/dev/null 2>&1 & done',
+    );
+    // A stall lets its first request through.
+    await eventually(async () =>
+      Number(
+        await asRoot(
+          two,
+          'for p in $(pidof dd); do cat /proc/$p/status; done | grep -c "disk sleep" || :',
+        ),
+      ),
+    ).toBeGreaterThanOrEqual(2);
+    return () => {
+      const disk = readFileSync(files.dataDisk(2));
+      return [1, 2, 3].filter((n) => disk.includes(`${mark}-${n}`)).length;
+    };
+  }
+
+  test('a stalled disk holds its writes through pauses and snapshots', SLOW, async () => {
+    await bed.snapshot.save('before-stall');
+    const written = await stallWrites();
+    await bed.fault.cpuSlow(2, '50%');
+    await bed.fault.pause(2);
+    expect(await condition(2)).toMatchObject({ phase: 'paused' });
+    await expect(bed.snapshot.save('stalled')).rejects.toThrow(
+      refusal('state', 'disk of replica-2 is stalled', 'fault heal 2'),
+    );
+    await bed.snapshot.delete('before-stall');
+    await killProcess(processesOf(files).supervisors[0], 'The supervisor');
+    expect(await condition(2)).toMatchObject({ phase: 'paused' });
+    await bed.fault.resume(2);
+    expect(await asRoot(two, 'pidof dd | wc -w')).toMatch(/[23]/);
+    expect(written()).toBeLessThanOrEqual(1);
+
+    // A stall that ends under a pause lets the writes through, and leaves the guest paused.
+    await bed.fault.pause(2);
+    await bed.fault.heal((await bed.fault.list()).find(({ kind }) => kind === 'disk-stall'));
+    expect(await condition(2)).toMatchObject({ phase: 'paused' });
+    await bed.fault.heal();
+    await eventually(written).toBe(3);
+    await expectSkew(two, 0);
+  });
+
+  test('a power cut in a pause loses the writes that a stalled disk held', SLOW, async () => {
+    const written = await stallWrites();
+    await bed.fault.pause(2);
+    await bed.fault.powerOff(2);
+    expect(written()).toBeLessThanOrEqual(1);
+    await bed.fault.heal();
+    await write(`${DATA}/after`);
+  });
+
+  test('a disk-error ends a disk-stall, which QEMU cannot keep under it', SLOW, async () => {
+    await stallWrites();
+    await bed.fault.diskError(2);
+    expect((await bed.fault.list()).map(({ kind }) => kind)).toEqual(['disk-error']);
+    await bed.fault.heal();
+    await write(`${DATA}/after`);
   });
 
   test('a power cut ends a disk-stall, so that the guest boots', async () => {

@@ -13,7 +13,7 @@ import type { State } from './state.js';
 export function lifecycleHandlers(
   { ledger, access, queue }: State,
   cluster: QemuGuests,
-): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'setClocks'> {
+): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'replaceSeed' | 'setClocks'> {
   const machines = (ids?: number[]): QemuMachine[] =>
     ids?.map((id) => cluster.machine(id)) ?? cluster.machines;
   const record = (action: 'start' | 'stop', description: string): void =>
@@ -54,6 +54,8 @@ export function lifecycleHandlers(
       Promise.all(machines(guests).map((machine) => machine.probe(depth, timeoutMs))),
 
     call: ({ guest, words, timeoutMs }) => cluster.machine(guest).call(words, timeoutMs),
+
+    replaceSeed: ({ guest }) => queue.share(() => cluster.machine(guest).replaceSeed()),
 
     setClocks: async () => {
       await allEnded(cluster.running.map(({ id }) => correctClock(access.target(id))));

@@ -8,7 +8,7 @@ import type { Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 
 /** A supervisor that gets a request of another version exits, so that a new one can start. */
-export const PROTOCOL_VERSION = 4;
+export const PROTOCOL_VERSION = 5;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
 interface Methods {
@@ -19,6 +19,8 @@ interface Methods {
   probe(params: { guests?: number[]; depth: ProbeDepth; timeoutMs: number }): GuestCondition[];
   /** A verb of testbed-guest, through the agent. */
   call(params: { guest: number; words: string[]; timeoutMs?: number }): string;
+  /** Puts the seed that `prepare` has made behind a running guest's seed disk. */
+  replaceSeed(params: { guest: number }): void;
   setClocks(params: object): void;
   /** Opens the SSH connection to a guest, unless it is open. */
   connect(params: { guest: number }): void;

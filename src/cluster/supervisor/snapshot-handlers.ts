@@ -6,7 +6,7 @@ import { allEnded } from '../../util/wait.js';
 import { releaseGuest } from '../faults/release.js';
 import { recordEvent } from '../faults/timeline.js';
 import { restoreSnapshot } from '../snapshots/restore.js';
-import { saveSnapshot } from '../snapshots/save.js';
+import { refuseStalledDisks, saveSnapshot } from '../snapshots/save.js';
 import { INITIAL } from '../snapshots/store.js';
 import { sweepTags } from '../snapshots/tags.js';
 import { cacheHandlers, type CacheHandlers } from './cache-handlers.js';
@@ -35,6 +35,7 @@ export function snapshotHandlers(
     saveSnapshot: ({ name, base }, { signal }) =>
       queue.run(async () => {
         throwIfAborted(signal);
+        refuseStalledDisks(access);
         // This also shows that no guest is in the middle of a boot, with nobody to set its clock.
         await allEnded(awake().map((machine) => machine.call([], 30_000)));
         try {

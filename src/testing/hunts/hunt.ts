@@ -9,6 +9,7 @@ import {
 } from '../../util/errors.js';
 import { counted } from '../../util/format.js';
 import { note, step, warn, type Context } from '../../util/progress.js';
+import { quote } from '../../util/shell.js';
 import type { Bed } from '../bed.js';
 import { thinLoad } from '../reports/load-quality.js';
 import { RunFolder } from '../runs/folder.js';
@@ -86,7 +87,7 @@ async function huntIn(
   const result = await report(unfinished, interrupted);
   if (error !== undefined) {
     if (result.found.length === 0)
-      throw withHint(error, `--output ${folder.root} resumes the hunt.`);
+      throw withHint(error, `--output ${quote(folder.root)} resumes the hunt.`);
     warn(context, String(unfinished));
   }
   const thin = result.verdict === 'valid' && thinLoad(result.coverage.counts, records.length);

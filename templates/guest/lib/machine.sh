@@ -7,6 +7,7 @@ verb_boot() {
   umount "$RUN/seed" 2>/dev/null || :
   if [ "$IMAGE" = lean ]; then lean_set_up; fi
   network_name_guests
+  network_route_groups
   clock_restore_offset
   if [ "$ID" -ne 0 ]; then
     network_set_up
@@ -26,6 +27,7 @@ verb_boot() {
 # What a boot would have done, for a running guest that has just been given these scripts.
 verb_scripts_updated() {
   network_name_guests
+  network_route_groups
   if [ -n "$LOG" ]; then log_forward; fi
   if service_runs && [ ! -s "$WATCHER" ]; then watcher_adopt; fi
 }

@@ -259,6 +259,9 @@ describe('a hunt is unknown', () => {
       `host: The disk is full. Free some. --output ${output} resumes the hunt.`,
     );
     expect(read('junit.xml')).toContain('message="The hunt broke off: The disk is full.');
+    expect(await refusal(go({ seeds: '1-3', output: `${output} 2` }))).toContain(
+      `--output '${output} 2' resumes`,
+    );
   });
 });
 

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import * as z from 'zod';
 import { ignored } from '../../../util/debug.js';
 import { JsonFile, writeJsonResult } from '../../../util/json-file.js';
+import { quote } from '../../../util/shell.js';
 import type { RunSettings } from '../../runs/settings.js';
 import { HUNT_VERSION } from '../folder.js';
 import type { Shrinking } from '../types.js';
@@ -33,7 +34,7 @@ export function shrunkFolder(run: string): string {
 }
 
 export function readJournal(folder: string): Promise<Journal | undefined> {
-  const hint = `Remove ${folder} to shrink from the start.`;
+  const hint = `Remove ${quote(folder)} to shrink from the start.`;
   return new JsonFile<Journal>(
     join(folder, JOURNAL_FILE),
     HUNT_VERSION,
