@@ -1,5 +1,6 @@
 import { countLeading, groupBy, minBy } from '../../util/collections.js';
 import { reserveHeap } from '../../util/heap.js';
+import { quote } from '../../util/shell.js';
 import type { Json, Operation } from '../history/types.js';
 import { refuseOperation, show } from './describe.js';
 import { EMPTY, isCertain, NONE, type Access } from './register-steps.js';
@@ -124,7 +125,7 @@ function unwritten(
   const early = !register.certain.some(
     ({ end, sees, puts }) => end < observer.start && (puts !== NONE || sees !== NONE),
   );
-  const argument = /^[\w.-]+$/.test(show(value)) ? show(value) : `'${show(value)}'`;
+  const argument = quote(show(value));
   const hint =
     early && initial === undefined ? ` If the register starts so, give --initial ${argument}.` : '';
   const failed = operations.findLast(
