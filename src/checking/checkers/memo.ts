@@ -2,7 +2,7 @@ import { reserveHeap } from '../../util/heap.js';
 import { isSameState, type Point, type State } from './points.js';
 
 /** What V8 spends on a point and its entry in the memo, its open steps and state aside. */
-const POINT_BYTES = 288;
+export const POINT_BYTES = 288;
 /** A Map holds no more. */
 const MAX_POINTS = 2 ** 24 - 1;
 /** A point that led to fewer than this is cheaper to search again than to keep. */

@@ -1,5 +1,5 @@
 import { groupBy, withItem } from '../../util/collections.js';
-import { Memo } from './memo.js';
+import { Memo, POINT_BYTES } from './memo.js';
 import {
   admit,
   deadlineOf,
@@ -81,9 +81,11 @@ class Search<S extends State> {
   /** Searches on for a millisecond or so, unless it reaches a verdict first. */
   run(memoryBytes: number): Verdict | undefined {
     this.#work = 0;
+    // Any order has a point for each step. The limit is on what the search keeps besides those.
+    const mostBytes = memoryBytes + POINT_BYTES * this.#required.length;
     for (let point; (point = this.#point); this.#move(point)) {
       if (point.open.length === 0) return 'valid';
-      if (this.#memo.bytes > memoryBytes || this.#memo.isFull) return 'unknown';
+      if (this.#memo.bytes > mostBytes || this.#memo.isFull) return 'unknown';
       if (this.#work >= WORK_PER_PAUSE) return undefined;
     }
     return 'invalid';
