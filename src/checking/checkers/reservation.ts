@@ -1,4 +1,4 @@
-import { groupBy, minBy } from '../../util/collections.js';
+import { countLeading, groupBy, minBy } from '../../util/collections.js';
 import { shortText } from '../../util/printable.js';
 import type { Operation } from '../history/types.js';
 import { checkByKey, type KeyResult } from './by-key.js';
@@ -19,8 +19,8 @@ import { canonical } from './values.js';
 import { versionBound } from './version-bound.js';
 import { deadEnd, violation } from './violations.js';
 
-/** The search compares the text. */
-type State = { json: string; resource: Resource };
+/** The search compares the text. `unanswered` counts the versions that unanswered commands made. */
+type State = { json: string; resource: Resource; unanswered: number };
 
 const OPERATION_BYTES = 800;
 
@@ -42,7 +42,7 @@ function* checkKey(
     if (found) return { verdict: 'invalid', explain: () => found };
   }
   const steps = stepsOf(commands);
-  const result = yield* search(stateOf(ABSENT), steps, memoryBytes, tagsFor(operations));
+  const result = yield* search(stateOf(ABSENT, 0), steps, memoryBytes, tagsFor(operations, steps));
   if (result.verdict !== 'invalid') return result;
   return { verdict: 'invalid', explain: () => explain(result.furthest, commands) };
 }
@@ -93,7 +93,9 @@ function stepsOf(commands: readonly Operation[][]): SearchStep<State>[] {
       readOnly: isReadOnly(decisive),
       apply(state) {
         const next = stepResource(state.resource, decisive, acknowledged);
-        return next === state.resource ? state : next && stateOf(next);
+        if (!next || next === state.resource) return next && state;
+        const made = decisive.outcome === 'ok' ? 0 : next.version - state.resource.version;
+        return stateOf(next, state.unanswered + made);
       },
     };
     if (step.end !== Infinity) return step;
@@ -112,23 +114,35 @@ function stepsOf(commands: readonly Operation[][]): SearchStep<State>[] {
   });
 }
 
-function stateOf(resource: Resource): State {
+function stateOf(resource: Resource, unanswered: number): State {
   const { state, version, reservation, holder } = resource;
-  return { json: JSON.stringify([state, version, reservation, holder]), resource };
+  return { json: JSON.stringify([state, version, reservation, holder]), resource, unanswered };
 }
 
 const idTag = (id: Id | null): string => `id ${canonical(id)}`;
 const holderTag = (holder: Id | null | undefined): string => `holder ${canonical(holder)}`;
 
-/** Which of the unanswered commands could change a resource. */
-function tagsFor(operations: readonly Operation[]): TagOf<State> {
-  const bound = versionBound(operations, ({ f, output }) =>
-    f === 'read' ? (output as ResourceView).version : undefined,
-  );
-  return ({ resource }, deadline) => {
-    const { state, version, reservation, holder } = resource;
+/**
+ * Which of the unanswered commands could change a resource. The version in a read counts the changes
+ * before it, so it limits how many of those were unanswered.
+ */
+function tagsFor(
+  operations: readonly Operation[],
+  steps: readonly SearchStep<State>[],
+): TagOf<State> {
+  const answered = steps
+    .filter(({ operation }) => operation.f !== 'create' && answerOf(operation)?.result === 'ok')
+    .map(({ end }) => end)
+    .sort((a, b) => a - b);
+  const mostUnanswered = versionBound(operations, ({ f, output, invokeIndex }) => {
+    const { version } = output as ResourceView;
+    if (f !== 'read' || version === undefined) return undefined;
+    return version - countLeading(answered, (end) => end < invokeIndex);
+  });
+  return ({ resource, unanswered }, deadline) => {
+    const { state, reservation, holder } = resource;
     if (state === 'absent') return 'create';
-    if (version >= bound(deadline)) return undefined;
+    if (unanswered >= mostUnanswered(deadline)) return undefined;
     if (state === 'available') return 'reserve';
     return reservation === null ? holderTag(holder) : idTag(reservation);
   };

@@ -2,8 +2,8 @@ import { countLeading } from '../../util/collections.js';
 import type { Operation } from '../history/types.js';
 
 /**
- * For a version that only grows: the least that any operation reports which begins after a position.
- * Once the state has that version, no change of unknown outcome can come before that operation.
+ * For a count that only grows, such as a version: the least that any operation reports which begins after a position.
+ * Once the state has that count, no change of unknown outcome can come before that operation.
  */
 export function versionBound(
   operations: readonly Operation[],
