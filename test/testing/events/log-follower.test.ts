@@ -79,7 +79,9 @@ test('a reader that lags behind many rotations loses nothing', async () => {
   const path = join(scratchFolder(), 'service.log');
   const part = (letter) => letter.repeat(600_000);
   appendFileSync(path, part('a'));
-  const [cursor, later, chunks] = [{}, [...'bcde'], []];
+  const cursor = {};
+  const later = [...'bcde'];
+  const chunks = [];
   for await (const chunk of readSince([`${path}.1`, path], cursor)) {
     chunks.push(chunk);
     if (later.length === 0 || chunk.length < 100_000) continue;

@@ -52,7 +52,8 @@ describe('with a promise of service within 10 s,', () => {
     const events = new RunEvents(() => 0);
     events.emit({ event: 'roles', leaders: [1] });
     const operations = Array.from({ length: 360 }, (_, index) => {
-      const [second, f] = [Math.floor(index / 6), index % 2 ? 'read' : 'write'];
+      const second = Math.floor(index / 6);
+      const f = index % 2 ? 'read' : 'write';
       const isFree = faults.every(
         ({ startMs, endMs }) => 1000 * second < startMs || 1000 * second >= endMs,
       );

@@ -191,7 +191,8 @@ it.each([
     endMs: 12_000,
   };
   const operations = Array.from({ length: 40 }, (_, half) => {
-    const [invokeTime, hangs] = [500 * half, half >= 10 && half < 24];
+    const invokeTime = 500 * half;
+    const hangs = half >= 10 && half < 24;
     const completeTime = invokeTime + (hangs ? 4000 : 1);
     return { replica: 1, outcome: hangs ? 'unknown' : 'ok', invokeTime, completeTime };
   });

@@ -87,10 +87,9 @@ describe('a hunt', () => {
 
   it('shrinks an exit that an earlier release stored without its words', async () => {
     const exit = { name: 'service-exited', message: 'It exited.', evidence: [] };
-    let said;
-    const { go, bed } = setUp(() => ({ findings: [{ ...exit, said }] }));
+    const { go, bed } = setUp(() => ({ findings: [{ ...exit }] }));
     const { found } = await go({ seeds: '1' });
-    said = 'panic: a';
+    exit.said = 'panic: a';
     expect((await shrink(bed, found[0].folders[0], { trials: 2 })).failed).toBe(2);
   });
 
