@@ -96,7 +96,8 @@ function isCompressed(entry: bigint): boolean {
 export async function backingFileOf(path: string): Promise<string | undefined> {
   const start = await unlessMissing(readRange(path, 0, 20));
   if (start?.length !== 20 || !start.subarray(0, 4).equals(QCOW2_MAGIC)) return undefined;
-  const [offset, bytes] = [Number(start.readBigUInt64BE(8)), start.readUInt32BE(16)];
+  const offset = Number(start.readBigUInt64BE(8));
+  const bytes = start.readUInt32BE(16);
   if (offset === 0 || bytes > MAX_BACKING_NAME_BYTES) return undefined;
   return (await readRange(path, offset, bytes)).toString();
 }

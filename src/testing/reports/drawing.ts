@@ -10,7 +10,7 @@ import { formatSeconds } from '../../util/format.js';
 const MAX_OPERATIONS = 40;
 const LANE = 46;
 /** The room that a label such as "process 12" needs, in the widest of the usual fonts. */
-const [WORD, DIGIT] = [56, 8];
+const LABEL = { word: 56, digit: 8 };
 
 /**
  * A violation as lanes of processes, with a bar from each invocation to its completion. Events are
@@ -24,7 +24,10 @@ export function drawViolation(violation: Violation): object {
     .sort((a, b) => a - b);
   const processes = [...new Set(shown.map(({ process }) => process))].sort((a, b) => a - b);
   // The lanes begin after the longest of their labels.
-  const margin = Math.max(FRAME.left, ...processes.map((id) => WORD + DIGIT * String(id).length));
+  const margin = Math.max(
+    FRAME.left,
+    ...processes.map((id) => LABEL.word + LABEL.digit * String(id).length),
+  );
   const left = margin + 10;
   const x = (index = Infinity): number =>
     round(left + ((FRAME.right - left) * events.indexOf(index)) / events.length);
