@@ -8,10 +8,14 @@ import { scratchFolder } from '../support/scratch.js';
 const { tb } = sharedBed();
 
 /** A workload as TypeScript compiles it to CommonJS, which also keeps a timer. */
-function run({ check = "'register'", next = "({ f: 'read', send: async () => null })" }) {
+function run({
+  check = "'register'",
+  next = "({ f: ++calls % 2 ? 'read' : 'write', send: async () => null })",
+}) {
   const folder = scratchFolder();
   const source = `Object.defineProperty(exports, '__esModule', { value: true });
     const { linearizable } = require('allocdb-qemu-testbed');
+    let calls = 0;
     setInterval(() => {}, 1000);
     exports.default = { name: 'mine', check: ${check}, start: () => () => ({ next: () => ${next} }) };`;
   const output = join(folder, 'run');
@@ -24,7 +28,8 @@ function run({ check = "'register'", next = "({ f: 'read', send: async () => nul
 
 test('a run ends with a report, although its model never returns', SLOW, async () => {
   const { output, running } = run({ check: 'linearizable({ initial: 0, step() { for (;;); } })' });
-  expect(await running).toMatchObject({
+  const result = await running;
+  expect(result, result.stderr).toMatchObject({
     exitCode: 2,
     stdout: expect.stringMatching(
       /^verdict=unknown\nreason=.*time limit was reached before the model/,

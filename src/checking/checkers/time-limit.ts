@@ -59,6 +59,8 @@ function enforcer(deadline: number, late: Error): Enforce {
     context: createContext(),
   });
   return <T>(work: () => T): T => {
+    // Of two time-outs, the inner would reject a promise that the outer keeps anyone from awaiting.
+    if (context.work) return work();
     const timeout = Math.min(MAX_TIMER_MS, Math.max(1, Math.ceil(deadline - performance.now())));
     context.work = work;
     try {
