@@ -38,7 +38,8 @@ const CHAIN_BYTES = 160;
 /** The dependencies that count under `rules`, and the chains. The history must have no lost update. */
 export function chainGraph(analysis: Analysis, { snapshots, realTime }: Rules): ChainGraph {
   const { graph: whole, transactions } = analysis;
-  const plain = subgraph(whole, (edge) => realTime || at(whole.kind, edge) !== REAL_TIME);
+  const counts = (edge: number): boolean => realTime || at(whole.kind, edge) !== REAL_TIME;
+  const plain = subgraph(whole, counts, transactions.length + analysis.versions.length);
   const turns = turnsOf(transactions, whole);
   const graph = snapshots ? splitTransactions(plain, transactions.length) : plain;
   const offset = snapshots ? whole.nodes : 0;

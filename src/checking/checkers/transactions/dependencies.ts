@@ -22,7 +22,11 @@ export const EVERY_KIND = -1;
 
 /** `writeEdges` is false where each ww edge would only double a wr edge. */
 export function dependencyGraph({ transactions, versions }: Accesses, writeEdges: boolean): Graph {
-  const graph = new Graph(transactions.length, 3 * (transactions.length + versions.length));
+  const graph = new Graph(
+    transactions.length,
+    4 * (transactions.length + versions.length),
+    transactions.length,
+  );
   for (const version of versions) {
     const { id, writer, readers, successors } = version;
     if (writer) {
@@ -89,10 +93,15 @@ function addRealTime(graph: Graph, transactions: Transaction[]): void {
   }
 }
 
-/** A copy with the same nodes, and the edges that `keep` accepts. */
-export function subgraph(graph: Graph, keep: (edge: number) => boolean): Graph {
+/**
+ * A copy with the same nodes, the edges that `keep` accepts, and room for `spare` more nodes and edges.
+ * It is sized with care, since V8 collects the whole heap whenever large typed arrays are allocated.
+ */
+export function subgraph(graph: Graph, keep: (edge: number) => boolean, spare = 0): Graph {
   const { from, to, kind, label } = graph;
-  const result = new Graph(graph.nodes, graph.edges);
+  let kept = 0;
+  for (let edge = 0; edge < graph.edges; edge++) kept += Number(keep(edge));
+  const result = new Graph(graph.nodes, kept + spare, spare);
   for (let edge = 0; edge < graph.edges; edge++) {
     if (keep(edge)) result.addEdge(at(from, edge), at(to, edge), at(kind, edge), at(label, edge));
   }

@@ -21,10 +21,10 @@ export class Graph {
   label: Int32Array;
   readonly #removed: number[] = [];
 
-  constructor(nodes: number, expectedEdges: number) {
+  constructor(nodes: number, expectedEdges: number, spareNodes = 0) {
     const column = (): Int32Array => new Int32Array(expectedEdges + 1);
     this.nodes = nodes;
-    this.first = new Int32Array(nodes + 1).fill(NONE);
+    this.first = new Int32Array(nodes + spareNodes + 1).fill(NONE);
     this.next = column();
     this.from = column();
     this.to = column();
