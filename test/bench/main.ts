@@ -5,6 +5,7 @@ import { table } from '../../src/cli/print.js';
 const SUITES = [
   'command',
   'cluster',
+  'deploy',
   'run',
   'runner',
   'clients',

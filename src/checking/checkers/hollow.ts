@@ -7,7 +7,7 @@ import type { CheckResult } from './types.js';
 export type Subject = string | number | undefined;
 
 /** Takes what an operation did. A read covers the changes of its subject at lower positions. */
-export interface Effects {
+interface Effects {
   /** By default the position is that of the invocation, so that a concurrent read covers it. */
   changed: (subject: Subject, position?: number) => void;
   /** By default the position is that of the completion. */
