@@ -94,7 +94,10 @@ async function expectShrinkingResumes({ tb }, { run, shrunk }) {
   const oldTrials = trials();
 
   // With the same budget, the journal has every trial that is needed.
-  expect(await resultOf(tb, [...shrinkCommand(run), ...ONE_RUN], 0)).toMatchObject(shrunk);
+  expect(await resultOf(tb, [...shrinkCommand(run), ...ONE_RUN], 0)).toMatchObject({
+    ...shrunk,
+    replay: `${shrunk.replay} --fail-on-findings`,
+  });
   expect(trials()).toEqual(oldTrials);
 
   const finished = await resultOf(tb, shrinkCommand(run), 0);

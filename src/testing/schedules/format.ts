@@ -13,7 +13,22 @@ const HEADING = [
 ];
 
 /** The text of a schedule file, which `readSchedule` reads back as the same schedule. */
-export function formatSchedule({ seed, durationMs, warmUpMs, tailMs, steps }: Schedule): string {
+export function formatSchedule(schedule: Schedule): string {
+  return formatWith(HEADING, schedule);
+}
+
+/** What stored journals have hashed to name a schedule, so neither it nor its heading may change. */
+export function scheduleKey(schedule: Schedule): string {
+  return formatWith(
+    HEADING.map((line) => line.replace(' --fail-on-findings', '')),
+    schedule,
+  );
+}
+
+function formatWith(
+  heading: string[],
+  { seed, durationMs, warmUpMs, tailMs, steps }: Schedule,
+): string {
   const content = {
     version: SCHEDULE_VERSION,
     seed,
@@ -29,7 +44,7 @@ export function formatSchedule({ seed, durationMs, warmUpMs, tailMs, steps }: Sc
     })),
   };
   const document = new Document(content, { aliasDuplicateObjects: false });
-  document.commentBefore = HEADING.map((line) => ` ${line}`).join('\n');
+  document.commentBefore = heading.map((line) => ` ${line}`).join('\n');
   visit(document, {
     Pair(_, { key, value }) {
       if (['fault', 'when', 'until'].includes(String(key)) && isMap(value)) value.flow = true;

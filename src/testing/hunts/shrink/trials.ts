@@ -9,7 +9,7 @@ import type { Bed } from '../../bed.js';
 import type { Failure } from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
 import type { RunSettings } from '../../runs/settings.js';
-import { formatSchedule } from '../../schedules/format.js';
+import { scheduleKey } from '../../schedules/format.js';
 import { runTrial } from '../trial.js';
 import type { Candidate } from './candidate.js';
 import { writeJournal, type Journal } from './journal.js';
@@ -91,7 +91,7 @@ export class JournalledTrials implements TrialRunner {
 
   #keyOf(candidate: Candidate, purpose: string): string {
     const { digest } = this.setting;
-    const parts = [digest, purpose, candidate.clients, formatSchedule(candidate)];
+    const parts = [digest, purpose, candidate.clients, scheduleKey(candidate)];
     return sha256(JSON.stringify(parts)).slice(0, 8);
   }
 }
