@@ -74,7 +74,7 @@ const MODEL_OPTIONS: Readonly<Record<ModelOptionName, ModelOption>> = {
     flags: '--ttl-from <moment>',
     help: 'when the TTL of a grant or acquire starts',
     choices: ['effect', 'call'],
-    default: 'effect; in a built-in workload, call',
+    default: 'call for a run and its history, else effect',
   },
   total: {
     flags: '--total <amount>',

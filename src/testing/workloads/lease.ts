@@ -73,13 +73,13 @@ function clientOf(leases: Leases, service: LeaseService, random: Random): Client
       return answer((await service.read(told, key)) !== null);
     },
   });
+  const takeLong = long.taker();
   const longRead = long.reader(random);
   const observeAny = (): Call => {
     const target = longRead() ?? { key: keyOf(recent.length > 0 ? pick(recent, random) : 0) };
     return { ...observe(target.key), ...target };
   };
-  const grantForLong = (now: number): Call => {
-    const taken = long.take(now);
+  const grantForLong = (taken: (key: string) => void): Call => {
     const id = ++leases.count;
     longKeys.add(keyOf(id));
     return grant(service, id, long.ttlMs, () => taken(keyOf(id)));
@@ -101,7 +101,8 @@ function clientOf(leases: Leases, service: LeaseService, random: Random): Client
       if (due) held.delete(due);
       // A renewal must not bring a revoked lease back. Any other lease is left to expire.
       if (due?.revoked) return renew(due, now);
-      if (long.isDue(now)) return grantForLong(now);
+      const taken = takeLong(now);
+      if (taken) return grantForLong(taken);
       if (held.size === MOST_HELD) return observeAny();
       const renewAt = now + ttlMs / RENEWALS.perTtl;
       // One is kept for as long as it lives, like the lease of a session.

@@ -66,6 +66,7 @@ function clientOf(locks: Locks, gate: WriteGate, service: LockService, random: R
   const { long } = locks;
   const isLong = (key: string): boolean => key.startsWith(LONG_KEY);
   const ttlOf = (key: string): number => (isLong(key) ? long.ttlMs : locks.ttlMs);
+  const takeLong = long.taker();
   const longRead = long.reader(random);
   let held: Held[] = [];
   let seenFree: string | undefined;
@@ -99,9 +100,8 @@ function clientOf(locks: Locks, gate: WriteGate, service: LockService, random: R
       const slow = random() < SHARE_OF_SLOW_HOLDERS;
       held.push({ key, id, releaseAt: now + random() * (slow ? 2 * locks.ttlMs : MAX_HOLD_MS) });
     });
-  const acquireForLong = (now: number): Call => {
+  const acquireForLong = (taken: (key: string) => void): Call => {
     const key = `${LONG_KEY}${++locks.longCount}`;
-    const taken = long.take(now);
     return acquire(key, () => taken(key));
   };
   // Tried until it is answered, and after a failure on any replica, so that no lock is stuck.
@@ -121,7 +121,8 @@ function clientOf(locks: Locks, gate: WriteGate, service: LockService, random: R
     next({ now, readOnly }) {
       const due = held.find(({ releaseAt }) => releaseAt <= now);
       if (due) return release(due, now);
-      if (!readOnly && long.isDue(now)) return acquireForLong(now);
+      const taken = readOnly ? undefined : takeLong(now);
+      if (taken) return acquireForLong(taken);
       const key = `lock-${between(1, locks.count, random)}`;
       const free = seenFree;
       seenFree = undefined;

@@ -7,8 +7,9 @@ export const LONG_TTL = '1m';
 
 const RECENT = 3;
 const MAX_PERIOD_MS = 10_000;
-/** Another client tries by then, since the first may be waiting for a replica that is cut off. It doubles. */
+/** Another client tries by then, since the first may be waiting for a replica that is cut off. */
 const RETRY_MS = 300;
+const REST_MS = 2000;
 /** One read in this many is of a long hold. */
 const READ_EVERY = 3;
 
@@ -21,7 +22,6 @@ export class LongHolds {
   readonly ttlMs: number;
   readonly #recent: string[] = [];
   #dueAt = 0;
-  #retryMs = RETRY_MS;
 
   constructor(private readonly run: RunContext) {
     const { 'long-ttl': given = 'off' } = run.options;
@@ -31,20 +31,23 @@ export class LongHolds {
         : Math.max(ttlOption(run), ttlOption({ ...run, options: { ttl: given } }));
   }
 
-  /** Whether it is time to take another. */
-  isDue(now: number): boolean {
-    return this.ttlMs > 0 && now >= this.#dueAt;
-  }
-
-  /** Returns the function to call with the key, once the service has given it. */
-  take(now: number): (key: string) => void {
-    const periodMs = Math.min(MAX_PERIOD_MS, this.ttlMs / (RECENT + 1));
-    this.#dueAt = now + this.#retryMs;
-    this.#retryMs = Math.min(2 * this.#retryMs, periodMs);
-    return (key) => {
-      this.#dueAt = now + periodMs;
-      this.#retryMs = RETRY_MS;
-      if (this.#recent.push(key) > RECENT) this.#recent.shift();
+  /**
+   * For one client: if it is to take another now, the function to call with the key once the service has given it.
+   * A client that did not get one rests, so that one on a replica that is cut off does not use up every try.
+   */
+  taker(): (now: number) => ((key: string) => void) | undefined {
+    let trying = false;
+    let restUntil = 0;
+    return (now) => {
+      if (trying) restUntil = now + REST_MS;
+      trying = this.ttlMs > 0 && now >= Math.max(this.#dueAt, restUntil);
+      if (!trying) return undefined;
+      this.#dueAt = now + RETRY_MS;
+      return (key) => {
+        trying = false;
+        this.#dueAt = now + Math.min(MAX_PERIOD_MS, this.ttlMs / (RECENT + 1));
+        if (this.#recent.push(key) > RECENT) this.#recent.shift();
+      };
     };
   }
 

@@ -21,7 +21,8 @@ export async function holder(call) {
   const entry = entryOf(call);
   const lies =
     has(call, 'cut-off') && call.replica === 3 && entry?.until > performance.now() + 1000;
-  const expired = !has(call, 'cut-off') && !entry && entries.delete(call.key);
+  const expired =
+    !has(call, 'cut-off') && !has(call, 'steals') && !entry && entries.delete(call.key);
   if (lies || expired) await tellTest(call);
   return lies ? null : (entry?.owner ?? null);
 }
@@ -30,7 +31,8 @@ export async function holder(call) {
 export async function acquire(call) {
   const end = until(call);
   if (starting.has(call.key) || (entryOf(call) && !has(call, 'steals'))) return false;
-  if (entryOf(call)) await tellTest(call);
+  // No release can explain the theft of a lock that is held for long.
+  if (entryOf(call) && call.ttl > 1) await tellTest(call);
   if (has(call, 'two-steps')) {
     starting.add(call.key);
     await setTimeout(300);
@@ -42,7 +44,7 @@ export async function acquire(call) {
 }
 
 export function release(call) {
-  if (has(call, 'two-steps')) throw call.failure('it can only expire');
+  if (has(call, 'two-steps') && /[135]$/.test(call.key)) throw call.failure('it can only expire');
   return entryOf(call)?.owner === call.value && entries.delete(call.key);
 }
 

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { checkClient } from '../../../src/testing/runs/check-client/check.js';
+import { LongHolds } from '../../../src/testing/workloads/long-holds.js';
 import { packageFile } from '../../../src/util/locations.js';
 import { ownBed } from '../clients/own-bed.js';
 
@@ -42,7 +43,11 @@ describe.each(['lock', 'lease'])(
       ['700ms', 'valid'],
     ])('with a coarse clock and a tolerance of %s is %s', async (clockTolerance, expected) => {
       const options = { ttl: '1s', 'long-ttl': '1s' };
-      const { verdict, reason } = await run(workload, ['ticks'], { options, clockTolerance });
+      const { verdict, reason } = await run(workload, ['ticks'], {
+        options,
+        clockTolerance,
+        reports: 5,
+      });
       expect(verdict, reason).toBe(expected);
     });
   },
@@ -67,6 +72,20 @@ it.each([
     expect(verdict, reason).toBe(expected);
   },
 );
+
+it('leaves the next long lock to another client, when one cannot get it', () => {
+  const holds = new LongHolds({ options: { ttl: '5s', 'long-ttl': '1m' } });
+  const [cutOff, other] = [holds.taker(), holds.taker()];
+  expect([0, 10, 400, 1900].map((now) => cutOff(now) !== undefined)).toEqual([
+    true,
+    false,
+    false,
+    false,
+  ]);
+  other(1900)('long-lock-2');
+  expect(holds.pick(() => 0)).toBe('long-lock-2');
+  expect([11_000, 11_900].map((now) => cutOff(now) !== undefined)).toEqual([false, true]);
+});
 
 describe('check-client', () => {
   const check = async (...clientArg) => {

@@ -119,7 +119,7 @@ function earliestEnd(holding: Holding, start: Instant, expiry: number, call?: Op
 }
 
 /** Whether an `ok` operation was still open at the instant, or yet to come. */
-export function isBy({ index, expiry }: Instant, operation: Operation): boolean {
+function isBy({ index, expiry }: Instant, operation: Operation): boolean {
   return index < endOf(operation) && expiry <= Number(operation.completeTime);
 }
 
