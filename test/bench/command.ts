@@ -23,7 +23,17 @@ export async function measure(runs) {
       await run('ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', join(scratch, name));
     for (const id of [0, 1, 2, 3]) {
       const file = (name) => join(scratch, `${id}.${name}`);
-      await run('qemu-img', 'create', '-f', 'qcow2', '-b', baseImage, '-F', 'qcow2', file('overlay'));
+      await run(
+        'qemu-img',
+        'create',
+        '-f',
+        'qcow2',
+        '-b',
+        baseImage,
+        '-F',
+        'qcow2',
+        file('overlay'),
+      );
       if (id > 0) await run('qemu-img', 'create', '-f', 'qcow2', file('data'), '4G');
       await run('ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', file('key'));
       await run(

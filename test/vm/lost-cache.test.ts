@@ -10,10 +10,10 @@ const FLAGS = ['--profile', IDLE_PROFILE, '--replicas', 1];
 const FILE = '/var/lib/idle/replica-1/note';
 
 /** A running workspace with a named snapshot, whose cache is the test's own. */
-async function withSnapshot(beforeStart = async (_own) => undefined) {
+async function withSnapshot(beforeStart?) {
   await ownCache();
   const own = ownBed();
-  await beforeStart(own);
+  await beforeStart?.(own);
   await up(own, FLAGS);
   await asRoot(own.bed.guest(1), `echo saved >${FILE}; sync`);
   await own.bed.snapshot.save('kept');

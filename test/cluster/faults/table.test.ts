@@ -15,6 +15,7 @@ const renamed = (name, effect = name) => ({
 /** Where the same word means something else. */
 const OTHER_MEANINGS = {
   'cluster/testbed/guest.ts': 'verbs of the control script',
+  'testing/events/log-text/reports.ts': 'the name of a log pattern',
   'testing/schedules/read.ts': "a trigger's delay",
   'testing/schedules/shape.ts': "a trigger's delay",
   'testing/workloads/reservation-failover.ts': 'a verb of the control script',
