@@ -3,7 +3,7 @@ import { describeFault } from '../../../src/cluster/faults/describe.js';
 import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
 import { planFault } from '../../../src/cluster/faults/plan.js';
 import { Link } from '../../../src/machines/network/link.js';
-import { findExits } from '../../../src/testing/failures/exits.js';
+import { findStopped } from '../../../src/testing/failures/stopped.js';
 import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
 import { processLogFilter } from '../../../src/machines/workspace/service-log.js';
 
@@ -73,7 +73,7 @@ test('the crash of one process does not explain the exit of another', () => {
     processes: [{ guest: 1, name: 'gate', running: timeMs === 0 }],
   }));
   const exits = (only) =>
-    findExits(
+    findStopped(
       samples,
       [{ kind: 'crash', label: 'it', targets: [1], only, startMs: 1000, endMs: 9000 }],
       1,

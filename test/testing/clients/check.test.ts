@@ -1,3 +1,5 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
 import { packageFile } from '../../../src/util/locations.js';
 import { checkClient } from '../../../src/testing/runs/check-client/check.js';
@@ -14,14 +16,11 @@ const ALL = ['register', 'list-append', 'set', 'lease', 'lock', 'watch'];
 const entry = ({ workloads }, name) => workloads.find(({ workload }) => workload === name);
 
 it.each(ALL)('%s runs on a module', async (workload) => {
-  const { run } = await ownBed();
-  const result = await run(MEMORY, {
-    workload,
-    clientArg: [],
-    duration: '300ms',
-    endLoad: undefined,
-  });
-  expect(result).toMatchObject({ verdict: 'valid', counts: { unknown: 0 } });
+  const { bed, run } = await ownBed();
+  const output = join(bed.workspace, 'run');
+  const recorded = () => statSync(join(output, 'history.jsonl'), { throwIfNoEntry: false })?.size;
+  const result = await run(MEMORY, { workload, clientArg: [], output }, () => recorded() > 30_000);
+  expect(result, result.reason).toMatchObject({ verdict: 'valid', counts: { unknown: 0 } });
 });
 
 describe('check-client', () => {

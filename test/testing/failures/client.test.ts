@@ -13,11 +13,13 @@ const onWrite = (values, commands) =>
 
 describe('in a run,', () => {
   it('a program that panics 7 times is one finding, with its standard error', async () => {
-    const { save, run } = await ownBed();
+    let writes = 0;
+    const intercept = (_, { method }) => void (writes += Number(method === 'PUT'));
+    const { save, run } = await ownBed({ intercept });
     const panic = String.raw`printf "thread 'main' ($$) panicked at src/lease.rs:9:5:\nno lease $value\n" >&2; exit 101`;
     const firstWrites = `[[ $f != write || $key == kprobe* ]] ||
       for n in {1..7}; do if mkdir "$HOME/$n" 2>/dev/null; then ${panic}; fi; done`;
-    const result = await run(save('a', programWith(firstWrites)));
+    const result = await run(save('a', programWith(firstWrites)), {}, () => writes > 25);
     const common = {
       said: 'panicked: no lease "#" at src/lease.rs:9',
       evidence: [expect.stringContaining('panicked at'), expect.stringContaining('no lease')],
