@@ -75,7 +75,8 @@ it.each([
 
 it('leaves the next long lock to another client, when one cannot get it', () => {
   const holds = new LongHolds({ options: { ttl: '5s', 'long-ttl': '1m' } });
-  const [cutOff, other] = [holds.taker(), holds.taker()];
+  const cutOff = holds.taker();
+  const other = holds.taker();
   expect([0, 10, 400, 1900].map((now) => cutOff(now) !== undefined)).toEqual([
     true,
     false,
