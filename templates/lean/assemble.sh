@@ -108,3 +108,5 @@ find "$root/usr/lib" "$root/usr/lib64" -name '*.so*' -printf '%f\n' | sort -u >"
 # The file is sparse: its size is only the room that a guest may grow into.
 mkfs.ext4 -q -L root -N 131072 -J size=32 -E lazy_itable_init=1,lazy_journal_init=1,root_owner=0:0 \
   -d "$root" "$out/image" 16G
+# A workspace has hard links to these, and all of its files are private.
+chmod go-rwx "$out"/*
