@@ -34,6 +34,12 @@ const BINARIES_OPTION = {
   },
 };
 
+const UPGRADE_OPTION = {
+  flags: '--upgrade-to <name=file>',
+  help: 'a second build of a binary, for the fault upgrade; may be repeated',
+  type: 'pairs',
+} as const;
+
 export const SET_OPTION = [
   '--set <name=value>',
   'give a parameter of the profile a value; may be repeated',
@@ -156,8 +162,14 @@ export function withPrepareOptions(command: Command): Command {
     .option(...SET_OPTION)
     .option(...UNSET_OPTION)
     .option('--replicas <count>', '1 to 9 (default: 3)', wholeNumber)
+    .option(
+      '--members <count>',
+      "how many replicas begin as members (default: the profile's, or all)",
+      wholeNumber,
+    )
     .option(...BINARY_OPTION)
     .addOption(optionOf(BINARIES_OPTION))
+    .addOption(optionOf(UPGRADE_OPTION))
     .addOption(choice('--arch <arch>', "of the guests (default: the host's)", ARCHES))
     .addOption(
       choice('--image <kind>', 'lean where mmdebstrap is installed, unless a base image is named', [

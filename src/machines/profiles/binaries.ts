@@ -11,18 +11,23 @@ interface Declared extends Pick<FilePlan, 'on'> {
   name: string;
   keys: KeyPath;
   from?: string;
+  optional?: boolean;
 }
 
-/** The profile's `binaries`, as files to install. `paths` replace the profile's own. */
+/**
+ * The profile's `binaries`, as files to install. `paths` replace the profile's own. An optional one
+ * that has no path is left out.
+ */
 export function planBinaries(
   source: Source,
   paths: Readonly<Record<string, string>> = {},
 ): FilePlan[] {
-  const all = declared(source).map((binary) => {
+  const located = declared(source).map((binary) => {
     const { name, from } = checked(source, binary);
     const usual = from === undefined ? undefined : hostPath(source, from);
     return { ...binary, path: Object.hasOwn(paths, name) ? paths[name] : usual };
   });
+  const all = located.filter(({ path, optional }) => path !== undefined || !optional);
   return all.map(({ name, keys, on, path }) => {
     if (path !== undefined) {
       const to = `/usr/local/bin/${name}`;
