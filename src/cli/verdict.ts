@@ -9,7 +9,7 @@ export const VERDICTS = {
   unknown: { exitCode: 2, colour: 'yellow' },
 } as const;
 
-/** Prints the verdict, then `more`, then the operations of each violation, and sets the exit code. */
+/** Prints the verdict, then `more`, then the operations or evidence of each violation, and sets the exit code. */
 export async function showVerdict(
   options: { json?: boolean },
   result: Pick<CheckResult, 'verdict' | 'reason' | 'violations' | 'allowed'> & {
@@ -18,6 +18,7 @@ export async function showVerdict(
   more: Record<string, string | number> = {},
 ): Promise<void> {
   const { anomalyNames, formatViolation } = await import('../checking/checkers/format.js');
+  const { formatRunViolation } = await import('../testing/failures/violations.js');
   const { exitCode } = VERDICTS[result.verdict];
   const hasFindings = result.verdict === 'valid' && Boolean(result.findings?.length);
   const { colour } = VERDICTS[hasFindings ? 'unknown' : result.verdict];
@@ -29,7 +30,7 @@ export async function showVerdict(
       allowed: anomalyNames(allowed),
       ...more,
     }),
-    ...violations.flatMap((each) => ['', ...formatViolation(each)]),
+    ...violations.flatMap((each) => ['', ...formatRunViolation(each)]),
     ...(allowed.length > 0 ? ['', 'These were seen too, and are allowed:'] : []),
     ...allowed.flatMap((each) => ['', ...formatViolation(each)]),
   ]);

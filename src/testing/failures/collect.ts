@@ -1,15 +1,12 @@
 import type { Operation } from '../../checking/history/types.js';
-import { escapeControls } from '../../util/printable.js';
 import { findUnavailability, type AvailabilityRules } from './availability.js';
 import { findExits, type ExitRules } from './exits.js';
-import { finding, ofType, toRunFinding, type Failure } from './failure.js';
+import { finding, ofType, printable, toRunFinding, type Failure } from './failure.js';
 import { lastWords } from './last-words.js';
 import { findLogPatterns } from './logs.js';
 import type { RunOutcome } from './outcome.js';
 import { findStall } from './stall.js';
 import { findStopped } from './stopped.js';
-
-const MAX_EVIDENCE_LINE = 400;
 
 /** What the findings of a run depend on, besides what happened in it. */
 export type FindingRules = ExitRules & AvailabilityRules;
@@ -34,10 +31,7 @@ export function collectFindings(
   ];
   return all.map((each) =>
     finding({
-      ...toRunFinding(each),
-      message: escapeControls(each.message),
-      said: each.said && escapeControls(each.said),
-      evidence: each.evidence.map((line) => escapeControls(line.slice(0, MAX_EVIDENCE_LINE))),
+      ...toRunFinding(printable(each)),
       log: each.replica === undefined ? each.log : logOf(each.replica, each.process),
     }),
   );

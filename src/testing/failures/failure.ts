@@ -1,3 +1,5 @@
+import { escapeControls } from '../../util/printable.js';
+
 type RunFindingName =
   | 'service-exited'
   | 'restart-failed'
@@ -11,7 +13,7 @@ type RunFindingName =
 /** One thing that went wrong in a run. Its verdict, its report and a hunt's groups derive from these. */
 export interface Failure {
   /**
-   * - `violation`: the history breaks the model, so the run is `invalid`.
+   * - `violation`: the history breaks the model, or a replica breaks an invariant, so the run is `invalid`.
    * - `finding`: a bug of the service that is no violation of safety. It leaves the verdict as it is.
    * - `doubt`: the run was not a full test, so it is `unknown` unless it has a violation.
    */
@@ -55,6 +57,24 @@ export interface RunFailure extends Pick<Failure, 'name' | 'message'> {
 }
 
 const MAX_SIGNATURE_LINE = 160;
+const MAX_EVIDENCE_LINE = 400;
+
+/** A violation that was seen in a replica. `subject` tells it from others of its name, as a check's name does. */
+export function violation(facts: Omit<Failure, 'type' | 'signature'>, subject?: string): Failure {
+  const signature = subject === undefined ? facts.name : `${facts.name} ${subject}`;
+  return { type: 'violation', signature, ...facts };
+}
+
+/** With the text that came from a guest cut short, and safe to print. */
+export function printable(failure: Failure): Failure {
+  return {
+    ...failure,
+    signature: escapeControls(failure.signature),
+    message: escapeControls(failure.message),
+    said: failure.said && escapeControls(failure.said),
+    evidence: failure.evidence.map((line) => escapeControls(line.slice(0, MAX_EVIDENCE_LINE))),
+  };
+}
 
 export function finding(facts: RunFinding): Failure {
   const { name, process, pattern, said } = facts;

@@ -20,11 +20,11 @@ import { note, step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { describeUnavailability } from '../failures/availability.js';
 import { collectFindings } from '../failures/collect.js';
-import { toRunFinding, type RunFinding } from '../failures/failure.js';
+import { ofType, toRunFinding, type RunFinding } from '../failures/failure.js';
 import { findHangsCutShort } from '../failures/hangs.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { verdictOf } from '../failures/verdict.js';
-import { withFaults, type RunViolation } from '../failures/violations.js';
+import { joinViolations, type RunViolation } from '../failures/violations.js';
 import { coverageOf, type Coverage } from '../reports/coverage.js';
 import { thinLoad } from '../reports/load-quality.js';
 import { summarize } from '../reports/summary.js';
@@ -160,8 +160,7 @@ async function conclude(
   const operations = await readHistory(folder.history);
   const { check: checked, error = outcome.error } = await tryCheck(plan, operations);
   for (const warning of checked.warnings ?? []) warn(context, warning);
-  const violations = checked.violations.map((violation) => withFaults(violation, faults));
-  const check = { ...checked, violations };
+  const check = joinViolations(checked, ofType('violation', outcome.failures), faults);
   const effectOf = effectsIn(workload);
   const outage = describeUnavailability(operations, outcome, plan.findingRules);
   outcome.failures.push(...findHangsCutShort(operations, outcome));
@@ -206,7 +205,7 @@ async function conclude(
   if (thin) warn(context, thin);
   return {
     ...verdict,
-    violations,
+    violations: check.violations,
     allowed: check.allowed,
     findings,
     coverage,
