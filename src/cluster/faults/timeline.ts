@@ -7,7 +7,7 @@ import { readIfExists } from '../../util/files.js';
 export interface TimelineEvent {
   /** ISO 8601, by the host's clock. */
   time: string;
-  action: 'fault' | 'heal' | 'reboot' | 'import' | 'start' | 'stop' | 'save' | 'restore';
+  action: 'fault' | 'heal' | 'reboot' | 'import' | 'deploy' | 'start' | 'stop' | 'save' | 'restore';
   /** `control` is the control script, `timer` the end of a `--for`, and `guest` a result of a reboot. */
   source: 'command' | 'control' | 'timer' | 'guest';
   description: string;

@@ -41,14 +41,29 @@ export function resolveBinaries(given: BinarySettings, earlier: BinarySettings):
   const localClusterBin = unnamedBinaryOf({
     localClusterBin: given.localClusterBin ?? earlier.localClusterBin,
   });
-  const { binaries = {} } = given;
-  const named =
-    typeof binaries === 'object' && !Array.isArray(binaries) && Object.entries(binaries ?? {});
+  const paths = checkedPaths(
+    'binaries',
+    '--binary',
+    given.binaries === undefined ? {} : given.binaries,
+  );
+  return {
+    localClusterBin,
+    binaries: paths ? { ...earlier.binaries, ...paths } : earlier.binaries,
+  };
+}
+
+/** Second builds replace the earlier ones as a whole, since they are one release. */
+export function resolveUpgrades(given?: Binaries, earlier?: Binaries): Binaries | undefined {
+  return given === undefined ? earlier : checkedPaths('upgradeTo', '--upgrade-to', given);
+}
+
+/** Absolute paths by name, or undefined if there are none. */
+function checkedPaths(option: string, flag: string, given: Binaries): Binaries | undefined {
+  const named = typeof given === 'object' && !Array.isArray(given) && Object.entries(given ?? {});
   if (!named || named.some(([, path]) => typeof path !== 'string')) {
-    const hint = "Write it as in { binaries: { kv: 'target/release/kv' } }.";
-    throw inputError('`binaries` must map names to paths.', hint);
+    const hint = `Write it as in { ${option}: { kv: 'target/release/kv' } }.`;
+    throw inputError(`\`${option}\` must map names to paths.`, hint);
   }
-  if (named.length === 0) return { localClusterBin, binaries: earlier.binaries };
-  const paths = named.map(([name, path]) => [name, pathOf(`--binary ${name}`, path)] as const);
-  return { localClusterBin, binaries: { ...earlier.binaries, ...Object.fromEntries(paths) } };
+  const paths = named.map(([name, path]) => [name, pathOf(`${flag} ${name}`, path)] as const);
+  return paths.length === 0 ? undefined : Object.fromEntries(paths);
 }

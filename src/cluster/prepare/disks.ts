@@ -60,9 +60,12 @@ async function diskIdentities(workspace: Workspace, { replicas, boot }: Settings
 
 /** The data on the disks belongs to one service and one size of cluster. */
 export function refuseReshaping(earlier: Manifest, settings: Settings, service: Service): void {
+  const membersOf = ({ operations, replicas }: Service): number =>
+    operations?.membership?.initial ?? replicas.length;
   const facts: [string, string | number, string | number][] = [
     ['--profile', earlier.service.name, service.name],
     ['--replicas', earlier.settings.replicas, settings.replicas],
+    ['--members', membersOf(earlier.service), membersOf(service)],
     ['--arch', earlier.settings.arch, settings.arch],
     ['--disk-size', `${earlier.settings.diskSize}M`, `${settings.diskSize}M`],
   ];

@@ -1,6 +1,11 @@
 import { launchPlanFile } from '../../machines/guests/launch-plan.js';
 import { isRunning } from '../../machines/guests/processes.js';
-import type { ProcessNames, Service, ServiceClient } from '../../machines/profiles/service.js';
+import type {
+  Operations,
+  ProcessNames,
+  Service,
+  ServiceClient,
+} from '../../machines/profiles/service.js';
 import { readLayout } from '../../machines/workspace/layout.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
 import { GUEST_USER } from '../../machines/workspace/topology.js';
@@ -23,6 +28,8 @@ export interface TestbedInfo extends ProcessNames {
   clientPort?: number;
   /** From the profile: the module or program through which `run` calls the service. */
   client?: ServiceClient;
+  /** From the profile and --upgrade-to: what the service can be told to do, if anything. */
+  operations?: Operations;
   /** The parameters that have been given a value, if any. */
   set?: Manifest['settings']['set'];
   replicas: number;
@@ -63,10 +70,10 @@ async function fromManifest(workspace: Workspace, manifest: Manifest): Promise<O
 }
 
 export function describeService(service: Service): Pick<Own, 'profile'> & Partial<Own> {
-  const { name: profile, protocol, clientPort, client, replicas, control } = service;
+  const { name: profile, protocol, clientPort, client, operations, replicas, control } = service;
   const processes = replicas[0]?.processes?.map(({ name }) => name);
   const helpers = control.helpers?.processes.map(({ name }) => name);
-  return { profile, protocol, clientPort, client, processes, helpers };
+  return { profile, protocol, clientPort, client, operations, processes, helpers };
 }
 
 async function fromLayout(workspace: Workspace): Promise<Own> {

@@ -74,6 +74,7 @@ export function earlierSettings(workspace: Workspace, { settings, root }: Manife
     ...settings,
     profile: follow(profile),
     ...binarySettingsOf(binariesOf(settings), follow),
+    upgradeTo: binarySettingsOf(settings.upgradeTo ?? {}, follow).binaries,
     baseImagePath: baseImagePath && follow(baseImagePath),
   };
 }

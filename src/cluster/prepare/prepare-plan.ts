@@ -55,10 +55,11 @@ export async function decide(
 
 /** Loads the profile of `settings`, and checks that it has the names that are in `given`. */
 export function serviceFor(settings: Settings, given: PrepareSettings): Promise<Service> {
-  const { profile, replicas, set } = settings;
+  const { profile, replicas, members, upgradeTo, set } = settings;
   const binaries = binariesOf(settings);
   const newBinaries = Object.keys(given.binaries ?? {});
-  return loadService({ profile, replicas, binaries, newBinaries, set, unset: given.unset });
+  const { unset } = given;
+  return loadService({ profile, replicas, members, binaries, newBinaries, upgradeTo, set, unset });
 }
 
 export function warnOfUnusedBinary(
@@ -89,7 +90,10 @@ async function missingFiles(service: Service, settings: Settings): Promise<Missi
   for (const path of hostFilesOf(service)) {
     if (await exists(path)) continue;
     const [name] = binaries.find(([, each]) => each === path) ?? [];
-    if (name === undefined) {
+    if (Object.values(settings.upgradeTo ?? {}).includes(path)) {
+      const fix = 'Build it, or give --upgrade-to another path, or `none`.';
+      missing.push({ what: `the second build ${path}`, fix });
+    } else if (name === undefined) {
       const fix = `Make the files that the profile ${service.name} names, or fix their paths.`;
       missing.push({ what: `the file ${path}`, fix });
     } else if (name === UNNAMED_BINARY) {

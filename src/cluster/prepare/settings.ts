@@ -4,7 +4,7 @@ import { MAX_REPLICAS } from '../../machines/workspace/topology.js';
 import { ARCHES, hostArch, type Arch } from '../../util/arch.js';
 import { inputError } from '../../util/errors.js';
 import { findTool } from '../../util/tools.js';
-import { resolveBinaries, type BinarySettings } from './binaries.js';
+import { resolveBinaries, resolveUpgrades, type BinarySettings } from './binaries.js';
 import { inRange, matching, mebibytes, oneLine, oneOf, pathOf } from './validate.js';
 
 /** The flags of `prepare`. One that is left out keeps the value that the workspace already has. */
@@ -16,6 +16,10 @@ export interface PrepareSettings extends BinarySettings {
   /** Parameters that go back to the profile's defaults. */
   unset?: readonly string[];
   replicas?: number;
+  /** How many of the replicas begin as members, where the profile has `membership`. */
+  members?: number;
+  /** Second builds of the profile's binaries, by name. An empty object forgets the earlier ones. */
+  upgradeTo?: Readonly<Record<string, string>>;
   arch?: Arch;
   image?: 'lean' | 'cloud';
   boot?: 'direct' | 'uefi';
@@ -73,6 +77,7 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
   }
   const profile = given.profile ?? earlier.profile ?? 'allocdb';
   const sshPort = given.sshPort ?? earlier.sshPort ?? 2220;
+  const members = given.members ?? earlier.members;
   const cpus = given.cpus ?? earlier.cpus;
   const memory = given.memory ?? earlier.memory;
   return {
@@ -80,6 +85,8 @@ export function resolveSettings(given: PrepareSettings, earlier: Partial<Setting
     profile: isBuiltIn(profile) || !/[./]/.test(profile) ? profile : pathOf('--profile', profile),
     set: rememberParameters(given, earlier.set),
     replicas: inRange('--replicas', given.replicas ?? earlier.replicas ?? 3, 1, MAX_REPLICAS),
+    members: members === undefined ? undefined : inRange('--members', members, 1, MAX_REPLICAS),
+    upgradeTo: resolveUpgrades(given.upgradeTo, earlier.upgradeTo),
     arch: oneOf('--arch', ARCHES, given.arch ?? earlier.arch ?? hostArch()),
     image,
     boot,

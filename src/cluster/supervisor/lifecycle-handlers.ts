@@ -5,7 +5,7 @@ import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { correctClock } from '../faults/expected-state.js';
 import { behaviourOf } from '../faults/table.js';
-import { recordEvent } from '../faults/timeline.js';
+import { recordEvent, type TimelineEvent } from '../faults/timeline.js';
 import type { FaultRecord } from '../faults/types.js';
 import type { Handlers } from './server.js';
 import type { State } from './state.js';
@@ -13,10 +13,10 @@ import type { State } from './state.js';
 export function lifecycleHandlers(
   { ledger, access, queue }: State,
   cluster: QemuGuests,
-): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'replaceSeed' | 'setClocks'> {
+): Pick<Handlers, 'boot' | 'shutDown' | 'probe' | 'call' | 'replaceSeed' | 'note' | 'setClocks'> {
   const machines = (ids?: number[]): QemuMachine[] =>
     ids?.map((id) => cluster.machine(id)) ?? cluster.machines;
-  const record = (action: 'start' | 'stop', description: string): void =>
+  const record = (action: TimelineEvent['action'], description: string): void =>
     recordEvent(cluster.workspace, { action, source: 'command', description });
 
   return {
@@ -56,6 +56,8 @@ export function lifecycleHandlers(
     call: ({ guest, words, timeoutMs }) => cluster.machine(guest).call(words, timeoutMs),
 
     replaceSeed: ({ guest }) => queue.share(() => cluster.machine(guest).replaceSeed()),
+
+    note: ({ action, description }) => Promise.resolve(record(action, description)),
 
     setClocks: async () => {
       await allEnded(cluster.running.map(({ id }) => correctClock(access.target(id))));

@@ -5,10 +5,11 @@ import type { Network } from '../../machines/workspace/topology.js';
 import type { ErrorCode } from '../../util/errors.js';
 import type { FaultRequest } from '../faults/table.js';
 import type { Target } from '../faults/targets.js';
+import type { TimelineEvent } from '../faults/timeline.js';
 import type { Fault } from '../faults/types.js';
 
 /** A supervisor that gets a request of another version exits, so that a new one can start. */
-export const PROTOCOL_VERSION = 5;
+export const PROTOCOL_VERSION = 6;
 
 /** What a supervisor can be asked. Each call has a connection of its own; closing it aborts the call. */
 interface Methods {
@@ -21,6 +22,8 @@ interface Methods {
   call(params: { guest: number; words: string[]; timeoutMs?: number }): string;
   /** Puts the seed that `prepare` has made behind a running guest's seed disk. */
   replaceSeed(params: { guest: number }): void;
+  /** Adds a line to the timeline. */
+  note(params: Pick<TimelineEvent, 'action' | 'description'>): void;
   setClocks(params: object): void;
   /** Opens the SSH connection to a guest, unless it is open. */
   connect(params: { guest: number }): void;

@@ -17,6 +17,8 @@ export interface GuestCondition {
   /** The word that the profile's `role` command printed. */
   role?: string;
   leader: boolean;
+  /** False for a replica that is no member of the cluster, and so runs no service. */
+  member?: false;
 }
 
 /** Which of the profile's commands to run: neither, one of them, or both. */

@@ -1,4 +1,6 @@
 import { spawnSync } from 'node:child_process';
+import { CONTROL } from '../workspace/topology.js';
+import { renderEnvironment } from './environment.js';
 import { mistake, type KeyPath } from './place.js';
 import { SERVICE_COMMANDS, type ReplicaService } from './service.js';
 import { inlineTemplate, type Source } from './source.js';
@@ -36,7 +38,7 @@ export function renderScript(
   const parses = (probe: string): boolean => id <= 2 && parseScript(probe).status === 0;
   const script = `${renderCommand(inlineTemplate(source, keys, text), scope, parses)}\n`;
   if (id <= 2) checkSyntax(source, keys, script);
-  return script;
+  return id === CONTROL ? script : renderEnvironment(source, scope) + script;
 }
 
 export function checkVerbPair(source: Source): void {

@@ -2,23 +2,39 @@ import { messageOf } from '../../util/errors.js';
 import { parseTimeLimit } from '../../util/quantities.js';
 import { replicaIds } from '../workspace/topology.js';
 import { renderScript } from './commands.js';
-import { mistake } from './place.js';
+import { variedParameters } from './parameters.js';
+import { mistake, type KeyPath } from './place.js';
 import { USUAL_FAILOVER_MS, type Diagnostics } from './service.js';
 import type { Source } from './source.js';
 import { replicaScope, type TemplateInputs } from './variables.js';
 
 export function readDiagnostics(source: Source, cluster: TemplateInputs): Diagnostics | undefined {
-  const { logPatterns, position } = source.profile;
-  const patterns = Object.entries(logPatterns);
-  for (const [name, text] of patterns) if (text !== false) checkPattern(source, name, text);
+  const { logPatterns, position, digest, checks = {}, coverage = {} } = source.profile;
+  for (const key of ['logPatterns', 'coverage'] as const) {
+    for (const [name, text] of Object.entries(source.profile[key] ?? {}))
+      if (text !== false) checkPattern(source, [key, name], text);
+  }
+  const onEachReplica = (keys: KeyPath, text: string): string[] =>
+    replicaIds(cluster.replicas).map((id) =>
+      renderScript(source, keys, text, id, replicaScope(id, cluster)),
+    );
+  const checkCommands = Object.entries(checks).map(([name, text]) => {
+    checkName(source, ['checks', name], 'integrity');
+    return [name, onEachReplica(['checks', name], text)] as const;
+  });
   const failoverMs = readFailoverTime(source);
-  if (position === undefined && patterns.length === 0 && failoverMs === undefined) return undefined;
-  const positionCommands = replicaIds(cluster.replicas).flatMap((id) =>
-    position === undefined
-      ? []
-      : renderScript(source, ['position'], position, id, replicaScope(id, cluster)),
-  );
-  return { logPatterns, positionCommands, ...(failoverMs !== undefined && { failoverMs }) };
+  const vary = variedParameters(source);
+  const optional = {
+    ...(failoverMs !== undefined && { failoverMs }),
+    ...(digest !== undefined && { digestCommands: onEachReplica(['digest'], digest) }),
+    ...(checkCommands.length > 0 && { checkCommands: Object.fromEntries(checkCommands) }),
+    ...(Object.keys(coverage).length > 0 && { coverage }),
+    ...(vary.length > 0 && { vary: Object.fromEntries(vary) }),
+  };
+  if (position === undefined && Object.keys({ ...logPatterns, ...optional }).length === 0)
+    return undefined;
+  const positionCommands = position === undefined ? [] : onEachReplica(['position'], position);
+  return { logPatterns, positionCommands, ...optional };
 }
 
 function readFailoverTime(source: Source): number | undefined {
@@ -36,12 +52,15 @@ function readFailoverTime(source: Source): number | undefined {
   }
 }
 
-function checkPattern(source: Source, name: string, text: string): void {
-  const place = source.placeOf(['logPatterns', name]);
-  if (!/^[A-Za-z][\w-]{0,63}$/.test(name)) {
-    const problem = 'expected a name of up to 64 letters, digits, dashes and underscores.';
-    throw mistake(place, problem, 'Name the pattern as in out-of-memory.');
-  }
+function checkName(source: Source, keys: KeyPath, example: string): void {
+  if (/^[A-Za-z][\w-]{0,63}$/.test(String(keys.at(-1)))) return;
+  const problem = 'expected a name of up to 64 letters, digits, dashes and underscores.';
+  throw mistake(source.placeOf(keys), problem, `Name it as in ${example}.`);
+}
+
+function checkPattern(source: Source, keys: KeyPath, text: string): void {
+  const place = source.placeOf(keys);
+  checkName(source, keys, keys[0] === 'coverage' ? 'snapshot-installed' : 'out-of-memory');
   let matchesAnything: boolean;
   try {
     matchesAnything = new RegExp(text).test('') && new RegExp(text).test('x');

@@ -6,18 +6,24 @@ import { readClient } from './client.js';
 import { checkVerbPair } from './commands.js';
 import { readDiagnostics } from './diagnostics.js';
 import { planFiles, renderFiles, type Binaries } from './files.js';
+import { readActions, readMembership, renderOperationCommands } from './operations.js';
 import { expectParameter, resolveParameters, type ParameterValue } from './parameters.js';
 import { mistake } from './place.js';
 import { checkProcesses, renderHelpers } from './processes.js';
 import { renderReplica, replicaPaths } from './replica.js';
 import type { Service } from './service.js';
 import { readSource, rethrowAt, type Source } from './source.js';
+import { planUpgrades } from './upgrades.js';
 import { controlScope, replicaScope } from './variables.js';
 
 export interface ServiceRequest {
   /** The name of a built-in profile, or the path of a YAML file. */
   profile: string;
   replicas: number;
+  /** How many of them begin as members. */
+  members?: number;
+  /** Second builds of binaries, by name. */
+  upgradeTo?: Binaries;
   /** For the profile's `binaries` and its `{{binary}}`. One that it lacks is left out. */
   binaries?: Binaries;
   /** Names that must be among those. */
@@ -40,10 +46,22 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
   for (const each of unset) expectParameter(source, each);
   const parameters = resolveParameters(source, set);
   const plans = [...planBinaries(source, binaries), ...(await planFiles(source, binaries))];
+  const upgrades = planUpgrades(source, request.upgradeTo);
+  plans.push(...upgrades.map(({ plan }) => plan));
+  const actions = readActions(source);
+  const membership = readMembership(source, replicas, request.members);
+  const hasOperations = actions.length + upgrades.length > 0 || membership !== undefined;
   const pathsOf = (id: number): ReturnType<typeof replicaPaths> =>
     replicaPaths(source, replicaScope(id, { replicas, clientPort, parameters }));
   const hasHelpers = source.profile.helpers !== undefined;
-  const cluster = { replicas, clientPort, hasHelpers, parameters, pathsOf };
+  const cluster = {
+    replicas,
+    members: membership?.initial,
+    clientPort,
+    hasHelpers,
+    parameters,
+    pathsOf,
+  };
   return {
     name,
     packages: packagesOf(source),
@@ -53,13 +71,17 @@ export async function loadService(request: ServiceRequest): Promise<Service> {
     clientPort,
     diagnostics: readDiagnostics(source, cluster),
     client: readClient(source, controlScope(cluster)),
+    ...(hasOperations && {
+      operations: { actions, membership, upgrades: upgrades.map(({ path }) => path) },
+    }),
     control: {
       files: renderFiles(source, plans, controlScope(cluster)),
       helpers: renderHelpers(source, controlScope(cluster)),
     },
-    replicas: replicaIds(replicas).map((id) =>
-      renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),
-    ),
+    replicas: replicaIds(replicas).map((id) => ({
+      ...renderReplica(source, plans, { id, ...pathsOf(id) }, replicaScope(id, cluster)),
+      operationCommands: renderOperationCommands(source, id, cluster),
+    })),
   };
 }
 

@@ -2,12 +2,12 @@ import { inputError } from '../../util/errors.js';
 import { didYouMean } from '../../util/suggest.js';
 import { mistake, shown } from './place.js';
 import type { ParameterDeclaration } from './schema.js';
+import type { ParameterValue } from './service.js';
 import type { Source } from './source.js';
 import { Words, type Variables } from './template.js';
 import { isBuiltInVariable } from './variables.js';
 
-/** Text is read as the parameter's type, as it is on the command line. */
-export type ParameterValue = string | number | boolean | readonly string[];
+export type { ParameterValue };
 
 const MAX_LENGTH = 4096;
 
@@ -27,7 +27,7 @@ export function resolveParameters(
   const values: Variables = {};
   for (const [name, written] of Object.entries(source.profile.parameters)) {
     const full = typeof written === 'object' && !Array.isArray(written);
-    const declaration = full ? written : { default: written };
+    const declaration: ParameterDeclaration = full ? written : { default: written };
     const keys = full ? ['parameters', name, 'default'] : ['parameters', name];
     checkDeclaration(source, name, declaration);
     const type = typeOf(declaration, source.spellingOf(keys).text);
@@ -35,6 +35,12 @@ export function resolveParameters(
     if (usual === undefined) {
       const problem = `expected ${type.expected}, but found ${shown(declaration.default)}.`;
       throw mistake(source.placeOf(keys), problem, 'Correct the default.');
+    }
+    for (const [index, each] of (declaration.vary ?? []).entries()) {
+      if (type.read(each) !== undefined) continue;
+      const problem = `expected ${type.expected}, but found ${shown(each)}.`;
+      const place = source.placeOf(['parameters', name, 'vary', index]);
+      throw mistake(place, problem, 'Give only values that --set would take.');
     }
     const value = Object.hasOwn(set, name) ? type.read(set[name]) : usual;
     if (value === undefined) {
@@ -46,6 +52,13 @@ export function resolveParameters(
     values[name] = value;
   }
   return values;
+}
+
+/** By parameter, the values that a hunt draws from. */
+export function variedParameters({ profile }: Source): [string, ParameterValue[]][] {
+  return Object.entries(profile.parameters).flatMap(([name, written]) =>
+    typeof written === 'object' && 'vary' in written && written.vary ? [[name, written.vary]] : [],
+  );
 }
 
 export function expectParameter({ profile }: Source, name: string): void {

@@ -46,6 +46,10 @@ export const parameterSchema = z.strictObject({
     .min(1, 'at least one choice')
     .optional()
     .describe('The only values that text may have.'),
+  vary: listOf(z.union(parameterValues, PARAMETER_VALUE), 'values')
+    .min(1, 'at least one value')
+    .optional()
+    .describe('The values that a hunt draws from, unless --set gives one.'),
 });
 
 export const fileSchema = z.strictObject(
@@ -92,7 +96,39 @@ export const binarySchema = z.strictObject({
     "Where it is unless --binary names it, relative to the profile's folder.",
   ),
   on: guests.describe('Which guests get it.'),
+  optional: optional(z.boolean('true or false'), 'It is installed only if a path is given.'),
 });
+
+const byName = <T extends z.ZodType>(
+  value: T,
+  what: string,
+): z.ZodOptional<z.ZodRecord<z.ZodString, T>> =>
+  z.record(z.string(), value, `a mapping from names to ${what}`).optional();
+
+const actionSchema = z.strictObject({
+  apply: command.describe('Does it. Any status but 0 means that the service refused.'),
+  heal: optional(command, 'Undoes it. It must succeed if there is nothing to undo.'),
+  target: optional(
+    z.enum(['leader', 'follower', 'any'], 'leader, follower or any'),
+    'Where runs and hunts draw it. Default: any.',
+  ),
+  timeout: optional(text('a duration, such as 30s'), 'How long a command may take. Default: 30s.'),
+});
+
+const membershipSchema = z.strictObject(
+  {
+    add: command.describe('Runs on a member until it succeeds, before the new one is started.'),
+    promote: optional(command, 'The same, after the new member has been started.'),
+    remove: command.describe('Runs on a member that stays, until it succeeds.'),
+    initial: optional(count, 'How many replicas begin as members. Default: all.'),
+    min: optional(count, 'The fewest members that a removal may leave. Default: 2.'),
+    newIdentity: optional(
+      z.boolean('true or false'),
+      'A replica that is added again has a new id in the protocol.',
+    ),
+  },
+  'a mapping with `add` and `remove`',
+);
 
 const clientPath = text('the path of a client on the host');
 
@@ -189,6 +225,10 @@ export const profileSchema = z
         .default({})
         .describe('Variables for templates and commands, which --set NAME=VALUE changes.'),
       files: listOf(fileSchema, 'files').default([]).describe('Files to install in the guests.'),
+      env: byName(
+        z.union([z.string(), z.number(), z.boolean()], 'text, a number, true or false'),
+        'values',
+      ).describe("Environment variables for the profile's commands on the replicas."),
       init: optional(
         command,
         'Runs once, in the empty data folder. If it is cut short, it starts afresh.',
@@ -213,6 +253,18 @@ export const profileSchema = z
       position: optional(
         command,
         'Prints how far the replica has applied its log, so that `run` finds one left behind.',
+      ),
+      digest: optional(command, "Prints a digest of the replica's own state, the same on all."),
+      checks: byName(command, 'commands').describe(
+        'Run on each replica after recovery. Status 1 is a violation.',
+      ),
+      actions: byName(
+        z.union([command, actionSchema], 'a shell command, or a mapping with `apply`'),
+        'commands',
+      ).describe('What the service can be told to do, such as a compaction.'),
+      membership: optional(membershipSchema, 'How members are added and removed.'),
+      coverage: byName(text('a regular expression'), 'regular expressions').describe(
+        "Lines of the service's log that show what a run has tested.",
       ),
       availability: z
         .enum(['majority'], 'majority')
@@ -255,6 +307,8 @@ export function knownKeys([section]: KeyPath): string[] {
   if (section === 'parameters') return Object.keys(parameterSchema.shape);
   if (section === 'binaries') return Object.keys(binarySchema.shape);
   if (section === 'processes' || section === 'helpers') return Object.keys(processSchema.shape);
+  if (section === 'actions') return Object.keys(actionSchema.shape);
+  if (section === 'membership') return Object.keys(membershipSchema.shape);
   if (section === 'client') return Object.keys(clientSchema.shape);
   if (section === 'files') return Object.keys(fileSchema.shape);
   return Object.keys(section === 'replicas' ? replicaRangeSchema.shape : profileSchema.shape);

@@ -1,3 +1,6 @@
+/** Text is read as the parameter's type, as it is on the command line. */
+export type ParameterValue = string | number | boolean | readonly string[];
+
 /** A file to install in a guest: a copy of one on the host, or text made from a template. */
 export type ServiceFile = { to: string; mode: number } & (
   { hostPath: string } | { content: string }
@@ -48,6 +51,34 @@ export interface ReplicaService {
   commands: Partial<Record<ServiceCommand, string>> & { health: string };
   /** In place of the command `start`. */
   processes?: ServiceProcess[];
+  /** The commands of actions and of membership, by the names that operations.sh calls them by. */
+  operationCommands?: Record<string, string>;
+}
+
+/** What the service can be told to do. */
+export interface Operations {
+  actions: ServiceAction[];
+  membership?: MembershipRules;
+  /** The paths in a replica of the binaries that have a second build. */
+  upgrades: string[];
+}
+
+export interface ServiceAction {
+  name: string;
+  /** Whether it stays in force until its `heal` command has run. */
+  hasHeal: boolean;
+  /** Where runs and hunts draw it. */
+  target: 'leader' | 'follower' | 'any';
+  timeoutSeconds: number;
+}
+
+export interface MembershipRules {
+  /** The replicas from 1 to this number begin as members. */
+  initial: number;
+  /** A removal leaves at least this many. */
+  min: number;
+  /** Whether a replica that is added again has a new id in the service's protocol. */
+  newIdentity: boolean;
 }
 
 export const USUAL_FAILOVER_MS = 10_000;
@@ -60,6 +91,14 @@ export interface Diagnostics {
   positionCommands: string[];
   /** Set if a majority is promised to serve calls, this long after a fault at the latest. */
   failoverMs?: number;
+  /** The `digest` command of each replica. */
+  digestCommands?: string[];
+  /** By the name of a check, its command on each replica. */
+  checkCommands?: Record<string, string[]>;
+  /** Regular expressions by name. */
+  coverage?: Record<string, string>;
+  /** By parameter, the values that a hunt draws from. */
+  vary?: Record<string, ParameterValue[]>;
 }
 
 /** The module or program through which `run` calls the service. */
@@ -86,6 +125,8 @@ export interface Service {
   diagnostics?: Diagnostics;
   /** No guest holds this either. */
   client?: ServiceClient;
+  /** Absent if the profile has no actions, membership or second build. */
+  operations?: Operations;
   control: ControlService;
   replicas: ReplicaService[];
 }

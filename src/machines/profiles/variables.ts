@@ -5,6 +5,8 @@ export interface TemplateInputs {
   replicas: number;
   clientPort: number | undefined;
   hasHelpers?: boolean;
+  /** How many replicas begin as members, if the profile has `membership`. */
+  members?: number;
   parameters: Variables;
   /** A replica's `dataFolder` and `logFile`; left out while those two are being worked out. */
   pathsOf?: (id: number) => Variables;
@@ -15,6 +17,17 @@ export function replicaScope(id: number, cluster: TemplateInputs): TemplateScope
   const others = replicaIds(cluster.replicas).filter((other) => other !== id);
   const own = { ...ownVariables(id, cluster), first: id === 1 };
   return { variables: { ...own, ...variables, peers: listOf(others, cluster) }, absent };
+}
+
+/** For a command of `membership` that runs on the replica `id`, and is about `member`. */
+export function memberScope(id: number, member: number, cluster: TemplateInputs): TemplateScope {
+  const { variables, absent } = replicaScope(id, cluster);
+  const about = {
+    memberId: member,
+    memberName: guestName(member),
+    memberAddress: address(member, 'cluster'),
+  };
+  return { variables: { ...variables, ...about }, absent };
 }
 
 export function controlScope(cluster: TemplateInputs): TemplateScope {
@@ -46,10 +59,12 @@ function clusterScope(cluster: TemplateInputs): TemplateScope {
       firstAddress: address(1, 'cluster'),
       replicas: all,
       peers: all,
+      ...(cluster.members && { members: listOf(replicaIds(cluster.members), cluster) }),
       ...cluster.parameters,
     },
     absent: {
       clientPort: 'Give the profile a `clientPort`.',
+      members: 'Give the profile `membership`, or use `replicas`.',
       helperAddress: 'Give the profile `helpers`.',
       binary: "Install it with `from: '{{binary}}'` under `files`, and use its path in the guest.",
     },

@@ -42,7 +42,10 @@ export async function payloadFiles(request: SeedRequest, id: number): Promise<Se
     'guest.conf': guestSettings(request, id, replica),
     known_hosts: await knownHosts(workspace, ids),
   };
-  for (const [name, script] of Object.entries(replica?.commands ?? {})) {
+  for (const [name, script] of Object.entries({
+    ...replica?.commands,
+    ...replica?.operationCommands,
+  })) {
     lib[`command-${name}`] = `${script}\n`;
   }
   for (const { name, start, waitFor } of processesOf(service, replica)) {
@@ -95,6 +98,8 @@ async function ownFiles({ workspace, image }: SeedRequest, id: number): Promise<
 function guestSettings(request: SeedRequest, id: number, replica?: ReplicaService): string {
   const helpers = replica ? undefined : request.service.control.helpers;
   const processes = processesOf(request.service, replica);
+  const { actions = [], membership, upgrades = [] } = request.service.operations ?? {};
+  const members = replicaIds(membership?.initial ?? 0);
   const settings = {
     ID: id,
     NAME: hostname(id),
@@ -114,6 +119,11 @@ function guestSettings(request: SeedRequest, id: number, replica?: ReplicaServic
     PROCESSES: processes.map(({ name }) => name).join(' '),
     RESPAWNED: processes.flatMap(({ name, respawn }) => (respawn ? name : [])).join(' '),
     HELPER_ADDRESS: helpers ? HELPER_ADDRESS : '',
+    ACTIONS: actions.map(({ name, timeoutSeconds }) => `${name}:${timeoutSeconds}`).join(' '),
+    MEMBERSHIP: membership ? `${membership.min} ${membership.newIdentity}` : '',
+    MEMBERS: members.join(' '),
+    MEMBER_ADDRESSES: members.map((member) => address(member, 'cluster')).join(' '),
+    UPGRADES: upgrades.join(' '),
   };
   return Object.entries(settings)
     .map(([name, value]) => `${name}=${quote(String(value))}\n`)

@@ -19,6 +19,8 @@ export interface LoadContext {
   clock: Clock;
   /** Those that the final reads are to cover. */
   keys: Set<string>;
+  /** The replicas that are members now, in order. */
+  members: () => readonly number[];
   record: (event: HistoryEvent) => void;
 }
 

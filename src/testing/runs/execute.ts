@@ -47,7 +47,14 @@ export async function executeRun(
   const keys = new Set<string>();
   const write = recorder(history, keys, workload.name);
   const record = emittingWrites(write, effectsIn(workload), events);
-  const shared: LoadContext = { bed, plan, clock, keys, record };
+  const shared: LoadContext = {
+    bed,
+    plan,
+    clock,
+    keys,
+    record,
+    members: () => replicaIds(replicas),
+  };
   const operator = new OperatorCalls(plan.operator, { bed, clock, context });
   const run = { bed, replicas, clock, watch, events, context, operator, logs };
   const stop = new AbortController();

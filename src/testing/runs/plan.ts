@@ -83,6 +83,7 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
     timeoutMs,
     recoveryMs,
     positionCommands,
+    diagnostics,
     operator,
     endLoad: run.endLoad,
     logPatterns,

@@ -2,6 +2,7 @@ import type { CheckLimits } from '../../checking/checkers/models.js';
 import type { ModelOptions } from '../../checking/checkers/options.js';
 import type { Budget, Checker } from '../../checking/checkers/types.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
+import type { Diagnostics } from '../../machines/profiles/service.js';
 import type { Duration } from '../../util/quantities.js';
 import { OwnClient } from '../clients/own/own-client.js';
 import { ClientSession } from '../clients/own/session.js';
@@ -64,6 +65,7 @@ export interface RunPlan {
   endLoad: AbortSignal | undefined;
   logPatterns: LogPatterns;
   findingRules: FindingRules;
+  diagnostics?: Diagnostics;
   /** One for each replica, or none. */
   positionCommands: string[];
   /** The user's module or program, where the workload runs on one. */
