@@ -2,6 +2,7 @@ import { describeCall } from '../../checking/checkers/describe.js';
 import { shortText } from '../../util/printable.js';
 import type { Violation } from '../../checking/checkers/types.js';
 import type { Operation } from '../../checking/history/types.js';
+import { evidenceOf } from '../failures/violations.js';
 import { drawCycle } from './cycle.js';
 import { fit, FRAME, round } from './scales.js';
 import { formatSeconds } from '../../util/format.js';
@@ -53,6 +54,7 @@ export function drawViolation(violation: Violation): object {
     heading: key === undefined ? 'Violation' : `Violation in key ${shortText(key)}`,
     anomaly,
     message,
+    evidence: evidenceOf(violation).join('\n'),
     cycle: cycle.length > 0 && drawCycle(cycle),
     height: processes.length * LANE + 4,
     lanes: processes.map((process) => ({ process, y: y(process), margin })),

@@ -1,5 +1,5 @@
-import { formatViolation } from '../../checking/checkers/format.js';
 import { guestName } from '../../machines/workspace/topology.js';
+import { formatRunViolation } from '../failures/violations.js';
 import { describeCoverage } from './coverage.js';
 import { namedValues, render } from './render.js';
 import type { Summary } from './summary.js';
@@ -12,7 +12,7 @@ import type { RunReport } from './types.js';
 export function renderJunit(run: RunReport, summary: Summary): Promise<string> {
   const details = run.check.violations.flatMap((violation) => {
     const { key, message } = violation;
-    return formatViolation(
+    return formatRunViolation(
       key === undefined ? violation : { ...violation, message: `Key ${key}: ${message}` },
     );
   });
