@@ -2,6 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import type { GuestCondition } from '../../machines/guests/probe.js';
 import { isRunning } from '../../machines/guests/processes.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
+import { beforeSdkMark, SDK_MARK } from '../../machines/workspace/service-log.js';
 import { CONTROL, guestName, parseGuest } from '../../machines/workspace/topology.js';
 import { explain, TestbedError, throwIfAborted, timeoutError } from '../../util/errors.js';
 import { lineSink } from '../../util/lines.js';
@@ -95,7 +96,8 @@ export function waitForLog(
     const done = new AbortController();
     let found: string | undefined;
     const lines = lineSink((whole) => {
-      const line = whole.replace(/\r+$/, '');
+      const line = beforeSdkMark(whole).replace(/\r+$/, '');
+      if (line === '' && whole.startsWith(SDK_MARK)) return;
       const visible = stripVTControlCharacters(line);
       if (line.trim() !== '') saw(line.slice(0, QUOTED_LENGTH));
       if (found !== undefined || !(matches(line) || matches(visible))) return;

@@ -44,12 +44,23 @@ export function splitLogLine(line: string): { process?: string; text: string } {
   return { process, text: line.slice(mark.length) };
 }
 
+/** templates/guest/lib/sdk.sh puts this before each line of the service's own assertions. */
+export const SDK_MARK = '--- testbed: sdk:';
+/** The start of the line that templates/guest/lib/log.sh writes at each boot. */
+export const BOOT_MARK = '--- testbed: boot';
+
+/** The text before a line of the service's assertions, which may interrupt one of its log. */
+export function beforeSdkMark(line: string): string {
+  const index = line.indexOf(SDK_MARK);
+  return index === -1 ? line : line.slice(0, index);
+}
+
 /** Makes a filter that keeps what one process wrote, and the marks of boots, chunk by chunk. */
 export function processLogFilter(name: string): (chunk: Uint8Array) => Buffer {
   let partial = '';
   const keep = (line: string): string => {
     const { process, text } = splitLogLine(line);
-    return process === name || line.startsWith('--- testbed: boot') ? `${text}\n` : '';
+    return process === name || line.startsWith(BOOT_MARK) ? `${text}\n` : '';
   };
   return (chunk) => {
     // Latin-1 converts any bytes to text and back without loss.

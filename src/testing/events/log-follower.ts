@@ -1,5 +1,6 @@
 import { Writable } from 'node:stream';
 import type { LogCursor } from '../../cluster/access/log-cursor.js';
+import { SDK_MARK } from '../../machines/workspace/service-log.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { ignored } from '../../util/debug.js';
 import { LineSplitter } from '../../util/lines.js';
@@ -7,6 +8,7 @@ import { Queue } from '../../util/queue.js';
 import { withDeadline } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { pause } from './clock.js';
+import { MAX_ASSERTION_LINE } from './log-assertions.js';
 import type { LogPatterns } from './log-patterns.js';
 import { LogScanner } from './log-scanner.js';
 import type { RunEvents } from './stream.js';
@@ -32,20 +34,23 @@ export class LogFollower {
     private readonly bed: Pick<Bed, 'guest'>,
     readonly guest: number,
     patterns: LogPatterns,
+    /** The profile's `coverage`. */
+    coverage: Readonly<Record<string, string>> = {},
   ) {
-    this.#scanner = new LogScanner(guest, patterns);
+    const counted = Object.entries(coverage).map(
+      ([name, text]) => [name, new RegExp(text)] as const,
+    );
+    this.#scanner = new LogScanner(guest, patterns, new Map(counted));
   }
 
-  /** What was logged before the run makes no event, and so no finding. */
+  /** What was logged before the run is no finding and no coverage. A failed assertion does count. */
   async skipEarlierLines(): Promise<void> {
     await this.#tryRead();
   }
 
   /** Reads until `stop` aborts, and then to the end. It rejects if some of the log was not scanned. */
   async follow(events: RunEvents, stop: AbortSignal): Promise<void> {
-    this.#scanner.events = events;
-    for (const pattern of this.#scanner.matchedEarlier)
-      events.emit({ event: 'earlier-match', pattern });
+    this.#scanner.begin(events);
     const interval = (): number => INTERVAL_MS[this.#cursor.seen ? 'inGuest' : 'onHost'];
     for (await pause(interval(), stop); !stop.aborted; await pause(interval(), stop))
       await this.#tryRead();
@@ -94,6 +99,7 @@ export class LogFollower {
     for (const line of this.#splitter.push(this.#withLineFeeds(chunk))) this.#scanner.add(line);
     const { rest } = this.#splitter;
     if (rest.length <= LONG_LINE.length) return;
+    if (rest.length <= MAX_ASSERTION_LINE && rest.includes(SDK_MARK)) return;
     this.#scanner.match(rest);
     this.#splitter.rest = `${rest.slice(0, LONG_LINE.keptOfStart)}…${rest.slice(-LONG_LINE.keptOfEnd)}`;
   }

@@ -1,20 +1,36 @@
-import { splitLogLine } from '../../machines/workspace/service-log.js';
+import {
+  beforeSdkMark,
+  BOOT_MARK,
+  SDK_MARK,
+  splitLogLine,
+} from '../../machines/workspace/service-log.js';
+import { AssertionReader } from './log-assertions.js';
 import { endingIn } from './log-marks.js';
 import { visibleText, type LogPatterns } from './log-patterns.js';
 import type { RunEvents } from './stream.js';
-import type { LogMatch, LogTail } from './types.js';
+import type { FailedAssertion, LogMatch, LogTail } from './types.js';
 
 const LINES_KEPT = { ofMatch: 41, beforeMatch: 3, ofTail: 40 };
-const KEPT_CHARACTERS = { ofLine: 2000, beforeMatch: 200 };
+const KEPT_CHARACTERS = { ofLine: 2000, beforeMatch: 200, ofInterrupted: 16_384 };
 /** A pattern that matches again within this time adds to the count of its last match. */
 const SAME_MATCH_MS = 3000;
 
-/** Takes the lines of one guest's log, and emits the matches of patterns and the guest's reports of exits. */
+/**
+ * Takes the lines of one guest's log. It emits the matches of patterns, the guest's reports of exits
+ * and the service's failed assertions, and counts what was covered.
+ */
 export class LogScanner {
   /** Unset while the lines are from before the run, which are only counted. */
   events: RunEvents | undefined;
-  /** The patterns that those lines matched. */
-  readonly matchedEarlier = new Set<string>();
+  /** The patterns that those lines matched, and the assertions that failed in them. */
+  readonly #matchedEarlier = new Set<string>();
+  readonly #failedEarlier: FailedAssertion[] = [];
+  readonly #assertions = new AssertionReader();
+  /** The start of the current line, if lines of assertions have interrupted it, and how many have. */
+  #interrupted = { text: '', lines: 0 };
+  readonly #covered: Map<string, number>;
+  /** The coverage patterns that the current line has matched already. */
+  readonly #coveredByLine = new Set<string>();
   readonly #tail: LogTail = { lines: [], byProcess: new Map() };
   #lineNumber = 1;
   /** By pattern and process, the match that further lines add to, and when the last of them came. */
@@ -27,14 +43,54 @@ export class LogScanner {
   constructor(
     private readonly replica: number,
     private readonly patterns: LogPatterns,
-  ) {}
+    private readonly coverage: LogPatterns = new Map(),
+  ) {
+    this.#covered = new Map([...coverage.keys()].map((name) => [name, 0]));
+  }
+
+  /** The lines from now on are those of the run. */
+  begin(events: RunEvents): void {
+    const { replica } = this;
+    this.events = events;
+    for (const pattern of this.#matchedEarlier) events.emit({ event: 'earlier-match', pattern });
+    for (const assertion of this.#failedEarlier)
+      events.emit({ event: 'assertion-failed', replica, assertion });
+  }
 
   add(raw: string): void {
+    const own = beforeSdkMark(raw);
+    if (own !== raw) this.#addAssertion(raw.slice(own.length + SDK_MARK.length));
+    if (raw.includes(BOOT_MARK)) this.#assertions.forgetUnfinished();
+    const { text, lines } = this.#interrupted;
+    if (own === raw) {
+      this.#interrupted = { text: '', lines: 0 };
+      this.#addLine(text + raw);
+      this.#lineNumber += lines + 1;
+    } else if (text + own === '') {
+      this.#lineNumber++;
+    } else {
+      this.match(own);
+      this.#interrupted = {
+        text: (text + own).slice(-KEPT_CHARACTERS.ofInterrupted),
+        lines: lines + 1,
+      };
+    }
+  }
+
+  #addAssertion(text: string): void {
+    const { replica } = this;
+    const assertion = this.#assertions.add(text, this.events === undefined);
+    if (assertion === undefined) return;
+    if (this.events) this.events.emit({ event: 'assertion-failed', replica, assertion });
+    else this.#failedEarlier.push(assertion);
+  }
+
+  #addLine(raw: string): void {
     const { replica, events } = this;
     const { before, ending } = endingIn(raw) ?? {};
     const line = visibleText(raw);
     const { process, text } = splitLogLine(line);
-    this.match(before ?? raw);
+    this.#match(before ?? raw);
     const kept = line.slice(0, KEPT_CHARACTERS.ofLine);
     if (this.#incomplete.length > 0) this.#addToMatches(kept, process);
     const { lines, byProcess } = this.#tail;
@@ -53,11 +109,16 @@ export class LogScanner {
       this.#incomplete = this.#incomplete.filter((match) => match.process !== process);
     }
     this.#counted.clear();
-    this.#lineNumber++;
+    this.#coveredByLine.clear();
   }
 
-  /** Also takes an unfinished line, since a process that dies may never end its last one. */
+  /** Takes an unfinished line, since a process that dies may never end its last one. */
   match(raw: string): void {
+    const own = this.#interrupted.text + beforeSdkMark(raw);
+    if (own !== '') this.#match(own);
+  }
+
+  #match(raw: string): void {
     const line = visibleText(raw);
     const { process, text } = splitLogLine(line);
     const forms = [line];
@@ -67,12 +128,17 @@ export class LogScanner {
     for (const [pattern, expression] of this.patterns) {
       const form = forms.find((each) => expression.test(each));
       if (form === undefined) continue;
-      if (this.events === undefined) this.matchedEarlier.add(pattern);
+      if (this.events === undefined) this.#matchedEarlier.add(pattern);
       const match = this.#matchOf(pattern, process);
       if (match && !this.#counted.has(pattern)) match.count++;
       this.#counted.add(pattern);
       if (match?.lineNumber === this.#lineNumber)
         match.lines[0] = excerpt(line, form.search(expression));
+    }
+    for (const [name, expression] of this.coverage) {
+      if (this.#coveredByLine.has(name) || !forms.some((each) => expression.test(each))) continue;
+      this.#coveredByLine.add(name);
+      if (this.events) this.#covered.set(name, (this.#covered.get(name) ?? 0) + 1);
     }
   }
 
@@ -82,7 +148,9 @@ export class LogScanner {
   }
 
   end(): void {
-    this.events?.emit({ event: 'log-end', replica: this.replica, ...this.#tail });
+    if (this.#interrupted.text !== '') this.add('');
+    const counts = { covered: this.#covered, ...this.#assertions.end() };
+    this.events?.emit({ event: 'log-end', replica: this.replica, ...this.#tail, ...counts });
   }
 
   #matchOf(pattern: string, process: string | undefined): LogMatch | undefined {

@@ -19,8 +19,10 @@ export type RunEvent =
   | { event: 'earlier-match'; pattern: string }
   /** A guest has reported an end that nobody asked for. `lines` are the last of that process. */
   | { event: 'exit'; replica: number; process?: string; ending: Ending; lines: string[] }
+  /** One of the service's own assertions has failed on this guest, for the first time. */
+  | { event: 'assertion-failed'; replica: number; assertion: FailedAssertion }
   /** The log has been read for the last time. */
-  | ({ event: 'log-end'; replica: number } & LogTail);
+  | ({ event: 'log-end'; replica: number } & LogTail & Partial<LogCounts>);
 
 /** The time is in milliseconds since the load began, as in the history. */
 export type TimedEvent<Name extends RunEvent['event']> = Extract<RunEvent, { event: Name }> & {
@@ -36,6 +38,8 @@ export interface FaultWindow {
   that?: number;
   label: string;
   kind: string;
+  /** Of an action. */
+  name?: string;
   /** Guest ids. None if the fault failed. */
   targets: number[];
   /** The named process or helper that it targeted, if it targeted one. */
@@ -50,6 +54,8 @@ export interface FaultWindow {
   endMs: number;
   /** Why the fault was not applied, or could not be undone. */
   error?: string;
+  /** Why the service did not complete an action or another operation. That is no finding. */
+  refused?: string;
 }
 
 export interface LeaderSample {
@@ -98,4 +104,37 @@ export interface LogMatch {
 export interface LogTail {
   lines: string[];
   byProcess: Map<string, string[]>;
+}
+
+export interface LogCounts {
+  /** For each `coverage` pattern of the profile, how many lines of the run matched it. */
+  covered: Map<string, number>;
+  assertions: AssertionCount[];
+  /** A line that may have reported a failed assertion, and could not be read. */
+  unreadable: string;
+}
+
+export type AssertionKind =
+  'always' | 'always or unreachable' | 'unreachable' | 'sometimes' | 'reachable';
+
+/** How often the service reported that it came to an assertion. A `sometimes` counts only when true. */
+export interface AssertionCount {
+  kind: AssertionKind;
+  message: string;
+  inRun: number;
+  /** Before the run, as in the first boot. */
+  earlier: number;
+}
+
+export interface FailedAssertion {
+  id: string;
+  kind: AssertionKind;
+  message: string;
+  /** The named process or helper, where that is known. */
+  process?: string;
+  /** In the service's source. */
+  place?: string;
+  details?: unknown;
+  /** Whether it failed before the run. */
+  earlier: boolean;
 }

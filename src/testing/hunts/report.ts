@@ -5,6 +5,7 @@ import { formatNumber, formatTime, formatUtc } from '../../util/format.js';
 import { writeJsonResult } from '../../util/json-file.js';
 import { describeLoad } from '../reports/load-quality.js';
 import { namedValues, readTemplate, render } from '../reports/render.js';
+import { serviceCoverageView } from '../reports/service-coverage.js';
 import { HUNT_VERSION } from './folder.js';
 import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
 import type { FailureGroup, HuntResult, SeedRecord } from './types.js';
@@ -19,7 +20,8 @@ export async function writeHuntReport(state: HuntState): Promise<HuntResult> {
   const view = await viewOf(state, result);
   await writeJsonResult(join(root, 'result.json'), HUNT_VERSION, { ...state.header, ...result });
   await writeAtomically(join(root, 'junit.xml'), await render('hunt.xml', view), 0o666);
-  await writeAtomically(result.report, await render('hunt.html', view, ['errors.html']), 0o666);
+  const page = await render('hunt.html', view, ['errors.html', 'service-coverage.html']);
+  await writeAtomically(result.report, page, 0o666);
   return result;
 }
 
@@ -57,9 +59,12 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     kinds: Object.entries(coverage.faultsApplied).map(([kind, count]) => ({
       kind,
       count,
+      refused: coverage.faultsRefused?.[kind] ?? 0,
       width: Math.round((100 * count) / most),
       ...tally(records.filter(({ faultsApplied }) => faultsApplied[kind])),
     })),
+    anyRefused: coverage.faultsRefused !== undefined,
+    ...serviceCoverageView(coverage, records.length),
     themes: [...groupBy(records, ({ theme }) => theme)].map(([theme, own]) => ({
       theme,
       ...tally(own),

@@ -9,6 +9,7 @@ import { allEnded, anySignal } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { toRunFailure } from '../failures/failure.js';
 import { failuresOf } from '../failures/stored.js';
+import { summandOf, tookEffect } from '../reports/service-coverage.js';
 import { themedDraw } from '../schedules/draw/themed.js';
 import type { HuntFolder } from './folder.js';
 import { drawLoad } from './load.js';
@@ -143,7 +144,7 @@ type Facts = Omit<SeedRecord, 'seed' | 'theme' | 'tookMs' | 'elapsedMs' | 'kept'
 
 function factsOf(run: SavedRun): Facts {
   const { verdict, reason, settings = {}, coverage, operations } = run;
-  const applied = run.faults.filter((window) => window.applied);
+  const applied = run.faults.filter(tookEffect);
   const events = [...groupBy(applied, ({ event }) => event)].flatMap(([event, { length }]) =>
     event === undefined ? [] : [[event, length] as const],
   );
@@ -155,7 +156,9 @@ function factsOf(run: SavedRun): Facts {
     reason,
     failures: failuresOf(run).map(toRunFailure),
     settings,
-    faults: applied.map(({ label }) => label),
+    faults: run.faults
+      .filter((window) => window.applied || window.refused !== undefined)
+      .map(({ label, refused }) => (refused === undefined ? label : `${label} (refused)`)),
     faultsApplied: coverage.faultsApplied,
     events: Object.fromEntries(events),
     overlaps: overlapping.length,
@@ -163,6 +166,7 @@ function factsOf(run: SavedRun): Facts {
     counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
     errors: coverage.errors,
     matchedEarlier: coverage.matchedEarlier,
+    ...summandOf(coverage),
     loadMs: Math.round(run.durationMs),
   };
 }

@@ -4,6 +4,11 @@ import { groupBy, minBy } from '../../util/collections.js';
 import { formatCounts } from '../../util/format.js';
 import { describeEarlierMatches } from '../reports/coverage.js';
 import { commonest, describeLoad, thinLoad } from '../reports/load-quality.js';
+import {
+  describeRefusals,
+  describeServiceCoverage,
+  sumServiceCoverage,
+} from '../reports/service-coverage.js';
 import type { HuntFolder } from './folder.js';
 import { replayCommand } from './replay.js';
 import { countOf, formatSeeds, gapsIn, shareOf, type Seeds } from './seeds.js';
@@ -110,8 +115,10 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
   const counts: HuntCoverage['counts'] = { ok: 0, fail: 0, unknown: 0, ...byName('counts') };
   // A valid run has a reason only if the service stopped answering.
   const stalled = records.filter(({ verdict, reason }) => verdict === 'valid' && reason);
+  const ofService = sumServiceCoverage(records);
   const notes = [
     idle.length > 0 && `No run applied ${idle.join(', ')}.`,
+    ...describeRefusals(ofService),
     leaderChanges === 0 && 'The leader never changed.',
     stalled[0] &&
       `The service stopped answering in ${stalled.length} of ${records.length} runs. Seed ${stalled[0].seed}: ${stalled[0].reason}`,
@@ -125,6 +132,7 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
     overlaps: sum((record) => record.overlaps),
     counts,
     errors: commonest(records.flatMap(({ errors = [] }) => errors)),
+    ...ofService,
     loadMs: sum((record) => record.loadMs),
     runMs: sum((record) => record.tookMs),
     notes: notes.filter((note) => typeof note === 'string'),
@@ -164,7 +172,10 @@ function tooLittleProved(records: readonly SeedRecord[], coverage: HuntCoverage)
       coverage.faultsApplied[kind] === 0 &&
       records.filter(({ faultsApplied }) => kind in faultsApplied).length > 1,
   );
-  if (broken.length > 0) reasons.push(`Every try to apply ${broken.join(', ')} failed.`);
+  const how = broken.some((kind) => coverage.faultsRefused?.[kind])
+    ? 'failed or was refused'
+    : 'failed';
+  if (broken.length > 0) reasons.push(`Every try to apply ${broken.join(', ')} ${how}.`);
   return reasons;
 }
 
@@ -183,6 +194,7 @@ export function describeHunt({
     faults_applied: list(coverage.faultsApplied),
     faults_on_events: list(coverage.events),
     faults_overlapping: coverage.overlaps,
+    ...describeServiceCoverage(coverage),
     leader_changes: coverage.leaderChanges ?? 'unknown',
     operations: list(coverage.counts),
     ...describeLoad(coverage.counts, coverage.errors),

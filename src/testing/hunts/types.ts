@@ -5,6 +5,7 @@ import type { ProgressEvent } from '../../util/progress.js';
 import type { Duration } from '../../util/quantities.js';
 import type { RunFailure } from '../failures/failure.js';
 import type { ErrorCount } from '../reports/load-quality.js';
+import type { ServiceCoverage } from '../reports/service-coverage.js';
 import type { RunSettings } from '../runs/settings.js';
 import type { Seeds, Shard } from './seeds.js';
 
@@ -56,7 +57,7 @@ export interface HuntHeader {
 }
 
 /** What one run has tested, or all runs of a hunt. */
-interface Tested {
+interface Tested extends ServiceCoverage {
   /** By kind. A hunt lists each kind that it may use. */
   faultsApplied: Record<string, number>;
   /** How many faults came on each event, and how many while another was in force. */
@@ -78,7 +79,7 @@ export interface SeedRecord extends Tested {
   /** The first is the one that the run is grouped by. */
   failures: RunFailure[];
   settings: Partial<RunSettings>;
-  /** Those that were applied, in the words of the command line. */
+  /** Those that were applied, in the words of the command line. One that was refused says so. */
   faults: string[];
 
   /** The log patterns that matched before the run began, if any did. */

@@ -6,11 +6,18 @@ import type { FaultWindow, LeaderSample } from '../events/types.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import { hadEffect, type EffectOf } from '../workloads/effect.js';
 import { describeLoad, errorsOf, thinLoad, type ErrorCount } from './load-quality.js';
+import {
+  describeRefusals,
+  describeServiceCoverage,
+  serviceCoverageOf,
+  tookEffect,
+  type ServiceCoverage,
+} from './service-coverage.js';
 import { summarize } from './summary.js';
 
 /** What a run tested. */
-export interface Coverage {
-  /** For each kind of fault whose time came, how many were applied while the clients ran. */
+export interface Coverage extends ServiceCoverage {
+  /** For each kind of fault whose time came, how many were applied while the clients ran, and not refused. */
   faultsApplied: Record<string, number>;
   /** How often another replica took the lead. Absent if none ever claimed it. */
   leaderChanges?: number;
@@ -28,12 +35,15 @@ export interface Coverage {
 
 /** What coverage is worked out from, besides the history. */
 interface CoverageInput extends Pick<RunOutcome, 'faults' | 'kindsDue' | 'finalReads'> {
+  events?: RunOutcome['events'];
   leaders: readonly LeaderSample[];
   /** The kinds of fault that were asked for, and for which the schedule had no room. */
   kindsLeftOut: readonly string[];
   /** How the service failed to serve with a majority, if it did. */
   outage?: string;
   matchedEarlier?: string[];
+  /** The profile's. */
+  actions?: readonly { name: string }[];
 }
 
 /** An election that a fault began may be seen only a little after the fault has ended. */
@@ -59,7 +69,10 @@ export function coverageOf(
     }
     return [f, counts] as const;
   });
-  const count = (kind: string): number => applied.filter((fault) => fault.kind === kind).length;
+  const effective = applied.filter(tookEffect);
+  const count = (kind: string): number => effective.filter((fault) => fault.kind === kind).length;
+  const actionNames = (run.actions ?? []).map(({ name }) => name);
+  const ofService = serviceCoverageOf(run.events?.all('log-end') ?? [], run.faults, actionNames);
   return {
     faultsApplied: Object.fromEntries(run.kindsDue.map((kind) => [kind, count(kind)])),
     leaderChanges: run.leaders.length === 0 ? undefined : countLeaderChanges(run.leaders),
@@ -67,8 +80,10 @@ export function coverageOf(
     finalReads: run.finalReads ?? 0,
     errors: errorsOf(operations),
     ...(matchedEarlier.length > 0 && { matchedEarlier }),
+    ...ofService,
     notes: [
-      ...notesOn(run, applied),
+      ...notesOn(run, effective),
+      ...describeRefusals(ofService),
       thinLoad(summarize(operations)),
       describeEarlierMatches(matchedEarlier),
     ].filter((note) => note !== undefined),
@@ -93,6 +108,7 @@ export function describeCoverage(
   const faults = Object.entries(coverage.faultsApplied);
   return {
     faults_applied: formatCounts(faults),
+    ...describeServiceCoverage(coverage),
     leader_changes: coverage.leaderChanges ?? 'unknown',
     ...(faults.length > 0 && {
       succeeded_during_faults: succeeded('during'),

@@ -21,7 +21,7 @@ export function faultBands(faults: readonly FaultWindow[], time: TimeScale): Fau
       rowEnds[row] = fault.endMs;
       return { ...fault, row, x: time.x(fault.startMs) };
     });
-  const bands = placed.map(({ label, event, startMs, endMs, error, row, x }, index) => {
+  const bands = placed.map(({ label, event, startMs, endMs, error, refused, row, x }, index) => {
     const next = placed.find((other, later) => later > index && other.row === row);
     const room = (next?.x ?? FRAME.width) - x - 4;
     const number = String(index + 1);
@@ -30,12 +30,15 @@ export function faultBands(faults: readonly FaultWindow[], time: TimeScale): Fau
       label,
       event: event ?? '',
       error: error ?? '',
+      refused: refused === undefined ? '' : `refused: ${refused}`,
       from: formatSeconds(startMs),
       length: formatTime(endMs - startMs),
       x,
       width: Math.max(1, round(time.x(endMs) - x)),
       y: -ROW * row - 8,
-      short: fit(`${number}. ${label}`, room) || fit(number, room),
+      short:
+        fit(`${number}. ${label}${refused === undefined ? '' : ' (refused)'}`, room) ||
+        fit(number, room),
     };
   });
   return { height: ROW * rowEnds.length, bands };

@@ -6,6 +6,7 @@ import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
 import { readTemplate, render } from './render.js';
 import { FRAME, timeScale } from './scales.js';
+import { serviceCoverageView } from './service-coverage.js';
 import type { Summary, Tally } from './summary.js';
 import type { RunReport } from './types.js';
 
@@ -45,6 +46,7 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     })),
     commonErrors: run.coverage.errors ?? [],
     covered: describeCoverage(run.coverage, summary),
+    ...serviceCoverageView(run.coverage),
     faultsApplied: Object.values(run.coverage.faultsApplied).reduce((sum, count) => sum + count, 0),
     parameters: Object.entries(run.set ?? {}).map(([name, value]) => `${name}=${String(value)}`),
     frame: FRAME,
@@ -56,7 +58,12 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
       return { ...chart, viewBox, plotHeight: chart.height, labelled: index === 0 };
     }),
   };
-  return render('report.html', view, ['chart.html', 'errors.html', 'cycle.html', 'violation.html']);
+  const parts = ['chart', 'errors', 'cycle', 'violation', 'service-coverage'];
+  return render(
+    'report.html',
+    view,
+    parts.map((name) => `${name}.html`),
+  );
 }
 
 function phasesOf({ coverage }: RunReport, f: string): Record<string, string> {
