@@ -2,12 +2,25 @@ import type { RunEvents } from '../events/stream.js';
 import type { FaultWindow } from '../events/types.js';
 import type { Failure } from './failure.js';
 
+/** How replicas are compared: by the profile's `digest`, or by what each answers to stale reads. */
+export type ComparisonMeans = 'digest' | 'reads';
+
+/** How far a run looked into the replicas. */
+export interface InvariantCoverage {
+  /** Empty if nothing compared them. */
+  comparedBy: ComparisonMeans[];
+  /** For each check, on how many replicas it passed. Absent if there are no checks. */
+  checksPassed?: Record<string, number>;
+  /** Which replicas were left out, and why. */
+  notes: string[];
+}
+
 /** What happened in a run, besides its history. */
 export interface RunOutcome {
   events: RunEvents;
   /** Those of `events`. */
   faults: readonly FaultWindow[];
-  /** The findings and doubts that came up while it ran. */
+  /** The violations, findings and doubts that came up while it ran. */
   failures: Failure[];
   startedAt: string;
   /** When the load ended. */
@@ -17,6 +30,8 @@ export interface RunOutcome {
   kindsDue: readonly string[];
   /** How many keys were read at the end. Undefined if the workload has no `finalRead`, or no keys. */
   finalReads: number | undefined;
+  /** Undefined if the run did not get that far, or has no way to look into the replicas. */
+  invariants?: InvariantCoverage;
   /** What broke the run off, if anything did. */
   error?: unknown;
 }

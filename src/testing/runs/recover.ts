@@ -9,7 +9,7 @@ import { doubt, finding, ofType } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
 import type { Load } from './load.js';
 
-export type Recovery = Pick<RunOutcome, 'failures' | 'finalReads'>;
+export type Recovery = Pick<RunOutcome, 'failures' | 'finalReads' | 'invariants'>;
 
 /** How long these go on without progress, unless the recovery timeout is shorter. */
 const STALL_LIMIT_MS = { finalReads: 30_000, whenUnhealthy: 10_000, catchingUp: 15_000 };

@@ -13,6 +13,7 @@ import type { Schedule } from '../schedules/types.js';
 import type { UsedOperations } from '../workloads/define.js';
 import type { WorkloadName } from '../workloads/table.js';
 import type { Operator, Workload } from '../workloads/types.js';
+import type { InvariantPlan } from './invariants/types.js';
 
 export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions {
   /** A built-in workload's name, the path of a module, or a workload itself. */
@@ -66,6 +67,7 @@ export interface RunPlan {
   logPatterns: LogPatterns;
   findingRules: FindingRules;
   diagnostics?: Diagnostics;
+  invariants?: InvariantPlan;
   /** One for each replica, or none. */
   positionCommands: string[];
   /** The user's module or program, where the workload runs on one. */
