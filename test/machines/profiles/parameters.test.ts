@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
+import { packageFile } from '../../../src/util/locations.js';
 import { describe, expect, it } from 'vitest';
 import { resolveSettings } from '../../../src/cluster/prepare/settings.js';
 import { loadService } from '../../../src/machines/profiles/load.js';
@@ -122,11 +123,16 @@ it('a workspace remembers each value until it is unset', async () => {
 });
 
 // The digests are those of the first release, whose `initial` snapshots must go on fitting.
+// etcd and dqlite have since gained files and commands, so those two are read as they were then.
 it.each([
   ['allocdb', '0c194100bef712921c6144fb707040041ab8242494cb2bec63bff3c2f2422f45', 'maxBundleSize'],
   ['etcd', '0117a765a10b14b31bcea7bfdd656f68f95a735d47bc335573e190349c34e8eb', 'flags'],
   ['dqlite', '587de2cdc6b5dc2641f3692d7fe9fb61bc3c1e7127507b1bf623ace741782c4e', 'flags'],
-])("%s's digest changes only with a value", async (profile, released, name) => {
+])("%s's digest changes only with a value", async (service, released, name) => {
+  const profile =
+    service === 'allocdb'
+      ? service
+      : packageFile('test', 'support', 'first-release', `${service}.yaml`);
   const digest = async (set) =>
     serviceDigest(
       await loadService({ profile, replicas: 3, binaries: { '{{binary}}': '/dev/null' }, set }),
