@@ -24,7 +24,7 @@ export function planInvariants(
       throw inputError(`The profile has a check ${name} too.`, 'Give the function another name.');
   }
   return {
-    dataFolder: service?.dataFolder ?? '/',
+    dataFolders: service?.replicas.map(({ dataFolder }) => dataFolder) ?? [],
     digestCommands,
     checks: { ...checkCommands, ...functions },
   };

@@ -19,9 +19,9 @@ export type ReplicaCheck = (
   target: CheckTarget,
 ) => boolean | string | void | Promise<boolean | string | void>;
 
-/** What must hold in each replica. Commands are listed by replica. */
+/** What must hold in each replica. Folders and commands are listed by replica. */
 export interface InvariantPlan {
-  dataFolder: string;
+  dataFolders: readonly string[];
   digestCommands: readonly string[] | undefined;
   checks: Readonly<Record<string, readonly string[] | ReplicaCheck>>;
 }
