@@ -22,18 +22,21 @@ diagnose_processes() {
     sed -n "s/^\[$each\]://p" "$LOG" | excerpt
   done
   echo 'The rest of its log ends:'
-  sed '/^\[[a-z0-9_-]*\]:/d' "$LOG" | excerpt
+  sed '/^\[[a-z0-9_-]*\]:/d' "$LOG" | without_assertions | excerpt
 }
 
 # usage: diagnose_file HEADING FILE
 diagnose_file() {
   if [ -f "$2" ]; then
     echo "$1 ends:"
-    excerpt <"$2"
+    without_assertions <"$2" | excerpt
   else
     echo "$1 does not exist."
   fi
 }
+
+# These would push the service's last words out of an excerpt.
+without_assertions() { tail -c 4000000 | sed '/^--- testbed: sdk:/d; s/--- testbed: sdk:.*//'; }
 
 # The last lines of standard input, indented.
 excerpt() {

@@ -30,6 +30,7 @@ is_the_watcher() { { read -r watcher <"$WATCHER" && [ "$watcher" = $$ ]; } 2>/de
 # usage: service-run WRAPPER...
 verb_service_run() {
   echo $$ >"$WATCHER"
+  sdk_export service
   (
     join_cgroup
     exec 3>&-

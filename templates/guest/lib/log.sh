@@ -43,6 +43,7 @@ log_forwarder_runs() {
 log_forward() {
   log_create
   oom_forward
+  sdk_forward
   if log_forwarder_runs; then
     [ "$forwarded_path" != "$LOG" ] || return 0
     kill "$forwarder" 2>/dev/null || :

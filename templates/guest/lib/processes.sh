@@ -76,7 +76,7 @@ verb_process_run() {
     fi
     status=0
     # In a session of its own, since a script may well end with `kill 0`.
-    (exec_command "start-$1" setsid) || status=$?
+    (sdk_export "process-$1" && exec_command "start-$1" setsid) || status=$?
     process_kill_others "$1"
     echo "--- testbed: $1 exited with status $status ---"
     case " $RESPAWNED " in *" $1 "*) ;; *) return 0 ;; esac
