@@ -8,8 +8,10 @@ export const TESTBED_KEYS = [
   'profile',
   'set',
   'replicas',
+  'members',
   'localClusterBin',
   'binaries',
+  'upgradeTo',
   'arch',
   'cpus',
   'cpuModel',
@@ -21,7 +23,7 @@ export type PodTestbed = Pick<PrepareSettings, (typeof TESTBED_KEYS)[number]>;
 
 export interface PodHunt extends Omit<
   HuntOptions,
-  'workload' | 'shard' | 'output' | keyof Context
+  'workload' | 'shard' | 'output' | keyof Context | keyof PodTestbed
 > {
   /** A built-in workload's name, or the path of a module. */
   workload: string;
@@ -63,7 +65,7 @@ export interface ShardPlan {
   testbed: PodTestbed;
   timeout?: Duration;
   hunt: PodHunt;
-  /** The SHA-256 of each file that the hunt needs. */
+  /** The SHA-256 of each file or folder that the hunt needs. */
   files: Record<string, string>;
   /** What the image must have besides, such as node_modules. */
   inImage: string[];
