@@ -9,14 +9,21 @@ umask 022
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
 payload=${0%/*} how=${1:-boot}
 lib=/usr/local/lib/testbed
+# The mode that marks a file of the payload as the tar of a folder, and the list of what those held.
+folder=40755
+unpacked=/var/lib/testbed/unpacked
 trap '[ $? -eq 0 ] || echo "testbed: boot failed: installing the payload"' EXIT
 
 install_payload() {
   mkdir -p "$lib" /var/lib/testbed
   rm -f "$lib"/command-*
   install -m 644 "$payload"/lib/* "$lib/"
+  remove_dropped
   while read -r file mode owner destination; do
-    if [ "$how" = move ]; then
+    if [ "$mode" = "$folder" ]; then
+      mkdir -p "$destination"
+      gnu_tar -C "$destination" --no-overwrite-dir --warning=no-timestamp -xf "$payload/files/$file"
+    elif [ "$how" = move ]; then
       [ -d "${destination%/*}/" ] || mkdir -p "${destination%/*}"
       mv -fT "$payload/files/$file" "$destination"
     else
@@ -25,6 +32,29 @@ install_payload() {
   done <"$payload/manifest"
   sync
 }
+
+# Removes what an earlier payload's folders held and this one's do not. What the service or a package
+# has put beside it stays.
+remove_dropped() {
+  archives=
+  while read -r file mode _; do
+    [ "$mode" != "$folder" ] || archives=yes
+  done <"$payload/manifest"
+  [ -n "$archives" ] || [ -s "$unpacked" ] || return 0
+  while read -r file mode _ destination; do
+    [ "$mode" = "$folder" ] || continue
+    gnu_tar --quoting-style=literal -tf "$payload/files/$file" | sed "s|^\.|$destination|"
+  done <"$payload/manifest" >"$unpacked.new"
+  if [ -s "$unpacked" ]; then
+    # Backwards, so that a folder comes after what it holds. One that is not empty then stays.
+    /bin/grep -avxFf "$unpacked.new" "$unpacked" | /usr/bin/tac |
+      /usr/bin/xargs -rd '\n' /bin/rm -df -- 2>/dev/null || :
+  fi
+  mv -f "$unpacked.new" "$unpacked"
+}
+
+# A lean guest boots in busybox's shell, which would use its own tar.
+gnu_tar() { LC_ALL=C /bin/tar "$@"; }
 
 if [ "$how" != boot ]; then
   install_payload

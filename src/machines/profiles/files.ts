@@ -2,7 +2,8 @@ import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { isWithin } from '../../util/locations.js';
 import { lineAt, readText } from '../../util/text.js';
-import { guestPath, isSystemFolder } from './guest-paths.js';
+import { checkOwnPath, guestPath, isSystemFolder } from './guest-paths.js';
+import { FOLDER_MODE, isHostFolder, listFolder, type FolderEntry } from './host-folder.js';
 import { mistake, shown, type KeyPath } from './place.js';
 import type { ProfileFile } from './schema.js';
 import type { ReplicaService, ServiceFile } from './service.js';
@@ -16,6 +17,15 @@ export interface FilePlan {
   on: ProfileFile['on'];
   mode: number | undefined;
   body: { hostPath: string } | Template;
+  /** What it holds, if it is a folder. */
+  entries?: FolderEntry[];
+}
+
+/** A path that something has on a guest. */
+interface Placed {
+  to: string;
+  /** Of a folder that is copied there. */
+  entries?: FolderEntry[];
 }
 
 /** Absolute paths on the host, by name. */
@@ -30,7 +40,8 @@ export async function planFiles(source: Source, binaries: Binaries = {}): Promis
     const keys = ['files', index];
     const mode = readMode(source, [...keys, 'mode'], file.mode);
     const body = await readBody(source, keys, file, binaries[UNNAMED_BINARY]);
-    plans.push({ keys, to: file.to, on: file.on, mode, body });
+    const entries = await readFolder(source, keys, file, body);
+    plans.push({ keys, to: file.to, on: file.on, mode, body, entries });
   }
   return plans;
 }
@@ -43,11 +54,13 @@ export function renderFiles(
   replica?: Pick<ReplicaService, 'dataFolder' | 'logFile' | 'folders'>,
 ): ServiceFile[] {
   const files: ServiceFile[] = [];
-  const taken = replica ? [replica.dataFolder, replica.logFile, ...replica.folders] : [];
+  const placed: Placed[] = [];
   for (const plan of plans) {
     if (plan.on === (replica ? 'control' : 'replicas')) continue;
     const keys = [...plan.keys, 'to'];
     const to = guestPath(source, keys, plan.to, scope);
+    const { entries } = plan;
+    if (entries) checkOwnPath(source, keys, to);
     if (isSystemFolder(to)) {
       const problem = `expected the path of a file, but ${to} is a folder.`;
       throw mistake(source.placeOf(keys), problem, "Add the file's name.");
@@ -60,17 +73,80 @@ export function renderFiles(
       );
     }
     const clash =
-      taken.find((path) => isWithin(path, to)) ??
-      files.find((file) => isWithin(file.to, to) || isWithin(to, file.to))?.to;
+      (replica && clashWithReplica({ to, entries }, replica)) ??
+      placed.map((other) => clashOf({ to, entries }, other)).find(Boolean);
     if (clash !== undefined) {
-      const problem = `${to} clashes with ${clash} on the same guest.`;
+      const problem = `${clash[0]} clashes with ${clash[1]} on the same guest.`;
       throw mistake(source.placeOf(keys), problem, 'Give each file a full path of its own.');
     }
-    const mode = plan.mode ?? (/\/s?bin\/[^/]+$/.test(to) ? 0o755 : 0o644);
+    placed.push({ to, entries });
+    const usual = /\/s?bin\/[^/]+$/.test(to) ? 0o755 : 0o644;
+    const mode = entries ? FOLDER_MODE : (plan.mode ?? usual);
     const body = 'hostPath' in plan.body ? plan.body : { content: renderText(plan.body, scope) };
     files.push({ to, mode, ...body });
   }
   return files;
+}
+
+/** The path of `own` and that of the other, which cannot both exist. */
+type Clash = [own: string, other: string];
+
+function clashWithReplica(
+  own: Placed,
+  { dataFolder, logFile, folders }: Pick<ReplicaService, 'dataFolder' | 'logFile' | 'folders'>,
+): Clash | undefined {
+  const clashes = [dataFolder, logFile, ...folders].map((path): Clash | undefined => {
+    if (own.entries === undefined) return isWithin(path, own.to) ? [own.to, path] : undefined;
+    // The data disk would hide what the folder has there.
+    const blocker = blockerIn(own, path, folders.includes(path));
+    return blocker === undefined ? undefined : [blocker, path];
+  });
+  return clashes.find(Boolean);
+}
+
+/** A folder may get further files, such as a template, at paths where it has nothing. */
+function clashOf(own: Placed, other: Placed): Clash | undefined {
+  const isInner = isWithin(own.to, other.to);
+  if (!isInner && !isWithin(other.to, own.to)) return undefined;
+  const [outer, inner] = isInner ? [other, own] : [own, other];
+  const blocker = outer.entries ? blockerIn(outer, inner.to, false) : outer.to;
+  if (blocker === undefined) return undefined;
+  return isInner ? [own.to, blocker] : [blocker, other.to];
+}
+
+/** What a copied folder has at `path`, or in its way. With `mayHaveFolder`, a folder there is not. */
+function blockerIn(
+  { to, entries = [] }: Placed,
+  path: string,
+  mayHaveFolder: boolean,
+): string | undefined {
+  if (!mayHaveFolder && isWithin(to, path)) return to;
+  const blocker = entries.find((entry) =>
+    entry.type === 'folder'
+      ? !mayHaveFolder && `${to}/${entry.path}` === path
+      : isWithin(path, `${to}/${entry.path}`),
+  );
+  return blocker && `${to}/${blocker.path}`;
+}
+
+/** Undefined unless `from` names a folder. A `{{binary}}` that is one is refused later, as no file. */
+async function readFolder(
+  source: Source,
+  keys: KeyPath,
+  { from = '', mode }: ProfileFile,
+  body: FilePlan['body'],
+): Promise<FolderEntry[] | undefined> {
+  if (!('hostPath' in body) || /^\{\{\s*binary\s*\}\}$/.test(from)) return undefined;
+  if (!(await isHostFolder(body.hostPath))) return undefined;
+  if (mode !== undefined) {
+    throw mistake(
+      source.placeOf([...keys, 'mode']),
+      `${body.hostPath} is a folder, which takes no mode.`,
+      'Remove `mode`. A file that is executable on the host gets 755, and any other 644.',
+    );
+  }
+  const place = source.placeOf([...keys, 'from']);
+  return listFolder(body.hostPath).catch((error: unknown) => rethrowAt(place, error));
 }
 
 function readMode(source: Source, keys: KeyPath, mode: ProfileFile['mode']): number | undefined {
@@ -94,7 +170,7 @@ async function readBody(
     throw mistake(
       source.placeOf(keys),
       `expected one of from, template and content, but found ${given.join(' and ') || 'none'}.`,
-      'Use `from` to copy a file, `template` to fill one in, or `content` to write it here.',
+      'Use `from` to copy a file or a folder, `template` to fill one in, or `content` to write it here.',
     );
   }
   if (file.from !== undefined) {

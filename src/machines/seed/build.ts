@@ -2,16 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
 import { chmod, copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { hashFile, sha256 } from '../../util/digests.js';
+import { sha256 } from '../../util/digests.js';
 import { exists, readIfExists, removeTree, writeAtomically } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
+import { hashPath, isHostFolder } from '../profiles/host-folder.js';
 import type { Service } from '../profiles/service.js';
 import { guestIds } from '../workspace/topology.js';
 import { buildIso } from './iso.js';
 import { noCloudFiles } from './nocloud.js';
 import { payloadFiles, type SeedFiles, type SeedRequest } from './payload.js';
 
-/** The files of the host that a service puts into guests. */
+/** The files and folders of the host that a service puts into guests. */
 export function hostFilesOf(service: Service): string[] {
   const files = [service.control, ...service.replicas].flatMap((guest) => guest.files);
   return [...new Set(files.flatMap((file) => ('hostPath' in file ? [file.hostPath] : [])))];
@@ -20,7 +21,7 @@ export function hostFilesOf(service: Service): string[] {
 /** Changes with anything that the service puts into a guest, but not with where it came from. */
 export async function serviceDigest(service: Service): Promise<string> {
   const digests = new Map<unknown, string>();
-  for (const path of hostFilesOf(service)) digests.set(path, await hashFile(path));
+  for (const path of hostFilesOf(service)) digests.set(path, await hashPath(path));
   return sha256(
     JSON.stringify(
       { ...service, diagnostics: undefined, client: undefined },
@@ -70,6 +71,8 @@ export async function writeSeedFolder(folder: string, files: SeedFiles): Promise
     Object.entries(files).map(async ([name, file]) => {
       const path = join(folder, name);
       if ('content' in file) return writeFile(path, file.content, { mode: 0o600 });
+      if (await isHostFolder(file.hostPath))
+        return (await import('./folder-archive.js')).writeFolderArchive(file.hostPath, path);
       await copyFile(file.hostPath, path, constants.COPYFILE_FICLONE);
       await chmod(path, 0o600);
     }),
