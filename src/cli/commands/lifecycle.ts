@@ -5,6 +5,7 @@ import type { StartSettings } from '../../cluster/lifecycle/start.js';
 import type { StopSettings } from '../../cluster/lifecycle/stop.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import type { PrepareSettings } from '../../cluster/prepare/settings.js';
+import { RUN_SETTINGS } from '../../testing/runs/settings.js';
 import { ARCHES } from '../../util/arch.js';
 import {
   interrupted,
@@ -35,10 +36,9 @@ const BINARIES_OPTION = {
 };
 
 const UPGRADE_OPTION = {
-  flags: '--upgrade-to <name=file>',
-  help: 'a second build of a binary, for the fault upgrade; may be repeated',
-  type: 'pairs',
-} as const;
+  ...RUN_SETTINGS.upgradeTo,
+  help: 'a second build of a binary, for the fault upgrade, or none; may be repeated',
+};
 
 export const SET_OPTION = [
   '--set <name=value>',
@@ -134,7 +134,12 @@ export function addLifecycle(program: Command): void {
 
   workspaceCommand(program, 'deploy', 'put a rebuilt binary on the running guests, one by one', [
     'deploy',
+    'deploy --target 2 --binary kv=target/release/kv',
   ])
+    .option(
+      '--target <guests>',
+      'only these, such as 2, 1,3, leader or followers (default: all, and control)',
+    )
     .option(...BINARY_OPTION)
     .addOption(optionOf(BINARIES_OPTION))
     .option(...SET_OPTION)

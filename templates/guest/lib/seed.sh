@@ -2,6 +2,8 @@
 # `deploy` brings its files on the seed disk. SSH would have two emulated CPUs decrypt every byte.
 
 STAGED=$STATE/staged
+# Of the seed that boot.sh has installed last.
+STAMP=/usr/local/lib/testbed/stamp
 
 # Copies the seed that the host has just put behind that disk to the system disk. This is the slow
 # part, and changes nothing that the service uses, so all guests do it at once.
@@ -13,10 +15,13 @@ verb_seed_stage() {
   payload=$RUN/seed/payload
   read -r stamp <"$payload/stamp"
   [ "$stamp" = "$1" ] || die 'the seed disk does not hold the new files'
-  rm -rf "$STAGED"
+  # An earlier seed-skip no longer holds: a boot now installs this seed.
+  rm -rf "$STAGED" "$STAMP"
   install -d -m 700 "$STAGED" "$STAGED/files"
   cp -R "$payload/boot.sh" "$payload/manifest" "$payload/lib" "$STAGED/"
   while read -r file mode owner _; do
+    # The tar of a folder, which boot.sh unpacks.
+    [ "$mode" != 40755 ] || mode=600
     install -m "$mode" -o "$owner" -g "$owner" "$payload/files/$file" "$STAGED/files/$file"
   done <"$payload/manifest"
   sync -f "$STAGED"
@@ -27,6 +32,14 @@ verb_seed_install() {
   seed_lock
   sh "$STAGED/boot.sh" move
   rm -rf "$STAGED"
+}
+
+# Keeps the files that this guest has, at every boot from the seed with this stamp.
+# usage: seed-skip STAMP
+verb_seed_skip() {
+  seed_lock
+  echo "$1" >"$STAMP"
+  sync -f "$STAMP"
 }
 
 # The request of a `deploy` that was interrupted may still run.
