@@ -32,6 +32,7 @@ import { writeReport } from '../reports/write.js';
 import { formatSchedule } from '../schedules/format.js';
 import { effectsIn } from '../workloads/effect.js';
 import { workloadError } from '../workloads/workload-error.js';
+import { withCopies } from './copies.js';
 import { saveEvidence, saveLogBundle } from './evidence.js';
 import { executeRun } from './execute.js';
 import { RunFolder } from './folder.js';
@@ -39,6 +40,7 @@ import { probeBeforeReset, withClient } from './own-client.js';
 import { planRun } from './plan.js';
 import { settingsOf, storable, type RunSettings } from './settings.js';
 import type { RunOptions, RunPlan } from './types.js';
+import { describeVariant } from './variant.js';
 
 export interface RunResult {
   verdict: Verdict;
@@ -66,6 +68,8 @@ export interface RunJob {
   plan: RunPlan;
   settings: RunSettings;
   output: string | undefined;
+  /** Where its folder goes without `output`. In its testbed's workspace unless given. */
+  runs?: string;
   /** Fetches the bundle of logs, which is slow, only after a violation or finding. */
   bundleOnlyOnFailure?: boolean;
 }
@@ -76,9 +80,18 @@ export async function runWorkload(bed: Bed, options: RunOptions): Promise<RunRes
   const context: Context = { signal, onProgress: (event) => bed.emit('progress', event) };
   return withExplainedErrors(async () => {
     throwIfAborted(signal);
-    const plan = await planRun(bed, options, context);
-    const job = { plan, settings: settingsOf(options), output };
-    return withRunLock(bed, 'run', signal, () => runLocked(bed, job, context));
+    const settings = settingsOf(options);
+    const planned = await planRun(await describeVariant(bed, settings), options, context);
+    const { runs } = new Workspace(bed.workspace);
+    return withRunLock(bed, 'run', signal, () =>
+      withCopies(bed, 1, context, async ([beds]) => {
+        const used = await beds.bedFor(settings, context);
+        // A plan holds the commands of its testbed, in which a copy has other values.
+        const again = { ...options, seed: planned.schedule.seed };
+        const plan = used === bed ? planned : await planRun(used, again, { signal });
+        return runLocked(used, { plan, settings, output, runs }, context);
+      }),
+    );
   });
 }
 
@@ -96,10 +109,10 @@ export function withRunLock<T>(
 
 /** `runWorkload` for a caller that is inside `withRunLock`. */
 export async function runLocked(bed: Bed, job: RunJob, context: Context): Promise<RunResult> {
-  const { plan, output } = job;
+  const { plan, output, runs = new Workspace(bed.workspace).runs } = job;
   await probeBeforeReset(bed, plan, context);
   const folder = await (output === undefined
-    ? RunFolder.under(new Workspace(bed.workspace).runs, plan.workload.name)
+    ? RunFolder.under(runs, plan.workload.name)
     : RunFolder.at(output));
   try {
     await bed.reset({ signal: context.signal });

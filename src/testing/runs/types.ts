@@ -13,9 +13,10 @@ import type { Schedule } from '../schedules/types.js';
 import type { UsedOperations } from '../workloads/define.js';
 import type { WorkloadName } from '../workloads/table.js';
 import type { Operator, Workload } from '../workloads/types.js';
+import type { Variant } from './variant-type.js';
 import type { InvariantPlan } from './invariants/types.js';
 
-export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions {
+export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions, Variant {
   /** A built-in workload's name, the path of a module, or a workload itself. */
   workload: WorkloadName | (string & {}) | Workload;
   /** The workload's own options, such as `{ reads: 'serializable' }`. */
