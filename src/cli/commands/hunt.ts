@@ -47,6 +47,7 @@ export function withHuntOptions(command: Command): Command {
       commaList,
     )
     .option('--jobs <count>', 'how many testbeds run at once (default: 1)', wholeNumber)
+    .option('--no-vary', "draw no values from the profile's `vary`")
     .option('--keep-going', 'go on after a violation or finding')
     .option('--no-shrink', 'leave what is found as it is')
     .option('--shrink-budget <duration>', 'for each failure, apart from --budget (default: 10m)');

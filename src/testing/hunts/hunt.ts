@@ -16,6 +16,7 @@ import { RunFolder } from '../runs/folder.js';
 import { withRunLock } from '../runs/run.js';
 import { differenceOf, HuntFolder } from './folder.js';
 import { withJobs } from './jobs.js';
+import { drawSettings } from './load.js';
 import { freshSeeds, planHunt, type HuntPlan } from './plan.js';
 import { writeHuntReport } from './report.js';
 import { SeedRunner } from './seed-runner.js';
@@ -73,8 +74,14 @@ async function huntIn(
   await report(UNFINISHED);
   const jobs = runner.stopsAtFailure || runner.isUsedUp ? 1 : plan.jobs;
   let error: unknown;
-  await withJobs(bed, jobs, context, (beds) =>
-    step(context, 'Hunting', () => runner.runAll(beds, afterRun)),
+  const { nextSeed } = runner;
+  const first = nextSeed === undefined ? undefined : drawSettings(nextSeed, plan);
+  await withJobs(
+    bed,
+    jobs,
+    context,
+    (sources) => step(context, 'Hunting', () => runner.runAll(sources, afterRun)),
+    first,
   ).catch((cause: unknown) => (error = context.signal?.aborted ? undefined : explain(cause)));
 
   const interrupted = (context.signal?.aborted ?? false) && !runner.stopsAtFailure;

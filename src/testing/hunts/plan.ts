@@ -8,11 +8,13 @@ import type { Bed } from '../bed.js';
 import { planRun } from '../runs/plan.js';
 import { isPath, settingsOf, storable, type RunSettings } from '../runs/settings.js';
 import type { RunPlan } from '../runs/types.js';
+import { describeVariant } from '../runs/variant.js';
 import { parseKinds } from '../schedules/draw/strategy.js';
 import { CYCLE, DRAWING_VERSION, themedDraw } from '../schedules/draw/themed.js';
 import type { Workload } from '../workloads/types.js';
 import { parseSeeds, parseShard, type Seeds, type Shard } from './seeds.js';
 import type { HuntIdentity, HuntOptions } from './types.js';
+import { stillVaried } from './vary.js';
 
 /** A hunt whose input has all been checked. */
 export interface HuntPlan {
@@ -43,7 +45,9 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
   const shrinkBudgetMs = parseBudget(options.shrinkBudget, 'budget for shrinking');
   expectInteger('number of jobs', jobs, 1, MAX_JOBS);
   const settings = { recoveryTimeout: RECOVERY_TIMEOUT, ...settingsOf(options) };
-  const { info, workload, own } = await planRun(bed, { ...settings, faults: ['none'], signal }, {});
+  const variant = await describeVariant(bed, settings);
+  const run = { ...settings, faults: ['none'], signal };
+  const { info, workload, own, diagnostics } = await planRun(variant, run, {});
   const { profile, set: parameters = {} } = info;
   const { replicas, processes, helpers }: ClusterShape = info;
   const identity = {
@@ -51,6 +55,7 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
     profile,
     replicas,
     parameters,
+    vary: options.vary === false ? undefined : stillVaried(diagnostics?.vary, parameters),
     workload: workload.name,
     service: await serviceOf(bed),
     settings: await withDigests(settings, own),
@@ -92,9 +97,16 @@ export async function withDigests(
 ): Promise<Record<string, unknown>> {
   const entries = Object.entries(
     storable({ ...settings, ...(own && { client: own.client.setting.path }) }),
-  ).map(async ([key, value]) => [
-    key,
-    isPath(key, value) ? `the file ${(await hashFile(value)).slice(0, 16)}` : value,
-  ]);
-  return Object.fromEntries(await Promise.all(entries)) as Record<string, unknown>;
+  ).map(async ([key, value]) => [key, isPath(key, value) ? await describeFile(value) : value]);
+  const builds = Object.entries(settings.upgradeTo ?? {}).map(
+    async ([name, path]) => [name, await describeFile(path)] as const,
+  );
+  return {
+    ...(Object.fromEntries(await Promise.all(entries)) as Record<string, unknown>),
+    ...(settings.upgradeTo && { upgradeTo: Object.fromEntries(await Promise.all(builds)) }),
+  };
+}
+
+async function describeFile(path: string): Promise<string> {
+  return `the file ${(await hashFile(path)).slice(0, 16)}`;
 }

@@ -6,6 +6,7 @@ import { writeJsonResult } from '../../util/json-file.js';
 import { describeLoad } from '../reports/load-quality.js';
 import { namedValues, readTemplate, render } from '../reports/render.js';
 import { serviceCoverageView } from '../reports/service-coverage.js';
+import { describeValues } from '../runs/settings.js';
 import { HUNT_VERSION } from './folder.js';
 import { describeHunt, summarizeHunt, type HuntState } from './summary.js';
 import type { FailureGroup, HuntResult, SeedRecord } from './types.js';
@@ -69,6 +70,9 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
       theme,
       ...tally(own),
     })),
+    sets: [
+      ...groupBy(identity.vary ? records : [], ({ settings }) => describeValues(settings)),
+    ].map(([values, own]) => ({ values, ...tally(own) })),
     events: namedValues(coverage.events),
     rows: rows.sort((a, b) => a.seed - b.seed).map(rowOf),
     rowsLeftOut: records.length - rows.length,
@@ -112,6 +116,7 @@ function rowOf(record: SeedRecord): object {
   return {
     seed,
     theme,
+    values: describeValues(settings),
     verdict,
     kept,
     clients: settings.clients ?? '',

@@ -6,13 +6,14 @@ import { formatTime } from '../../util/format.js';
 import { note, type Context } from '../../util/progress.js';
 import { MAX_SEED } from '../../util/random.js';
 import { allEnded, anySignal } from '../../util/wait.js';
-import type { Bed } from '../bed.js';
 import { toRunFailure } from '../failures/failure.js';
 import { failuresOf } from '../failures/stored.js';
 import { summandOf, tookEffect } from '../reports/service-coverage.js';
+import type { BedSource } from '../runs/copies.js';
+import { describeValues } from '../runs/settings.js';
 import { themedDraw } from '../schedules/draw/themed.js';
 import type { HuntFolder } from './folder.js';
-import { drawLoad } from './load.js';
+import { drawSettings } from './load.js';
 import type { HuntPlan } from './plan.js';
 import { readRun, type SavedRun } from './saved-run.js';
 import { countOf, type Seeds } from './seeds.js';
@@ -71,13 +72,13 @@ export class SeedRunner {
   }
 
   /** Each testbed takes the next seed that is left. An error on one ends the runs on all. */
-  async runAll(beds: readonly Bed[], afterRun: () => Promise<void>): Promise<void> {
+  async runAll(jobs: readonly BedSource[], afterRun: () => Promise<void>): Promise<void> {
     const stop = new AbortController();
     const signal = anySignal(this.context.signal, stop.signal);
-    const work = async (bed: Bed): Promise<void> => {
+    const work = async (beds: BedSource): Promise<void> => {
       try {
         for (let seed; !signal.aborted && (seed = this.#take()) !== undefined;) {
-          await this.#run(bed, seed, signal);
+          await this.#run(beds, seed, signal);
           if (this.stopsAtFailure) stop.abort();
           else await afterRun();
         }
@@ -87,25 +88,30 @@ export class SeedRunner {
         throw error;
       }
     };
-    await allEnded(beds.map(work));
+    await allEnded(jobs.map(work));
   }
 
-  #take(): number | undefined {
+  /** Undefined if no run is left to begin. */
+  get nextSeed(): number | undefined {
     while (this.#done.has(this.#next)) this.#next++;
     const isOver =
       this.stopsAtFailure || this.isUsedUp || this.#next > (this.seeds.last ?? MAX_SEED);
-    return isOver ? undefined : this.#next++;
+    return isOver ? undefined : this.#next;
   }
 
-  async #run(bed: Bed, seed: number, signal: AbortSignal): Promise<void> {
-    const { identity, cluster, workload } = this.plan;
+  #take(): number | undefined {
+    return this.nextSeed === undefined ? undefined : this.#next++;
+  }
+
+  async #run(beds: BedSource, seed: number, signal: AbortSignal): Promise<void> {
+    const { identity, cluster } = this.plan;
     const { schedule } = themedDraw.draw(identity.faults, { ...cluster, seed });
-    const settings = drawLoad(seed, this.plan.settings, workload, cluster.replicas);
+    const settings = drawSettings(seed, this.plan);
     // Once a violation is known, later runs go to their end, so that their other faults are tried.
     const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
     const trial = { schedule, settings, folder: this.folder.run(seed), failFast };
     const began = performance.now();
-    const run = await runTrial(bed, trial, { ...this.context, signal }).catch(
+    const run = await runTrial(beds, trial, { ...this.context, signal }).catch(
       async (error: unknown) => {
         if (signal.aborted) await this.folder.discard(seed);
         throw error;
@@ -127,7 +133,7 @@ export class SeedRunner {
     note(this.context, this.#describe(record));
   }
 
-  #describe({ seed, theme, verdict, reason, failures, tookMs }: SeedRecord): string {
+  #describe({ seed, theme, verdict, reason, failures, tookMs, settings }: SeedRecord): string {
     const { length } = this.records;
     const names = [...new Set(failures.map(({ name }) => name))];
     const why = names.length === 0 && verdict === 'unknown' ? ` ${reason}` : '';
@@ -136,7 +142,8 @@ export class SeedRunner {
     const leftMs = Math.max(0, this.plan.budgetMs - this.elapsedMs);
     const left = Number.isFinite(leftMs) ? `, ${formatTime(leftMs, { rounded: true })} left` : '';
     const outcome = `${[verdict, ...names].join(', ')} in ${formatTime(tookMs)}.${why}`;
-    return `[run ${length}${total}, ${failed} failed${left}] Seed ${seed}, ${theme}: ${outcome}`;
+    const drawn = [theme, describeValues(settings)].filter(Boolean).join(', ');
+    return `[run ${length}${total}, ${failed} failed${left}] Seed ${seed}, ${drawn}: ${outcome}`;
   }
 }
 

@@ -7,6 +7,7 @@ import { warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
 import { failuresOf } from '../failures/stored.js';
+import type { BedSource } from '../runs/copies.js';
 import { RunFolder } from '../runs/folder.js';
 import { planRun } from '../runs/plan.js';
 import { runLocked } from '../runs/run.js';
@@ -31,14 +32,16 @@ const ATTEMPTS = 3;
 const ONLINE_CHECK = { intervalMs: 1500, timeMs: 200, share: 0.05 };
 
 /** One of the many runs of a hunt or a shrinking. The caller is inside `withRunLock`. */
-export async function runTrial(bed: Bed, trial: Trial, context: Context): Promise<SavedRun> {
+export async function runTrial(beds: BedSource, trial: Trial, context: Context): Promise<SavedRun> {
+  // Not tried again: values with which the service does not start would cost a time-out each time.
+  const bed = await beds.bedFor(trial.settings, context);
   for (let attempt = 1; ; attempt++) {
     try {
       const endedEarly = await runOnce(bed, trial, context.signal);
       const run = await readRun(trial.folder);
       // Half a history can look wrong where the whole does not, and most faults were then never applied.
       const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
-      return wasMistaken ? await runTrial(bed, { ...trial, failFast: false }, context) : run;
+      return wasMistaken ? await runTrial(beds, { ...trial, failFast: false }, context) : run;
     } catch (cause) {
       const error = explain(cause);
       const isRetryable = error instanceof TestbedError && RETRYABLE.includes(error.code);

@@ -8,6 +8,7 @@ import type { ErrorCount } from '../reports/load-quality.js';
 import type { ServiceCoverage } from '../reports/service-coverage.js';
 import type { RunSettings } from '../runs/settings.js';
 import type { Seeds, Shard } from './seeds.js';
+import type { Vary } from './vary.js';
 
 export interface HuntOptions extends RunSettings {
   /** The kinds of fault, where `default` stands for all that a correct service must survive. */
@@ -20,6 +21,8 @@ export interface HuntOptions extends RunSettings {
   shard?: string;
   /** How many testbeds run at once. The others are copies, made for the hunt. */
   jobs?: number;
+  /** False draws no values for the parameters that have `vary`. */
+  vary?: boolean;
   /** Goes on after a violation or finding. */
   keepGoing?: boolean;
   /** False leaves what was found as it is. */
@@ -40,6 +43,8 @@ export interface HuntIdentity {
   profile: string;
   replicas: number;
   parameters: Readonly<Record<string, unknown>>;
+  /** The values that seeds draw from, for the parameters that are not fixed. */
+  vary?: Vary;
   /** A digest of the service's commands and files. */
   service: string | undefined;
   workload: string;

@@ -35,17 +35,19 @@ function setUp(digestOfCopies = 'same') {
 it("clears a killed hunt's copies away, and destroys its own even if the hunt fails", async () => {
   const { bed, calls, copies } = setUp();
   mkdirSync(join(copies, '7'), { recursive: true });
-  const work = async (beds) => {
+  const work = async (sources) => {
+    expect(calls).toEqual(['destroy 7', 'start 2', 'start 3']);
+    const beds = await Promise.all(sources.map((each) => each.bedFor({}, {})));
     expect([beds[0], beds.length, readdirSync(copies)]).toEqual([bed, 3, ['2', '3']]);
     throw new Error('It broke.');
   };
-  await expect(withJobs(bed, 3, {}, work)).rejects.toThrow('It broke.');
+  await expect(withJobs(bed, 3, {}, work, {})).rejects.toThrow('It broke.');
   expect(calls).toEqual(['destroy 7', 'start 2', 'start 3', 'destroy 2', 'destroy 3']);
   expect(existsSync(copies)).toBe(false);
 });
 
 it('starts no copy that would run another service', async () => {
   const { bed, calls } = setUp('rebuilt');
-  await expect(withJobs(bed, 2, {}, async () => {})).rejects.toThrow('have changed since');
+  await expect(withJobs(bed, 2, {}, async () => {}, {})).rejects.toThrow('have changed since');
   expect(calls).toEqual(['destroy 2']);
 });

@@ -30,5 +30,8 @@ it('makes a run again in full if it was ended for a violation that the verdict d
     saveRun(trial, { durationMs: 1500 });
   });
   runLocked.mockImplementationOnce(async () => saveRun(trial));
-  expect(await runTrial(bed, trial, {})).toMatchObject({ verdict: 'valid', durationMs: 60_000 });
+  expect(await runTrial({ bedFor: async () => bed }, trial, {})).toMatchObject({
+    verdict: 'valid',
+    durationMs: 60_000,
+  });
 });

@@ -1,5 +1,4 @@
 import { join, resolve } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import type { TestbedInfo } from '../../../cluster/prepare/info.js';
 import { inputError, throwIfAborted, withExplainedErrors } from '../../../util/errors.js';
 import { writeAtomically } from '../../../util/files.js';
@@ -18,7 +17,9 @@ import { failuresOf } from '../../failures/stored.js';
 import { planRun } from '../../runs/plan.js';
 import { withRunLock } from '../../runs/run.js';
 import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
+import { describeVariant, keyOf } from '../../runs/variant.js';
 import { formatSchedule } from '../../schedules/format.js';
+import { withJobs } from '../jobs.js';
 import { withOutputFolder } from '../output-folder.js';
 import { parseBudget, serviceOf, withDigests } from '../plan.js';
 import { replayCommand } from '../replay.js';
@@ -82,10 +83,12 @@ export async function shrinkLocked(
   const budgetMs = parseBudget(options.budget, 'budget');
   const run = await readRun(runFolder);
   const failure = chooseFailure(run, options.failure, runFolder);
-  expectSameTestbed(run, await bed.info(), context);
+  expectSameTestbed(run, await bed.info());
   const settings = settingsFor(run, options, context);
+  const variant = await describeVariant(bed, settings);
+  warnOfOtherValues(run, await variant.info(), context);
   const given = { ...settings, schedule: join(runFolder, 'schedule.yaml'), signal: context.signal };
-  const { schedule, clients, own } = await planRun(bed, given, {});
+  const { schedule, clients, own } = await planRun(variant, given, {});
   const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
   // One bug often shows as several anomalies, and chance decides which of them a run has.
   const anyViolation = !options.failure && failure.type === 'violation';
@@ -100,13 +103,15 @@ export async function shrinkLocked(
   return withOutputFolder(output, context, async () => {
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
-    const setting = { bed, folder, isSame, settings, digest, budgetMs, context };
-    const runner = new JournalledTrials(setting, journal);
-    const { candidate, cutShort, ...counts } = await step(
-      context,
-      `Shrinking ${failure.name}`,
-      () => search({ ...schedule, steps, clients }, cluesOf(run, failure), runner, trials),
-    );
+    const setting = { folder, isSame, settings, digest, budgetMs, context };
+    const { runner, found } = await withJobs(bed, 1, context, async ([beds]) => {
+      const runner = new JournalledTrials({ ...setting, beds }, journal);
+      const found = await step(context, `Shrinking ${failure.name}`, () =>
+        search({ ...schedule, steps, clients }, cluesOf(run, failure), runner, trials),
+      );
+      return { runner, found };
+    });
+    const { candidate, cutShort, ...counts } = found;
     const shrinking: Shrinking = {
       steps: candidate.steps.length,
       stepsBefore: steps.length,
@@ -144,7 +149,7 @@ function chooseFailure(run: SavedRun, name: string | undefined, folder: string):
   throw inputError(`The run had no failure "${name}".`, `It had ${names}.`);
 }
 
-function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): void {
+function expectSameTestbed(run: SavedRun, info: TestbedInfo): void {
   const [was, is] = [run, info].map(
     ({ profile, replicas }) => `${replicas} replicas of ${profile}`,
   );
@@ -152,9 +157,12 @@ function expectSameTestbed(run: SavedRun, info: TestbedInfo, context: Context): 
     const hint = 'Name its testbed with --workspace, or prepare one like it.';
     throw inputError(`The run was made on ${was}, and this testbed has ${is}.`, hint);
   }
+}
+
+function warnOfOtherValues(run: SavedRun, info: TestbedInfo, context: Context): void {
   const before = run.set ?? {};
   const now = info.set ?? {};
-  if (!isDeepStrictEqual(before, now)) {
+  if (keyOf({ set: before }) !== keyOf({ set: now })) {
     const both = `${JSON.stringify(before)}, and this testbed has ${JSON.stringify(now)}`;
     warn(context, `The run was made with the parameters ${both}.`);
   }
@@ -170,5 +178,9 @@ function settingsFor(run: SavedRun, options: ShrinkOptions, context: Context): R
     throw inputError(message, 'Give it as `workload`, or its module with --workload.');
   }
   const merged = { workload: run.workload, clients: run.clients, ...saved, ...given };
-  return { ...merged, options: { ...saved.options, ...given.options } };
+  return {
+    ...merged,
+    options: { ...saved.options, ...given.options },
+    ...(merged.set && { set: { ...saved.set, ...given.set } }),
+  };
 }

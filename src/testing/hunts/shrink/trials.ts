@@ -5,9 +5,9 @@ import { throwIfAborted } from '../../../util/errors.js';
 import { exists, removeTree } from '../../../util/files.js';
 import { counted, formatTime } from '../../../util/format.js';
 import { note, type Context } from '../../../util/progress.js';
-import type { Bed } from '../../bed.js';
 import type { Failure } from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
+import type { BedSource } from '../../runs/copies.js';
 import type { RunSettings } from '../../runs/settings.js';
 import { scheduleKey } from '../../schedules/format.js';
 import { runTrial } from '../trial.js';
@@ -16,7 +16,7 @@ import { writeJournal, type Journal } from './journal.js';
 import type { TrialRunner } from './search.js';
 
 export interface TrialsContext {
-  bed: Bed;
+  beds: BedSource;
   folder: string;
   /** Whether a trial's failure counts as the one that is being shrunk. */
   isSame: (failure: Failure) => boolean;
@@ -66,13 +66,13 @@ export class JournalledTrials implements TrialRunner {
   }
 
   async #run(candidate: Candidate, key: string, purpose: string): Promise<Journal['trials'][0]> {
-    const { bed, isSame, context } = this.setting;
+    const { beds, isSame, context } = this.setting;
     const { clients, steps } = candidate;
     const folder = join(this.setting.folder, 'trial');
     const settings = { ...this.setting.settings, clients };
     const began = performance.now();
     // Never failFast: the rate has to be that of a replay.
-    const run = await runTrial(bed, { schedule: candidate, settings, folder }, context);
+    const run = await runTrial(beds, { schedule: candidate, settings, folder }, context);
     throwIfAborted(context.signal);
     const failed = failuresOf(run).some(isSame);
     const example = join(this.setting.folder, `run-${key}`);
