@@ -62,6 +62,7 @@ export type { Json, Operation } from './checking/history/types.js';
 export type { RunFailure, RunFinding } from './testing/failures/failure.js';
 export type { RunViolation } from './testing/failures/violations.js';
 export type { Coverage } from './testing/reports/coverage.js';
+export type { ActionCount, ServiceCoverage } from './testing/reports/service-coverage.js';
 export type { CheckTarget, ReplicaCheck } from './testing/runs/invariants/types.js';
 export type { RunOptions } from './testing/runs/types.js';
 export type { RunResult } from './testing/runs/run.js';
