@@ -35,6 +35,8 @@ const recordSchema = z.object({
   faultsApplied: counts,
   events: counts,
   counts,
+  replicasCompared: z.array(z.string()).optional(),
+  checksPassed: counts.optional(),
   seen: counts.optional(),
   seenAtBoot: z.array(z.string()).optional(),
   alwaysEvaluated: z.record(z.string(), z.boolean()).optional(),

@@ -77,6 +77,8 @@ async function viewOf(state: HuntState, result: HuntResult): Promise<object> {
     rows: rows.sort((a, b) => a.seed - b.seed).map(rowOf),
     rowsLeftOut: records.length - rows.length,
     covered: namedValues(describeHunt(result)),
+    compared: namedValues(coverage.replicasCompared ?? {}),
+    checks: namedValues(coverage.checksPassed ?? {}),
     successRate: describeLoad(coverage.counts).success_rate,
     commonErrors: coverage.errors ?? [],
     seconds: (coverage.runMs / 1000).toFixed(3),

@@ -173,6 +173,8 @@ function factsOf(run: SavedRun): Facts {
     counts: { ok: operations.ok, fail: operations.fail, unknown: operations.unknown },
     errors: coverage.errors,
     matchedEarlier: coverage.matchedEarlier,
+    replicasCompared: coverage.replicasCompared,
+    checksPassed: coverage.checksPassed,
     ...summandOf(coverage),
     loadMs: Math.round(run.durationMs),
   };

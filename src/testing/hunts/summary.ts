@@ -133,9 +133,29 @@ function coverageOf({ identity }: HuntHeader, records: readonly SeedRecord[]): H
     counts,
     errors: commonest(records.flatMap(({ errors = [] }) => errors)),
     ...ofService,
+    ...invariantsIn(records),
     loadMs: sum((record) => record.loadMs),
     runMs: sum((record) => record.tookMs),
     notes: notes.filter((note) => typeof note === 'string'),
+  };
+}
+
+function invariantsIn(
+  records: readonly SeedRecord[],
+): Pick<HuntCoverage, 'replicasCompared' | 'checksPassed'> {
+  const means = records.flatMap(({ replicasCompared: own = [] }) =>
+    own.length > 0 ? own : 'none',
+  );
+  const compared = [...groupBy(means, (each) => each)].map(
+    ([by, { length }]) => [by, length] as const,
+  );
+  const checks = records.flatMap(({ checksPassed = {} }) => Object.entries(checksPassed));
+  const passed = [...groupBy(checks, ([name]) => name)].map(
+    ([name, own]) => [name, own.filter(([, replicas]) => replicas > 0).length] as const,
+  );
+  return {
+    replicasCompared: Object.fromEntries(compared),
+    ...(passed.length > 0 && { checksPassed: Object.fromEntries(passed) }),
   };
 }
 
@@ -196,6 +216,10 @@ export function describeHunt({
     faults_overlapping: coverage.overlaps,
     ...describeServiceCoverage(coverage),
     leader_changes: coverage.leaderChanges ?? 'unknown',
+    replicas_compared: list(coverage.replicasCompared ?? {}),
+    ...(coverage.checksPassed && {
+      checks_passed: formatCounts(Object.entries(coverage.checksPassed)),
+    }),
     operations: list(coverage.counts),
     ...describeLoad(coverage.counts, coverage.errors),
     ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),

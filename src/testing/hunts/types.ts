@@ -89,6 +89,9 @@ export interface SeedRecord extends Tested {
 
   /** The log patterns that matched before the run began, if any did. */
   matchedEarlier?: string[];
+  /** As in the run's coverage. Earlier releases stored neither. */
+  replicasCompared?: string[];
+  checksPassed?: Record<string, number>;
   loadMs: number;
   tookMs: number;
   /** How much of its budget the hunt had used when this run ended. */
@@ -124,6 +127,10 @@ export interface FailureGroup extends RunFailure {
 }
 
 export interface HuntCoverage extends Tested {
+  /** In how many runs each means compared the replicas' states, and `none` did. */
+  replicasCompared?: Record<string, number>;
+  /** In how many runs each check passed on some replica. Absent if no check ran. */
+  checksPassed?: Record<string, number>;
   /** Of all runs together: under load, and from reset to verdict. */
   loadMs: number;
   runMs: number;

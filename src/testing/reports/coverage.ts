@@ -3,7 +3,7 @@ import { groupBy } from '../../util/collections.js';
 import { formatCounts, formatSeconds, formatTime } from '../../util/format.js';
 import { shortText } from '../../util/printable.js';
 import type { FaultWindow, LeaderSample } from '../events/types.js';
-import type { RunOutcome } from '../failures/outcome.js';
+import type { ComparisonMeans, RunOutcome } from '../failures/outcome.js';
 import { hadEffect, type EffectOf } from '../workloads/effect.js';
 import { describeLoad, errorsOf, thinLoad, type ErrorCount } from './load-quality.js';
 import {
@@ -25,6 +25,10 @@ export interface Coverage extends ServiceCoverage {
   succeeded: Record<string, { before: number; during: number; after: number }>;
   /** How many keys were read once more at the end. */
   finalReads: number;
+  /** What compared the replicas' states. Empty if nothing did. Earlier releases stored none. */
+  replicasCompared?: ComparisonMeans[];
+  /** For each check, on how many replicas it passed. Absent if no check ran. */
+  checksPassed?: Record<string, number>;
   /** The commonest errors of the calls that did not succeed. Earlier releases stored none. */
   errors?: ErrorCount[];
   /** The log patterns that matched before the run began, if any did. */
@@ -34,7 +38,10 @@ export interface Coverage extends ServiceCoverage {
 }
 
 /** What coverage is worked out from, besides the history. */
-interface CoverageInput extends Pick<RunOutcome, 'faults' | 'kindsDue' | 'finalReads'> {
+interface CoverageInput extends Pick<
+  RunOutcome,
+  'faults' | 'kindsDue' | 'finalReads' | 'invariants'
+> {
   events?: RunOutcome['events'];
   leaders: readonly LeaderSample[];
   /** The kinds of fault that were asked for, and for which the schedule had no room. */
@@ -56,6 +63,7 @@ export function coverageOf(
 ): Coverage {
   const applied = run.faults.filter((fault) => fault.applied);
   const { matchedEarlier = [] } = run;
+  const { comparedBy = [], checksPassed, notes: notInspected = [] } = run.invariants ?? {};
   const firstMs = applied[0]?.startMs ?? Infinity;
   const succeeded = [...groupBy(operations, ({ f }) => f)].map(([f, own]) => {
     const counts = { before: 0, during: 0, after: 0 };
@@ -78,12 +86,15 @@ export function coverageOf(
     leaderChanges: run.leaders.length === 0 ? undefined : countLeaderChanges(run.leaders),
     succeeded: Object.fromEntries(succeeded.sort(([a], [b]) => a.localeCompare(b))),
     finalReads: run.finalReads ?? 0,
+    replicasCompared: comparedBy,
+    ...(checksPassed && { checksPassed }),
     errors: errorsOf(operations),
     ...(matchedEarlier.length > 0 && { matchedEarlier }),
     ...ofService,
     notes: [
       ...notesOn(run, effective),
       ...describeRefusals(ofService),
+      ...notInspected,
       thinLoad(summarize(operations)),
       describeEarlierMatches(matchedEarlier),
     ].filter((note) => note !== undefined),
@@ -115,6 +126,10 @@ export function describeCoverage(
       succeeded_after_faults: succeeded('after'),
     }),
     final_reads: coverage.finalReads,
+    replicas_compared: coverage.replicasCompared?.join() || 'none',
+    ...(coverage.checksPassed && {
+      checks_passed: formatCounts(Object.entries(coverage.checksPassed)),
+    }),
     ...describeLoad(counts, coverage.errors),
     ...(coverage.notes.length > 0 && { note: coverage.notes.join(' ') }),
   };

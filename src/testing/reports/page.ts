@@ -4,7 +4,7 @@ import { latencyChart, leaderChart, throughputChart } from './charts.js';
 import { describeCoverage } from './coverage.js';
 import { drawViolation } from './drawing.js';
 import { faultBands } from './fault-bands.js';
-import { readTemplate, render } from './render.js';
+import { namedValues, readTemplate, render } from './render.js';
 import { FRAME, timeScale } from './scales.js';
 import { serviceCoverageView } from './service-coverage.js';
 import type { Summary, Tally } from './summary.js';
@@ -46,6 +46,7 @@ export async function renderPage(run: RunReport, summary: Summary): Promise<stri
     })),
     commonErrors: run.coverage.errors ?? [],
     covered: describeCoverage(run.coverage, summary),
+    checks: namedValues(run.coverage.checksPassed ?? {}),
     ...serviceCoverageView(run.coverage),
     faultsApplied: Object.values(run.coverage.faultsApplied).reduce((sum, count) => sum + count, 0),
     parameters: Object.entries(run.set ?? {}).map(([name, value]) => `${name}=${String(value)}`),

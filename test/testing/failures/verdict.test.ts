@@ -145,6 +145,7 @@ it('counts what succeeded around the faults, and the changes of leader', () => {
       write: { before: 2, during: 3, after: 0 },
     },
     finalReads: 1,
+    replicasCompared: [],
     errors: [{ text: 'no quorum', count: 9 }],
     notes: ['The run was too short for crash.'],
   });
