@@ -9,6 +9,7 @@ import type { ModelName } from './table.js';
 import { isRead, isSame } from './transactions/micro-operations.js';
 import type { MicroOperation } from './transactions/types.js';
 import { nameOf } from './values.js';
+import { answerOf } from './watch-operations.js';
 
 type EvidenceOf = (operations: readonly Operation[], options: ModelOptions) => Evidence;
 
@@ -74,12 +75,18 @@ const holding = (change: string, showsHeld: (operation: Operation) => boolean): 
 const watch: Evidence = {
   change: 'write',
   covers: 'watch returned',
-  effectsOf({ f, key, output }, effects) {
-    if (f === 'write') return effects.changed(partOf(key, output), 0);
-    for (const [revision] of output as [number, Json][]) {
-      effects.read(partOf(key, revision));
+  effectsOf(operation, effects) {
+    const { f, key, output } = operation;
+    if (f === 'write' || f === 'delete') {
+      if (output !== false) effects.changed(partOf(key, output), 0);
+      return;
+    }
+    const { changes, last } = answerOf(operation);
+    for (const [revision, , changed = key] of changes) {
+      effects.read(partOf(changed, revision));
       effects.sawChange();
     }
+    if (last) effects.read(partOf(key, last));
   },
 };
 

@@ -3,6 +3,7 @@ import { checkByKey, type KeyResult } from './by-key.js';
 import { show } from './describe.js';
 import type { Point } from './points.js';
 import { findAnomaly } from './register-anomalies.js';
+import { withDeletionApart } from './register-deletion.js';
 import { accessesOf, EMPTY, isRefusedCas, registerSteps, type Access } from './register-steps.js';
 import { searchUnique, type UniqueResult } from './register-unique.js';
 import { checkVersioned, isVersioned } from './register-versioned.js';
@@ -48,7 +49,7 @@ function* checkKey(
 
 function* decide(accesses: readonly Access[], memoryBytes: number): Generator<void, Result> {
   return (
-    (yield* searchUnique(accesses, memoryBytes)) ??
+    (yield* searchUnique(withDeletionApart(accesses), memoryBytes)) ??
     (yield* search(EMPTY, registerSteps(accesses), memoryBytes))
   );
 }

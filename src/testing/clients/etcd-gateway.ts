@@ -9,7 +9,9 @@ export interface Reply {
   responses?: { response_range?: Reply }[];
   ID?: string;
   TTL?: string;
-  events?: { kv: KeyValue }[];
+  deleted?: string;
+  events?: { type?: 'DELETE'; kv: KeyValue }[];
+  compact_revision?: string;
   canceled?: boolean;
   cancel_reason?: string;
 }
@@ -50,16 +52,26 @@ export async function post(
   return replyOf(call, status, body.split('\n', 1)[0] ?? '');
 }
 
-/** The replies of a streaming call, on a connection of its own, until `signal` aborts. */
+/**
+ * The replies of a streaming call, on a connection of its own, until `signal` aborts. One that is
+ * `lasting` outlives the call, and stays open on a member that has no leader.
+ */
 export async function* stream(
   call: CallContext,
   path: string,
   request: object,
   signal: AbortSignal,
+  lasting = false,
 ): AsyncGenerator<Reply> {
   const body = JSON.stringify(request);
-  const post = { method: 'POST', path: `/v3/${path}`, headers: REQUIRE_LEADER, body };
-  const lines = streamLines(await call.connect(), post, signal);
+  const post = {
+    method: 'POST',
+    path: `/v3/${path}`,
+    headers: lasting ? {} : REQUIRE_LEADER,
+    body,
+  };
+  const connect = (lasting && call.connectForRun) || call.connect;
+  const lines = streamLines(await connect(), post, signal);
   for await (const { status, body } of lines) yield replyOf(call, status, body);
 }
 

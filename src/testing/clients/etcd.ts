@@ -1,7 +1,8 @@
 import { messageOf } from '../../util/errors.js';
-import { decode, encode, post, stream, type KeyValue } from './etcd-gateway.js';
+import { decode, encode, post, type KeyValue } from './etcd-gateway.js';
+import { watch, watchAll } from './etcd-watch.js';
 import { listOperations } from './lists.js';
-import type { ClientFactory, MicroOperation, KeyChange, WatchEnd } from './operations.js';
+import type { ClientFactory, MicroOperation } from './operations.js';
 import type { CallContext } from './types.js';
 
 const NO_LEASE = 'etcdserver: requested lease not found';
@@ -12,6 +13,11 @@ export const etcdClient: ClientFactory = () => ({
 
   async write(call, key, value) {
     await post(call, 'kv/put', { key: encode(key), value: encode(value) });
+  },
+
+  async delete(call, key) {
+    const { deleted, header } = await post(call, 'kv/deleterange', { key: encode(key) });
+    return Number(deleted) > 0 && Number(header?.revision);
   },
 
   async cas(call, key, expected, next) {
@@ -55,6 +61,7 @@ export const etcdClient: ClientFactory = () => ({
 
   revisionOf: async (call, key) => Number((await get(call, key, false))?.mod_revision ?? 0),
   watch,
+  watchAll,
 
   async grantLease(call, id, ttl, key) {
     await post(call, 'lease/grant', { ID: id, TTL: ttl });
@@ -104,34 +111,6 @@ async function holder(
 /** A key that does not exist was created at 0. */
 function createdAt(key: string, revision: number): object {
   return { key: encode(key), target: 'CREATE', result: 'EQUAL', create_revision: revision };
-}
-
-/** What a timed watch got before it broke off was delivered all the same, and is its answer. */
-async function watch(
-  call: CallContext,
-  key: string,
-  after: number,
-  end: WatchEnd,
-): Promise<KeyChange[]> {
-  const changes: KeyChange[] = [];
-  const enough = new AbortController();
-  const request = { create_request: { key: encode(key), start_revision: after + 1 } };
-  let timer: NodeJS.Timeout | undefined;
-  try {
-    for await (const reply of stream(call, 'watch', request, enough.signal)) {
-      if (reply.canceled) throw new Error(reply.cancel_reason ?? 'the watch was cancelled');
-      for (const { kv } of reply.events ?? [])
-        changes.push([Number(kv.mod_revision), decode(kv.value)]);
-      if ('forMs' in end) timer ??= setTimeout(() => enough.abort(), end.forMs);
-      else if ((changes.at(-1)?.[0] ?? 0) >= end.revision) return changes;
-    }
-    throw new Error('the watch ended');
-  } catch (error) {
-    if (enough.signal.aborted || ('forMs' in end && changes.length > 0)) return changes;
-    throw call.failure(messageOf(error));
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 /**

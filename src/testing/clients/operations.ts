@@ -8,6 +8,17 @@ export type MicroOperation =
 
 export type KeyChange = [revision: number, value: string];
 
+/** A change, where null is a deletion. */
+export type KeyEvent = [revision: number, value: string | null];
+
+/** The service has discarded changes that a watch asked for. It still has those from this revision on. */
+export interface Compacted {
+  compacted: number;
+}
+
+/** What a lasting watch delivers at once. It ends after `Compacted`. */
+export type Delivery = [...KeyEvent, key: string][] | Compacted;
+
 /** The holder of a lock: its fencing token or, where the service has none, a name that no other holder has. */
 export type HolderId = number | string;
 
@@ -48,7 +59,12 @@ export interface Operations {
   /** That of the key's last change, or 0. */
   revisionOf: (call: CallContext, key: string) => Promise<number>;
   /** The key's changes past the revision `after`, as one new watch delivers them. */
-  watch: (call: CallContext, key: string, after: number, end: WatchEnd) => Promise<KeyChange[]>;
+  watch: (
+    call: CallContext,
+    key: string,
+    after: number,
+    end: WatchEnd,
+  ) => Promise<KeyEvent[] | Compacted>;
 
   /** Grants the lease `id`, and attaches `key` to it. The TTL is in seconds. */
   grantLease: (call: CallContext, id: number, ttl: number, key: string) => Promise<void>;
@@ -61,10 +77,26 @@ export interface Operations {
   readResource: (call: CallContext, resource: number) => Promise<ResourceView>;
 }
 
+/** What only built-in clients have. A workload uses each where it is there. */
+interface FurtherOperations {
+  /** Returns the deletion's revision, or false if the key had no value. */
+  delete: (call: CallContext, key: string) => Promise<number | false>;
+  /**
+   * Opens a watch of all keys with this prefix, past the revision `after`. It outlasts the call, and
+   * ends when it breaks or `stop` aborts. Its first delivery is empty, and says that it is open.
+   */
+  watchAll: (
+    call: CallContext,
+    prefix: string,
+    after: number,
+    stop: AbortSignal,
+  ) => AsyncGenerator<Delivery>;
+}
+
 export type OperationName = keyof Operations;
 
 /** The operations that one service has. */
-export type ServiceClient = Partial<Operations>;
+export type ServiceClient = Partial<Operations & FurtherOperations>;
 
 /** Called once for each of a run's clients. It connects to nothing until an operation is called. */
 export type ClientFactory = (cluster: { replicas: number }) => ServiceClient;

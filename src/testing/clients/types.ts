@@ -7,6 +7,8 @@ export interface CallContext {
   signal: AbortSignal;
   /** A new TCP connection, by default to the call's replica and the profile's client port. */
   connect: (replica?: number, port?: number) => Promise<Duplex>;
+  /** A connection to the call's replica that no time-out closes. It lasts until the run ends. */
+  connectForRun?: () => Promise<Duplex>;
   /** One HTTP/1.1 exchange, on a connection that the client keeps alive. It is never retried. */
   http: (request: HttpRequest) => Promise<HttpResponse>;
   /** The error to throw when the call certainly had no effect, and never will. */

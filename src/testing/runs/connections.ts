@@ -11,6 +11,7 @@ export class CallFailed extends Error {}
 /** The connections of one client. */
 export class Connections {
   readonly #streams = new Set<Duplex>();
+  readonly #lasting = new WeakSet<Duplex>();
   readonly #http = new HttpClient();
 
   constructor(
@@ -40,6 +41,11 @@ export class Connections {
       },
       failure: (reason) => new CallFailed(reason),
       connect: async (replica, port) => prepare(replica, port).dial(),
+      connectForRun: async () => {
+        const stream = await prepare().dial();
+        this.#lasting.add(stream);
+        return stream;
+      },
       http: async (request) => {
         const { dial, ...place } = prepare(request.replica, request.port);
         return this.#http.send({ ...request, ...place }, dial);
@@ -50,6 +56,11 @@ export class Connections {
   /** Later calls open new ones. */
   close(): void {
     for (const stream of this.#streams) stream.destroy();
+  }
+
+  /** After a time-out: closes all that a late answer could arrive on. */
+  abandonCalls(): void {
+    for (const stream of this.#streams) if (!this.#lasting.has(stream)) stream.destroy();
   }
 
   async #open(replica: number, port: number, signal: AbortSignal): Promise<Duplex> {

@@ -37,6 +37,7 @@ export async function fakeEtcd({ ttlShare = 1, refusesCas = () => false } = {}) 
       if (lease) leases.get(lease).key = key;
       return data.set(key, value) && ok();
     },
+    'kv/deleterange': ({ key }) => ok(data.delete(key) && { deleted: '1' }),
     'kv/txn': ({ compare: [{ key, value }], success: [{ requestPut }] }) =>
       ok(
         !refusesCas() &&
