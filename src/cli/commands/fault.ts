@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { allKinds, type AnyKind, type FaultRequest } from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import type { Faults } from '../../cluster/testbed/fault-api.js';
+import { escapeControls } from '../../util/printable.js';
 import {
   JSON_OPTION,
   open,
@@ -61,10 +62,11 @@ function addKind(fault: Command, { name, command: form }: AnyKind): void {
       ]);
       const request = { kind: name, ...Object.fromEntries(args), ...options } as FaultRequest;
       const done = await (await open({ workspace })).fault.inject(request);
-      show({ json }, done, ({ description, seed, until }) => [
+      show({ json }, done, ({ description, seed, until, output }) => [
         `fault=${description}`,
         `seed=${seed}`,
         ...(until ? [`until=${until}`] : []),
+        ...(output ? output.split('\n').map((line) => escapeControls(line)) : []),
       ]);
     });
 }

@@ -40,6 +40,7 @@ async function controlStatus(bed: Testbed): Promise<ControlStatus> {
 
 function lines(status: Status, { controlStatus, controlStatusProblem }: ControlStatus): string[] {
   const { workspace, layout, arch, baseImage, guests, faults, profile } = status;
+  const members = guests.flatMap(({ id, member }) => (id === 0 || member === false ? [] : id));
   return [
     ...fields({ workspace, layout, arch, base_image: baseImage }),
     ...guests.map(({ name, kind, state, pidPath, console }) =>
@@ -47,6 +48,9 @@ function lines(status: Status, { controlStatus, controlStatusProblem }: ControlS
     ),
     controlStatus?.trimEnd() ?? `control_status=unavailable reason=${controlStatusProblem}`,
     ...fields({ profile }),
+    ...(status.operations?.membership && status.running
+      ? fields({ members: members.join(',') })
+      : []),
     ...Object.entries(guests[0]?.processes ?? {}).map(([name, state]) => `helper.${name}=${state}`),
     ...guests.flatMap(({ name, pausedBy }) =>
       pausedBy ? `paused=${name} reason=${pausedBy}` : [],
@@ -81,7 +85,8 @@ function overview({ profile, workspace, guests, faults, problem }: Status): stri
   const row = (guest: GuestStatus): string[] => {
     const { name, clusterAddress, phase, service, role = '-', leader } = guest;
     const shownRole = leader ? paint(process.stdout, 'cyan', role) : role;
-    return [name, clusterAddress, tint(phase, 'ready'), tint(service, 'healthy'), shownRole];
+    const shownService = guest.member === false ? 'no member' : tint(service, 'healthy');
+    return [name, clusterAddress, tint(phase, 'ready'), shownService, shownRole];
   };
   return [
     `${profile} in ${workspace}`,

@@ -9,7 +9,12 @@ export function addTimeline(program: Command): void {
       show(options, await (await open(options)).timeline(), (events) =>
         table(
           ['TIME', 'ACTION', 'BY', 'WHAT'],
-          events.map((event) => [event.time, event.action, event.source, event.description]),
+          events.map(({ time, action, source, description, outcome }) => [
+            time,
+            action,
+            source,
+            outcome === undefined ? description : `${description} (${outcome})`,
+          ]),
           'nothing has happened yet',
         ),
       );

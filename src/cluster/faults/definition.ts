@@ -112,10 +112,15 @@ export interface GuestBehaviour<Effect> {
   /** What it means for the other faults on the guest. */
   implies?: (effect: Effect) => Partial<ExpectedState>;
   /** May refuse the fault, or fill in values, before anything is stored or changed. */
-  prepare?: (effect: Effect, machines: VirtualMachine[], seed: number) => Promise<Effect>;
+  prepare?: (
+    effect: Effect,
+    machines: VirtualMachine[],
+    seed: number,
+    guests: Guests,
+  ) => Promise<Effect>;
   apply: (effect: Effect, target: TargetGuest) => unknown;
   /** Must be harmless where the effect was applied only in part, or not at all. */
-  undo: (effect: Effect, target: TargetGuest) => unknown;
+  undo: (effect: Effect, target: TargetGuest, faultId: number) => unknown;
   /** Applies it to a new QEMU process, or takes it over from an earlier supervisor. */
   reattach?: (effect: Effect, machine: VirtualMachine) => unknown;
   /** False once something other than a heal has ended it. `fault list` calls this. */
@@ -135,6 +140,47 @@ export interface GuestBehaviour<Effect> {
   stacks?: true;
   /** It is done once and never listed as in force. `undo` only waits until it is over. */
   irreversible?: true;
+  /** Work that goes on after `apply`, while other faults come and go. */
+  operation?: Operation<Effect>;
+}
+
+export interface Operation<Effect> {
+  /** May refuse it. Nothing changes between this call and the storing of the fault. */
+  admit?: (effect: Effect, targets: readonly number[], cluster: ClusterState) => void;
+  /** Does the work on one target, and returns what to show of it. `undo` follows any error but a `Refusal`. */
+  perform: (effect: Effect, context: OperationContext<Effect>) => Promise<string>;
+  /**
+   * `itself`: the fault ends with the work, which a heal cuts short. `heal`: it stays in force after
+   * the work. `finishing`: the work must not stop halfway, so a heal waits for it, and the next supervisor resumes it.
+   */
+  endsBy: 'itself' | 'heal' | 'finishing';
+}
+
+export interface ClusterState {
+  members: readonly number[];
+  /** The faults in force. */
+  faults: readonly {
+    effect: { kind: string };
+    targets: readonly number[];
+    links: readonly LinkRule[];
+  }[];
+}
+
+/** Each of the functions throws once the fault has ended in another way, as by a restore. */
+export interface OperationContext<Effect> {
+  faultId: number;
+  machine: VirtualMachine;
+  cluster: () => ClusterState;
+  /** Any guest, with the state that its faults imply now. */
+  guest: (id: number) => TargetGuest;
+  /** Runs `task` while no fault is being applied to the target or healed on it. */
+  exclusively: <T>(task: (target: TargetGuest) => Promise<T>) => Promise<T>;
+  /** Ends the target's faults that keep its service stopped or paused. */
+  endServiceFaults: () => void;
+  /** Stores how far the work has come, and the members if they have changed. */
+  save: (effect: Effect, members?: number[]) => Promise<void>;
+  /** Waits before another try. `reason` is shown to whoever waits for the operation in vain. */
+  waitFor: (reason: string) => Promise<void>;
 }
 
 /** The state that the faults on a guest imply together. */

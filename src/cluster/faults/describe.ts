@@ -1,9 +1,11 @@
-import { kindOf, type Effect } from './table.js';
+import { kindOf, operationOf, type Effect } from './table.js';
 import type { Fault, FaultRecord } from './types.js';
 
 export function presentFault(record: FaultRecord): Fault {
-  const { id, effect, targets, seed, since, until, applying, healing } = record;
-  const state = healing?.length ? 'healing' : applying && 'applying';
+  const { id, effect, targets, seed, since, until, applying, healing, performing } = record;
+  const begun = applying ? 'applying' : performing?.length ? 'running' : undefined;
+  const state = healing?.length ? 'healing' : begun;
+  const { endsBy = 'heal' } = operationOf(effect) ?? {};
   return {
     id,
     kind: kindOf(effect).name,
@@ -13,6 +15,7 @@ export function presentFault(record: FaultRecord): Fault {
     since: new Date(since).toISOString(),
     ...(until !== undefined && { until: new Date(until).toISOString() }),
     ...(state && { state }),
+    ...(endsBy !== 'heal' && { endsByItself: true }),
   };
 }
 

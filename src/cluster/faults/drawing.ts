@@ -1,4 +1,5 @@
 // How a kind of fault is drawn for a schedule, and how it is shrunk.
+import type { Operations } from '../../machines/profiles/service.js';
 import { between, type Random } from '../../util/random.js';
 import type { Target } from './targets.js';
 
@@ -7,12 +8,32 @@ export interface ClusterShape {
   replicas: number;
   processes?: readonly string[];
   helpers?: readonly string[];
+  /** Left out where it is not known what the service offers. */
+  operations?: Operations;
+}
+
+export const NO_OPERATIONS: Operations = { actions: [], upgrades: [] };
+
+/** The shape of a testbed, from its `info`. */
+export function shapeOf(info: ClusterShape): Required<ClusterShape> {
+  const { replicas, processes = [], helpers = [], operations = NO_OPERATIONS } = info;
+  return { replicas, processes, helpers, operations };
+}
+
+/** For drawing: ids are drawn from the replicas that begin as members. */
+export function membersShape(shape: ClusterShape): ClusterShape & { spares: number } {
+  const { initial = shape.replicas } = shape.operations?.membership ?? {};
+  return { ...shape, replicas: initial, spares: shape.replicas - initial };
 }
 
 export interface Draw extends ClusterShape {
   random: Random;
   /** Asks for the basic form of the fault: on the leader, and on all of its processes. */
   basic: boolean;
+  /** Rises with each fault of this kind, so that names and replicas can be taken in turn. */
+  turn?: number;
+  /** How many further replicas begin as no members. */
+  spares?: number;
 }
 
 /** What the shrinker knows about a fault of a failed run. */
@@ -29,6 +50,12 @@ export interface Drawing<Request> {
   generate: (draw: Draw) => Request;
   /** For a hunt that has chosen the target. By default, `generate` with its `target` replaced. */
   generateOn?: (target: string | number, draw: Draw) => Request;
+  /** For a hunt: operations to do one after another. By default, one of `generate`. */
+  generateSeries?: (draw: Draw) => Series;
+  /** Why nothing can draw it for this cluster, and the next step. */
+  lacks?: (shape: ClusterShape) => [problem: string, hint: string] | undefined;
+  /** Whether the request needs a heal, for an operation that does not always. */
+  needsHeal?: (request: Request, shape: ClusterShape) => boolean;
   /** Simpler requests to try in place of this one, the simplest first. By default, `fewerTargets`. */
   shrink?: (request: Request, context: ShrinkContext) => Request[];
   /** The least and the most seconds that it lasts in `run --faults`. */
@@ -42,6 +69,13 @@ export interface Drawing<Request> {
    * uses these kinds, and passes each drawn request through this function.
    */
   asStall?: (request: Request) => Request;
+}
+
+export interface Series {
+  /** They may be of other kinds too. */
+  requests: { kind: string; target: Target }[];
+  /** Set where the cluster is left with fewer members, so that later faults might find no majority. */
+  comesLast?: boolean;
 }
 
 /** The leader in the basic form, and often otherwise. */

@@ -7,7 +7,7 @@ import type { GuestBehaviour } from './definition.js';
 /** As the `path` of a schedule's step: one of the data folder's files, drawn from the seed. */
 export const ANY_FILE = '*';
 
-export const DAMAGE: Omit<GuestBehaviour<unknown>, 'prepare' | 'apply'> = {
+export const DAMAGE: Omit<GuestBehaviour<unknown>, 'prepare' | 'apply' | 'operation'> = {
   actsOn: 'guest',
   keptIn: 'guest-memory',
   healingOrder: 35,

@@ -1,16 +1,18 @@
 import type { Guests } from '../../machines/guests/interface.js';
-import { CONTROL } from '../../machines/workspace/topology.js';
+import { CONTROL, replicaIds } from '../../machines/workspace/topology.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { Queue } from '../../util/queue.js';
 import { freshSeed } from '../../util/random.js';
 import type { TargetGuest } from './definition.js';
 import type { Ledger } from './ledger.js';
+import { Operations } from './operations.js';
 import { guestBehaviourOf } from './table.js';
 import { needsLeader, wordsOf, type Target, type TargetContext } from './targets.js';
 import type { FaultRecord } from './types.js';
 
 /** Gives faults access to the guests: one change at a time for each, with its state from the ledger. */
 export class GuestAccess {
+  readonly operations: Operations;
   private readonly queues: Queue[];
   private readonly waiting: number[];
 
@@ -20,6 +22,12 @@ export class GuestAccess {
   ) {
     this.queues = guests.machines.map(() => new Queue());
     this.waiting = guests.machines.map(() => 0);
+    this.operations = new Operations(this);
+  }
+
+  get members(): number[] {
+    const { members, replicas } = this.guests.plan;
+    return this.ledger.members ?? replicaIds(members ?? replicas);
   }
 
   /** Runs `task` once no other task holds any of these guests. The ids rise, so two tasks cannot deadlock. */
@@ -39,13 +47,13 @@ export class GuestAccess {
   /** Asks the replicas who leads only where a target depends on it. */
   async targetContext(targets: readonly Target[], seed = freshSeed()): Promise<TargetContext> {
     const asked = needsLeader(targets)
-      ? this.guests.machines.filter(({ id }) => id !== CONTROL)
+      ? this.guests.machines.filter(({ id }) => this.members.includes(id))
       : [];
     const conditions = await Promise.all(asked.map((machine) => machine.probe('role', 15_000)));
     const leaders = conditions.filter(({ leader }) => leader).map(({ id }) => id);
     const namesHelpers = targets.flatMap(wordsOf).includes('helpers');
     const helpers = namesHelpers ? await this.helpers() : undefined;
-    return { replicas: this.guests.plan.replicas, leaders, seed, helpers };
+    return { replicas: this.guests.plan.replicas, members: this.members, leaders, seed, helpers };
   }
 
   private async helpers(): Promise<string[] | undefined> {

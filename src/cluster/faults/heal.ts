@@ -2,6 +2,7 @@ import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { describeFault, presentFault } from './describe.js';
 import { faultError, type GuestAccess } from './guest-access.js';
+import { mustFinish } from './operations.js';
 import { behaviourOf, guestBehaviourOf } from './table.js';
 import type { TimelineEvent } from './timeline.js';
 import type { Fault, FaultRecord } from './types.js';
@@ -21,12 +22,17 @@ export async function heal(
   // A heal that has to wait must not include a fault that was asked for after it.
   const known = new Set(ledger.faults.map(({ id }) => id));
   const chosenOn = (id: number): FaultRecord[] =>
-    ledger.on(id).filter((record) => known.has(record.id) && selection(record, id));
+    ledger
+      .on(id)
+      .filter((record) => known.has(record.id) && !mustFinish(record) && selection(record, id));
+  const unfinished = ledger.faults.filter(
+    (record) => mustFinish(record) && record.targets.some((id) => selection(record, id)),
+  );
   const healed: Fault[] = [];
   const done = (record: FaultRecord, ids: number[]): void => {
     ledger.release(record.id, ids);
     const targets = 'describedWhole' in behaviourOf(record.effect) ? record.targets : ids;
-    const part = { ...record, targets, healing: undefined };
+    const part = { ...record, targets, healing: undefined, performing: undefined };
     ledger.announce('heal', source, part);
     healed.push(presentFault(part));
   };
@@ -39,7 +45,7 @@ export async function heal(
     await ledger.saveEventually();
     // If something else has ended it meanwhile, that is in the timeline already.
     if (!ledger.get(record.id)?.targets.includes(id)) return;
-    await undo(record.effect, access.target(id, record));
+    await undo(record.effect, access.target(id, record), record.id);
     done(record, [id]);
     await ledger.saveEventually();
   };
@@ -62,6 +68,12 @@ export async function heal(
     ...(healed.length > 0 ? [ledger.saveEventually()] : []),
     ...ids.map((id) => access.exclusively([id], () => healGuest(id))),
   ]);
+  // Last, since these may be waiting for the other faults to end.
+  for (const record of unfinished.filter(({ id }) => ledger.get(id))) {
+    access.operations.begin(record);
+    await access.operations.outcome(record.id, signal);
+    healed.push(presentFault({ ...record, performing: undefined, healing: undefined }));
+  }
   return healed;
 }
 

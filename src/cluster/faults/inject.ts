@@ -60,7 +60,7 @@ async function prepared(
       `Run \`allocdb-qemu-testbed fault heal ${formatTarget([id])}\` first.`,
     );
   }
-  return { ...planned, effect: (await prepare?.(effect, machines, seed)) ?? effect };
+  return { ...planned, effect: (await prepare?.(effect, machines, seed, guests)) ?? effect };
 }
 
 async function applyToGuests(
@@ -70,9 +70,10 @@ async function applyToGuests(
 ): Promise<FaultRecord> {
   const { ledger } = access;
   const { effect, targets } = planned;
-  const { apply, irreversible } = guestBehaviourOf(effect);
+  const { apply, irreversible, operation } = guestBehaviourOf(effect);
+  operation?.admit?.(effect, targets, { members: access.members, faults: ledger.faults });
   // Stored before it is applied, so that the next supervisor knows of it if this one dies now.
-  const record = ledger.add(planned, { applying: true });
+  const record = ledger.add(planned, { applying: true, performing: operation && targets });
   const onAbort = (): void => ledger.markHealing(record.id, targets);
   let begun = false;
   try {
@@ -98,6 +99,7 @@ async function applyToGuests(
   else ledger.update(record.id, { applying: undefined, until: applied.until });
   ledger.announce('fault', 'command', applied);
   for (const id of targets) ledger.endDisplaced(effect, id, 'command');
+  access.operations.begin(applied);
   await ledger.saveEventually();
   return applied;
 }
@@ -108,7 +110,7 @@ async function rollBack(access: GuestAccess, record: FaultRecord): Promise<boole
   const { id: faultId, effect } = record;
   ledger.markHealing(faultId, record.targets);
   const undo = async (id: number): Promise<void> => {
-    await guestBehaviourOf(effect).undo(effect, access.target(id, record));
+    await guestBehaviourOf(effect).undo(effect, access.target(id, record), faultId);
     ledger.release(faultId, [id]);
   };
   const targets = ledger.get(faultId)?.targets ?? [];

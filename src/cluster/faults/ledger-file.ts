@@ -6,6 +6,8 @@ import type { FaultRecord } from './types.js';
 export interface StoredFaults {
   nextId: number;
   faults: FaultRecord[];
+  /** The members of the cluster, once they have changed. */
+  members?: number[];
 }
 
 export function ledgerFile(workspace: Workspace): JsonFile<StoredFaults> {
@@ -15,11 +17,17 @@ export function ledgerFile(workspace: Workspace): JsonFile<StoredFaults> {
 
 /** Ids are never used twice in a workspace, so that a timer or a handle always means the same fault. */
 export function withFaults(earlier: StoredFaults | undefined, faults: FaultRecord[]): StoredFaults {
-  return { nextId: Math.max(earlier?.nextId ?? 1, ...faults.map(({ id }) => id + 1)), faults };
+  const nextId = Math.max(earlier?.nextId ?? 1, ...faults.map(({ id }) => id + 1));
+  return { ...earlier, nextId, faults };
 }
 
-/** Replaces the stored faults while no supervisor runs. */
-export async function storeFaults(workspace: Workspace, faults: FaultRecord[]): Promise<void> {
+/** Replaces the stored faults and members while no supervisor runs. */
+export async function storeFaults(
+  workspace: Workspace,
+  faults: FaultRecord[],
+  members?: number[],
+): Promise<void> {
   const file = ledgerFile(workspace);
-  await file.write(withFaults(await file.read().catch(ignored('reading the faults')), faults));
+  const earlier = await file.read().catch(ignored('reading the faults'));
+  await file.write({ ...withFaults(earlier, faults), members });
 }

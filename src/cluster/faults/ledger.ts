@@ -27,6 +27,15 @@ export class Ledger {
     return this.state.faults;
   }
 
+  /** Undefined while the members are those that the cluster began with. */
+  get members(): number[] | undefined {
+    return this.state.members;
+  }
+
+  set members(members: number[] | undefined) {
+    this.state = { ...this.state, members };
+  }
+
   get(faultId: number): FaultRecord | undefined {
     return this.faults.find(({ id }) => id === faultId);
   }
@@ -92,7 +101,7 @@ export class Ledger {
   /** Gives the fault its id, and lists it. */
   add(
     { effect, targets, links, seed }: PlannedFault,
-    more: Partial<Pick<FaultRecord, 'since' | 'until' | 'applying'>> = {},
+    more: Partial<Pick<FaultRecord, 'since' | 'until' | 'applying' | 'performing'>> = {},
   ): FaultRecord {
     const id = this.state.nextId;
     const record = { id, effect, targets, links, seed, since: Date.now(), ...more };
@@ -117,7 +126,8 @@ export class Ledger {
       const behaviour = behaviourOf(record.effect);
       if (behaviour.actsOn === 'guest') {
         const healing = record.healing?.filter((id) => targets.includes(id));
-        return targets.length > 0 ? [{ ...record, targets, healing }] : [];
+        const performing = record.performing?.filter((id) => targets.includes(id));
+        return targets.length > 0 ? [{ ...record, targets, healing, performing }] : [];
       }
       const links = record.links.filter(({ from, to }) =>
         behaviour.keepsLink(record.effect, targets.includes(from), targets.includes(to)),
@@ -168,8 +178,9 @@ export class Ledger {
     source: TimelineEvent['source'],
     record: FaultRecord,
     at?: number,
+    outcome?: string,
   ): void {
     const { description, id } = presentFault(record);
-    recordEvent(this.guests.workspace, { action, source, description, fault: id }, at);
+    recordEvent(this.guests.workspace, { action, source, description, fault: id, outcome }, at);
   }
 }

@@ -7,6 +7,7 @@ import type {
   GuestBehaviour,
   KindDefinition,
   KindPlan,
+  Operation,
   TargetFields,
 } from './definition.js';
 import type { Drawing } from './drawing.js';
@@ -114,6 +115,11 @@ export function behaviourOf(effect: Effect): Behaviour<Effect> {
 export function guestBehaviourOf(effect: Effect): GuestBehaviour<Effect> {
   const behaviour = behaviourOf(effect);
   return behaviour.actsOn === 'guest' ? behaviour : unknownFault(effect.kind);
+}
+
+export function operationOf(effect: Effect): Operation<Effect> | undefined {
+  const behaviour = behaviourOf(effect);
+  return behaviour.actsOn === 'guest' ? behaviour.operation : undefined;
 }
 
 /** What an effect means for the state of its guest. */

@@ -1,3 +1,4 @@
+import type { Operations } from '../../machines/profiles/service.js';
 import { CONTROL, replicaIds } from '../../machines/workspace/topology.js';
 import { inputError, TestbedError } from '../../util/errors.js';
 import { seededRandom, shuffled } from '../../util/random.js';
@@ -11,12 +12,15 @@ export type Target = string | number | readonly (string | number)[];
 /** What is needed to turn the words of a target into guest ids. */
 export interface TargetContext {
   replicas: number;
+  /** Words stand for these alone. An id can name any replica. All replicas, if left out. */
+  members?: readonly number[];
   /** The replicas that claim to lead. Needed only where `needsLeader` says so. */
   leaders: number[];
   seed: number;
   /** The named processes of a replica, and the helpers. A name is checked only where these are known. */
   processes?: readonly string[];
   helpers?: readonly string[];
+  operations?: Operations;
 }
 
 const WORDS = 'leader, followers, minority, majority, random or all';
@@ -34,15 +38,22 @@ export function resolveTarget(
   const ids = wordsOf(target).flatMap((word) => {
     const chosen = word === 'control' && control ? [CONTROL] : resolveWord(word, context);
     if (chosen.length > 0) return chosen;
-    const message = `"${word}" names no replica in a cluster of ${context.replicas}.`;
+    const message = `"${word}" names no replica in a cluster of ${membersOf(context).length}.`;
     throw inputError(message, 'Name a replica by its id.');
   });
   return [...new Set(ids)].sort((a, b) => a - b);
 }
 
 /** One order for each seed, so that `minority` and `majority` never overlap. */
-export function drawnOrder({ replicas, seed }: TargetContext): number[] {
-  return shuffled(replicaIds(replicas), seededRandom(seed));
+export function drawnOrder(context: TargetContext): number[] {
+  return shuffled(membersOf(context), seededRandom(context.seed));
+}
+
+export function membersOf({
+  members,
+  replicas,
+}: Pick<TargetContext, 'members' | 'replicas'>): number[] {
+  return members ? [...members] : replicaIds(replicas);
 }
 
 export function formatTarget(ids: readonly number[]): string {
@@ -55,7 +66,7 @@ export function wordsOf(target: Target): string[] {
 }
 
 function resolveWord(word: string, context: TargetContext): number[] {
-  const all = replicaIds(context.replicas);
+  const all = membersOf(context);
   switch (word) {
     case 'all':
       return all;
@@ -66,11 +77,13 @@ function resolveWord(word: string, context: TargetContext): number[] {
     case 'random':
       return drawnOrder(context).slice(0, 1);
     case 'minority':
-      return drawnOrder(context).slice(0, Math.floor((context.replicas - 1) / 2));
+      return drawnOrder(context).slice(0, Math.floor((all.length - 1) / 2));
     case 'majority':
-      return drawnOrder(context).slice(-(Math.floor(context.replicas / 2) + 1));
+      return drawnOrder(context).slice(-(Math.floor(all.length / 2) + 1));
   }
-  const id = all.find((id) => word === String(id) || word === `replica-${id}`);
+  const id = replicaIds(context.replicas).find(
+    (id) => word === String(id) || word === `replica-${id}`,
+  );
   if (id !== undefined) return [id];
   const message =
     word === 'control'

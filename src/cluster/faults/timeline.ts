@@ -13,6 +13,8 @@ export interface TimelineEvent {
   description: string;
   /** The id that joins a fault to its heal. */
   fault?: number;
+  /** Of the `heal` that ends an operation: `done`, or why it was not. */
+  outcome?: string;
 }
 
 const VERSION = 1;

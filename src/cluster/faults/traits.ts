@@ -20,6 +20,11 @@ export interface DeclaredTraits {
   storage?: 'fails' | 'damaged';
   /** Healing starts the service anew, although the fault itself leaves it running. */
   restartsOnHeal?: true;
+  /**
+   * Set for an operation, which is what an operator would do: something that the `service` offers, or
+   * a change of its `members` or of its `build`. Healing undoes neither of the last two.
+   */
+  operatesOn?: 'service' | 'members' | 'build';
 }
 
 /** What runs and hunts know about a kind of fault. They never look at its name. */
@@ -44,10 +49,11 @@ export interface Traits {
   /** It is done once, and cannot be healed. */
   irreversible: boolean;
   storage?: 'fails' | 'damaged';
+  operatesOn?: 'service' | 'members' | 'build';
 }
 
 export function deriveTraits(
-  { leavesReplica, storage, restartsOnHeal }: DeclaredTraits,
+  { leavesReplica, storage, restartsOnHeal, operatesOn }: DeclaredTraits,
   effects: readonly { actsOn: 'links' | 'guest'; irreversible?: true }[],
 ): Traits {
   const actsOnLinksOnly = effects.length > 0 && effects.every(({ actsOn }) => actsOn === 'links');
@@ -64,6 +70,7 @@ export function deriveTraits(
     needsBoot: leavesReplica === 'off',
     irreversible: effects.some(({ irreversible }) => irreversible),
     storage,
+    operatesOn,
   };
 }
 

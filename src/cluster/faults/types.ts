@@ -21,6 +21,8 @@ export interface FaultRecord extends Omit<PlannedFault, 'durationMs'> {
   applying?: true;
   /** The targets on which undoing it has begun. That is tried again until it succeeds. */
   healing?: number[];
+  /** Of an operation: the targets on which its work is not over. */
+  performing?: number[];
 }
 
 /** A fault, as users see it. */
@@ -36,6 +38,10 @@ export interface Fault {
   /** ISO 8601. */
   since: string;
   until?: string;
-  /** Set while the fault may be in force only in part. */
-  state?: 'applying' | 'healing';
+  /** Set while the fault may be in force only in part, or an operation is `running`. */
+  state?: 'applying' | 'healing' | 'running';
+  /** Set for an operation that needs no heal. */
+  endsByItself?: true;
+  /** What an operation printed, once it has been waited for. */
+  output?: string;
 }

@@ -69,7 +69,7 @@ async function waitForHealth(wait: Wait, id: number): Promise<void> {
     const found = await condition(wait, id, 'health', 20_000);
     const { phase, service } = found;
     if (wait.hasHelpers) await expectHelpers(wait);
-    if (service === 'healthy') return true;
+    if (service === 'healthy' || (found.member === false && phase === 'ready')) return true;
     const [gone] = processesIn(found, 'exited', 'crashed');
     if (gone !== undefined) return { fatal: `the process ${gone} has exited` };
     if (service === 'stopped') return { fatal: 'the service has exited' };

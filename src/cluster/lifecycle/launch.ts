@@ -7,6 +7,7 @@ import {
 import type { Arch } from '../../util/arch.js';
 import { ignored } from '../../util/debug.js';
 import { TestbedError } from '../../util/errors.js';
+import { exists } from '../../util/files.js';
 import { cacheFolder } from '../../util/locations.js';
 import { missingTools, refuseMissing } from '../../util/prerequisites.js';
 import type { Context } from '../../util/progress.js';
@@ -30,6 +31,7 @@ import {
 import { notPrepared, type Manifest } from '../prepare/manifest.js';
 import { requireFirmware } from '../prepare/prerequisites.js';
 import { processesOf } from '../../machines/guests/processes.js';
+import { keepsOlderFiles } from './mixed-files.js';
 
 export interface Launch {
   plan: LaunchPlan;
@@ -66,9 +68,11 @@ export async function planLaunch(
   // The first release compares only these words, and so refuses a snapshot of newer hardware.
   const version = hardware.version > 1 ? `, hardware version ${hardware.version}` : '';
   const machine = `${cpus} CPU, ${memory} MiB, ${boot} boot${version}`;
+  const { initial: members = replicas } = manifest.service.operations?.membership ?? {};
   const plan = {
     arch,
     replicas,
+    ...(members < replicas && { members }),
     sshPort: manifest.sshPort,
     usesFirmware: firmware !== undefined,
     images: manifest.images,
@@ -115,6 +119,10 @@ export async function commitLaunch(
   const current = taken ? { ...manifest, sshPort: await anyFreePort() } : manifest;
   const before = await file.read().catch(ignored('reading the last launch plan'));
   const { plan, specs } = await planLaunch(workspace, current, context, restoring?.saved);
+  // After a deploy to some guests, a boot from the same disks leaves the others as they are.
+  const recorded = before?.fit.service ?? '';
+  const staysMixed = !restoring && keepsOlderFiles(recorded, manifest.serviceDigest);
+  if (staysMixed && !(await exists(workspace.freshMark))) plan.fit.service = recorded;
   await restoring?.approve({ plan, specs });
   if (restoring && ours) return plan;
   await file.write(plan);

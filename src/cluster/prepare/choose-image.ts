@@ -4,6 +4,7 @@ import { checkRunsInGuest } from '../../machines/images/binary-check.js';
 import { defaultCloudImageUrl, obtainCloudImage } from '../../machines/images/cloud.js';
 import { leanRecipe, leanRuntime, obtainLeanImage } from '../../machines/images/lean.js';
 import { locateImages } from '../../machines/images/linked-images.js';
+import { hostFoldersOf, listFolder } from '../../machines/profiles/host-folder.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
 import type { Workspace } from '../../machines/workspace/paths.js';
@@ -65,11 +66,15 @@ export async function checkPrograms(
   built?: string,
 ): Promise<void> {
   const files = [service.control, ...service.replicas].flatMap((guest) => guest.files);
-  const paths = hostFilesOf(service);
+  // What a folder holds is not checked: a package may bring builds for several systems.
+  const folders = hostFoldersOf(files);
+  const paths = hostFilesOf(service).filter((path) => !folders.includes(path));
   if (paths.length === 0) return;
   const runtime = image === 'lean' && built !== undefined ? await leanRuntime(built) : undefined;
   // A profile may bring a program's libraries along with it.
   runtime?.libraries.push(...files.map(({ to }) => basename(to)));
+  for (const folder of runtime ? folders : [])
+    for (const { path } of await listFolder(folder)) runtime?.libraries.push(basename(path));
   for (const path of paths) await checkRunsInGuest(path, { arch, ...runtime });
 }
 

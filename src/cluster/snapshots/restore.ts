@@ -29,6 +29,7 @@ export async function restoreSnapshot(
   await guests.killAll();
   // A fault has as long to go as it had when the snapshot was saved.
   const elapsed = Date.now() - created;
+  ledger.members = record.members;
   ledger.replace(
     faults.map((fault) => ({ ...fault, until: fault.until && fault.until + elapsed })),
   );

@@ -7,9 +7,10 @@ import { saveServiceLog } from '../../machines/workspace/service-log.js';
 import { stateError, throwIfAborted } from '../../util/errors.js';
 import { makeAtomically, makePrivateFolder, sweepPartials } from '../../util/files.js';
 import { allEnded } from '../../util/wait.js';
+import { describeFault } from '../faults/describe.js';
 import type { GuestAccess } from '../faults/guest-access.js';
+import type { Ledger } from '../faults/ledger.js';
 import { formatTarget } from '../faults/targets.js';
-import type { FaultRecord } from '../faults/types.js';
 import { saveMemory } from './memory.js';
 import { INITIAL, recordFile } from './store.js';
 import { sweepTags, TAG_PREFIX } from './tags.js';
@@ -24,6 +25,14 @@ export function refuseStalledDisks({ guests, ledger }: GuestAccess): void {
   throw stateError(message, hint);
 }
 
+/** Half of an operation's state is in the supervisor, which no snapshot holds. */
+export function refuseRunningOperations({ ledger }: GuestAccess): void {
+  const running = ledger.faults.find(({ performing }) => performing?.length);
+  if (running === undefined) return;
+  const message = `${describeFault(running.effect, running.targets)} is still running, so no snapshot can be saved.`;
+  throw stateError(message, 'Wait until `fault list` is rid of it, or run `fault heal`.');
+}
+
 /**
  * Saves one cut of the cluster, and leaves every guest paused, whether or not it succeeds. `base`
  * is the folder of the cached cluster that they came from.
@@ -31,7 +40,7 @@ export function refuseStalledDisks({ guests, ledger }: GuestAccess): void {
 export async function saveSnapshot(
   guests: Guests,
   name: string,
-  faults: readonly FaultRecord[],
+  { faults, members }: Pick<Ledger, 'faults' | 'members'>,
   signal: AbortSignal,
   base?: string,
 ): Promise<void> {
@@ -58,6 +67,6 @@ export async function saveSnapshot(
     const memory = await saveMemory(machines, folder, { mapped, base }, signal);
     throwIfAborted(signal);
     const { fit } = plan;
-    await recordFile(folder).write({ created, tag, fit, ...memory, faults: [...faults] });
+    await recordFile(folder).write({ created, tag, fit, ...memory, faults: [...faults], members });
   });
 }

@@ -25,6 +25,8 @@ export interface SnapshotRecord extends SavedMemory {
   tag: string;
   fit: Compatibility;
   faults: FaultRecord[];
+  /** The members of the cluster, if they had changed. */
+  members?: number[];
 }
 
 const NAME = /^[A-Za-z0-9][\w.-]{0,63}$/;

@@ -53,7 +53,8 @@ export async function rewindAll(
   await allEnded(disks.map((disk) => tagDisk(disk, 'apply', tag)));
   // The faults that are kept on the disks go back with them.
   const records = await readRecords(workspace);
-  await storeFaults(workspace, records?.find((record) => record?.tag === tag)?.faults ?? []);
+  const { faults = [], members } = records?.find((record) => record?.tag === tag) ?? {};
+  await storeFaults(workspace, faults, members);
 }
 
 export function endRewind(workspace: Workspace): Promise<void> {

@@ -35,6 +35,7 @@ export function cacheHandlers(
       queue.run(async () => {
         throwIfAborted(signal);
         await guests.reloadPlan();
+        access.ledger.members = undefined;
         await loadCluster(access, folder);
         const description = 'the guests start from the cache';
         recordEvent(workspace, { action: 'start', source: 'command', description });

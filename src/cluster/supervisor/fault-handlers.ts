@@ -9,7 +9,7 @@ import type { State } from './state.js';
 
 export function faultHandlers(
   state: State,
-): Pick<Handlers, 'inject' | 'heal' | 'revive' | 'faults'> {
+): Pick<Handlers, 'inject' | 'outcome' | 'heal' | 'revive' | 'faults'> {
   const { guests, ledger, access, queue } = state;
   const resolve = async (target: Target, control: boolean): Promise<number[]> =>
     resolveTarget(target, await access.targetContext([target]), { control });
@@ -43,6 +43,8 @@ export function faultHandlers(
 
   return {
     inject: ({ request }, { signal }) => queue.share(() => inject(access, request, signal)),
+
+    outcome: ({ fault }, { signal }) => access.operations.outcome(fault, signal),
 
     heal: ({ target, fault }, { signal }) =>
       queue.share(async () => {

@@ -1,6 +1,7 @@
 import type { QemuGuests } from '../../machines/guests/qemu-guests.js';
 import type { QemuMachine } from '../../machines/guests/qemu-machine.js';
 import { shutDown } from '../../machines/guests/shutdown.js';
+import { CONTROL } from '../../machines/workspace/topology.js';
 import { throwIfAborted } from '../../util/errors.js';
 import { allEnded } from '../../util/wait.js';
 import { correctClock } from '../faults/expected-state.js';
@@ -50,8 +51,14 @@ export function lifecycleHandlers(
       return running.filter((_, index) => !clean[index]).map(({ id }) => id);
     },
 
-    probe: ({ guests, depth, timeoutMs }) =>
-      Promise.all(machines(guests).map((machine) => machine.probe(depth, timeoutMs))),
+    probe: async ({ guests, depth, timeoutMs }) => {
+      const found = await Promise.all(machines(guests).map((each) => each.probe(depth, timeoutMs)));
+      return found.map((each) =>
+        each.id === CONTROL || access.members.includes(each.id)
+          ? each
+          : { ...each, member: false, leader: false },
+      );
+    },
 
     call: ({ guest, words, timeoutMs }) => cluster.machine(guest).call(words, timeoutMs),
 

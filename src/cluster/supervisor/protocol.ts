@@ -42,6 +42,8 @@ interface Methods {
   managementTraffic(params: object): LinkTraffic[];
 
   inject(params: { request: FaultRequest }): Fault;
+  /** Waits for the work of an operation, and returns its output. */
+  outcome(params: { fault: number }): string;
   heal(params: { target?: Target; fault?: number }): Fault[];
   /** `power-on` and `resume`, which fail where there is nothing to undo. */
   revive(params: {

@@ -6,7 +6,7 @@ import { allEnded } from '../../util/wait.js';
 import { releaseGuest } from '../faults/release.js';
 import { recordEvent } from '../faults/timeline.js';
 import { restoreSnapshot } from '../snapshots/restore.js';
-import { refuseStalledDisks, saveSnapshot } from '../snapshots/save.js';
+import { refuseRunningOperations, refuseStalledDisks, saveSnapshot } from '../snapshots/save.js';
 import { INITIAL } from '../snapshots/store.js';
 import { sweepTags } from '../snapshots/tags.js';
 import { cacheHandlers, type CacheHandlers } from './cache-handlers.js';
@@ -36,10 +36,11 @@ export function snapshotHandlers(
       queue.run(async () => {
         throwIfAborted(signal);
         refuseStalledDisks(access);
+        refuseRunningOperations(access);
         // This also shows that no guest is in the middle of a boot, with nobody to set its clock.
         await allEnded(awake().map((machine) => machine.call([], 30_000)));
         try {
-          await saveSnapshot(guests, name, ledger.faults, signal, base);
+          await saveSnapshot(guests, name, ledger, signal, base);
         } catch (error) {
           await releaseAll().then(sweep).catch(ignored('cleaning up after a failed save'));
           throw error;

@@ -40,6 +40,7 @@ export async function adopt(guests: Guests): Promise<State> {
   await withDeadline(Promise.all(recovered), { timeoutMs: 5000 }).catch(
     ignored('taking over the guests'),
   );
+  if (guests.running.length > 0) access.operations.takeOver();
   healWhenDue(ledger, (selection) => queue.share(() => heal(access, selection, 'timer')));
   return { guests, ledger, access, queue };
 }

@@ -23,7 +23,10 @@ type KindMethods = ReturningFault<Intersection<ReturnType<BuiltInKind['library']
 
 /** `bed.fault`. A kind's method returns once its fault is in force, and throws if it is not. */
 export interface Faults extends KindMethods {
-  inject(request: FaultRequest, options?: Abortable): Promise<Fault>;
+  /** Waits for an operation, such as an action, to be done. With `wait: false`, only for it to begin. */
+  inject(request: FaultRequest, options?: Abortable & { wait?: boolean }): Promise<Fault>;
+  /** Waits for an operation that was not waited for, and throws if it was refused. */
+  finished(fault: Fault, options?: Abortable): Promise<Fault>;
   /** Returns once the guests have booted and started their service. */
   powerOn(target: Target, options?: Abortable): Promise<Fault[]>;
   resume(
@@ -56,7 +59,14 @@ export function faultsOf(scope: Scope): Faults {
   const kinds = allKinds().map(({ library }) => library(inject));
   const faults: Faults = {
     ...(Object.assign({}, ...kinds) as KindMethods),
-    inject: (request, options) => call('inject', { request }, options),
+    inject: async (request, options = {}) => {
+      const fault = await call('inject', { request }, options);
+      return options.wait === false ? fault : faults.finished(fault, options);
+    },
+    finished: async ({ state, ...fault }, options) =>
+      state === 'running'
+        ? { ...fault, output: await call('outcome', { fault: fault.id }, options) }
+        : { ...fault, ...(state && { state }) },
     powerOn: (target, options) => call('revive', { verb: 'power-on', target }, options),
     resume: (target, { process, only, signal } = {}) =>
       undo('revive', { verb: 'resume', target, process, only }, { signal }),

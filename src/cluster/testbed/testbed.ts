@@ -161,6 +161,15 @@ export class Testbed
     return (await this.conditions(options)).filter(({ leader }) => leader).map(({ id }) => id);
   }
 
+  /** The replicas that are members of the cluster: all, unless the profile has `membership`. */
+  members(options: Abortable = {}): Promise<number[]> {
+    return this.scope.run(options, async (at, { signal }) => {
+      // The supervisor knows this by itself, so it need not wait for any guest.
+      const guests = await probeGuests(at, { depth: 'boot', timeoutMs: 1, signal });
+      return guests.filter(({ id, member }) => id > 0 && member !== false).map(({ id }) => id);
+    });
+  }
+
   /** Each guest's phase and role, and whether its service is stopped. Cheaper than `status`. */
   conditions(options: WaitOptions = {}): Promise<GuestCondition[]> {
     return this.scope.run(options, (at, { signal }) => {

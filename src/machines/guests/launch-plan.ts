@@ -24,6 +24,8 @@ export interface Compatibility {
 export interface LaunchPlan {
   arch: Arch;
   replicas: number;
+  /** How many of them begin as members, where those are not all. */
+  members?: number;
   sshPort: number;
   fit: Compatibility;
   usesFirmware: boolean;

@@ -58,7 +58,7 @@ export const fileSchema = z.strictObject(
     from: text('the path of a file on the host')
       .optional()
       .describe(
-        "A file on the host, copied as it is. Relative to the profile's folder; '{{binary}}' stands for --local-cluster-bin.",
+        "A file or folder on the host, copied as it is. Relative to the profile's folder; '{{binary}}' stands for --local-cluster-bin.",
       ),
     template: text('the path of a template')
       .optional()

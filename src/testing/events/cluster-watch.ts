@@ -25,11 +25,14 @@ export class ClusterWatch {
   /** By replica, when its latest answer was asked for. An older answer that comes later is ignored. */
   readonly #askedAt = new Map<number, number>();
   #rolesAskedAt = -Infinity;
+  #membersAskedAt = -Infinity;
 
   constructor(
     private readonly bed: Pick<Bed, 'conditions' | 'fault'>,
     private readonly clock: Clock,
     private readonly events: RunEvents,
+    /** The replicas that were members when last asked, in order. */
+    public members: readonly number[] = [],
   ) {
     const { signal } = this.#stop;
     this.sampled = this.#sample(signal);
@@ -52,6 +55,15 @@ export class ClusterWatch {
     return leaders.length === 1 ? leaders[0] : undefined;
   }
 
+  /** Asks for the members now, after a change. It waits for no guest, since the supervisor knows them. */
+  async refreshMembers(): Promise<void> {
+    const timeMs = this.clock();
+    const guests = await this.bed
+      .conditions({ timeout: 1 })
+      .catch(ignored('asking for the members'));
+    if (guests) this.#membersAmong(guests, timeMs);
+  }
+
   /** `settled` says that the cluster has had time to recover, and asks for a last sample. */
   async stop(settled: boolean): Promise<void> {
     this.#stop.abort();
@@ -67,9 +79,18 @@ export class ClusterWatch {
       .conditions({ signal, timeout: FAST.timeoutMs })
       .catch(ignored("sampling the replicas' roles"));
     if (guests === undefined) return;
-    const replicas = guests.filter(({ id }) => id > 0);
+    const replicas = this.#membersAmong(guests, timeMs);
     if (replicas.every(({ phase }) => phase !== 'silent')) this.#emitRoles(replicas, timeMs);
     this.#followLeader(replicas, timeMs);
+  }
+
+  #membersAmong(guests: readonly GuestCondition[], timeMs: number): GuestCondition[] {
+    const members = guests.filter(({ id, member }) => id > 0 && member !== false);
+    if (timeMs < this.#membersAskedAt) return members;
+    this.#membersAskedAt = timeMs;
+    this.members = members.map(({ id }) => id);
+    for (const id of this.#claimants) if (!this.members.includes(id)) this.#claimants.delete(id);
+    return members;
   }
 
   #emitRoles(replicas: readonly GuestCondition[], timeMs: number): void {
@@ -114,7 +135,7 @@ export class ClusterWatch {
     const timeMs = this.clock();
     try {
       const guests = await this.bed.conditions({ signal });
-      const replicas = guests.filter(({ id }) => id > 0);
+      const replicas = this.#membersAmong(guests, timeMs);
       this.#emitRoles(replicas, timeMs);
       this.#followLeader(replicas, timeMs);
       const up = replicas.filter(({ phase }) => phase === 'ready' || phase === 'failed');
@@ -129,7 +150,7 @@ export class ClusterWatch {
           targets.filter((id) => signal !== undefined || !this.#failedToRestart(kind, id)),
         );
       const processes = guests
-        .filter((guest) => !down.includes(guest))
+        .filter((guest) => !down.includes(guest) && guest.member !== false)
         .flatMap((guest) =>
           processesIn(guest, 'running', 'paused', 'exited').map((name) => ({
             guest: guest.id,

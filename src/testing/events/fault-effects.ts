@@ -16,3 +16,8 @@ export function explainsPanic({ kind }: { kind: string }): boolean {
 export function isDamage({ kind, targets }: FaultWindow): boolean {
   return traitsOf(kind).storage === 'damaged' && targets.length > 0;
 }
+
+/** A replica may exit once it has been removed, and when it cannot reach the cluster that it is to join. */
+export function changesMembers({ kind }: { kind: string }): boolean {
+  return traitsOf(kind).operatesOn === 'members';
+}

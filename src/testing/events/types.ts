@@ -40,6 +40,8 @@ export interface FaultWindow {
   kind: string;
   /** Of an action. */
   name?: string;
+  /** The members when it was asked for, where those were not all replicas. */
+  members?: number[];
   /** Guest ids. None if the fault failed. */
   targets: number[];
   /** The named process or helper that it targeted, if it targeted one. */

@@ -1,29 +1,42 @@
 import { replicaIds } from '../../machines/workspace/topology.js';
-import { isDamage, explainsPanic } from '../events/fault-effects.js';
+import { changesMembers, isDamage, explainsPanic } from '../events/fault-effects.js';
 import type { RunEvents } from '../events/stream.js';
 import type { FaultWindow } from '../events/types.js';
 
+interface LogEvent {
+  replica: number;
+  timeMs: number;
+}
+
 /** The faults that had broken a replica's storage when an event of its log came. It is right to give up then. */
-export function storageFaultsAt(
-  events: RunEvents,
-  { replica, timeMs }: { replica: number; timeMs: number },
-): FaultWindow[] {
+export function storageFaultsAt(events: RunEvents, event: LogEvent): FaultWindow[] {
+  return faultsAt(events, event).filter(explainsPanic);
+}
+
+/** Whether the replica was being removed or added when an event of its log came. */
+export function wasChangingAt(events: RunEvents, event: LogEvent): boolean {
+  return faultsAt(events, event).some(changesMembers);
+}
+
+function faultsAt(events: RunEvents, { replica, timeMs }: LogEvent): FaultWindow[] {
   const healedMs = ({ step }: FaultWindow): number =>
     events.all('heal').find((heal) => heal.step === step)?.timeMs ?? Infinity;
   return events.faults.filter(
     (fault) =>
-      explainsPanic(fault) &&
-      fault.targets.includes(replica) &&
-      fault.triedMs < timeMs &&
-      timeMs <= healedMs(fault),
+      fault.targets.includes(replica) && fault.triedMs < timeMs && timeMs <= healedMs(fault),
   );
 }
 
 /**
  * The replicas that need not recover, because a fault has damaged one of their files. Those are all
- * replicas if the undamaged ones are no majority.
+ * replicas if the undamaged ones are no majority of the members.
  */
-export function excusedFromRecovery(faults: readonly FaultWindow[], replicas: number): number[] {
+export function excusedFromRecovery(
+  faults: readonly FaultWindow[],
+  replicas: number,
+  members: readonly number[] = replicaIds(replicas),
+): number[] {
   const damaged = [...new Set(faults.filter(isDamage).flatMap(({ targets }) => targets))];
-  return 2 * damaged.length < replicas ? damaged : replicaIds(replicas);
+  const among = damaged.filter((id) => members.includes(id));
+  return 2 * among.length < members.length ? damaged : replicaIds(replicas);
 }

@@ -4,7 +4,7 @@ import { guestName } from '../../machines/workspace/topology.js';
 import { formatSeconds } from '../../util/format.js';
 import type { LogPatterns } from '../events/log-patterns.js';
 import type { Ending, FaultWindow, TimedEvent } from '../events/types.js';
-import { storageFaultsAt } from './excuses.js';
+import { storageFaultsAt, wasChangingAt } from './excuses.js';
 import { finding, type Failure } from './failure.js';
 import { lastWords } from './last-words.js';
 import type { RunOutcome } from './outcome.js';
@@ -58,8 +58,8 @@ function isAllowed(exit: ExitEvent, { events }: RunOutcome, { respawns }: ExitRu
   // The storage is repaired before the start that ends a heal.
   if (ending.how === 'not-started') return faults.some(({ error }) => error === undefined);
   if (faults.length > 0) return true;
-  if (ending.how !== 'exited' || process === undefined) return false;
-  return respawns(replica, process) && !CRASH_SIGNALS.includes(ending.signal ?? '');
+  if (ending.how !== 'exited' || CRASH_SIGNALS.includes(ending.signal ?? '')) return false;
+  return wasChangingAt(events, exit) || (process !== undefined && respawns(replica, process));
 }
 
 function describe(

@@ -18,7 +18,7 @@ export function findStall(
   { faults, durationMs }: RunOutcome,
   replicas: number,
 ): Failure[] {
-  const damaged = excusedFromRecovery(faults, replicas);
+  const damaged = excusedFromRecovery(faults, replicas, faults.at(-1)?.members);
   if (damaged.length === replicas) return [];
   const excused = faults.map(({ triedMs, endMs }): Period => [triedMs, endMs + SETTLING_MS]);
   const isFreeOfFaults = (timeMs: number): boolean =>

@@ -91,7 +91,8 @@ export class Caller {
       const turn = this.#turn();
       const call = choose(turn);
       if (call === undefined) return undefined;
-      const { f, key, value, replica = turn.replica } = call;
+      const { f, key, value } = call;
+      const replica = this.#member(call.replica ?? turn.replica);
       for (const each of call.keys ?? []) this.context.keys.add(each);
       const process = (this.#process ??= this.slot.nextProcess());
       const time = (this.lastCalls[replica] = clock());
@@ -122,10 +123,19 @@ export class Caller {
   }
 
   #turn(): Turn {
-    const { clients, info } = this.context.plan;
+    const { clients } = this.context.plan;
+    const members = this.context.members();
     const now = this.context.clock();
-    const moved = clients < info.replicas ? clients * Math.floor(now / REPLICA_TURN_MS) : 0;
-    return { now, replica: this.slot.replica ?? ((this.slot.id + moved) % info.replicas) + 1 };
+    const moved = clients < members.length ? clients * Math.floor(now / REPLICA_TURN_MS) : 0;
+    const { replica = members[(this.slot.id + moved) % members.length] ?? 1 } = this.slot;
+    return { now, replica: this.#member(replica) };
+  }
+
+  /** A call for a replica that is no member goes to one that is. */
+  #member(replica: number): number {
+    const members = this.context.members();
+    if (members.includes(replica) || replica > this.context.plan.info.replicas) return replica;
+    return members[(replica + this.slot.id) % members.length] ?? replica;
   }
 
   #send(call: Call, replica: number): Promise<CallResult> {

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { HistoryWriter } from '../../checking/history/writer.js';
 import { guestIds, guestName, replicaIds } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
 import { messageOf } from '../../util/errors.js';
 import { step, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
@@ -10,11 +11,14 @@ import { pause, startClock } from '../events/clock.js';
 import { ClusterWatch } from '../events/cluster-watch.js';
 import { LogFollower } from '../events/log-follower.js';
 import { RunEvents } from '../events/stream.js';
+import { changesMembers } from '../events/fault-effects.js';
 import type { FaultWindow } from '../events/types.js';
+import { findFailedAssertions } from '../failures/assertions.js';
 import { findBypass } from '../failures/bypass.js';
 import { excusedFromRecovery } from '../failures/excuses.js';
 import { doubt, type Failure } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
+import { findIdleRefusals } from '../failures/refusals.js';
 import type { Schedule } from '../schedules/types.js';
 import { effectsIn } from '../workloads/effect.js';
 import type { LoadContext } from './caller.js';
@@ -33,9 +37,9 @@ export async function executeRun(
   context: Context,
 ): Promise<RunOutcome> {
   const { workload, clients, schedule } = plan;
-  const { replicas, helpers } = plan.info;
+  const { replicas, helpers, operations } = plan.info;
   const logs = (helpers ? guestIds : replicaIds)(replicas).map(
-    (guest) => new LogFollower(bed, guest, plan.logPatterns),
+    (guest) => new LogFollower(bed, guest, plan.logPatterns, plan.diagnostics?.coverage),
   );
   await Promise.all(logs.map((log) => log.skipEarlierLines()));
 
@@ -43,7 +47,8 @@ export async function executeRun(
   const clock = startClock();
   const events = new RunEvents(clock);
   const stopFollowing = followLogs(logs, events);
-  const watch = new ClusterWatch(bed, clock, events);
+  const firstMembers = replicaIds(operations?.membership?.initial ?? replicas);
+  const watch = new ClusterWatch(bed, clock, events, firstMembers);
   const keys = new Set<string>();
   const write = recorder(history, keys, workload.name);
   const record = emittingWrites(write, effectsIn(workload), events);
@@ -53,16 +58,18 @@ export async function executeRun(
     clock,
     keys,
     record,
-    members: () => replicaIds(replicas),
+    members: () => watch.members,
   };
   const operator = new OperatorCalls(plan.operator, { bed, clock, context });
   const run = { bed, replicas, clock, watch, events, context, operator, logs };
+  const player = new SchedulePlayer(run);
   const stop = new AbortController();
   const tail = new AbortController();
   setMaxListeners(0, stop.signal);
 
   const failures: Failure[] = [];
   let finalReads: number | undefined = 0;
+  let invariants: RunOutcome['invariants'];
   let durationMs = 0;
   let load: Load | undefined;
   let error: unknown;
@@ -73,24 +80,31 @@ export async function executeRun(
       durationMs = ended.aborted ? clock() : schedule.durationMs;
       stop.abort();
     });
-    const playing = new SchedulePlayer(run).play(schedule, stop.signal, () => tail.abort());
+    const playing = player.play(schedule, stop.signal, () => tail.abort());
     const atMost = schedule.tailMs === undefined ? '' : 'at most ';
     const name = `Running ${workload.name} with ${clients} clients for ${atMost}${formatDuration(schedule.durationMs)}`;
+    let isHealed = true;
     try {
       await step(context, name, () => allEnded([started.drive(stop), timer]));
     } finally {
       await step(context, 'Healing', () => playing.then(() => bed.fault.heal())).catch(
-        (cause: unknown) => {
+        async (cause: unknown) => {
           const reason = warnOf(context, 'The faults could not be healed', cause);
           failures.push(doubt('heal-failed', reason));
+          // A new member that never becomes healthy is the service's failure, and must not be excused.
+          const left = await bed.fault.list().catch(ignored('listing the faults'));
+          isHealed = left !== undefined && left.length > 0 && left.every(changesMembers);
         },
       );
     }
     failures.push(...operator.doubts);
+    if (operations?.membership) await watch.refreshMembers();
     const excused =
-      failures.length === 0 ? excusedFromRecovery(events.faults, replicas) : replicaIds(replicas);
+      isHealed && operator.doubts.length === 0
+        ? excusedFromRecovery(events.faults, replicas, watch.members)
+        : replicaIds(replicas);
     const recovery = await recover(shared, { load, keys, excused }, context);
-    finalReads = recovery.finalReads;
+    ({ finalReads, invariants } = recovery);
     failures.push(...recovery.failures, ...(await findBypass(bed, schedule, startedAt)));
   } catch (cause) {
     error = cause;
@@ -98,10 +112,12 @@ export async function executeRun(
   }
   stop.abort();
   load?.close();
+  await player.end();
   const interrupted = context.signal?.aborted ?? false;
   await watch.stop(!interrupted && error === undefined);
-  failures.push(...(await stopFollowing()));
+  failures.push(...(await stopFollowing()), ...findFailedAssertions(events));
   const { faults } = events;
+  failures.push(...findIdleRefusals(faults));
   const kindsDue = kindsDueBy(durationMs, schedule, faults);
   return {
     events,
@@ -112,6 +128,7 @@ export async function executeRun(
     interrupted,
     kindsDue,
     finalReads,
+    invariants,
     error,
   };
 }

@@ -8,7 +8,7 @@ import { note, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
 import { pause, type Clock } from '../events/clock.js';
 import type { ClusterWatch } from '../events/cluster-watch.js';
-import { explainsPanic } from '../events/fault-effects.js';
+import { changesMembers, explainsPanic } from '../events/fault-effects.js';
 import type { LogFollower } from '../events/log-follower.js';
 import type { RunEvents, TriggerEvent } from '../events/stream.js';
 import type { FaultWindow } from '../events/types.js';
@@ -24,12 +24,16 @@ import {
 } from '../schedules/run-targets.js';
 import { isLasting } from '../schedules/types.js';
 import type { OperatorCalls } from './operator-calls.js';
+import { RunningOperations } from './running-operations.js';
 
 export interface InjectorContext {
   bed: Pick<Bed, 'fault' | 'workspace' | 'guest'>;
   replicas: number;
   clock: Clock;
-  watch: Pick<ClusterWatch, 'leaderless' | 'leader' | 'lastLeader' | 'sampled'>;
+  watch: Pick<
+    ClusterWatch,
+    'leaderless' | 'leader' | 'lastLeader' | 'sampled' | 'members' | 'refreshMembers'
+  >;
   events: RunEvents;
   context: Context;
   operator?: OperatorCalls;
@@ -45,8 +49,17 @@ export interface DueFault {
   cause?: TriggerEvent;
 }
 
-/** Heals a fault that is in force once `hold` resolves. */
-export type HealAfter = (hold: Promise<void>) => Promise<void>;
+/** A fault that is in force. */
+export interface AppliedFault {
+  /** Heals it once `hold` resolves. For one that ends by itself, this only waits, and no longer than `hold`. */
+  healAfter: (hold: Promise<void>) => Promise<void>;
+  endsByItself?: true;
+}
+
+interface Healed {
+  endMs: number;
+  error?: string;
+}
 
 const ELECTION = { waitMs: 10_000, retryMs: 500 };
 /** Each fault is set to heal itself this long after its time, in case this process is killed. */
@@ -59,10 +72,14 @@ export class Injector {
   /** What `that` stands for in a step without an event: the last fault's single replica. */
   #lastTarget: number | undefined;
 
-  constructor(private readonly run: InjectorContext) {}
+  readonly #operations: RunningOperations;
+
+  constructor(private readonly run: InjectorContext) {
+    this.#operations = new RunningOperations(run.bed);
+  }
 
   /** Returns undefined if there is nothing to heal. */
-  async apply(due: DueFault, stop: AbortSignal): Promise<HealAfter | undefined> {
+  async apply(due: DueFault, stop: AbortSignal): Promise<AppliedFault | undefined> {
     const { operator } = this.run;
     const { request } = due;
     await operator?.beforeFault();
@@ -82,33 +99,70 @@ export class Injector {
     }
     outage.targets = fault.targets;
     const operated = operator?.applied(window);
-    return async (hold) => {
-      await Promise.all([hold, operated]);
-      const healed = await this.#heal(fault, isOutage);
+    const close = async (healed: Healed): Promise<void> => {
       end();
       await this.#catchUpLogs(fault, fault.targets);
       this.run.events.emit({ event: 'heal', step: due.step, ...healed });
       await operator?.healed();
     };
+    const { operatesOn } = traitsOf(fault.kind);
+    const performed =
+      operatesOn &&
+      this.#operations.follow(fault, async (refused) => {
+        await this.#noteEnd(fault, window, refused);
+        if (fault.endsByItself)
+          await Promise.resolve(operated).then(() => close({ endMs: this.run.clock() }));
+      });
+    if (fault.endsByItself)
+      return { healAfter: (hold) => Promise.race([hold, performed]), endsByItself: true };
+    const healAfter = async (hold: Promise<void>): Promise<void> => {
+      await Promise.all([hold, operated]);
+      await close(await this.#heal(fault, isOutage));
+    };
+    return { healAfter };
+  }
+
+  /** Records the operations that are still running as not done. */
+  end(): Promise<void> {
+    return this.#operations.end();
+  }
+
+  async #noteEnd(fault: Fault, window: FaultWindow, refused: string | undefined): Promise<void> {
+    const { context, events, watch } = this.run;
+    if (changesMembers(fault)) await watch.refreshMembers();
+    // The event of the fault has this same object.
+    window.refused = refused;
+    note(context, `${this.#now()}: ${refused ?? `${fault.description} is done`}`);
+    if (refused !== undefined || !traitsOf(fault.kind).restartsService) return;
+    for (const replica of fault.targets)
+      if (watch.members.includes(replica)) events.emit({ event: 'restart', replica });
   }
 
   /** Records a step whose fault was not applied. */
-  fail({ step, request }: DueFault, error: string, triedMs = this.run.clock()): void {
+  fail(
+    { step, request }: DueFault,
+    error: string,
+    triedMs = this.run.clock(),
+    isRefusal = false,
+  ): void {
     const { clock, context, events } = this.run;
-    const label = [request.kind, ...targetsOf(request)].join(' ').trim();
+    const name = nameOf(request);
+    const label = [request.kind, ...(name ? [name] : []), ...targetsOf(request)].join(' ').trim();
     const window = {
       step,
       label,
       kind: request.kind,
+      name,
       targets: [],
-      applied: false,
+      applied: isRefusal,
       triedMs,
       startMs: triedMs,
       endMs: clock(),
-      error,
+      ...(isRefusal ? { refused: error } : { error }),
     };
     events.emit({ event: 'fault', window });
-    warn(context, `${this.#now()}: ${label} failed. ${error}`);
+    if (isRefusal) note(context, `${this.#now()}: ${label} was refused. ${error}`);
+    else warn(context, `${this.#now()}: ${label} failed. ${error}`);
   }
 
   async #begin(due: DueFault, stop: AbortSignal): Promise<[Fault, FaultWindow] | undefined> {
@@ -119,15 +173,21 @@ export class Injector {
     await this.#catchUpLogs(request);
     const triedMs = clock();
     const leaderBefore = watch.leader;
+    const { members } = watch;
+    const { operatesOn } = traitsOf(kind);
+    const wasOperating = this.#operations.any;
     try {
       const { resolved, that } = await this.#resolve(due);
-      const timed = isLasting(resolved) ? { ...resolved, for: forMs + FALLBACK_MS } : resolved;
+      const isHealed = isLasting(resolved) && (operatesOn ?? 'service') === 'service';
+      const timed = isHealed ? { ...resolved, for: forMs + FALLBACK_MS } : resolved;
       const fault = await this.#inject(timed, stop);
       const leader = leaderBefore ?? watch.leader;
       const window: FaultWindow = {
         step,
         label: fault.description,
         kind,
+        name: nameOf(request),
+        ...(members.length < this.run.replicas && { members: [...members] }),
         targets: fault.targets,
         applied: !stop.aborted,
         triedMs,
@@ -144,7 +204,10 @@ export class Injector {
       note(context, `${this.#now()}: ${fault.description}${cause ? `, on ${cause.event}` : ''}`);
       return [fault, window];
     } catch (error) {
-      this.fail(due, messageOf(error), triedMs);
+      // An operation may have stopped the service that a fault was for, and a fault the guest that an operation was for.
+      const isInput = error instanceof TestbedError && error.code === 'input';
+      const isRefusal = !isInput && !stop.aborted && (operatesOn !== undefined || wasOperating);
+      this.fail(due, messageOf(error), triedMs, isRefusal);
       return undefined;
     }
   }
@@ -152,11 +215,11 @@ export class Injector {
   async #resolve({ request, cause }: DueFault): Promise<{ resolved: FaultRequest; that: number }> {
     const { bed, watch, replicas } = this.run;
     if (usesWords(request, RUN_WORDS)) await watch.sampled;
-    const { lastLeader = 1 } = watch;
+    const { lastLeader = 1, members } = watch;
     const that = cause?.replica ?? this.#lastTarget ?? lastLeader;
-    const scene = { replicas, leaders: [lastLeader], seed: request.seed ?? 0 };
+    const scene = { replicas, members, leaders: [lastLeader], seed: request.seed ?? 0 };
     const resolved = await withFile(
-      resolveRunTargets(request, { replicas, lastLeader, that }),
+      resolveRunTargets(request, { replicas, members, lastLeader, that }),
       bed,
       scene,
     );
@@ -172,6 +235,7 @@ export class Injector {
         // In a service without a leader, any replica is as good a target as another.
         return await bed.fault.inject(
           watch.leaderless ? replaceWords(request, { leader: ['random'] }) : request,
+          { wait: false },
         );
       } catch (error) {
         const isRetryable = error instanceof TestbedError && error.code === 'fault';
@@ -183,7 +247,7 @@ export class Injector {
   }
 
   /** A fault inside a guest cannot be healed while that is off or paused, so it lasts until then. */
-  async #heal(fault: Fault, isOutage: boolean): Promise<{ endMs: number; error?: string }> {
+  async #heal(fault: Fault, isOutage: boolean): Promise<Healed> {
     const { bed, clock, context, events } = this.run;
     const blockingOutages = (): Promise<void>[] =>
       [...this.#outages]
@@ -200,6 +264,8 @@ export class Injector {
         const outages = [...before, ...blockingOutages()];
         await Promise.all(outages);
         if (outages.length > 0) continue;
+        // The supervisor goes on trying, and the last heal of the run shows whether it can.
+        if (traitsOf(fault.kind).operatesOn) return { endMs: clock() };
         const error = messageOf(cause);
         warn(context, `${this.#now()}: ${error}`);
         return { endMs: clock(), error };
@@ -213,7 +279,7 @@ export class Injector {
 
   /** Where a fault excuses log lines, the stream must have each line on the right side of it. */
   async #catchUpLogs(fault: { kind: string }, guests?: readonly number[]): Promise<void> {
-    if (!explainsPanic(fault)) return;
+    if (!explainsPanic(fault) && !changesMembers(fault)) return;
     const logs = (this.run.logs ?? []).filter(({ guest }) => guests?.includes(guest) ?? true);
     await Promise.all(logs.map((log) => log.catchUp()));
   }
@@ -221,4 +287,8 @@ export class Injector {
   #now(): string {
     return `At ${formatSeconds(this.run.clock())}`;
   }
+}
+
+function nameOf(request: FaultRequest): string | undefined {
+  return 'name' in request ? request.name : undefined;
 }

@@ -1,5 +1,6 @@
 import { budgetOf, loadChecker } from '../../checking/checkers/models.js';
 import { modelOptionsOf } from '../../checking/checkers/options.js';
+import { shapeOf } from '../../cluster/faults/drawing.js';
 import type { TestbedInfo } from '../../cluster/prepare/info.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import type { Service, ServiceProcess } from '../../machines/profiles/service.js';
@@ -19,6 +20,7 @@ import { parseRunDuration } from '../schedules/types.js';
 import { findWorkload } from '../workloads/find.js';
 import type { Workload } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
+import { planInvariants } from './invariants/plan.js';
 import { planClient, takesOwnClient } from './own-client.js';
 import { MAX_CALLS } from './recorder.js';
 import { SPARE_GAP_MS } from './spares.js';
@@ -83,6 +85,7 @@ export async function planRun(bed: Bed, run: RunOptions, context: Context): Prom
     timeoutMs,
     recoveryMs,
     positionCommands,
+    invariants: planInvariants(manifest?.service, run),
     diagnostics,
     operator,
     endLoad: run.endLoad,
@@ -127,10 +130,10 @@ function spareClientsOf(run: RunOptions, workload: Workload, timeoutMs: number):
 
 async function scheduleOf(
   run: RunOptions,
-  { replicas, processes = [], helpers = [] }: TestbedInfo,
+  info: TestbedInfo,
   context: Context,
 ): Promise<Pick<RunPlan, 'schedule' | 'kindsLeftOut'>> {
-  const cluster = { replicas, processes, helpers };
+  const cluster = shapeOf(info);
   const seed = run.seed === undefined ? undefined : expectInteger('seed', run.seed, 0, MAX_SEED);
   const durationMs = run.duration === undefined ? undefined : parseRunDuration(run.duration);
   if (run.schedule !== undefined && run.faults !== undefined) {
@@ -141,7 +144,7 @@ async function scheduleOf(
     const schedule = await readSchedule(run.schedule, { ...cluster, seed, durationMs });
     return { schedule, kindsLeftOut: [] };
   }
-  const kinds = parseKinds(sequentialDraw, run.faults);
+  const kinds = parseKinds(sequentialDraw, run.faults, cluster);
   const input = { ...cluster, seed: seed ?? freshSeed(), durationMs };
   const { schedule } = sequentialDraw.draw(kinds, input);
   const absent = kinds.filter((kind) => !schedule.steps.some(({ fault }) => fault.kind === kind));

@@ -1,8 +1,9 @@
+import { traitsOf } from '../../cluster/faults/table.js';
 import { warn } from '../../util/progress.js';
 import { drawSeed, seededRandom } from '../../util/random.js';
 import { pause } from '../events/clock.js';
 import type { TriggerEvent } from '../events/stream.js';
-import { Injector, type HealAfter, type DueFault, type InjectorContext } from './injector.js';
+import { Injector, type AppliedFault, type DueFault, type InjectorContext } from './injector.js';
 import {
   dueOf,
   isOpenEnded,
@@ -66,13 +67,17 @@ export class SchedulePlayer {
       const request = { seed: drawSeed(seeds), ...step.fault };
       const begun = this.#begin(step, { step: index, request, forMs }, stop);
       const ended = begun
-        .then((healAfter) => healAfter?.(this.#hold(forMs, until, stop)))
+        .then((applied) => applied?.healAfter(this.#hold(forMs, until, stop)))
         .then(clock);
       healed.push(ended);
-      over.push(isOpenEnded(step) ? begun : ended);
+      const hasEnd = step.forMs !== undefined || until !== undefined;
+      over.push(begun.then((applied) => (hasEnd || applied?.endsByItself ? ended : undefined)));
       // A step that waits for an event does not delay the others.
-      if (when !== undefined || (await begun) !== undefined) {
-        const mayEndEarly = when !== undefined || until !== undefined;
+      const applied = when === undefined ? await begun : undefined;
+      // Nor does an operation without a `for`.
+      if ((hasEnd || !traitsOf(step.fault.kind).operatesOn) && (when ?? applied)) {
+        const mayEndEarly =
+          when !== undefined || until !== undefined || applied?.endsByItself === true;
         running.push({ dueMs: dueOf(step), ended, mayEndEarly });
       }
     }
@@ -83,6 +88,11 @@ export class SchedulePlayer {
       endLoad?.();
     }
     await Promise.all(healed);
+  }
+
+  /** Call it last, since an operation may go on while the cluster recovers. */
+  end(): Promise<void> {
+    return this.#injector.end();
   }
 
   /** Returns the time from which the steps count. */
@@ -96,7 +106,7 @@ export class SchedulePlayer {
     { when }: ScheduleStep,
     due: DueFault,
     stop: AbortSignal,
-  ): Promise<HealAfter | undefined> {
+  ): Promise<AppliedFault | undefined> {
     if (when === undefined) return this.#injector.apply(due, stop);
     const cause = await this.#waitFor(when, when.withinMs, stop);
     if (!stop.aborted) return this.#injector.apply({ ...due, cause }, stop);

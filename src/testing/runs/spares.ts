@@ -63,7 +63,8 @@ export class Spares {
       const now = clock();
       const last = Math.max(launched, ...callers.map(({ lastCalls }) => lastCalls[replica] ?? 0));
       const hangs = callers.some(({ busySince = now }) => now - busySince >= HANG_MS);
-      const caller = hangs && now - last >= gapMs ? this.#idle(replica) : undefined;
+      const isDue = hangs && now - last >= gapMs && this.context.members().includes(replica);
+      const caller = isDue ? this.#idle(replica) : undefined;
       if (caller !== undefined) launched = now;
       // Waited for here, so that a program that starts slowly is not started many times over.
       if (caller !== undefined && (await caller.ready(replica, stop.signal))) {

@@ -1,9 +1,8 @@
 // The targets that only a schedule can name, since they depend on what the run has seen.
 import { replaceTargets, targetsOf } from '../../cluster/faults/plan.js';
 import { kindNamed, processOf, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
-import { wordsOf, type Target } from '../../cluster/faults/targets.js';
+import { membersOf, wordsOf, type Target } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
-import { replicaIds } from '../../machines/workspace/topology.js';
 
 /** These refer to a step's event, or to an earlier step. */
 export const RELATIVE_WORDS = ['that', 'all-but-that'] as const;
@@ -17,19 +16,25 @@ export const RUN_WORDS = [
 /** What those words stand for at some moment. */
 export interface KnownReplicas {
   replicas: number;
+  /** All replicas, if left out. */
+  members?: readonly number[];
   lastLeader: number;
   that: number;
 }
 
 /** The request with ids in place of the words above. */
-export function resolveRunTargets(
-  request: FaultRequest,
-  { replicas, lastLeader, that }: KnownReplicas,
-): FaultRequest {
-  const but = (id: number): number[] => replicaIds(replicas).filter((each) => each !== id);
+export function resolveRunTargets(request: FaultRequest, known: KnownReplicas): FaultRequest {
+  const { that } = known;
+  const members = membersOf(known);
+  const but = (id: number): number[] => members.filter((each) => each !== id);
+  const after = (id: number): number => members.find((each) => each > id) ?? members[0] ?? id;
+  // A leader that has been removed has no successor yet.
+  const lastLeader = members.includes(known.lastLeader)
+    ? known.lastLeader
+    : after(known.lastLeader);
   return replaceWords(request, {
     'last-leader': [lastLeader],
-    'last-follower': [(lastLeader % replicas) + 1],
+    'last-follower': [after(lastLeader)],
     'last-followers': but(lastLeader),
     that: [that],
     'all-but-that': but(that),

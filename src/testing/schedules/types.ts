@@ -61,15 +61,20 @@ export function isLasting({ kind }: FaultRequest): boolean {
   return !traitsOf(kind).irreversible;
 }
 
+/** An operation without a `for` takes no time in the schedule: it goes on beside the later steps. */
+function waitsForHeal(fault: FaultRequest): boolean {
+  return isLasting(fault) && traitsOf(fault.kind).operatesOn === undefined;
+}
+
 /** Whether a step's fault stays in force until the load ends. */
 export function isOpenEnded({ forMs, until, fault }: ScheduleStep): boolean {
-  return forMs === undefined && until === undefined && isLasting(fault);
+  return forMs === undefined && until === undefined && waitsForHeal(fault);
 }
 
 /** When a step ends at the latest, if faults took no time to apply and heal. */
-export function dueOf({ atMs, when, forMs, fault }: ScheduleStep): number {
+export function dueOf({ atMs, when, forMs, until, fault }: ScheduleStep): number {
   const waitMs = when === undefined ? 0 : (when.withinMs ?? Infinity) + (when.delayMs ?? 0);
-  return atMs + waitMs + (forMs ?? (isLasting(fault) ? Infinity : 0));
+  return atMs + waitMs + (forMs ?? (waitsForHeal(fault) || until ? Infinity : 0));
 }
 
 /** A `duration` that leaves a schedule's `tail` to end the load, however slowly its faults heal. */

@@ -5,6 +5,7 @@
 
 # Written by `prepare` for this guest. One of an earlier release lacks these.
 MODULES='' PROCESSES='' RESPAWNED='' HELPER_ADDRESS=''
+ACTIONS='' MEMBERSHIP='' MEMBERS='' MEMBER_ADDRESSES='' UPGRADES=''
 # shellcheck source=/dev/null
 . /usr/local/lib/testbed/guest.conf
 

@@ -10,6 +10,11 @@ has_command() { [ -e "$LIB/command-$1" ]; }
 # usage: exec_command NAME [WRAPPER...]
 exec_command() {
   script=$LIB/command-$1
+  if [ -n "$MEMBERS" ]; then
+    member_load
+    export TESTBED_MEMBERS TESTBED_MEMBER_ADDRESSES TESTBED_ADDED
+    if [ "$1" = start ] && [ -n "$TESTBED_ADDED" ] && has_command rejoin; then script=$LIB/command-rejoin; fi
+  fi
   shift
   raise_limits
   cd "$DATA" 2>/dev/null || cd /
@@ -87,6 +92,8 @@ service_start() {
   modules_load
   if [ "$ID" -eq 0 ] && [ -z "$PROCESSES" ]; then return; fi
   service_prepare
+  is_member || return 0
+  build_link
   # shellcheck disable=SC2086 # A list of plain paths.
   [ -z "$FOLDERS" ] || install -d -o allocdb -g allocdb $FOLDERS
   # shellcheck disable=SC2086 # A list of plain paths.

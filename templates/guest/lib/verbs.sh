@@ -9,6 +9,7 @@ verb_status() {
   fi
   echo "replica_id=$ID"
   if network_is_isolated; then echo network=isolated; else echo network=healthy; fi
+  is_member || echo member=no
   service_describe all
 }
 
@@ -32,6 +33,7 @@ own_crash() {
 
 verb_restart() {
   service_lock
+  is_member || die "replica $ID is no member: \`fault member-add $ID\` makes it one"
   if has_command restart; then own_restart; else own_or_default restart; fi
 }
 
@@ -44,6 +46,7 @@ own_restart() {
     # So that a crash in the meantime shows, by emptying the file.
     echo restarting >"$WATCHER"
     rm -f "$DAEMON_STATUS"
+    sdk_export service
     reaper="python3 -I -S $LIB/reap-daemon.py $DAEMON_STATUS"
   fi
   status=0
@@ -59,6 +62,7 @@ own_restart() {
 
 verb_restart_if_stopped() {
   service_lock
+  is_member || return 0
   if ! service_runs || processes_any exited; then verb_restart; fi
 }
 

@@ -1,3 +1,4 @@
+import { action } from './action.js';
 import { bandwidth } from './bandwidth.js';
 import { clock } from './clock.js';
 import { cpuSlow } from './cpu-slow.js';
@@ -10,10 +11,12 @@ import { diskStall } from './disk-stall.js';
 import { fileCorrupt } from './file-corrupt.js';
 import { fileTruncate } from './file-truncate.js';
 import { isolate } from './isolate.js';
+import { memberAdd, memberRemove, memberReplace } from './membership.js';
 import { partition } from './partition.js';
 import { pause } from './pause.js';
 import { powerOff } from './power-off.js';
 import { corrupt, duplicate, loss, reorder } from './share-of-frames.js';
+import { rollback, upgrade } from './upgrade.js';
 
 /** Saved seeds depend on this order, so a new kind goes at the end. */
 export const BUILT_IN_KINDS = [
@@ -36,4 +39,10 @@ export const BUILT_IN_KINDS = [
   diskStall,
   fileCorrupt,
   fileTruncate,
+  action,
+  memberRemove,
+  memberAdd,
+  memberReplace,
+  upgrade,
+  rollback,
 ] as const;

@@ -215,7 +215,12 @@ function shapeGroups(shape: Shape, oneWay: boolean, context: TargetContext): num
     const message = `The shape ${shape} needs ${least} replicas, and this testbed has ${context.replicas}.`;
     throw inputError(message, 'Name the groups instead, as in `fault partition control 1`.');
   }
-  const order = drawnOrder(context);
+  // With too few members for the shape, the other replicas fill it up.
+  const members = drawnOrder(context);
+  const order = [...new Set([...members, ...replicaIds(context.replicas)])].slice(
+    0,
+    Math.max(least, members.length),
+  );
   if (shape === 'ring') {
     if (oneWay) throw inputError('A ring has no first group.', 'Leave out --one-way.');
     return [order];

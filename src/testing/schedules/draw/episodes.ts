@@ -20,7 +20,7 @@ const TRANSITIONS =
   '[Ss]napshot|[Cc]ompact|[Cc]heckpoint|[Rr]ecover|[Rr]eplay|[Rr]ewrit|[Ee]lect|[Pp]romot|[Ff]ailover|[Ss]ync';
 
 /** A correct service may exit under a storage fault, so another fault on its guest would test nothing. */
-const canOverlap = ({ storage, irreversible }: Traits): boolean => !storage && !irreversible;
+export const canOverlap = ({ storage, irreversible }: Traits): boolean => !storage && !irreversible;
 const isQuick = (traits: Traits): boolean => canOverlap(traits) && !traits.needsBoot;
 
 /** One fault, for long enough to have an effect. */

@@ -23,11 +23,11 @@ export class FaultPicker {
 
   constructor(
     readonly random: Random,
-    private readonly cluster: ClusterShape,
+    readonly cluster: ClusterShape,
     /** All that the hunt may use. */
     readonly kinds: readonly FaultKind[],
   ) {
-    this.mix = drawMix(kinds, random);
+    this.mix = kinds.length === 0 ? [] : drawMix(kinds, random);
     this.damagedReplica = between(1, cluster.replicas, random);
     this.linkCut = this.firstKind(({ cutsLinks }) => cutsLinks);
     this.hasPeers = cluster.replicas > 1;

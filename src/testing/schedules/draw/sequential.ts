@@ -1,3 +1,4 @@
+import { membersShape } from '../../../cluster/faults/drawing.js';
 import { kindNamed, kindNames, type FaultKind } from '../../../cluster/faults/table.js';
 import { between, seededRandom, shuffled } from '../../../util/random.js';
 import type { Schedule, ScheduleStep } from '../types.js';
@@ -32,7 +33,9 @@ function drawSchedule(
       // Only the first fault is cut shorter than its kind needs, so that every run has one.
       if (steps.length > 0 && room < 1000 * least) return { seed, durationMs, steps };
       const forMs = Math.min(room, 1000 * between(least, most, random));
-      steps.push({ atMs, forMs, fault: generate({ ...cluster, random, basic: round === kinds }) });
+      const turn = steps.filter(({ fault }) => fault.kind === kind).length;
+      const draw = { ...membersShape(cluster), random, basic: round === kinds, turn };
+      steps.push({ atMs, forMs, fault: generate(draw) });
       atMs += forMs + 1000 * (healingSeconds + between(...GAP_SECONDS, random));
     }
   }

@@ -1,5 +1,5 @@
 import type { ClusterShape } from '../../../cluster/faults/drawing.js';
-import { kindNames, type FaultKind } from '../../../cluster/faults/table.js';
+import { kindNamed, kindNames, type FaultKind } from '../../../cluster/faults/table.js';
 import { inputError } from '../../../util/errors.js';
 import { didYouMean } from '../../../util/suggest.js';
 import type { Schedule } from '../types.js';
@@ -23,8 +23,14 @@ export interface DrawStrategy {
 }
 
 /** The kinds that the words of `--faults` name, each once and in the table's order. */
-export function parseKinds(strategy: DrawStrategy, given?: readonly string[]): FaultKind[] {
-  if (given === undefined) return strategy.defaultKinds();
+export function parseKinds(
+  strategy: DrawStrategy,
+  given?: readonly string[],
+  shape: ClusterShape = { replicas: 1 },
+): FaultKind[] {
+  const lackOf = (kind: FaultKind): string[] | undefined => kindNamed(kind).drawing.lacks?.(shape);
+  const usual = strategy.defaultKinds().filter((kind) => !lackOf(kind));
+  if (given === undefined) return usual;
   const { defaultWord } = strategy;
   const words = given.flatMap((each) => each.split(',')).map((word) => word.trim().toLowerCase());
   if (words.length === 0 && defaultWord !== undefined) words.push('');
@@ -33,7 +39,11 @@ export function parseKinds(strategy: DrawStrategy, given?: readonly string[]): F
   const known: string[] = defaultWord === undefined ? drawable : [...drawable, defaultWord];
   const unknown = words.find((word) => !known.includes(word));
   if (unknown === undefined) {
-    const defaults = words.some((word) => word === defaultWord) ? strategy.defaultKinds() : [];
+    const defaults = words.some((word) => word === defaultWord) ? usual : [];
+    for (const kind of drawable.filter((each) => words.includes(each))) {
+      const [problem, hint = ''] = lackOf(kind) ?? [];
+      if (problem) throw inputError(`No run can draw ${kind}: ${problem}.`, hint);
+    }
     return drawable.filter((kind) => words.includes(kind) || defaults.includes(kind));
   }
   if (kindNames(({ irreversible }) => irreversible).some((kind) => kind === unknown)) {

@@ -1,4 +1,5 @@
-import { kindNamed, kindNames, type FaultKind } from '../../../cluster/faults/table.js';
+import { membersShape } from '../../../cluster/faults/drawing.js';
+import { kindNamed, kindNames, traitsOf, type FaultKind } from '../../../cluster/faults/table.js';
 import { between, pick, seededRandom } from '../../../util/random.js';
 import { dueOf, durationFor, EVENTS, type Schedule, type ScheduleStep } from '../types.js';
 import {
@@ -15,6 +16,7 @@ import {
   type Episode,
 } from './episodes.js';
 import { FaultPicker } from './fault-picker.js';
+import { withOperations } from './operations.js';
 import type { DrawInput, DrawStrategy } from './strategy.js';
 
 /** Rises whenever a seed would draw another run, so that a hunt is never resumed across that. */
@@ -100,29 +102,47 @@ export const themedDraw = {
 
 function drawSchedule(
   kinds: readonly FaultKind[],
-  { seed, ...cluster }: DrawInput,
+  { seed, ...shape }: DrawInput,
 ): { theme: string; schedule: Schedule } {
   if (kinds.length === 0)
     return { theme: 'calm', schedule: { seed, durationMs: WITHOUT_FAULTS_MS, steps: [] } };
-  const random = seededRandom(seed ^ 0x68756e74);
-  const picker = new FaultPicker(random, cluster, kinds);
+  const cluster = membersShape(shape);
+  const operations = kinds.filter((kind) => traitsOf(kind).operatesOn);
+  const others = kinds.filter((kind) => !operations.includes(kind));
+  const picker = new FaultPicker(seededRandom(seed ^ 0x68756e74), cluster, others);
   const turn = seed - 1 + CYCLE;
+  const isSimplest = turn % CYCLE === 0 && others.length > 0;
+  const { theme, main, last } =
+    others.length > 0 ? drawTheme(picker, turn) : { theme: 'operations', main: [], last: [] };
+  const operated = isSimplest ? main : withOperations(main, operations, picker, turn);
+  const steps = inSequence([...operated, ...last], picker, isSimplest);
+  const tailMs = last.length > 0 ? 100 : picker.time(1.5, 3.5);
+  const timed = { warmUpMs: WARM_UP_MS, tailMs, steps };
+  return { theme, schedule: { seed, durationMs: durationFor(timed), ...timed } };
+}
+
+/** `last` is the episode that stops every replica, if there is one. */
+function drawTheme(
+  picker: FaultPicker,
+  turn: number,
+): { theme: string; main: Episode[]; last: Episode[] } {
+  const { random } = picker;
   const theme = inTurn(THEMES, turn);
   const first = theme.firstEpisode(picker, Math.floor((turn - CYCLE) / THEMES.length));
-  const main = [first.length > 0 ? first : singleFault(picker, pick(picker.mix, random))];
+  const episodes = [first.length > 0 ? first : singleFault(picker, pick(picker.mix, random))];
   for (let left = between(...theme.extraEpisodes, random); left > 0; left--)
-    main.push(extraEpisode(picker));
+    episodes.push(extraEpisode(picker));
   const isSimplest = turn % CYCLE === 0;
-  const episodes = main.map((each) => [
+  const main = episodes.map((each) => [
     ...(!isSimplest && picker.chance(0.3) ? degradedNetwork(picker) : []),
     ...each,
   ]);
   const stopping =
     picker.chance(theme.stopAllChance) && kindToStopAll(picker, theme.stopAllChance === 1);
-  if (stopping) episodes.push(stopAllReplicas(picker, stopping, !isSimplest && picker.chance(0.4)));
-  const steps = inSequence(episodes, picker, isSimplest);
-  const timed = { warmUpMs: WARM_UP_MS, tailMs: stopping ? 100 : picker.time(1.5, 3.5), steps };
-  return { theme: theme.name, schedule: { seed, durationMs: durationFor(timed), ...timed } };
+  const last = stopping
+    ? [stopAllReplicas(picker, stopping, !isSimplest && picker.chance(0.4))]
+    : [];
+  return { theme: theme.name, main, last };
 }
 
 function anyFailover(picker: FaultPicker, kind = electionKind(picker), basic?: true): Episode {

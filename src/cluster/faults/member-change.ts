@@ -1,0 +1,172 @@
+// The steps of a change of membership. Each is tried until it succeeds, and may be done twice: a
+// command that failed or timed out may still have taken effect, so there is no way back.
+import { address, guestName } from '../../machines/workspace/topology.js';
+import { messageOf } from '../../util/errors.js';
+import type { ExpectedState, OperationContext, TargetGuest } from './definition.js';
+import { runProfileCommand } from './profile-command.js';
+import { Refusal } from './refusal.js';
+
+export interface MemberChange {
+  kind: 'member-remove' | 'member-add' | 'member-replace';
+  /** How many of its steps are over. */
+  done: number;
+  /** From the profile's `membership`. */
+  min: number;
+  newIdentity: boolean;
+}
+
+type Context = OperationContext<MemberChange>;
+
+/** Throws why it has to be tried again. `tries` counts the earlier ones. It returns the members if it changes them. */
+type Step = (context: Context, tries: number, change: MemberChange) => Promise<number[] | void>;
+
+const COMMAND_SECONDS = 20;
+const PROBE_MS = 20_000;
+/** A shell's statuses for a command that it could not run. */
+const NOT_RUN = [126, 127];
+
+const LEAVING: Step[] = [remove, stopService];
+const JOINING: Step[] = [awaitOthers, wipe, add, startService, promote, awaitHealth];
+const STEPS = {
+  'member-remove': LEAVING,
+  'member-add': JOINING,
+  'member-replace': [...LEAVING, ...JOINING],
+};
+
+export async function changeMembers(change: MemberChange, context: Context): Promise<string> {
+  for (const [index, step] of STEPS[change.kind].entries()) {
+    for (let tries = 0; index >= change.done; tries++) {
+      try {
+        const members = await step(context, tries, change);
+        await context.save({ ...change, done: index + 1 }, members ?? undefined);
+        break;
+      } catch (error) {
+        if (error instanceof Refusal) throw error;
+        await context.waitFor(messageOf(error));
+      }
+    }
+  }
+  return `members=${context.cluster().members.join(',')}`;
+}
+
+async function remove(context: Context, tries: number): Promise<number[]> {
+  await askMember(context, 'remove', tries);
+  return others(context);
+}
+
+function stopService(context: Context): Promise<void> {
+  return context.exclusively(async (target) => {
+    await usable(target).call(['member-leave']);
+    context.endServiceFaults();
+  });
+}
+
+/**
+ * A member that has missed the removal still counts the replica's vote. If that comes back under the
+ * same id with an empty disk, the two can elect a leader that lacks committed writes, in a correct service too.
+ */
+async function awaitOthers(
+  context: Context,
+  _: number,
+  { newIdentity }: MemberChange,
+): Promise<void> {
+  if (newIdentity) return;
+  const members = others(context);
+  const faultsOnThem = (): string =>
+    context
+      .cluster()
+      .faults.filter(({ effect, targets, links }) =>
+        links.length > 0
+          ? links.some(({ from, to }) => members.includes(from) && members.includes(to))
+          : !effect.kind.startsWith('action') && targets.some((id) => members.includes(id)),
+      )
+      .map(({ effect }) => effect.kind)
+      .join(', ');
+  // Twice, with a pause between, so that a member that has just come back has had time to catch up.
+  for (const isLast of [false, true]) {
+    if (faultsOnThem() !== '')
+      throw new Error(`the other members must first be free of faults (${faultsOnThem()}).`);
+    await Promise.all(members.map((id) => expectHealthy(context.guest(id))));
+    if (!isLast) await context.waitFor('the other members are catching up.');
+  }
+}
+
+async function wipe(context: Context): Promise<void> {
+  await context.exclusively((target) => usable(target).call(['member-wipe']));
+}
+
+function add(context: Context, tries: number): Promise<void> {
+  return askMember(context, 'add', tries);
+}
+
+async function startService(context: Context): Promise<number[]> {
+  const members = [...others(context), context.machine.id].sort((a, b) => a - b);
+  const addresses = members.map((id) => address(id, 'cluster'));
+  await context.exclusively((target) =>
+    usable(target).call(['member-join', members.join(' '), addresses.join(' ')]),
+  );
+  return members;
+}
+
+async function promote(context: Context, tries: number): Promise<void> {
+  await keepRunning(context);
+  // The member is in the cluster by now, so a command that cannot run is no reason to give up.
+  await askMember(context, 'promote', tries + 1);
+}
+
+async function awaitHealth(context: Context): Promise<void> {
+  await keepRunning(context);
+  await expectHealthy(context.guest(context.machine.id));
+}
+
+/** Many services exit if they cannot reach the cluster that they are to join. */
+function keepRunning(context: Context): Promise<unknown> {
+  return context.exclusively(async (target) => {
+    if (isHalted(target.expected)) throw waitsForHeal(target);
+    return usable(target).call(['restart-if-stopped'], 600_000);
+  });
+}
+
+/** Each try asks another member. Those with the fewest faults on their links come first. */
+async function askMember(context: Context, verb: string, tries: number): Promise<void> {
+  const links = context.cluster().faults.flatMap((fault) => fault.links);
+  const linksOf = (id: number): number => links.filter(({ from }) => from === id).length;
+  const able = others(context)
+    .filter((id) => !isHalted(context.guest(id).expected))
+    .sort((a, b) => linksOf(a) - linksOf(b));
+  const asked = able[tries % able.length];
+  if (asked === undefined) throw new Error('no other member is running.');
+  const words = ['member-command', `${verb}-${context.machine.id}`];
+  const { status, ending } = await runProfileCommand(
+    context.guest(asked).machine,
+    words,
+    COMMAND_SECONDS,
+  );
+  if (status === 0) return;
+  const message = `the profile's ${verb} command, on ${guestName(asked)}, ${ending}`;
+  if (tries > 0 || !NOT_RUN.includes(status)) throw new Error(message);
+  throw new Refusal(message, 'Correct the command, and run `deploy`.');
+}
+
+function others({ cluster, machine }: Context): number[] {
+  return cluster().members.filter((id) => id !== machine.id);
+}
+
+async function expectHealthy({ machine }: TargetGuest): Promise<void> {
+  const { service, phase } = await machine.probe('health', PROBE_MS);
+  if (service !== 'healthy') throw new Error(`${machine.name} is ${service ?? phase}.`);
+}
+
+function isHalted({ off, paused, serviceStopped, servicePaused }: ExpectedState): boolean {
+  return off || paused || serviceStopped || servicePaused;
+}
+
+function usable(target: TargetGuest): TargetGuest['machine'] {
+  const { off, paused, diskFailing, diskFull, diskStalled } = target.expected;
+  if (off || paused || diskFailing || diskFull || diskStalled) throw waitsForHeal(target);
+  return target.machine;
+}
+
+function waitsForHeal({ machine }: TargetGuest): Error {
+  return new Error(`a fault on ${machine.name} has to be healed first.`);
+}
