@@ -154,7 +154,7 @@ export class Caller {
         const error = new Error(`no answer within ${formatDuration(timeoutMs)}`);
         fail(error);
         late.abort(error);
-        this.close();
+        this.#connections.abandonCalls();
       };
       const timer = setTimeout(expire, Math.min(timeoutMs, MAX_TIMER_MS));
       try {
