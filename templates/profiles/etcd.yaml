@@ -5,6 +5,10 @@ packages: [etcd-server, etcd-client]
 protocol: etcd
 clientPort: 2379
 
+# A build of your own comes before Debian's in the PATH.
+binaries:
+  etcd: { optional: true }
+
 # The timeouts are 2.5 times etcd's own, so that a starved CPU causes no elections.
 parameters:
   heartbeatInterval: { default: 250, min: 1, description: In milliseconds. }
@@ -14,26 +18,51 @@ parameters:
     max: 50000
     description: In milliseconds, and at least 5 times heartbeatInterval.
   preVote: { default: true, description: Whether a member asks before it starts an election. }
-  snapshotCount: { default: 10000, min: 1, description: Commits between Raft snapshots. }
+  snapshotCount:
+    default: 10000
+    min: 1
+    vary: [10, 50]
+    description: Commits between Raft snapshots.
   flags: { default: [], description: 'Further flags for etcd, such as --unsafe-no-fsync.' }
 
 files:
   - to: /usr/local/bin/etcdctl
     template: etcdctl.mustache
     on: control
+  - to: /usr/local/bin/etcd-admin
+    from: etcd-admin.sh
 
-# etcd 3.4 runs on aarch64 only with ETCD_UNSUPPORTED_ARCH set. The --initial flags count only on an
-# empty disk.
+# etcd 3.4 runs on aarch64 only with this.
+env:
+  ETCD_UNSUPPORTED_ARCH: arm64
+
+# The --initial flags count only on an empty disk. A leader sends a snapshot only to a follower that
+# lags by more than the catch-up entries. A release that cannot lower those ignores the variable.
 start: |
-  export ETCD_UNSUPPORTED_ARCH=arm64
+  state=new
+  cluster={{#members}}{{name}}=http://{{address}}:2380{{^last}},{{/last}}{{/members}}
+  if [ -n "$TESTBED_ADDED" ]; then
+    state=existing
+    cluster=
+    set -- $TESTBED_MEMBER_ADDRESSES
+    for member in $TESTBED_MEMBERS; do
+      cluster=${cluster:+$cluster,}replica-$member=http://$1:2380
+      shift
+    done
+  fi
+  set --{{#flags}} {{.}}{{/flags}}
+  case $* in
+    *catchup-entries*) ;;
+    *) [ {{snapshotCount}} -ge 5000 ] || export ETCD_EXPERIMENTAL_SNAPSHOT_CATCHUP_ENTRIES={{snapshotCount}} ;;
+  esac
   exec etcd --name {{name}} --data-dir {{dataFolder}}/etcd \
     --listen-client-urls http://{{address}}:{{clientPort}},http://127.0.0.1:{{clientPort}} \
     --advertise-client-urls http://{{address}}:{{clientPort}} \
     --listen-peer-urls http://{{address}}:2380 \
     --initial-advertise-peer-urls http://{{address}}:2380 \
-    --initial-cluster {{#replicas}}{{name}}=http://{{address}}:2380{{^last}},{{/last}}{{/replicas}} \
+    --initial-cluster "$cluster" --initial-cluster-state $state \
     --heartbeat-interval {{heartbeatInterval}} --election-timeout {{electionTimeout}} --pre-vote{{^preVote}}=false{{/preVote}} \
-    --snapshot-count {{snapshotCount}} --enable-grpc-gateway --logger zap{{#flags}} {{.}}{{/flags}}
+    --snapshot-count {{snapshotCount}} --enable-grpc-gateway --logger zap "$@"
 
 # This fails on a member that has no leader or cannot reach a majority.
 health: exec http-request GET http://127.0.0.1:{{clientPort}}/health
@@ -54,5 +83,39 @@ position: |
   index=${reply#*\"raftAppliedIndex\":\"}
   echo "${index%%\"*}"
 
+digest: exec etcd-admin http://127.0.0.1:{{clientPort}} digest http://{{address}}:2380
+
+checks:
+  alarms: exec etcd-admin http://127.0.0.1:{{clientPort}} alarms
+
+actions:
+  compact: exec etcd-admin http://127.0.0.1:{{clientPort}} compact
+  defragment: exec etcd-admin http://127.0.0.1:{{clientPort}} defragment
+  transfer-leader:
+    apply: exec etcd-admin http://127.0.0.1:{{clientPort}} transfer-leader
+    target: leader
+
+membership:
+  add: exec etcd-admin http://127.0.0.1:{{clientPort}} add http://{{memberAddress}}:2380
+  remove: exec etcd-admin http://127.0.0.1:{{clientPort}} remove http://{{memberAddress}}:2380
+  newIdentity: true
+
+# A member logs "added member" again at every restart, so changes are counted where they were asked for.
+coverage:
+  leader-elected: 'became leader at term'
+  leader-transferred: '"msg":"leadership transfer finished"'
+  leader-lost-quorum: 'stepped down to follower since quorum is not active'
+  log-conflict: 'found conflict at index'
+  snapshot-saved: '"msg":"saved snapshot"'
+  snapshot-sent: '"msg":"sent database snapshot"'
+  snapshot-installed: '"msg":"applied snapshot"'
+  restarted-from-snapshot: '"msg":"recovered v2 store from snapshot"'
+  compacted: '"msg":"finished scheduled compaction"'
+  compaction-resumed: '"msg":"resume scheduled compaction"'
+  defragmented: '"msg":"(defragmented|finished defragmenting directory)"'
+  member-added: '"msg":"applied a configuration change through raft".*"ConfChangeAdd'
+  member-removed: '"msg":"applied a configuration change through raft".*"ConfChangeRemove'
+
+# A new member exits by design if it reaches no other member, or only one that lags.
 logPatterns:
-  fatal: '"level":"fatal"'
+  fatal: '"level":"fatal"(?!.*"error":"(cannot fetch cluster info from peer urls|error validating peerURLs|incompatible with current running cluster))'

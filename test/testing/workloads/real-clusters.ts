@@ -25,9 +25,10 @@ function launch(program, args) {
 
 /**
  * Members reach each other through relays, so that one can be cut off and still serve clients. Any
- * other fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs.
+ * other fault is a crash. With `forgets`, the data goes too, as it would from a tmpfs. With
+ * `compacts`, the whole history is compacted every second.
  */
-export async function etcdCluster(program, { forgets = false } = {}) {
+export async function etcdCluster(program, { forgets = false, compacts = false } = {}) {
   const folder = scratchFolder();
   const ports = await freePorts();
   const peerPorts = await freePorts();
@@ -104,6 +105,15 @@ export async function etcdCluster(program, { forgets = false } = {}) {
   const isHealthy = async (port) => (await ask(port, '/health')).health === 'true';
   const waitUntilHealthy = () => Promise.all(ports.map((port) => until(() => isHealthy(port))));
   await waitUntilHealthy();
+  if (compacts) {
+    const post = (path, body) => ask(ports[0], path, { method: 'POST', body: JSON.stringify(body) });
+    const compact = async () => {
+      const { header } = await post('/v3/maintenance/status', {});
+      await post('/v3/kv/compaction', { revision: header.revision });
+    };
+    const timer = setInterval(() => void compact().catch(() => {}), 1000);
+    onTestFinished(() => clearInterval(timer));
+  }
   return { ...loopbackBed({ ports, protocol: 'etcd', leaders, apply }), waitUntilHealthy };
 }
 
