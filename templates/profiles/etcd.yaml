@@ -23,6 +23,11 @@ parameters:
     min: 1
     vary: [10, 50]
     description: Commits between Raft snapshots.
+  compactionBatchLimit:
+    default: 1000
+    min: 2
+    vary: [10]
+    description: Revisions that a compaction handles in one transaction.
   flags: { default: [], description: 'Further flags for etcd, such as --unsafe-no-fsync.' }
 
 files:
@@ -37,7 +42,8 @@ env:
   ETCD_UNSUPPORTED_ARCH: arm64
 
 # The --initial flags count only on an empty disk. A leader sends a snapshot only to a follower that
-# lags by more than the catch-up entries. A release that cannot lower those ignores the variable.
+# lags by more than the catch-up entries. A release ignores a variable that it does not know, where it
+# would refuse the flag. It also refuses to be given both.
 start: |
   state=new
   cluster={{#members}}{{name}}=http://{{address}}:2380{{^last}},{{/last}}{{/members}}
@@ -54,6 +60,10 @@ start: |
   case $* in
     *catchup-entries*) ;;
     *) [ {{snapshotCount}} -ge 5000 ] || export ETCD_EXPERIMENTAL_SNAPSHOT_CATCHUP_ENTRIES={{snapshotCount}} ;;
+  esac
+  case $* in
+    *compaction-batch-limit*) ;;
+    *) export ETCD_EXPERIMENTAL_COMPACTION_BATCH_LIMIT={{compactionBatchLimit}} ;;
   esac
   exec etcd --name {{name}} --data-dir {{dataFolder}}/etcd \
     --listen-client-urls http://{{address}}:{{clientPort}},http://127.0.0.1:{{clientPort}} \
