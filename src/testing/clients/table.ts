@@ -14,6 +14,11 @@ export function clientFor(protocol: string | undefined): ClientFactory | undefin
   return Object.entries(CLIENTS).find(([name]) => name === protocol)?.[1];
 }
 
+/** Whether the replica that gets a stale read answers it from its own state. dqlite passes it to the leader. */
+export function readsLocally(protocol: string | undefined): boolean {
+  return protocol === 'etcd';
+}
+
 /** Those of `needs` that the protocol's client lacks. */
 export function missingOperations(
   protocol: string | undefined,

@@ -8,20 +8,33 @@ import { finding, type Failure } from './failure.js';
 
 const INTERVAL_MS = 500;
 
+export interface Patience {
+  stallLimitMs: number;
+  /** No replica counts as stalled before this time of `performance.now()`. */
+  backoffEndsAt: number;
+}
+
+export interface Positions {
+  /** A finding for each replica that is stuck. */
+  behind: Failure[];
+  /** The replicas on which the command failed. */
+  unknown: number[];
+}
+
 /**
- * Waits for every replica to reach the position at which the furthest is now. A slow replica
+ * Waits for each of `replicas` to reach the position at which the furthest is now. A slow replica
  * may take its time. One that makes no progress for `stallLimitMs` is a finding.
  */
-export async function findReplicasBehind(
+export async function waitForPositions(
   bed: Pick<Bed, 'guest'>,
   commands: readonly string[],
-  excused: readonly number[],
-  stallLimitMs: number,
+  replicas: readonly number[],
+  { stallLimitMs, backoffEndsAt }: Patience,
   context: Context,
-): Promise<Failure[]> {
+): Promise<Positions> {
   const { signal } = context;
+  const unknown: number[] = [];
   const positionOf = async (replica: number): Promise<bigint | undefined> => {
-    if (excused.includes(replica)) return undefined;
     try {
       const command = ['sh', '-ec', commands[replica - 1] ?? ''];
       const { stdout } = await bed.guest(replica).exec(command, { signal, timeout: '20s' });
@@ -30,19 +43,21 @@ export async function findReplicasBehind(
     } catch (error) {
       const what = `The profile's position command failed on ${guestName(replica)}.`;
       if (!signal?.aborted) warn(context, `${what} ${messageOf(error)}`);
+      unknown.push(replica);
       return undefined;
     }
   };
-  const positions = await Promise.all(commands.map((_, index) => positionOf(index + 1)));
+  const positions = await Promise.all(replicas.map(positionOf));
   const goal = positions.reduce((most: bigint, each = 0n) => (each > most ? each : most), 0n);
-  const evidence = positions.map((each, index) => `${guestName(index + 1)}: ${each ?? 'unknown'}`);
-  const follow = async (first: bigint | undefined, index: number): Promise<Failure[]> => {
-    const replica = index + 1;
-    let position = first;
-    let furthest = first ?? 0n;
+  const evidence = replicas.map(
+    (id, index) => `${guestName(id)}: ${positions[index] ?? 'unknown'}`,
+  );
+  const follow = async (replica: number, index: number): Promise<Failure[]> => {
+    let position = positions[index];
+    let furthest = position ?? 0n;
     let movedAt = performance.now();
     while (position !== undefined && position < goal && !signal?.aborted) {
-      if (performance.now() - movedAt >= stallLimitMs) {
+      if (performance.now() - Math.max(movedAt, backoffEndsAt) >= stallLimitMs) {
         const message = `${guestName(replica)} stayed at position ${position} for ${formatDuration(stallLimitMs)} with everything healed, while another had reached ${goal}.`;
         return [finding({ name: 'replica-behind', message, replica, evidence })];
       }
@@ -55,5 +70,5 @@ export async function findReplicasBehind(
     }
     return [];
   };
-  return (await Promise.all(positions.map(follow))).flat();
+  return { behind: (await Promise.all(replicas.map(follow))).flat(), unknown };
 }

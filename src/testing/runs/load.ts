@@ -6,6 +6,7 @@ import { pause } from '../events/clock.js';
 import type { Call, Turn } from '../workloads/types.js';
 import { fromWorkload } from '../workloads/workload-error.js';
 import { Caller, type LoadContext } from './caller.js';
+import { Probes } from './invariants/probes.js';
 import { Pace } from './pace.js';
 import { ReplicaAnswers } from './replica-answers.js';
 import { Spares } from './spares.js';
@@ -16,6 +17,8 @@ const MIN_HANGING_READS = 3;
 
 /** The clients of a run. */
 export class Load {
+  /** For looking into the replicas once the final reads are made. */
+  readonly probes: Probes;
   readonly #callers: Caller[];
   readonly #spares: Spares;
   readonly #answers: ReplicaAnswers;
@@ -36,6 +39,10 @@ export class Load {
     };
     this.#callers = Array.from({ length: clients }, (_, id) => make({ id }));
     this.#spares = new Spares(context, this.#callers, make);
+    this.probes = new Probes(
+      context,
+      this.#callers.map(({ client }) => client),
+    );
   }
 
   get hasFinalReads(): boolean {
@@ -96,7 +103,7 @@ export class Load {
   ): Promise<boolean> {
     const { clock } = this.context;
     const answers = this.#answers;
-    const caller = this.#callers[replica - 1] ?? this.#callers[0];
+    const caller = this.#callers[this.context.members().indexOf(replica)] ?? this.#callers[0];
     if (caller === undefined || !answers.followersServe) return false;
     const before = answers.unanswered(replica);
     const deadline = clock() + limitMs;
@@ -115,6 +122,7 @@ export class Load {
 
   close(): void {
     for (const caller of [...this.#callers, ...this.#spares.callers]) caller.close();
+    this.probes.close();
   }
 
   async #each(

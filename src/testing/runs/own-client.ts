@@ -6,6 +6,7 @@ import { ignored } from '../../util/debug.js';
 import { inputError, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
+import type { OperationName } from '../clients/operations.js';
 import { logTo } from '../clients/own/log.js';
 import { OwnClient } from '../clients/own/own-client.js';
 import { isOwnOperation } from '../clients/own/requests.js';
@@ -60,13 +61,16 @@ export async function planClient(
 export async function probeBeforeReset(bed: Bed, plan: RunPlan, context: Context): Promise<void> {
   const { own } = plan;
   try {
-    if (own?.client.isUnsureOf([...own.needs, ...own.optional]) && (await isBroken(bed, context)))
-      return;
+    if (own?.client.isUnsureOf(operationsToProbe(own)) && (await isBroken(bed, context))) return;
     await probe(plan, context);
   } catch (error) {
     if (!(error instanceof TestbedError) || ['input', 'aborted'].includes(error.code)) throw error;
     ignored('asking the client for its operations')(error);
   }
+}
+
+function operationsToProbe({ needs, optional, comparesWith }: PlannedClient): OperationName[] {
+  return [...needs, ...optional, ...comparesWith];
 }
 
 async function isBroken(bed: Bed, { signal }: Context): Promise<boolean> {
@@ -79,10 +83,10 @@ async function isBroken(bed: Bed, { signal }: Context): Promise<boolean> {
 
 async function probe({ own, workload }: RunPlan, context: Context): Promise<void> {
   if (own === undefined) return;
-  const { client, needs, optional } = own;
-  if (client.isUnsureOf([...needs, ...optional])) {
+  const { client, needs } = own;
+  if (client.isUnsureOf(operationsToProbe(own))) {
     await step(context, 'Asking the client for its operations', () =>
-      client.probe([...needs, ...optional], context.signal),
+      client.probe(operationsToProbe(own), context.signal),
     );
   }
   client.expect(needs, workload.name);

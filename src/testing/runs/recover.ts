@@ -1,12 +1,15 @@
-import { guestName, replicaIds } from '../../machines/workspace/topology.js';
+import { guestName } from '../../machines/workspace/topology.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
 import { anySignal } from '../../util/wait.js';
 import type { LoadContext } from './caller.js';
-import { findReplicasBehind } from '../failures/behind.js';
+import type { FaultWindow } from '../events/types.js';
+import { backoffEndMs } from '../failures/backoff.js';
+import { waitForPositions, type Positions } from '../failures/behind.js';
 import { doubt, finding, ofType } from '../failures/failure.js';
 import type { RunOutcome } from '../failures/outcome.js';
+import { canInspect, hasOwnInvariants, inspectReplicas } from './invariants/inspect.js';
 import type { Load } from './load.js';
 
 export type Recovery = Pick<RunOutcome, 'failures' | 'finalReads' | 'invariants'>;
@@ -20,29 +23,32 @@ interface Recovering {
   keys: ReadonlySet<string>;
   /** The replicas that need not recover. If those are all, what fails here is not the service's fault. */
   excused: readonly number[];
+  faults?: readonly FaultWindow[];
 }
 
-/** The final reads are made even on a cluster that is not healthy: they may show a violation. */
+/** The final reads and the checks are made even on a cluster that is not healthy: they may show a violation. */
 export async function recover(
   run: LoadContext,
-  { load, keys, excused }: Recovering,
+  { load, keys, excused, faults = [] }: Recovering,
   context: Context,
 ): Promise<Recovery> {
   const { bed, plan } = run;
   const { signal } = context;
-  const expected = replicaIds(plan.info.replicas).filter((id) => !excused.includes(id));
+  const all = run.members();
+  const expected = all.filter((id) => !excused.includes(id));
   const readable = load.hasFinalReads && keys.size > 0;
   const recovery: Recovery = { failures: [], finalReads: readable ? 0 : undefined };
   const { failures } = recovery;
   const limitOf = (name: keyof typeof STALL_LIMIT_MS): number =>
     Math.min(STALL_LIMIT_MS[name], plan.recoveryMs);
+  const backoffEndsAt = performance.now() + backoffEndMs(faults) - run.clock();
   const neverRecovered = (message: string, evidence: string[], replica?: number): void => {
     if (expected.length > 0 && ofType('finding', failures).length === 0) {
       failures.push(finding({ name: 'never-recovered', message, evidence, replica }));
     }
   };
   if (signal?.aborted) return recovery;
-  await step(context, 'Waiting for the cluster to recover', () =>
+  const recovered = await step(context, 'Waiting for the cluster to recover', () =>
     waitForHealth(run, expected, context),
   ).catch((cause: unknown) => {
     if (signal?.aborted) return;
@@ -64,38 +70,92 @@ export async function recover(
       if (unread === keys.size) neverRecovered(`${reason} Every replica seemed healthy.`, []);
     }
   }
-  if (!healthy || signal?.aborted) return recovery;
-  if (expected.length > 0 && plan.positionCommands.length > 1) {
-    const behind = await step(context, 'Waiting for every replica to catch up', () =>
-      findReplicasBehind(bed, plan.positionCommands, excused, limitOf('catchingUp'), context),
+  if (signal?.aborted) return recovery;
+  let positions: Positions | undefined;
+  if (healthy && expected.length > 1 && plan.positionCommands.length > 0) {
+    const patience = { stallLimitMs: limitOf('catchingUp'), backoffEndsAt };
+    positions = await step(context, 'Waiting for every replica to catch up', () =>
+      waitForPositions(bed, plan.positionCommands, expected, patience, context),
     );
-    failures.push(...behind);
+    failures.push(...positions.behind);
   }
-  const [key] = readable ? keys : [];
+  const [key] = healthy && readable ? keys : [];
+  let hung: number | undefined;
   for (const replica of expected) {
     if (key === undefined || ofType('finding', failures).length > 0) break;
     const limitMs = limitOf('finalReads');
-    if (!(await load.hangs(replica, key, limitMs, anySignal(signal)))) continue;
+    const graceMs = Math.max(0, backoffEndsAt - performance.now());
+    if (!(await load.hangs(replica, key, graceMs + limitMs, anySignal(signal)))) continue;
     const message = `${guestName(replica)} answered no read for ${formatDuration(limitMs)} with everything healed, although its health command succeeded.`;
-    neverRecovered(message, [], replica);
+    neverRecovered(message, [], (hung = replica));
   }
-  return recovery;
+  if (signal?.aborted || !canInspect(run, load)) return recovery;
+
+  // If all are excused, a damaged replica may have passed its damage on to any other.
+  const candidates = expected.length === 0 ? [] : all.filter((id) => id !== hung);
+  const up = recovered ?? (await healthyAmong(run, candidates, limitOf('whenUnhealthy'), signal));
+  const usable = candidates.filter((id) => up.includes(id));
+  const members = {
+    all,
+    sound: usable.filter((id) => expected.includes(id)),
+    damaged: usable.filter((id) => !expected.includes(id)),
+  };
+  const hasPositions = plan.positionCommands.length > 0 && !positions?.unknown.length;
+  const comparing = {
+    members,
+    probes: load.probes,
+    hasPositions,
+    backoffEndsAt,
+    behind: positions?.behind ?? [],
+  };
+  const inspected = await inspectReplicas(run, comparing, context);
+  for (const failure of inspected.failures) {
+    const isKnown = failures.some(
+      ({ name, replica }) => name === failure.name && replica === failure.replica,
+    );
+    // In a cluster that did not recover, a replica may have nobody to catch up with.
+    if (failure.type !== 'finding' || (healthy && !isKnown)) failures.push(failure);
+  }
+  if (hung !== undefined && hasOwnInvariants(run)) {
+    const message = `No digest or check ran on ${guestName(hung)}, since it does not answer.`;
+    failures.push(doubt('replica-not-inspected', message));
+  }
+  return { ...recovery, invariants: inspected.invariants };
 }
 
-/** Waits for all replicas, since a damaged one that does come up must give right answers too. */
+/**
+ * Waits for all members, since a damaged one that does come up must give right answers too.
+ * Returns those that are known to be healthy.
+ */
 async function waitForHealth(
-  { bed, plan }: LoadContext,
+  { bed, plan, members }: LoadContext,
   expected: number[],
   context: Context,
-): Promise<void> {
+): Promise<readonly number[]> {
   const options = { timeout: plan.recoveryMs, signal: context.signal };
   try {
     await bed.waitUntilHealthy(options);
+    return members();
   } catch (cause) {
-    if ([0, plan.info.replicas].includes(expected.length) || !isUnhealthy(cause)) throw cause;
+    if ([0, members().length].includes(expected.length) || !isUnhealthy(cause)) throw cause;
     await bed.waitUntilHealthy({ ...options, replicas: expected });
     warnOf(context, 'A replica with a damaged file did not recover, which it need not', cause);
+    return expected;
   }
+}
+
+async function healthyAmong(
+  { bed }: LoadContext,
+  replicas: readonly number[],
+  timeout: number,
+  signal: AbortSignal | undefined,
+): Promise<number[]> {
+  const isHealthy = (id: number): Promise<number[]> =>
+    bed.waitUntilHealthy({ replicas: [id], timeout, signal }).then(
+      () => [id],
+      () => [],
+    );
+  return (await Promise.all(replicas.map(isHealthy))).flat();
 }
 
 function isUnhealthy(error: unknown): error is TestbedError {

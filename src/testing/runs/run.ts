@@ -183,7 +183,14 @@ async function conclude(
   ];
   const coverage = coverageOf(
     operations,
-    { ...outcome, leaders, kindsLeftOut, outage, matchedEarlier, actions: info.operations?.actions },
+    {
+      ...outcome,
+      leaders,
+      kindsLeftOut,
+      outage,
+      matchedEarlier,
+      actions: info.operations?.actions,
+    },
     effectOf,
   );
   const logOf = (guest: number, process?: string): string | undefined =>

@@ -68,7 +68,7 @@ export interface RunPlan {
   logPatterns: LogPatterns;
   findingRules: FindingRules;
   diagnostics?: Diagnostics;
-  invariants?: InvariantPlan;
+  invariants: InvariantPlan;
   /** One for each replica, or none. */
   positionCommands: string[];
   /** The user's module or program, where the workload runs on one. */

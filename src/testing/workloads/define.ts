@@ -1,7 +1,8 @@
 import { inputError } from '../../util/errors.js';
 import { parseDuration } from '../../util/quantities.js';
 import type { OperationName, Operations, ServiceClient } from '../clients/operations.js';
-import { clientFor, missingOperations, protocolsWith } from '../clients/table.js';
+import { clientFor, missingOperations, protocolsWith, readsLocally } from '../clients/table.js';
+import { probeCalls, staleReadFor } from './probe-calls.js';
 import type { Client, ClientContext, RunContext, Workload } from './types.js';
 
 /** A service's client that certainly has the operations `Needed`, and may have any other. */
@@ -40,9 +41,13 @@ export function defineWorkload<Needed extends OperationName>(
       }
       if (stale) checkReadsOption(run, stale);
       const makeClient = definition.start(run);
+      const probing = {
+        ttlMs: run.options.ttl === undefined ? 0 : ttlOption(run),
+        readsLocally: run.ownClient === true || readsLocally(run.protocol),
+      };
       return (client) => {
-        const service = client.service ?? clientFor(run.protocol)?.(run);
-        return makeClient(client, service as ClientWith<Needed>);
+        const service = (client.service ?? clientFor(run.protocol)?.(run)) as ClientWith<Needed>;
+        return { ...probeCalls(needs, service, probing), ...makeClient(client, service) };
       };
     },
   };
@@ -53,6 +58,8 @@ export function defineWorkload<Needed extends OperationName>(
 export interface UsedOperations {
   needs: OperationName[];
   optional: OperationName[];
+  /** The stale read with which a run compares the replicas, where the client has it. */
+  comparesWith: OperationName[];
 }
 
 /** What a built-in workload asks of a client under these options. Undefined for any other. */
@@ -64,7 +71,9 @@ export function operationsOf(
   if (requirements === undefined) return undefined;
   const { needs, optional = [], stale } = requirements;
   const more = stale && wantsStaleReads({ options }) ? [stale] : [];
-  return { needs: [...needs, ...more], optional: [...optional] };
+  const comparing = staleReadFor(needs);
+  const comparesWith = comparing && !more.includes(comparing) ? [comparing] : [];
+  return { needs: [...needs, ...more], optional: [...optional], comparesWith };
 }
 
 export function wantsStaleReads({ options }: Pick<RunContext, 'options'>): boolean {

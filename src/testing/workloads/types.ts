@@ -76,6 +76,10 @@ export interface Client {
   next(turn: Turn): Call;
   /** Reads a key once the faults are healed. Asked for each key of the history, until it is ok. */
   finalRead?(key: string, turn: Turn): Call;
+  /** Reads a key from the state of `turn.replica` alone, so that the replicas can be compared. Not recorded. */
+  staleRead?(key: string, turn: Turn): Call;
+  /** Gives a value to this new key, which tells a replica that lags from one that has diverged. Not recorded. */
+  writeMarker?(key: string, turn: Turn): Call;
 }
 
 export interface Turn {

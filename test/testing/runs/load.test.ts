@@ -25,6 +25,7 @@ async function drive(workload, plan = {}) {
   const origin = Date.now();
   const run = { clients: 5, replicas: 3, options: workload.options, ownClient: true };
   const load = new Load({
+    members: () => [1, 2, 3],
     bed: { emit: (_, { message }) => warnings.push(message) },
     plan: {
       workload,
