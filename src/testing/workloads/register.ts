@@ -1,9 +1,10 @@
 import { countOption, defineWorkload, wantsStaleReads, type ClientWith } from './define.js';
 import { keysFor, KeyWindow } from './key-window.js';
+import { switchOption } from './switch-option.js';
 import type { Call, Client, ClientContext, RunContext } from './types.js';
 import { WriteGate } from './write-gate.js';
 
-/** Reads, writes and, where the service has it, compare-and-set. No value is written twice. */
+/** Reads, writes and, where the service has it, compare-and-set and deletes. No value is written twice. */
 export const register = defineWorkload({
   name: 'register',
   check: 'register',
@@ -11,7 +12,7 @@ export const register = defineWorkload({
   optional: ['cas'],
   stale: 'staleRead',
   spareCalls: 'any',
-  options: { reads: 'linearizable', keys: 'auto', 'key-lifetime': '200' },
+  options: { reads: 'linearizable', keys: 'auto', 'key-lifetime': '200', deletes: 'true' },
   variations: { keys: ['1', '2', '4', '8'], 'key-lifetime': ['20', '60', '200', '600'] },
   start(run) {
     const registers = new Registers(run);
@@ -25,8 +26,11 @@ interface Register {
   key: string;
   /** The value of the last acknowledged write, which a compare-and-set has a fair chance with. */
   latest?: number;
+  /** A key is deleted only once, since a second delete would make it much slower to check. */
+  deleted?: boolean;
 }
 
+const SHARE_OF_DELETES = 0.1;
 const MAX_KEYS = 10_000;
 const MAX_KEY_LIFETIME = 10_000_000;
 
@@ -35,9 +39,11 @@ function clientOf(registers: Registers, store: Store, { id, random }: ClientCont
   return {
     next({ now, readOnly }) {
       const target = registers.window.draw(random);
-      return gate.admits(now, !readOnly && random() < 0.5)
-        ? registers.change(store, target, random() < 0.4, gate)
-        : registers.read(store, target.key, registers.serializable);
+      if (!gate.admits(now, !readOnly && random() < 0.5))
+        return registers.read(store, target.key, registers.serializable);
+      return registers.canDelete(store, target) && random() < SHARE_OF_DELETES
+        ? registers.delete(store, target, gate)
+        : registers.change(store, target, random() < 0.4, gate);
     },
     finalRead: (key) => registers.read(store, key, false),
   };
@@ -49,10 +55,12 @@ class Registers {
   readonly serializable: boolean;
   /** How many writes have succeeded. */
   acknowledged = 0;
+  readonly #deletes: boolean;
   #values = 0;
 
   constructor(run: RunContext) {
     this.serializable = wantsStaleReads(run);
+    this.#deletes = switchOption(run, 'deletes');
     const make = (number: number): Register => ({ key: `r${number}` });
     const auto = run.options.keys === 'auto';
     const keys = auto ? keysFor(run.clients) : countOption(run, 'keys', MAX_KEYS);
@@ -67,6 +75,21 @@ class Registers {
       return text !== null && /^[1-9]\d{0,14}$/.test(text) ? Number(text) : text;
     };
     return { f: 'read', key, send };
+  }
+
+  canDelete(store: Store, { latest, deleted }: Register): boolean {
+    return this.#deletes && store.delete !== undefined && latest !== undefined && !deleted;
+  }
+
+  /** To the model, a delete is a write of null. */
+  delete(store: Store, target: Register, gate: WriteGate): Call {
+    const { key } = target;
+    target.deleted = true;
+    const send: Call['send'] = async (call) => {
+      await store.delete?.(call, key);
+      gate.answered();
+    };
+    return { f: 'write', key, value: null, send };
   }
 
   /** A write, or a compare-and-set if that is wanted and possible. */

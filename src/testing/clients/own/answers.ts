@@ -1,5 +1,5 @@
 import type { Json } from '../../../checking/history/types.js';
-import type { HolderId, KeyChange, MicroOperation } from '../operations.js';
+import type { Compacted, HolderId, KeyChange, MicroOperation } from '../operations.js';
 
 /** A type of answer. `read` returns undefined for a value that is not of it. */
 export interface Shape<T> {
@@ -95,7 +95,10 @@ export const steps: Shape<MicroOperation[]> = {
   },
 };
 
-export const changes: Shape<KeyChange[]> = {
+export const changes: Shape<KeyChange[] | Compacted> = {
   expected: 'a list of [revision, string]',
-  read: (value) => asList(value, asChange),
+  read(value) {
+    const compacted = asInteger((Object(value) as { compacted?: Json }).compacted);
+    return compacted === undefined ? asList(value, asChange) : { compacted };
+  },
 };

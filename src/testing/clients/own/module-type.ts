@@ -1,4 +1,4 @@
-import type { HolderId, KeyChange, MicroOperation, WatchEnd } from '../operations.js';
+import type { Compacted, HolderId, KeyChange, MicroOperation, WatchEnd } from '../operations.js';
 import type { ClientCall, ClientTarget } from './types.js';
 
 type Operation<Connection, Value, Result> = (
@@ -41,5 +41,5 @@ export interface ClientModule<Connection = unknown, Holder extends HolderId = nu
 
   writeWithRevision?: Operation<Connection, string, number>;
   revisionOf?: Operation<Connection, null, number>;
-  watch?: Operation<Connection, { after: number } & WatchEnd, KeyChange[]>;
+  watch?: Operation<Connection, { after: number } & WatchEnd, KeyChange[] | Compacted>;
 }
