@@ -14,6 +14,9 @@ const renamed = (name, effect = name) => ({
 
 /** Where the same word means something else. */
 const OTHER_MEANINGS = {
+  'cluster/faults/guest-events.ts': 'a field of the timeline',
+  'cluster/supervisor/lifecycle-handlers.ts': 'a field of the timeline',
+  'cluster/supervisor/protocol.ts': 'a field of the timeline',
   'cluster/testbed/guest.ts': 'verbs of the control script',
   'testing/events/log-text/reports.ts': 'the name of a log pattern',
   'testing/schedules/read.ts': "a trigger's delay",

@@ -5,14 +5,19 @@ import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
 import { planFault } from '../../../src/cluster/faults/plan.js';
 import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
+import { resolveRunTargets } from '../../../src/testing/schedules/run-targets.js';
 import { page } from './docs-page.js';
+import { OPERATIONS } from './operations.js';
 
 const KINDS = sequentialDraw.kinds();
 const seeds = fc.nat(2 ** 32 - 1);
 const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 300 });
-const draw = (kinds, seed, durationMs, replicas = 3) =>
-  sequentialDraw.draw(parseKinds(sequentialDraw, kinds), { seed, durationMs, replicas }).schedule
-    .steps;
+const draw = (kinds, seed, durationMs, replicas = 3) => {
+  const membership = { ...OPERATIONS.membership, initial: replicas, min: 0 };
+  const shape = { replicas, operations: { ...OPERATIONS, membership } };
+  const input = { ...shape, seed, durationMs };
+  return sequentialDraw.draw(parseKinds(sequentialDraw, kinds, shape), input).schedule.steps;
+};
 
 it('depends on the seed, and not on the order or repetition of the kinds', () => {
   const steps = draw(['loss', 'pause'], 1, 300_000);
@@ -81,7 +86,12 @@ it('draws faults that can be planned, one at a time, with quiet between them', (
     const steps = draw(kinds, seed, durationMs, replicas);
     expect(steps.length).toBeGreaterThan(0);
     steps.forEach(({ atMs, forMs, fault }, index) => {
-      planFault(parseFaultRequest(fault), { replicas, leaders: [1], seed });
+      const known = { replicas, lastLeader: 1, that: 1 };
+      planFault(resolveRunTargets(parseFaultRequest(fault), known), {
+        replicas,
+        leaders: [1],
+        seed,
+      });
       expect(forMs).toBeGreaterThan(0);
       expect(atMs + forMs).toBeLessThanOrEqual(
         (steps[index + 1]?.atMs ?? durationMs + 6000) - 6000,

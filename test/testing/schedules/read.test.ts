@@ -7,6 +7,7 @@ import { sequentialDraw } from '../../../src/testing/schedules/draw/sequential.j
 import { readSchedule } from '../../../src/testing/schedules/read.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { examples } from './docs-page.js';
+import { OPERATIONS } from './operations.js';
 
 const clean = examples[0];
 
@@ -36,7 +37,12 @@ it('puts steps in order, and takes a file whose steps have all been removed', as
 
 it('reads back what it wrote, up to the longest run', async () => {
   const roundTrip = async (kinds, seed, durationMs) => {
-    const { schedule } = sequentialDraw.draw(kinds, { seed, durationMs, replicas: 3 });
+    const { schedule } = sequentialDraw.draw(kinds, {
+      seed,
+      durationMs,
+      replicas: 3,
+      operations: OPERATIONS,
+    });
     expect(await read(formatSchedule(schedule))).toEqual(schedule);
   };
   const kinds = fc.subarray(sequentialDraw.kinds());

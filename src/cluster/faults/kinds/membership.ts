@@ -12,7 +12,7 @@ import {
 } from '../definition.js';
 import type { ClusterShape, Draw, Drawing, Series } from '../drawing.js';
 import type { Fields } from '../fields.js';
-import { changeMembers, type MemberChange } from '../member-change.js';
+import { changeMembers, type MemberChange } from './member-change.js';
 import { Refusal } from '../refusal.js';
 import { membersOf, resolveTarget, wordsOf, type Target, type TargetContext } from '../targets.js';
 import { faultWords } from '../values.js';
@@ -46,7 +46,7 @@ const common = {
   describe: ({ kind }: MemberChange, targets: number[]) => faultWords(kind, targets),
 } as const;
 
-const timing = { seconds: [20, 30] as [number, number] };
+const timing = { seconds: [14, 18] as [number, number] };
 
 export const memberRemove = defineKind({
   ...common,

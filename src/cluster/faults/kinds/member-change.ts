@@ -1,10 +1,10 @@
 // The steps of a change of membership. Each is tried until it succeeds, and may be done twice: a
 // command that failed or timed out may still have taken effect, so there is no way back.
-import { address, guestName } from '../../machines/workspace/topology.js';
-import { messageOf } from '../../util/errors.js';
-import type { ExpectedState, OperationContext, TargetGuest } from './definition.js';
-import { runProfileCommand } from './profile-command.js';
-import { Refusal } from './refusal.js';
+import { address, guestName } from '../../../machines/workspace/topology.js';
+import { messageOf } from '../../../util/errors.js';
+import type { ExpectedState, OperationContext, TargetGuest } from '../definition.js';
+import { runProfileCommand } from '../profile-command.js';
+import { Refusal } from '../refusal.js';
 
 export interface MemberChange {
   kind: 'member-remove' | 'member-add' | 'member-replace';
