@@ -177,3 +177,53 @@ describe('the request', () => {
     await expect(loadService(request)).rejects.toThrow(/absent.yaml: there is no such file/);
   });
 });
+
+describe('invariants, operations, coverage and env', () => {
+  const members = (more) => `membership:\n  add: kv add\n  remove: kv remove\n  ${more}`;
+  refuses([
+    ['digets: kv dump', '5: digets: unknown key. Did you mean `digest`?'],
+    ['digest: kv dump |', '5: digest: expected a POSIX shell script'],
+    ['digest: kv dump {{adress}}', '5: digest: unknown variable', '`address`'],
+    ['checks: kv fsck', '5: checks: expected a mapping from names to commands'],
+    ['checks:\n  my check: kv fsck', '6: checks.my check: expected a name'],
+    ['checks:\n  fsck: true', '6: checks.fsck: expected a shell command', 'quote it'],
+    ['actions: [compact]', '5: actions: expected a mapping from names to commands'],
+    ['actions:\n  Compact: kv compact', '6: actions.Compact: expected a name'],
+    ['actions:\n  compact:', '6: actions.compact: expected a shell command, or a mapping'],
+    ['actions:\n  slow: { apply: a, undo: b }', '6: actions.slow.undo: unknown key', 'heal'],
+    ['actions:\n  slow: { heal: b }', '6: actions.slow.apply: this key is missing'],
+    ['actions:\n  slow:\n    apply: a\n    heal: if b', '8: actions.slow.heal: expected a POSIX'],
+    ['actions:\n  a: { apply: a, target: leader }', '6: actions.a.target', '`role`'],
+    ['actions:\n  a: { apply: a, target: all }', '6: actions.a.target: expected leader, follower'],
+    ['actions:\n  a: { apply: a, timeout: 30 }', '6: actions.a.timeout: expected a duration'],
+    ['actions:\n  a: { apply: a, timeout: 1h }', '6: actions.a.timeout: expected at most 600s'],
+    ['actions:\n  a: kv drop {{memberId}}', '6: actions.a: unknown variable "memberId"'],
+    ['membership:\n  add: kv add', '5: membership.remove: this key is missing'],
+    [members('promot: x'), '8: membership.promot: unknown key. Did you mean `promote`?'],
+    [members('promote: kv up {{memberID}}'), '8: membership.promote: unknown variable', 'memberId'],
+    [members('initial: 0'), '8: membership.initial: expected a number of replicas'],
+    ['role: echo {{#members}}x{{/members}}', '5: role: unknown variable', '`membership`'],
+    ["coverage:\n  sent: 'sent (snapshot'", '6: coverage.sent: Invalid regular expression'],
+    ["coverage:\n  any: 'a|'", '6: coverage.any: this matches every line'],
+    ['coverage:\n  a,b: x', '6: coverage.a,b: expected a name'],
+    [
+      'parameters:\n  n:\n    default: 9\n    vary:\n      - 5\n      - many',
+      '10: parameters.n.vary[1]: expected a whole number',
+    ],
+    ['parameters:\n  n: { default: 9, min: 6, vary: [5] }', '6: parameters.n.vary[0]', 'from 6'],
+    ['parameters:\n  n: { default: 9, vary: [] }', '6: parameters.n.vary: expected at least one'],
+    ['env: [A=1]', '5: env: expected a mapping from names to values'],
+    ['env:\n  MY-LOG: debug', '6: env.MY-LOG: expected a name'],
+    ['env:\n  TESTBED_ADDED: x', '6: env.TESTBED_ADDED: the testbed sets'],
+    ['env:\n  PATH: /opt/bin:$PATH', '6: env.PATH: no shell expands $PATH'],
+    ["env:\n  A: 1\n  B: '{{port}}'", '7: env.B: unknown variable "port"'],
+  ]);
+
+  it.each([
+    [{ members: 2 }, 'has no `membership`'],
+    [{ members: 4 }, '--members 4 is more than the 3 replicas'],
+    [{ upgradeTo: { kv: '/new' } }, 'no binary "kv" to upgrade'],
+  ])('%j is refused', async (request, problem) => {
+    expect(await refusal(MINIMAL, request)).toContain(problem);
+  });
+});

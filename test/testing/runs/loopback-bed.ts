@@ -10,7 +10,7 @@ import { unseenPart } from '../../../src/cluster/access/log-cursor.js';
 import { describeFault } from '../../../src/cluster/faults/describe.js';
 import { parseFaultRequest } from '../../../src/cluster/faults/request.js';
 import { planFault, targetsOf } from '../../../src/cluster/faults/plan.js';
-import { behaviourOf, impliedBy } from '../../../src/cluster/faults/table.js';
+import { behaviourOf, impliedBy, operationOf } from '../../../src/cluster/faults/table.js';
 import { TestbedError } from '../../../src/util/errors.js';
 import { needsLeader } from '../../../src/cluster/faults/targets.js';
 import { listen, LOOPBACK, portOf } from '../../../src/util/sockets.js';
@@ -18,7 +18,8 @@ import { scratchFolder } from '../../support/scratch.js';
 
 /**
  * What a run needs of a testbed, in front of servers on loopback. `apply` gets each planned fault,
- * and returns the function that undoes it. As with real guests, a fault inside a guest can be neither
+ * and returns the function that undoes it. `perform` does the work of an operation.
+ * As with real guests, a fault inside a guest can be neither
  * applied nor healed while that guest is off or paused, and a fault whose heal failed stays in force.
  */
 export function loopbackBed({
@@ -27,6 +28,7 @@ export function loopbackBed({
   protocol,
   leaders = () => [1],
   apply = () => () => {},
+  perform = async () => {},
 }) {
   const inForce = new Map();
   const timeline = [{ time: new Date(0).toISOString(), action: 'start', description: 'start' }];
@@ -92,12 +94,19 @@ export function loopbackBed({
           targets: planned.targets,
           description,
           planned,
+          endsByItself: operationOf(planned.effect) !== undefined,
         };
         expectRunning(planned, ['both', 'apply']);
         fault.undo = await apply(planned);
         inForce.set(fault.id, fault);
         log('fault', fault);
         return fault;
+      },
+      async finished(fault, { signal }) {
+        const givenUp = once(signal, 'abort').then(() => Promise.reject(signal.reason));
+        await Promise.race([perform(fault.planned), givenUp]).finally(() =>
+          inForce.delete(fault.id),
+        );
       },
       list: async () => [...inForce.values()],
       async heal(only) {

@@ -4,6 +4,8 @@ import { RunEvents } from '../../../src/testing/events/stream.js';
 import { OperatorCalls } from '../../../src/testing/runs/operator-calls.js';
 import { ClusterWatch } from '../../../src/testing/events/cluster-watch.js';
 import { SchedulePlayer } from '../../../src/testing/runs/player.js';
+import { TestbedError } from '../../../src/util/errors.js';
+import { findIdleRefusals } from '../../../src/testing/failures/refusals.js';
 import { loopbackBed } from './loopback-bed.js';
 
 // The fake timers do not reach node:timers/promises, on which `sleep` is built.
@@ -37,7 +39,13 @@ async function play(
   const context = { onProgress: (event) => bed.emit('progress', event) };
   const clock = Date.now;
   const events = new RunEvents(clock);
-  const watch = { leaderless, leader: 1, lastLeader: 1 };
+  const watch = {
+    leaderless,
+    leader: 1,
+    lastLeader: 1,
+    members: [1, 2, 3],
+    refreshMembers: () => {},
+  };
   const calls = new OperatorCalls(operator, { bed, clock, context });
   const player = new SchedulePlayer({
     bed,
@@ -61,11 +69,19 @@ async function play(
     endLoad,
   );
   await Promise.all([vi.runAllTimersAsync(), playing]);
+  await player.end();
   const spans = events.faults.map(({ startMs, endMs }) =>
     [startMs, endMs].map((ms) => Math.round(ms / 1000)),
   );
   const labels = events.faults.map(({ label }) => label);
-  return { bed, events, spans, labels, endedAt, requests: inject.mock.calls.flat() };
+  return {
+    bed,
+    events,
+    spans,
+    labels,
+    endedAt,
+    requests: inject.mock.calls.map(([request]) => request),
+  };
 }
 
 it('keeps to the times, with overlaps, and heals what is in force at the end', async () => {
@@ -241,4 +257,44 @@ it('takes a new claim for a change of leader, and not that of a former leader wh
   expect(events.all('leader-change')).toEqual(
     [2, 1].map((replica) => ({ event: 'leader-change', replica, timeMs: expect.any(Number) })),
   );
+});
+
+describe('an operation', () => {
+  const action = (at, length?) => ({
+    ...crash(at, length),
+    fault: { kind: 'action', name: 'compact', target: 2 },
+  });
+  const refusing = () => Promise.reject(new TestbedError('fault', 'not now', ''));
+
+  it('delays later steps until it is done, but no longer than its `for`', async () => {
+    const steps = [action(1, 20), crash(2, 1, 'that'), crash(22, 1)];
+    const quick = await play(steps, { perform: () => after(5) });
+    expect([quick.spans.join(' '), quick.labels[1]]).toEqual(['1,6 2,3 7,8', 'crash 2']);
+    const slow = await play(steps, { perform: () => after(30) });
+    expect(slow.spans.map(([start, end]) => end - start)).toEqual([30, 1, 1]);
+    expect(slow.spans[2][0]).toBeLessThan(slow.spans[0][1]);
+  });
+
+  it('delays no step without a `for`, and the tail waits for it', async () => {
+    const { spans, endedAt } = await play([action(1), crash(3, 1)], {
+      perform: () => after(10),
+      tailMs: 1000,
+      happen: { 5: { event: 'write' }, 12: { event: 'write' } },
+    });
+    expect([spans.join(' '), endedAt]).toEqual(['1,11 3,4', 13]);
+  });
+
+  it('that is refused warns of nothing, and casts doubt only if no fault explains that', async () => {
+    const idle = await play([action(1, 5)], { perform: refusing });
+    expect(idle.events.faults).toMatchObject([{ name: 'compact', refused: 'not now' }]);
+    expect(idle.bed.warnings()).toEqual([]);
+    expect(findIdleRefusals(idle.events.faults)).toMatchObject([{ type: 'doubt' }]);
+    const explained = await play([crash(1, 5), action(2, 5)], { perform: refusing });
+    expect(findIdleRefusals(explained.events.faults)).toEqual([]);
+  });
+
+  it('that never ends is recorded as not done', async () => {
+    const { events } = await play([action(1, 5)], { perform: () => new Promise(() => {}) });
+    expect(events.faults).toMatchObject([{ refused: 'action compact 2 did not finish.' }]);
+  });
 });
