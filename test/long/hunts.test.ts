@@ -18,7 +18,7 @@ test('a shard on two testbeds is killed, resumed and merged, and leaves no copy 
   const output = join(folder, 'shard');
   const whole = join(folder, 'whole');
   const hunt = ['hunt', '--workload', 'register', '--faults', 'delay', '--seeds', '1-6'];
-  const flags = ['--shard', '1/2', '--jobs', 2, '--output', output];
+  const flags = ['--shard', '1/2', '--jobs', 2, '--no-vary', '--output', output];
   const done = () => (existsSync(join(output, 'seeds')) ? readdirSync(join(output, 'seeds')) : []);
 
   const killed = tb([...hunt, ...flags]);

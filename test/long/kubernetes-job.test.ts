@@ -61,6 +61,7 @@ test('two shards in the image are killed, evicted, resumed and merged', async ({
       'partition',
       '--keep-going',
       '--no-shrink',
+      '--no-vary',
     ],
     { cwd, reject: true },
   );

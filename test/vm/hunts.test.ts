@@ -8,7 +8,7 @@ const { bed, tb } = sharedBed();
 
 test("a hunt finds etcd's stale reads, and stops there", async () => {
   const output = join(scratchFolder(), 'hunt');
-  const workload = ['--workload', 'register', '--option', 'reads=serializable'];
+  const workload = ['--workload', 'register', '--option', 'reads=serializable', '--no-vary'];
   const flags = ['--faults', 'partition', '--seeds', '1-12', '--no-shrink', '--output', output];
   const { exitCode, stdout } = await tb(['hunt', ...workload, ...flags]);
   expect(stdout).toMatch(/^verdict=invalid\n[^]*^found=[\w-]+:1\n[^]*^replay=.* --schedule /m);

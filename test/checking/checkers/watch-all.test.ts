@@ -107,7 +107,11 @@ const store = (drops) => (random) => {
       const key = f === 'watch-all' ? undefined : pick(['x', 'y', 'z'], random);
       const after = Math.max(0, log.length - Math.floor(random() * 12));
       const complete = f === 'watch' && random() < 0.5;
-      return { f, key, value: { write: ++values, watch: { after, complete }, 'watch-all': { after } }[f] };
+      return {
+        f,
+        key,
+        value: { write: ++values, watch: { after, complete }, 'watch-all': { after } }[f],
+      };
     },
     execute({ f, key, value }) {
       const ok = (answer) => ({ type: 'ok', value: answer });

@@ -106,7 +106,8 @@ export async function etcdCluster(program, { forgets = false, compacts = false }
   const waitUntilHealthy = () => Promise.all(ports.map((port) => until(() => isHealthy(port))));
   await waitUntilHealthy();
   if (compacts) {
-    const post = (path, body) => ask(ports[0], path, { method: 'POST', body: JSON.stringify(body) });
+    const post = (path, body) =>
+      ask(ports[0], path, { method: 'POST', body: JSON.stringify(body) });
     const compact = async () => {
       const { header } = await post('/v3/maintenance/status', {});
       await post('/v3/kv/compaction', { revision: header.revision });

@@ -101,15 +101,20 @@ for (const workload of ['register', 'list-append', 'set', 'lock']) {
 }
 
 // Earlier releases drop a deletion that is at the revision of a compaction.
-withCluster('ETCD_NEXT_BIN', compacts, 'watches last while etcd 3.5.16 or later compacts', async (bed) => {
-  const schedule = scheduled(bed, '16s', [crash(2), cutOff('5s', '7s')]);
-  const { verdict, reason, folder } = await runWorkload(bed, { workload: 'watch', ...schedule });
-  expect(verdict, reason).toBe('valid');
-  const history = readFileSync(join(folder, 'history.jsonl'), 'utf8');
-  expect(history).toMatch(/"f":"watch-all".*,null,"w\d+"\]/);
-  expect(history).toContain('"compacted":');
-  expect(bed.streams.filter(({ destroyed }) => !destroyed)).toEqual([]);
-});
+withCluster(
+  'ETCD_NEXT_BIN',
+  compacts,
+  'watches last while etcd 3.5.16 or later compacts',
+  async (bed) => {
+    const schedule = scheduled(bed, '16s', [crash(2), cutOff('5s', '7s')]);
+    const { verdict, reason, folder } = await runWorkload(bed, { workload: 'watch', ...schedule });
+    expect(verdict, reason).toBe('valid');
+    const history = readFileSync(join(folder, 'history.jsonl'), 'utf8');
+    expect(history).toMatch(/"f":"watch-all".*,null,"w\d+"\]/);
+    expect(history).toContain('"compacted":');
+    expect(bed.streams.filter(({ destroyed }) => !destroyed)).toEqual([]);
+  },
+);
 
 for (const workload of ['list-append', 'set', 'lock']) {
   withCluster('ETCD_BIN', etcdCluster, `${workload} catches serializable reads`, async (bed) => {
