@@ -63,7 +63,7 @@ async function sample(folder, port) {
   const write = recorder(history, keys, workload.name);
   let calls = 0;
   const record = (event) => void (write(event), (calls += Number(event.type === 'ok')));
-  const load = new Load({ bed, plan, clock, keys, record });
+  const load = new Load({ bed, plan, clock, keys, record, members: () => [1, 2, 3] });
   const stop = new AbortController();
   const driving = load.drive(stop);
   await pause(WARM_UP_MS);

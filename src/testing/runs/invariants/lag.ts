@@ -42,7 +42,8 @@ export async function ruleOutLag(
   await catchUp();
   await comparison.settle(quietMs);
   for (let count = byMarker ? 1 : LAST_WRITES; count > 0; count--) await catchUp();
-  await comparison.settle(quietMs / 5);
+  // A digest that changed may also be that of a replica which is still working through older writes.
+  await comparison.settle(byMarker ? quietMs / 5 : quietMs);
   if (comparison.agrees && comparison.leftOut.length === 0 && !probes.hasMarkers)
     comparison.undecided = `They agreed only after more calls of the workload, which may have overwritten the difference. ${ADD_POSITION}`;
 }
