@@ -4,6 +4,7 @@ import { waitForPositions } from '../../failures/behind.js';
 import type { LoadContext } from '../caller.js';
 import type { Comparison } from './comparison.js';
 import type { Probes } from './probes.js';
+import type { Reading } from './states.js';
 import { asSentence } from './words.js';
 
 /** A replica that stays a few writes behind shows, within these, a digest that the others had before. */
@@ -73,7 +74,8 @@ async function catchUpByMarker(comparison: Comparison, probes: Probes): Promise<
     return;
   }
   const { states, signal } = comparison;
-  const read = (replicas: readonly number[], key: string) => probes.read(replicas, [key], signal);
+  const read = (replicas: readonly number[], key: string): Promise<Reading[]> =>
+    probes.read(replicas, [key], signal);
   let unwritten: string | undefined;
   const marker = await writeThroughAny(comparison, probes, async (replica, key) => {
     const [before] = await read([replica], key);

@@ -305,3 +305,24 @@ describe('in a cluster that did not recover,', () => {
     expect((await run()).violations).toMatchObject([{ anomaly: 'replicas-diverged' }]);
   });
 });
+
+it.each([
+  ['a digest', DIGEST + POSITION],
+  ['stale reads', ''],
+])('a guest that is no member is not compared by %s, and not checked', async (_, profile) => {
+  const { bed, run, replicas } = await replicatedStore({ profile });
+  const { conditions } = bed;
+  const operations = { actions: [], upgrades: [], membership: { initial: 3, min: 2 } };
+  const info = { ...(await bed.info()), operations };
+  bed.info = async () => info;
+  bed.conditions = async () =>
+    (await conditions()).map((guest) => ({ ...guest, member: guest.id !== 2 }));
+  replicas[1].limit = () => 0;
+  const checks = { member: ({ replica }) => replica !== 2 };
+  expect(await run({ stale: true, checks })).toMatchObject({
+    ...SOUND,
+    coverage: { checksPassed: { member: 2 } },
+  });
+  replicas[2].tampered.set('r1', '999999');
+  expect((await run({ stale: true })).reason).toContain('replica-1 and replica-3 hold 2 different');
+});
