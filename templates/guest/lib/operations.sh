@@ -5,7 +5,7 @@
 MEMBER_STATE=$STATE/member
 BUILDS=/usr/local/lib/testbed-builds
 # While this is there, the replica runs the second build.
-UPGRADED=$STATE/upgraded
+ON_SECOND_BUILD=$STATE/upgraded
 
 # Runs a command of the profile. Prints its status, and then the end of its output.
 # usage: run_captured COMMAND TAG SECONDS
@@ -95,7 +95,7 @@ verb_build_list() { echo "$UPGRADES"; }
 verb_build_switch() {
   service_lock
   verb_service_stop
-  if [ "$1" = second ]; then : >"$UPGRADED"; else rm -f "$UPGRADED"; fi
+  if [ "$1" = second ]; then : >"$ON_SECOND_BUILD"; else rm -f "$ON_SECOND_BUILD"; fi
   build_link
   sync -f "$STATE"
   log_mark "the replica has its $1 build"
@@ -110,13 +110,13 @@ verb_build_switch() {
 build_link() {
   for binary in $UPGRADES; do
     kept=$BUILDS/first/${binary##*/}
-    if [ -e "$UPGRADED" ] && [ ! -L "$binary" ]; then
+    if [ -e "$ON_SECOND_BUILD" ] && [ ! -L "$binary" ]; then
       mkdir -p "$BUILDS/first"
       rm -f "$kept"
       if [ -e "$binary" ]; then ln "$binary" "$kept"; fi
       ln -sf "$BUILDS/second/${binary##*/}" "$binary.new"
       mv "$binary.new" "$binary"
-    elif [ ! -e "$UPGRADED" ] && [ -L "$binary" ]; then
+    elif [ ! -e "$ON_SECOND_BUILD" ] && [ -L "$binary" ]; then
       if [ -e "$kept" ]; then mv "$kept" "$binary"; else rm "$binary"; fi
     fi
   done
