@@ -10,6 +10,7 @@ export interface Bed extends Pick<
   | 'info'
   | 'reset'
   | 'conditions'
+  | 'members'
   | 'waitUntilHealthy'
   | 'timeline'
   | 'collectLogs'

@@ -169,6 +169,7 @@ export interface ClusterState {
 /** Each of the functions throws once the fault has ended in another way, as by a restore. */
 export interface OperationContext<Effect> {
   faultId: number;
+  seed: number;
   machine: VirtualMachine;
   cluster: () => ClusterState;
   /** Any guest, with the state that its faults imply now. */

@@ -114,6 +114,7 @@ export class Operations {
       };
     return {
       faultId: record.id,
+      seed: record.seed,
       machine: access.target(id).machine,
       cluster: checked(() => ({ members: access.members, faults: ledger.faults })),
       guest: checked((guest) => access.target(guest)),

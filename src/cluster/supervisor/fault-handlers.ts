@@ -9,7 +9,7 @@ import type { State } from './state.js';
 
 export function faultHandlers(
   state: State,
-): Pick<Handlers, 'inject' | 'outcome' | 'heal' | 'revive' | 'faults'> {
+): Pick<Handlers, 'inject' | 'outcome' | 'heal' | 'revive' | 'faults' | 'members'> {
   const { guests, ledger, access, queue } = state;
   const resolve = async (target: Target, control: boolean): Promise<number[]> =>
     resolveTarget(target, await access.targetContext([target]), { control });
@@ -73,6 +73,8 @@ export function faultHandlers(
       }),
 
     faults: () => listFaults(access),
+
+    members: () => Promise.resolve(access.members),
   };
 }
 

@@ -53,6 +53,7 @@ interface Methods {
     only?: string;
   }): Fault[];
   faults(params: object): Fault[];
+  members(params: object): number[];
 
   /** `base` is the folder of a cached cluster, whose files of memory the snapshot shares. */
   saveSnapshot(params: { name: string; base?: string }): void;

@@ -1,5 +1,5 @@
 import type { Inject } from '../faults/definition.js';
-import { allKinds, type BuiltInKind, type FaultRequest } from '../faults/table.js';
+import { allKinds, traitsOf, type BuiltInKind, type FaultRequest } from '../faults/table.js';
 import type { Target } from '../faults/targets.js';
 import type { Fault } from '../faults/types.js';
 import { callSupervisor } from '../supervisor/client.js';
@@ -60,6 +60,7 @@ export function faultsOf(scope: Scope): Faults {
   const faults: Faults = {
     ...(Object.assign({}, ...kinds) as KindMethods),
     inject: async (request, options = {}) => {
+      if (traitsOf(request?.kind).operatesOn) await ensureCurrentScripts(scope, options);
       const fault = await call('inject', { request }, options);
       return options.wait === false ? fault : faults.finished(fault, options);
     },

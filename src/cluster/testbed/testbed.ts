@@ -163,11 +163,9 @@ export class Testbed
 
   /** The replicas that are members of the cluster: all, unless the profile has `membership`. */
   members(options: Abortable = {}): Promise<number[]> {
-    return this.scope.run(options, async (at, { signal }) => {
-      // The supervisor knows this by itself, so it need not wait for any guest.
-      const guests = await probeGuests(at, { depth: 'boot', timeoutMs: 1, signal });
-      return guests.filter(({ id, member }) => id > 0 && member !== false).map(({ id }) => id);
-    });
+    return this.scope.run(options, (at, { signal }) =>
+      callSupervisor(at, 'members', {}, { signal }),
+    );
   }
 
   /** Each guest's phase and role, and whether its service is stopped. Cheaper than `status`. */

@@ -28,7 +28,7 @@ export class ClusterWatch {
   #membersAskedAt = -Infinity;
 
   constructor(
-    private readonly bed: Pick<Bed, 'conditions' | 'fault'>,
+    private readonly bed: Pick<Bed, 'conditions' | 'members' | 'fault'>,
     private readonly clock: Clock,
     private readonly events: RunEvents,
     /** The replicas that were members when last asked, in order. */
@@ -55,13 +55,11 @@ export class ClusterWatch {
     return leaders.length === 1 ? leaders[0] : undefined;
   }
 
-  /** Asks for the members now, after a change. It waits for no guest, since the supervisor knows them. */
+  /** Asks for the members now, and not with the next sample. */
   async refreshMembers(): Promise<void> {
     const timeMs = this.clock();
-    const guests = await this.bed
-      .conditions({ timeout: 1 })
-      .catch(ignored('asking for the members'));
-    if (guests) this.#membersAmong(guests, timeMs);
+    const members = await this.bed.members().catch(ignored('asking for the members'));
+    if (members) this.#setMembers(members, timeMs);
   }
 
   /** `settled` says that the cluster has had time to recover, and asks for a last sample. */
@@ -86,11 +84,18 @@ export class ClusterWatch {
 
   #membersAmong(guests: readonly GuestCondition[], timeMs: number): GuestCondition[] {
     const members = guests.filter(({ id, member }) => id > 0 && member !== false);
-    if (timeMs < this.#membersAskedAt) return members;
-    this.#membersAskedAt = timeMs;
-    this.members = members.map(({ id }) => id);
-    for (const id of this.#claimants) if (!this.members.includes(id)) this.#claimants.delete(id);
+    this.#setMembers(
+      members.map(({ id }) => id),
+      timeMs,
+    );
     return members;
+  }
+
+  #setMembers(members: number[], askedAt: number): void {
+    if (askedAt < this.#membersAskedAt) return;
+    this.#membersAskedAt = askedAt;
+    this.members = members;
+    for (const id of this.#claimants) if (!members.includes(id)) this.#claimants.delete(id);
   }
 
   #emitRoles(replicas: readonly GuestCondition[], timeMs: number): void {

@@ -103,7 +103,7 @@ export async function executeRun(
       isHealed && operator.doubts.length === 0
         ? excusedFromRecovery(events.faults, replicas, watch.members)
         : replicaIds(replicas);
-    const recovery = await recover(shared, { load, keys, excused }, context);
+    const recovery = await recover(shared, { load, keys, excused, faults: events.faults }, context);
     ({ finalReads, invariants } = recovery);
     failures.push(...recovery.failures, ...(await findBypass(bed, schedule, startedAt)));
   } catch (cause) {

@@ -71,11 +71,10 @@ export class Injector {
   readonly #outages = new Set<{ targets?: number[]; ended: Promise<void> }>();
   /** What `that` stands for in a step without an event: the last fault's single replica. */
   #lastTarget: number | undefined;
-
   readonly #operations: RunningOperations;
 
   constructor(private readonly run: InjectorContext) {
-    this.#operations = new RunningOperations(run.bed);
+    this.#operations = new RunningOperations(run);
   }
 
   /** Returns undefined if there is nothing to heal. */
@@ -105,16 +104,14 @@ export class Injector {
       this.run.events.emit({ event: 'heal', step: due.step, ...healed });
       await operator?.healed();
     };
-    const { operatesOn } = traitsOf(fault.kind);
-    const performed =
-      operatesOn &&
-      this.#operations.follow(fault, async (refused) => {
-        await this.#noteEnd(fault, window, refused);
-        if (fault.endsByItself)
-          await Promise.resolve(operated).then(() => close({ endMs: this.run.clock() }));
+    if (fault.endsByItself) {
+      const ended = this.#operations.follow(fault, window, async () => {
+        await operated;
+        await close({ endMs: this.run.clock() });
       });
-    if (fault.endsByItself)
-      return { healAfter: (hold) => Promise.race([hold, performed]), endsByItself: true };
+      return { healAfter: (hold) => Promise.race([hold, ended]), endsByItself: true };
+    }
+    if (traitsOf(fault.kind).operatesOn) void this.#operations.follow(fault, window);
     const healAfter = async (hold: Promise<void>): Promise<void> => {
       await Promise.all([hold, operated]);
       await close(await this.#heal(fault, isOutage));
@@ -125,17 +122,6 @@ export class Injector {
   /** Records the operations that are still running as not done. */
   end(): Promise<void> {
     return this.#operations.end();
-  }
-
-  async #noteEnd(fault: Fault, window: FaultWindow, refused: string | undefined): Promise<void> {
-    const { context, events, watch } = this.run;
-    if (changesMembers(fault)) await watch.refreshMembers();
-    // The event of the fault has this same object.
-    window.refused = refused;
-    note(context, `${this.#now()}: ${refused ?? `${fault.description} is done`}`);
-    if (refused !== undefined || !traitsOf(fault.kind).restartsService) return;
-    for (const replica of fault.targets)
-      if (watch.members.includes(replica)) events.emit({ event: 'restart', replica });
   }
 
   /** Records a step whose fault was not applied. */
@@ -175,7 +161,7 @@ export class Injector {
     const leaderBefore = watch.leader;
     const { members } = watch;
     const { operatesOn } = traitsOf(kind);
-    const wasOperating = this.#operations.any;
+    const { isChanging } = this.#operations;
     try {
       const { resolved, that } = await this.#resolve(due);
       const isHealed = isLasting(resolved) && (operatesOn ?? 'service') === 'service';
@@ -204,9 +190,9 @@ export class Injector {
       note(context, `${this.#now()}: ${fault.description}${cause ? `, on ${cause.event}` : ''}`);
       return [fault, window];
     } catch (error) {
-      // An operation may have stopped the service that a fault was for, and a fault the guest that an operation was for.
+      // A change may have stopped the service that this fault was for, or a fault the guest of this operation.
       const isInput = error instanceof TestbedError && error.code === 'input';
-      const isRefusal = !isInput && !stop.aborted && (operatesOn !== undefined || wasOperating);
+      const isRefusal = !isInput && !stop.aborted && (operatesOn !== undefined || isChanging);
       this.fail(due, messageOf(error), triedMs, isRefusal);
       return undefined;
     }

@@ -1,33 +1,61 @@
+import { setMaxListeners } from 'node:events';
 import { traitsOf } from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
+import { formatSeconds } from '../../util/format.js';
+import { note, type Context } from '../../util/progress.js';
 import type { Bed } from '../bed.js';
+import type { Clock } from '../events/clock.js';
+import type { ClusterWatch } from '../events/cluster-watch.js';
+import { changesMembers } from '../events/fault-effects.js';
+import type { RunEvents } from '../events/stream.js';
+import type { FaultWindow } from '../events/types.js';
+
+interface Run {
+  bed: Pick<Bed, 'fault'>;
+  clock: Clock;
+  watch: Pick<ClusterWatch, 'members' | 'refreshMembers'>;
+  events: RunEvents;
+  context: Context;
+}
 
 /** Waits for the operations that a run has begun. They may outlast their steps, and the load. */
 export class RunningOperations {
   readonly #stop = new AbortController();
-  readonly #running = new Set<Promise<unknown>>();
+  readonly #running = new Map<Fault, Promise<void>>();
 
-  constructor(private readonly bed: Pick<Bed, 'fault'>) {}
-
-  /** Whether any has not ended. */
-  get any(): boolean {
-    return this.#running.size > 0;
+  constructor(private readonly run: Run) {
+    setMaxListeners(0, this.#stop.signal);
   }
 
-  /** Calls `onEnd` once the operation has ended, with the reason if it was not done. */
-  follow(fault: Fault, onEnd: (refused: string | undefined) => Promise<void>): Promise<void> {
-    const ended = this.#refusalOf(fault)
+  /** Whether a change of the members or of a build is under way. */
+  get isChanging(): boolean {
+    return [...this.#running.keys()].some(({ kind }) => traitsOf(kind).restartsService);
+  }
+
+  /** Once the operation has ended, records in `window` why it was not done if it was not, and calls `onEnd`. */
+  follow(fault: Fault, window: FaultWindow, onEnd?: () => Promise<void>): Promise<void> {
+    const ended = this.#record(fault, window)
       .then(onEnd)
-      .finally(() => this.#running.delete(ended));
-    this.#running.add(ended);
+      .finally(() => this.#running.delete(fault));
+    this.#running.set(fault, ended);
     return ended;
   }
 
   /** Gives up on those that are still running. */
   async end(): Promise<void> {
     this.#stop.abort();
-    await Promise.all(this.#running);
+    await Promise.all(this.#running.values());
+  }
+
+  async #record(fault: Fault, window: FaultWindow): Promise<void> {
+    const { clock, context, events, watch } = this.run;
+    const refused = (window.refused = await this.#refusalOf(fault));
+    if (changesMembers(fault)) await watch.refreshMembers();
+    note(context, `At ${formatSeconds(clock())}: ${refused ?? `${fault.description} is done`}`);
+    if (refused !== undefined || !traitsOf(fault.kind).restartsService) return;
+    for (const replica of fault.targets)
+      if (watch.members.includes(replica)) events.emit({ event: 'restart', replica });
   }
 
   async #refusalOf(fault: Fault): Promise<string | undefined> {
@@ -36,7 +64,7 @@ export class RunningOperations {
     const isDone = traitsOf(fault.kind).operatesOn === 'build';
     for (let reason = `${fault.description} did not finish.`; ;) {
       try {
-        await this.bed.fault.finished(fault, { signal });
+        await this.run.bed.fault.finished(fault, { signal });
         return undefined;
       } catch (error) {
         if (!signal.aborted) reason = messageOf(error);

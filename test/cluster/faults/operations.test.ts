@@ -30,7 +30,8 @@ async function operatedBed({ rules = '2 false', answer = () => undefined } = {})
   };
   reportHealth();
   bed.takeOver = () => bed.restart().then(reportHealth);
-  bed.operate = async (request) => bed.call('outcome', { fault: (await bed.inject(request)).id });
+  bed.operate = async (request) =>
+    bed.call('outcome', { fault: (await bed.inject({ seed: 0, ...request })).id });
   return bed;
 }
 
@@ -62,7 +63,7 @@ test('the next supervisor finishes a change from the step that it had reached', 
   let reply = '1\nunhealthy cluster';
   const answer = (_, [, name]) => (name === 'add-3' ? reply : undefined);
   const bed = await operatedBed({ rules: '2 true', answer });
-  const replace = await bed.inject({ kind: 'member-replace', target: 3 });
+  const replace = await bed.inject({ kind: 'member-replace', target: 3, seed: 0 });
   await waitingFor(bed, replace).toMatch(/add command, on replica-\d, exited with 1: unhealthy/);
   await bed.takeOver();
   reply = '0';

@@ -127,14 +127,17 @@ function keepRunning(context: Context): Promise<unknown> {
   });
 }
 
-/** Each try asks another member. Those with the fewest faults on their links come first. */
+/**
+ * Each try asks another member. Those with the fewest faults on their links come first, except for
+ * one seed in four: a member that is cut off must refuse, and one that does not has a bug.
+ */
 async function askMember(context: Context, verb: string, tries: number): Promise<void> {
   const links = context.cluster().faults.flatMap((fault) => fault.links);
   const linksOf = (id: number): number => links.filter(({ from }) => from === id).length;
   const able = others(context)
     .filter((id) => !isHalted(context.guest(id).expected))
     .sort((a, b) => linksOf(a) - linksOf(b));
-  const asked = able[tries % able.length];
+  const asked = able.at((tries - (context.seed % 4 === 3 ? 1 : 0)) % able.length);
   if (asked === undefined) throw new Error('no other member is running.');
   const words = ['member-command', `${verb}-${context.machine.id}`];
   const { status, ending } = await runProfileCommand(

@@ -72,7 +72,7 @@ function withActions(
   });
   for (let left = episodes.length === 0 ? 4 : between(1, 2, picker.random); left > 0; left--) {
     const own = picker.chance(0.25)
-      ? actionOnEvent(picker, action(0, 'that'))
+      ? onEvent(picker, { forMs: WAIT_MS.action, ...action(0, 'that') })
       : interrupted(picker, action(0));
     during.splice(between(0, during.length, picker.random), 0, own);
   }
@@ -88,16 +88,17 @@ function interrupted(picker: FaultPicker, action: ScheduleStep): Episode {
   return [step, { atMs: picker.time(0, 0.6), forMs: picker.time(0.2, 2), fault }];
 }
 
-/** The action takes the place of the fault that would have waited for the event. */
-function actionOnEvent(picker: FaultPicker, action: ScheduleStep): Episode {
+/** The operation takes the place of the fault that would have waited for the event. */
+function onEvent(picker: FaultPicker, step: ScheduleStep): Episode {
   const episode = faultOnEvent(picker, pick(EVENTS, picker.random));
   const { when } = episode.at(-1) ?? {};
-  return [...episode.slice(0, -1), { forMs: WAIT_MS.action, ...action, when }];
+  return [...episode.slice(0, -1), { ...step, when }];
 }
 
-/** One change, often with a fault while it is under way. */
+/** One change, on an event or often with a fault while it is under way. */
 function change(picker: FaultPicker, fault: FaultRequest): Episode {
   const step = { atMs: 0, forMs: WAIT_MS.change, fault };
+  if (picker.chance(0.2)) return onEvent(picker, step);
   const kind =
     (picker.chance(0.5) ? picker.linkCut : undefined) ??
     picker.kind((traits) => canOverlap(traits) && traits.causesElection);
