@@ -7,7 +7,7 @@ import { asSentence } from './words.js';
 
 const KEY = 'digest';
 /** A longer output, such as a whole dump, is compared by its hash. */
-const MAX_KEPT_LENGTH = 200;
+const MAX_KEPT_LENGTH = 350;
 
 /** How md5sum, sha1sum, sha224sum to sha512sum, b2sum, xxhsum and cksum begin their output for no input. */
 const HASH_OF_NOTHING = new RegExp(
