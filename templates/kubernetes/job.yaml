@@ -82,3 +82,4 @@ spec:
           emptyDir: {}
         - name: files
           configMap: { name: '{{configMap}}' }
+        - '{{...programVolumes}}'

@@ -5,6 +5,7 @@ import { packageFile } from '../../src/util/locations.js';
 import { kubernetesJob } from '../../src/index.js';
 import { planTestbed } from '../../src/kubernetes/job/plan.js';
 import { formatManifests } from '../../src/kubernetes/manifests.js';
+import { hashPath } from '../../src/machines/profiles/host-folder.js';
 import { serviceDigest } from '../../src/machines/seed/build.js';
 import { bareHost, put, recordingContext, refusal } from '../support/bare-host.js';
 import { cli } from '../support/cli.js';
@@ -231,6 +232,44 @@ describe("a user's files", () => {
       hunt: { workload: './mine.mjs' },
       files: { 'mine.mjs': expect.any(String), 'name.mjs': expect.any(String) },
     });
+  });
+
+  test("keep a folder's programs and hidden files, and need the image for its links", async () => {
+    const profile = `${PROFILE}files: [{ from: app, to: /opt/app }]\n`;
+    const folder = project({ 'kv.yaml': profile, 'app/.env': 'a', 'app/lib/b c': 'b' });
+    put('app/run', '#!/bin/sh\n', 0o755);
+    const digestOf = async (testbed) => serviceDigest((await planTestbed(testbed)).service);
+    const objects = await print({ profile: 'kv.yaml' });
+    const digest = await digestOf({ profile: 'kv.yaml' });
+    enterProject(objects);
+    expect(await digestOf(planOf(objects).testbed)).toBe(digest);
+    expect(planOf(objects).files.app).toBe(await hashPath('app'));
+
+    process.chdir(folder);
+    symlinkSync('run', 'app/link');
+    await expect(print({ profile: 'kv.yaml' })).rejects.toThrow(
+      refusal('input', 'cannot hold app/link', '--in-image app'),
+    );
+    const { files } = planOf(await print({ profile: 'kv.yaml', inImage: ['app'] }));
+    expect(files).toEqual({ app: await hashPath('app'), 'kv.yaml': expect.any(String) });
+  });
+
+  test('include a second build, which the testbed gets with the fixed values', async () => {
+    const more = 'binaries: { kv: kv }\nparameters: { n: { default: 9, vary: [1, 2] } }\n';
+    project({ 'kv.yaml': PROFILE + more, kv: 'old', next: 'new' });
+    const flags = ['--image', 'a', '--shards', 1, '--seeds', '1-9', '--workload', 'register'];
+    const variant = ['--profile', 'kv.yaml', '--set', 'n=3', '--upgrade-to', 'kv=next'];
+    const { stdout } = await cli(['kubernetes', 'job', ...flags, ...variant]);
+    const { testbed, hunt, files } = planOf(byKind(stdout));
+    expect(testbed).toMatchObject({ set: { n: '3' }, upgradeTo: { kv: './next' } });
+    expect(hunt).toEqual({ workload: 'register', seeds: '1-9', shrink: true });
+    expect(Object.keys(files)).toContain('next');
+
+    const varied = await print({ profile: 'kv.yaml' });
+    const unvaried = await print({ profile: 'kv.yaml', vary: false });
+    const scratchOf = ({ Job }) => parseInt(containerOf(Job).resources.requests['ephemeral-storage']);
+    expect(planOf(unvaried).hunt.vary).toBe(false);
+    expect(scratchOf(varied)).toBeGreaterThan(scratchOf(unvaried));
   });
 
   test('must be in the image if they are large, or npm packages', async () => {

@@ -24,9 +24,10 @@ export function mountsOf(objects, owner, folder) {
     chmodSync(path, 0o777);
     if (configMap?.name !== objects.ConfigMap.metadata.name) return path;
     const { data, binaryData = {} } = objects.ConfigMap;
-    for (const [key, text] of Object.entries(data)) put(join(path, key), text);
+    const mode = configMap.defaultMode;
+    for (const [key, text] of Object.entries(data)) put(join(path, key), text, mode);
     for (const [key, text] of Object.entries(binaryData))
-      put(join(path, key), Buffer.from(text, 'base64'));
+      put(join(path, key), Buffer.from(text, 'base64'), mode);
     return path;
   };
   const sources = new Map(podOf(owner).volumes.map((volume) => [volume.name, sourceOf(volume)]));

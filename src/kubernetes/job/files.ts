@@ -3,6 +3,7 @@ import { readdir, readFile, stat } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { oneLine } from '../../cluster/prepare/validate.js';
 import { hostPath } from '../../machines/profiles/files.js';
+import { hashPath, listFolder, type FolderEntry } from '../../machines/profiles/host-folder.js';
 import { mistake, type KeyPath } from '../../machines/profiles/place.js';
 import type { Source } from '../../machines/profiles/source.js';
 import { hashFile, sha256 } from '../../util/digests.js';
@@ -23,6 +24,8 @@ const MAX_FILES_BYTES = 200 * 2 ** 10;
 export interface Wanted {
   /** Absolute, as are the others. */
   files: readonly string[];
+  /** Those that the profile copies into guests, which a pod must have exactly. */
+  folders: readonly string[];
   /** Those whose imports are needed too. */
   modules: readonly string[];
   inImage: readonly string[];
@@ -32,11 +35,14 @@ export interface ProjectFile {
   /** Relative to the current folder. */
   path: string;
   sha256: string;
-  /** Absent for a file of the image. */
+  /** Set for a file of the profile's folders that has to stay executable. */
+  isProgram?: boolean;
+  /** Absent for a file of the image, and for a folder. */
   entry?: { key: string; field: 'data' | 'binaryData'; value: string };
 }
 
-export async function gatherFiles({ files, modules, inImage }: Wanted): Promise<ProjectFile[]> {
+export async function gatherFiles(wanted: Wanted): Promise<ProjectFile[]> {
+  const { files, folders, modules, inImage } = wanted;
   for (const path of inImage) await expectPresent(path);
   const isInImage = (path: string): boolean => inImage.some((each) => isWithin(path, each));
   const imports = await importsOf(modules);
@@ -50,6 +56,15 @@ export async function gatherFiles({ files, modules, inImage }: Wanted): Promise<
     for (const file of await filesAt(path)) paths.add(file);
   }
   const gathered: ProjectFile[] = [];
+  const programs = new Set<string>();
+  for (const folder of folders) {
+    gathered.push({ path: projectPath(folder), sha256: await hashPath(folder) });
+    if (isInImage(folder)) continue;
+    for (const { path, mode } of await mountableFiles(folder, isInImage)) {
+      paths.add(join(folder, path));
+      if (mode & 0o111) programs.add(join(folder, path));
+    }
+  }
   const tooLarge: string[] = [];
   for (const [index, file] of [...paths].sort().entries()) {
     const path = projectPath(file);
@@ -57,7 +72,8 @@ export async function gatherFiles({ files, modules, inImage }: Wanted): Promise<
     else if ((await stat(file)).size > MAX_FILES_BYTES) tooLarge.push(path);
     else {
       const content = await readFile(file);
-      gathered.push({ path, sha256: sha256(content), entry: entryOf(path, index, content) });
+      const entry = entryOf(path, index, content);
+      gathered.push({ path, sha256: sha256(content), isProgram: programs.has(file), entry });
     }
   }
   const left = [...tooLarge, ...overflowOf(gathered)];
@@ -99,6 +115,25 @@ export function templatesOf(source: Source, needed: readonly string[]): string[]
     throw mistake(source.placeOf(keys), `a pod would not find ${text}.`, hint);
   }
   return templates;
+}
+
+/** The files of a folder that the image lacks. A ConfigMap can give a pod nothing but files. */
+async function mountableFiles(
+  folder: string,
+  isInImage: (path: string) => boolean,
+): Promise<FolderEntry[]> {
+  const all = await listFolder(folder);
+  const parents = new Set(all.map(({ path }) => dirname(path)));
+  const entries = all.filter(({ path }) => !isInImage(join(folder, path)));
+  const odd = entries.find(
+    ({ path, type }) =>
+      type === 'link' || (type === 'folder' && !parents.has(path)) || path.includes(':'),
+  );
+  if (all.length > 0 && odd === undefined) return entries.filter(({ type }) => type === 'file');
+  throw inputError(
+    `A ConfigMap cannot hold ${join(projectPath(folder), odd?.path ?? '')}: it takes no link, no empty folder and no name with a colon.`,
+    imageHint([projectPath(folder)]),
+  );
 }
 
 async function filesAt(path: string): Promise<string[]> {

@@ -33,6 +33,7 @@ async function manifestsOf(options: KubernetesJobOptions): Promise<KubernetesMan
   const kvm = kvmOf(options);
   const job = await planJob(options);
   const config = configOf(job);
+  const configMap = `${name}-${digest(config)}`;
   const values = {
     name,
     image,
@@ -46,7 +47,11 @@ async function manifestsOf(options: KubernetesJobOptions): Promise<KubernetesMan
       'app.kubernetes.io/name': 'allocdb-qemu-testbed',
       'allocdb-qemu-testbed/hunt': name,
     },
-    configMap: `${name}-${digest(config)}`,
+    configMap,
+    // A volume gives all of its files one mode.
+    programVolumes: job.files.some(({ isProgram }) => isProgram)
+      ? [{ name: 'programs', configMap: { name: configMap, defaultMode: 0o755 } }]
+      : [],
     reader: readerName(name),
     hunt: digest([image, kvm.accelerator, identityOf(job.plan)]),
     arch: DEBIAN_ARCH[job.settings.arch],
@@ -67,11 +72,12 @@ function configOf({ plan, files }: JobPlan): Record<'data' | 'binaryData' | 'fil
   const text = JSON.stringify({ version: PLAN_VERSION, ...plan }, undefined, 2);
   const data: Record<string, string> = { 'plan.json': `${text}\n` };
   const binaryData: Record<string, string> = {};
-  const fileMounts = files.flatMap(({ path, entry }) => {
+  const fileMounts = files.flatMap(({ path, entry, isProgram }) => {
     if (entry === undefined) return [];
     ({ data, binaryData })[entry.field][entry.key] = entry.value;
     // One by one, so that they lie among the image's own, and none is a symlink for Node to follow.
-    return { name: 'files', subPath: entry.key, mountPath: join(PROJECT, path), readOnly: true };
+    const name = isProgram ? 'programs' : 'files';
+    return { name, subPath: entry.key, mountPath: join(PROJECT, path), readOnly: true };
   });
   if (jsonBytes([data, binaryData]) > MAX_CONFIG_BYTES) {
     const message = `The options and the ${files.length} files do not fit in a ConfigMap.`;

@@ -7,6 +7,7 @@ import { resolveSettings, type Settings } from '../../cluster/prepare/settings.j
 import { Testbed } from '../../cluster/testbed/testbed.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
 import type { Binaries } from '../../machines/profiles/files.js';
+import { hostFoldersOf } from '../../machines/profiles/host-folder.js';
 import type { Service } from '../../machines/profiles/service.js';
 import { readSource } from '../../machines/profiles/source.js';
 import { hostFilesOf } from '../../machines/seed/build.js';
@@ -38,6 +39,16 @@ export interface JobPlan extends PlannedTestbed {
   files: ProjectFile[];
 }
 
+const HUNT_KEYS = [
+  'seeds',
+  'faults',
+  'budget',
+  'jobs',
+  'keepGoing',
+  'shrink',
+  'shrinkBudget',
+] as const;
+
 /** Checks here all that a pod would refuse, minutes later and in a log. It needs no QEMU. */
 export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
   const { shards, timeout, signal } = options;
@@ -53,13 +64,20 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
   const client = own === undefined ? [] : [own];
   const needed = [...hostFilesOf(service), ...client];
   const inImage = paths('--in-image', options.inImage);
+  const folders = hostFoldersOf(
+    [service.control, ...service.replicas].flatMap(({ files }) => files),
+  );
+  const profileFiles = (await withProfile(cluster, needed)).filter(
+    (path) => !folders.includes(path),
+  );
   const files = await gatherFiles({
-    files: [...(await withProfile(cluster, needed)), ...paths('--file', options.files)],
+    files: [...profileFiles, ...paths('--file', options.files)],
+    folders,
     modules: [...workload, ...client.filter(isModule)],
     inImage,
   });
   const inPod = (path: string): string => `./${projectPath(path)}`;
-  const { profile } = settings;
+  const { profile, upgradeTo } = settings;
   const plan: ShardPlan = {
     shards,
     timeout,
@@ -67,6 +85,7 @@ export async function planJob(options: KubernetesJobOptions): Promise<JobPlan> {
       ...pick(settings, TESTBED_KEYS),
       profile: isBuiltIn(profile) ? profile : inPod(profile),
       ...binarySettingsOf(binaries, inPod),
+      ...(upgradeTo && { upgradeTo: binarySettingsOf(upgradeTo, inPod).binaries }),
     },
     hunt: {
       ...hunt,
@@ -91,8 +110,11 @@ function huntOf(options: KubernetesJobOptions): PodHunt {
     throw inputError('A workload that is an object cannot be sent to a pod.', hint);
   }
   return {
-    ...settingsOf(options),
-    ...pick(options, ['seeds', 'faults', 'budget', 'jobs', 'keepGoing', 'shrink', 'shrinkBudget']),
+    // A pod prepares its testbed with these two, so its hunt needs no copy for them.
+    ...settingsOf({ ...options, set: undefined, upgradeTo: undefined }),
+    ...pick(options, HUNT_KEYS),
+    // Only if it is off, since the name of a hunt's folder on the volume depends on these.
+    ...(options.vary === false && { vary: false }),
   };
 }
 

@@ -6,10 +6,10 @@ import { Testbed } from '../../cluster/testbed/testbed.js';
 import { imageFolder } from '../../machines/images/cache.js';
 import { leanRecipe } from '../../machines/images/lean.js';
 import { isBuiltIn } from '../../machines/profiles/built-in.js';
+import { hashPath, isHostFolder } from '../../machines/profiles/host-folder.js';
 import { hunt } from '../../testing/hunts/hunt.js';
 import type { HuntResult } from '../../testing/hunts/types.js';
 import { ignored } from '../../util/debug.js';
-import { hashFile } from '../../util/digests.js';
 import { inputError, prerequisiteError } from '../../util/errors.js';
 import { exists, makeFolders, removeTree, unlessMissing } from '../../util/files.js';
 import { JsonFile } from '../../util/json-file.js';
@@ -72,8 +72,8 @@ async function expectFiles({ files, inImage }: ShardPlan): Promise<void> {
     throw prerequisiteError(`The image has no ${resolve(path)}.`, hint);
   }
   for (const [path, digest] of Object.entries(files)) {
-    if ((await hashFile(path)) === digest) continue;
-    const message = `${resolve(path)} is not the file that was there when the Job was printed.`;
+    if ((await hashPath(path)) === digest) continue;
+    const message = `${resolve(path)} is not the ${(await isHostFolder(path)) ? 'folder' : 'file'} that was there when the Job was printed.`;
     throw prerequisiteError(message, REBUILD);
   }
 }
