@@ -267,7 +267,8 @@ describe("a user's files", () => {
 
     const varied = await print({ profile: 'kv.yaml' });
     const unvaried = await print({ profile: 'kv.yaml', vary: false });
-    const scratchOf = ({ Job }) => parseInt(containerOf(Job).resources.requests['ephemeral-storage']);
+    const scratchOf = ({ Job }) =>
+      parseInt(containerOf(Job).resources.requests['ephemeral-storage']);
     expect(planOf(unvaried).hunt.vary).toBe(false);
     expect(scratchOf(varied)).toBeGreaterThan(scratchOf(unvaried));
   });

@@ -54,7 +54,15 @@ describe('binaries', () => {
     expect(replicas[0].files[0].mode).toBe(0o755);
   });
 
+  it('that are optional are installed only if they have a path', async () => {
+    const optional =
+      '{ a: { optional: true }, b: { optional: true }, c: { optional: true, from: /c } }';
+    const { replicas } = await load(`${MINIMAL}binaries: ${optional}\n`, { binaries: { b: '/b' } });
+    expect(installed(replicas[0])).toEqual(['/usr/local/bin/b /b', '/usr/local/bin/c /c']);
+  });
+
   it.each([
+    ['{ kv: , more: { optional: true } }', {}, 'needs the binary kv.'],
     ['[kv, constructor]', {}, 'Give --binary kv=PATH --binary constructor=PATH.'],
     ['[store]', { newBinaries: ['stor'] }, 'no binary "stor".\nDid you mean `store`?'],
     ['{ ../kv: /kv }', {}, 'expected a name'],
