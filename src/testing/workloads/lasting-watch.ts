@@ -1,5 +1,5 @@
 import { messageOf } from '../../util/errors.js';
-import { pause } from '../events/clock.js';
+import { sleep } from '../../util/wait.js';
 import type { Compacted, Delivery, ServiceClient } from '../clients/operations.js';
 import type { Call, CallContext, Turn } from './types.js';
 
@@ -149,7 +149,7 @@ export class LastingWatch {
     const lags = (): boolean => (stream.changes.at(-1)?.[0] ?? this.#after) < this.keys.latest;
     const deadline = performance.now() + FINAL_WAIT.milliseconds;
     while (lags() && !stream.ended && !signal.aborted && performance.now() < deadline)
-      await pause(FINAL_WAIT.stepMs, signal);
+      await sleep(FINAL_WAIT.stepMs);
   }
 
   #take(stream: Stream, most: number, now: number): Changes | { compacted: number } {
