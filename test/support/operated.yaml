@@ -9,9 +9,9 @@ init: echo "added=$TESTBED_ADDED" >made
 start: |
   echo "$(build-name) members=$TESTBED_MEMBERS" >/tmp/started
   # As a service does that cannot reach the cluster that it is to join.
-  if [ -n "$TESTBED_ADDED" ] && mkdir tried; then exit 1; fi
+  if [ -n "$TESTBED_ADDED" ] && mkdir tried 2>/dev/null; then sync && exit 1; fi
   exec sleep infinity
-health: test -z "$TESTBED_ADDED" || test -d tried
+health: grep -qas ^sleep.infinity /proc/[0-9]*/cmdline
 role: if [ {{id}} = 1 ]; then echo leader; else echo follower; fi
 actions:
   greet: echo "$GREETING $RELEASE"

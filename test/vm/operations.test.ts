@@ -22,7 +22,7 @@ async function operatedBed() {
 
 test('actions run, are refused, hang beside a crash, and are healed', SLOW, async () => {
   const { bed, tb, on } = await operatedBed();
-  expect((await tb('fault', 'action', 'greet', 'all')).stdout).toMatch(
+  expect(await tb.ok(['fault', 'action', 'greet', 'all'])).toMatch(
     /^fault=action greet 1,2\nseed=\d+\nit's replica 1 1\.10\nit's replica 2 1\.10$/,
   );
   await expect(bed.fault.action('refuse', 'leader')).rejects.toThrow(
@@ -103,7 +103,7 @@ test(
     await bed.fault.powerOff('2,3');
     await bed.stop();
     await bed.start();
-    expect((await tb('status')).stdout).toContain('\nmembers=1,2');
+    expect(await tb.ok(['status'])).toContain('\nmembers=1,2');
     await started(2).toBe('second members=1 2 3');
     expect((await bed.conditions())[3]).toMatchObject({ member: false, service: 'stopped' });
     await bed.fault.rollback(2);
