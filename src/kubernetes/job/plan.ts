@@ -109,6 +109,10 @@ function huntOf(options: KubernetesJobOptions): PodHunt {
     const hint = 'Give the name of a built-in one, or the path of a module.';
     throw inputError('A workload that is an object cannot be sent to a pod.', hint);
   }
+  if (Object.keys(options.checks ?? {}).length > 0) {
+    const hint = 'Write it as a command, under `checks` in the profile.';
+    throw inputError('A check that is a function cannot be sent to a pod.', hint);
+  }
   return {
     // A pod prepares its testbed with these two, so its hunt needs no copy for them.
     ...settingsOf({ ...options, set: undefined, upgradeTo: undefined }),

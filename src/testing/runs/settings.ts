@@ -4,21 +4,32 @@ import type { ParameterValue } from '../../machines/profiles/parameters.js';
 import { invalidValue } from '../../util/errors.js';
 import { argumentsFor, type OptionSpec } from '../../util/option-spec.js';
 import { quote } from '../../util/shell.js';
+import type { ReplicaCheck } from './invariants/types.js';
 import type { RunOptions } from './types.js';
 import type { Variant } from './variant-type.js';
+
+/** Checks that are functions have no flag. A file holds their names in their place. */
+interface CheckFunctions {
+  checks?: Record<string, ReplicaCheck>;
+  /** In stored settings only. */
+  checkNames?: string[];
+}
+
+type Flagged = Exclude<keyof RunSettings, keyof CheckFunctions>;
 
 /** How a run loads and checks the service: all of its options but the faults, and where it goes. */
 export type RunSettings = Omit<
   RunOptions,
   'faults' | 'schedule' | 'duration' | 'seed' | 'output' | 'endLoad' | 'signal'
 > &
-  Variant;
+  Variant &
+  CheckFunctions;
 
 /**
  * Every setting of a run. The flags of `run`, `hunt` and `shrink`, what a run's folder stores, and
  * the command that replays a run all come from this table.
  */
-export const RUN_SETTINGS: Readonly<Record<keyof RunSettings, OptionSpec>> = {
+export const RUN_SETTINGS: Readonly<Record<Flagged, OptionSpec>> = {
   workload: {
     flags: '--workload <name|file>',
     help: 'one of those below, or a module of your own',
@@ -92,7 +103,7 @@ export const RUN_SETTINGS: Readonly<Record<keyof RunSettings, OptionSpec>> = {
 export function settingsOf<Given extends Partial<RunSettings>>(
   given: Given,
 ): Pick<Given, keyof RunSettings & keyof Given> {
-  const entries = Object.keys(RUN_SETTINGS).flatMap((key) => {
+  const entries = [...Object.keys(RUN_SETTINGS), 'checks'].flatMap((key) => {
     const value = (given as Record<string, unknown>)[key];
     if (value === undefined) return [];
     if (key === 'set') return [[key, mapValues(value, parameterText)]];
@@ -102,8 +113,10 @@ export function settingsOf<Given extends Partial<RunSettings>>(
   return Object.fromEntries(entries) as Given;
 }
 
-/** What a file can hold of them: not a workload or client that is an object of the caller's. */
-export function storable(settings: Partial<RunSettings>): Partial<RunSettings> {
+/** What a file can hold of them: not a workload or client that is an object of the caller's, nor a function. */
+export function storable({ checks = {}, ...rest }: Partial<RunSettings>): Partial<RunSettings> {
+  const checkNames = Object.keys(checks).sort();
+  const settings = { ...rest, ...(checkNames.length > 0 && { checkNames }) };
   return Object.fromEntries(
     Object.entries(settings).filter(
       ([key, value]) => !['workload', 'client'].includes(key) || typeof value === 'string',
@@ -116,7 +129,7 @@ export function flagsOf(settings: Partial<RunSettings>): string[] {
   return Object.entries(settings)
     .filter(([key, value]) => key in RUN_SETTINGS && value !== undefined)
     .flatMap(([key, value]) => {
-      const words = argumentsFor(RUN_SETTINGS[key as keyof RunSettings], value);
+      const words = argumentsFor(RUN_SETTINGS[key as Flagged], value);
       return key === 'upgradeTo' && words.length === 0 ? ['--upgrade-to', 'none'] : words;
     })
     .map(shellWord);

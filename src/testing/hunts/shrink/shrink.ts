@@ -84,6 +84,7 @@ export async function shrinkLocked(
   const run = await readRun(runFolder);
   const failure = chooseFailure(run, options.failure, runFolder);
   expectSameTestbed(run, await bed.info());
+  expectCheckFunction(run, failure, options);
   const settings = settingsFor(run, options, context);
   const variant = await describeVariant(bed, settings);
   warnOfOtherValues(run, await variant.info(), context);
@@ -147,6 +148,16 @@ function chooseFailure(run: SavedRun, name: string | undefined, folder: string):
   }
   const names = [...new Set(failures.map((failure) => failure.name))].join(', ');
   throw inputError(`The run had no failure "${name}".`, `It had ${names}.`);
+}
+
+/** No trial can fail a check that it does not make. */
+function expectCheckFunction(run: SavedRun, failure: Failure, { checks }: ShrinkOptions): void {
+  const name = run.settings?.checkNames?.find(
+    (each) => failure.signature === `check-failed ${each}`,
+  );
+  if (name === undefined || checks?.[name] !== undefined) return;
+  const message = `The run failed the check ${name}, a function, which its folder cannot hold.`;
+  throw inputError(message, 'Call `shrink` of the library, and give it the same `checks`.');
 }
 
 function expectSameTestbed(run: SavedRun, info: TestbedInfo): void {
