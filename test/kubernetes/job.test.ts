@@ -96,7 +96,7 @@ describe('the manifests', () => {
     [{ replicas: 5, memory: '512M', cpus: 2 }, '11', '5632Mi', '8192Mi'],
     [{ kvm: true, memoryLimit: '256M' }, '7', '1920Mi', '4096Mi'],
   ])('size a pod for %o', async (options, cpu, memory, scratch) => {
-    expect(containerOf((await print(options)).Job).resources).toEqual({
+    expect(containerOf((await print({ ...options, vary: false })).Job).resources).toEqual({
       requests: { cpu, memory, 'ephemeral-storage': scratch },
       limits: { memory, ...(options.kvm && { 'devices.kubevirt.io/kvm': '1' }) },
     });

@@ -1,4 +1,4 @@
-import type { ClusterShape } from '../../cluster/faults/drawing.js';
+import { shapeOf, type ClusterShape } from '../../cluster/faults/drawing.js';
 import { manifestFile } from '../../cluster/prepare/manifest.js';
 import { Workspace } from '../../machines/workspace/paths.js';
 import { hashFile } from '../../util/digests.js';
@@ -37,7 +37,6 @@ const RECOVERY_TIMEOUT = '1m';
 /** Changes nothing. */
 export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan> {
   const { jobs = 1, keepGoing = false, signal } = options;
-  const faults = parseKinds(themedDraw, options.faults);
   const seeds = options.seeds === undefined ? undefined : parseSeeds(options.seeds);
   const shard = options.shard === undefined ? undefined : parseShard(options.shard, seeds);
   const unlimited = options.budget === undefined && seeds?.last !== undefined;
@@ -49,11 +48,12 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
   const run = { ...settings, faults: ['none'], signal };
   const { info, workload, own, diagnostics } = await planRun(variant, run, {});
   const { profile, set: parameters = {} } = info;
-  const { replicas, processes, helpers }: ClusterShape = info;
+  const cluster = shapeOf(info);
+  const faults = parseKinds(themedDraw, options.faults, cluster);
   const identity = {
     drawing: DRAWING_VERSION,
     profile,
-    replicas,
+    replicas: cluster.replicas,
     parameters,
     vary: options.vary === false ? undefined : stillVaried(diagnostics?.vary, parameters),
     workload: workload.name,
@@ -62,7 +62,6 @@ export async function planHunt(bed: Bed, options: HuntOptions): Promise<HuntPlan
     faults,
     seeds,
   };
-  const cluster = { replicas, processes, helpers };
   return {
     identity,
     shard,

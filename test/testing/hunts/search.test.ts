@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { seededRandom } from '../../../src/util/random.js';
-import { fitted, withOwnTarget } from '../../../src/testing/hunts/shrink/candidate.js';
+import { fitted, keeping, withOwnTarget } from '../../../src/testing/hunts/shrink/candidate.js';
 import { cluesOf } from '../../../src/testing/hunts/shrink/clues.js';
 import { search } from '../../../src/testing/hunts/shrink/search.js';
 import { dueOf } from '../../../src/testing/schedules/types.js';
@@ -157,4 +157,54 @@ it('returns the whole schedule, with its true rate, if it never fails again', as
   const { candidate, failed, trials, made } = await shrunk(() => false, [54, 62]);
   expect([candidate.steps.length, failed, trials]).toEqual([STEPS.length, 0, 5]);
   expect(made.search).toBeLessThan(11);
+});
+
+const OPERATIONS = {
+  actions: [{ name: 'compact' }, { name: 'slow', hasHeal: true }],
+  upgrades: [],
+};
+const action = (at, length, name) => ({
+  ...step(at, length),
+  fault: { kind: 'action', name, target: 1 },
+});
+
+/** A run of these steps whose failure showed at `seen`, with `ends` as the times at which they ended. */
+function failedRun(steps, seen, ends = {}) {
+  const schedule = { seed: 1, durationMs: 200_000, tailMs: 2000, steps };
+  const run = fakeRun({ schedule, settings: { clients: 3 } });
+  for (const [index, end] of Object.entries(ends)) run.faults[index].endMs = 1000 * end;
+  return {
+    clues: cluesOf(run, { timeMs: 1000 * seen }, OPERATIONS),
+    original: {
+      ...schedule,
+      clients: 3,
+      steps: steps.map((each, origin) => ({ ...each, origin })),
+    },
+  };
+}
+
+it('keeps the wait for each operation, and shortens an action that is healed', async () => {
+  const steps = [
+    action(0, undefined, 'compact'),
+    step(1, 45, 'upgrade', 1),
+    step(47, 45, 'upgrade', 2),
+    action(93, 8, 'slow'),
+    step(102, undefined, 'member-replace', 3),
+  ];
+  const { original, clues } = failedRun(steps, 110);
+  const fails = async (candidate) => words(candidate).includes('upgrade 1; upgrade 2; action');
+  const { candidate } = await search(original, clues, { fails, spent: false }, 1);
+  expect(candidate.steps).toMatchObject([
+    { atMs: 1000, forMs: 45_000 },
+    { atMs: 47_000, forMs: 45_000 },
+    { atMs: 93_000, forMs: 1000, fault: { name: 'slow' } },
+  ]);
+});
+
+it('keeps the load going under an action that is never healed, until the failure showed', () => {
+  const tailOf = (name, end) => {
+    const { original, clues } = failedRun([action(10, undefined, name)], 30, { 0: end });
+    return keeping(original, () => true, clues).tailMs;
+  };
+  expect([tailOf('slow', 200), tailOf('compact', 25)]).toEqual([21_000, 6000]);
 });

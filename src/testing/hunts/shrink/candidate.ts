@@ -1,4 +1,5 @@
 // A schedule that is being shrunk, and the changes to it that keep the meaning of its steps.
+import { kindNamed, traitsOf } from '../../../cluster/faults/table.js';
 import { replicaIds } from '../../../machines/workspace/topology.js';
 import {
   RELATIVE_WORDS,
@@ -88,6 +89,21 @@ export function withOwnTarget(
   return { ...step, fault: replaceWords(step.fault, meanings) };
 }
 
+/** Such an operation is never healed. Its `for` only limits how long later steps wait for it. */
+export function endsByItself({ fault }: ScheduleStep, clues: Clues): boolean {
+  return traitsOf(fault.kind).operatesOn !== undefined && !needsHeal(fault, clues);
+}
+
+function needsHeal(fault: ScheduleStep['fault'], clues: Clues): boolean {
+  return kindNamed(fault.kind).drawing.needsHeal?.(fault, clues) === true;
+}
+
+/** Unlike the schedule, the clues say which operations stay in force if they have no `for`. */
+function lastsToTheEnd(step: ScheduleStep, clues: Clues): boolean {
+  const hasEnd = step.forMs !== undefined || step.until !== undefined;
+  return isOpenEnded(step) || (!hasEnd && needsHeal(step.fault, clues));
+}
+
 /** A fault under which the failure showed needs to last only until then, with room for a slower run. */
 function trimmed(step: CandidateStep, { windows, seenMs }: Clues): CandidateStep {
   const { startMs = 0, endMs = 0 } = windows.get(step.origin) ?? {};
@@ -119,12 +135,13 @@ function thatOf(steps: readonly CandidateStep[], index: number, clues: Clues): s
   return anchor && word === 'that' ? thatOf(steps, steps.indexOf(anchor), clues) : word;
 }
 
-function tailOf(steps: readonly CandidateStep[], { windows, seenMs, loadMs }: Clues): number {
+function tailOf(steps: readonly CandidateStep[], clues: Clues): number {
+  const { windows, seenMs, loadMs } = clues;
   const overMs = steps.reduce((latest, step) => {
     const { startMs = 0, endMs = 0 } = windows.get(step.origin) ?? {};
-    return Math.max(latest, isOpenEnded(step) ? startMs : endMs);
+    return Math.max(latest, lastsToTheEnd(step, clues) ? startMs : endMs);
   }, 0);
-  const lasting = steps.some(isOpenEnded);
+  const lasting = steps.some((step) => lastsToTheEnd(step, clues));
   if (seenMs > loadMs) return lasting ? tenths(loadMs - overMs) : MS.tail;
   return Math.max(MS.tail, tenths(seenMs - overMs + MS.margin));
 }

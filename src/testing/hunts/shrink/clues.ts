@@ -1,10 +1,10 @@
+import type { ClusterShape } from '../../../cluster/faults/drawing.js';
 import type { FaultWindow } from '../../events/types.js';
 import type { Failure } from '../../failures/failure.js';
 import type { SavedRun } from '../saved-run.js';
 
 /** What the failing run says about the steps of its schedule, which are known by their positions. */
-export interface Clues {
-  replicas: number;
+export interface Clues extends Pick<ClusterShape, 'replicas' | 'operations'> {
   /** When the load ended, and when the failure showed. */
   loadMs: number;
   seenMs: number;
@@ -19,7 +19,11 @@ export interface Clues {
 /** The effects of a fault, such as an election, go on for about this long after it is healed. */
 const AFTER_EFFECTS_MS = 3000;
 
-export function cluesOf(run: SavedRun, failure: Failure): Clues {
+export function cluesOf(
+  run: SavedRun,
+  failure: Failure,
+  operations?: ClusterShape['operations'],
+): Clues {
   const { fromMs = 0, timeMs: seenMs = Infinity, replica } = failure;
   // One that failed may have been in force in part.
   const tried = run.faults.filter(({ triedMs }) => triedMs <= seenMs);
@@ -31,6 +35,7 @@ export function cluesOf(run: SavedRun, failure: Failure): Clues {
   );
   return {
     replicas: run.replicas,
+    operations,
     loadMs: run.durationMs,
     seenMs,
     windows: new Map(tried.map((window) => [window.step ?? 0, window])),

@@ -89,7 +89,7 @@ export async function shrinkLocked(
   const variant = await describeVariant(bed, settings);
   warnOfOtherValues(run, await variant.info(), context);
   const given = { ...settings, schedule: join(runFolder, 'schedule.yaml'), signal: context.signal };
-  const { schedule, clients, own } = await planRun(variant, given, {});
+  const { schedule, clients, own, info } = await planRun(variant, given, {});
   const steps = schedule.steps.map((each, origin) => ({ ...each, origin }));
   // One bug often shows as several anomalies, and chance decides which of them a run has.
   const anyViolation = !options.failure && failure.type === 'violation';
@@ -104,11 +104,12 @@ export async function shrinkLocked(
   return withOutputFolder(output, context, async () => {
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
+    const clues = cluesOf(run, failure, info.operations);
     const setting = { folder, isSame, settings, digest, budgetMs, context };
     const { runner, found } = await withJobs(bed, 1, context, async ([beds]) => {
       const runner = new JournalledTrials({ ...setting, beds }, journal);
       const found = await step(context, `Shrinking ${failure.name}`, () =>
-        search({ ...schedule, steps, clients }, cluesOf(run, failure), runner, trials),
+        search({ ...schedule, steps, clients }, clues, runner, trials),
       );
       return { runner, found };
     });

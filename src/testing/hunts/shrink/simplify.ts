@@ -3,6 +3,7 @@ import { kindNamed } from '../../../cluster/faults/table.js';
 import { singleTargetWord } from '../../schedules/run-targets.js';
 import {
   compacted,
+  endsByItself,
   fitted,
   withOwnTarget,
   tenths,
@@ -30,7 +31,7 @@ export function simplifiersOf({ steps }: Candidate, clues: Clues): Simplifier[] 
     );
   return [
     withoutIdleTime,
-    ...forEachStep((all, index) => shorter(all[index] as CandidateStep)),
+    ...forEachStep((all, index) => shorter(all[index] as CandidateStep, clues)),
     ...forEachStep((all, index) => simplerFaults(all[index] as CandidateStep, clues)),
     (candidate) => fewerClients(candidate, clues),
     ...forEachStep((all, index) =>
@@ -48,7 +49,9 @@ function withoutIdleTime(candidate: Candidate): Candidate[] {
     : [];
 }
 
-function shorter(step: CandidateStep): CandidateStep[] {
+function shorter(step: CandidateStep, clues: Clues): CandidateStep[] {
+  // A shorter wait would make later steps overlap it, as in an upgrade of two replicas at once.
+  if (endsByItself(step, clues)) return [];
   const { forMs, until } = step;
   const brief = { ...step, until: undefined, forMs: Math.min(forMs ?? BRIEF_MS, BRIEF_MS) };
   if (until !== undefined) {
