@@ -38,7 +38,7 @@ export function requestOf({ input }: Operation): Request {
 /** Of a watch that is `ok`. */
 export function answerOf({ output }: Operation): Answer {
   const answer = Array.isArray(output) ? { changes: output } : (Object(output) as object);
-  return { changes: [], ...answer } as Answer;
+  return { changes: [], ...answer };
 }
 
 export function changesIn(source: Operation): Change[] {

@@ -102,7 +102,7 @@ for (const workload of ['register', 'list-append', 'set', 'lock']) {
 
 // Earlier releases drop a deletion that is at the revision of a compaction.
 withCluster(
-  'ETCD_NEXT_BIN',
+  'NEXT_ETCD',
   compacts,
   'watches last while etcd 3.5.16 or later compacts',
   async (bed) => {
