@@ -2,7 +2,7 @@
 import { lstat, readdir, readFile, readlink, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, posix } from 'node:path';
 import { hashFile, sha256 } from '../../util/digests.js';
-import { explain, inputError, TestbedError } from '../../util/errors.js';
+import { explain, inputError, type TestbedError } from '../../util/errors.js';
 import { exists } from '../../util/files.js';
 import { formatNumber } from '../../util/format.js';
 import { isWithin } from '../../util/locations.js';
@@ -67,7 +67,7 @@ export async function listFolder(root: string, limits = LIMITS): Promise<FolderE
   try {
     await visit('', [root, await realpath(root)]);
   } catch (error) {
-    throw error instanceof TestbedError ? error : explain(error);
+    throw explain(error);
   }
   return entries;
 }

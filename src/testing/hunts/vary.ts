@@ -6,7 +6,7 @@ import { seededRandom, shuffled } from '../../util/random.js';
 export type Vary = Readonly<Record<string, readonly ParameterValue[]>>;
 
 /** A new set of values costs a boot, so this many seeds in a row share one. */
-export const SEEDS_PER_SET = 7;
+const SEEDS_PER_SET = 7;
 
 /** What is left to draw of a profile's `vary` once the user has fixed some values. Undefined if nothing is. */
 export function stillVaried(vary: Vary = {}, fixed: object = {}): Vary | undefined {

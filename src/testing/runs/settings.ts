@@ -22,7 +22,6 @@ export type RunSettings = Omit<
   RunOptions,
   'faults' | 'schedule' | 'duration' | 'seed' | 'output' | 'endLoad' | 'signal'
 > &
-  Variant &
   CheckFunctions;
 
 /**
