@@ -37,6 +37,12 @@ position: |
   lsn=${status#*[[:space:]]commit_lsn=}
   lsn=${lsn%%[[:space:]]*}
   if [ "$lsn" = none ]; then echo 0; else echo "$lsn"; fi
+# Backups answer no reads. But each replica writes every committed command to a log that is never compacted.
+# One that has halted after a failed write may have left a part of one more command there.
+digest: |
+  status=$(allocdb-local-cluster control-status --addr {{managementAddress}}:17000)
+  case $status in *accepting_writes=false*) echo 'The engine has halted.' >&2; exit 2 ;; esac
+  exec sha256sum <{{dataFolder}}/state.wal
 status: exec allocdb-local-cluster control-status --addr {{managementAddress}}:17000
 
 isolate: exec allocdb-local-cluster isolate --workspace /var/lib/allocdb --replica-id {{id}}
@@ -46,3 +52,11 @@ restart: exec allocdb-local-cluster restart --workspace /var/lib/allocdb --repli
 
 logPatterns:
   faulted: 'startup=ready status=faulted'
+
+coverage:
+  quorum-lost: 'event=quorum_unavailable'
+  committed-without-a-backup: 'event=client_submit_committed .* acked_prepare_replicas=2 '
+  commit-not-delivered: 'event=commit_broadcast_failed'
+  prepare-rejected: 'event=protocol_prepare_rejected'
+  log-replayed: 'event=startup_recovered .* commit_lsn=\d'
+  view-changed: 'event=startup_recovered .* current_view=([2-9]|\d\d)'
