@@ -58,6 +58,12 @@ test('a failure names its process, and one of the first boot is not lost', SLOW,
   ]);
 });
 
+test("a daemon of the profile's own restart command reports too", SLOW, async () => {
+  const run = await upWith('assertions-of-daemon.yaml');
+  const { violations } = await run(now(crash), onLog('^restarted', nothing));
+  expect(violations).toMatchObject([{ signature: 'assertion-failed terms grow' }]);
+});
+
 test('for a service without an SDK, the copier waits without waking', SLOW, async () => {
   const { bed, workspace } = ownBed();
   await Testbed.up({ workspace, profile: IDLE_PROFILE, replicas: 1, sshPort: 'auto' });
