@@ -157,7 +157,11 @@ def position(node):
             return 0
         return copy.execute('SELECT coalesce(max(count), 0) FROM barrier').fetchone()[0]
 
-    print(inspect(holder_of_data(node), 'testbed', barriers))
+    count = inspect(holder_of_data(node), 'testbed', barriers)
+    # The same 0 from every node would pass for proof that all have caught up.
+    if count == 0 and inspect(find_leader(node), 'testbed', barriers) == 0:
+        raise Refused('there is no position, since the built-in client has made no read')
+    print(count)
 
 
 def transfer(node):

@@ -46,3 +46,12 @@ test('the example nokv is invalid', async ({ skip }) => {
   const { verdict, reason } = await follow('nokv', skip, { crash: 8 });
   expect(verdict, reason).toBe('invalid');
 });
+
+test('the example rqlite is valid through each action and a replaced member', async ({ skip }) => {
+  const operations = { action: 4, 'member-replace': 1 };
+  const { verdict, reason, findings, coverage } = await follow('rqlite', skip, operations);
+  expect(verdict, reason).toBe('valid');
+  expect(findings).toEqual([]);
+  expect(coverage).toMatchObject({ replicasCompared: ['digest'], checksPassed: { integrity: 3 } });
+  expect(coverage.seen['snapshot-installed']).toBeGreaterThan(0);
+});

@@ -98,6 +98,20 @@ describe('dqlite', () => {
   const run = bedWith({ profile: 'dqlite' });
   expectValid(run, ['register', 'list-append', 'set']);
 
+  test('is valid through a transfer and the replacement of its founder', async () => {
+    const { verdict, reason, findings, coverage } = await run('set', '30s', [
+      { at: '3s', fault: { kind: 'action', name: 'transfer', target: 'leader' } },
+      { at: '12s', fault: { kind: 'member-replace', target: 1 } },
+    ]);
+    expect(verdict, reason).toBe('valid');
+    expect(findings).toEqual([]);
+    expect(coverage).toMatchObject({
+      faultsApplied: { action: 1, 'member-replace': 1 },
+      replicasCompared: ['digest'],
+      checksPassed: { integrity: 3 },
+    });
+  });
+
   test('answers no linearizable read without a quorum', async () => {
     const step = { at: '5s', for: '4s', fault: { kind: 'partition', groups: [[1], [2], [3]] } };
     const { verdict, reason, folder } = await run('register', '25s', [step]);
@@ -124,5 +138,7 @@ describe.skipIf(!ALLOCDB_BIN)('AllocDB', () => {
     expect(verdict, reason).toBe('valid');
     expect(coverage.leaderChanges).toBe(2);
     expect(coverage.succeeded.reserve.after).toBeGreaterThan(0);
+    expect(coverage.replicasCompared).toEqual(['digest']);
+    expect(coverage.seen['view-changed']).toBeGreaterThan(0);
   });
 });
