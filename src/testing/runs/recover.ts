@@ -23,13 +23,13 @@ interface Recovering {
   keys: ReadonlySet<string>;
   /** The replicas that need not recover. If those are all, what fails here is not the service's fault. */
   excused: readonly number[];
-  faults?: readonly FaultWindow[];
+  faults: readonly FaultWindow[];
 }
 
 /** The final reads and the checks are made even on a cluster that is not healthy: they may show a violation. */
 export async function recover(
   run: LoadContext,
-  { load, keys, excused, faults = [] }: Recovering,
+  { load, keys, excused, faults }: Recovering,
   context: Context,
 ): Promise<Recovery> {
   const { bed, plan } = run;

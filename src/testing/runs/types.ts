@@ -14,7 +14,7 @@ import type { UsedOperations } from '../workloads/define.js';
 import type { WorkloadName } from '../workloads/table.js';
 import type { Operator, Workload } from '../workloads/types.js';
 import type { Variant } from './variant-type.js';
-import type { InvariantPlan } from './invariants/types.js';
+import type { InvariantPlan, ReplicaCheck } from './invariants/types.js';
 
 export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions, Variant {
   /** A built-in workload's name, the path of a module, or a workload itself. */
@@ -40,6 +40,8 @@ export interface RunOptions extends CheckLimits, ModelOptions, ClientOptions, Va
   callTimeout?: Duration;
   /** How long the cluster may take to be healthy again. Two minutes unless given. */
   recoveryTimeout?: Duration;
+  /** By name, functions that check each replica after recovery, besides the profile's `checks`. */
+  checks?: Record<string, ReplicaCheck>;
   /** Ends the load as the end of its duration does. The run goes on to its verdict. */
   endLoad?: AbortSignal;
   /** Interrupts the run. It still heals and checks what was recorded, and cannot be `valid`. */

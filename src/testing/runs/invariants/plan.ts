@@ -8,7 +8,7 @@ const CHECKS_HINT = 'Give functions by name, as in { integrity: async ({ guest }
 /** Joins the profile's digest and checks with the checks that the library's caller gave. */
 export function planInvariants(
   service: Service | undefined,
-  { checks: functions = {} }: { workload: unknown; checks?: Record<string, ReplicaCheck> },
+  { checks: functions = {} }: { checks?: Record<string, ReplicaCheck> },
 ): InvariantPlan {
   const { digestCommands, checkCommands = {} } = service?.diagnostics ?? {};
   if (typeof functions !== 'object' || functions === null || Array.isArray(functions))
