@@ -315,6 +315,7 @@ it.each([
   const operations = { actions: [], upgrades: [], membership: { initial: 3, min: 2 } };
   const info = { ...(await bed.info()), operations };
   bed.info = async () => info;
+  bed.members = async () => [1, 3];
   bed.conditions = async () =>
     (await conditions()).map((guest) => ({ ...guest, member: guest.id !== 2 }));
   replicas[1].limit = () => 0;
