@@ -6,23 +6,26 @@ import { expect, test } from 'vitest';
 import { isRunning } from '../../src/machines/guests/processes.js';
 import { copiesOf } from '../../src/machines/workspace/paths.js';
 import { packageFile } from '../../src/util/locations.js';
+import { put } from '../support/bare-host.js';
 import { eventually, ownBed, SLOW } from '../support/beds.js';
 import { CLI, cli } from '../support/cli.js';
 
 const STORE = packageFile('test', 'support', 'restart-bug');
-/** With `damaged`, the store takes its first start for a restart, and so answers wrongly at once. */
+/** With `damaged`, or a `build` that says so, the store takes its start for a restart, and answers wrongly. */
 const PROFILE = `version: 1
 name: varied
 replicas: [1]
 client: ${STORE}/client.mjs
 clientPort: 7000
+binaries: { build: { optional: true } }
 parameters:
   damaged: { default: false, vary: [false, true] }
   refuses: false
 files: [{ from: ${STORE}/server.py, to: /opt/server.py }]
 start: |
+  rm -f {{dataFolder}}/started
   if {{refuses}}; then echo 'this setting is not supported'; exit 3; fi
-  if {{damaged}}; then touch {{dataFolder}}/started; fi
+  if {{damaged}} || [ "$(build 2>/dev/null)" = broken ]; then touch {{dataFolder}}/started; fi
   exec python3 /opt/server.py {{clientPort}} {{dataFolder}}/started
 health: exec http-request GET http://127.0.0.1:{{clientPort}}/health
 `;
@@ -87,4 +90,25 @@ test('a value that does not start, or a kill, costs the workspace nothing', SLOW
   await bed.snapshot.restore('mine');
   expect(await tb.ok(['run', ...LOAD, '--duration', '5s'])).toMatch(/^verdict=valid/);
   expect(existsSync(files.copies)).toBe(false);
+});
+
+test('a hunt upgrades to a build that the workspace does not have', SLOW, async () => {
+  const { tb, folder, expectUntouched } = await up();
+  const build = put(join(folder, 'next'), '#!/bin/sh\necho broken\n');
+  const words = [
+    'hunt',
+    '--workload',
+    'register',
+    '--faults',
+    'upgrade',
+    '--no-vary',
+    '--seeds',
+    1,
+  ];
+  const without = await tb(words);
+  expect([without.exitCode, without.stderr]).toEqual([64, expect.stringContaining('no second')]);
+  const hunt = await tb([...words, '--upgrade-to', `build=${build}`, '--no-shrink']);
+  expect(hunt.stdout).toMatch(/^verdict=invalid\n[^]*^faults_applied=upgrade:1$/m);
+  expect(hunt.stdout).toContain(`--upgrade-to 'build=${build}'`);
+  await expectUntouched();
 });
