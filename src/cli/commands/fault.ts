@@ -26,7 +26,7 @@ export function addFault(program: Command): void {
     ],
   ).addHelpText(
     'after',
-    '\nA target is an id, a list (1,2), leader, followers, minority, majority, random or all.',
+    '\nA target is an id, a list (1,2), leader, follower, followers, minority, majority, random or all.',
   );
   for (const kind of allKinds()) addKind(fault, kind);
   addUndoing(fault);

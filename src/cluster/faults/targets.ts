@@ -4,7 +4,7 @@ import { inputError, TestbedError } from '../../util/errors.js';
 import { seededRandom, shuffled } from '../../util/random.js';
 
 /**
- * An id, a list (`'1,2'` or `[1, 2]`), `leader`, `followers`, `minority`, `majority`, `random` or
+ * An id, a list (`'1,2'` or `[1, 2]`), `leader`, `follower`, `followers`, `minority`, `majority`, `random` or
  * `all`. Network faults also take `control`.
  */
 export type Target = string | number | readonly (string | number)[];
@@ -23,10 +23,10 @@ export interface TargetContext {
   operations?: Operations;
 }
 
-const WORDS = 'leader, followers, minority, majority, random or all';
+const WORDS = 'leader, follower, followers, minority, majority, random or all';
 
 export function needsLeader(targets: readonly Target[]): boolean {
-  return targets.flatMap(wordsOf).some((word) => /^(leader|followers)$/.test(word));
+  return targets.flatMap(wordsOf).some((word) => /^(leader|followers?)$/.test(word));
 }
 
 /** Guest ids, in order and each once. */
@@ -72,6 +72,10 @@ function resolveWord(word: string, context: TargetContext): number[] {
       return all;
     case 'leader':
       return [onlyLeader(context)];
+    case 'follower':
+      return drawnOrder(context)
+        .filter((id) => id !== onlyLeader(context))
+        .slice(0, 1);
     case 'followers':
       return all.filter((id) => id !== onlyLeader(context));
     case 'random':

@@ -121,3 +121,24 @@ test('an action that timed out may have taken effect, so it is healed, though on
   await bed.call('heal');
   expect([await bed.listed(), bed.asked.slice(-2)]).toEqual([[], ['1 action-cancel', '1 slow']]);
 });
+
+test('the wipe waits for as long as a removal that failed may still be on its way', async () => {
+  const times = {};
+  const answer = (_, [verb, name]) => {
+    if (verb === 'member-wipe' || verb === 'member-leave') times[verb] = Date.now();
+    return name === 'remove-3' && bed.asked.length <= 3 ? '137' : undefined;
+  };
+  const bed = await operatedBed({ answer });
+  await bed.operate({ kind: 'member-replace', target: 3 });
+  // Three tries failed, each half a second before the next.
+  expect(times['member-wipe'] - times['member-leave']).toBeGreaterThanOrEqual(1450);
+});
+
+test('`follower` is one member that does not lead', async () => {
+  const bed = await operatedBed();
+  await bed.operate({ kind: 'member-remove', target: 2 });
+  for (const seed of [1, 2, 3, 4]) {
+    const fault = await bed.inject({ kind: 'loss', target: 'follower', share: 0.1, seed });
+    expect(fault.targets).toEqual([3]);
+  }
+});

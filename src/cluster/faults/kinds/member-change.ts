@@ -13,6 +13,8 @@ export interface MemberChange {
   /** From the profile's `membership`. */
   min: number;
   newIdentity: boolean;
+  /** When the first `remove` command that failed was begun, in milliseconds since the epoch. */
+  failedAt?: number;
 }
 
 type Context = OperationContext<MemberChange>;
@@ -21,6 +23,7 @@ type Context = OperationContext<MemberChange>;
 type Step = (context: Context, tries: number, change: MemberChange) => Promise<number[] | void>;
 
 const COMMAND_SECONDS = 20;
+const MAX_QUIET_MS = 45_000;
 const PROBE_MS = 20_000;
 /** A shell's statuses for a command that it could not run. */
 const NOT_RUN = [126, 127];
@@ -49,8 +52,12 @@ export async function changeMembers(change: MemberChange, context: Context): Pro
   return `members=${context.cluster().members.join(',')}`;
 }
 
-async function remove(context: Context, tries: number): Promise<number[]> {
-  await askMember(context, 'remove', tries);
+async function remove(context: Context, tries: number, change: MemberChange): Promise<number[]> {
+  const askedAt = Date.now();
+  await askMember(context, 'remove', tries).catch((error: unknown) => {
+    change.failedAt ??= askedAt;
+    throw error;
+  });
   return others(context);
 }
 
@@ -65,30 +72,33 @@ function stopService(context: Context): Promise<void> {
  * A member that has missed the removal still counts the replica's vote. If that comes back under the
  * same id with an empty disk, the two can elect a leader that lacks committed writes, in a correct service too.
  */
-async function awaitOthers(
-  context: Context,
-  _: number,
-  { newIdentity }: MemberChange,
-): Promise<void> {
-  if (newIdentity) return;
+async function awaitOthers(context: Context, _: number, change: MemberChange): Promise<void> {
+  if (change.newIdentity) return;
   const members = others(context);
-  const faultsOnThem = (): string =>
-    context
+  const expectNoFaults = (): void => {
+    const faults = context
       .cluster()
       .faults.filter(({ effect, targets, links }) =>
         links.length > 0
           ? links.some(({ from, to }) => members.includes(from) && members.includes(to))
           : !effect.kind.startsWith('action') && targets.some((id) => members.includes(id)),
-      )
-      .map(({ effect }) => effect.kind)
-      .join(', ');
-  // Twice, with a pause between, so that a member that has just come back has had time to catch up.
-  for (const isLast of [false, true]) {
-    if (faultsOnThem() !== '')
-      throw new Error(`the other members must first be free of faults (${faultsOnThem()}).`);
-    await Promise.all(members.map((id) => expectHealthy(context.guest(id))));
-    if (!isLast) await context.waitFor('the other members are catching up.');
-  }
+      );
+    const kinds = faults.map(({ effect }) => effect.kind).join(', ');
+    if (kinds) throw new Error(`the other members must first be free of faults (${kinds}).`);
+  };
+  const expectAllHealthy = (): Promise<unknown> =>
+    Promise.all(members.map((id) => expectHealthy(context.guest(id))));
+  expectNoFaults();
+  await expectAllHealthy();
+  // A member that has just come back needs a moment to catch up. And a removal that failed may still be in
+  // a TCP buffer, and would remove the new member. TCP doubles its wait, so it is sent again within its age.
+  const { failedAt = Date.now() } = change;
+  const quietUntil = Date.now() + Math.min(MAX_QUIET_MS, Date.now() - failedAt);
+  do {
+    await context.waitFor('the other members are catching up.');
+    expectNoFaults();
+  } while (Date.now() < quietUntil);
+  await expectAllHealthy();
 }
 
 async function wipe(context: Context): Promise<void> {
