@@ -84,7 +84,7 @@ alarms() {
 }
 
 compact() {
-  request maintenance/status '{}'
+  request kv/range '{"key":"AA==","serializable":true}'
   field revision
   request kv/compaction "{\"revision\":$number,\"physical\":true}"
 }

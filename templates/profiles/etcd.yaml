@@ -77,14 +77,12 @@ start: |
 # This fails on a member that has no leader or cannot reach a majority.
 health: exec http-request GET http://127.0.0.1:{{clientPort}}/health
 
-# The reply names the member that sent it, and the leader if it knows one.
+# This asks for Raft's own state, since a call of `status` can panic a member that has just been removed.
 role: |
-  reply=$(http-request POST http://127.0.0.1:{{clientPort}}/v3/maintenance/status '{}')
-  member=${reply#*\"member_id\":\"}
-  member=${member%%\"*}
+  reply=$(http-request GET http://127.0.0.1:{{clientPort}}/debug/vars)
   case $reply in
-    *\"leader\":\"$member\"*) echo leader ;;
-    *\"leader\":\"[1-9]*) echo follower ;;
+    *'"raftState":"StateLeader"'*) echo leader ;;
+    *'"lead":"'[1-9a-f]*) echo follower ;;
     *) echo candidate ;;
   esac
 

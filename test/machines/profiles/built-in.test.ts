@@ -73,12 +73,13 @@ describe('etcd', () => {
   });
 
   it.each([
-    ['"leader":"12",', 'leader'],
-    ['"leader":"123",', 'follower'],
-    ['', 'candidate'],
-  ])('reads a status with %j as %s', async (leader, stdout) => {
+    ['12', 'StateLeader', 'leader'],
+    ['c3', 'StateFollower', 'follower'],
+    ['0', 'StateFollower', 'candidate'],
+    ['0', 'StatePreCandidate', 'candidate'],
+  ])('reads the leader %s and %s as %s', async (lead, raftState, stdout) => {
     const { commands } = (await load('etcd')).replicas[0];
-    const reply = `{"header":{"cluster_id":"7","member_id":"12"},${leader}"raftTerm":"2"}`;
+    const reply = `{\n"raft.status": ${JSON.stringify({ id: '12', lead, raftState })}\n}`;
     expect(await run(commands.role, { 'http-request': printing(reply) })).toMatchObject({ stdout });
   });
 
