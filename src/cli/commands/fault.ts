@@ -1,5 +1,10 @@
-import type { Command } from 'commander';
-import { allKinds, type AnyKind, type FaultRequest } from '../../cluster/faults/table.js';
+import { Option, type Command } from 'commander';
+import {
+  allKinds,
+  isPermanent,
+  type AnyKind,
+  type FaultRequest,
+} from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import type { Faults } from '../../cluster/testbed/fault-api.js';
 import { escapeControls } from '../../util/printable.js';
@@ -50,8 +55,12 @@ function addKind(fault: Command, { name, command: form }: AnyKind): void {
     form.summary,
     form.examples.map((args) => `fault ${name} ${args}`),
   ).allowUnknownOption(form.negativeArguments === true);
+  const healAfter = new Option(
+    '--for <duration>',
+    'heal it after this long, even if this command has gone',
+  );
   withOptions(command, form.options ?? [])
-    .option('--for <duration>', 'heal it after this long, even if this command has gone')
+    .addOption(healAfter.hideHelp(isPermanent(name)))
     .option('--seed <number>', 'fix the random choices', wholeNumber)
     .option(...JSON_OPTION)
     .action(async () => {

@@ -1,6 +1,6 @@
 import { inputError } from '../../util/errors.js';
 import { parseDuration } from '../../util/quantities.js';
-import { behaviourOf, kindNamed, traitsOf, type FaultRequest } from './table.js';
+import { behaviourOf, isPermanent, kindNamed, type FaultRequest } from './table.js';
 import type { Target, TargetContext } from './targets.js';
 import type { PlannedFault } from './types.js';
 import { bounded, DAY_MS } from './values.js';
@@ -40,8 +40,7 @@ export function planFault(request: FaultRequest, context: TargetContext): Planne
       'Leave out --for. `reset` or a snapshot brings back what it damaged.',
     );
   }
-  const { operatesOn = 'service' } = traitsOf(request.kind);
-  if (durationMs !== undefined && operatesOn !== 'service') {
+  if (durationMs !== undefined && isPermanent(request.kind)) {
     throw inputError(`No heal undoes ${request.kind}.`, 'Leave out --for.');
   }
   return { effect, targets, links, seed: context.seed, durationMs };

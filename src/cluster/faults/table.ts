@@ -95,6 +95,11 @@ export function traitsOf(name: string): Traits {
   return kind ? deriveTraits(kind, Object.values(kind.effects)) : NO_TRAITS;
 }
 
+/** Whether the kind changes the members or a build, which no heal undoes. */
+export function isPermanent(name: string): boolean {
+  return (traitsOf(name).operatesOn ?? 'service') !== 'service';
+}
+
 /** Whether the request keeps its guests from running, so that nothing can be done inside them. */
 export function stopsGuest(request: FaultRequest): boolean {
   return kindNamed(request.kind).stopsGuest?.(request) ?? traitsOf(request.kind).needsBoot;

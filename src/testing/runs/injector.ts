@@ -1,5 +1,11 @@
 import { targetsOf } from '../../cluster/faults/plan.js';
-import { processOf, stopsGuest, traitsOf, type FaultRequest } from '../../cluster/faults/table.js';
+import {
+  isPermanent,
+  processOf,
+  stopsGuest,
+  traitsOf,
+  type FaultRequest,
+} from '../../cluster/faults/table.js';
 import { needsLeader } from '../../cluster/faults/targets.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
@@ -164,7 +170,7 @@ export class Injector {
     const { isChanging } = this.#operations;
     try {
       const { resolved, that } = await this.#resolve(due);
-      const isHealed = isLasting(resolved) && (operatesOn ?? 'service') === 'service';
+      const isHealed = isLasting(resolved) && !isPermanent(kind);
       const timed = isHealed ? { ...resolved, for: forMs + FALLBACK_MS } : resolved;
       const fault = await this.#inject(timed, stop);
       const leader = leaderBefore ?? watch.leader;

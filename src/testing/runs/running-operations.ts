@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { traitsOf } from '../../cluster/faults/table.js';
+import { isPermanent, traitsOf } from '../../cluster/faults/table.js';
 import type { Fault } from '../../cluster/faults/types.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { formatSeconds } from '../../util/format.js';
@@ -30,7 +30,7 @@ export class RunningOperations {
 
   /** Whether a change of the members or of a build is under way. */
   get isChanging(): boolean {
-    return [...this.#running.keys()].some(({ kind }) => traitsOf(kind).restartsService);
+    return [...this.#running.keys()].some(({ kind }) => isPermanent(kind));
   }
 
   /** Once the operation has ended, records in `window` why it was not done if it was not, and calls `onEnd`. */

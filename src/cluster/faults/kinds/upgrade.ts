@@ -90,7 +90,7 @@ export const upgrade = defineKind({
       return { requests: changes('upgrade', draw.random() < 0.5 ? all : someReplicas(draw)) };
     },
   },
-  effects: { upgrade: behaviour } as Record<Kind, typeof behaviour>,
+  effects: { upgrade: behaviour } as Record<Kind, GuestBehaviour<BuildChange>>,
 });
 
 export const rollback = defineKind({
@@ -116,7 +116,7 @@ export const rollback = defineKind({
     },
     onlyOnRequest: true,
   },
-  effects: { rollback: behaviour } as Record<Kind, typeof behaviour>,
+  effects: { rollback: behaviour } as Record<Kind, GuestBehaviour<BuildChange>>,
 });
 
 function inTurn({ turn = 0, replicas }: Draw): number {
