@@ -50,8 +50,8 @@ export interface Drawing<Request> {
   generate: (draw: Draw) => Request;
   /** For a hunt that has chosen the target. By default, `generate` with its `target` replaced. */
   generateOn?: (target: string | number, draw: Draw) => Request;
-  /** For a hunt: operations to do one after another. By default, one of `generate`. */
-  generateSeries?: (draw: Draw) => Series;
+  /** For a hunt that may use `kinds`: operations to do one after another. By default, one of `generate`. */
+  generateSeries?: (draw: Draw, kinds: readonly string[]) => Series;
   /** Why nothing can draw it for this cluster, and the next step. */
   lacks?: (shape: ClusterShape) => [problem: string, hint: string] | undefined;
   /** Whether the request needs a heal, for an operation that does not always. */
@@ -72,7 +72,7 @@ export interface Drawing<Request> {
 }
 
 export interface Series {
-  /** They may be of other kinds too. */
+  /** They may be of other kinds too, where this one cannot be done without those. */
   requests: { kind: string; target: Target }[];
   /** Set where the cluster is left with fewer members, so that later faults might find no majority. */
   comesLast?: boolean;

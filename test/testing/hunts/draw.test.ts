@@ -26,7 +26,8 @@ vi.mock('../../../src/util/wait.js', async (original) => ({
     }),
 }));
 
-const DEFAULT_KINDS = themedDraw.defaultKinds();
+/** Of a service that offers no operation. test/testing/schedules/operations.test.ts has those. */
+const DEFAULT_KINDS = parseKinds(themedDraw);
 const seeds = (count, first = 1) => Array.from({ length: count }, (_, index) => first + index);
 const draw = (seed, kinds = DEFAULT_KINDS, replicas = 3) =>
   themedDraw.draw(kinds, { seed, replicas }).schedule;
@@ -113,7 +114,7 @@ it("draws faults that the supervisor's real code applies and heals, before the l
       inject: (request) => call('inject', { request }),
       heal: ({ id }) => call('heal', { fault: id }),
     };
-    const watch = { lastLeader: 1 };
+    const watch = { lastLeader: 1, members: [1, 2, 3] };
     const setting = { bed: { fault }, replicas: 3, clock, watch, events, context: {} };
     const player = new SchedulePlayer(setting);
     const schedule = draw(seed);

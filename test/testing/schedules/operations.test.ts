@@ -139,3 +139,12 @@ test('a run takes actions and replicas in turn', () => {
   expect(faultsOf('action').map(({ name }) => name)).toEqual(['compact', 'transfer', 'slow-apply']);
   expect(faultsOf('upgrade').map(({ target }) => target)).toEqual([1, 2, 3]);
 });
+
+test.each(['action', 'member-remove', 'member-add', 'member-replace', 'upgrade'])(
+  'a hunt keeps to %s if that is all that it may use',
+  (kind) => {
+    const runs = hunt([kind], { ...SHAPE, replicas: 4 }, 28).map(({ steps }) => steps);
+    expect(runs).not.toContainEqual([]);
+    expect(new Set(runs.flat().map(({ fault }) => fault.kind))).toEqual(new Set([kind]));
+  },
+);

@@ -64,8 +64,10 @@ export const memberRemove = defineKind({
   drawing: {
     ...timing,
     generate: (draw) => ({ kind: 'member-remove', target: drawMember(draw) }),
-    generateSeries: (draw) =>
-      draw.random() < 0.5 ? removeThenAdd(draw) : { requests: [removal(draw)], comesLast: true },
+    generateSeries: (draw, kinds) =>
+      kinds.includes(ADDITION.kind) && draw.random() < 0.5
+        ? removeThenAdd(draw)
+        : { requests: [removal(draw)], comesLast: true },
     lacks: lacksRoomToRemove,
   },
   effects: { 'member-remove': behaviour } as Record<Kind, typeof behaviour>,

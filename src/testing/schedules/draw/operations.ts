@@ -41,7 +41,7 @@ export function withOperations(
 
   const { generate, generateSeries } = kindNamed(kind).drawing;
   const draw = drawOf(picker, turn);
-  const { requests, comesLast } = generateSeries?.(draw) ?? { requests: [generate(draw)] };
+  const { requests, comesLast } = generateSeries?.(draw, kinds) ?? { requests: [generate(draw)] };
   const series = (requests as FaultRequest[]).map((fault) => change(picker, fault));
   // The other faults meet a mixed cluster, or one with a new member, if the change comes before them.
   const isFirst = changing === builds || isBare;
