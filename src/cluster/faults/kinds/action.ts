@@ -102,7 +102,7 @@ function drawAction(
 ): ActionRequest {
   const actions = operations?.actions ?? [];
   const { name, target: role } = actions[turn % actions.length] as ServiceAction;
-  const any = ['last-leader', 'last-leader', between(1, replicas, random), 'all'];
+  const any = ['last-leader', 'last-leader', 'last-follower', between(1, replicas, random)];
   const targets = {
     leader: 'last-leader',
     follower: 'last-follower',

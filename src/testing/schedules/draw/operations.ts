@@ -65,7 +65,8 @@ function withActions(
   // After an episode's last step, so that the action is not what `that` stands for in any of them.
   const during = episodes.map((episode) => {
     const lastMs = Math.max(0, ...episode.map(({ atMs }) => atMs));
-    const target = picker.chance(0.5) && picker.hasPeers ? 'all-but-that' : undefined;
+    // Most faults are on the leader, which could then only refuse.
+    const target = picker.chance(0.5) ? 'last-follower' : undefined;
     return picker.chance(0.6)
       ? [...episode, action(lastMs + picker.time(0.2, 1.5), target)]
       : episode;
