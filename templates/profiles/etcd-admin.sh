@@ -54,12 +54,25 @@ find_member() {
   member=
 }
 
+# Sets $reply to the answer at PEER_URL to a call that the gateway of 3.4 lacks. It reads only as much as
+# the answer announces: the peer port often takes 5 s to close a connection, and http-request waits for that.
+peer_hash() {
+  local server=${1#http://} name value length=65536
+  exec 3<>"/dev/tcp/${server%:*}/${server##*:}" || fail "cannot connect to $1"
+  printf 'GET /members/hashkv HTTP/1.0\r\nContent-Length: 2\r\n\r\n{}' >&3
+  while IFS=$' \r' read -r -t 10 name value <&3 && [[ -n $name ]]; do
+    if [[ $name == Content-Length: ]]; then length=$((value)); fi
+  done
+  reply=
+  read -r -t 10 -N "$length" reply <&3 || : # The caller checks that it is whole.
+  exec 3<&-
+}
+
 # etcd's own hash covers the history since the last compaction. The checksum covers what a client
 # reads, which also depends on the index in memory.
 digest() {
   local revision compacted history content names
-  # The gateway of 3.4 lacks this call, which peers make of each other.
-  reply=$(http-request GET "$1/members/hashkv" '{}') || fail "hashkv failed: $reply"
+  peer_hash "$1"
   [[ $reply == '{"header":{"revision":'*'}' ]] || fail "hashkv gave no answer: $reply"
   field revision && revision=$number
   field compact_revision && compacted=$number

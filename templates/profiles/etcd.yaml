@@ -114,7 +114,7 @@ coverage:
   leader-transferred: '"msg":"leadership transfer finished"'
   leader-lost-quorum: 'stepped down to follower since quorum is not active'
   log-conflict: 'found conflict at index'
-  snapshot-saved: '"msg":"saved snapshot"'
+  snapshot-saved: '"msg":"saved snapshot( to disk)?"'
   snapshot-sent: '"msg":"sent database snapshot"'
   snapshot-installed: '"msg":"applied snapshot"'
   restarted-from-snapshot: '"msg":"recovered v2 store from snapshot"'
