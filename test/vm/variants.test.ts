@@ -112,3 +112,25 @@ test('a hunt upgrades to a build that the workspace does not have', SLOW, async 
   expect(hunt.stdout).toContain(`--upgrade-to 'build=${build}'`);
   await expectUntouched();
 });
+
+test('a hunt on two testbeds is interrupted, and resumed with the same values', SLOW, async () => {
+  const { tb, bed, files, folder, expectUntouched } = await up();
+  const output = join(folder, 'hunt');
+  const flags = ['--seeds', '6-9', '--jobs', 2, '--keep-going', '--no-shrink', '--output', output];
+  const interrupted = tb(['hunt', ...LOAD, ...flags]);
+  await eventually(() => existsSync(join(output, 'seeds', '6.json'))).toBe(true);
+  interrupted.kill('SIGINT');
+  await interrupted;
+  expect(existsSync(files.copies)).toBe(false);
+  await bed.waitUntilHealthy();
+
+  const unvaried = await tb(['hunt', ...LOAD, ...flags, '--no-vary']);
+  expect(unvaried.stderr).toContain('holds another hunt');
+  await tb(['hunt', ...LOAD, ...flags]);
+  const outcomes = [6, 7, 8, 9].map((seed) => {
+    const { settings, verdict } = JSON.parse(readFileSync(join(output, 'seeds', `${seed}.json`)));
+    return `${settings.set.damaged} ${verdict}`;
+  });
+  expect(outcomes.sort()).toEqual(['false valid', 'false valid', 'true invalid', 'true invalid']);
+  await expectUntouched();
+});
