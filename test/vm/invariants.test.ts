@@ -104,6 +104,21 @@ describe('a replica whose data is changed behind its back', SLOW, () => {
       { message: 'The check nothing-made-up failed on replica-3.' },
     ]);
   });
+
+  test("is caught by the service's own assertion, which a sound replica passes", async () => {
+    await withKeys('');
+    const scrub = `touch scrub; ${until('[ -e reported-True ]')}`;
+    const sound = await runWith(`${scrub}; ${until('[ $(ls keys | wc -l) -ge 6 ]')}`, 'client.mjs');
+    expect(sound).toMatchObject({
+      verdict: 'valid',
+      coverage: { alwaysEvaluated: { 'keys match the log': true } },
+    });
+    const script = `${scrub}; ${TAMPER}; ${until('[ -e reported-False ]')}`;
+    expect(await runWith(script, 'leader-only-client.mjs')).toMatchObject({
+      verdict: 'invalid',
+      violations: [{ anomaly: 'assertion-failed', replica: 3 }],
+    });
+  });
 });
 
 describe('a replica that only lags', SLOW, () => {

@@ -1,8 +1,10 @@
 """usage: server.py REPLICA PORT
 
 PUT /write/KEY/VALUE and GET /read/KEY go to replica 1. GET /local/KEY answers from this replica's
-file keys/KEY. A replica applies each write as many seconds late as its file `lag` says.
+file keys/KEY. A replica applies each write as many seconds late as its file `lag` says. While it has a
+file `scrub`, it compares its keys with its log, and reports that as an Antithesis SDK would.
 """
+import json
 import os
 import socket
 import sys
@@ -79,6 +81,27 @@ def follow():
                 apply(received.pop(0)[1])
 
 
+def scrub():
+    reported = set()
+    while True:
+        time.sleep(0.3)
+        if not os.path.exists("scrub"):
+            continue
+        with lock:
+            written = dict(entry.split() for entry in log)
+            wrong = [key for key, value in written.items() if content(f"keys/{key}", None) != value]
+        holds = not wrong
+        if holds in reported:
+            continue
+        reported.add(holds)
+        assertion = {"assert_type": "always", "message": "keys match the log", "hit": True,
+                     "condition": holds, "details": {"keys": wrong}}
+        with open(os.environ["ANTITHESIS_SDK_LOCAL_OUTPUT"], "a") as output:
+            print(json.dumps({"antithesis_assert": assertion}), file=output)
+        open(f"reported-{holds}", "w").close()
+
+
+threading.Thread(target=scrub).start()
 if replica != "1":
     threading.Thread(target=follow).start()
 listener = socket.create_server(("", port), backlog=128)
