@@ -22,6 +22,6 @@ actions:
 membership:
   initial: 2
   min: 1
-  add: test ! -e /tmp/refuses && echo "add {{memberName}} {{memberAddress}}" >>/tmp/changes
+  add: test ! -e /run/refuses && echo "add {{memberName}} {{memberAddress}}" >>/tmp/changes
   promote: echo "promote {{memberId}}" >>/tmp/changes
   remove: echo "remove {{memberId}}" >>/tmp/changes

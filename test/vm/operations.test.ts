@@ -78,17 +78,17 @@ test(
     await expect(bed.fault.memberAdd(2)).rejects.toThrow('replica-2 is a member already');
 
     // The change goes on until a member accepts it, and no other begins meanwhile.
-    for (const id of [1, 2]) await on(id, 'touch /tmp/refuses');
+    for (const id of [1, 2]) await on(id, 'touch /run/refuses');
     const adding = await bed.fault.inject(
       { kind: 'member-add', target: 'random' },
       { wait: false },
     );
     await expect(bed.fault.memberRemove(2)).rejects.toThrow('member-add 3 has not finished');
-    await on(2, 'rm /tmp/refuses');
+    await on(2, 'rm /run/refuses');
     expect((await bed.fault.finished(adding)).output).toBe('members=1,2,3');
     expect(await on(2, 'head -n 1 /tmp/changes')).toBe('add replica-3 172.31.1.13');
     await started(3).toBe('first members=1 2 3');
-    await on(1, 'rm /tmp/refuses');
+    await on(1, 'rm /run/refuses');
 
     await on(2, 'touch old-data');
     await bed.fault.crash(2);
@@ -115,7 +115,13 @@ test(
     await expect(bed.fault.memberRemove(2)).rejects.toThrow('fewer than 1 member');
     await bed.snapshot.restore('changed');
     expect(await bed.members()).toEqual([1, 2]);
-    await bed.fault.memberAdd(3);
+
+    // A change that `stop` has interrupted is finished by the next start.
+    for (const id of [1, 2]) await on(id, 'touch /run/refuses');
+    await bed.fault.inject({ kind: 'member-add', target: 3 }, { wait: false });
+    await bed.stop();
+    await bed.start();
+    expect([await bed.members(), await bed.fault.list()]).toEqual([[1, 2, 3], []]);
     await bed.reset();
     expect(await bed.members()).toEqual([1, 2]);
     await started(2).toBe('first members=1 2');

@@ -77,7 +77,9 @@ async function guestsOf(
   const depth = needsLeader([target]) ? 'role' : 'boot';
   const found = await probeGuests(workspace, { depth, timeoutMs: PROBE_TIMEOUT_MS, signal });
   const leaders = found.filter(({ leader }) => leader).map(({ id }) => id);
-  const ids = resolveTarget(target, { replicas, leaders, seed: freshSeed() }, { control: true });
+  const members = await callSupervisor(workspace, 'members', {}, { signal });
+  const context = { replicas, members, leaders, seed: freshSeed() };
+  const ids = resolveTarget(target, context, { control: true });
   if (ids.length > 0) return ids;
   throw inputError('The target names no guest.', 'Leave it out to deploy to all of them.');
 }
