@@ -86,10 +86,19 @@ role: |
     *) echo candidate ;;
   esac
 
+# After it has installed a snapshot, a member reports its old applied index until the next entry.
+# A linearizable read shows that it has applied all that it had committed.
 position: |
   reply=$(http-request POST http://127.0.0.1:{{clientPort}}/v3/maintenance/status '{}')
-  index=${reply#*\"raftAppliedIndex\":\"}
-  echo "${index%%\"*}"
+  applied=${reply#*\"raftAppliedIndex\":\"}
+  applied=${applied%%\"*}
+  committed=${reply#*\"raftIndex\":\"}
+  committed=${committed%%\"*}
+  if [ "$applied" != "$committed" ] &&
+    http-request POST http://127.0.0.1:{{clientPort}}/v3/kv/range '{"key":"AA==","count_only":true}' >/dev/null; then
+    applied=$committed
+  fi
+  echo "$applied"
 
 digest: exec etcd-admin http://127.0.0.1:{{clientPort}} digest http://{{address}}:2380
 

@@ -2,8 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { runWorkload, Testbed } from '../../src/index.js';
-import { ownBed, SLOW } from '../support/beds.js';
-import { http } from '../support/etcd.js';
+import { readManifest } from '../../src/cluster/prepare/manifest.js';
+import { eventually, ownBed, SLOW } from '../support/beds.js';
+import { http, put } from '../support/etcd.js';
 
 /** A build of the release after the distribution's etcd, for the guests' architecture. */
 const { NEXT_ETCD } = process.env;
@@ -91,3 +92,29 @@ test(
     expect(after).toEqual((await minors()).map((minor) => minor + 1));
   },
 );
+
+test('a member that has installed a snapshot on an idle cluster is not behind', SLOW, async () => {
+  const { bed, files, workspace } = ownBed();
+  await Testbed.prepare({
+    workspace,
+    profile: 'etcd',
+    sshPort: 'auto',
+    set: { snapshotCount: 10 },
+  });
+  await bed.start();
+  await bed.fault.partition(3);
+  await bed.waitUntilHealthy({ replicas: [1, 2] });
+  for (let count = 0; count < 30; count++) await put(bed, 1, 'k', String(count));
+  // A leader that has restarted holds no entries from before its last snapshot.
+  await bed.fault.heal(await bed.fault.crash('1,2'));
+  await bed.waitUntilHealthy({ replicas: [1, 2] });
+  await put(bed, 1, 'k', 'last');
+  await bed.fault.heal();
+  await bed.guest(3).waitForLog('"msg":"applied snapshot"');
+  const { positionCommands } = (await readManifest(files)).service.diagnostics;
+  const positionOf = async (id) =>
+    (await bed.guest(id).exec(['sh', '-ec', positionCommands[id - 1]])).stdout;
+  const goal = await positionOf(1);
+  await eventually(() => positionOf(3)).toBe(goal);
+  expect(Number((await statusOf(bed, 3)).raftAppliedIndex)).toBeLessThan(Number(goal));
+});
