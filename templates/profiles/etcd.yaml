@@ -43,7 +43,8 @@ env:
 
 # The --initial flags count only on an empty disk. A leader sends a snapshot only to a follower that
 # lags by more than the catch-up entries. A release ignores a variable that it does not know, where it
-# would refuse the flag. It also refuses to be given both.
+# would refuse the flag. It also refuses to be given both. 3.7 knows two of them only without
+# EXPERIMENTAL, and 3.6 refuses both names together. grep tells them apart sooner than `etcd --version`.
 start: |
   state=new
   cluster={{#members}}{{name}}=http://{{address}}:2380{{^last}},{{/last}}{{/members}}
@@ -56,14 +57,19 @@ start: |
       shift
     done
   fi
+  prefix=ETCD_EXPERIMENTAL
+  if [ {{snapshotCount}} -lt 5000 ] || [ {{compactionBatchLimit}} -ne 1000 ]; then
+    knows() { LC_ALL=C grep -qaF "$1" "$(command -v etcd)"; }
+    if ! knows experimental-compaction-batch-limit && knows compaction-batch-limit; then prefix=ETCD; fi
+  fi
   set --{{#flags}} {{.}}{{/flags}}
   case $* in
     *catchup-entries*) ;;
-    *) [ {{snapshotCount}} -ge 5000 ] || export ETCD_EXPERIMENTAL_SNAPSHOT_CATCHUP_ENTRIES={{snapshotCount}} ;;
+    *) [ {{snapshotCount}} -ge 5000 ] || export ${prefix}_SNAPSHOT_CATCHUP_ENTRIES={{snapshotCount}} ;;
   esac
   case $* in
     *compaction-batch-limit*) ;;
-    *) export ETCD_EXPERIMENTAL_COMPACTION_BATCH_LIMIT={{compactionBatchLimit}} ;;
+    *) export ${prefix}_COMPACTION_BATCH_LIMIT={{compactionBatchLimit}} ;;
   esac
   exec etcd --name {{name}} --data-dir {{dataFolder}}/etcd \
     --listen-client-urls http://{{address}}:{{clientPort}},http://127.0.0.1:{{clientPort}} \
@@ -126,7 +132,7 @@ coverage:
   snapshot-saved: '"msg":"saved snapshot( to disk)?"'
   snapshot-sent: '"msg":"sent database snapshot"'
   snapshot-installed: '"msg":"applied snapshot"'
-  restarted-from-snapshot: '"msg":"recovered v2 store from snapshot"'
+  restarted-from-snapshot: '"msg":"(recovered v2 store from snapshot"|constructed a snapshot from WAL record","snapshot-index":[1-9])'
   compacted: '"msg":"finished scheduled compaction"'
   compaction-resumed: '"msg":"resume scheduled compaction"'
   defragmented: '"msg":"(defragmented|finished defragmenting directory)"'

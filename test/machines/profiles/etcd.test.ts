@@ -11,9 +11,9 @@ import { serve } from '../../testing/runs/loopback-bed.js';
 const load = (more) => loadService({ profile: 'etcd', replicas: 3, ...more });
 
 describe('start', () => {
-  async function start(request, env) {
+  async function start(request, env, knownFlags = '') {
     const folder = scratchFolder();
-    put(join(folder, 'etcd'), '#!/bin/sh\necho "$@"\nenv\n', 0o755);
+    put(join(folder, 'etcd'), `#!/bin/sh\n# ${knownFlags}\necho "$@"\nenv\n`, 0o755);
     const { commands } = (await load(request)).replicas[1];
     const options = { env: { ...env, PATH: `${folder}:/usr/bin:/bin` }, extendEnv: false };
     return (await execa('/bin/sh', ['-ec', commands.start], options)).stdout;
@@ -37,6 +37,19 @@ describe('start', () => {
     );
     expect(stdout).toContain(`${peer(2)},${peer(3)} --initial-cluster-state existing`);
     expect(stdout).toContain('SNAPSHOT_CATCHUP_ENTRIES=10');
+  });
+
+  it.for([
+    ['3.5', 'experimental-compaction-batch-limit', 'ETCD_EXPERIMENTAL'],
+    ['3.6', 'compaction-batch-limit experimental-compaction-batch-limit', 'ETCD_EXPERIMENTAL'],
+    ['3.7', 'compaction-batch-limit', 'ETCD'],
+  ])('gives each setting once, by a name that %s knows', async ([, knownFlags, prefix]) => {
+    const set = { snapshotCount: 10, compactionBatchLimit: 20 };
+    const stdout = await start({ set }, {}, knownFlags);
+    expect(stdout.match(/^ETCD_.*(LIMIT|ENTRIES)=.*/gm).sort()).toEqual([
+      `${prefix}_COMPACTION_BATCH_LIMIT=20`,
+      `${prefix}_SNAPSHOT_CATCHUP_ENTRIES=10`,
+    ]);
   });
 
   it('sets no variable whose flag the user gives, since etcd refuses both', async () => {
