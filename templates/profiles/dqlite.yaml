@@ -5,6 +5,10 @@ packages: [go-dqlite]
 protocol: dqlite
 clientPort: 8000
 
+# A build of your own comes before Debian's in the PATH.
+binaries:
+  dqlite-demo: { optional: true }
+
 parameters:
   flags: { default: [], description: 'Further flags for dqlite-demo, such as --verbose.' }
 

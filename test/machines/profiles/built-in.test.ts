@@ -101,6 +101,14 @@ describe('etcd', () => {
 });
 
 describe('dqlite', () => {
+  it('installs a dqlite-demo only if it is given one', async () => {
+    const installed = ({ replicas }) =>
+      replicas[0].files.find(({ to }) => to === '/usr/local/bin/dqlite-demo')?.hostPath;
+    const binaries = { 'dqlite-demo': '/host/demo' };
+    const own = await loadService({ profile: 'dqlite', replicas: 3, binaries });
+    expect([installed(await load('dqlite')), installed(own)]).toEqual([undefined, '/host/demo']);
+  });
+
   it('has all but the first replica join', async () => {
     const joins = [];
     for (const { commands } of (await load('dqlite')).replicas) {
