@@ -1,3 +1,11 @@
+// Before 8.32 there is no level `linearizable`, and rqlite takes a level that it does not know for `weak`.
+export async function open({ address, signal }) {
+  const response = await fetch(`http://${address}/readyz?noleader`, { signal });
+  await response.text();
+  const minor = response.headers.get('x-rqlite-version')?.match(/^v?8\.(\d+)/)?.[1];
+  return { level: Number(minor) < 32 ? 'strong' : 'linearizable' };
+}
+
 // Any replica takes a request, and forwards it to the leader at most once.
 async function ask({ address, failure, signal }, path, statements) {
   const body = JSON.stringify(statements);
@@ -23,7 +31,7 @@ const select = async (call, level, sql) =>
   column((await ask(call, `query?level=${level}`, [[sql, call.key]]))[0]);
 
 const GET = 'SELECT value FROM registers WHERE key = ?';
-export const read = async (call) => (await select(call, 'linearizable', GET))[0] ?? null;
+export const read = async (call) => (await select(call, call.connection.level, GET))[0] ?? null;
 export const staleRead = async (call) => (await select(call, 'none', GET))[0] ?? null;
 export const write = (call) =>
   execute(call, 'REPLACE INTO registers VALUES (?, ?)', call.key, call.value);
@@ -36,7 +44,7 @@ export async function cas(call) {
 const APPEND = 'INSERT INTO lists (key, element) VALUES (?, ?)';
 const LIST = 'SELECT element FROM lists WHERE key = ? ORDER BY id';
 export const add = (call) => execute(call, APPEND, call.key, call.value);
-export const elements = (call) => select(call, 'linearizable', LIST);
+export const elements = (call) => select(call, call.connection.level, LIST);
 export const staleElements = (call) => select(call, 'none', LIST);
 
 export async function txn(call) {

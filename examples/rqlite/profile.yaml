@@ -33,11 +33,11 @@ join: |
   case $reply in *'"error"'*) echo "$reply"; exit 1 ;; esac
 
 health: exec http-request GET "$API/readyz"
-# Only the leader answers a weak read itself. This is far cheaper than /status.
+# Only the leader answers a weak read itself. This is far cheaper than /status. A replica that is
+# still opening its store answers with status 200 too, but with an error.
 role: |
-  if reply=$(http-request GET "$API/db/query?level=weak&redirect&q=SELECT+1"); then echo leader
-  elif [ "$reply" ]; then echo follower
-  else exit 1; fi
+  reply=$(http-request GET "$API/db/query?level=weak&redirect&q=SELECT+1") || [ "$reply" ]
+  case $reply in *'"values"'*) echo leader ;; *) echo follower ;; esac
 position: exec http-request GET "$API/status?key=store.raft.applied_index"
 
 # `noleader` and `level=none` read this replica's own copy.
