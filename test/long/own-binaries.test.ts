@@ -35,6 +35,7 @@ async function follow(example, skip, moreFaults = {}) {
 test.for([
   ['conuredb', 'valid'],
   ['dkv', 'valid'],
+  ['redisraft', 'valid'],
   ['discover', 'invalid'],
   ['litefs', 'invalid'],
 ])('the example %s is %s', async ([example, expected], { skip }) => {
