@@ -1,10 +1,11 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Testbed } from '../../src/index.js';
 import { packageFile } from '../../src/util/locations.js';
 import { cliFor } from '../support/cli.js';
-import { buildRelease, SECOND_RELEASE } from '../support/releases.js';
+import { SECOND_RELEASE } from '../support/releases.js';
+import { secondRelease } from './release.js';
 import { timed } from './timing.js';
 
 const PROFILE = packageFile('test', 'bench', 'synced-writes.yaml');
@@ -29,7 +30,7 @@ export async function measure(runs) {
   const ours = cliFor(bed.workspace);
   let release;
   try {
-    release = cliFor(join(folder, 'release'), process.env.BENCH_RELEASE ?? (await build(folder)));
+    release = cliFor(join(folder, 'release'), await secondRelease(folder));
     for (const tb of [release, ours])
       await tb.ok(['up', '--profile', PROFILE, '--replicas', 1, '--ssh-port', 'auto']);
     const baseline = { rates: [], resets: [] };
@@ -54,15 +55,6 @@ export async function measure(runs) {
     await bed.destroy();
     rmSync(folder, { recursive: true, force: true });
   }
-}
-
-function build(folder) {
-  const source = join(folder, 'source');
-  mkdirSync(source);
-  const giveUp = (reason) => {
-    throw new Error(reason);
-  };
-  return buildRelease(SECOND_RELEASE, giveUp, source);
 }
 
 function figures(samples, baseline) {

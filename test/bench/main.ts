@@ -15,11 +15,14 @@ const SUITES = [
   'transactions',
   'models',
 ];
+/** These take a quarter of an hour or more, and run only when they are named. */
+const LONG_SUITES = ['hunt'];
 const runs = Number(process.env.BENCH_RUNS ?? 5);
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : SUITES;
-const unknown = wanted.filter((name) => !SUITES.includes(name));
+const known = [...SUITES, ...LONG_SUITES];
+const unknown = wanted.filter((name) => !known.includes(name));
 if (unknown.length > 0)
-  throw new Error(`No benchmark is named ${unknown}. There are: ${SUITES.join(', ')}.`);
+  throw new Error(`No benchmark is named ${unknown}. There are: ${known.join(', ')}.`);
 
 // With this set, every start of Node parses certificates, which would flatter our ratios.
 delete process.env.NODE_EXTRA_CA_CERTS;

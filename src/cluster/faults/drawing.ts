@@ -69,7 +69,9 @@ export interface Drawing<Request> {
    * uses these kinds, and passes each drawn request through this function.
    */
   asStall?: (request: Request) => Request;
-  /** Set where it can wait for a crash point. Every other seed of a hunt then gets a storage theme. */
+  /** Set where it can slow all links evenly, so that a leader's first writes are under way for a while. */
+  asLatency?: (request: Request) => Request;
+  /** Set where it can wait for a crash point. A hunt then has the storage themes. */
   atPoint?: (request: Request, point: DrawnPoint) => Request;
   /** Whether the seed decides what this request does to the data. The shrinker then keeps its seed. */
   dependsOnSeed?: (request: Request) => boolean;

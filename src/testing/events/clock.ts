@@ -26,3 +26,15 @@ export async function repeat(
     await work();
   }
 }
+
+/** Gives `work` a signal that aborts after that long, or with `stop`. */
+export async function within<T>(
+  milliseconds: number,
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const over = new AbortController();
+  const signal = AbortSignal.any([stop, over.signal]);
+  void pause(milliseconds, signal).then(() => over.abort());
+  return work(signal).finally(() => over.abort());
+}

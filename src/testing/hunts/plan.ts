@@ -86,9 +86,11 @@ export function asStored(plan: HuntPlan, { faults }: HuntOptions, drawing?: numb
   if (drawing === undefined || drawing < OLDEST_DRAWING_VERSION || drawing >= DRAWING_VERSION)
     return plan;
   // A newer kind that is asked for by name stays, and makes this another hunt.
-  const named = faults?.flatMap((each) => each.split(',')).map((word) => word.trim().toLowerCase());
-  const known = themedDrawOf(drawing).kinds();
-  const own = plan.identity.faults.filter((kind) => known.includes(kind) || named?.includes(kind));
+  const own = parseKinds(
+    { ...themedDrawOf(drawing), kinds: themedDraw.kinds },
+    faults,
+    plan.cluster,
+  );
   return { ...plan, identity: { ...plan.identity, drawing, faults: own } };
 }
 

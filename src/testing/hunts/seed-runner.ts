@@ -11,11 +11,9 @@ import { failuresOf } from '../failures/stored.js';
 import { summandOf, tookEffect } from '../reports/service-coverage.js';
 import type { BedSource } from '../runs/copies.js';
 import { describeValues } from '../runs/settings.js';
-import type { NextPoint, WalkedPoint } from '../schedules/draw/points.js';
-import { themedDrawOf } from '../schedules/draw/themed.js';
-import type { Schedule } from '../schedules/types.js';
+import type { WalkedPoint } from '../schedules/draw/points.js';
 import type { HuntFolder } from './folder.js';
-import { drawSettings } from './load.js';
+import { drawRun, drawSettings } from './load.js';
 import type { HuntPlan } from './plan.js';
 import { readRun, type SavedRun } from './saved-run.js';
 import { countOf, type Seeds } from './seeds.js';
@@ -110,12 +108,12 @@ export class SeedRunner {
 
   async #run(beds: BedSource, seed: number, signal: AbortSignal): Promise<void> {
     const { nextPoint, chosen } = walkFor(seed, this.records, [...this.#walking.values()].flat());
-    const { schedule } = this.#draw(seed, nextPoint);
+    const { schedule, limitMs } = drawRun(seed, this.plan, nextPoint);
     this.#walking.set(seed, chosen);
     const settings = drawSettings(seed, this.plan);
     // Once a violation is known, later runs go to their end, so that their other faults are tried.
     const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
-    const trial = { schedule, settings, folder: this.folder.run(seed), failFast };
+    const trial = { schedule, settings, folder: this.folder.run(seed), failFast, limitMs };
     const began = performance.now();
     const run = await runTrial(beds, trial, { ...this.context, signal }).catch(
       async (error: unknown) => {
@@ -126,17 +124,12 @@ export class SeedRunner {
     await this.#finish(seed, run, performance.now() - began);
   }
 
-  #draw(seed: number, nextPoint?: NextPoint): { theme: string; schedule: Schedule } {
-    const { identity, cluster } = this.plan;
-    return themedDrawOf(identity.drawing).draw(identity.faults, { ...cluster, seed, nextPoint });
-  }
-
   /** A run that was cut off counts only for a violation or finding, which stands however the run went. */
   async #finish(seed: number, run: SavedRun, tookMs: number): Promise<void> {
     const walked = withOutcomes(this.#walking.get(seed) ?? [], run.coverage.crashPoints);
     this.#walking.delete(seed);
     if (run.interrupted && failuresOf(run).length === 0) return this.folder.discard(seed);
-    const { theme } = this.#draw(seed);
+    const { theme } = drawRun(seed, this.plan);
     const times = { tookMs: Math.round(tookMs), elapsedMs: Math.round(this.elapsedMs) };
     const facts = { seed, theme, ...factsOf(run), walked, ...times };
     const record = { ...facts, kept: isWorthKeeping(facts, this.records) };

@@ -4,13 +4,16 @@ import { ignored } from '../../util/debug.js';
 import { explain, messageOf, TestbedError, type ErrorCode } from '../../util/errors.js';
 import { partialPath, removeTree, writeAtomically } from '../../util/files.js';
 import { warn, type Context } from '../../util/progress.js';
+import { anySignal } from '../../util/wait.js';
 import type { Bed } from '../bed.js';
 import { pause } from '../events/clock.js';
+import type { Failure } from '../failures/failure.js';
 import { failuresOf } from '../failures/stored.js';
+import { violationsOf } from '../failures/violations.js';
 import type { BedSource } from '../runs/copies.js';
 import { RunFolder } from '../runs/folder.js';
 import { planRun } from '../runs/plan.js';
-import { runLocked } from '../runs/run.js';
+import { runLocked, type RunJob } from '../runs/run.js';
 import type { RunSettings } from '../runs/settings.js';
 import type { RunPlan } from '../runs/types.js';
 import { formatSchedule } from '../schedules/format.js';
@@ -24,12 +27,19 @@ export interface Trial {
   folder: string;
   /** Ends the load as soon as the history shows a violation. */
   failFast?: boolean;
+  /** Ends the load after about this long. */
+  limitMs?: number;
+  /**
+   * For a trial of which only the outcome matters. It ends, with no recovery, as soon as the history shows
+   * such a failure, and saves no bundle of logs.
+   */
+  stopsAt?: (failure: Failure) => boolean;
 }
 
 /** Another reset may cure these errors. */
 const RETRYABLE: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
 const ATTEMPTS = 3;
-const ONLINE_CHECK = { intervalMs: 1500, timeMs: 200, share: 0.05 };
+const ONLINE_CHECK = { intervalMs: 300, timeMs: 200, share: 0.05 };
 
 /** One of the many runs of a hunt or a shrinking. The caller is inside `withRunLock`. */
 export async function runTrial(beds: BedSource, trial: Trial, context: Context): Promise<SavedRun> {
@@ -40,8 +50,10 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
       const endedEarly = await runOnce(bed, trial, context.signal);
       const run = await readRun(trial.folder);
       // Half a history can look wrong where the whole does not, and most faults were then never applied.
-      const wasMistaken = endedEarly && !run.interrupted && failuresOf(run).length === 0;
-      return wasMistaken ? await runTrial(beds, { ...trial, failFast: false }, context) : run;
+      const { stopsAt = () => true } = trial;
+      const wasMistaken = endedEarly && !context.signal?.aborted && !failuresOf(run).some(stopsAt);
+      const inFull = { ...trial, failFast: false, stopsAt: undefined };
+      return wasMistaken ? await runTrial(beds, inFull, context) : run;
     } catch (cause) {
       const error = explain(cause);
       const isRetryable = error instanceof TestbedError && RETRYABLE.includes(error.code);
@@ -57,7 +69,7 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
 /** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
-  { schedule, settings, folder, failFast }: Trial,
+  { schedule, settings, folder, failFast, stopsAt, limitMs }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   await removeTree(folder);
@@ -65,15 +77,22 @@ async function runOnce(
   // By way of a file, so that what runs is exactly what a replay of it will read.
   const file = partialPath(folder);
   const ended = new AbortController();
-  const quiet = { signal };
   await writeAtomically(file, formatSchedule(schedule));
-  const options = { ...settings, schedule: file, endLoad: ended.signal, signal };
-  const plan = await planRun(bed, options, quiet).finally(() => rm(file, { force: true }));
+  const late = new AbortController();
+  const options = { ...settings, schedule: file, endLoad: anySignal(ended.signal, late.signal), signal };
+  const plan = await planRun(bed, options, { signal }).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
-  const checksOnline = failFast && typeof plan.workload.check === 'string';
-  const watching = checksOnline ? endAtViolation(history, plan, ended) : undefined;
+  const checksOnline = (failFast || stopsAt) && typeof plan.workload.check === 'string';
+  const watching = checksOnline ? endAtViolation(history, plan, ended, stopsAt) : undefined;
+  if (limitMs !== undefined) void pause(limitMs, ended.signal).then(() => late.abort());
+  const job: RunJob = {
+    plan: { ...plan, endsAtDeadEnd: true },
+    settings,
+    output: folder,
+    bundle: stopsAt ? 'never' : 'on-failure',
+  };
   try {
-    await runLocked(bed, { plan, settings, output: folder, bundleOnlyOnFailure: true }, quiet);
+    await runLocked(bed, job, { signal: stopsAt ? anySignal(signal, ended.signal) : signal });
     return ended.signal.aborted;
   } finally {
     ended.abort();
@@ -81,11 +100,12 @@ async function runOnce(
   }
 }
 
-/** This only saves time. The verdict is still that of the whole history, with its final reads. */
+/** This only saves time. The verdict is still that of the history once all its calls have ended. */
 async function endAtViolation(
   history: string,
   { checker, budget }: RunPlan,
   ended: AbortController,
+  isSought: (failure: Failure) => boolean = () => true,
 ): Promise<void> {
   const { signal } = ended;
   for (let tookMs = 0; ;) {
@@ -95,7 +115,7 @@ async function endAtViolation(
     const result = await readHistory(history)
       .then((operations) => checker(operations, { ...budget, timeMs: ONLINE_CHECK.timeMs, signal }))
       .catch(ignored('checking a history that is still being written'));
-    if (result?.verdict === 'invalid') return ended.abort();
+    if (result?.verdict === 'invalid' && violationsOf(result).some(isSought)) return ended.abort();
     tookMs = performance.now() - began;
   }
 }

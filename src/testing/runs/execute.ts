@@ -21,6 +21,7 @@ import { findIdleRefusals, findNoStrike } from '../failures/refusals.js';
 import type { Schedule } from '../schedules/types.js';
 import { effectsIn } from '../workloads/effect.js';
 import type { LoadContext } from './caller.js';
+import { reachesDeadEnd } from './dead-end.js';
 import { Load } from './load.js';
 import { OperatorCalls } from './operator-calls.js';
 import { SchedulePlayer } from './player.js';
@@ -78,6 +79,8 @@ export async function executeRun(
       stop.abort();
     });
     const playing = player.play(schedule, stop.signal, () => tail.abort());
+    if (plan.endsAtDeadEnd)
+      void reachesDeadEnd(events, replicas, stop.signal).then((has) => has && tail.abort());
     const atMost = schedule.tailMs === undefined ? '' : 'at most ';
     const name = `Running ${workload.name} with ${clients} clients for ${atMost}${formatDuration(schedule.durationMs)}`;
     let isHealed = true;

@@ -1,7 +1,7 @@
 import { discardsData } from '../../cluster/faults/crash-points/point.js';
 import { traitsOf } from '../../cluster/faults/table.js';
 import { warn } from '../../util/progress.js';
-import { pause } from '../events/clock.js';
+import { pause, within } from '../events/clock.js';
 import type { TriggerEvent } from '../events/stream.js';
 import type { DueFault, InjectorContext } from './injector-context.js';
 import { Injector, type AppliedFault } from './injector.js';
@@ -174,15 +174,4 @@ async function startAfter(
     startMs = Math.max(startMs, (await ended) + keptGapMs);
   }
   return startMs;
-}
-
-async function within<T>(
-  milliseconds: number,
-  stop: AbortSignal,
-  work: (signal: AbortSignal) => Promise<T>,
-): Promise<T> {
-  const over = new AbortController();
-  const signal = AbortSignal.any([stop, over.signal]);
-  void pause(milliseconds, signal).then(() => over.abort());
-  return work(signal).finally(() => over.abort());
 }

@@ -1,4 +1,5 @@
 import { guestName } from '../../machines/workspace/topology.js';
+import { ignored } from '../../util/debug.js';
 import { messageOf, TestbedError } from '../../util/errors.js';
 import { step, warn, type Context } from '../../util/progress.js';
 import { formatDuration } from '../../util/quantities.js';
@@ -15,7 +16,12 @@ import type { Load } from './load.js';
 export type Recovery = Pick<RunOutcome, 'failures' | 'finalReads' | 'invariants'>;
 
 /** How long these go on without progress, unless the recovery timeout is shorter. */
-const STALL_LIMIT_MS = { finalReads: 30_000, whenUnhealthy: 10_000, catchingUp: 15_000 };
+const STALL_LIMIT_MS = {
+  finalReads: 30_000,
+  whenUnhealthy: 10_000,
+  whenDown: 1000,
+  catchingUp: 15_000,
+};
 const LINES_OF_EXCERPT = 8;
 
 interface Recovering {
@@ -59,8 +65,9 @@ export async function recover(
   if (signal?.aborted) return recovery;
   const healthy = failures.length === 0;
   if (readable) {
+    const state = healthy ? 'finalReads' : (await areAllDown(run)) ? 'whenDown' : 'whenUnhealthy';
     const unread = await step(context, 'Making the final reads', () =>
-      load.readAll(keys, limitOf(healthy ? 'finalReads' : 'whenUnhealthy'), signal),
+      load.readAll(keys, limitOf(state), signal),
     );
     recovery.finalReads = keys.size - unread;
     if (unread > 0 && !signal?.aborted) {
@@ -141,6 +148,12 @@ async function waitForHealth(
     warnOf(context, 'A replica with a damaged file did not recover, which it need not', cause);
     return expected;
   }
+}
+
+/** Whether the service of every member has stopped, so that none can come to answer. */
+async function areAllDown({ bed, members }: LoadContext): Promise<boolean> {
+  const guests = await bed.conditions().catch(ignored('asking the guests for their state'));
+  return members().every((id) => guests?.find((each) => each.id === id)?.service === 'stopped');
 }
 
 async function healthyAmong(

@@ -72,8 +72,8 @@ export interface RunJob {
   output: string | undefined;
   /** Where its folder goes without `output`. In its testbed's workspace unless given. */
   runs?: string;
-  /** Fetches the bundle of logs, which is slow, only after a violation or finding. */
-  bundleOnlyOnFailure?: boolean;
+  /** When the bundle of logs is fetched, which is slow. Always unless given. */
+  bundle?: 'on-failure' | 'never';
 }
 
 /** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
@@ -132,7 +132,7 @@ async function runIn(
   job: RunJob,
   context: Context,
 ): Promise<RunResult> {
-  const { plan, bundleOnlyOnFailure } = job;
+  const { plan, bundle } = job;
   const { schedule, info } = plan;
   const history = new HistoryWriter(folder.history);
   const stream = new RunStream(bed, plan);
@@ -152,10 +152,10 @@ async function runIn(
   const startedAt = stream.openedAt ?? outcome.startedAt;
   try {
     await step(context, 'Collecting the logs', () =>
-      saveEvidence(bed, folder, { ...info, startedAt, bundle: !bundleOnlyOnFailure }, context),
+      saveEvidence(bed, folder, { ...info, startedAt, bundle: bundle === undefined }, context),
     );
     const onFound = async (): Promise<unknown> =>
-      bundleOnlyOnFailure && saveLogBundle(bed, folder, context);
+      bundle === 'on-failure' && saveLogBundle(bed, folder, context);
     return await step(context, 'Checking the history', () =>
       conclude(folder, job, outcome, onFound, context),
     );

@@ -67,6 +67,8 @@ export interface RunPlan {
   /** The kinds of fault that were asked for, and for which the schedule has no room. */
   kindsLeftOut: string[];
   endLoad: AbortSignal | undefined;
+  /** Set for the runs of a hunt or a shrinking, whose load ends once the service has failed for good. */
+  endsAtDeadEnd?: true;
   logPatterns: LogPatterns;
   findingRules: FindingRules;
   diagnostics?: Diagnostics;

@@ -7,24 +7,35 @@ import { readRun } from '../../../src/testing/hunts/saved-run.js';
 import { hunt, runWorkload, shrink } from '../../../src/index.js';
 
 const since = (began) => Math.round((performance.now() - began) / 100) / 10;
+const readJson = (...path) => JSON.parse(readFileSync(join(...path), 'utf8'));
 const onProgress = ({ type, message }) => type === 'note' && console.error(`  ${message}`);
 
-/** With its default settings, but past other failures. A sound service gets the whole budget. */
+/**
+ * With its default settings, but past other failures, until `isBug(failure, run)` holds. It is asked about
+ * the runs whose folders the hunt keeps, and `unread` lists the other seeds that failed.
+ */
 export async function measureHunt({ bed, load, isBug = () => false, folder, budgetMs, signal }) {
   const began = performance.now();
   const enough = new AbortController();
+  const others = new Set();
+  const unread = [];
   let hit;
   const watch = (event) => {
     onProgress(event);
     const seed = /^\[run .*\] Seed (\d+),/.exec(event.message)?.[1];
     if (seed === undefined || hit) return;
-    const { failures } = JSON.parse(readFileSync(join(folder, 'seeds', `${seed}.json`), 'utf8'));
-    const found = failures.find(isBug)?.name;
-    if (!found) return;
-    hit = { found, seconds: since(began), run: join(folder, 'runs', `seed-${seed}`) };
+    const { failures, kept, theme } = readJson(folder, 'seeds', `${seed}.json`);
+    if (failures.length === 0) return;
+    const run = join(folder, 'runs', `seed-${seed}`);
+    const result = kept && { ...readJson(run, 'result.json'), folder: run };
+    const found = result && failuresOf(result).find((failure) => isBug(failure, result));
+    if (!kept) unread.push(Number(seed));
+    if (!found) return void others.add(failures[0].id);
+    const { name, message, evidence } = found;
+    hit = { found: name, message, evidence, theme, seconds: since(began), run };
     enough.abort();
   };
-  const { found, runs } = await hunt(bed, {
+  const { runs } = await hunt(bed, {
     ...load,
     budget: budgetMs,
     keepGoing: true,
@@ -33,8 +44,7 @@ export async function measureHunt({ bed, load, isBug = () => false, folder, budg
     signal: AbortSignal.any([signal, enough.signal]),
     onProgress: watch,
   });
-  const others = found.filter((group) => !isBug(group)).map(({ id }) => id);
-  return { seconds: since(began), runs, others, ...hit };
+  return { seconds: since(began), runs, others: [...others], unread, ...hit };
 }
 
 /** `run` with its default duration, new seeds and the same kinds, until the bug shows or time is up. */

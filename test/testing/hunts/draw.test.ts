@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { discardsData } from '../../../src/cluster/faults/crash-points/point.js';
+import { traitsOf } from '../../../src/cluster/faults/table.js';
 import { sha256 } from '../../../src/util/digests.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
 import { drawLoad } from '../../../src/testing/hunts/load.js';
@@ -54,19 +55,20 @@ it('draws the same runs with each version', () => {
     }),
     digestOf(version, undefined, { replicas: 4, operations: OPERATIONS }),
   ];
-  // Stored hunts of this version are resumed, so these never change.
+  // Stored hunts of these versions are resumed, so these never change.
   expect(digestsOf(2)).toEqual(['6ec71e8e6a0e', 'f0f51aef03df']);
+  expect(digestsOf(3)).toEqual(['f55693a3068a', '3b8afbd0130b']);
   expect([DRAWING_VERSION, ...digestsOf(DRAWING_VERSION)]).toMatchInlineSnapshot(`
     [
-      3,
-      "f55693a3068a",
-      "3b8afbd0130b",
+      4,
+      "899d6db35dd7",
+      "1956da3a1c46",
     ]
   `);
 });
 
 it('uses every usual kind, and damages no file and no clock unless asked', () => {
-  const used = kindsIn(seeds(200).map((seed) => draw(seed)));
+  const used = kindsIn(seeds(4 * CYCLE).map((seed) => draw(seed)));
   expect(used).toEqual(new Set(DEFAULT_KINDS));
   expect([...used].filter((kind) => /clock|file/.test(kind))).toEqual([]);
   const asked = parseKinds(themedDraw, ['default', 'clock,file-truncate']);
@@ -75,15 +77,31 @@ it('uses every usual kind, and damages no file and no clock unless asked', () =>
   );
 });
 
+it('leaves the network alone on a replica that has only clients, unless asked', () => {
+  const onNetwork = (words, shape) =>
+    parseKinds(themedDraw, words, shape).filter((kind) => traitsOf(kind).actsOnNetwork);
+  expect(onNetwork(undefined, { replicas: 1 })).toEqual([]);
+  expect(onNetwork(['default,delay'], { replicas: 1 })).toEqual(['delay']);
+  expect(onNetwork(undefined, { replicas: 1, helpers: ['lease'] })).toContain('partition');
+  expect(onNetwork(undefined, { replicas: 2 })).toContain('partition');
+});
+
+it.each([1, 3])('begins every cycle of %i replicas with the simplest run', (replicas) => {
+  for (const seed of [1, CYCLE + 1, 80_000 * CYCLE + 1]) {
+    const { theme, schedule } = themedDraw.draw(DEFAULT_KINDS, { seed, replicas });
+    expect([theme, schedule.steps[0].atMs]).toEqual(['failover', 300]);
+  }
+});
+
 it.each(DEFAULT_KINDS)('keeps to %s if that is all that it may use', (kind) => {
-  const schedules = seeds(2 * CYCLE, 0).map((seed) => draw(seed, [kind]));
+  const schedules = seeds(CYCLE, 0).map((seed) => draw(seed, [kind]));
   expect(kindsIn(schedules)).toEqual(new Set([kind]));
   expect(schedules.filter(({ steps }) => steps.length === 0)).toEqual([]);
 });
 
 it('has overlaps, events and a late power cut of the whole cluster in any few runs', () => {
-  for (const first of [1, 500, 2 ** 32 - 30]) {
-    const schedules = seeds(2 * CYCLE, first).map((seed) => draw(seed));
+  for (const first of [1, 500, 2 ** 32 - CYCLE]) {
+    const schedules = seeds(CYCLE, first).map((seed) => draw(seed));
     const steps = schedules.flatMap((each) => each.steps);
     const overlapping = schedules.filter(({ steps }) =>
       steps.some(({ atMs }, index) => index > 0 && atMs < dueOf(steps[index - 1])),

@@ -29,10 +29,10 @@ vi.mock('../../../src/testing/hunts/trial.js');
 vi.mock('../../../src/testing/hunts/jobs.js');
 
 /** `outcome(seed, trial, context)` says how each run goes. A run takes 10 s of a fake clock. */
-function setUp(outcome = () => ({})) {
+function setUp(outcome = () => ({}), ports = [1, 2, 3]) {
   vi.useFakeTimers({ toFake: ['performance'] });
   onTestFinished(() => void vi.useRealTimers());
-  const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
+  const bed = loopbackBed({ ports, protocol: 'etcd' });
   const output = join(bed.workspace, 'hunt');
   const ran = [];
   withJobs.mockImplementation((own, jobs, _, work) =>
@@ -106,7 +106,7 @@ describe('a hunt', () => {
     expect(read('junit.xml')).toContain('tests="1" failures="0" errors="0"');
     expect(JSON.parse(read('result.json'))).toMatchObject({ version: 1, verdict: 'valid' });
     expect(bed.events.map(({ message }) => message)).toContain(
-      '[run 2 of 4, 0 failed] Seed 2, dropped-writes: valid in 10 s.',
+      '[run 2 of 4, 0 failed] Seed 2, crash-loop: valid in 10 s.',
     );
   });
 
@@ -330,15 +330,21 @@ describe('a hunt that was killed', () => {
   });
 });
 
-describe('a hunt of drawing version 2', () => {
-  const older = themedDrawOf(2);
+describe.each([
+  [2, 'stall'],
+  [3, 'dropped-writes'],
+])('a hunt of drawing version %i', (version, secondTheme) => {
+  const older = themedDrawOf(version);
   const faults = parseKinds(older);
 
   /** As the release with that version left it after its first run. */
   async function begin(go, options) {
     const { folder } = await go({ ...options, faults, budget: '1s' });
     const file = join(folder, 'hunt.json');
-    writeFileSync(file, readFileSync(file, 'utf8').replace('"drawing": 3', '"drawing": 2'));
+    writeFileSync(
+      file,
+      readFileSync(file, 'utf8').replace('"drawing": 4', `"drawing": ${version}`),
+    );
     return folder;
   }
 
@@ -354,17 +360,24 @@ describe('a hunt of drawing version 2', () => {
         expect(schedule).toEqual(older.draw(faults, { replicas: 3, seed }).schedule);
       expect([read('hunt.json'), JSON.parse(read('seeds/2.json')).theme]).toEqual([
         before,
-        'stall',
+        secondTheme,
       ]);
     },
   );
 
-  it('is not resumed with a newer kind', async () => {
+  it.runIf(version === 2)('is not resumed with a newer kind', async () => {
     const { go } = setUp();
     await begin(go, { seeds: '1-6' });
     expect(await refusal(go({ seeds: '1-6', faults: ['default,write-error'] }))).toMatch(
       /holds another hunt: .* for faults, and not .*write-error/,
     );
+  });
+
+  it('resumes on one replica with the network faults that it had', async () => {
+    const { go, read } = setUp(undefined, [1]);
+    await begin(go, { seeds: '1-3' });
+    expect(await go({ seeds: '1-3' })).toMatchObject({ runs: { valid: 3 } });
+    expect(JSON.parse(read('hunt.json')).identity.faults).toContain('partition');
   });
 
   it('merges with its other shards, and not with a new one', async () => {
@@ -409,7 +422,7 @@ describe('crash points', () => {
 
   it('are counted and listed by a hunt and by its merge', async () => {
     const { go, output } = setUp(outcome([]));
-    await go({ seeds: '101-104' });
+    await go({ seeds: '101-108' });
     const merged = await mergeHunts([output], { output: `${output}-merged` });
     expect(describeHunt(merged)).toMatchObject({ crash_points_seen: 7, crash_points_reached: 2 });
     expect(readFileSync(merged.report, 'utf8')).toMatch(
@@ -424,9 +437,9 @@ describe('crash points', () => {
       tornSeed ??= torn.at(-1).seed;
       return torn.some(({ at, seed }) => at === 'sync' && seed === tornSeed) ? lost : {};
     });
-    const [{ shrunk }] = (await go({ seeds: 4, shrink: true })).found;
+    const [{ shrunk }] = (await go({ seeds: 8, shrink: true })).found;
     expect(shrunk).toMatchObject({ steps: 1, rate: 'fails 5 times in 5' });
-    expect(read('runs/seed-4/shrunk/schedule.yaml')).toContain(
+    expect(read('runs/seed-8/shrunk/schedule.yaml')).toContain(
       `{ kind: power-off, target: last-leader, unflushed: torn, at: sync, within: 3s, seed: ${tornSeed} }`,
     );
   });

@@ -6,13 +6,14 @@ import { candidateSteps } from '../../../src/testing/hunts/shrink/candidate.js';
 import { cluesOf } from '../../../src/testing/hunts/shrink/clues.js';
 import { search } from '../../../src/testing/hunts/shrink/search.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
-import { themedDraw, themedDrawOf } from '../../../src/testing/schedules/draw/themed.js';
+import { themedDrawOf } from '../../../src/testing/schedules/draw/themed.js';
 import { formatSchedule } from '../../../src/testing/schedules/format.js';
 import { readSchedule } from '../../../src/testing/schedules/read.js';
 import { dueOf } from '../../../src/testing/schedules/types.js';
 import { seededRandom } from '../../../src/util/random.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { OPERATIONS } from '../schedules/operations.js';
+import { CLUSTER_THEMES, runsOf, STORAGE_THEMES } from './drawn-runs.js';
 import { fakeRun } from './fake-trials.js';
 
 const ONE = { replicas: 1 };
@@ -20,14 +21,7 @@ const THREE = { replicas: 3 };
 /** Its fourth replica begins as no member. */
 const OPERATED = { replicas: 4, operations: OPERATIONS };
 
-/** The steps of that many storage runs in a row. */
-function storageRuns(count, shape, { first = 2, words = undefined, nextPoint = undefined } = {}) {
-  const kinds = parseKinds(themedDraw, words, shape);
-  return Array.from({ length: count }, (_, index) => {
-    const input = { ...shape, seed: first + 2 * index, nextPoint };
-    return themedDraw.draw(kinds, input).schedule;
-  });
-}
+const storageRuns = (count, shape, options) => runsOf(STORAGE_THEMES, count, shape, options);
 const faultsOf = (runs) => runs.flatMap(({ steps }) => steps.map(({ fault }) => fault));
 const isCut = ({ kind }) => kind === 'power-off';
 const isInsideSync = ({ at, after, during, file }) => at === 'sync' && !after && !during && !file;
@@ -41,36 +35,32 @@ const hasOverlap =
       return step.fault.kind === first && next?.fault.kind === second && overlaps(step, next);
     });
 
-describe('the odd seeds', () => {
+describe('the cluster themes', () => {
   const older = themedDrawOf(2);
-  const drawn = (strategy, words, seed) => {
-    const { theme, schedule } = strategy.draw(parseKinds(strategy, words, OPERATED), {
-      ...OPERATED,
-      seed,
-    });
-    return { theme, ...schedule, seed: undefined };
-  };
+  const withoutSeed = (schedule) => ({ ...schedule, seed: undefined });
 
-  it('draw the runs that consecutive seeds drew before there were storage themes', () => {
-    const words = ['partition,power-off,crash,disk-stall,action,member-add'];
-    for (let seed = 1; seed < 60; seed++)
-      expect(drawn(themedDraw, words, 2 * seed - 1)).toEqual(drawn(older, words, seed));
-    expect(drawn(themedDraw, undefined, 1)).toEqual(drawn(older, undefined, 1));
-  });
-
-  it('are like all others if no kind can wait for a point', () => {
-    for (let seed = 0; seed < 30; seed++)
-      expect(drawn(themedDraw, ['pause,delay'], seed)).toEqual(drawn(older, ['pause,delay'], seed));
-  });
+  it.each([
+    ['partition,power-off,crash,disk-stall,action,member-add', 60],
+    ['pause,delay', 30],
+    [undefined, 1],
+  ])(
+    'draw with the faults %s what consecutive seeds drew before there were others',
+    (words, count) => {
+      const runs = runsOf(CLUSTER_THEMES, count, OPERATED, { words: words && [words] });
+      const kinds = parseKinds(older, words && [words], OPERATED);
+      const before = runs.map((_, index) => older.draw(kinds, { ...OPERATED, seed: index + 1 }));
+      expect(runs.map(withoutSeed)).toEqual(before.map(({ schedule }) => withoutSeed(schedule)));
+    },
+  );
 
   it('stall threads too', () => {
-    const kinds = faultsOf(storageRuns(100, THREE, { first: 1 })).map(({ kind }) => kind);
+    const kinds = faultsOf(runsOf(CLUSTER_THEMES, 100, THREE)).map(({ kind }) => kind);
     expect(kinds).toContain('thread-stall');
   });
 });
 
 describe.each([ONE, THREE, OPERATED])('storage runs on $replicas replicas', (shape) => {
-  const runs = storageRuns(96, shape, { first: 0 });
+  const runs = storageRuns(96, shape);
 
   it('have every common ingredient in any three in a row', () => {
     for (let first = 0; first + 3 <= runs.length; first++) {
@@ -215,7 +205,7 @@ describe('a fault at a point is shrunk', () => {
 
 it('every schedule that the shrinker tries of a storage run can be played', async () => {
   const file = join(scratchFolder(), 'schedule.yaml');
-  for (const schedule of storageRuns(3, OPERATED, { first: 8 })) {
+  for (const schedule of storageRuns(3, OPERATED, { first: 15 })) {
     const random = seededRandom(schedule.seed);
     const clues = cluesOf(fakeRun({ schedule, settings: {} }), {}, OPERATIONS);
     const original = { ...schedule, clients: 3, steps: candidateSteps(schedule) };

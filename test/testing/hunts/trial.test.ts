@@ -35,3 +35,52 @@ it('makes a run again in full if it was ended for a violation that the verdict d
     durationMs: 60_000,
   });
 });
+
+it.each([
+  ['the one that is sought', 'unexpected-value', 1],
+  ['another than the one that is sought', 'lost-write', 2],
+])(
+  'stops a trial with no recovery at a violation, and goes by whether it is %s',
+  async (_, anomaly, runs) => {
+    const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
+    const folder = join(bed.workspace, 'trial');
+    const schedule = { seed: 1, durationMs: 60_000, steps: [] };
+    const stopsAt = ({ name }) => name !== 'lost-write';
+    const trial = { schedule, settings: { workload: 'register', clients: 3 }, folder, stopsAt };
+    const read = { process: 0, f: 'read', key: 'k' };
+    const events = [
+      { ...read, type: 'invoke' },
+      { ...read, type: 'ok', value: 'nobody wrote this' },
+    ];
+    runLocked.mockReset();
+    runLocked.mockImplementationOnce(async (_, { bundle }, { signal }) => {
+      writeFileSync(join(folder, 'history.jsonl'), JSON.stringify(events));
+      await untilAborted(signal);
+      expect(bundle).toBe('never');
+      saveRun(trial, { anomaly, interrupted: true });
+    });
+    runLocked.mockImplementationOnce(async () => saveRun(trial));
+    const { interrupted } = await runTrial({ bedFor: async () => bed }, trial, {});
+    expect([runLocked.mock.calls.length, interrupted]).toEqual([runs, runs === 1]);
+  },
+);
+
+it('ends the load at its time limit, and takes that run as it is', async () => {
+  const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
+  const schedule = { seed: 1, durationMs: 60_000, steps: [] };
+  const settings = { workload: 'register', clients: 3 };
+  const trial = {
+    schedule,
+    settings,
+    folder: join(bed.workspace, 'trial'),
+    failFast: true,
+    limitMs: 10,
+  };
+  runLocked.mockReset();
+  runLocked.mockImplementation(async (_, { plan }) => {
+    await untilAborted(plan.endLoad);
+    saveRun(trial, { durationMs: 10 });
+  });
+  expect(await runTrial({ bedFor: async () => bed }, trial, {})).toMatchObject({ durationMs: 10 });
+  expect(runLocked).toHaveBeenCalledOnce();
+});

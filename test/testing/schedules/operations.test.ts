@@ -103,8 +103,8 @@ test.each([3, 4])(
   },
 );
 
-test('twenty seeds have every operation: on events, overlapped, and as whole rolling upgrades', () => {
-  const runs = hunt(undefined, SHAPE, 20).map(({ steps }) => steps);
+test('thirty seeds have every operation: on events, overlapped, and as whole rolling upgrades', () => {
+  const runs = hunt(undefined, SHAPE, 30).map(({ steps }) => steps);
   const operations = runs.flat().filter(subjectOf);
   expect(new Set(operations.map(({ fault }) => fault.name ?? fault.kind)).size).toBe(7);
   expect(operations.some(({ when }) => when)).toBe(true);

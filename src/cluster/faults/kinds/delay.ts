@@ -37,6 +37,7 @@ export const delay = defineKind({
       const seed = drawSeed(draw.random);
       return { kind: 'delay', target, seed, delay: `${delay}ms`, jitter: `${delay / 4}ms` };
     },
+    asLatency: ({ kind }) => ({ kind, target: 'all', to: 'all', delay: '200ms' }),
   },
   plan: (request, context) => {
     const jitter = parseDuration(request.jitter ?? 0, 'jitter');

@@ -106,7 +106,8 @@ export async function shrinkLocked(
     const journal = (await readJournal(folder)) ?? { trials: [] };
     await writeJournal(folder, journal);
     const clues = cluesOf(run, failure, info.operations);
-    const setting = { folder, isSame, settings, digest, budgetMs, context };
+    const isByName = options.failure !== undefined;
+    const setting = { folder, isSame, isByName, settings, digest, budgetMs, context };
     const { runner, found } = await withJobs(bed, 1, context, async ([beds]) => {
       const runner = new JournalledTrials({ ...setting, beds }, journal);
       const found = await step(context, `Shrinking ${failure.name}`, () =>

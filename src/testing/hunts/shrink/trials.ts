@@ -20,6 +20,8 @@ export interface TrialsContext {
   folder: string;
   /** Whether a trial's failure counts as the one that is being shrunk. */
   isSame: (failure: Failure) => boolean;
+  /** Whether that depends on the anomaly's name, which the calls after it can change. */
+  isByName: boolean;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;
@@ -71,12 +73,15 @@ export class JournalledTrials implements TrialRunner {
     const folder = join(this.setting.folder, 'trial');
     const settings = { ...this.setting.settings, clients };
     const began = performance.now();
-    // Never failFast: the rate has to be that of a replay.
-    const run = await runTrial(beds, { schedule: candidate, settings, folder }, context);
+    const example = join(this.setting.folder, `run-${key}`);
+    const needsExample = purpose === 'measure' && !(await exists(example));
+    // A replay would have the same violation, but might call it by another name.
+    const isWhole = needsExample || (purpose === 'measure' && this.setting.isByName);
+    const stopsAt = isWhole ? undefined : isSame;
+    const run = await runTrial(beds, { schedule: candidate, settings, folder, stopsAt }, context);
     throwIfAborted(context.signal);
     const failed = failuresOf(run).some(isSame);
-    const example = join(this.setting.folder, `run-${key}`);
-    if (failed && purpose === 'measure' && !(await exists(example))) await rename(folder, example);
+    if (failed && needsExample) await rename(folder, example);
     const trial = { key, failed, tookMs: Math.round(performance.now() - began) };
     this.journal.trials.push(trial);
     await writeJournal(this.setting.folder, this.journal);

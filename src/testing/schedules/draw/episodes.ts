@@ -9,7 +9,7 @@ import type { FaultPicker } from './fault-picker.js';
 export type Episode = ScheduleStep[];
 
 /** A service that has not failed over after this long probably never does. */
-const FAILOVER_MS = 15_000;
+export const FAILOVER_MS = 15_000;
 /** Most services have failed over after this long. */
 const QUICK_FAILOVER_MS = 7000;
 /** For a service that waits for a lease or a TCP timeout. The fault ends sooner on a quicker one. */

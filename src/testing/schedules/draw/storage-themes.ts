@@ -1,10 +1,11 @@
 // The runs of a hunt that test what a service keeps over a crash. A power cut costs a boot, so a short
 // hunt has only a few of these runs. Their episodes therefore come in turn, and not by chance.
 import { inTurn } from '../../../util/collections.js';
-import { dueOf, type ScheduleStep } from '../types.js';
+import type { ScheduleStep } from '../types.js';
 import type { Episode } from './episodes.js';
 import type { FaultPicker } from './fault-picker.js';
 import type { StorageEpisodes } from './storage-episodes.js';
+import { inSequence } from './timing.js';
 
 interface StorageRun {
   /** Played before the load. */
@@ -91,12 +92,7 @@ export function drawStorageTheme(
   const round = Math.floor(turn / THEMES.length);
   const opening = (): Episode => drawOpening(make, turn);
   const { firstBoot, episodes } = theme.draw(make, { picker, round, opening });
-  let startMs = picker.time(0.5, 1);
-  const steps = episodes.flatMap((episode) => {
-    const own = episode.map((step) => ({ ...step, atMs: startMs + step.atMs }));
-    startMs = Math.max(startMs, ...own.map(dueOf)) + GAP_MS;
-    return own;
-  });
+  const steps = inSequence(episodes, picker.time(0.5, 1), () => GAP_MS);
   // The last cut is not healed, so that no later write hides a loss from the final reads.
   const last = { ...(steps.pop() as ScheduleStep), forMs: undefined };
   return { theme: theme.name, steps: [...(firstBoot ? [firstBoot] : []), ...steps, last] };

@@ -14,8 +14,8 @@ export interface DrawInput extends ClusterShape {
 export interface DrawStrategy {
   /** The kinds that it can draw, in the table's order. */
   kinds(): FaultKind[];
-  /** The kinds that it draws without `--faults`. */
-  defaultKinds(): FaultKind[];
+  /** The kinds that it draws without `--faults`. With a shape, it may leave out those that cannot matter there. */
+  defaultKinds(shape?: ClusterShape): FaultKind[];
   /** A word of `--faults` that stands for the default kinds. Without one, an empty list means `none`. */
   defaultWord?: string;
   /** The result depends on nothing but the arguments. */
@@ -26,10 +26,11 @@ export interface DrawStrategy {
 export function parseKinds(
   strategy: DrawStrategy,
   given?: readonly string[],
-  shape: ClusterShape = { replicas: 1 },
+  shape?: ClusterShape,
 ): FaultKind[] {
-  const lackOf = (kind: FaultKind): string[] | undefined => kindNamed(kind).drawing.lacks?.(shape);
-  const usual = strategy.defaultKinds().filter((kind) => !lackOf(kind));
+  const lackOf = (kind: FaultKind): string[] | undefined =>
+    kindNamed(kind).drawing.lacks?.(shape ?? { replicas: 1 });
+  const usual = strategy.defaultKinds(shape).filter((kind) => !lackOf(kind));
   if (given === undefined) return usual;
   const { defaultWord } = strategy;
   const words = given.flatMap((each) => each.split(',')).map((word) => word.trim().toLowerCase());

@@ -1,0 +1,44 @@
+import { expect, it } from 'vitest';
+import { RunEvents } from '../../../src/testing/events/stream.js';
+import { reachesDeadEnd } from '../../../src/testing/runs/dead-end.js';
+
+/** Whether a run with these samples of who is stopped has reached a dead end within three waits for a write. */
+async function endsWith(samples, { writes = false, crashed = undefined } = {}) {
+  const events = new RunEvents(() => 0);
+  if (crashed) {
+    const window = {
+      kind: 'crash',
+      label: 'crash 1',
+      targets: [1],
+      triedMs: 0,
+      startMs: 0,
+      endMs: crashed,
+    };
+    events.emit({ event: 'fault', window });
+  }
+  for (const [index, stopped] of samples.entries()) {
+    const running = [1, 2, 3].filter((id) => !stopped.includes(id));
+    events.emit({ event: 'services', timeMs: 2000 * index, running, stopped, final: false });
+  }
+  const stop = new AbortController();
+  let waits = 0;
+  events.next = async () => {
+    if (++waits > 3) stop.abort();
+    return writes ? { event: 'write' } : undefined;
+  };
+  return reachesDeadEnd(events, 3, stop.signal);
+}
+
+it('a run ends once a service has stopped for good and no write succeeds', async () => {
+  expect(await endsWith([[], [1], [1]])).toBe(true);
+});
+
+it.each([
+  ['the others still take writes', [[], [1], [1]], { writes: true }],
+  ['writes fail, but every service runs', [[], [], []], {}],
+  ['one sample has raced with a restart', [[], [], [1]], {}],
+  ['the service runs again', [[1], [1], []], {}],
+  ['a fault has stopped the service', [[], [1], [1]], { crashed: 9000 }],
+])('a run goes on if %s', async (_, samples, options) => {
+  expect(await endsWith(samples, options)).toBe(false);
+});
