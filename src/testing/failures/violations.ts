@@ -50,6 +50,11 @@ export function joinViolations(
   };
 }
 
+/** Whether the checker found it. What a run sees in a replica has evidence, or names that replica. */
+export function isOfHistory({ type, evidence, replica }: Failure): boolean {
+  return type === 'violation' && evidence.length === 0 && replica === undefined;
+}
+
 /** The lines of evidence of a violation that was seen in a replica. Others have none. */
 export function evidenceOf(violation: Violation): string[] {
   return wasSeenInReplica(violation) ? violation.evidence : [];

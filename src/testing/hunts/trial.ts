@@ -34,6 +34,8 @@ export interface Trial {
    * such a failure, and saves no bundle of logs.
    */
   stopsAt?: (failure: Failure) => boolean;
+  /** Does not look into the replicas, so its verdict must not be reported. */
+  historyOnly?: boolean;
 }
 
 /** Another reset may cure these errors. */
@@ -69,7 +71,7 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
 /** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
-  { schedule, settings, folder, failFast, stopsAt, limitMs }: Trial,
+  { schedule, settings, folder, failFast, stopsAt, limitMs, historyOnly }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   await removeTree(folder);
@@ -79,14 +81,19 @@ async function runOnce(
   const ended = new AbortController();
   await writeAtomically(file, formatSchedule(schedule));
   const late = new AbortController();
-  const options = { ...settings, schedule: file, endLoad: anySignal(ended.signal, late.signal), signal };
+  const options = {
+    ...settings,
+    schedule: file,
+    endLoad: anySignal(ended.signal, late.signal),
+    signal,
+  };
   const plan = await planRun(bed, options, { signal }).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
   const checksOnline = (failFast || stopsAt) && typeof plan.workload.check === 'string';
   const watching = checksOnline ? endAtViolation(history, plan, ended, stopsAt) : undefined;
   if (limitMs !== undefined) void pause(limitMs, ended.signal).then(() => late.abort());
   const job: RunJob = {
-    plan: { ...plan, endsAtDeadEnd: true },
+    plan: { ...plan, endsAtDeadEnd: true, historyOnly },
     settings,
     output: folder,
     bundle: stopsAt ? 'never' : 'on-failure',

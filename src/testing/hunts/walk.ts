@@ -41,7 +41,7 @@ export function walkFor(
     };
     // Shards have seen the same points, and must not all try them in the same order.
     const candidates = shuffled(seen, seededRandom(seed)).sort(
-      (a, b) => a.count - b.count || a.runs - b.runs,
+      (a, b) => a.count - b.count || rankOf(a) - rankOf(b) || a.runs - b.runs,
     );
     const point = minBy(candidates, turnsOf);
     if (point === undefined) return undefined;
@@ -66,6 +66,11 @@ type Try = WalkedPoint & { reached?: boolean };
 
 function isMiss({ reached }: Try): boolean {
   return reached === false;
+}
+
+/** A rename or an unlink moves a service from one set of files to another, and a crash leaves it between them. */
+function rankOf({ at }: HuntCrashPoint): number {
+  return at === 'rename' ? 0 : at === 'unlink' ? 1 : 2;
 }
 
 function isSeenOnce({ runs }: HuntCrashPoint): boolean {

@@ -21,7 +21,7 @@ import { findIdleRefusals, findNoStrike } from '../failures/refusals.js';
 import type { Schedule } from '../schedules/types.js';
 import { effectsIn } from '../workloads/effect.js';
 import type { LoadContext } from './caller.js';
-import { reachesDeadEnd } from './dead-end.js';
+import { healAll, reachesDeadEnd } from './dead-end.js';
 import { Load } from './load.js';
 import { OperatorCalls } from './operator-calls.js';
 import { SchedulePlayer } from './player.js';
@@ -87,7 +87,7 @@ export async function executeRun(
     try {
       await step(context, name, () => allEnded([started.drive(stop), timer]));
     } finally {
-      await step(context, 'Healing', () => playing.then(() => bed.fault.heal())).catch(
+      await step(context, 'Healing', () => playing.then(() => healAll(bed, plan, events))).catch(
         async (cause: unknown) => {
           const reason = warnOf(context, 'The faults could not be healed', cause);
           failures.push(doubt('heal-failed', reason));

@@ -76,7 +76,7 @@ export async function recover(
       if (unread === keys.size) neverRecovered(`${reason} Every replica seemed healthy.`, []);
     }
   }
-  if (signal?.aborted) return recovery;
+  if (signal?.aborted || plan.historyOnly) return recovery;
   let positions: Positions | undefined;
   if (healthy && expected.length > 1 && plan.positionCommands.length > 0) {
     const patience = { stallLimitMs: limitOf('catchingUp'), backoffEndsAt };

@@ -69,6 +69,8 @@ export interface RunPlan {
   endLoad: AbortSignal | undefined;
   /** Set for the runs of a hunt or a shrinking, whose load ends once the service has failed for good. */
   endsAtDeadEnd?: true;
+  /** Set if only the history's verdict is wanted. The run then ends with its final reads. */
+  historyOnly?: boolean;
   logPatterns: LogPatterns;
   findingRules: FindingRules;
   diagnostics?: Diagnostics;

@@ -59,7 +59,7 @@ it('goes straight to the step that the evidence names, and makes that simpler', 
     { atMs: 1500, forMs: 1000, when: undefined, fault: { target: 'all' } },
   ]);
   expect([failed, made.measure]).toEqual([5, 5]);
-  expect(made.search).toBeLessThan(14);
+  expect(made.search).toBeLessThan(11);
 });
 
 it('finds two faults that are needed together, though the evidence names neither', async () => {

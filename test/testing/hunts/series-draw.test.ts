@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { traitsOf } from '../../../src/cluster/faults/table.js';
 import { drawSettings } from '../../../src/testing/hunts/load.js';
 import { parseKinds } from '../../../src/testing/schedules/draw/strategy.js';
 import { DRAWING_VERSION, themedDraw } from '../../../src/testing/schedules/draw/themed.js';
@@ -11,7 +12,14 @@ import { scratchFolder } from '../../support/scratch.js';
 import { OPERATIONS } from '../schedules/operations.js';
 import { runsOf } from './drawn-runs.js';
 
-const SERIES = ['crash-loop', 'maintenance', 'catch-up', 'leader-chain'];
+const SERIES = [
+  'crash-loop',
+  'maintenance',
+  'catch-up',
+  'crash-points',
+  'brief-faults',
+  'leader-chain',
+];
 const OPERATED = { replicas: 3, operations: OPERATIONS };
 const faultsOf = ({ steps }) => steps.map(({ fault }) => fault);
 const nextPoint = (activity) => ({
@@ -23,15 +31,15 @@ const nextPoint = (activity) => ({
 
 it.each([
   [OPERATED, undefined, SERIES],
-  [{ replicas: 3 }, undefined, ['crash-loop', 'catch-up', 'leader-chain']],
+  [{ replicas: 3 }, undefined, SERIES.filter((name) => name !== 'maintenance')],
   [
-    { ...OPERATED, replicas: 1, operations: { actions: OPERATIONS.actions, upgrades: [] } },
+    { replicas: 1, operations: { actions: OPERATIONS.actions, upgrades: [] } },
     undefined,
-    ['crash-loop', 'maintenance'],
+    ['maintenance', 'crash-points'],
   ],
-  [OPERATED, ['partition,action'], ['catch-up', 'leader-chain']],
-  [OPERATED, ['power-off,action'], ['crash-loop', 'maintenance']],
-  [OPERATED, ['pause,action'], []],
+  [OPERATED, ['partition,action'], ['catch-up', 'brief-faults', 'leader-chain']],
+  [OPERATED, ['power-off,action'], ['crash-loop', 'maintenance', 'crash-points']],
+  [OPERATED, ['disk-error,action'], []],
 ])('%j with the faults %j has the series that it can, in turn', async (shape, words, expected) => {
   const file = join(scratchFolder(), 'schedule.yaml');
   const kinds = parseKinds(themedDraw, words, shape);
@@ -89,6 +97,16 @@ it('catch-up restarts the peers of a replica that is cut off, and leaves that on
   }
 });
 
+it('brief-faults has many, which stop no service and last under a second', () => {
+  for (const { steps } of runsOf(['brief-faults'], 5, OPERATED)) {
+    const faults = steps.filter(({ fault }) => fault.kind !== 'action');
+    expect(faults.length).toBeGreaterThan(20);
+    expect(
+      faults.filter(({ forMs, fault }) => forMs >= 1000 || traitsOf(fault.kind).stopsService),
+    ).toEqual([]);
+  }
+});
+
 it('leader-chain cuts off each new leader as the last one returns, every other time on slow links', () => {
   const runs = runsOf(['leader-chain'], 4, OPERATED);
   for (const { steps } of runs) {
@@ -97,9 +115,37 @@ it('leader-chain cuts off each new leader as the last one returns, every other t
     expect(cuts.slice(1).map(({ atMs }) => atMs)).toEqual(cuts.slice(0, -1).map(dueOf));
     for (const { until } of cuts) expect(until.event).toBe('leader-change');
   }
-  const isSlow = (run) => faultsOf(run).some(({ kind }) => kind === 'delay');
+  const isSlow = ({ steps }) =>
+    steps.some(({ fault, until }) => fault.kind === 'delay' && until.event === 'leader-change');
   expect(runs.map(isSlow)).toEqual([true, false, true, false]);
 });
+
+it('leader-chain restarts all replicas on slow links, and the load goes on', () => {
+  for (const { steps } of runsOf(['leader-chain'], 2, OPERATED))
+    expect(steps.slice(-2)).toMatchObject([
+      { forMs: 100, fault: { kind: 'crash', target: 'all' } },
+      { until: { event: 'write' }, fault: { kind: 'delay', target: 'all', to: 'all' } },
+    ]);
+});
+
+it.each([
+  [3, ['load', 'load']],
+  [1, ['load', 'recovery']],
+])(
+  "crash-points on %i replicas goes through the walk's points, with no boot",
+  (replicas, files) => {
+    const [run] = runsOf(['crash-points'], 1, { replicas }, { nextPoint });
+    expect(
+      faultsOf(run)
+        .map(({ kind, file }) => `${kind} ${file}`)
+        .slice(0, 10),
+    ).toEqual(
+      Array(5)
+        .fill(files.map((file) => `crash ${file}`))
+        .flat(),
+    );
+  },
+);
 
 it('a series has the heaviest load, except for what was given', () => {
   const faults = parseKinds(themedDraw, undefined, OPERATED);

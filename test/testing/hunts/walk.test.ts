@@ -32,6 +32,11 @@ it('tries every point before it repeats one, the rarest first, and a sync on bot
   ]);
 });
 
+it('tries a rename first among points that are equally rare, and then an unlink', () => {
+  const seen = ['write', 'unlink', 'sync', 'rename'].map((at) => ({ ...SNAPSHOT, at }));
+  expect(walk(2, 'load', () => seen).map(({ at }) => at)).toEqual(['rename', 'unlink']);
+});
+
 it.each(['recovery', 'first-boot'])(
   'counts up during %s, until a point does not come',
   (during) => {
@@ -79,7 +84,7 @@ it('leaves to another job the point that it is trying, and lets shards begin at 
   const records = [seeing(LOG, SNAPSHOT)];
   const first = walkFor(2, records, []).nextPoint('load');
   expect([first.at, walkFor(4, records, [first]).nextPoint('load').at]).toEqual(['rename', 'sync']);
-  const alike = [seeing(SNAPSHOT, { ...OLD_LOG, count: 1 })];
+  const alike = [seeing(SNAPSHOT, { ...SNAPSHOT, file: 'log/*' })];
   const firsts = [2, 102, 202, 302, 402, 502].map((seed) =>
     walkFor(seed, alike, []).nextPoint('load'),
   );

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
+import { untilAborted } from '../../../src/cli/common.js';
 import { RunEvents } from '../../../src/testing/events/stream.js';
-import { reachesDeadEnd } from '../../../src/testing/runs/dead-end.js';
+import { healAll, reachesDeadEnd } from '../../../src/testing/runs/dead-end.js';
 
 /** Whether a run with these samples of who is stopped has reached a dead end within three waits for a write. */
 async function endsWith(samples, { writes = false, crashed = undefined } = {}) {
@@ -42,3 +43,31 @@ it.each([
 ])('a run goes on if %s', async (_, samples, options) => {
   expect(await endsWith(samples, options)).toBe(false);
 });
+
+it.each([
+  [true, true, 'The service has logged a crash, and healing was given up after 10ms.'],
+  [true, false, 'waited'],
+  [undefined, true, 'waited'],
+])(
+  'healing a change of members, in a hunt (%s) and after a crash (%s)',
+  async (endsAtDeadEnd, crashed, outcome) => {
+    const events = new RunEvents(() => 0);
+    events.emit({
+      event: 'fault',
+      window: { kind: 'member-add', targets: [3], triedMs: 0, startMs: 0, endMs: 0 },
+    });
+    const match = { pattern: 'panic', lineNumber: 1, count: 1, lines: ['panic: no log'] };
+    if (crashed) events.emit({ event: 'log-match', replica: 3, match });
+    const heal = async (_, { signal } = {}) => {
+      if (signal) await untilAborted(signal).then(() => signal.throwIfAborted());
+      return 'waited';
+    };
+    const healing = healAll(
+      { fault: { heal } },
+      { endsAtDeadEnd, logPatterns: new Map() },
+      events,
+      10,
+    );
+    expect(await healing.catch(({ message }) => message)).toBe(outcome);
+  },
+);

@@ -122,20 +122,32 @@ class Searcher {
     return rest;
   }
 
-  /** These gain less than the removal of a step, so a candidate must fail twice in a row to be taken. */
+  /**
+   * These gain less than the removal of a step, so a candidate must fail twice to be kept. The failure
+   * of the next simpler one counts as its second.
+   */
   async #simplify(first: Candidate): Promise<Candidate> {
+    let kept = first;
     let current = first;
+    const confirm = async (): Promise<void> => {
+      if (current !== kept && (await this.#try(current))) kept = current;
+      current = kept;
+    };
     for (const simplifier of simplifiersOf(first, this.clues)) {
-      for (let before; before !== current;) {
-        before = current;
-        for (const next of simplifier(current).map((each) => this.#tidy(each))) {
-          if (!(await this.#failsTwice(next))) continue;
+      for (let next; (next = this.#untried(simplifier(current))) !== undefined;) {
+        if (await this.#try(next)) {
+          kept = current;
           current = next;
-          break;
-        }
+        } else await confirm();
       }
     }
-    return current;
+    await confirm();
+    return kept;
+  }
+
+  #untried(candidates: readonly Candidate[]): Candidate | undefined {
+    if (this.cutShort) return undefined;
+    return candidates.map((each) => this.#tidy(each)).find((each) => this.#passesOf(each) === 0);
   }
 
   #tidy(candidate: Candidate): Candidate {

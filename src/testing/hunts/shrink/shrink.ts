@@ -14,6 +14,7 @@ import {
   type RunFailure,
 } from '../../failures/failure.js';
 import { failuresOf } from '../../failures/stored.js';
+import { isOfHistory } from '../../failures/violations.js';
 import { planRun } from '../../runs/plan.js';
 import { withRunLock } from '../../runs/run.js';
 import { settingsOf, storable, type RunSettings } from '../../runs/settings.js';
@@ -107,7 +108,8 @@ export async function shrinkLocked(
     await writeJournal(folder, journal);
     const clues = cluesOf(run, failure, info.operations);
     const isByName = options.failure !== undefined;
-    const setting = { folder, isSame, isByName, settings, digest, budgetMs, context };
+    const isInHistory = alike.every(isOfHistory);
+    const setting = { folder, isSame, isByName, isInHistory, settings, digest, budgetMs, context };
     const { runner, found } = await withJobs(bed, 1, context, async ([beds]) => {
       const runner = new JournalledTrials({ ...setting, beds }, journal);
       const found = await step(context, `Shrinking ${failure.name}`, () =>

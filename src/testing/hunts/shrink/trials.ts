@@ -22,6 +22,8 @@ export interface TrialsContext {
   isSame: (failure: Failure) => boolean;
   /** Whether that depends on the anomaly's name, which the calls after it can change. */
   isByName: boolean;
+  /** Whether the history alone shows the failure. */
+  isInHistory: boolean;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;
@@ -77,8 +79,12 @@ export class JournalledTrials implements TrialRunner {
     const needsExample = purpose === 'measure' && !(await exists(example));
     // A replay would have the same violation, but might call it by another name.
     const isWhole = needsExample || (purpose === 'measure' && this.setting.isByName);
-    const stopsAt = isWhole ? undefined : isSame;
-    const run = await runTrial(beds, { schedule: candidate, settings, folder, stopsAt }, context);
+    const shortcuts = isWhole ? {} : { stopsAt: isSame, historyOnly: this.setting.isInHistory };
+    const run = await runTrial(
+      beds,
+      { schedule: candidate, settings, folder, ...shortcuts },
+      context,
+    );
     throwIfAborted(context.signal);
     const failed = failuresOf(run).some(isSame);
     if (failed && needsExample) await rename(folder, example);

@@ -2,11 +2,12 @@
 import type { Draw } from '../../../cluster/faults/drawing.js';
 import type { ServiceAction } from '../../../machines/profiles/service.js';
 import { kindNamed, traitsOf, type FaultKind } from '../../../cluster/faults/table.js';
+import type { Traits } from '../../../cluster/faults/traits.js';
 import { inTurn } from '../../../util/collections.js';
 import { between } from '../../../util/random.js';
 import { singleTargetWord } from '../run-targets.js';
 import type { ScheduleStep, Trigger } from '../types.js';
-import { FAILOVER_MS, type Episode } from './episodes.js';
+import { canOverlap, FAILOVER_MS, type Episode } from './episodes.js';
 import type { FaultPicker } from './fault-picker.js';
 import { DOWN_MS, kindWith, OPERATIONS, type Point, type PointFaults } from './point-faults.js';
 import { onWrite, WRITE_WITHIN_MS } from './timing.js';
@@ -17,6 +18,8 @@ type Target = string | number;
 const TURN_OF_POWER_CUT = 7;
 /** Between two actions that the same event sets off. */
 const ACTION_GAP_MS = 400;
+/** Later steps wait this long at most for such an action, and begin earlier if it has ended. */
+const ACTION_WAIT_MS = 2000;
 
 export class SeriesEpisodes {
   readonly #actions: readonly ServiceAction[];
@@ -48,6 +51,10 @@ export class SeriesEpisodes {
     return this.picker.hasPeers && this.picker.linkCut !== undefined;
   }
 
+  get hasBriefFaults(): boolean {
+    return this.picker.firstKind(isBrief) !== undefined;
+  }
+
   get hasActions(): boolean {
     return this.#actions.length > 0;
   }
@@ -65,29 +72,26 @@ export class SeriesEpisodes {
       nth += between(2, 3, picker.random);
       const point: Point = { at: 'sync', nth, after: true, during: 'recovery' };
       const fault = points.at(points.stop, 'last-follower', 'recovery', point);
-      const actions =
-        picker.hasPeers && turn % 2 === 0 ? this.#routineActions(1, 'last-leader') : [];
+      const actions = turn % 2 === 0 ? this.#routineActions(1, 'last-leader') : [];
       return [...actions, { atMs: 0, forMs: DOWN_MS, fault }];
     });
   }
 
-  /** For a replica with no peer, which gets no writes while it is down: a crash at a point, and more as it recovers. */
-  crashUnderLoadAndAtStarts(turn: number): Episode[] {
+  /**
+   * A crash at a point under load, on a follower if there is one. A replica with no peer gets no writes
+   * while it is down, so a second crash during its recovery takes the place of `crashAtEachStart`.
+   */
+  crashAtPoint(turn: number): Episode[] {
+    const { picker } = this;
     const points = this.points as PointFaults;
-    const point = points.walked('load') ?? inTurn(OPERATIONS, turn);
-    const when = onWrite(this.picker.time(0.8, 2));
-    const crash = {
-      atMs: 0,
-      when,
-      forMs: DOWN_MS,
-      fault: points.at(points.stop, 1, 'load', point),
-    };
-    const early = points.walked('recovery', 1);
-    const again = early && points.at(points.stop, 1, 'recovery', early);
-    return [
-      [...this.#actionsOn(onWrite(), 1, 0), crash],
-      ...(again ? [[{ atMs: 0, forMs: DOWN_MS, fault: again }]] : []),
-    ];
+    const point = points.walked('load', 1) ?? inTurn(OPERATIONS, turn);
+    const when = onWrite(picker.time(0.8, 1.6));
+    const fault = points.at(points.stop, 'last-follower', 'load', point);
+    const crash = [{ atMs: 0, when, forMs: DOWN_MS, fault }];
+    const early = picker.hasPeers ? undefined : points.walked('recovery', 1);
+    if (early === undefined) return [crash];
+    const again = points.at(points.stop, 1, 'recovery', early);
+    return [crash, [{ atMs: 0, forMs: DOWN_MS, fault: again }]];
   }
 
   /**
@@ -173,9 +177,34 @@ export class SeriesEpisodes {
       until: { event: 'leader-change', delayMs } as const,
     };
     const cut = { ...length, fault: this.#cutOff('last-leader') };
-    const kind = hasSlowLinks ? kindWith(picker, 'asLatency') : undefined;
-    const slow = kind && kindNamed(kind).drawing.asLatency?.(picker.faultOn(kind, 'all', true));
-    return slow ? [cut, { ...length, fault: slow }] : [cut];
+    return hasSlowLinks ? [cut, ...this.#slowLinks(length)] : [cut];
+  }
+
+  /** All replicas restart on slow links, so the next leader leads for a while before it has committed anything. */
+  restartAllOnSlowLinks(): Episode[] {
+    const stopping = this.#quickestStop();
+    if (stopping === undefined) return [];
+    const fault = this.picker.faultOn(stopping, 'all', true);
+    const until: Trigger = { event: 'write', delayMs: 300 };
+    return [
+      [{ atMs: 0, when: onWrite(this.picker.time(0.5, 1)), forMs: DOWN_MS, fault }],
+      this.#slowLinks({ atMs: 0, forMs: WRITE_WITHIN_MS, until }),
+    ];
+  }
+
+  /** A fault that is mostly too short for an election, so that retries and late answers meet the same leader. */
+  briefFault(turn: number): Episode {
+    const { picker } = this;
+    const fault = picker.anyFault(picker.kind(isBrief) as FaultKind);
+    const actions = turn % 4 === 3 ? this.#routineActions(1, picker.replica()) : [];
+    return [...actions, { atMs: 0, forMs: picker.time(0.1, 0.9), fault }];
+  }
+
+  #slowLinks(times: Omit<ScheduleStep, 'fault'>): Episode {
+    const kind = kindWith(this.picker, 'asLatency');
+    if (kind === undefined) return [];
+    const fault = kindNamed(kind).drawing.asLatency?.(this.picker.faultOn(kind, 'all', true));
+    return fault ? [{ ...times, fault }] : [];
   }
 
   #cutOff(target: Target): ScheduleStep['fault'] {
@@ -191,6 +220,7 @@ export class SeriesEpisodes {
   /** Two routine actions after an event. */
   #actionsOn(when: Trigger, target: Target, atMs: number): ScheduleStep[] {
     return this.#routineActions(2, target).map((step, index) => ({
+      forMs: ACTION_WAIT_MS,
       ...step,
       atMs,
       when: { ...when, delayMs: (when.delayMs ?? 0) + (index + 1) * ACTION_GAP_MS },
@@ -213,6 +243,13 @@ export class SeriesEpisodes {
     const fault = generateOn?.(target, draw) ?? generate(draw);
     return { atMs: 0, ...(needsHeal?.(fault, draw) && { forMs: 1000 }), fault };
   }
+}
+
+/** It comes and goes at once, and every correct service survives it. */
+function isBrief(traits: Traits, kind: FaultKind): boolean {
+  const { stopsService, operatesOn } = traits;
+  const { onlyOnRequest } = kindNamed(kind).drawing;
+  return canOverlap(traits) && !stopsService && !operatesOn && !onlyOnRequest;
 }
 
 /** For a step that waits for the same write as another, and must also come later if there is none. */

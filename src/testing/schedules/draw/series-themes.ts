@@ -20,21 +20,15 @@ interface SeriesTheme {
 /** On a service that is slow to start, or that never syncs, each try waits for its time limit. */
 const LIMIT_MS = 50_000;
 
-/** `maintenance` aims at the files that it has seen actions write, so it does not come first. */
+/** `maintenance` and `crash-points` aim at the files that earlier runs have seen, so they do not come first. */
 const THEMES: readonly SeriesTheme[] = [
   {
     name: 'crash-loop',
-    isPossible: (make) => make.canCrash,
-    draw(make) {
-      const { hasPeers, crashesQuickly } = make;
-      if (!hasPeers)
-        return repeated(crashesQuickly ? 6 : 2, (turn) =>
-          make.crashUnderLoadAndAtStarts(turn),
-        ).flat();
-      return repeated(crashesQuickly ? 2 : 1, () =>
-        make.crashAtEachStart(crashesQuickly ? 12 : 4),
-      ).flat();
-    },
+    isPossible: (make) => make.canCrash && make.hasPeers,
+    draw: (make) =>
+      make.crashesQuickly
+        ? repeated(2, () => make.crashAtEachStart(12)).flat()
+        : make.crashAtEachStart(4),
     gap: [0, 0],
   },
   {
@@ -57,9 +51,26 @@ const THEMES: readonly SeriesTheme[] = [
     gap: [1, 2],
   },
   {
+    name: 'crash-points',
+    isPossible: (make) => make.canCrash,
+    draw: (make) =>
+      repeated(make.crashesQuickly ? 10 : 3, (turn) => make.crashAtPoint(turn)).flat(),
+    gap: [0, 0],
+  },
+  {
+    name: 'brief-faults',
+    isPossible: (make) => make.hasPeers && make.hasBriefFaults,
+    draw: (make) => repeated(24, (turn) => make.briefFault(turn)),
+    gap: [0, 0.4],
+  },
+  {
     name: 'leader-chain',
     isPossible: (make) => make.canCutOff,
-    draw: (make, round) => repeated(6, () => make.cutLeaderUntilReplaced(round % 2 === 0)),
+    draw: (make, round) => [
+      ...make.restartAllOnSlowLinks(),
+      ...repeated(4, () => make.cutLeaderUntilReplaced(round % 2 === 0)),
+      ...make.restartAllOnSlowLinks(),
+    ],
     gap: [0, 0],
   },
 ];
@@ -69,17 +80,19 @@ export function seriesThemesFor(picker: FaultPicker, points?: PointFaults): Seri
   return THEMES.filter((theme) => theme.isPossible(make));
 }
 
-/** `turn` rises by one with each of these runs. */
+/** `turn` counts the earlier of these runs in the cycle of seeds, and `cycle` the earlier cycles. */
 export function drawSeriesRun(
   picker: FaultPicker,
   points: PointFaults | undefined,
   seed: number,
-  turn: number,
+  { turn, cycle }: { turn: number; cycle: number },
 ): Drawn {
   const themes = seriesThemesFor(picker, points);
-  const own = Math.max(0, turn);
-  const { name, draw, gap } = inTurn(themes, own);
-  const episodes = draw(new SeriesEpisodes(picker, points), Math.floor(own / themes.length));
+  const { name, draw, gap } = inTurn(themes, turn);
+  const episodes = draw(
+    new SeriesEpisodes(picker, points),
+    cycle + Math.floor(turn / themes.length),
+  );
   const steps = inSequence(episodes, picker.time(0.5, 1), () => picker.time(...gap));
   const schedule = timed(seed, steps, picker.time(1.5, 2.5));
   return { theme: name, schedule, needsHeavyLoad: true, limitMs: LIMIT_MS };

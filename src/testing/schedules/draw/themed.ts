@@ -21,8 +21,8 @@ type Family = 'cluster' | 'storage' | 'series';
 
 /** The families of successive seeds, from seed 1 on. */
 const ROTATIONS = {
-  withPeers: ['cluster', 'series', 'storage', 'cluster', 'series'],
-  alone: ['cluster', 'storage', 'storage', 'series', 'storage'],
+  withPeers: ['cluster', 'series', 'storage', 'series', 'cluster', 'series'],
+  alone: ['cluster', 'storage', 'storage', 'storage', 'series', 'storage'],
   version3: ['cluster', 'storage'],
 } satisfies Record<string, Family[]>;
 
@@ -70,7 +70,14 @@ function drawRun(version: number, kinds: readonly FaultKind[], input: ThemedInpu
   const rotation = rotationOf(version, picker, points);
   if (rotation.every((family) => family === 'cluster')) return drawClusterRun(kinds, input);
   const { family, turn } = turnOf(seed, rotation);
-  if (family === 'series') return drawSeriesRun(picker, points, seed, turn);
+  if (family === 'series') {
+    // Their order matters, so each cycle begins with the first.
+    const place = {
+      ...turnOf(((seed + CYCLE - 1) % CYCLE) + 1, rotation),
+      cycle: Math.floor(seed / CYCLE),
+    };
+    return drawSeriesRun(picker, points, seed, place);
+  }
   if (family === 'storage' && points) {
     // Seed 0 has the last turn of a round.
     const episodes = new StorageEpisodes(picker, points);
