@@ -7,7 +7,7 @@ import { SECOND_RELEASE } from '../support/releases.js';
 import { secondRelease } from './release.js';
 import { timed } from './timing.js';
 
-const { BENCH_BUDGET = '6m' } = process.env;
+const { BENCH_BUDGET = '10m' } = process.env;
 const STALE_READS = ['--workload', 'register', '--option', 'reads=serializable'];
 
 /** `runs` failed runs are shrunk. The release finds them, so that both can read them. */

@@ -19,7 +19,7 @@ import { readRun, type SavedRun } from './saved-run.js';
 import { countOf, type Seeds } from './seeds.js';
 import { runTrial } from './trial.js';
 import type { SeedRecord } from './types.js';
-import { walkFor, withOutcomes } from './walk.js';
+import { amongPlayed, walkFor, withOutcomes } from './walk.js';
 
 /** The folders of runs that are kept: of each group, of those that proved nothing, and in all. */
 const KEPT = { alike: 3, unknown: 3, all: 60 };
@@ -108,12 +108,18 @@ export class SeedRunner {
 
   async #run(beds: BedSource, seed: number, signal: AbortSignal): Promise<void> {
     const { nextPoint, chosen } = walkFor(seed, this.records, [...this.#walking.values()].flat());
-    const { schedule, limitMs } = drawRun(seed, this.plan, nextPoint);
+    const { schedule } = drawRun(seed, this.plan, nextPoint);
     this.#walking.set(seed, chosen);
     const settings = drawSettings(seed, this.plan);
     // Once a violation is known, later runs go to their end, so that their other faults are tried.
     const failFast = this.records.every(({ verdict }) => verdict !== 'invalid');
-    const trial = { schedule, settings, folder: this.folder.run(seed), failFast, limitMs };
+    const trial = {
+      schedule,
+      settings,
+      folder: this.folder.run(seed),
+      failFast,
+      endsAtDeadEnd: true,
+    };
     const began = performance.now();
     const run = await runTrial(beds, trial, { ...this.context, signal }).catch(
       async (error: unknown) => {
@@ -121,6 +127,7 @@ export class SeedRunner {
         throw error;
       },
     );
+    this.#walking.set(seed, amongPlayed(chosen, schedule, run.faults));
     await this.#finish(seed, run, performance.now() - began);
   }
 

@@ -27,8 +27,8 @@ export interface Trial {
   folder: string;
   /** Ends the load as soon as the history shows a violation. */
   failFast?: boolean;
-  /** Ends the load after about this long. */
-  limitMs?: number;
+  /** Ends the load once the service has failed for good, although a later step might start it again. */
+  endsAtDeadEnd?: boolean;
   /**
    * For a trial of which only the outcome matters. It ends, with no recovery, as soon as the history shows
    * such a failure, and saves no bundle of logs.
@@ -71,7 +71,7 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
 /** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
-  { schedule, settings, folder, failFast, stopsAt, limitMs, historyOnly }: Trial,
+  { schedule, settings, folder, failFast, stopsAt, endsAtDeadEnd, historyOnly }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   await removeTree(folder);
@@ -80,20 +80,18 @@ async function runOnce(
   const file = partialPath(folder);
   const ended = new AbortController();
   await writeAtomically(file, formatSchedule(schedule));
-  const late = new AbortController();
   const options = {
     ...settings,
     schedule: file,
-    endLoad: anySignal(ended.signal, late.signal),
+    endLoad: ended.signal,
     signal,
   };
   const plan = await planRun(bed, options, { signal }).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
   const checksOnline = (failFast || stopsAt) && typeof plan.workload.check === 'string';
   const watching = checksOnline ? endAtViolation(history, plan, ended, stopsAt) : undefined;
-  if (limitMs !== undefined) void pause(limitMs, ended.signal).then(() => late.abort());
   const job: RunJob = {
-    plan: { ...plan, endsAtDeadEnd: true, historyOnly },
+    plan: { ...plan, endsAtDeadEnd, historyOnly },
     settings,
     output: folder,
     bundle: stopsAt ? 'never' : 'on-failure',

@@ -3,8 +3,10 @@
 import { posix } from 'node:path';
 import { groupBy, minBy } from '../../util/collections.js';
 import { seededRandom, shuffled } from '../../util/random.js';
+import type { FaultWindow } from '../events/types.js';
 import type { CrashPointCoverage } from '../reports/crash-point-coverage.js';
 import type { Activity, NextPoint, WalkedPoint } from '../schedules/draw/points.js';
+import type { Schedule } from '../schedules/types.js';
 import { keyOf, sumCrashPoints } from './crash-points.js';
 import type { HuntCrashPoint, SeedRecord } from './types.js';
 
@@ -49,6 +51,20 @@ export function walkFor(
     return chosen.at(-1);
   };
   return { nextPoint, chosen };
+}
+
+/** The points whose steps the run came to. One that was left out has not missed its turn. */
+export function amongPlayed(
+  chosen: readonly WalkedPoint[],
+  { steps }: Pick<Schedule, 'steps'>,
+  faults: readonly Pick<FaultWindow, 'step'>[],
+): WalkedPoint[] {
+  const played = faults.map(
+    ({ step = -1 }) => steps[step]?.fault as Partial<WalkedPoint> | undefined,
+  );
+  return chosen.filter(({ at, file, during }) =>
+    played.some((fault) => fault?.at === at && fault.file === file && fault.during === during),
+  );
 }
 
 /** For a seed's record: the points that the walk chose, and whether the run reached each. */

@@ -145,8 +145,11 @@ function outageCounter(events: RunEvents, replicas: number): () => number {
   };
 }
 
-function kindsDueBy(endMs: number, { steps }: Schedule, faults: readonly FaultWindow[]): string[] {
+function kindsDueBy(endMs: number, schedule: Schedule, faults: readonly FaultWindow[]): string[] {
   const tried = new Set(faults.map((window) => window.step));
-  const due = steps.filter(({ atMs }, index) => index === 0 || atMs < endMs || tried.has(index));
+  const lastMs = schedule.cutoffMs === undefined ? endMs : 0;
+  const due = schedule.steps.filter(
+    ({ atMs }, index) => index === 0 || atMs < lastMs || tried.has(index),
+  );
   return [...new Set(due.map(({ fault }) => fault.kind))];
 }

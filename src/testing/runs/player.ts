@@ -10,6 +10,7 @@ import { seededFaults } from '../schedules/step-seeds.js';
 import {
   dueOf,
   isOpenEnded,
+  SLACK_MS,
   type Schedule,
   type ScheduleStep,
   type Trigger,
@@ -42,8 +43,8 @@ export class SchedulePlayer {
    * `endLoad` is called when a schedule's `tail` is over.
    */
   async play(schedule: Schedule, stop: AbortSignal, endLoad?: () => void): Promise<void> {
-    const { clock, context, events } = this.run;
-    const { durationMs, tailMs } = schedule;
+    const { clock, context } = this.run;
+    const { durationMs, cutoffMs, tailMs } = schedule;
     const originMs = await this.#warmUp(schedule, stop);
     const steps = schedule.steps.map((step) => ({ ...step, atMs: originMs + step.atMs }));
     const requests = seededFaults(schedule);
@@ -62,7 +63,9 @@ export class SchedulePlayer {
       const plannedMs = atMs + (running.length > 0 ? driftMs : Math.min(0, driftMs));
       const startMs = await startAfter(earlier, atMs, plannedMs);
       driftMs = startMs - atMs;
-      await pause(startMs - clock(), stop);
+      if (running.length === 0 && startMs > originMs + (cutoffMs ?? Infinity)) break;
+      // Steps with the same `at` must begin to wait together, so that they get the same event.
+      if (startMs > clock()) await pause(startMs - clock(), stop);
       if (stop.aborted) {
         const late = `Slow faults left no time for the last ${steps.length - index} of ${steps.length} steps.`;
         if (clock() > atMs && !context.signal?.aborted) warn(context, late);
@@ -91,7 +94,9 @@ export class SchedulePlayer {
     }
     if (tailMs !== undefined) {
       await Promise.all(over);
-      if (!steps.some(isOpenEnded)) await events.next({ event: 'write' }, stop);
+      // With a cutoff, `duration` is far more than the steps take.
+      const limitMs = cutoffMs === undefined ? undefined : SLACK_MS;
+      if (!steps.some(isOpenEnded)) await this.#waitFor({ event: 'write' }, limitMs, stop);
       await pause(tailMs, stop);
       endLoad?.();
     }

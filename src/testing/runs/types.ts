@@ -68,7 +68,7 @@ export interface RunPlan {
   kindsLeftOut: string[];
   endLoad: AbortSignal | undefined;
   /** Set for the runs of a hunt or a shrinking, whose load ends once the service has failed for good. */
-  endsAtDeadEnd?: true;
+  endsAtDeadEnd?: boolean;
   /** Set if only the history's verdict is wanted. The run then ends with its final reads. */
   historyOnly?: boolean;
   logPatterns: LogPatterns;

@@ -27,13 +27,14 @@ export function scheduleKey(schedule: Schedule): string {
 
 function formatWith(
   heading: string[],
-  { seed, durationMs, warmUpMs, tailMs, steps }: Schedule,
+  { seed, durationMs, warmUpMs, cutoffMs, tailMs, steps }: Schedule,
 ): string {
   const content = {
     version: SCHEDULE_VERSION,
     seed,
     duration: formatDuration(durationMs),
     warmUp: optional(warmUpMs),
+    cutoff: optional(cutoffMs),
     tail: optional(tailMs),
     steps: steps.map(({ atMs, when, forMs, until, fault: { seed, ...fault } }) => ({
       at: formatDuration(atMs),

@@ -39,7 +39,9 @@ export async function readSchedule(
   expectDiscardsFirst(steps, document);
   const warmUpMs = readTime(saved.warmUp, document, ['warmUp']);
   const tailMs = readTime(saved.tail, document, ['tail']);
-  return { seed, durationMs, warmUpMs, tailMs, steps: steps.sort((a, b) => a.atMs - b.atMs) };
+  const cutoffMs = readTime(saved.cutoff, document, ['cutoff']);
+  steps.sort((a, b) => a.atMs - b.atMs);
+  return { seed, durationMs, warmUpMs, cutoffMs, tailMs, steps };
 }
 
 function readStep(

@@ -34,6 +34,7 @@ const scheduleSchema = z.strictObject({
   seed: z.int().min(0).max(MAX_SEED).optional(),
   duration: time.optional(),
   warmUp: time.optional(),
+  cutoff: time.optional(),
   tail: time.optional(),
 });
 
@@ -93,7 +94,7 @@ export function checkShape(document: YamlDocument): SavedSchedule {
 const TIME_FORM = 'a time, such as 5s';
 const EVENT_FORM = `an event: ${EVENTS.join(', ')}`;
 const FORMS = new Map([
-  ...['at', 'for', 'delay', 'within', 'duration', 'warmUp', 'tail'].map(
+  ...['at', 'for', 'delay', 'within', 'duration', 'warmUp', 'cutoff', 'tail'].map(
     (key) => [key, TIME_FORM] as const,
   ),
   ['when', EVENT_FORM],

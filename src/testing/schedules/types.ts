@@ -15,6 +15,8 @@ export interface Schedule {
   steps: ScheduleStep[];
   /** The steps' times count from the first acknowledged write, or from this long without one. */
   warmUpMs?: number;
+  /** After this long, a step begins only if it overlaps one that has begun. The rest are left out. */
+  cutoffMs?: number;
   /** Ends the load this long after the last step, if that is before `durationMs`. */
   tailMs?: number;
 }
@@ -48,7 +50,7 @@ export type ScheduleInput = ClusterShape & Pick<Schedule, 'seed' | 'durationMs'>
 
 const MAX_DURATION_MS = 86_400_000;
 /** Long enough for a run to report a cluster that has stopped taking writes. */
-const SLACK_MS = 30_000;
+export const SLACK_MS = 30_000;
 
 /** The length of a run or of a step, in milliseconds. */
 export function parseRunDuration(value: Duration): number {

@@ -37,6 +37,7 @@ it.each([
     undefined,
     ['maintenance', 'crash-points'],
   ],
+  [{ replicas: 2 }, ['partition'], ['catch-up', 'brief-faults']],
   [OPERATED, ['partition,action'], ['catch-up', 'brief-faults', 'leader-chain']],
   [OPERATED, ['power-off,action'], ['crash-loop', 'maintenance', 'crash-points']],
   [OPERATED, ['disk-error,action'], []],
@@ -113,7 +114,10 @@ it('leader-chain cuts off each new leader as the last one returns, every other t
     const cuts = steps.filter(({ fault }) => fault.kind === 'partition');
     expect(cuts.length).toBeGreaterThan(3);
     expect(cuts.slice(1).map(({ atMs }) => atMs)).toEqual(cuts.slice(0, -1).map(dueOf));
-    for (const { until } of cuts) expect(until.event).toBe('leader-change');
+    for (const { until, when, atMs } of cuts) {
+      const isSlow = steps.some((step) => step.atMs === atMs && step.fault.kind === 'delay');
+      expect([until.event, when?.event]).toEqual(['leader-change', isSlow ? undefined : 'write']);
+    }
   }
   const isSlow = ({ steps }) =>
     steps.some(({ fault, until }) => fault.kind === 'delay' && until.event === 'leader-change');

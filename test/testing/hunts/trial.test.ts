@@ -64,23 +64,3 @@ it.each([
     expect([runLocked.mock.calls.length, interrupted]).toEqual([runs, runs === 1]);
   },
 );
-
-it('ends the load at its time limit, and takes that run as it is', async () => {
-  const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
-  const schedule = { seed: 1, durationMs: 60_000, steps: [] };
-  const settings = { workload: 'register', clients: 3 };
-  const trial = {
-    schedule,
-    settings,
-    folder: join(bed.workspace, 'trial'),
-    failFast: true,
-    limitMs: 10,
-  };
-  runLocked.mockReset();
-  runLocked.mockImplementation(async (_, { plan }) => {
-    await untilAborted(plan.endLoad);
-    saveRun(trial, { durationMs: 10 });
-  });
-  expect(await runTrial({ bedFor: async () => bed }, trial, {})).toMatchObject({ durationMs: 10 });
-  expect(runLocked).toHaveBeenCalledOnce();
-});

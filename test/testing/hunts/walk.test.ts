@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { describeCrashPoints, sumCrashPoints } from '../../../src/testing/hunts/crash-points.js';
-import { walkFor, withOutcomes } from '../../../src/testing/hunts/walk.js';
+import { amongPlayed, walkFor, withOutcomes } from '../../../src/testing/hunts/walk.js';
 
 const LOG = { at: 'sync', file: 'log/*', count: 100 };
 const SNAPSHOT = { at: 'rename', file: 'snap/*.tmp', count: 1 };
@@ -110,4 +110,10 @@ it('sums the points of runs, and counts each run once', () => {
   ]);
   expect(describeCrashPoints(points)).toEqual({ crash_points_seen: 3, crash_points_reached: 1 });
   expect(describeCrashPoints(sumCrashPoints([{}]))).toEqual({});
+});
+
+it('does not count a point against its turn if the run never came to its step', () => {
+  const chosen = [LOG, SNAPSHOT].map(({ at, file }) => ({ at, file }));
+  const steps = chosen.map((point) => ({ fault: { kind: 'crash', ...point } }));
+  expect(amongPlayed(chosen, { steps }, [{ step: 0 }])).toEqual([chosen[0]]);
 });

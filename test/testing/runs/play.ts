@@ -10,7 +10,7 @@ export const after = (seconds) => new Promise((resolve) => setTimeout(resolve, 1
 /** Plays for a minute of fake timers, and returns each window in seconds. */
 export async function play(
   steps,
-  { leaderless = false, happen = {}, tailMs, warmUpMs, operator, ...options } = {},
+  { leaderless = false, happen = {}, tailMs, cutoffMs, warmUpMs, operator, ...options } = {},
 ) {
   const bed = loopbackBed({ ports: [1, 2, 3], ...options });
   const inject = vi.spyOn(bed.fault, 'inject');
@@ -42,7 +42,7 @@ export async function play(
   let endedAt;
   const endLoad = () => ((endedAt = Date.now() / 1000), stop.abort());
   const playing = player.play(
-    { seed: 1, durationMs: 60_000, steps, tailMs, warmUpMs },
+    { seed: 1, durationMs: 60_000, steps, tailMs, cutoffMs, warmUpMs },
     stop.signal,
     endLoad,
   );

@@ -136,6 +136,18 @@ it('ends the load a tail after the first write that follows the last heal', asyn
   expect((await play([crash(1, 4)], { tailMs: 2000, happen })).endedAt).toBe(11);
 });
 
+it('begins no new group of steps after a cutoff, and then waits for a write', async () => {
+  const steps = [crash(1, 4), crash(8, 4), crash(11, 2, 2), crash(14, 4)];
+  const times = { cutoffMs: 10_000, tailMs: 2000 };
+  const written = await play(steps, { ...times, happen: { 20: { event: 'write', replica: 1 } } });
+  expect([written.spans.join(' '), written.endedAt]).toEqual(['1,5 8,12 11,13', 22]);
+  expect(written.bed.warnings()).toEqual([]);
+});
+
+it('waits only 30 s for that write if there is a cutoff', async () => {
+  expect((await play([crash(1, 4)], { cutoffMs: 10_000, tailMs: 2000 })).endedAt).toBe(37);
+});
+
 it('ends it without a write where a fault is to last until then', async () => {
   const { endedAt, spans } = await play([crash(1, 4), crash(6, undefined, 'all')], {
     tailMs: 1000,

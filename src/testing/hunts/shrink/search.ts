@@ -127,21 +127,22 @@ class Searcher {
    * of the next simpler one counts as its second.
    */
   async #simplify(first: Candidate): Promise<Candidate> {
+    const simplifiers = simplifiersOf(first, this.clues);
     let kept = first;
-    let current = first;
-    const confirm = async (): Promise<void> => {
-      if (current !== kept && (await this.#try(current))) kept = current;
-      current = kept;
-    };
-    for (const simplifier of simplifiersOf(first, this.clues)) {
-      for (let next; (next = this.#untried(simplifier(current))) !== undefined;) {
-        if (await this.#try(next)) {
-          kept = current;
-          current = next;
-        } else await confirm();
+    /** What has failed once, and the position of the simplifier that made it. */
+    let pending: { candidate: Candidate; index: number } | undefined;
+    for (let index = 0; index < simplifiers.length || pending !== undefined;) {
+      const next = this.#untried(simplifiers[index]?.(pending?.candidate ?? kept) ?? []);
+      if (next === undefined && index < simplifiers.length) index++;
+      else if (next !== undefined && (await this.#try(next))) {
+        kept = pending?.candidate ?? kept;
+        pending = { candidate: next, index };
+      } else if (pending !== undefined) {
+        if (await this.#try(pending.candidate)) kept = pending.candidate;
+        else index = pending.index;
+        pending = undefined;
       }
     }
-    await confirm();
     return kept;
   }
 

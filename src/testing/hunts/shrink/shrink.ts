@@ -109,7 +109,18 @@ export async function shrinkLocked(
     const clues = cluesOf(run, failure, info.operations);
     const isByName = options.failure !== undefined;
     const isInHistory = alike.every(isOfHistory);
-    const setting = { folder, isSame, isByName, isInHistory, settings, digest, budgetMs, context };
+    const isExit = ['service-exited', 'restart-failed'].includes(failure.name);
+    const setting = {
+      folder,
+      isSame,
+      isByName,
+      isInHistory,
+      isExit,
+      settings,
+      digest,
+      budgetMs,
+      context,
+    };
     const { runner, found } = await withJobs(bed, 1, context, async ([beds]) => {
       const runner = new JournalledTrials({ ...setting, beds }, journal);
       const found = await step(context, `Shrinking ${failure.name}`, () =>

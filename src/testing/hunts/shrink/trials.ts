@@ -24,6 +24,8 @@ export interface TrialsContext {
   isByName: boolean;
   /** Whether the history alone shows the failure. */
   isInHistory: boolean;
+  /** Whether it is the end of a service, after which a trial need not go on. */
+  isExit: boolean;
   settings: RunSettings;
   /** Of all else that a trial's outcome depends on. */
   digest: string;
@@ -78,11 +80,11 @@ export class JournalledTrials implements TrialRunner {
     const example = join(this.setting.folder, `run-${key}`);
     const needsExample = purpose === 'measure' && !(await exists(example));
     // A replay would have the same violation, but might call it by another name.
-    const isWhole = needsExample || (purpose === 'measure' && this.setting.isByName);
+    const isWhole = needsExample || this.setting.isByName;
     const shortcuts = isWhole ? {} : { stopsAt: isSame, historyOnly: this.setting.isInHistory };
     const run = await runTrial(
       beds,
-      { schedule: candidate, settings, folder, ...shortcuts },
+      { schedule: candidate, settings, folder, endsAtDeadEnd: this.setting.isExit, ...shortcuts },
       context,
     );
     throwIfAborted(context.signal);

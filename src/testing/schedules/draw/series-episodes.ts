@@ -47,6 +47,10 @@ export class SeriesEpisodes {
     return this.picker.hasPeers;
   }
 
+  get outlivesLeader(): boolean {
+    return this.picker.cluster.replicas > 2;
+  }
+
   get canCutOff(): boolean {
     return this.picker.hasPeers && this.picker.linkCut !== undefined;
   }
@@ -177,7 +181,9 @@ export class SeriesEpisodes {
       until: { event: 'leader-change', delayMs } as const,
     };
     const cut = { ...length, fault: this.#cutOff('last-leader') };
-    return hasSlowLinks ? [cut, ...this.#slowLinks(length)] : [cut];
+    const slow = hasSlowLinks ? this.#slowLinks(length) : [];
+    // A link that was cut stays silent while TCP backs off, which a run would report as an outage.
+    return slow.length > 0 ? [cut, ...slow] : [{ ...cut, when: onWrite() }];
   }
 
   /** All replicas restart on slow links, so the next leader leads for a while before it has committed anything. */
@@ -196,7 +202,7 @@ export class SeriesEpisodes {
   briefFault(turn: number): Episode {
     const { picker } = this;
     const fault = picker.anyFault(picker.kind(isBrief) as FaultKind);
-    const actions = turn % 4 === 3 ? this.#routineActions(1, picker.replica()) : [];
+    const actions = turn % 2 === 1 ? this.#routineActions(1, picker.replica()) : [];
     return [...actions, { atMs: 0, forMs: picker.time(0.1, 0.9), fault }];
   }
 

@@ -18,7 +18,7 @@ interface SeriesTheme {
 }
 
 /** On a service that is slow to start, or that never syncs, each try waits for its time limit. */
-const LIMIT_MS = 50_000;
+const CUTOFF_MS = 42_000;
 
 /** `maintenance` and `crash-points` aim at the files that earlier runs have seen, so they do not come first. */
 const THEMES: readonly SeriesTheme[] = [
@@ -65,7 +65,7 @@ const THEMES: readonly SeriesTheme[] = [
   },
   {
     name: 'leader-chain',
-    isPossible: (make) => make.canCutOff,
+    isPossible: (make) => make.canCutOff && make.outlivesLeader,
     draw: (make, round) => [
       ...make.restartAllOnSlowLinks(),
       ...repeated(4, () => make.cutLeaderUntilReplaced(round % 2 === 0)),
@@ -94,8 +94,8 @@ export function drawSeriesRun(
     cycle + Math.floor(turn / themes.length),
   );
   const steps = inSequence(episodes, picker.time(0.5, 1), () => picker.time(...gap));
-  const schedule = timed(seed, steps, picker.time(1.5, 2.5));
-  return { theme: name, schedule, needsHeavyLoad: true, limitMs: LIMIT_MS };
+  const schedule = { ...timed(seed, steps, picker.time(1.5, 2.5)), cutoffMs: CUTOFF_MS };
+  return { theme: name, schedule, needsHeavyLoad: true };
 }
 
 function repeated<T>(times: number, draw: (turn: number) => T): T[] {

@@ -74,7 +74,7 @@ function drawRun(version: number, kinds: readonly FaultKind[], input: ThemedInpu
     // Their order matters, so each cycle begins with the first.
     const place = {
       ...turnOf(((seed + CYCLE - 1) % CYCLE) + 1, rotation),
-      cycle: Math.floor(seed / CYCLE),
+      cycle: Math.max(0, Math.floor((seed - 1) / CYCLE)),
     };
     return drawSeriesRun(picker, points, seed, place);
   }

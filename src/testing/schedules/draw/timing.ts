@@ -7,8 +7,6 @@ export interface Drawn {
   schedule: Schedule;
   /** Set if the theme needs as many writes as the service can take. */
   needsHeavyLoad?: true;
-  /** A hunt ends the load after this long, whatever steps are left. */
-  limitMs?: number;
 }
 
 /** The first calls after a reset can take seconds, and a fault on an empty service tests little. */
