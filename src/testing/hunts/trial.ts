@@ -31,7 +31,7 @@ export interface Trial {
   endsAtDeadEnd?: boolean;
   /**
    * For a trial of which only the outcome matters. It ends, with no recovery, as soon as the history shows
-   * such a failure, and saves no bundle of logs.
+   * such a failure, and saves no logs.
    */
   stopsAt?: (failure: Failure) => boolean;
   /** Does not look into the replicas, so its verdict must not be reported. */
@@ -41,7 +41,7 @@ export interface Trial {
 /** Another reset may cure these errors. */
 const RETRYABLE: readonly ErrorCode[] = ['guest', 'timeout', 'snapshot', 'fault', 'state'];
 const ATTEMPTS = 3;
-const ONLINE_CHECK = { intervalMs: 300, timeMs: 200, share: 0.05 };
+const ONLINE_CHECK = { intervalMs: 150, timeMs: 200, share: 0.05 };
 
 /** One of the many runs of a hunt or a shrinking. The caller is inside `withRunLock`. */
 export async function runTrial(beds: BedSource, trial: Trial, context: Context): Promise<SavedRun> {
@@ -94,7 +94,7 @@ async function runOnce(
     plan: { ...plan, endsAtDeadEnd, historyOnly },
     settings,
     output: folder,
-    bundle: stopsAt ? 'never' : 'on-failure',
+    logs: stopsAt ? 'none' : 'bundle-on-failure',
   };
   try {
     await runLocked(bed, job, { signal: stopsAt ? anySignal(signal, ended.signal) : signal });

@@ -72,8 +72,8 @@ export interface RunJob {
   output: string | undefined;
   /** Where its folder goes without `output`. In its testbed's workspace unless given. */
   runs?: string;
-  /** When the bundle of logs is fetched, which is slow. Always unless given. */
-  bundle?: 'on-failure' | 'never';
+  /** Unless given, all logs are saved. Their bundle is the slowest to fetch. */
+  logs?: 'bundle-on-failure' | 'none';
 }
 
 /** Resets the cluster, drives clients under faults, heals, checks the history and reports. */
@@ -132,7 +132,7 @@ async function runIn(
   job: RunJob,
   context: Context,
 ): Promise<RunResult> {
-  const { plan, bundle } = job;
+  const { plan, logs } = job;
   const { schedule, info } = plan;
   const history = new HistoryWriter(folder.history);
   const stream = new RunStream(bed, plan);
@@ -151,11 +151,12 @@ async function runIn(
   }
   const startedAt = stream.openedAt ?? outcome.startedAt;
   try {
-    await step(context, 'Collecting the logs', () =>
-      saveEvidence(bed, folder, { ...info, startedAt, bundle: bundle === undefined }, context),
-    );
+    if (logs !== 'none')
+      await step(context, 'Collecting the logs', () =>
+        saveEvidence(bed, folder, { ...info, startedAt, bundle: logs === undefined }, context),
+      );
     const onFound = async (): Promise<unknown> =>
-      bundle === 'on-failure' && saveLogBundle(bed, folder, context);
+      logs === 'bundle-on-failure' && saveLogBundle(bed, folder, context);
     return await step(context, 'Checking the history', () =>
       conclude(folder, job, outcome, onFound, context),
     );

@@ -120,7 +120,8 @@ export const DEFECTS = {
   'nats-6888': nats(
     '2.10.22',
     '2.10.23',
-    ({ name }, run) => name === 'never-recovered' && /no responders/.test(JSON.stringify(run)),
+    // The server calls itself healthy, which it would not with a stream that only lacks a leader.
+    says(/"status":"ok"[^]*The stream is missing/),
   ),
   'nats-7549': nats('2.12.1', undefined, says(/A fault had damaged a file/)),
   'libraft-220': dqlite('0.17.1', ({ name }) => name === 'lost-write'),

@@ -53,10 +53,10 @@ it.each([
       { ...read, type: 'ok', value: 'nobody wrote this' },
     ];
     runLocked.mockReset();
-    runLocked.mockImplementationOnce(async (_, { bundle }, { signal }) => {
+    runLocked.mockImplementationOnce(async (_, { logs }, { signal }) => {
       writeFileSync(join(folder, 'history.jsonl'), JSON.stringify(events));
       await untilAborted(signal);
-      expect(bundle).toBe('never');
+      expect(logs).toBe('none');
       saveRun(trial, { anomaly, interrupted: true });
     });
     runLocked.mockImplementationOnce(async () => saveRun(trial));

@@ -64,7 +64,7 @@ class Searcher {
     if (first === undefined) return [];
     const accepted = [first, ...(await this.#removeSteps(first))];
     const fewest = accepted.at(-1) ?? first;
-    return [...new Set([...accepted, await this.#simplify(fewest)])];
+    return [...new Set([...accepted, ...(await this.#simplify(fewest))])];
   }
 
   /** The evidence usually names the step, which saves finding it by elimination. */
@@ -124,17 +124,17 @@ class Searcher {
 
   /**
    * These gain less than the removal of a step, so a candidate must fail twice to be kept. The failure
-   * of the next simpler one counts as its second.
+   * of the next simpler one counts as its second. The last may have failed only once, since its rate is measured next.
    */
-  async #simplify(first: Candidate): Promise<Candidate> {
+  async #simplify(first: Candidate): Promise<Candidate[]> {
     const simplifiers = simplifiersOf(first, this.clues);
     let kept = first;
     /** What has failed once, and the position of the simplifier that made it. */
     let pending: { candidate: Candidate; index: number } | undefined;
-    for (let index = 0; index < simplifiers.length || pending !== undefined;) {
+    for (let index = 0; index < simplifiers.length;) {
       const next = this.#untried(simplifiers[index]?.(pending?.candidate ?? kept) ?? []);
-      if (next === undefined && index < simplifiers.length) index++;
-      else if (next !== undefined && (await this.#try(next))) {
+      if (next === undefined) index++;
+      else if (await this.#try(next)) {
         kept = pending?.candidate ?? kept;
         pending = { candidate: next, index };
       } else if (pending !== undefined) {
@@ -143,7 +143,7 @@ class Searcher {
         pending = undefined;
       }
     }
-    return kept;
+    return [kept, pending?.candidate ?? kept];
   }
 
   #untried(candidates: readonly Candidate[]): Candidate | undefined {
