@@ -27,12 +27,13 @@ export function walkFor(
   running: readonly WalkedPoint[],
 ): { nextPoint: NextPoint; chosen: WalkedPoint[] } {
   const chosen: WalkedPoint[] = [];
-  const nextPoint: NextPoint = (activity) => {
+  const nextPoint: NextPoint = (activity, leastCount = 1) => {
     const all: Try[] = [...records.flatMap(({ walked = [] }) => walked), ...running, ...chosen];
     const tries = groupBy(all, keyOf);
     const triesOf = (point: HuntCrashPoint): Try[] => tries.get(keyOf(point)) ?? [];
     const seen = (sumCrashPoints(records) ?? []).filter(
-      (point) => activityOf(point) === activity && isFilePattern(point.file),
+      (point) =>
+        activityOf(point) === activity && point.count >= leastCount && isFilePattern(point.file),
     );
     // A file with a random name never comes again, and each run brings new ones. So a miss counts
     // against all such points of its folder, which are those that only one run has seen.

@@ -61,8 +61,8 @@ it('draws the same runs with each version', () => {
   expect([DRAWING_VERSION, ...digestsOf(DRAWING_VERSION)]).toMatchInlineSnapshot(`
     [
       4,
-      "899d6db35dd7",
-      "1956da3a1c46",
+      "0458e792c578",
+      "0048185a7e78",
     ]
   `);
 });

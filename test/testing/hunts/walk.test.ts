@@ -32,6 +32,11 @@ it('tries every point before it repeats one, the rarest first, and a sync on bot
   ]);
 });
 
+it('leaves out the points that are rarer than asked for', () => {
+  const { nextPoint } = walkFor(1, [seeing(LOG, SNAPSHOT, OLD_LOG)], []);
+  expect([1, 2, 3].map(() => nextPoint('load', 10).at)).toEqual(['unlink', 'sync', 'unlink']);
+});
+
 it('tries a rename first among points that are equally rare, and then an unlink', () => {
   const seen = ['write', 'unlink', 'sync', 'rename'].map((at) => ({ ...SNAPSHOT, at }));
   expect(walk(2, 'load', () => seen).map(({ at }) => at)).toEqual(['rename', 'unlink']);

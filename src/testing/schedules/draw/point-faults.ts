@@ -27,6 +27,7 @@ const WITHIN: Record<Activity, string> = {
 const WITHIN_WALKED = '6s';
 /** The walk knows only what came before earlier cuts, so some points stay as they were drawn. */
 const WALKED_SHARE = 0.8;
+const FREQUENT_COUNT = 10;
 
 export class PointFaults {
   private constructor(
@@ -50,6 +51,11 @@ export class PointFaults {
   /** Most times, the point whose turn it is among those that earlier runs have seen. */
   walked(activity: Activity, share = WALKED_SHARE): WalkedPoint | undefined {
     return this.picker.chance(share) ? this.nextPoint?.(activity) : undefined;
+  }
+
+  /** The same among the points that come every few seconds under load, so that a series wastes no try. */
+  frequent(): WalkedPoint | undefined {
+    return this.nextPoint?.('load', FREQUENT_COUNT);
   }
 
   at(kind: FaultKind, target: string | number, activity: Activity, point: Point): FaultRequest {

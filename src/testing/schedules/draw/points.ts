@@ -11,5 +11,5 @@ export interface WalkedPoint extends Pick<DrawnPoint, 'at' | 'during' | 'nth' | 
 /** What the service is doing when a fault waits for its point. An `operation` is one of its actions. */
 export type Activity = 'load' | 'operation' | NonNullable<DrawnPoint['during']>;
 
-/** Gives the point whose turn it is, if any has been seen during that activity. */
-export type NextPoint = (activity: Activity) => WalkedPoint | undefined;
+/** Gives the point whose turn it is, if any has been seen during that activity, that often in one run. */
+export type NextPoint = (activity: Activity, leastCount?: number) => WalkedPoint | undefined;

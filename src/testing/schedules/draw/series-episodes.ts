@@ -88,7 +88,7 @@ export class SeriesEpisodes {
   crashAtPoint(turn: number): Episode[] {
     const { picker } = this;
     const points = this.points as PointFaults;
-    const point = points.walked('load', 1) ?? inTurn(OPERATIONS, turn);
+    const point = points.frequent() ?? inTurn(OPERATIONS, turn);
     const when = onWrite(picker.time(0.8, 1.6));
     const fault = points.at(points.stop, 'last-follower', 'load', point);
     const crash = [{ atMs: 0, when, forMs: DOWN_MS, fault }];
