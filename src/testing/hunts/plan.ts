@@ -87,7 +87,7 @@ export function asStored(plan: HuntPlan, { faults }: HuntOptions, drawing?: numb
     return plan;
   // A newer kind that is asked for by name stays, and makes this another hunt.
   const own = parseKinds(
-    { ...themedDrawOf(drawing), kinds: themedDraw.kinds },
+    { ...themedDrawOf(drawing), kinds: () => themedDraw.kinds() },
     faults,
     plan.cluster,
   );

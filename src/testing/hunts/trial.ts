@@ -29,11 +29,10 @@ export interface Trial {
   failFast?: boolean;
   /** Ends the load once the service has failed for good, although a later step might start it again. */
   endsAtDeadEnd?: boolean;
-  /**
-   * For a trial of which only the outcome matters. It ends, with no recovery, as soon as the history shows
-   * such a failure, and saves no logs.
-   */
-  stopsAt?: (failure: Failure) => boolean;
+  /** Which violations those are. Any, unless given. */
+  isSought?: (failure: Failure) => boolean;
+  /** For a trial of which only the outcome matters. It saves no logs, and `failFast` leaves out its recovery too. */
+  outcomeOnly?: boolean;
   /** Does not look into the replicas, so its verdict must not be reported. */
   historyOnly?: boolean;
 }
@@ -52,9 +51,9 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
       const endedEarly = await runOnce(bed, trial, context.signal);
       const run = await readRun(trial.folder);
       // Half a history can look wrong where the whole does not, and most faults were then never applied.
-      const { stopsAt = () => true } = trial;
-      const wasMistaken = endedEarly && !context.signal?.aborted && !failuresOf(run).some(stopsAt);
-      const inFull = { ...trial, failFast: false, stopsAt: undefined };
+      const { isSought = () => true } = trial;
+      const wasMistaken = endedEarly && !context.signal?.aborted && !failuresOf(run).some(isSought);
+      const inFull = { ...trial, failFast: false };
       return wasMistaken ? await runTrial(beds, inFull, context) : run;
     } catch (cause) {
       const error = explain(cause);
@@ -71,7 +70,16 @@ export async function runTrial(beds: BedSource, trial: Trial, context: Context):
 /** Returns whether the load was ended early. */
 async function runOnce(
   bed: Bed,
-  { schedule, settings, folder, failFast, stopsAt, endsAtDeadEnd, historyOnly }: Trial,
+  {
+    schedule,
+    settings,
+    folder,
+    failFast,
+    isSought,
+    outcomeOnly,
+    endsAtDeadEnd,
+    historyOnly,
+  }: Trial,
   signal: AbortSignal | undefined,
 ): Promise<boolean> {
   await removeTree(folder);
@@ -88,16 +96,16 @@ async function runOnce(
   };
   const plan = await planRun(bed, options, { signal }).finally(() => rm(file, { force: true }));
   // A checker of the user's may not expect to see a history twice, or half of one.
-  const checksOnline = (failFast || stopsAt) && typeof plan.workload.check === 'string';
-  const watching = checksOnline ? endAtViolation(history, plan, ended, stopsAt) : undefined;
+  const checksOnline = failFast && typeof plan.workload.check === 'string';
+  const watching = checksOnline ? endAtViolation(history, plan, ended, isSought) : undefined;
   const job: RunJob = {
     plan: { ...plan, endsAtDeadEnd, historyOnly },
     settings,
     output: folder,
-    logs: stopsAt ? 'none' : 'bundle-on-failure',
+    logs: outcomeOnly ? 'none' : 'bundle-on-failure',
   };
   try {
-    await runLocked(bed, job, { signal: stopsAt ? anySignal(signal, ended.signal) : signal });
+    await runLocked(bed, job, { signal: outcomeOnly ? anySignal(signal, ended.signal) : signal });
     return ended.signal.aborted;
   } finally {
     ended.abort();

@@ -396,7 +396,7 @@ describe('crash points', () => {
   const outcome =
     (tried) =>
     (_, { schedule }) => {
-      const reached = chosenIn(schedule).map(({ at, file }) => ({ at, file }));
+      const reached = chosenIn(schedule).map(({ at, file, during }) => ({ at, file, during }));
       tried.push(...reached.map(({ file }) => file));
       const all = [...seen, { at: 'sync', file: 'wal', during: 'first-boot', count: 1 }];
       const faultsApplied = { 'power-off': 1 };
@@ -413,7 +413,7 @@ describe('crash points', () => {
     async (jobs) => {
       const tried = [];
       const { go } = setUp(outcome(tried));
-      await go({ seeds: '1-40', budget: '100s', jobs });
+      await go({ seeds: '1-40', budget: '80s', jobs });
       expect(tried.length).toBeOneOf([1, 2, 3, 4, 5]);
       await go({ seeds: '1-40', jobs });
       expect(tried.slice(0, 6).sort()).toEqual(seen.map(({ file }) => file).sort());
@@ -437,9 +437,9 @@ describe('crash points', () => {
       tornSeed ??= torn.at(-1).seed;
       return torn.some(({ at, seed }) => at === 'sync' && seed === tornSeed) ? lost : {};
     });
-    const [{ shrunk }] = (await go({ seeds: 8, shrink: true })).found;
+    const [{ shrunk }] = (await go({ seeds: 9, shrink: true })).found;
     expect(shrunk).toMatchObject({ steps: 1, rate: 'fails 5 times in 5' });
-    expect(read('runs/seed-8/shrunk/schedule.yaml')).toContain(
+    expect(read('runs/seed-9/shrunk/schedule.yaml')).toContain(
       `{ kind: power-off, target: last-leader, unflushed: torn, at: sync, within: 3s, seed: ${tornSeed} }`,
     );
   });

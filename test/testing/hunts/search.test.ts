@@ -56,7 +56,7 @@ it('goes straight to the step that the evidence names, and makes that simpler', 
   const { candidate, failed, made } = await shrunk(blackout, [54, 62]);
   expect(candidate).toMatchObject({ clients: 1, tailMs: 2000 });
   expect(candidate.steps).toMatchObject([
-    { atMs: 1500, forMs: 1000, when: undefined, fault: { target: 'all' } },
+    { atMs: 1500, forMs: 2000, when: undefined, fault: { target: 'all' } },
   ]);
   expect([failed, made.measure]).toEqual([5, 5]);
   expect(made.search).toBeLessThan(11);
@@ -110,6 +110,25 @@ it('ends a fault soon after the failure has shown, from the first trial on', asy
   const { candidate } = await shrunk((each) => !!find(each, 'pause'), [40, 41], { budget: 1 });
   expect(candidate.steps).toMatchObject([{ forMs: 4000 }]);
 });
+
+it.each([
+  [[1, 2], 5000, 3],
+  [[2, 2], 5000, 1],
+  [[1, 2], 95_000, 1],
+])(
+  'for calls to the replicas %j that ended at %i ms, keeps %i clients',
+  async (replicas, timeMs, clients) => {
+    const schedule = { seed: 1, durationMs: 90_000, steps: [{ ...STEPS[0], origin: 0 }] };
+    const violations = [
+      { message: 'Stale.', operations: replicas.map((replica) => ({ replica })) },
+    ];
+    const run = fakeRun({ schedule, settings: {} }, { check: { violations } });
+    const clues = cluesOf(run, { message: 'Stale.', timeMs });
+    const runner = { fails: async ({ steps }) => steps.length > 0, spent: false };
+    const { candidate } = await search({ ...schedule, clients: 9 }, clues, runner, 1);
+    expect(candidate.clients).toBe(clients);
+  },
+);
 
 it('narrows a target', async () => {
   const { candidate } = await shrunk((each) => find(each, 'power-off') !== undefined, [54, 62]);
@@ -197,7 +216,7 @@ it('keeps the wait for each operation, and shortens an action that is healed', a
   expect(candidate.steps).toMatchObject([
     { atMs: 1000, forMs: 45_000 },
     { atMs: 47_000, forMs: 45_000 },
-    { atMs: 93_000, forMs: 1000, fault: { name: 'slow' } },
+    { atMs: 93_000, forMs: 2000, fault: { name: 'slow' } },
   ]);
 });
 

@@ -45,8 +45,15 @@ it.each([
     const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
     const folder = join(bed.workspace, 'trial');
     const schedule = { seed: 1, durationMs: 60_000, steps: [] };
-    const stopsAt = ({ name }) => name !== 'lost-write';
-    const trial = { schedule, settings: { workload: 'register', clients: 3 }, folder, stopsAt };
+    const isSought = ({ name }) => name !== 'lost-write';
+    const trial = {
+      schedule,
+      settings: { workload: 'register', clients: 3 },
+      folder,
+      failFast: true,
+      isSought,
+      outcomeOnly: true,
+    };
     const read = { process: 0, f: 'read', key: 'k' };
     const events = [
       { ...read, type: 'invoke' },

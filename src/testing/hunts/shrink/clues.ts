@@ -14,6 +14,8 @@ export interface Clues extends Pick<ClusterShape, 'replicas' | 'operations'> {
   suspects: number[];
   /** The steps that were applied after it had shown. */
   later: number[];
+  /** Whether it showed under load in calls to different replicas, which one client seldom makes. */
+  spansReplicas?: boolean;
 }
 
 /** The effects of a fault, such as an election, go on for about this long after it is healed. */
@@ -33,7 +35,10 @@ export function cluesOf(
       endMs + AFTER_EFFECTS_MS >= fromMs &&
       (replica === undefined || targets.includes(replica)),
   );
+  const { operations: calls = [] } =
+    run.check.violations.find(({ message }) => message === failure.message) ?? {};
   return {
+    spansReplicas: seenMs <= run.durationMs && new Set(calls.map((call) => call.replica)).size > 1,
     replicas: run.replicas,
     operations,
     loadMs: run.durationMs,

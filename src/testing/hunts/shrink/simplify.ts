@@ -16,6 +16,7 @@ import type { Clues } from './clues.js';
 export type Simplifier = (candidate: Candidate) => Candidate[];
 
 const LEAST_MS = 500;
+/** A fault, a lead or a load that is no longer than this is not worth the trials that would shorten it. */
 const BRIEF_MS = 2000;
 
 /** All the ways to simplify a candidate whose steps are settled, in the order in which to try them. */
@@ -58,7 +59,10 @@ function shorter(step: CandidateStep, clues: Clues): CandidateStep[] {
     const sooner = halved(until.delayMs).map((delayMs) => ({ ...until, delayMs }));
     return [brief, ...sooner.map((each) => ({ ...step, until: each }))];
   }
-  const halves = halved(forMs).map((half) => ({ ...step, forMs: half }));
+  const halves = halved(forMs !== undefined && forMs > BRIEF_MS ? forMs : 0).map((half) => ({
+    ...step,
+    forMs: half,
+  }));
   return forMs !== undefined && forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
 }
 
@@ -71,8 +75,12 @@ function simplerFaults(step: CandidateStep, { windows, replicas }: Clues): Candi
 }
 
 /** With fewer than there are replicas, some replica goes unasked for seconds at a time. */
-function fewerClients(candidate: Candidate, { replicas }: Clues): Candidate[] {
-  const counts = new Set([1, replicas, Math.max(replicas, Math.ceil(candidate.clients / 2))]);
+function fewerClients(candidate: Candidate, { replicas, spansReplicas }: Clues): Candidate[] {
+  const counts = new Set([
+    spansReplicas ? replicas : 1,
+    replicas,
+    Math.max(replicas, Math.ceil(candidate.clients / 2)),
+  ]);
   return [...counts].flatMap((clients) =>
     clients < candidate.clients ? { ...candidate, clients } : [],
   );

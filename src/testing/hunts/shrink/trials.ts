@@ -72,19 +72,24 @@ export class JournalledTrials implements TrialRunner {
   }
 
   async #run(candidate: Candidate, key: string, purpose: string): Promise<Journal['trials'][0]> {
-    const { beds, isSame, context } = this.setting;
+    const { beds, isSame, isByName, isInHistory, isExit, context } = this.setting;
     const { clients, steps } = candidate;
     const folder = join(this.setting.folder, 'trial');
     const settings = { ...this.setting.settings, clients };
     const began = performance.now();
     const example = join(this.setting.folder, `run-${key}`);
     const needsExample = purpose === 'measure' && !(await exists(example));
-    // A replay would have the same violation, but might call it by another name.
-    const isWhole = needsExample || this.setting.isByName;
-    const shortcuts = isWhole ? {} : { stopsAt: isSame, historyOnly: this.setting.isInHistory };
+    const shortcuts = {
+      isSought: isSame,
+      // A replay would have the same violation, but might call it by another name.
+      failFast: isInHistory && !isByName,
+      endsAtDeadEnd: isExit,
+      outcomeOnly: !needsExample,
+      historyOnly: isInHistory && !needsExample,
+    };
     const run = await runTrial(
       beds,
-      { schedule: candidate, settings, folder, endsAtDeadEnd: this.setting.isExit, ...shortcuts },
+      { schedule: candidate, settings, folder, ...shortcuts },
       context,
     );
     throwIfAborted(context.signal);

@@ -53,7 +53,7 @@ export class PointFaults {
     return this.picker.chance(share) ? this.nextPoint?.(activity) : undefined;
   }
 
-  /** The same among the points that come every few seconds under load, so that a series wastes no try. */
+  /** The same among the points that come every few seconds under load. */
   frequent(): WalkedPoint | undefined {
     return this.nextPoint?.('load', FREQUENT_COUNT);
   }

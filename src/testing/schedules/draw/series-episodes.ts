@@ -88,7 +88,9 @@ export class SeriesEpisodes {
   crashAtPoint(turn: number): Episode[] {
     const { picker } = this;
     const points = this.points as PointFaults;
-    const point = points.frequent() ?? inTurn(OPERATIONS, turn);
+    // A rare point often does not come, which costs the whole wait for it.
+    const walked = turn % 3 === 2 ? points.walked('load', 1) : points.frequent();
+    const point = walked ?? inTurn(OPERATIONS, turn);
     const when = onWrite(picker.time(0.8, 1.6));
     const fault = points.at(points.stop, 'last-follower', 'load', point);
     const crash = [{ atMs: 0, when, forMs: DOWN_MS, fault }];

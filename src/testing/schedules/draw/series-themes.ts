@@ -60,7 +60,7 @@ const THEMES: readonly SeriesTheme[] = [
   {
     name: 'brief-faults',
     isPossible: (make) => make.hasPeers && make.hasBriefFaults,
-    draw: (make) => repeated(24, (turn) => make.briefFault(turn)),
+    draw: (make) => repeated(40, (turn) => make.briefFault(turn)),
     gap: [0, 0.4],
   },
   {
