@@ -38,7 +38,7 @@ digest() {
   local consumer try
   for ((try = 0; ; try++)); do
     ((try < 60)) || fail "no consumer was placed on $1"
-    request '$JS.API.CONSUMER.CREATE.sets' \
+    request "\$JS.API.CONSUMER.CREATE.sets" \
       '{"stream_name":"sets","config":{"ack_policy":"none","num_replicas":1,"mem_storage":true,"inactive_threshold":10000000000}}'
     [[ $reply =~ \"name\":\"([^\"]+) ]] || fail "$reply"
     consumer=${BASH_REMATCH[1]}
@@ -59,9 +59,9 @@ exec 3<>"/dev/tcp/${1%:*}/${1##*:}"
 printf 'CONNECT {"verbose":false,"headers":true%s}\r\nSUB %s.* 1\r\n' "$login" "$inbox" >&3
 
 case $2 in
-  create) request '$JS.API.STREAM.CREATE.sets' '{"name":"sets","subjects":["sets.>"],"storage":"file","num_replicas":'"$3}" ;;
+  create) request "\$JS.API.STREAM.CREATE.sets" '{"name":"sets","subjects":["sets.>"],"storage":"file","num_replicas":'"$3}" ;;
   digest) digest "$3" ;;
-  step-down) request '$JS.API.STREAM.LEADER.STEPDOWN.sets' ;;
-  meta-step-down) request '$JS.API.META.LEADER.STEPDOWN' ;;
+  step-down) request "\$JS.API.STREAM.LEADER.STEPDOWN.sets" ;;
+  meta-step-down) request "\$JS.API.META.LEADER.STEPDOWN" ;;
   *) fail "unknown command: $2" ;;
 esac
