@@ -26,12 +26,20 @@ const isOldValue = ({ name }) => /^(lost-|stale-|conflicting-reads)/.test(name);
 const stopped = ({ kind }) => kind === 'crash' || kind === 'power-off';
 
 /** How many revisions the one member of etcd that differs is ahead of the two that agree. */
-function revisionsAhead({ name, evidence }) {
-  if (name !== 'replicas-diverged') return 0;
+function revisionsAhead({ name, replica, evidence }) {
+  if (name !== 'replicas-diverged' || replica === undefined) return 0;
   const revisions = evidence.map((line) => Number(/revision=(\d+)/.exec(line)?.[1]));
   const [least, middle, most] = revisions.toSorted((a, b) => a - b);
-  return least === middle || middle === most ? least + most - 2 * middle : 0;
+  return least + most - 2 * middle;
 }
+
+/** Whether the replica that differs was stopped during a `defragment`, or within a second of one. */
+const wasStoppedInDefragment = ({ replica }, { faults }) => {
+  const own = faults.filter(({ targets }) => targets.includes(replica));
+  const isIn = (action) => (fault) =>
+    stopped(fault) && action.triedMs <= fault.startMs && fault.triedMs <= action.endMs + 1000;
+  return own.some((action) => action.name === 'defragment' && own.some(isIn(action)));
+};
 
 /** A read just after a majority was restarted misses a write that later reads have again. */
 const isStaleAfterRestart = ({ name, timeMs }, { faults }) =>
@@ -71,15 +79,19 @@ const dqlite = (fixed, isBug) => ({
 
 export const DEFECTS = {
   'etcd-14370': etcd('3.5.2', '3.5.5', 'register', isOldValue, 1),
-  // The replica skips an entry, and with the next defect it applies some twice.
-  'etcd-13766': etcd('3.5.2', '3.5.3', 'register', (failure) => revisionsAhead(failure) < 0),
+  // The replica skips an entry. The next defect makes it apply some twice, and a `cas` that then fails can
+  // leave it behind too. So a run that may have both counts for neither this defect nor its control.
+  'etcd-13766': etcd(
+    '3.5.2',
+    '3.5.3',
+    'register',
+    (failure, run) => revisionsAhead(failure) < 0 && !wasStoppedInDefragment(failure, run),
+  ),
   'etcd-14685': etcd(
     '3.5.5',
     '3.5.6',
     'register',
-    (failure, { faults }) =>
-      revisionsAhead(failure) > 0 &&
-      faults.some(({ name, targets }) => name === 'defragment' && targets[0] === failure.replica),
+    (failure, run) => failure.name === 'replicas-diverged' && wasStoppedInDefragment(failure, run),
   ),
   'etcd-15271': etcd(
     '3.5.7',
