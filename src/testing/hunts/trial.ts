@@ -27,10 +27,10 @@ export interface Trial {
   folder: string;
   /** Ends the load as soon as the history shows a violation. */
   failFast?: boolean;
-  /** Ends the load once the service has failed for good, although a later step might start it again. */
-  endsAtDeadEnd?: boolean;
   /** Which violations those are. Any, unless given. */
   isSought?: (failure: Failure) => boolean;
+  /** Ends the load once the service has failed for good, although a later step might start it again. */
+  endsAtDeadEnd?: boolean;
   /** For a trial of which only the outcome matters. It saves no logs, and `failFast` leaves out its recovery too. */
   outcomeOnly?: boolean;
   /** Does not look into the replicas, so its verdict must not be reported. */

@@ -9,31 +9,37 @@ import { saveRun } from './fake-trials.js';
 
 vi.mock('../../../src/testing/runs/run.js');
 
-it('makes a run again in full if it was ended for a violation that the verdict does not bear out', async () => {
+const READ = { process: 0, f: 'read', key: 'k' };
+const INVALID_HISTORY = JSON.stringify([
+  { ...READ, type: 'invoke' },
+  { ...READ, type: 'ok', value: 'nobody wrote this' },
+]);
+
+/** A trial that fails fast. Its first run writes a violation and goes on with `firstRun`, and a second is valid. */
+function setUp(options, firstRun) {
   const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
-  const folder = join(bed.workspace, 'trial');
-  const schedule = { seed: 1, durationMs: 60_000, steps: [] };
   const trial = {
-    schedule,
+    schedule: { seed: 1, durationMs: 60_000, steps: [] },
     settings: { workload: 'register', clients: 3 },
-    folder,
+    folder: join(bed.workspace, 'trial'),
     failFast: true,
+    ...options,
   };
-  const read = { process: 0, f: 'read', key: 'k' };
-  const events = [
-    { ...read, type: 'invoke' },
-    { ...read, type: 'ok', value: 'nobody wrote this' },
-  ];
-  runLocked.mockImplementationOnce(async (_, { plan }) => {
-    writeFileSync(join(folder, 'history.jsonl'), JSON.stringify(events));
-    await untilAborted(plan.endLoad);
-    saveRun(trial, { durationMs: 1500 });
+  runLocked.mockReset();
+  runLocked.mockImplementationOnce(async (_, job, context) => {
+    writeFileSync(join(trial.folder, 'history.jsonl'), INVALID_HISTORY);
+    saveRun(trial, await firstRun(job, context));
   });
   runLocked.mockImplementationOnce(async () => saveRun(trial));
-  expect(await runTrial({ bedFor: async () => bed }, trial, {})).toMatchObject({
-    verdict: 'valid',
-    durationMs: 60_000,
+  return () => runTrial({ bedFor: async () => bed }, trial, {});
+}
+
+it('makes a run again in full if it was ended for a violation that the verdict does not bear out', async () => {
+  const go = setUp({}, async ({ plan }) => {
+    await untilAborted(plan.endLoad);
+    return { durationMs: 1500 };
   });
+  expect(await go()).toMatchObject({ verdict: 'valid', durationMs: 60_000 });
 });
 
 it.each([
@@ -42,32 +48,13 @@ it.each([
 ])(
   'stops a trial with no recovery at a violation, and goes by whether it is %s',
   async (_, anomaly, runs) => {
-    const bed = loopbackBed({ ports: [1, 2, 3], protocol: 'etcd' });
-    const folder = join(bed.workspace, 'trial');
-    const schedule = { seed: 1, durationMs: 60_000, steps: [] };
     const isSought = ({ name }) => name !== 'lost-write';
-    const trial = {
-      schedule,
-      settings: { workload: 'register', clients: 3 },
-      folder,
-      failFast: true,
-      isSought,
-      outcomeOnly: true,
-    };
-    const read = { process: 0, f: 'read', key: 'k' };
-    const events = [
-      { ...read, type: 'invoke' },
-      { ...read, type: 'ok', value: 'nobody wrote this' },
-    ];
-    runLocked.mockReset();
-    runLocked.mockImplementationOnce(async (_, { logs }, { signal }) => {
-      writeFileSync(join(folder, 'history.jsonl'), JSON.stringify(events));
+    const go = setUp({ isSought, outcomeOnly: true }, async ({ logs }, { signal }) => {
       await untilAborted(signal);
       expect(logs).toBe('none');
-      saveRun(trial, { anomaly, interrupted: true });
+      return { anomaly, interrupted: true };
     });
-    runLocked.mockImplementationOnce(async () => saveRun(trial));
-    const { interrupted } = await runTrial({ bedFor: async () => bed }, trial, {});
+    const { interrupted } = await go();
     expect([runLocked.mock.calls.length, interrupted]).toEqual([runs, runs === 1]);
   },
 );

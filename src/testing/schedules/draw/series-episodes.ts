@@ -10,7 +10,7 @@ import type { ScheduleStep, Trigger } from '../types.js';
 import { canOverlap, FAILOVER_MS, type Episode } from './episodes.js';
 import type { FaultPicker } from './fault-picker.js';
 import { DOWN_MS, kindWith, OPERATIONS, type Point, type PointFaults } from './point-faults.js';
-import { onWrite, WRITE_WITHIN_MS } from './timing.js';
+import { afterWrite, onWrite, WRITE_WITHIN_MS } from './timing.js';
 
 type Target = string | number;
 
@@ -258,9 +258,4 @@ function isBrief(traits: Traits, kind: FaultKind): boolean {
   const { stopsService, operatesOn } = traits;
   const { onlyOnRequest } = kindNamed(kind).drawing;
   return canOverlap(traits) && !stopsService && !operatesOn && !onlyOnRequest;
-}
-
-/** For a step that waits for the same write as another, and must also come later if there is none. */
-function afterWrite(delayMs: number): Trigger {
-  return { ...onWrite(delayMs), withinMs: WRITE_WITHIN_MS + delayMs };
 }

@@ -17,7 +17,7 @@ import {
   type Point,
   type PointFaults,
 } from './point-faults.js';
-import { onWrite, WRITE_WITHIN_MS } from './timing.js';
+import { afterWrite, onWrite } from './timing.js';
 
 type Target = string | number;
 
@@ -136,8 +136,7 @@ export class StorageEpisodes {
     const cut = this.picker.firstKind(({ needsBoot }) => needsBoot);
     if (kind === undefined || cut === undefined) return undefined;
     const delayMs = this.picker.time(0.8, 1.3);
-    // Both wait for the same write.
-    const later = { ...onWrite(delayMs), withinMs: WRITE_WITHIN_MS + delayMs };
+    const later = afterWrite(delayMs);
     const stall = this.picker.faultOn(kind, target, true);
     return [
       { atMs: 0, when: onWrite(), forMs: delayMs + 1500, fault: stall },

@@ -37,3 +37,8 @@ export function timed(seed: number, steps: ScheduleStep[], tailMs: number): Sche
 export function onWrite(delayMs?: number): Trigger {
   return { event: 'write', delayMs, withinMs: WRITE_WITHIN_MS };
 }
+
+/** For a step that waits for the same write as another, and must also come later if there is none. */
+export function afterWrite(delayMs: number): Trigger {
+  return { ...onWrite(delayMs), withinMs: WRITE_WITHIN_MS + delayMs };
+}
