@@ -47,6 +47,8 @@ export class Caller {
   busySince: number | undefined;
   /** By replica, when it last began a call. */
   readonly lastCalls: number[] = [];
+  /** Of its last call, unless that succeeded. */
+  lastError: string | undefined;
   readonly #connections: Connections;
   #process: number | undefined;
   #failuresInRow = 0;
@@ -102,6 +104,7 @@ export class Caller {
       const { type, value: answer, error } = await this.#send(call, replica);
       record({ process, type, f, key, value: answer, error, time: clock() });
       this.answers.add(replica, type, clock() - time);
+      this.lastError = error;
       this.#failuresInRow = type === 'ok' ? 0 : this.#failuresInRow + 1;
       // The call may yet take effect, so its process never ends, and another takes its place.
       if (type === 'unknown') this.#process = this.slot.nextProcess(process);

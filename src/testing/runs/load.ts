@@ -49,6 +49,11 @@ export class Load {
     return this.#callers.every(({ client }) => client.finalRead !== undefined);
   }
 
+  /** The different errors that the clients' last calls ended with. */
+  get lastErrors(): string[] {
+    return [...new Set(this.#callers.flatMap(({ lastError }) => lastError ?? []))];
+  }
+
   /** Until `stop` aborts, which it does as well if a client throws. Open calls may finish first. */
   async drive(stop: AbortController): Promise<void> {
     const { plan, clock, bed } = this.context;

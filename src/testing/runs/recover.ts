@@ -73,7 +73,8 @@ export async function recover(
     if (unread > 0 && !signal?.aborted) {
       const reason = `The final reads of ${unread} of ${keys.size} keys did not succeed.`;
       failures.push(doubt('final-reads-failed', reason));
-      if (unread === keys.size) neverRecovered(`${reason} Every replica seemed healthy.`, []);
+      const errors = load.lastErrors.map((error) => `A client's last call ended with: ${error}`);
+      if (unread === keys.size) neverRecovered(`${reason} Every replica seemed healthy.`, errors);
     }
   }
   if (signal?.aborted || plan.historyOnly) return recovery;

@@ -104,6 +104,14 @@ describe('a run', () => {
     expect(result.findings).toMatchObject([{ name: 'never-recovered', replica: 2 }]);
   });
 
+  it('says why the final reads of a cluster that seems healthy did not succeed', async () => {
+    const { run } = await store({ hangs: (_, { method }) => method === 'GET' });
+    const limits = { callTimeout: '100ms', recoveryTimeout: '200ms' };
+    const { findings } = await run({ faults: ['none'], ...limits });
+    const evidence = ["A client's last call ended with: no answer within 100ms"];
+    expect(findings).toMatchObject([{ name: 'never-recovered', evidence }]);
+  });
+
   it('heals and checks when it is interrupted under a fault', async () => {
     const { bed, state, run } = await store();
     const signal = abortWhen(() => bed.inForce.size > 0 && state.requests > 30);
