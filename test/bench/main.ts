@@ -49,7 +49,7 @@ function row({ name, unit, ours, baseline, target }) {
     name,
     spread(ours, unit),
     baseline ? `${baseline.name}: ${spread(baseline.samples, unit)}` : '-',
-    kind === 'value' ? '-' : `${kind} ${short(value)}`,
+    kind === 'value' || !Number.isFinite(value) ? '-' : `${kind} ${short(value)}`,
     target
       ? `${bounds.filter(Boolean).join(', ')}: ${value >= atLeast && value <= atMost ? 'met' : 'MISSED'}`
       : '-',
