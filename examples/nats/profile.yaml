@@ -41,7 +41,11 @@ join: exec nats-admin "$SERVER" create {{replicaCount}}
 health: |
   http-request GET "$MONITOR/healthz"
   reply=$(http-request GET "$MONITOR/jsz?streams=true")
-  case $reply in *stream_detail*'"leader": "replica'*) ;; *) echo 'The stream is missing, or has no leader.'; exit 1 ;; esac
+  case $reply in
+    *stream_detail*'"leader": "replica'*) ;;
+    *stream_detail*) echo 'The stream has no leader.'; exit 1 ;;
+    *) echo 'The stream is missing.'; exit 1 ;;
+  esac
 role: |
   reply=$(http-request GET "$MONITOR/jsz?streams=true")
   case $reply in *stream_detail*'"leader": "{{name}}"'*) echo leader ;; *) echo follower ;; esac

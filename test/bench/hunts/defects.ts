@@ -113,7 +113,12 @@ export const DEFECTS = {
     ({ name }, { faults }) => name === 'restart-failed' && /first-boot/.test(faults[0].label),
   ),
   'rqlite-snapshot-sync': rqlite('8.43.4', '8.43.4-patched', says(/is not a (valid )?SQLite file/)),
-  'rqlite-oldest-snapshot': rqlite('8.16.1', '8.16.2', says(/failed to load any existing snap/)),
+  'rqlite-oldest-snapshot': rqlite(
+    '8.16.1',
+    '8.16.2',
+    // The defect above ends with the same last line, but the snapshot's file is there.
+    says(/failed to open snapshot: .*\.db: no such file/),
+  ),
   'rqlite-stale-read': rqlite('8.32.3', '8.32.4', isStaleAfterRestart),
   'hashicorp-raft-697': rqlite(
     '8.43.4-patched',
@@ -132,8 +137,8 @@ export const DEFECTS = {
   'nats-6888': nats(
     '2.10.22',
     '2.10.23',
-    // The server calls itself healthy, which it would not with a stream that only lacks a leader.
-    says(/"status":"ok"[^]*The stream is missing/),
+    // The server calls itself healthy, which it would not if it still expected to have the stream.
+    says(/"status":"ok"[^]*The stream is missing\./),
   ),
   'nats-7549': nats('2.12.1', undefined, says(/A fault had damaged a file/)),
   'libraft-220': dqlite('0.17.1', ({ name }) => name === 'lost-write'),
