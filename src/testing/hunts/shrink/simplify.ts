@@ -59,11 +59,9 @@ function shorter(step: CandidateStep, clues: Clues): CandidateStep[] {
     const sooner = halved(until.delayMs).map((delayMs) => ({ ...until, delayMs }));
     return [brief, ...sooner.map((each) => ({ ...step, until: each }))];
   }
-  const halves = halved(forMs !== undefined && forMs > BRIEF_MS ? forMs : 0).map((half) => ({
-    ...step,
-    forMs: half,
-  }));
-  return forMs !== undefined && forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
+  if (forMs === undefined || forMs <= BRIEF_MS) return [];
+  const halves = halved(forMs).map((half) => ({ ...step, forMs: half }));
+  return forMs > 2 * BRIEF_MS ? [brief, ...halves] : halves;
 }
 
 /** The step with each of the simpler faults that its kind proposes. */
