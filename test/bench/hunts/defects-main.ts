@@ -26,11 +26,8 @@ async function measureBuild(name, what, build, tries) {
 const isHit = ({ found, seconds }) => found && seconds <= budgetMs / 1000;
 const listed = (items) => [...new Set(items)].join('; ') || '-';
 
-function describeControl({ found, runs, unread }) {
-  const total = runs.valid + runs.invalid + runs.unknown;
-  const left = unread.length > 0 ? `, but seeds ${unread.join(', ')} were not kept` : '';
-  return found ? 'RAISED IT' : `not in ${total} runs${left}`;
-}
+const describeControl = ({ found, runs }) =>
+  found ? 'RAISED IT' : `not in ${runs.valid + runs.invalid + runs.unknown} runs`;
 
 function rowOf(name) {
   const hunts = resultsOf(name, 'hunt', budgetMs);

@@ -52,6 +52,17 @@ const isStaleAfterRestart = ({ name, timeMs }, { faults }) =>
       timeMs < fault.endMs + 15_000,
   );
 
+/** The replica crashed during a `transfer` of its leadership, or within a second of one. */
+const crashedInTransfer = ({ message, replica, timeMs }, { faults }) =>
+  message.includes('SIGSEGV') &&
+  faults.some(
+    ({ name, targets, triedMs, endMs }) =>
+      name === 'transfer' &&
+      targets.includes(replica) &&
+      triedMs <= timeMs &&
+      timeMs <= endMs + 1000,
+  );
+
 const etcd = (buggy, fixed, workload, isBug, replicas = 3) => ({
   buggy: `etcd-${buggy}`,
   fixed: fixed && `etcd-${fixed}`,
@@ -141,6 +152,7 @@ export const DEFECTS = {
     says(/"status":"ok"[^]*The stream is missing\./),
   ),
   'nats-7549': nats('2.12.1', undefined, says(/A fault had damaged a file/)),
+  'dqlite-transfer': dqlite('0.17.1', crashedInTransfer),
   'libraft-220': dqlite('0.17.1', ({ name }) => name === 'lost-write'),
   'libraft-truncation': dqlite(undefined, says(/unexpected closed segment/)),
 };

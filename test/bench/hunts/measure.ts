@@ -3,6 +3,7 @@ import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { themedDraw } from '../../../src/testing/schedules/draw/themed.js';
 import { failuresOf } from '../../../src/testing/failures/stored.js';
+import { HuntFolder } from '../../../src/testing/hunts/folder.js';
 import { readRun } from '../../../src/testing/hunts/saved-run.js';
 import { hunt, runWorkload, shrink } from '../../../src/index.js';
 
@@ -10,26 +11,27 @@ const since = (began) => Math.round((performance.now() - began) / 100) / 10;
 const readJson = (...path) => JSON.parse(readFileSync(join(...path), 'utf8'));
 const onProgress = ({ type, message }) => type === 'note' && console.error(`  ${message}`);
 
-/**
- * With its default settings, but past other failures, until `isBug(failure, run)` holds. It is asked about
- * the runs whose folders the hunt keeps, and `unread` lists the other seeds that failed.
- */
+// A hunt keeps three folders of each group. Two defects can share a group, so the benchmark needs them all.
+const { record } = HuntFolder.prototype;
+HuntFolder.prototype.record = function (run) {
+  return record.call(this, { ...run, kept: run.kept || run.failures.length > 0 });
+};
+
+/** With its default settings, but past other failures, until `isBug(failure, run)` holds. */
 export async function measureHunt({ bed, load, isBug = () => false, folder, budgetMs, signal }) {
   const began = performance.now();
   const enough = new AbortController();
   const others = new Set();
-  const unread = [];
   let hit;
   const watch = (event) => {
     onProgress(event);
     const seed = /^\[run .*\] Seed (\d+),/.exec(event.message)?.[1];
     if (seed === undefined || hit) return;
-    const { failures, kept, theme } = readJson(folder, 'seeds', `${seed}.json`);
+    const { failures, theme } = readJson(folder, 'seeds', `${seed}.json`);
     if (failures.length === 0) return;
     const run = join(folder, 'runs', `seed-${seed}`);
-    const result = kept && { ...readJson(run, 'result.json'), folder: run };
-    const found = result && failuresOf(result).find((failure) => isBug(failure, result));
-    if (!kept) unread.push(Number(seed));
+    const result = { ...readJson(run, 'result.json'), folder: run };
+    const found = failuresOf(result).find((failure) => isBug(failure, result));
     if (!found) return void others.add(failures[0].id);
     const { name, message, evidence } = found;
     hit = { found: name, message, evidence, theme, seconds: since(began), run };
@@ -44,7 +46,7 @@ export async function measureHunt({ bed, load, isBug = () => false, folder, budg
     signal: AbortSignal.any([signal, enough.signal]),
     onProgress: watch,
   });
-  return { seconds: since(began), runs, others: [...others], unread, ...hit };
+  return { seconds: since(began), runs, others: [...others], ...hit };
 }
 
 /** `run` with its default duration, new seeds and the same kinds, until the bug shows or time is up. */
