@@ -48,6 +48,8 @@ export function splitLogLine(line: string): { process?: string; text: string } {
 export const SDK_MARK = '--- testbed: sdk:';
 /** The start of the line that templates/guest/lib/log.sh writes at each boot. */
 export const BOOT_MARK = '--- testbed: boot';
+/** The start of the line that templates/guest/lib/operations.sh writes before a new member starts. */
+export const ADDED_MARK = '--- testbed: the replica has been added';
 
 /** The text before a line of the service's assertions, which may interrupt one of its log. */
 export function beforeSdkMark(line: string): string {

@@ -1,4 +1,5 @@
 import {
+  ADDED_MARK,
   beforeSdkMark,
   BOOT_MARK,
   SDK_MARK,
@@ -101,6 +102,7 @@ export class LogScanner {
     }
     // A schedule waits for the lines of replicas, and not for those of helpers.
     if (replica > 0) events?.emit({ event: 'log', replica, line, raw });
+    if (raw.includes(ADDED_MARK)) events?.emit({ event: 'added', replica });
     if (ending) {
       const last = process === undefined ? lines : (byProcess.get(process) ?? []);
       events?.emit({ event: 'exit', replica, process, ending, lines: [...last] });

@@ -8,6 +8,8 @@ export type RunEvent =
   | { event: 'heal'; step: number; endMs: number; error?: string }
   /** Another fault has ended a step's fault on this replica. The event follows its log lines. */
   | { event: 'displaced'; step: number; replica: number }
+  /** The replica's log says that it has been made a member. Its service starts next. */
+  | { event: 'added'; replica: number }
   /** The replica's service has been started again, by a heal or under a crash point. */
   | { event: 'restart'; replica: number }
   /** The replicas that claim to lead have changed. */

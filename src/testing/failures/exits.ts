@@ -2,7 +2,9 @@ import type { Operation } from '../../checking/history/types.js';
 import { traitsOf } from '../../cluster/faults/table.js';
 import { guestName } from '../../machines/workspace/topology.js';
 import { formatSeconds } from '../../util/format.js';
+import { changesMembers } from '../events/fault-effects.js';
 import type { LogPatterns } from '../events/log-patterns.js';
+import type { RunEvents } from '../events/stream.js';
 import type { Ending, FaultWindow, TimedEvent } from '../events/types.js';
 import { storageFaultsAt, wasChangingAt } from './excuses.js';
 import { finding, type Failure } from './failure.js';
@@ -92,6 +94,7 @@ function describe(
         targets.includes(replica) &&
         (only === undefined || only === process),
     )
+    .filter((fault) => !changesMembers(fault) || wasAddedBefore(exit, fault, events))
     .flatMap(restartsOf)
     .sort((a, b) => a.downMs - b.downMs)
     .findLast(({ downMs }) => downMs <= timeMs);
@@ -108,6 +111,16 @@ function howItEnded(ending: Exclude<Ending, { how: 'out-of-memory' }>): string {
   if (ending.how === 'not-started') return `the profile's ${ending.command} command failed`;
   if (ending.signal !== undefined) return `it was ended by ${ending.signal}`;
   return `it exited${ending.status === undefined ? '' : ` with status ${ending.status}`}`;
+}
+
+/** A change of members starts the service only once it has added the replica. Until then, the old process runs. */
+function wasAddedBefore(exit: ExitEvent, { triedMs }: FaultWindow, events: RunEvents): boolean {
+  return events
+    .all('added')
+    .some(
+      ({ replica, timeMs }) =>
+        replica === exit.replica && triedMs <= timeMs && timeMs <= exit.timeMs,
+    );
 }
 
 /** A fault during recovery restarts the service twice: before it lands, and when it is healed. */

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { logPatternsOf } from '../../../src/testing/events/log-patterns.js';
 import { LogScanner } from '../../../src/testing/events/log-scanner.js';
@@ -90,6 +91,24 @@ it.each([
 ])('an exit near a crash is %s if it comes %s', (name, _, timeMs, operations) => {
   const found = findingsOf({ [timeMs]: exited(1) }, [fault('crash', 1000, 4000)], operations);
   expect(found).toMatchObject([{ name }]);
+});
+
+const ADDED = '--- testbed: the replica has been added, with an empty data folder ---';
+
+it.each([
+  ['service-exited', 'member-remove', { 4000: exited(139) }],
+  ['service-exited', 'member-replace', { 200: ADDED, 4000: exited(139), 6000: ADDED }],
+  ['restart-failed', 'member-replace', { 3000: ADDED, 4000: exited(139) }],
+  ['restart-failed', 'member-add', { 3000: ADDED, 4000: exited(139) }],
+])('a crash is %s in a %s with the log %j', (name, kind, texts) => {
+  expect(findingsOf(texts, [fault(kind, 1000, 9000)])).toMatchObject([
+    { name, message: expect.stringContaining(kind) },
+  ]);
+});
+
+it('knows the line with which a guest says that its replica has been added', () => {
+  const script = readFileSync('templates/guest/lib/operations.sh', 'utf8');
+  expect(script).toContain(`log_mark '${ADDED.replace(/^--- testbed: | ---$/g, '')}'`);
 });
 
 it.each(['crash', 'disk-error'])('a setup that fails the heal of %s is restart-failed', (kind) => {
