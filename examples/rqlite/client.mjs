@@ -1,9 +1,10 @@
 // Before 8.32 there is no level `linearizable`, and rqlite takes a level that it does not know for `weak`.
+// A plain `go build` tells only its major version, and `strong` is safe on all.
 export async function open({ address, signal }) {
   const response = await fetch(`http://${address}/readyz?noleader`, { signal });
   await response.text();
-  const minor = response.headers.get('x-rqlite-version')?.match(/^v?8\.(\d+)/)?.[1];
-  return { level: Number(minor) < 32 ? 'strong' : 'linearizable' };
+  const [major, minor] = response.headers.get('x-rqlite-version')?.match(/\d+/g)?.map(Number) ?? [];
+  return { level: major > 8 || (major === 8 && minor >= 32) ? 'linearizable' : 'strong' };
 }
 
 // Any replica takes a request, and forwards it to the leader at most once.
